@@ -1,0 +1,77 @@
+"""A digest of a Python function that changes when its code, or anything that it reads, changes."""
+
+import hashlib
+import sysconfig
+from collections.abc import Iterator, Mapping
+from functools import partial
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+
+
+def fingerprint(value: object) -> str:
+    """The same text for the same function in any process, and another when its meaning may differ."""
+    digest = hashlib.sha256()
+    for part in _parts(value, {}):
+        digest.update(part if isinstance(part, bytes) else part.encode())
+        digest.update(b"\0")
+    return digest.hexdigest()
+
+
+def _parts(value: Any, seen: dict[int, object]) -> Iterator[str | bytes]:
+    value = getattr(value, "py_func", value)  # a numba function stands for its source
+    yield type(value).__qualname__
+    if value is None or isinstance(value, int | float | complex | str | bytes | np.generic):
+        yield repr(value)
+    elif isinstance(value, np.ndarray) and value.dtype != object:
+        yield from (f"{value.dtype}{value.shape}", value.tobytes())
+    elif id(value) not in seen:
+        seen[id(value)] = value  # holding the value keeps its id from being reused
+        for member in _members(value):
+            yield from _parts(member, seen)
+
+
+def _members(value: Any) -> list[Any]:
+    """What a value's meaning rests on."""
+    if isinstance(value, FunctionType):
+        return _function_members(value)
+    if isinstance(value, CodeType):
+        return [value.co_code, value.co_names, value.co_varnames, value.co_consts]
+    if isinstance(value, MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, Mapping):
+        return list(value.items())
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    if isinstance(value, list | tuple | np.ndarray):
+        return list(value)
+    if isinstance(value, ModuleType | type) or hasattr(value, "__name__"):
+        return [value.__name__]
+    methods = [member for member in vars(type(value)).values() if isinstance(member, FunctionType)]
+    return [getattr(value, "__dict__", None), *methods]
+
+
+def _function_members(function: FunctionType) -> list[Any]:
+    if function.__code__.co_filename.startswith(_LIBRARIES) and not function.__closure__:
+        return [function.__module__, function.__code__]
+    names = sorted(_names_read(function.__code__))
+    read = [function.__globals__[name] for name in names if name in function.__globals__]
+    for cell in function.__closure__ or ():
+        try:
+            read.append(cell.cell_contents)
+        except ValueError:  # a variable that has no value yet
+            read.append(None)
+    # `settings.k` reads a module or a class, whose name alone says nothing of k.
+    holders = [vars(value) for value in read if isinstance(value, ModuleType | type)]
+    read += [holder[name] for holder in holders for name in names if name in holder]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, *read]
+
+
+def _names_read(code: CodeType) -> set[str]:
+    inner = [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    return set(code.co_names).union(*map(_names_read, inner))

@@ -1,0 +1,150 @@
+"""The adaptive scheme: the order of its stages, and what happens to a path that one of them flags.
+
+A pair runs one path of the noise at two step sizes. The noise is drawn between the step ends of either,
+and each adds up what falls in its own steps. So each has exactly the law that it has alone, while their
+difference, which measures the bias, has little variance (Giles, Lester and Whittle's coupling).
+"""
+
+import math
+from typing import Any
+
+from numba import int64
+
+from levymc.kernel import adaptive_stages as stages
+from levymc.kernel import interpreter, lanes, noise
+from levymc.kernel import layout as at
+from levymc.kernel.jit import entry, inner
+from levymc.kernel.lanes import Job
+from levymc.kernel.streams import hashed_uniform
+
+
+@inner
+def _after_drift(job: Job, bank: int, active: int) -> bool:
+    buffer = job.buffer
+    for lane in job.queue[: lanes.enqueue(job, at.EVENTS, active)]:
+        place = bank + lane
+        if lanes.is_broken(buffer, place):
+            return False
+        x, before = buffer[place + at.X], buffer[place + at.BEFORE]
+        low, high = buffer[place + at.LOW], buffer[place + at.HIGH]
+        if low < x < high:
+            lanes.finish(job, bank, lane, buffer[at.T_MAX], math.nan)
+            continue
+        wall = high if x >= high else low
+        overshoot = buffer[place + at.SPAN] * (x - wall) / (x - before)
+        time = buffer[place + at.CLOCK] + buffer[place + at.DT] / 2 - overshoot
+        buffer[place + at.STEPS] += 1
+        lanes.finish(job, bank, lane, time, wall)
+    return True
+
+
+@inner
+def _after_noise(job: Job, bank: int, active: int) -> bool:
+    buffer = job.buffer
+    for lane in job.queue[: lanes.enqueue(job, at.EVENTS, active)]:
+        place = bank + lane
+        if not buffer[place + at.RUNNING]:
+            continue
+        if lanes.is_broken(buffer, place):
+            return False
+        x = buffer[place + at.X]
+        # With a full skew, nothing jumps the other way: a path crosses that wall by creeping.
+        if buffer[at.SKEW] == 1:
+            x = max(x, buffer[place + at.LOW])
+        elif buffer[at.SKEW] == -1:
+            x = min(x, buffer[place + at.HIGH])
+        if not lanes.enter(buffer, job.walls, place, x):
+            # A time spread evenly over the last step has the midpoint's mean, and a smooth law.
+            stream = (at.SHARED if buffer[at.PAIRED] else bank) + at.STATE_0 + lane
+            time = buffer[place + at.CLOCK] - buffer[place + at.DT] * hashed_uniform(job.words[stream], 0)
+            lanes.finish(job, bank, lane, min(time, buffer[at.T_MAX]), x)
+    return True
+
+
+@inner
+def _drift(job: Job, bank: int, active: int) -> bool:
+    """Choose the next step, and drift to its midpoint."""
+    buffer, programs = job.buffer, lanes.PROGRAMS * int(bank == at.BANK_1)
+    interpreter.run(buffer, job.programs, programs + lanes.DRIFT_PROGRAM, active)
+    if buffer[at.NOISE_VARIES]:
+        interpreter.run(buffer, job.programs, programs + lanes.NOISE_PROGRAM, active)
+    if buffer[at.PAIRED]:
+        stages.plan_paired(buffer, bank, active)
+    else:
+        stages.plan(buffer, bank, active)
+    interpreter.run(buffer, job.programs, programs + lanes.DRIFT_PROGRAM, active)
+    if buffer[at.PAIRED]:
+        stages.drift_paired(buffer, bank, active)
+    else:
+        stages.drift(buffer, bank, active)
+    if not _after_drift(job, bank, active):
+        return False
+    if buffer[at.NOISE_VARIES]:
+        stages.aim(buffer, bank, active)
+        interpreter.run(buffer, job.programs, programs + lanes.NOISE_PROGRAM, active)
+    return True
+
+
+@inner
+def _draw(buffer: Any, bank: int, active: int) -> None:
+    if buffer[at.HAS_JUMPS]:
+        noise.stable(buffer, bank, active)
+    if buffer[at.HAS_GAUSSIAN]:
+        noise.brownian(buffer, bank, active)
+        noise.bridge(buffer, bank, active)
+
+
+@inner
+def _kick(job: Job, bank: int, active: int) -> bool:
+    buffer = job.buffer
+    if buffer[at.EPSILON_VARIES]:
+        noise.apply_epsilon(buffer, bank, active)
+    if buffer[at.HAS_GAUSSIAN]:
+        stages.diffuse(buffer, bank, active)
+    stages.jump(buffer, bank, active)
+    return _after_noise(job, bank, active)
+
+
+@inner
+def _kick_paired(job: Job, bank: int, active: int) -> bool:
+    buffer = job.buffer
+    stages.gather(buffer, bank, active)
+    if buffer[at.EPSILON_VARIES]:
+        stages.apply_epsilon_paired(buffer, bank, active)
+    if buffer[at.HAS_GAUSSIAN]:
+        stages.gather_brownian(buffer, bank, active)
+        stages.diffuse_paired(buffer, bank, active)
+    stages.jump_paired(buffer, bank, active)
+    return _after_noise(job, bank, active)
+
+
+@inner
+def _advance(job: Job, active: int, first: int, second: int, shared: int) -> bool:
+    """One step in every lane. False if a coefficient failed."""
+    if not _drift(job, first, active):
+        return False
+    if not job.buffer[at.PAIRED]:
+        _draw(job.buffer, first, active)
+        return _kick(job, first, active)
+    if not _drift(job, second, active):
+        return False
+    stages.next_end(job.buffer, shared, active)
+    _draw(job.buffer, shared, active)
+    return _kick_paired(job, first, active) and _kick_paired(job, second, active)
+
+
+@entry
+def run(job: Job) -> Any:
+    active = begun = lanes.fill(job)
+    work = 0
+    while active:
+        # The banks go in as run-time numbers, or numba would compile each stage again for each bank.
+        if not _advance(job, active, int64(at.BANK_0), int64(at.BANK_1), int64(at.SHARED)):
+            return at.BAD_COEFFICIENT
+        work += active
+        lanes.record(job, work, job.buffer[at.BANK_0 + at.CLOCK])
+        active, begun = lanes.refill(job, active, begun)
+        status = lanes.status(job, work, begun - active)
+        if active and status:
+            return status
+    return at.FINISHED

@@ -1,0 +1,164 @@
+"""Stages that draw a step's noise: stable increments by Chambers, Mallows and Stuck, and Brownian ones.
+
+With V = pi (u - 1/2), W = -log u', theta = atan(skew tan(pi alpha / 2)) and A = alpha V + theta, the
+increment over a time dt is
+
+    sin A * (W / c) * (eps dt c / (W cos V cos theta))^(1/alpha),    c = cos(V - A).
+
+That is the usual formula, arranged to need two logarithms and one exponential. Each sine is taken of
+an angle's distance to the nearest multiple of pi, formed from u and 1 - u without cancellation, so the
+far tails keep every digit.
+"""
+
+import math
+from typing import Any
+
+from levymc.kernel import layout as at
+from levymc.kernel.elementary import LN2, exp2, log2, sin_pi
+from levymc.kernel.jit import entry, inner
+from levymc.kernel.stage import Block, stage
+from levymc.kernel.streams import draw, seed_lane
+from levymc.kernel.vector import Reals, fma, maximum, minimum, sqrt, where
+
+
+def stable_settings(alpha: float, skew: float) -> dict[int, float]:
+    """The settings that fix the law of the stable increments, for eps = 1."""
+    skew = 0.0 if alpha == 2 else skew
+    tilt = 0.0 if alpha == 1 or not skew else skew * math.tan(math.pi * alpha / 2)
+    # A / pi runs from -down at u = 0 to up at u = 1. A full skew puts an end on 0 or 1 exactly.
+    up = alpha / 2 + math.atan(tilt) / math.pi
+    if abs(skew) == 1 and alpha != 1:
+        up = (alpha if skew > 0 else 0.0) if alpha < 1 else (alpha - 1 if skew > 0 else 1.0)
+    down = alpha - up
+    return {
+        at.ALPHA: alpha,
+        at.INVERSE_ALPHA: 1 / alpha,
+        at.SKEW: skew,
+        at.CAUCHY_SKEW: alpha == 1 and skew != 0,
+        at.ANGLE_ZERO: down / alpha,
+        at.ANGLE_SLOPE: abs(1 - alpha),
+        at.ANGLE_FLIP: alpha > 1,
+        at.ANGLE_LOW: down if alpha <= 1 else max(1 - up, 0.0),
+        at.ANGLE_HIGH: up if alpha <= 1 else max(1 - down, 0.0),
+        at.ANGLE_ABOVE: max(1 - up, 0.0),
+        at.ANGLE_BELOW: min(down - 1, 0.0),
+        at.INTENSITY: math.hypot(1, tilt),
+    }
+
+
+def _draw_two(block: Block) -> None:
+    draw(block, at.SCRATCH_0, at.SCRATCH_1)
+
+
+def _exponential(block: Block) -> None:
+    block[at.SCRATCH_1] = log2(block[at.SCRATCH_1]) * -LN2
+
+
+def _cos_v(u: Reals) -> Reals:
+    return sin_pi(minimum(u, 1 - u))
+
+
+def _angles(block: Block) -> None:
+    u, alpha, slope = block[at.SCRATCH_0], block.setting(at.ALPHA), block.setting(at.ANGLE_SLOPE)
+    # cos(V - A) = sin(pi low) = sin(pi high), where low + high = 1 and each is a sum of positive terms.
+    rising = abs(u - block.setting(at.ANGLE_FLIP))
+    low = fma(rising, slope, block.setting(at.ANGLE_LOW))
+    high = fma(1 - rising, slope, block.setting(at.ANGLE_HIGH))
+    ratio = block[at.SCRATCH_1] / sin_pi(minimum(low, high))
+    block[at.SCRATCH_1] = ratio
+    # A / pi may pass 1/2 or -1/2, and its distances to 1 and -1 then stand in for it.
+    angle = alpha * (u - block.setting(at.ANGLE_ZERO))
+    above = fma(alpha, 1 - u, block.setting(at.ANGLE_ABOVE))
+    below = fma(-alpha, u, block.setting(at.ANGLE_BELOW))
+    block[at.JUMP] = sin_pi(maximum(minimum(angle, above), below)) * ratio
+
+
+def _base(block: Block) -> None:
+    scale = block[at.DT] * block.setting(at.INTENSITY)
+    block[at.SCRATCH_1] = scale / (block[at.SCRATCH_1] * _cos_v(block[at.SCRATCH_0]))
+
+
+def _exponent(block: Block) -> None:
+    block[at.SCRATCH_1] = log2(block[at.SCRATCH_1]) * block.setting(at.INVERSE_ALPHA)
+
+
+def _scale(block: Block) -> None:
+    block[at.JUMP] = block[at.JUMP] * exp2(block[at.SCRATCH_1])
+
+
+def _skewed_cauchy(block: Block) -> None:
+    """At alpha = 1 a skewed law has a formula of its own, and its scale s adds `(2/pi) skew s log s`."""
+    u, skew = block[at.SCRATCH_0], block.setting(at.SKEW)
+    scale = maximum(block[at.DT] * block.setting(at.INTENSITY), 1e-280)
+    weight = fma(1 + skew, u, (1 - skew) * (1 - u)) / _cos_v(u)
+    logarithm = log2(weight * scale / block[at.SCRATCH_1])
+    block[at.JUMP] = scale * fma(weight, sin_pi(u - 0.5), skew * logarithm * (2 * LN2 / math.pi))
+
+
+_uniforms = stage(_draw_two)
+_general = stage(_exponential, _angles, _base, _exponent, _scale)
+_cauchy = stage(_exponential, _skewed_cauchy)
+
+
+@inner
+def transform(buffer: Any, bank: int, count: int) -> None:
+    """Turn the uniforms in the first two scratch rows into stable increments over DT."""
+    if buffer[at.CAUCHY_SKEW]:
+        _cauchy(buffer, bank, count)
+    else:
+        _general(buffer, bank, count)
+
+
+@inner
+def stable(buffer: Any, bank: int, count: int) -> None:
+    _uniforms(buffer, bank, count)
+    transform(buffer, bank, count)
+
+
+def with_epsilon(block: Block) -> Reals:
+    """The increment for the lane's own eps, from one drawn for eps = 1."""
+    epsilon = block[at.EPSILON]
+    logarithm = log2(epsilon)
+    shift = block.setting(at.CAUCHY_SKEW) * block.setting(at.SKEW) * (2 * LN2 / math.pi)
+    jump = fma(shift * block[at.DT], logarithm, block[at.JUMP])
+    factor = exp2(logarithm * block.setting(at.INVERSE_ALPHA))
+    return where(epsilon > 0, jump * maximum(factor, 1e-300), sqrt(epsilon))  # NaN if negative
+
+
+def _apply_epsilon(block: Block) -> None:
+    block[at.JUMP] = with_epsilon(block)
+
+
+apply_epsilon = stage(_apply_epsilon)
+
+
+def _box_muller(block: Block) -> None:
+    radius = sqrt(log2(block[at.SCRATCH_0]) * block[at.DT] * (-2 * LN2))
+    block[at.WIENER] = radius * sin_pi(block[at.SCRATCH_1] - 0.5)
+
+
+def _extremes(block: Block) -> None:
+    """The highest value of a Brownian bridge, by inverting `P(peak > r) = exp(-2 r (r - w) / dt)`.
+
+    The lowest shares its uniform: each has the right law, and a step is too short to meet both walls.
+    """
+    w = block[at.WIENER]
+    spread = sqrt(fma(w, w, log2(block[at.SCRATCH_2]) * block[at.DT] * (-2 * LN2)))
+    block[at.PEAK], block[at.TROUGH] = (w + spread) * 0.5, (w - spread) * 0.5
+
+
+brownian = stage(_draw_two, _box_muller)
+bridge = stage(lambda block: draw(block, at.SCRATCH_2), _extremes)
+
+
+@entry
+def fill_variates(buffer: Any, words: Any, key: Any, out: Any, fresh: bool) -> None:
+    """Fill `out` with stable variates, lane after lane. The streams go on from the last call unless `fresh`."""
+    if fresh:
+        for lane in range(at.LANES):
+            seed_lane(words, at.BANK_0 + lane, key, lane)
+    for first in range(0, out.size, at.LANES):
+        stable(buffer, at.BANK_0, at.LANES)
+        jumps, part = buffer[at.BANK_0 + at.JUMP :], out[first : first + at.LANES]
+        for lane in range(part.size):
+            part[lane] = jumps[lane]

@@ -1,0 +1,159 @@
+"""The statement of an exit problem, which is all that the solver and the simulator share."""
+
+import dataclasses
+import math
+import pickle
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+from levymc import checks, expression, screening
+from levymc import domain as domains
+from levymc.coefficient import Coefficient, Given, bind
+from levymc.domain import Intervals
+from levymc.errors import InputError, did_you_mean, shown, warn
+from levymc.fingerprint import fingerprint
+
+FIELDS = ("alpha", "domain", "drift", "diffusion", "epsilon", "skew", "params")
+COEFFICIENTS = ("drift", "diffusion", "epsilon")
+# A sweep's table has a column for each swept param, beside these.
+REPORT_COLUMNS = (
+    *("quantity", "target", "x0", "reference", "reference_error", "estimate", "std_error"),
+    *("bias", "low", "high", "verdict", "note"),
+)
+_RESERVED = {"x", "y", "t", *FIELDS, *REPORT_COLUMNS, *expression.CONSTANTS, *expression.FUNCTIONS}
+# Within this distance of alpha = 1, the drift hidden in the S1 law is over 12 times the skew.
+_NEAR_ONE = 0.05
+
+
+class _Params(dict[str, float]):
+    """A dict that can't be changed, since a Problem is frozen."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("a Problem is frozen; use problem.replace(...) to change a param")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Params, (dict(self),)
+
+
+@dataclass(frozen=True, repr=False)
+class Problem:
+    """The exit of `dX = f(X) dt + sqrt(d) dW + eps^(1/alpha) dL` from a bounded open set.
+
+    Args:
+        alpha: The stability index of L, in (0, 2], where `E exp(ikL_t) = exp(-t |k|^alpha)` without skew.
+        domain: A pair of walls `(a, b)`, or a list of pairs. A wall may be an expression in the params.
+        drift: f. Like the next two, a number, an expression in `x`, `alpha` and params, or a function of x.
+        diffusion: d, a variance rate: `sigma dW` is `diffusion=sigma**2`.
+        epsilon: The factor on the jump measure: `sigma dL` is `epsilon=sigma**alpha`.
+        params: Named numbers for expressions, and for a function's further arguments.
+        skew: The skewness of L, from -1 to 1, in scipy's S1 form.
+
+    >>> problem = Problem(alpha=1.5, domain=("-b", "b"), drift="-k*x", params={"k": 2, "b": 1})
+    >>> problem.replace(b=4).intervals
+    ((-4.0, 4.0),)
+    """
+
+    alpha: float
+    domain: Any
+    drift: Given = 0.0
+    diffusion: Given = 0.0
+    epsilon: Given = 1.0
+    params: Mapping[str, float] = field(default_factory=dict)
+    skew: float = 0.0
+
+    def __post_init__(self) -> None:
+        numbers = {name: getattr(self, name) for name in COEFFICIENTS if checks.is_number(getattr(self, name))}
+        vars(self).update(
+            {name: checks.number(name, value) for name, value in numbers.items()},
+            alpha=checks.stability_index(self.alpha),
+            skew=checks.skewness(self.skew),
+            params=_checked_params(self.params),
+            domain=domains.normalised(self.domain),
+        )
+        self._bind()
+        for name in COEFFICIENTS:
+            screening.screen(self.coefficient(name), self.intervals)
+        x = screening.probes(self.intervals)
+        if not any(self.coefficient(name)(x).any() for name in ("diffusion", "epsilon")):
+            raise InputError("diffusion and epsilon are both 0, so there is no noise; make one of them positive")
+        if self.skew and self.has_jumps and 0 < abs(self.alpha - 1) < _NEAR_ONE:
+            warn(
+                f"with skew, the S1 law is not continuous at alpha = 1: at alpha = {self.alpha:.12g} it holds a "
+                f"drift of {self.skew * math.tan(math.pi * self.alpha / 2):.3g} * epsilon that alpha = 1 lacks"
+            )
+
+    def _bind(self) -> None:
+        values = {"alpha": self.alpha, **self.params}
+        vars(self)["_intervals"] = domains.resolved(self.domain, values)
+        vars(self)["_bound"] = {name: bind(name, getattr(self, name), values) for name in COEFFICIENTS}
+
+    @property
+    def intervals(self) -> Intervals:
+        """The domain's intervals as numbers, from left to right."""
+        intervals: Intervals = vars(self)["_intervals"]
+        return intervals
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether paths jump. At alpha = 2 they don't, and the whole diffusion is `d + 2 eps`."""
+        return self.alpha < 2 and self.coefficient("epsilon").constant != 0
+
+    def coefficient(self, name: str) -> Coefficient:
+        """The "drift", "diffusion" or "epsilon", as a function of a flat array of points inside."""
+        coefficient: Coefficient = vars(self)["_bound"][checks.choice("name", name, COEFFICIENTS)]
+        return coefficient
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with fields or params changed. `params={...}` merges with those it has."""
+        known = [*FIELDS, *self.params, *_checked_params(changes.get("params", {}))]
+        for name in changes:
+            if name not in known:
+                raise InputError(f"{name!r} is neither a field nor a param here.{did_you_mean(name, known)}")
+        fields = {name: changes.pop(name) for name in FIELDS if name in changes}
+        fields["params"] = {**self.params, **fields.get("params", {}), **changes}
+        return dataclasses.replace(self, **fields)
+
+    def __repr__(self) -> str:
+        defaults = {"drift": 0, "diffusion": 0, "epsilon": 1, "skew": 0, "params": {}}
+        stated = [name for name in FIELDS if name not in defaults or getattr(self, name) != defaults[name]]
+        return f"Problem({', '.join(f'{name}={getattr(self, name)!r}' for name in stated)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        import cloudpickle  # plain pickle refuses a lambda
+
+        state = {name: getattr(self, name) for name in FIELDS} | {"params": dict(self.params)}
+        return {name: cloudpickle.dumps(value) if callable(value) else value for name, value in state.items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: pickle.loads(v) if isinstance(v, bytes) else v for name, v in state.items()})
+        vars(self)["params"] = _Params(self.params)
+        self._bind()
+
+
+def checked(problem: object) -> Problem:
+    return checks.instance("problem", problem, Problem, "a levymc.Problem")
+
+
+def identity(problem: Problem) -> str:
+    """A digest that differs between problems whose answers may differ, even if they hold the same function."""
+    functions = [name for name in COEFFICIENTS if callable(getattr(problem, name))]
+    x = screening.probes(problem.intervals) if functions else None
+    probed = [problem.coefficient(name).unchecked(x) for name in functions if x is not None]
+    return fingerprint([*(getattr(problem, name) for name in FIELDS[:-1]), sorted(problem.params.items()), probed])
+
+
+def _checked_params(params: object) -> _Params:
+    if not isinstance(params, Mapping):
+        raise InputError(f"params must be a dict of names and numbers, not {shown(params)}")
+    for name in params:
+        if not isinstance(name, str) or not name.isidentifier():
+            raise InputError(f"params must have names made of letters, digits and _, not {shown(name)}")
+        if name in _RESERVED:
+            raise InputError(f"params may not use the name {name!r}, which has a meaning of its own; rename it")
+    return _Params({name: checks.number(f"params[{name!r}]", value) for name, value in params.items()})

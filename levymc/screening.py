@@ -1,0 +1,54 @@
+"""A search of the domain for points where a coefficient breaks the rules."""
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.coefficient import Coefficient
+from levymc.domain import Interval, Intervals, clipped_inside
+from levymc.errors import InputError
+
+_FRACTIONS = np.concatenate([[1e-12, 1e-8, 1e-5], np.arange(1, 1024) / 1024, 1 - np.array([1e-5, 1e-8, 1e-12])])
+# Each zoom narrows the search 32 times, so eight go from the probes' spacing to the last bits of x.
+_ZOOMS = 8
+# A bounded peak stops growing once it is resolved. One that still grows by this much is a pole.
+_POLE_GROWTH = 4.0
+
+
+def probes(intervals: Intervals) -> Floats:
+    """About a thousand points in each interval, a few of them close to its walls."""
+    return np.concatenate([clipped_inside((a, b), a + (b - a) * _FRACTIONS) for a, b in intervals])
+
+
+def screen(coefficient: Coefficient, intervals: Intervals) -> None:
+    """Raise `InputError` if the coefficient is not finite, or is a negative noise, at a point found inside."""
+    for interval in intervals:
+        x = probes((interval,))
+        values = coefficient(x)
+        if coefficient.constant is None:
+            _refuse_pole(coefficient, interval, x, values)
+            if coefficient.name != "drift":
+                zoom(coefficient, x, values, sign=-1)
+
+
+def zoom(coefficient: Coefficient, x: Floats, values: Floats, *, sign: int) -> tuple[float, list[float]]:
+    """Close in on the largest of `sign * values`: its place, and its value after each zoom."""
+    peaks = []
+    for _ in range(_ZOOMS):
+        best = int(np.argmax(sign * values))
+        x = np.linspace(x[max(best - 1, 0)], x[min(best + 1, x.size - 1)], 65)
+        values = coefficient(x)
+        peaks.append(float(sign * np.max(sign * values)))
+    return float(x[np.argmax(sign * values)]), peaks
+
+
+def _refuse_pole(coefficient: Coefficient, interval: Interval, x: Floats, values: Floats) -> None:
+    # A coefficient may be unbounded at a wall, so start from the sharpest bend away from the walls.
+    bends = np.diff(values[3:-3] / 4, 2)
+    sharpest = int(np.argmax(np.abs(bends)))
+    near = slice(sharpest + 3, sharpest + 6)
+    place, peaks = zoom(coefficient, x[near], values[near], sign=-1 if bends[sharpest] > 0 else 1)
+    if abs(peaks[-1]) > _POLE_GROWTH * max(abs(peaks[2]), np.abs(values[near]).max()):
+        raise InputError(
+            f"{coefficient.name} must be finite inside the domain {interval}, "
+            f"and grows without bound at x = {place:.12g}"
+        )

@@ -1,0 +1,1 @@
+"""Ways to advance a path, one a file."""
