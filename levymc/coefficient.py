@@ -20,6 +20,10 @@ class Coefficient(ABC):
     name: str
     constant: float | None = None
 
+    @property
+    def is_noise(self) -> bool:
+        return self.name in ("diffusion", "epsilon")
+
     @abstractmethod
     def unchecked(self, x: Floats) -> Floats:
         """The values at the points `x`, a flat array. They may be NaN or infinite."""
@@ -27,9 +31,9 @@ class Coefficient(ABC):
     def __call__(self, x: Floats) -> Floats:
         """The values at points inside the domain, where they must be finite, and a noise not negative."""
         values = self.unchecked(x)
-        bad = ~np.isfinite(values) if self.name == "drift" else ~((values >= 0) & (values < np.inf))
+        bad = ~np.isfinite(values) | (self.is_noise & (values < 0))
         if bad.any():
-            allowed = "finite" if self.name == "drift" else "finite and not negative"
+            allowed = "finite and not negative" if self.is_noise else "finite"
             index = np.flatnonzero(bad)[bad.sum() // 2]
             place = f" at x = {x[index]:.12g}" if self.constant is None else ""
             raise InputError(f"{self.name} must be {allowed} inside the domain, and is {values[index]:g}{place}")

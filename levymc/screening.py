@@ -26,7 +26,7 @@ def screen(coefficient: Coefficient, intervals: Intervals) -> None:
         values = coefficient(x)
         if coefficient.constant is None:
             _refuse_pole(coefficient, interval, x, values)
-            if coefficient.name != "drift":
+            if coefficient.is_noise:
                 zoom(coefficient, x, values, sign=-1)
 
 

@@ -1,0 +1,1 @@
+"""The default method: the trapezoid rule, on a grid that crowds the walls."""

@@ -1,0 +1,1 @@
+"""The scheme of Gao, Duan, Li and Song, on a uniform grid."""

@@ -1,0 +1,100 @@
+"""Diffusion with any drift, by quadrature of its scale function and speed measure.
+
+Everything is kept as a logarithm, since those two pass the range of floats long before the answer does.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from levymc.checks import Floats
+from levymc.domain import clipped_inside
+from levymc.errors import InputError
+from levymc.pde.jumps import terms
+from levymc.pde.tanh_sinh.rough import position, rough_spots
+from levymc.problem import Problem
+
+_ORDER = 12
+# The most that the exponent may change across a panel, for a rule of that order to keep twelve digits.
+_CHANGE = 1.0
+_MOST_PANELS = 200_000
+
+
+@cache
+def _rule() -> tuple[Floats, Floats, Floats]:
+    """Gauss's nodes and weights on (-1, 1), and the matrix that integrates from -1 to each node."""
+    nodes, weights = legendre.leggauss(_ORDER)
+    integrals = legendre.legval(nodes, legendre.legint(np.eye(_ORDER), lbnd=-1)).T
+    return nodes, weights, integrals @ np.linalg.inv(legendre.legvander(nodes, _ORDER - 1))
+
+
+class Diffusion:
+    """`f u' + (d/2) u''` on one interval, set up to give solutions at the points `x` inside it."""
+
+    def __init__(self, problem: Problem, x: Floats) -> None:
+        self._edges = _panel_edges(problem, x)
+        self._asked = np.searchsorted(self._edges, x)
+        nodes, weights, partial = _rule()
+        self._half = np.diff(self._edges)[:, None] / 2
+        self.nodes = clipped_inside(problem.intervals[0], self._edges[:-1, None] + self._half * (1 + nodes))
+        self.terms = {name: v.reshape(self.nodes.shape) for name, v in terms(problem, self.nodes.ravel()).items()}
+        slope = 2 * self.terms["drift"] / self.terms["diffusion"] * self._half
+        totals = slope @ weights
+        self._exponent = (np.cumsum(totals) - totals)[:, None] + slope @ partial.T
+        self._log_speed = self._exponent + np.log(2 / self.terms["diffusion"])
+        self._from_low, self._edge_from_low = self._log_integral(-self._exponent)
+        self._from_high, self._edge_from_high = self._log_integral(-self._exponent, backwards=True)
+
+    def _log_integral(self, logs: Floats, *, backwards: bool = False) -> tuple[Floats, Floats]:
+        """The log of the integral of `exp(logs)` from the low wall, or the high one: at the nodes and the edges."""
+        turn: Callable[[Floats], Floats] = np.flip if backwards else np.asarray
+        _, weights, partial = _rule()
+        logs = turn(logs)
+        peak = logs.max(axis=1, keepdims=True)
+        scaled = np.exp(logs - peak) * turn(self._half)
+        edges = np.logaddexp.accumulate(np.append(-np.inf, np.log(scaled @ weights) + peak[:, 0]))
+        nodes = np.logaddexp(edges[:-1, None], np.log(np.maximum(scaled @ partial.T, 1e-300)) + peak)
+        return turn(nodes), turn(edges)
+
+    def probability(self, side: str) -> Floats:
+        """Of leaving by the "left" or the "right" wall."""
+        scale = self._edge_from_low if side == "right" else self._edge_from_high
+        return np.asarray(np.exp(scale[self._asked] - self._edge_from_low[-1]))
+
+    def solve(self, source: Floats | float) -> Floats:
+        """The u that is 0 at the walls and that the operator takes to `-source`, which is given at the nodes."""
+        total = np.zeros(self._asked.size)
+        for sign in (1, -1):
+            mass = np.maximum(sign * source, 0) * self._half * _rule()[1]
+            with np.errstate(divide="ignore", over="ignore"):
+                below, above = (
+                    np.logaddexp.reduce(np.log(mass) + self._log_speed + scale, axis=1)
+                    for scale in (self._from_low, self._from_high)
+                )
+                below = np.logaddexp.accumulate(np.append(-np.inf, below)) + self._edge_from_high
+                above = np.logaddexp.accumulate(np.append(-np.inf, above[::-1]))[::-1] + self._edge_from_low
+                total += sign * np.exp(np.logaddexp(below, above)[self._asked] - self._edge_from_low[-1])
+        return total
+
+    def mean_slope(self) -> Floats:
+        """The derivative of the mean exit time, at the nodes."""
+        below = self._log_integral(self._log_speed + self._from_low)[0]
+        above = self._log_integral(self._log_speed + self._from_high, backwards=True)[0]
+        scale = self._exponent + self._edge_from_low[-1]
+        return np.asarray(np.exp(above - scale) - np.exp(below - scale))
+
+
+def _panel_edges(problem: Problem, x: Floats) -> Floats:
+    """Equal panels, halved again and again towards each wall and rough spot, and cut at each `x`."""
+    a, b = interval = problem.intervals[0]
+    local = terms(problem, a + (b - a) * (np.arange(1000) + 0.5) / 1000)
+    panels = math.ceil(np.abs(2 * local["drift"] / local["diffusion"]).max() * (b - a) / _CHANGE) + 128
+    if panels > _MOST_PANELS:
+        raise InputError("diffusion is too weak beside the drift for quadrature; use pde.mean_exit_time")
+    spots = position(interval, np.array([spot.place for spot in rough_spots(problem, interval)]))
+    steps = (b - a) / panels * 0.5 ** np.arange(1, 26)
+    graded = np.add.outer(np.concatenate([interval, spots]), np.concatenate([-steps, [0], steps])).ravel()
+    return np.unique(np.concatenate([np.linspace(a, b, panels + 1), graded[(a < graded) & (graded < b)], x]))

@@ -1,0 +1,63 @@
+"""Gaussian elimination without cancellation, after Grassmann, Taksar and Heyman.
+
+When exits are rare the answer hangs on row sums near zero, which ordinary LU loses. Here each row carries
+its rate of leaving along, and each pivot is rebuilt as that rate plus the row's remaining rates. Done in
+blocks, nearly all of the work is matrix products, so it costs little more than LU.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import get_blas_funcs
+
+Array = NDArray[Any]
+# The Python loop inside a block and the products between blocks cost about the same at these sizes.
+_BLOCKS = (256, 32)
+
+
+class Elimination:
+    """The factors of `diag(leaving + rates.sum(1)) - rates`. The diagonal of `rates` is ignored."""
+
+    def __init__(self, rates: Array, leaving: Array) -> None:
+        factors = np.negative(rates, dtype=leaving.dtype, order="C")
+        with np.errstate(all="ignore"):  # a time past the range of floats shows as inf or NaN in the result
+            _factorise(factors, leaving.copy(), _BLOCKS)
+        # BLAS reads columns, so it sees the transpose.
+        self._transpose = factors.T
+        self._substitute = get_blas_funcs("trsv", (factors,))
+
+    def solve(self, source: Array, *, transposed: bool = False) -> Array:
+        unit_lower, upper = {"lower": 0, "diag": 1}, {"lower": 1, "diag": 0}
+        for triangle in (upper, unit_lower) if transposed else (unit_lower, upper):
+            source = self._substitute(self._transpose, source, trans=int(not transposed), **triangle)
+        return source
+
+
+def _factorise(matrix: Array, leaving: Array, blocks: tuple[int, ...]) -> None:
+    """Overwrite `matrix`, whose rows sum to `leaving`, with its LU factors."""
+    if not blocks:
+        return _factorise_small(matrix, leaving)
+    divide = get_blas_funcs("trsm", (matrix,))
+    for start in range(0, len(matrix), blocks[0]):
+        head, rest = slice(start, start + blocks[0]), slice(start + blocks[0], None)
+        corner, right, below = matrix[head, head], matrix[head, rest], matrix[rest, head]
+        _factorise(corner, leaving[head] - right.sum(axis=1), blocks[1:])
+        if right.size:
+            bordered = np.column_stack([right, leaving[head]])
+            bordered = divide(1.0, corner.T, bordered.T, side=1, diag=1, overwrite_b=1).T
+            right[:], below[:] = bordered[:, :-1], divide(1.0, corner.T, below.T, lower=1).T
+            update = get_blas_funcs("gemm", (matrix,))(1.0, bordered.T, below.T).T
+            matrix[rest, rest] -= update[:, :-1]
+            leaving[rest] -= update[:, -1]
+    return None
+
+
+def _factorise_small(matrix: Array, leaving: Array) -> None:
+    work = np.column_stack([matrix, -leaving])
+    for k in range(len(work)):
+        row, column = work[k, k + 1 :], work[k + 1 :, k : k + 1]
+        work[k, k] = pivot = -np.add.reduce(row)
+        column /= pivot
+        work[k + 1 :, k + 1 :] -= column * row
+    matrix[:] = work[:, :-1]

@@ -1,0 +1,133 @@
+"""Expectations over the paths still inside at a time t: `exp(tA)` by steps of a Padé approximant.
+
+Time is cut into bands, each four times as long as the last, and computed only when it is asked for.
+A band is reached from t = 0 in equal steps, which need two factorisations between them.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.pde.generator import Operator
+from levymc.pde.interpolation import lagrange
+from levymc.pde.method import Answer, Method, Quantity, relative_gap
+from levymc.pde.moments import moment_at_nodes
+from levymc.pde.walls import walls_of
+from levymc.problem import Problem
+
+_BAND = 4
+_POINTS = 12
+# A law is asked for to this many times the method's tolerance: its steps are of lower order than the grid.
+_SLACK = 3
+# Times, in units of the longest mean, below which nothing has happened and above which nothing is left.
+_EARLIEST, _LATEST = 1e-80, 800
+
+
+@cache
+def _partial_fractions() -> list[tuple[complex, complex]]:
+    """Poles above the axis, and residues, of the (3, 4) Padé approximant of exp: order 7, and L-stable."""
+    numerator, denominator = np.array([4, 60, 360, 840]), np.array([1, -16, 120, -480, 840])
+    slope = np.polyder(denominator)
+    poles = [pole - np.polyval(denominator, pole) / np.polyval(slope, pole) for pole in np.roots(denominator)]
+    return [(pole, np.polyval(numerator, pole) / np.polyval(slope, pole)) for pole in poles if pole.imag > 0]
+
+
+def _history(operator: Operator, x0: float, first: float, rate: float) -> tuple[float, Floats]:
+    """The step, and after each step the mass at each node times `exp(rate t)`, for the band from `first`."""
+    lead = 10 + operator.grid.size // 20  # so that refining the grid refines the step
+    step = first / lead
+    parts = [(operator.shifted(pole / step - rate), -2 * residue / step) for pole, residue in _partial_fractions()]
+    history = np.zeros((_BAND * lead + _POINTS, operator.grid.size))
+    history[0] = operator.start(x0)[: operator.grid.size]
+    for before, after in zip(history, history[1:], strict=False):
+        for factors, weight in parts:
+            after += (weight * factors.solve(before.astype(complex), transposed=True)).real
+    return step, history
+
+
+@dataclass(frozen=True)
+class _Table:
+    step: float
+    values: Floats
+
+    def __call__(self, t: Floats) -> Floats:
+        indices, weights = lagrange(t / self.step, self.values.size, _POINTS)
+        return np.asarray((self.values[indices] * weights).sum(axis=1))
+
+
+@dataclass(frozen=True)
+class Start:
+    """A start inside the domain. `longest` is the largest mean exit time from anywhere."""
+
+    problem: Problem
+    method: Method
+    x0: float
+    longest: float
+
+
+def start_at(problem: Problem, method: Method, x0: float) -> Start:
+    def longest(operator: Operator) -> float:
+        grid = operator.grid
+        return float(operator.curve(moment_at_nodes(operator))(grid.checkpoints).max())
+
+    # It only sets the scale of time, so any rough agreement will do.
+    quantity = Quantity("longest mean exit time", longest, lambda a, b: 0.0 if abs(a - b) < 1e-3 * a else math.inf)
+    return Start(problem, method, x0, method.answer(problem, quantity).best)
+
+
+class Survivors:
+    """`E[g(X_t); t < tau]` as a function of t >= 0, where `weigh` gives g at an operator's nodes.
+
+    Accuracy is relative while the value is above `scale * exp(-t / longest)`, and absolute below that.
+    """
+
+    def __init__(self, start: Start, name: str, weigh: Callable[[Operator], Floats], scale: float) -> None:
+        self._start, self._name, self._weigh, self._scale = start, name, weigh, scale
+        # Nothing decays more slowly than this. Taking it out of the steps keeps the far tail's digits.
+        quiet = any(wall.is_quiet for wall in walls_of(start.problem))
+        self._rate = 0.0 if quiet else 0.99 / start.longest
+        self._bands: dict[int, Answer[_Table]] = {}
+
+    def __call__(self, t: Floats) -> Floats:
+        return self._by_band(t, lambda answer, times: answer.best(times))
+
+    def error(self, t: Floats) -> Floats:
+        def nearby(answer: Answer[_Table], times: Floats) -> Floats:
+            # Two tables may cross at a time by chance, but not at the times around it too.
+            around = np.outer([0.97, 1, 1.03], times).ravel()
+            errors = answer.error_of(lambda table: table(around)).reshape(3, -1)
+            return np.asarray(errors.max(axis=0) + 10 * answer.floor * self._scale)
+
+        return self._by_band(t, nearby)
+
+    def _by_band(self, t: Floats, read: Callable[[Answer[_Table], Floats], Floats]) -> Floats:
+        values, longest = np.zeros(t.shape), self._start.longest
+        t = np.maximum(t, _EARLIEST * longest)
+        alive = (t * self._rate < _LATEST) if self._rate else np.isfinite(t)
+        bands = np.floor(np.log(np.where(alive, t, longest) / longest) / math.log(_BAND) + 0.5).astype(int)
+        for band in np.unique(bands[alive]).tolist():
+            chosen = alive & (bands == band)
+            values[chosen] = read(self._band(band), t[chosen]) * np.exp(-self._rate * t[chosen])
+        return values
+
+    def _band(self, band: int) -> Answer[_Table]:
+        start = self._start
+        first = start.longest * _BAND ** (band - 0.5)
+        times = first * np.geomspace(1, _BAND, 40)
+
+        def compute(operator: Operator) -> _Table:
+            key = ("history", start.x0, first, self._rate)
+            step, history = operator.remembered(key, lambda: _history(operator, start.x0, first, self._rate))
+            return _Table(step, history @ self._weigh(operator))
+
+        def gap(finer: _Table, coarser: _Table) -> float:
+            values = finer(times)
+            return relative_gap(values, coarser(times), _SLACK * np.maximum(np.abs(values).max(), self._scale))
+
+        if band not in self._bands:
+            self._bands[band] = start.method.answer(start.problem, Quantity(self._name, compute, gap))
+        return self._bands[band]

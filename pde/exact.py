@@ -1,0 +1,108 @@
+"""Closed forms. Each takes a number or an array for x.
+
+`mean_exit_time` and `escape_probability` cover one interval with constant noise of one kind: jumps without
+drift (Getoor; Blumenthal, Getoor and Ray), or diffusion with any drift.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import betainc, boxcox
+
+from levymc import checks, domain
+from levymc.checks import Floats
+from levymc.errors import InputError
+from levymc.pde.brownian import Diffusion
+from levymc.pde.jumps import jump_constant
+from levymc.pde.profile import reading
+from levymc.problem import Problem, checked
+
+__all__ = ["escape_probability", "jump_constant", "mean_exit_time", "operator_on_parabola"]
+
+
+def mean_exit_time(problem: Problem, x: Any) -> Any:
+    """The mean exit time from `x`: the paper's `eq.as` with any skew, or the Brownian integral.
+
+    >>> from levymc import Problem
+    >>> print(f"{mean_exit_time(Problem(alpha=1, domain=(-1, 1)), 0.6):.12f}")
+    0.800000000000
+    """
+    if _is_brownian(problem):
+        return on_domain(problem, x, lambda x: Diffusion(problem, x).solve(1.0))
+    (a, b), (tilt, up, down) = problem.intervals[0], _exponents(problem)
+    factor = math.cos(tilt) / math.gamma(1 + problem.alpha) / (problem.coefficient("epsilon").constant or 0)
+    return on_domain(problem, x, lambda x: factor * (b - x) ** up * (x - a) ** down)
+
+
+def escape_probability(problem: Problem, x: Any, target: str = "right") -> Any:
+    """The probability of leaving by the "left" or the "right": `eq.asep2` with any skew, or the Brownian one.
+
+    >>> from levymc import Problem
+    >>> print(f"{escape_probability(Problem(alpha=1, domain=(-1, 1)), 0.5):.12f}")
+    0.666666666667
+    """
+    is_brownian, side = _is_brownian(problem), checks.choice("target", target, ("left", "right"))
+    aim, (a, b) = domain.target(side, problem.intervals), problem.intervals[0]
+    if is_brownian:
+        return on_domain(problem, x, lambda x: Diffusion(problem, x).probability(side), aim)
+    _, up, down = _exponents(problem)
+    if min(up, down) < 1e-15:  # every jump goes one way
+        return on_domain(problem, x, lambda x: np.full(x.shape, float((up > down) == (side == "right"))), aim)
+    if side == "right":
+        return on_domain(problem, x, lambda x: betainc(down, up, (x - a) / (b - a)), aim)
+    return on_domain(problem, x, lambda x: betainc(up, down, (b - x) / (b - a)), aim)
+
+
+def operator_on_parabola(alpha: float, x: Any) -> Any:
+    """The jump operator on the function that is `1 - x²` on (-1, 1) and 0 outside: the paper's `eq.lhs`.
+
+    >>> print(f"{operator_on_parabola(1, -0.5):.12f}")
+    -0.923540392169
+    """
+    alpha = checks.stability_index(alpha)
+
+    def value(x: Floats) -> Floats:
+        if (np.abs(x) >= 1).any():
+            raise InputError(f"x must be inside (-1, 1), not {x[np.abs(x) >= 1][0]:g}")
+        if alpha == 2:
+            return np.full(x.shape, -2.0)
+        p, q = 1 + x, 1 - x
+        even = p ** (1 - alpha) * (q / alpha + p / (2 - alpha)) + q ** (1 - alpha) * (p / alpha + q / (2 - alpha))
+        # boxcox(p, k) is (p^k - 1) / k, which joins the paper's two branches at alpha = 1.
+        return np.asarray(-jump_constant(alpha) * (even + 2 * x * (boxcox(q, 1 - alpha) - boxcox(p, 1 - alpha))))
+
+    return reading("x", x, value)
+
+
+def on_domain(problem: Problem, x: Any, formula: Callable[[Floats], Floats], target: domain.Target | None = None) -> Any:
+    """A formula inside the domain, and the exterior value outside."""
+
+    def value(x: Floats) -> Floats:
+        values = np.zeros(x.shape) if target is None else target.holds(x).astype(float)
+        within = domain.inside(problem.intervals, x)
+        values[within] = formula(x[within])
+        return values
+
+    return reading("x", x, value)
+
+
+def require_plain(problem: Problem, what: str) -> None:
+    noises = [checked(problem).coefficient(name).constant for name in ("diffusion", "epsilon")]
+    if len(problem.intervals) > 1 or None in noises:
+        raise InputError(f"{what} needs one interval, and a diffusion and an epsilon that don't depend on x")
+
+
+def _is_brownian(problem: Problem) -> bool:
+    require_plain(problem, "a closed form")
+    has_more = any(problem.coefficient(name).constant != 0 for name in ("drift", "diffusion"))
+    if problem.has_jumps and (has_more or (problem.alpha == 1 and problem.skew)):
+        raise InputError("no closed form is known for jumps with drift, with diffusion, or with skew at alpha = 1")
+    return not problem.has_jumps
+
+
+def _exponents(problem: Problem) -> tuple[float, float, float]:
+    """The angle theta, and the powers of the distance with which u falls at the high wall and the low one."""
+    tilt = math.atan(problem.skew * math.tan(math.pi * problem.alpha / 2))
+    return tilt, problem.alpha / 2 + tilt / math.pi, problem.alpha / 2 - tilt / math.pi

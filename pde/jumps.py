@@ -1,0 +1,33 @@
+"""The jump measure, and the other terms of the generator as the solver sees them."""
+
+import math
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.problem import COEFFICIENTS, Problem
+
+
+def jump_constant(alpha: float) -> float:
+    """C_alpha, for which `C_alpha |y|^(-1-alpha)` is the jump density of the symmetric law."""
+    return math.gamma(1 + alpha) * math.sin(math.pi * min(alpha, 2 - alpha) / 2) / math.pi
+
+
+def side_constants(problem: Problem) -> tuple[float, float]:
+    """The factors on the density of jumps to the left and to the right."""
+    constant = jump_constant(problem.alpha)
+    return constant * (1 - problem.skew), constant * (1 + problem.skew)
+
+
+def tail_mass(alpha: float, near: Floats, width: Floats | float) -> Floats:
+    """The integral of `y^(-1-alpha)` from `near` to `near + width`, to every digit however thin that is."""
+    with np.errstate(over="ignore"):
+        return np.asarray(near**-alpha * -np.expm1(-alpha * np.log1p(width / near)) / alpha)
+
+
+def terms(problem: Problem, x: Floats) -> dict[str, Floats]:
+    """The drift, diffusion and epsilon at points inside. At alpha = 2, epsilon has become diffusion."""
+    values = {name: problem.coefficient(name)(x) for name in COEFFICIENTS}
+    if problem.alpha == 2:
+        values |= {"diffusion": values["diffusion"] + 2 * values["epsilon"], "epsilon": np.zeros(x.shape)}
+    return values

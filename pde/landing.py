@@ -1,0 +1,146 @@
+"""The law of the landing point: the time spent at each node, times the rate of leaving from there."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from levymc import checks, domain
+from levymc.checks import Floats
+from levymc.errors import warn
+from levymc.pde.generator import Operator
+from levymc.pde.method import Answer, Method, Quantity, chosen, relative_gap
+from levymc.pde.moments import require_finite_mean
+from levymc.pde.profile import reading
+from levymc.problem import Problem
+
+_BATCH = 256
+# Distances beyond each wall, in lengths of the domain, at which two grids must agree.
+_CHECKED = np.geomspace(1e-8, 1e3, 23)
+
+
+@dataclass(frozen=True)
+class _Landings:
+    """The landing law on one grid."""
+
+    operator: Operator
+    occupation: Floats
+    on_walls: Floats
+
+    def beyond(self, y: Floats, side: int) -> Floats:
+        """The mass of `(y, inf)` for side 1, and of `(-inf, y]` for side -1."""
+        total = np.zeros(y.shape)
+        for low, high in domain.exterior(self.operator.problem.intervals):
+            cut = np.clip(y, low, high)
+            lows, highs = (cut, np.full(y.shape, high)) if side > 0 else (np.full(y.shape, low), cut)
+            whole, partial = (lows == low) & (highs == high), (low < y) & (y < high)
+            total[whole] += (self.operator.jump_rates(np.array([low]), np.array([high])) @ self.occupation)[0]
+            total[partial] += self.operator.jump_rates(lows[partial], highs[partial]) @ self.occupation
+        for wall, mass in zip(self.operator.walls, self.on_walls, strict=True):
+            # Where paths don't creep, this mass lies just outside the wall, nearer than the grid can tell.
+            is_above = (wall.place > y) | ((wall.place == y) & (wall.outward > 0 and not wall.creeps))
+            total += mass * (is_above == (side > 0))
+        return total
+
+    def density(self, y: Floats) -> Floats:
+        values = np.zeros(y.shape)
+        outside = ~domain.inside(self.operator.problem.intervals, y)
+        lengths, factor = self.operator.lengths_to(y[outside])
+        values[outside] = (factor * lengths ** (-1 - self.operator.problem.alpha)) @ self.occupation
+        return values
+
+
+class LandingLaw:
+    """The law of the landing point from one start. Its methods take a number or an array, as in `scipy.stats`.
+
+    `atoms` maps each wall to the probability of landing exactly on it, and `pdf` is the density of the rest.
+    """
+
+    def __init__(self, answer: Answer[_Landings] | None, atoms: dict[float, float]) -> None:
+        """Without an `answer`, the atoms are the whole law."""
+        self._answer, self.atoms = answer, atoms
+
+    def sf(self, y: Any) -> Any:
+        """`P(landing > y)`."""
+        return self._mass(y, 1)
+
+    def cdf(self, y: Any) -> Any:
+        """`P(landing <= y)`."""
+        return self._mass(y, -1)
+
+    def pdf(self, y: Any) -> Any:
+        """The density. It may grow without bound at a wall, and is accurate from 1e-8 lengths away."""
+        return self._read(y, lambda answer, y: np.maximum(answer.best.density(y), 0))
+
+    def error(self, y: Any) -> Any:
+        """An estimate of the absolute error of `sf` and `cdf` at `y`, and of an atom there."""
+
+        def error(answer: Answer[_Landings], y: Floats) -> Floats:
+            around = answer.error_of(lambda law: np.append(law.beyond(y, 1), law.on_walls * _creeping(law)))
+            return np.asarray(around[: y.size] + around[y.size :].max() + answer.floor)
+
+        return self._read(y, error)
+
+    def _mass(self, y: Any, side: int) -> Any:
+        if self._answer is None:
+            return reading("y", y, lambda y: sum(p * ((at > y) == (side > 0)) for at, p in self.atoms.items()) + np.zeros(y.shape))
+        return self._read(y, lambda answer, y: np.clip(answer.best.beyond(y, side), 0, 1))
+
+    def _read(self, y: Any, read: Callable[[Answer[_Landings], Floats], Floats]) -> Any:
+        def in_batches(y: Floats) -> Floats:
+            if self._answer is None:
+                return np.zeros(y.shape)
+            return np.concatenate([read(self._answer, part) for part in np.array_split(y, 1 + y.size // _BATCH)])
+
+        return reading("y", y, in_batches)
+
+
+def _creeping(law: _Landings) -> checks.Flags:
+    return np.array([wall.creeps for wall in law.operator.walls])
+
+
+def landing_law(problem: Problem, x0: float, *, method: Method | None = None) -> LandingLaw:
+    """The law of the landing point from `x0`.
+
+    >>> from levymc import Problem
+    >>> law = landing_law(Problem(alpha=1, domain=(-1, 1)), x0=0.5)
+    >>> print(f"{law.sf(2):.8f}", law.atoms)
+    0.16666667 {-1.0: 0.0, 1.0: 0.0}
+    """
+    method, x0 = chosen(problem, method), checks.number("x0", x0)
+    walls = np.ravel(problem.intervals)
+    if not domain.inside(problem.intervals, x0):
+        return LandingLaw(None, dict.fromkeys(walls.tolist(), 0.0) | {x0: 1.0})
+    require_finite_mean(problem, method, "the landing law")
+    beyond = np.resize([-1, 1], walls.size)[:, None] * (walls[-1] - walls[0]) * _CHECKED
+    checked = (walls[:, None] + beyond).ravel()
+    checked = checked[~np.isin(checked, walls)]
+
+    def compute(operator: Operator) -> _Landings:
+        occupation = operator.occupation(x0)
+        return _Landings(operator, occupation, operator.wall_rates @ occupation + operator.start(x0)[occupation.size :])
+
+    def gap(finer: _Landings, coarser: _Landings) -> float:
+        density = finer.density(checked)
+        masses = relative_gap(finer.beyond(checked, 1), coarser.beyond(checked, 1), 1.0)
+        return max(masses, relative_gap(density, coarser.density(checked), 10 * density + 1e-6 / np.abs(checked - x0)))
+
+    answer = method.answer(problem, Quantity("landing law", compute, gap))
+    atoms = np.clip(answer.best.on_walls, 0, 1) * _creeping(answer.best)
+    _warn_of_late_jumps(answer.best.operator, atoms)
+    return LandingLaw(answer, dict(zip(walls.tolist(), atoms.tolist(), strict=True)))
+
+
+def _warn_of_late_jumps(operator: Operator, atoms: Floats) -> None:
+    """Just below alpha = 1, a drifting path may still jump out from nearer to the wall than any node."""
+    alpha, nearest = operator.problem.alpha, min(operator.grid.from_low.min(), operator.grid.from_high.min())
+    for wall, atom in zip(operator.walls, atoms, strict=True):
+        if alpha < 1 and wall.powers["diffusion"] == math.inf and wall.sizes["drift"] and wall.skew != -wall.outward:
+            jumping = wall.sizes["epsilon"] * (1e11 * nearest) ** (1 - alpha) / (1 - alpha) / abs(wall.sizes["drift"])
+            if nearest < 1e-9 * wall.near and wall.powers["epsilon"] == 0 and atom * min(jumping, 1) > 1e-6:
+                warn(
+                    f"the atom at {wall.place:g} may be too large by {min(jumping, 1):.1%}: with alpha so near to 1, "
+                    "it holds landings nearer to the wall than the grid can tell"
+                )

@@ -1,0 +1,100 @@
+"""What a method is. A quantity says how to compute itself from an operator, and the method picks the grids."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from levymc import checks
+from levymc.pde.generator import Operator
+from levymc.problem import Problem, checked
+
+R = TypeVar("R")
+
+# Comparing two grids shows the coarser one's error. The finer one's is smaller even at first order,
+# where it is 2.5 times the difference for grids that differ by a factor of 1.4.
+_SAFETY = 2.5
+# What rounding leaves in a solution: a few times the most seen against closed forms.
+ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Quantity(Generic[R]):
+    """`compute` gives a result on one grid. `gap(finer, coarser)` is the relative difference of two."""
+
+    name: str
+    compute: Callable[[Operator], R]
+    gap: Callable[[R, R], float]
+
+
+class Answer(Generic[R]):
+    """A result, and the other results by which its error is judged.
+
+    The first of those is compared with it, the second with the first, and so on. `floor` is the least
+    relative error that may be claimed, however well they agree.
+    """
+
+    def __init__(self, best: R, witnesses: Callable[[], list[R]], *, floor: float = ROUNDING, against_better: bool = False) -> None:
+        self.floor = floor
+        self.best, self._find_witnesses, self._against_better = best, witnesses, against_better
+
+    @cached_property
+    def witnesses(self) -> list[R]:
+        return self._find_witnesses()
+
+    @property
+    def finest(self) -> R:
+        return self.witnesses[0] if self._against_better else self.best
+
+    def error(self, difference: Callable[[R, R], Any]) -> Any:
+        """The absolute error of a reading of the result, from its absolute `difference` between two results."""
+        chain = [self.best, *self.witnesses]
+        total = 0.0
+        for index in range(len(chain) - 1):
+            factor = 1.05 if index == 0 and self._against_better else _SAFETY
+            total = total + factor * difference(chain[index], chain[index + 1])
+        return np.where(np.isnan(total), np.inf, total)
+
+    def error_of(self, read: Callable[[R], Any]) -> Any:
+        return self.error(lambda first, second: np.abs(read(first) - read(second)))
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"witnesses": self.witnesses, "_find_witnesses": None}
+
+
+class Method(ABC):
+    """A way to put the generator on a grid. A method is a frozen dataclass."""
+
+    @abstractmethod
+    def answer(self, problem: Problem, quantity: Quantity[R]) -> Answer[R]:
+        """Compute a quantity, with what is needed to judge its error."""
+
+    def check(self, problem: Problem) -> None:  # noqa: B027
+        """Raise `InputError` for anything that this method does not support."""
+
+    def diverges(self, problem: Problem, compute: Callable[[Operator], Any]) -> bool:
+        """Whether the values at the nodes are finite only because the grid stops short of a wall."""
+        return False
+
+
+def chosen(problem: object, method: object) -> Method:
+    """The method to use, checked against the problem."""
+    from levymc.pde.tanh_sinh.method import TanhSinh
+
+    abstract: Any = Method
+    result: Method = checks.instance(
+        "method", TanhSinh() if method is None else method, abstract, "TanhSinh(tol) or Trapezoid(cells)"
+    )
+    result.check(checked(problem))
+    return result
+
+
+def relative_gap(first: Any, second: Any, yardstick: Any) -> float:
+    """The largest difference, over the yardstick. Infinite if a value is not finite."""
+    with np.errstate(all="ignore"):
+        difference = np.abs(first - second)
+        gap = float(np.max(np.where(difference == 0, 0, difference / yardstick)))
+    return np.inf if np.isnan(gap) else gap

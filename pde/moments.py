@@ -1,0 +1,58 @@
+"""Moments of the exit time."""
+
+from functools import partial
+
+import numpy as np
+
+from levymc import checks
+from levymc.checks import Floats
+from levymc.errors import InputError, warn
+from levymc.pde.generator import Operator
+from levymc.pde.method import Method, chosen
+from levymc.pde.profile import Profile, solve_profile
+from levymc.problem import Problem
+
+MAX_ORDER = 50
+_WHY_INFINITE = "the noise vanishes at a wall, and paths linger there or never leave"
+
+
+def mean_exit_time(problem: Problem, *, method: Method | None = None) -> Profile:
+    """The mean exit time as a function of the start: the u with `A u = -1` that is 0 outside.
+
+    `method` is `TanhSinh()` by default. An infinite mean is returned as infinity, with a warning.
+
+    >>> from levymc import Problem
+    >>> u = mean_exit_time(Problem(alpha=1.5, domain=(-1, 1), drift="-x"))
+    >>> print(f"{u(0.5):.8f}", u.error(0.5) < 1e-8, u(3))
+    0.81981722 True 0.0
+    """
+    return moment(problem, order=1, method=method)
+
+
+def moment(problem: Problem, order: int = 2, *, method: Method | None = None) -> Profile:
+    """`E[tau^order]` as a function of the start, from `A u_k = -k u_(k-1)`.
+
+    >>> from levymc import Problem
+    >>> print(f"{moment(Problem(alpha=1, domain=(-1, 1)), order=2)(0.5):.8f}")
+    1.47679121
+    """
+    method, order = chosen(problem, method), checks.whole("order", order, most=MAX_ORDER)
+    name = {1: "mean exit time", 2: "second moment"}.get(order, f"moment of order {order}")
+    solve = partial(moment_at_nodes, order=order)
+    if method.diverges(problem, solve):
+        warn(f"the {name} is infinite, or too near to it to compute: {_WHY_INFINITE}")
+        return Profile(problem, name, None)
+    return solve_profile(problem, method, name, solve)
+
+
+def moment_at_nodes(operator: Operator, order: int = 1) -> Floats:
+    values = np.ones(operator.grid.size)
+    with np.errstate(over="ignore"):
+        for k in range(1, order + 1):
+            values = operator.solve(k * values)
+    return values
+
+
+def require_finite_mean(problem: Problem, method: Method, wanted: str) -> None:
+    if method.diverges(problem, moment_at_nodes):
+        raise InputError(f"{wanted} can't be computed, since the mean exit time is infinite: {_WHY_INFINITE}")

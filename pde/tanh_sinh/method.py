@@ -1,0 +1,128 @@
+"""`TanhSinh`: refine until two grids agree."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from levymc import checks, progress
+from levymc.errors import warn
+from levymc.pde.generator import Operator
+from levymc.pde.method import ROUNDING, Answer, Method, Quantity, R
+from levymc.pde.tanh_sinh.assembly import TanhSinhOperator
+from levymc.pde.tanh_sinh.grid import Depths, Stretch, TanhSinhGrid, node_count
+from levymc.pde.tanh_sinh.rough import rough_spots
+from levymc.pde.walls import walls_of
+from levymc.problem import Problem, identity
+
+MAX_NODES = 6000
+_FIRST_SPACING = 0.056
+# At order 12 each refinement gains a factor of about 60, for twice the matrix.
+_REFINEMENT = 1.4
+# Larger operators are not kept for the next quantity: each holds 16 bytes a pair of nodes.
+_KEPT_NODES = 2500
+# A gap that has stopped shrinking by this many nodes is rounding, or a singularity that no grid resolves.
+_STALL_NODES = 1500
+# Three ends for the grid, equally far apart. If each adds as much as the last, the sum has no limit.
+_TRIAL_DEPTHS = (Depths(24, 30), Depths(38, 44), Depths(52, 58))
+_DIVERGENT = 0.75
+
+
+class _Grids:
+    """One problem's operators, from coarse to fine, each assembled once."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.walls = problem, walls_of(problem)
+        self.is_quiet = any(wall.is_quiet for wall in self.walls)
+        self._stretches = [Stretch(part, tuple(rough_spots(problem, part))) for part in problem.intervals]
+        finest = node_count(self._stretches, 1.0) / MAX_NODES
+        first = max(_FIRST_SPACING, finest * _REFINEMENT * 1.001)
+        self.spacings = [first / _REFINEMENT**k for k in range(1 + int(math.log(first / finest, _REFINEMENT)))]
+        self._kept: dict[tuple[float, Depths], Operator] = {}
+
+    def operator(self, spacing: float, depths: Depths = Depths()) -> Operator:  # noqa: B008
+        operator = self._kept.get((spacing, depths))
+        if operator is None:
+            operator = TanhSinhOperator(self.problem, TanhSinhGrid(self._stretches, spacing, depths), self.walls)
+            if operator.grid.size <= _KEPT_NODES:
+                self._kept[spacing, depths] = operator
+        return operator
+
+
+# The last problem solved, so that its next quantity assembles nothing.
+_latest: dict[str, _Grids] = {}
+
+
+def _grids(problem: Problem) -> _Grids:
+    key = identity(problem)
+    grids = _latest.get(key) or _Grids(problem)
+    _latest.clear()
+    _latest[key] = grids
+    return grids
+
+
+def forget() -> None:
+    """Drop the operators kept from the last problem."""
+    _latest.clear()
+
+
+@dataclass(frozen=True)
+class TanhSinh(Method):
+    """The zeta-corrected trapezoid rule of order 12, on a grid that crowds the walls and any rough spots.
+
+    It takes every `Problem`, and refines until two grids agree within `tol`, a relative tolerance. If they
+    never do, it warns, and the result's error says how far it got.
+
+    >>> from levymc import Problem, pde
+    >>> u = pde.mean_exit_time(Problem(alpha=1, domain=(-1, 1)), method=TanhSinh(tol=1e-11))
+    >>> print(f"{u(0.6):.11f}")
+    0.80000000000
+    """
+
+    tol: float = 1e-8
+
+    def __post_init__(self) -> None:
+        vars(self)["tol"] = checks.proportion("tol", self.tol)
+
+    def answer(self, problem: Problem, quantity: Quantity[R]) -> Answer[R]:
+        answer, gap, nodes = self.refine(problem, quantity)
+        if not gap <= self.tol:
+            reached = f"its last two grids differ by {gap:.1e}" if gap < 1 else "its grids do not agree at all"
+            warn(f"the {quantity.name} misses tol = {self.tol:g}: {reached}, at up to {nodes:,} nodes")
+        return answer
+
+    def refine(self, problem: Problem, quantity: Quantity[R]) -> tuple[Answer[R], float, int]:
+        """The answer, without a warning; the relative gap that it reached; and the most nodes tried."""
+        grids = _grids(problem)
+        results, gaps = [quantity.compute(grids.operator(grids.spacings[0]))], [math.inf]
+        with progress.task("solving", sum(spacing**-2 for spacing in grids.spacings[1:])) as advance:
+            for spacing in grids.spacings[1:]:
+                operator = grids.operator(spacing)
+                results.append(quantity.compute(operator))
+                gaps.append(quantity.gap(results[-1], results[-2]))
+                advance(spacing**-2)
+                has_stalled = operator.grid.size > _STALL_NODES and min(gaps[:-2], default=1) < min(0.1, *gaps[-2:])
+                if gaps[-1] <= self.tol or has_stalled:
+                    break
+        gap, witnesses = gaps[-1], [results[-2]]
+        if gap > self.tol:  # convergence is slow or absent, so one difference may understate the error
+            witnesses += results[-3:-5:-1]
+        if grids.is_quiet:
+            shallow = quantity.compute(grids.operator(spacing, _TRIAL_DEPTHS[1]))
+            gap, witnesses = max(gap, quantity.gap(results[-1], shallow)), [*witnesses, shallow]
+        # Two grids can agree by luck, so claim no more than three digits beyond those asked for.
+        floor = max(ROUNDING, self.tol / 1000)
+        return Answer(results[-1], partial(list, witnesses), floor=floor), gap, operator.grid.size
+
+    def diverges(self, problem: Problem, compute: Callable[[Operator], Any]) -> bool:
+        grids = _grids(problem)
+        if not grids.is_quiet:
+            return False
+        spacing = grids.spacings[:5][-1]
+        middles = np.array([(a + b) / 2 for a, b in problem.intervals])
+        operators = (grids.operator(spacing, depths) for depths in _TRIAL_DEPTHS)
+        first, second, third = (float(each.curve(compute(each))(middles).sum()) for each in operators)
+        return not (0 < third < math.inf and third - second <= max(_DIVERGENT * (second - first), 1e-10 * third))

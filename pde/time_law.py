@@ -1,0 +1,127 @@
+"""The law of the exit time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from levymc import checks, domain
+from levymc.checks import Floats
+from levymc.errors import InputError
+from levymc.pde.escape import escape_probability
+from levymc.pde.evolution import Start, Survivors, start_at
+from levymc.pde.generator import Operator
+from levymc.pde.method import Method, chosen
+from levymc.pde.moments import moment_at_nodes, require_finite_mean
+from levymc.pde.profile import reading
+from levymc.problem import Problem
+
+# Quantiles are sought among times from 4^-60 to 4^60 of the mean.
+_MOST_WIDENINGS = 60
+
+
+class ExitTimeLaw:
+    """The law of the exit time from one start. Its methods take a number or an array, as in `scipy.stats`."""
+
+    def __init__(self, start: Start | None, target: domain.Target | None = None, probability: float = 1.0) -> None:
+        """Without a `start`, the exit time is 0. With a `target`, the law is conditional on landing there."""
+        self._start = start
+        if start is None:
+            return
+
+        def rate(operator: Operator) -> Floats:
+            return operator.leaving if target is None else operator.rate_into(target) / probability
+
+        def share(operator: Operator) -> Floats:
+            return np.ones(operator.grid.size) if target is None else operator.solve(rate(operator))
+
+        self._survival = Survivors(start, "survival function", share, 1.0)
+        self._density = Survivors(start, "density of the exit time", rate, 1 / start.longest)
+
+    def sf(self, t: Any) -> Any:
+        """`P(tau > t)`."""
+        return reading("t", t, self._sf)
+
+    def cdf(self, t: Any) -> Any:
+        """`P(tau <= t)`."""
+        return 1 - self.sf(t)
+
+    def pdf(self, t: Any) -> Any:
+        """The density of the exit time."""
+        return reading("t", t, lambda t: self._where(t >= 0, t, lambda t: np.maximum(self._density(t), 0)))
+
+    def error(self, t: Any) -> Any:
+        """An estimate of the absolute error of `sf` and `cdf` at `t`."""
+        return reading("t", t, lambda t: self._where(t > 0, t, lambda t: self._survival.error(t)))
+
+    def ppf(self, q: Any) -> Any:
+        """The time by which a share `q` of the paths has left."""
+        return reading("q", q, self._ppf)
+
+    def _where(self, wanted: checks.Flags, t: Floats, read: Callable[[Floats], Floats]) -> Floats:
+        values = np.zeros(t.shape)
+        if self._start is not None:
+            values[wanted] = read(t[wanted])
+        return values
+
+    def _sf(self, t: Floats) -> Floats:
+        values = self._where(t > 0, t, lambda t: np.clip(self._survival(t), 0, 1))
+        return np.where((t < 0) | ((t == 0) & (self._start is not None)), 1, values)
+
+    def _ppf(self, q: Floats) -> Floats:
+        if ((q < 0) | (q > 1)).any():
+            raise InputError(f"q must be from 0 to 1, not {q[(q < 0) | (q > 1)][0]:g}")
+        times = self._where((q > 0) & (q < 1), q, self._bisect)
+        return np.where((q == 1) & (self._start is not None), np.inf, times)
+
+    def _bisect(self, q: Floats) -> Floats:
+        assert self._start is not None
+        # The first bracket is just inside one band of time, and each widening adds one more.
+        low, high = (np.full(q.shape, self._start.longest * factor) for factor in (0.5001, 1.9999))
+        for _ in range(_MOST_WIDENINGS):
+            early, late = self._sf(low) < 1 - q, self._sf(high) > 1 - q
+            if not (early | late).any():
+                break
+            low, high = np.where(early, low / 4, low), np.where(late, high * 4, high)
+        for _ in range(52):
+            middle = np.sqrt(low) * np.sqrt(high)
+            before = self._sf(middle) > 1 - q
+            low, high = np.where(before, middle, low), np.where(before, high, middle)
+        return high
+
+
+def exit_time_law(problem: Problem, x0: float, *, target: Any = None, method: Method | None = None) -> ExitTimeLaw:
+    """The law of the exit time from `x0`; with a `target`, that of the paths that land in it.
+
+    >>> from levymc import Problem
+    >>> law = exit_time_law(Problem(alpha=1, domain=(-1, 1)), x0=0.5)
+    >>> print(f"{law.sf(1):.7f} {law.cdf(law.ppf(0.5)):.7f}")
+    0.3105396 0.5000000
+    """
+    method, x0 = chosen(problem, method), checks.number("x0", x0)
+    require_finite_mean(problem, method, "the law of the exit time")
+    aim = None if target is None else domain.target(target, problem.intervals)
+    probability = 1.0
+    if aim is not None:
+        profile = escape_probability(problem, aim, method=method)
+        probability = profile(x0)
+        if probability <= profile.error(x0):
+            raise InputError(f"target {aim.label} can't be told from one that no path from x0 = {x0:g} lands in")
+    return ExitTimeLaw(start_at(problem, method, x0) if domain.inside(problem.intervals, x0) else None, aim, probability)
+
+
+def still_to_come(problem: Problem, x0: float, t: float, what: int | domain.Target, method: Method) -> tuple[float, float]:
+    """What the paths still inside at `t` add to a quantity, and the error of that.
+
+    For a target, that is `P(tau > t, landing in it)`. For an order k, it is `E[tau^k - min(tau, t)^k]`, k <= 2.
+    """
+    start = start_at(problem, method, x0)
+
+    def weigh(operator: Operator) -> Floats:
+        if isinstance(what, domain.Target):
+            return operator.solve(operator.rate_into(what))
+        return moment_at_nodes(operator, what) + (2 * t * moment_at_nodes(operator) if what == 2 else 0)
+
+    scale = 1.0 if isinstance(what, domain.Target) else start.longest**what
+    survivors, time = Survivors(start, "share of the unfinished paths", weigh, scale), np.array([t])
+    return float(survivors(time)[0]), float(survivors.error(time)[0])

@@ -1,0 +1,97 @@
+"""`Trapezoid`: the paper's scheme on one fixed grid."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from levymc import checks
+from levymc.checks import Floats
+from levymc.coefficient import bind
+from levymc.errors import InputError, warn
+from levymc.pde.method import Answer, Method, Quantity, R
+from levymc.pde.tanh_sinh.method import TanhSinh
+from levymc.pde.trapezoid.scheme import Scheme, UniformGrid
+from levymc.pde.trapezoid.solvers import TrapezoidOperator, require_room
+from levymc.problem import Problem, checked
+
+STENCILS = ("hybrid", "central", "one-sided")
+LINEAR_SOLVERS = ("auto", "lu", "gmres")
+MAX_CELLS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Trapezoid(Method):
+    """The scheme of Gao, Duan, Li and Song: the trapezoid rule with a hole, on equal cells. It is first order.
+
+    Choose it to reproduce the paper. It takes one interval, and constant, symmetric noise. Its error is
+    measured against `TanhSinh`, when first asked for: next to a wall, refining this grid would not show it.
+
+    Args:
+        cells: The number of cells; the paper's 2J on (-1, 1).
+        corrected: Whether to add the zeta term that corrects the hole.
+        stencil: For the drift. "central" and "one-sided" are the paper's, and warn if the matrix is not
+            monotone. "hybrid" is central plus the least diffusion that keeps it monotone.
+        linear_solver: "lu", "gmres", which forms no matrix, or "auto" for the faster.
+
+    >>> from levymc import Problem, pde
+    >>> u = pde.mean_exit_time(Problem(alpha=1.5, domain=(-1, 1)), method=Trapezoid(160))
+    >>> print(f"{u(-0.5):.9f} ± {u.error(-0.5):.0e}")
+    0.605386137 ± 1e-03
+    """
+
+    cells: int
+    _: KW_ONLY
+    corrected: bool = True
+    stencil: str = "hybrid"
+    linear_solver: str = "auto"
+
+    def __post_init__(self) -> None:
+        checks.choice("stencil", self.stencil, STENCILS)
+        checks.choice("linear_solver", self.linear_solver, LINEAR_SOLVERS)
+        vars(self).update(
+            cells=checks.whole("cells", self.cells, least=4, most=MAX_CELLS),
+            corrected=checks.flag("corrected", self.corrected),
+        )
+
+    def check(self, problem: Problem) -> None:
+        unsupported = {
+            "skew": problem.skew != 0 and problem.has_jumps,
+            "a domain of several intervals": len(problem.intervals) > 1,
+            "an epsilon that depends on x": problem.coefficient("epsilon").constant is None,
+            "a diffusion that depends on x": problem.coefficient("diffusion").constant is None,
+        }
+        if refused := [name for name, present in unsupported.items() if present]:
+            raise InputError(f"Trapezoid does not support {' or '.join(refused)}; use TanhSinh")
+
+    def operator(self, problem: Problem) -> TrapezoidOperator:
+        self.check(checked(problem))
+        scheme = Scheme(problem, UniformGrid(problem.intervals[0], self.cells), self.corrected, self.stencil)
+        if not scheme.is_monotone:
+            warn(
+                f"the matrix of the {self.stencil} stencil is not monotone for this problem, so its solution "
+                "may be far off, or even negative. The hybrid stencil is always monotone"
+            )
+        return TrapezoidOperator(scheme, self.linear_solver)
+
+    def answer(self, problem: Problem, quantity: Quantity[R]) -> Answer[R]:
+        def witnesses() -> list[R]:
+            better = TanhSinh().refine(problem, quantity)[0]
+            return [better.best, *better.witnesses]
+
+        return Answer(quantity.compute(self.operator(problem)), witnesses, against_better=True)
+
+    def matrix(self, problem: Problem) -> tuple[Floats, Floats]:
+        """The nodes inside the domain, and the dense matrix A on them, for functions that are 0 outside."""
+        require_room(self.cells - 1)
+        scheme = self.operator(problem).scheme
+        matrix = scheme.rates()
+        np.fill_diagonal(matrix, scheme.diagonal)
+        return scheme.grid.points, matrix
+
+    def apply(self, problem: Problem, g: Callable[..., Any] | str) -> Floats:
+        """A g at the nodes, for a function or expression g that is taken as 0 outside. It forms no matrix."""
+        operator = self.operator(problem)
+        values = bind("g", g, {"alpha": problem.alpha, **problem.params})(operator.grid.points)
+        return operator.matrix_free.product(values)

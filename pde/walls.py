@@ -1,0 +1,83 @@
+"""How the process behaves next to each wall, read from the powers with which the coefficients vanish there."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.pde.jumps import terms
+from levymc.problem import Problem
+
+# A measured power below this belongs to a coefficient that has a limit other than 0.
+_LEAST_POWER = 0.02
+_SPAN = 16.0
+
+
+@dataclass(frozen=True)
+class Wall:
+    """Near a wall, each term is `size * (distance / near)^power`. One that is 0 there has power infinity."""
+
+    place: float
+    outward: int
+    near: float
+    sizes: dict[str, float]
+    powers: dict[str, float]
+    alpha: float
+    skew: float
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether all the noise dies out here."""
+        return min(self.powers["diffusion"], self.powers["epsilon"]) > 0
+
+    @property
+    def _orders(self) -> dict[str, float]:
+        """For each term, the power of the distance in the rate at which it changes that distance by a factor."""
+        scaling = {"drift": 1.0, "diffusion": 2.0, "epsilon": self.alpha}
+        return {name: self.powers[name] - scaling[name] for name in scaling}
+
+    @property
+    def is_trap(self) -> bool:
+        """Whether reaching the wall, other than by a jump across it, would take for ever."""
+        return min(self._orders.values()) > -1e-9
+
+    @property
+    def creeps(self) -> bool:
+        """Whether paths can land on the wall itself."""
+        orders = self._orders
+        if self.is_trap:
+            return False
+        if self.skew == -self.outward or orders["diffusion"] < orders["epsilon"]:
+            return True
+        return orders["drift"] < orders["epsilon"] and self.sizes["drift"] * self.outward > 0
+
+    def continued(self, name: str, distance: Floats, values: Floats) -> Floats:
+        """`values`, with a vanishing term continued by its power where x has too few digits to show it."""
+        if self.place == 0 or not 0 < self.powers[name] < math.inf:
+            return values
+        law = self.sizes[name] * np.minimum(distance / self.near, 1) ** self.powers[name]
+        return np.where(distance < self.near, law, values)
+
+
+def walls_of(problem: Problem) -> list[Wall]:
+    """The walls from left to right."""
+    return [wall for a, b in problem.intervals for wall in (_wall(problem, a, b), _wall(problem, b, a))]
+
+
+def _wall(problem: Problem, place: float, opposite: float) -> Wall:
+    length, outward = abs(opposite - place), 1 if place > opposite else -1
+    # Halfway, in digits, between the length of the interval and the spacing of floats.
+    x = place - outward * math.sqrt(length * math.ulp(max(abs(place), length))) * np.array([1, _SPAN])
+    distance = np.abs(x - place)
+    values = terms(problem, x)
+    powers = {name: _power(np.abs(pair), distance) for name, pair in values.items()}
+    sizes = {name: float(pair[0]) for name, pair in values.items()}
+    return Wall(place, outward, float(distance[0]), sizes, powers, problem.alpha, problem.skew)
+
+
+def _power(sizes: Floats, distance: Floats) -> float:
+    if not sizes.all():
+        return math.inf
+    power = math.log(sizes[1] / sizes[0]) / math.log(distance[1] / distance[0])
+    return 0.0 if abs(power) < _LEAST_POWER else round(power, 4)
