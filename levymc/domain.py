@@ -17,8 +17,8 @@ Interval = tuple[float, float]
 Intervals = tuple[Interval, ...]
 
 MAX_INTERVALS = 16
-# Rates near a wall reach (1e-35 * length)^-3, which must stay inside the range of a float.
-LENGTHS = (1e-50, 1e50)
+# Rates near a wall reach (1e-70 * length)^-3, which must stay inside the range of a float.
+LENGTHS = (1e-30, 1e30)
 # An interval must hold enough floats for a coefficient and a start to be stated in it.
 LEAST_FLOATS = 1e4
 

@@ -8,12 +8,15 @@ from levymc.errors import InputError
 from levymc.pde.elimination import Array
 from levymc.pde.generator import Operator
 from levymc.pde.method import Method, Quantity, chosen, relative_gap
-from levymc.pde.moments import require_finite_mean
+from levymc.pde.moments import require_finite_mean, time_scale
 from levymc.problem import Problem
 
 MAX_COUNT = 30
 # Next to the largest eigenvalue of the inverse, one that is this much smaller has lost too many digits.
 _SPREAD = 1e3
+_MOST_SHIFTS = 60
+# Rates that have not settled by this many nodes belong to an operator too far from normal for floats.
+_ENOUGH_NODES = 1500
 
 
 def decay_rates(problem: Problem, count: int = 3, *, method: Method | None = None) -> Array:
@@ -31,7 +34,8 @@ def decay_rates(problem: Problem, count: int = 3, *, method: Method | None = Non
 def rates_and_errors(problem: Problem, count: int, method: Method | None) -> tuple[Array, checks.Floats]:
     method, count = chosen(problem, method), checks.whole("count", count, most=MAX_COUNT)
     require_finite_mean(problem, method, "decay rates")
-    quantity = Quantity("decay rates", lambda op: _rates(op, count), lambda a, b: relative_gap(a, b, np.abs(a)))
+    enough = max(_ENOUGH_NODES, time_scale(problem, method).nodes)
+    quantity = Quantity("list of decay rates", lambda op: _rates(op, count), lambda a, b: relative_gap(a, b, np.abs(a)), enough)
     answer = method.answer(problem, quantity)
     rates = answer.best
     return (rates if rates.imag.any() else rates.real), answer.error_of(lambda each: each) + 10 * answer.floor * np.abs(rates)
@@ -40,18 +44,23 @@ def rates_and_errors(problem: Problem, count: int, method: Method | None) -> tup
 def _rates(operator: Operator, count: int) -> Array:
     if count > operator.grid.size:
         raise InputError(f"count must be at most the number of nodes, {operator.grid.size}, not {count}")
-    rates = _nearest(operator, 0.0, count)
-    first, shift = rates[0].real, 0.0
-    # When exits are rare the first rate swamps the others, which a shift of their own size brings back.
-    while count > 1 and abs(rates[1]) > _SPREAD * (first + shift) > 0:
-        shift = float(abs(rates[1]))
-        rates = _nearest(operator, shift, count)
-    rates[0] = first
-    return rates
+    # When exits are rare the first rates swamp the later ones. Shifts of growing size bring those back.
+    rates: list[complex] = []
+    shift = 0.0
+    for _ in range(_MOST_SHIFTS):
+        inverses = _leading_inverses(operator, shift, count)
+        if not np.isfinite(inverses).all():
+            break
+        resolved = 1 / inverses[np.abs(inverses) * _SPREAD > abs(inverses[0])] - shift
+        rates += resolved[np.lexsort((-resolved.imag, resolved.real))][len(rates) : count].tolist()
+        if len(rates) == count:
+            break
+        shift = 1 / max(abs(inverses[resolved.size]), abs(inverses[0]) / _SPREAD**2)
+    return np.array(rates + [np.nan] * (count - len(rates)), dtype=complex)
 
 
-def _nearest(operator: Operator, shift: float, count: int) -> Array:
-    """Rates from Arnoldi's process on the inverse of `shift - A`, whose leading eigenvalues stand well apart."""
+def _leading_inverses(operator: Operator, shift: float, count: int) -> Array:
+    """The largest eigenvalues of the inverse of `shift - A`, by Arnoldi's process."""
     size = operator.grid.size
     solve = operator.shifted(shift).solve if shift else operator.solve
     # The space grows with the grid, so that comparing two grids tests it too.
@@ -60,16 +69,18 @@ def _nearest(operator: Operator, shift: float, count: int) -> Array:
     basis[0] = np.linspace(1, 2, size) / np.linalg.norm(np.linspace(1, 2, size))
     for k in range(dimension):
         image = solve(basis[k])
-        for _ in range(2):  # twice is enough for orthogonality
+        size_left = 1.0
+        # What is left after a pass may be rounding alone, so rescale it, and pass again.
+        for _ in range(3):
             overlap = basis[: k + 1] @ image
-            image, projected[: k + 1, k] = image - overlap @ basis[: k + 1], projected[: k + 1, k] + overlap
-        projected[k + 1, k] = np.linalg.norm(image)
-        basis[k + 1] = image / (projected[k + 1, k] or 1)
+            projected[: k + 1, k] += size_left * overlap
+            image = image - overlap @ basis[: k + 1]
+            largest = np.abs(image).max()
+            norm = largest * np.linalg.norm(image / largest) if largest else 1.0
+            image, size_left = image / norm, size_left * norm
+        projected[k + 1, k], basis[k + 1] = size_left, image
     if not np.isfinite(projected).all():
-        return np.full(count, np.nan, dtype=complex)
+        return np.full(count, np.nan)
     inverses = eigvals(projected[:-1])
-    leading = inverses[np.argsort(-np.abs(inverses))][: count + 4]
-    rates = 1 / leading[leading != 0] - shift
-    # Rounding can turn the rates that the first one swamps negative. They belong at the end.
-    order = np.lexsort((-rates.imag, np.where(rates.real > -shift / 2, rates.real, np.inf)))
-    return np.asarray(np.resize(rates[order], count))
+    # Least real part and least size are not quite the same order, so take a few to spare.
+    return np.asarray(inverses[np.argsort(-np.abs(inverses))][: count + 4])

@@ -15,12 +15,14 @@ from levymc.checks import Floats
 from levymc.pde.generator import Operator
 from levymc.pde.interpolation import lagrange
 from levymc.pde.method import Answer, Method, Quantity, relative_gap
-from levymc.pde.moments import moment_at_nodes
+from levymc.pde.moments import time_scale
 from levymc.pde.walls import walls_of
 from levymc.problem import Problem
 
 _BAND = 4
 _POINTS = 12
+# A band takes seconds on this many nodes. A law that needs more has a front too sharp for any grid.
+_ENOUGH_NODES = 1000
 # A law is asked for to this many times the method's tolerance: its steps are of lower order than the grid.
 _SLACK = 3
 # Times, in units of the longest mean, below which nothing has happened and above which nothing is left.
@@ -38,7 +40,7 @@ def _partial_fractions() -> list[tuple[complex, complex]]:
 
 def _history(operator: Operator, x0: float, first: float, rate: float) -> tuple[float, Floats]:
     """The step, and after each step the mass at each node times `exp(rate t)`, for the band from `first`."""
-    lead = 10 + operator.grid.size // 20  # so that refining the grid refines the step
+    lead = max(_POINTS, round(0.8 * operator.grid.size**0.6))  # so that refining the grid refines the step
     step = first / lead
     parts = [(operator.shifted(pole / step - rate), -2 * residue / step) for pole, residue in _partial_fractions()]
     history = np.zeros((_BAND * lead + _POINTS, operator.grid.size))
@@ -61,22 +63,17 @@ class _Table:
 
 @dataclass(frozen=True)
 class Start:
-    """A start inside the domain. `longest` is the largest mean exit time from anywhere."""
+    """A start inside the domain. Its last two fields are those of a `TimeScale`."""
 
     problem: Problem
     method: Method
     x0: float
     longest: float
+    nodes: int
 
 
 def start_at(problem: Problem, method: Method, x0: float) -> Start:
-    def longest(operator: Operator) -> float:
-        grid = operator.grid
-        return float(operator.curve(moment_at_nodes(operator))(grid.checkpoints).max())
-
-    # It only sets the scale of time, so any rough agreement will do.
-    quantity = Quantity("longest mean exit time", longest, lambda a, b: 0.0 if abs(a - b) < 1e-3 * a else math.inf)
-    return Start(problem, method, x0, method.answer(problem, quantity).best)
+    return Start(problem, method, x0, *time_scale(problem, method))
 
 
 class Survivors:
@@ -129,5 +126,5 @@ class Survivors:
             return relative_gap(values, coarser(times), _SLACK * np.maximum(np.abs(values).max(), self._scale))
 
         if band not in self._bands:
-            self._bands[band] = start.method.answer(start.problem, Quantity(self._name, compute, gap))
+            self._bands[band] = start.method.answer(start.problem, Quantity(self._name, compute, gap, max(_ENOUGH_NODES, start.nodes)))
         return self._bands[band]

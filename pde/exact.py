@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import betainc, boxcox
+from scipy.special import betainc, betaincc, boxcox
 
 from levymc import checks, domain
 from levymc.checks import Floats
@@ -50,9 +50,13 @@ def escape_probability(problem: Problem, x: Any, target: str = "right") -> Any:
     _, up, down = _exponents(problem)
     if min(up, down) < 1e-15:  # every jump goes one way
         return on_domain(problem, x, lambda x: np.full(x.shape, float((up > down) == (side == "right"))), aim)
-    if side == "right":
-        return on_domain(problem, x, lambda x: betainc(down, up, (x - a) / (b - a)), aim)
-    return on_domain(problem, x, lambda x: betainc(up, down, (b - x) / (b - a)), aim)
+
+    def incomplete_beta(x: Floats) -> Floats:
+        sides = [(down, (x - a) / (b - a)), (up, (b - x) / (b - a))]
+        (p, behind), (q, ahead) = sides if side == "right" else sides[::-1]
+        return np.where(behind < ahead, betainc(p, q, behind), betaincc(q, p, ahead))
+
+    return on_domain(problem, x, incomplete_beta, aim)
 
 
 def operator_on_parabola(alpha: float, x: Any) -> Any:

@@ -23,11 +23,15 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Quantity(Generic[R]):
-    """`compute` gives a result on one grid. `gap(finer, coarser)` is the relative difference of two."""
+    """`compute` gives a result on one grid. `gap(finer, coarser)` is the relative difference of two.
+
+    A quantity that is costly on fine grids says how many nodes are `enough` to give up at.
+    """
 
     name: str
     compute: Callable[[Operator], R]
     gap: Callable[[R, R], float]
+    enough: float = np.inf
 
 
 class Answer(Generic[R]):

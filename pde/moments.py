@@ -1,6 +1,7 @@
 """Moments of the exit time."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, warn
 from levymc.pde.generator import Operator
-from levymc.pde.method import Method, chosen
+from levymc.pde.method import Method, Quantity, chosen
 from levymc.pde.profile import Profile, solve_profile
 from levymc.problem import Problem
 
@@ -56,3 +57,25 @@ def moment_at_nodes(operator: Operator, order: int = 1) -> Floats:
 def require_finite_mean(problem: Problem, method: Method, wanted: str) -> None:
     if method.diverges(problem, moment_at_nodes):
         raise InputError(f"{wanted} can't be computed, since the mean exit time is infinite: {_WHY_INFINITE}")
+
+
+class TimeScale(NamedTuple):
+    """The largest mean exit time from anywhere, and the number of nodes that it took."""
+
+    longest: float
+    nodes: int
+
+
+def time_scale(problem: Problem, method: Method) -> TimeScale:
+    def compute(operator: Operator) -> TimeScale:
+        grid = operator.grid
+        return TimeScale(float(operator.curve(moment_at_nodes(operator))(grid.checkpoints).max()), grid.size)
+
+    def gap(finer: TimeScale, coarser: TimeScale) -> float:
+        return 0.0 if abs(finer.longest - coarser.longest) < 1e-3 * finer.longest else np.inf
+
+    scale = method.answer(problem, Quantity("longest mean exit time", compute, gap)).best
+    if not 0 < scale.longest < np.inf:
+        raise InputError(f"the mean exit time comes out as {scale.longest:g}, so its law can't be computed")
+    # Three digits are enough for a scale; all the digits take about twice the nodes.
+    return scale._replace(nodes=2 * scale.nodes)

@@ -50,6 +50,10 @@ class Profile:
         return reading("x", x, self._errors)
 
     @property
+    def is_infinite(self) -> bool:
+        return self._answer is None
+
+    @property
     def nodes(self) -> Floats:
         if self._answer is None:
             return np.array([(a + b) / 2 for a, b in self.problem.intervals])

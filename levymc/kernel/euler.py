@@ -23,11 +23,7 @@ def _step(block: Block) -> None:
     block.flag(~lanes.is_inside(block, x) | (steps >= block.setting(at.LAST_STEP)))
 
 
-def _set_dt(block: Block) -> None:
-    block[at.DT] = block[at.FRACTION]
-
-
-set_dt, add_gaussian, step = stage(_set_dt), stage(_add_gaussian), stage(_step)
+add_gaussian, step = stage(_add_gaussian), stage(_step)
 
 
 @inner
@@ -52,7 +48,6 @@ def run(job: Job) -> Any:
     active = begun = lanes.fill(job)
     work = 0
     while active:
-        set_dt(buffer, bank, active)
         interpreter.run(buffer, job.programs, lanes.DRIFT_PROGRAM, active)
         if buffer[at.NOISE_VARIES]:
             interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, active)

@@ -17,7 +17,7 @@ _SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).pa
 
 def inner(function: F) -> F:
     """Compile a function that only other kernel code calls."""
-    compiled: F = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    compiled: F = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
     return compiled
 
 

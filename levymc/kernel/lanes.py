@@ -76,7 +76,7 @@ def enter(buffer: Any, walls: Any, place: int, x: float) -> bool:
 def _start(buffer: Any, walls: Any, place: int) -> None:
     enter(buffer, walls, place, buffer[at.START])
     buffer[place + at.CLOCK] = buffer[place + at.STEPS] = buffer[place + at.LEFT] = 0.0
-    buffer[place + at.DT] = buffer[place + at.DISTANCE] = 0.0
+    buffer[place + at.DT], buffer[place + at.DISTANCE] = buffer[at.FIXED_DT], 0.0
     buffer[place + at.REACH] = -math.inf
     buffer[place + at.RUNNING] = 1.0
 

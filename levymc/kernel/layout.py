@@ -31,6 +31,7 @@ MASK_WORDS = LANES // 64
     ORIGIN,
     START,
     T_MAX,
+    FIXED_DT,  # Euler's dt, and otherwise 0
     LAST_STEP,  # Euler's number of whole steps before t_max
     # Switches, 0 or 1.
     PAIRED,
@@ -41,7 +42,7 @@ MASK_WORDS = LANES // 64
     EPSILON_VARIES,
     BAD_POINT,  # outputs: the last two points of a lane in which a coefficient failed
     EARLIER_POINT,
-) = range(28)
+) = range(29)
 # One bit a lane, in 64-bit words.
 EVENTS = 32  # lanes for which the last stage needs scalar attention
 DONE = EVENTS + MASK_WORDS  # lanes whose path has ended
@@ -78,7 +79,7 @@ BANK_0 = 64
     SCRATCH_1,
     SCRATCH_2,
     LEFT,  # in a pair, the time until this step's end
-    FRACTION,  # the step size of this bank: Adaptive's fraction, or Euler's dt
+    FRACTION,  # Adaptive's fraction in this bank
     RUNNING,
     PATH,
     BANK_SIZE,

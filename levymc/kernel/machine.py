@@ -35,17 +35,17 @@ def new_buffer(size: int, settings: dict[int, float]) -> Floats:
 
 
 class Machine:
-    """Runs `kernel` from `x0`, with one bank for each of `step_sizes`. It can be shared between threads."""
+    """Runs `kernel` from `x0`, with one bank for each of `fractions`. It can be shared between threads."""
 
     def __init__(
         self,
         kernel: Callable[[Job], int],
         problem: Problem,
         x0: float,
-        step_sizes: tuple[float, ...],
         settings: dict[int, float],
+        fractions: tuple[float, ...] = (0.0,),
     ) -> None:
-        self.kernel, self.problem, self.banks = kernel, problem, len(step_sizes)
+        self.kernel, self.problem, self.banks = kernel, problem, len(fractions)
         self._walls = np.array(problem.intervals)
         self.origin = float(self._walls.flat[np.argmin(np.abs(self._walls - x0))])
         self._wall_table = np.hstack([self._walls - self.origin, np.nextafter(self._walls, self._walls[:, ::-1])])
@@ -63,7 +63,7 @@ class Machine:
         placed = {at.ORIGIN: self.origin, at.START: x0 - self.origin, at.PAIRED: self.banks - 1}
         self._template = new_buffer(self._assembler.size, noise | placed | settings)
         filled = {row: value for value, row in self._assembler.constants.items()}
-        for bank, size in zip(banks, step_sizes, strict=True):
+        for bank, size in zip(banks, fractions, strict=True):
             filled |= {bank + row: coefficient.constant or 0.0 for row, coefficient in coefficients.items()}
             filled[bank + at.FRACTION] = size
             if problem.alpha == 2:

@@ -45,6 +45,7 @@ def run(job: Job) -> Any:
             if steps < job.trace.shape[0]:
                 job.trace[steps, 0], job.trace[steps, 1] = time, x
         job.times[0, path], job.landings[0, path], job.steps[0, path] = time, x, steps
-        if status := lanes.status(job, work, path):
+        status = lanes.status(job, work, path)
+        if status:
             return status
     return at.FINISHED

@@ -72,7 +72,7 @@ class Adaptive(Stepper):
             layout.LOG_GAUSSIAN_FLOOR: -math.log2(_GAUSSIAN_FLOOR) if is_uniform else math.inf,
         }
         fractions = (self.fraction,) if finer is None else (self.fraction, finer)
-        return Machine(adaptive.run, problem, x0, fractions, settings)
+        return Machine(adaptive.run, problem, x0, settings, fractions)
 
 
 def _stiffness(problem: Problem, interval: Interval) -> float:

@@ -43,4 +43,4 @@ class WalkOnSpheres(Stepper):
         from levymc.kernel import spheres
         from levymc.kernel.machine import Machine
 
-        return Machine(spheres.run, problem, x0, (0.0,), {})
+        return Machine(spheres.run, problem, x0, {})

@@ -76,6 +76,11 @@ def _displacements(line: Line) -> Floats:
     result = np.empty((line.size, line.phi.size))
     np.subtract(line.from_low, line.from_low[_NODES][:left, None], out=result[:left])
     np.subtract(line.from_high[_NODES][left:, None], line.from_high, out=result[left:])
+    # Where nodes crowd a spot those distances are too alike as well, and only phi tells them apart.
+    crowded = K + np.flatnonzero(np.diff(line.phi)[K : 1 - K] < 1e-4)
+    apart = (line.phi - line.phi[crowded, None]) + (line.rest - line.rest[crowded, None])
+    half_length = (line.interval[1] - line.interval[0]) / 2
+    result[crowded - K] = half_length * np.sinh(apart) / np.cosh(line.phi) / np.cosh(line.phi[crowded, None])
     return result
 
 

@@ -1,6 +1,5 @@
 """The grid: `x = m + r tanh(phi)`, with nodes equally spaced in a variable t that stretches phi."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -23,8 +22,8 @@ _CHECKED_DEPTH = 21.5
 class Depths(NamedTuple):
     """Values of 2 |phi|: where the rows of high order give way to monotone ones, and where the nodes end."""
 
-    high_order: float = 50.0
-    last: float = 74.0
+    high_order: float
+    last: float
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,8 @@ class Stretch:
 
     interval: Interval
     spots: tuple[Spot, ...]
+    # The weight of a term in t that is linear in x, and so adds nodes evenly.
+    bulk: float
 
     @cached_property
     def _terms(self) -> tuple[Floats, Floats, Floats]:
@@ -40,30 +41,34 @@ class Stretch:
         table = np.array([(1.0, 0.0, np.pi / 2), *((_CROWDING, *spot) for spot in self.spots)])
         return table[:, 0], table[:, 1], table[:, 2]
 
-    def t(self, phi: Floats) -> Floats:
+    def t(self, phi: Floats, rest: Floats | float = 0.0) -> Floats:
+        """t at `phi + rest`, where `rest` holds the digits that `phi` has no room for."""
         weight, place, width = self._terms
-        return np.asarray(np.arcsinh((phi[:, None] - place) / width) @ weight)
+        offset = (phi[:, None] - place) + np.reshape(rest, (-1, 1))
+        return np.asarray(np.arcsinh(offset / width) @ weight + self.bulk * np.tanh(phi))
 
-    def derivatives(self, phi: Floats) -> tuple[Floats, Floats]:
+    def derivatives(self, phi: Floats, rest: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """The first two derivatives of t."""
         weight, place, width = self._terms
-        offset = phi[:, None] - place
+        offset = (phi[:, None] - place) + np.reshape(rest, (-1, 1))
         inverse = 1 / np.hypot(offset, width)
-        return inverse @ weight, -(offset * inverse**3) @ weight
+        even = self.bulk / np.cosh(phi) ** 2
+        return inverse @ weight + even, -(offset * inverse**3) @ weight - 2 * even * np.tanh(phi)
 
-    def phi(self, t: Floats) -> Floats:
-        if not self.spots:
-            return np.asarray(np.pi / 2 * np.sinh(t))
+    def phi(self, t: Floats) -> tuple[Floats, Floats]:
+        """phi, and its rest: next to a spot, nodes are so close that rounding would make them uneven."""
+        if not self.spots and not self.bulk:
+            return np.asarray(np.pi / 2 * np.sinh(t)), np.zeros(t.shape)
         # Bisection in asinh(phi / tiny), so that a spot at 0 is resolved as finely as floats allow.
-        low, high = np.full(t.shape, -40.0), np.full(t.shape, 40.0)
-        for _ in range(44):
+        low, high = np.full(t.shape, -38.0), np.full(t.shape, 38.0)
+        for _ in range(48):
             middle = (low + high) / 2
             is_below = self.t(1e-14 * np.sinh(middle)) < t
             low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
         phi: Floats = 1e-14 * np.sinh(low)
         for _ in range(3):
             phi = phi - (self.t(phi) - t) / self.derivatives(phi)[0]
-        return phi
+        return phi, (t - self.t(phi)) / self.derivatives(phi)[0]
 
     def span(self, depth: float) -> Floats:
         return self.t(np.array([-depth, depth]) / 2)
@@ -76,11 +81,11 @@ class Line:
         self.stretch, self.spacing, self.interval = stretch, spacing, stretch.interval
         first, last = np.round(stretch.span(depths.last) / spacing).astype(int)
         self.first_t = first * spacing
-        self.phi = stretch.phi(np.arange(first - K, last + K + 1) * spacing)
+        self.phi, self.rest = stretch.phi(np.arange(first - K, last + K + 1) * spacing)
         self.size = self.phi.size - 2 * K
         length = self.interval[1] - self.interval[0]
         self.from_low, self.from_high = length / (1 + np.exp(-2 * self.phi)), length / (1 + np.exp(2 * self.phi))
-        slope, curvature = stretch.derivatives(self.phi)
+        slope, curvature = stretch.derivatives(self.phi, self.rest)
         # Per node, not per unit of t: dx/dk, and (d²x/dk²) / (dx/dk).
         self.step = spacing * 2 * self.from_low * (self.from_high / length) / slope
         self.bend = -spacing * (curvature / slope**2 + 2 * np.tanh(self.phi) / slope)
@@ -129,5 +134,6 @@ def _checkpoints(line: Line) -> Floats:
     return line.x[wanted]
 
 
-def node_count(stretches: list[Stretch], spacing: float) -> int:
-    return math.ceil(sum(float(np.diff(stretch.span(Depths().last))[0]) for stretch in stretches) / spacing)
+def node_count(stretches: list[Stretch], depths: Depths) -> float:
+    """At unit spacing."""
+    return sum(float(np.diff(stretch.span(depths.last))[0]) for stretch in stretches)

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from levymc import checks, progress
+from levymc.domain import Interval
 from levymc.errors import warn
 from levymc.pde.generator import Operator
 from levymc.pde.method import ROUNDING, Answer, Method, Quantity, R
 from levymc.pde.tanh_sinh.assembly import TanhSinhOperator
 from levymc.pde.tanh_sinh.grid import Depths, Stretch, TanhSinhGrid, node_count
-from levymc.pde.tanh_sinh.rough import rough_spots
+from levymc.pde.tanh_sinh.rough import barrier, rough_spots
 from levymc.pde.walls import walls_of
 from levymc.problem import Problem, identity
 
@@ -26,9 +27,18 @@ _REFINEMENT = 1.4
 _KEPT_NODES = 2500
 # A gap that has stopped shrinking by this many nodes is rounding, or a singularity that no grid resolves.
 _STALL_NODES = 1500
+_DEPTHS = Depths(50, 74)
+# Where the noise dies out, time spent next to the wall counts for more. A shorter grid shows how much is cut off.
+_QUIET_DEPTHS, _SHALLOWER = Depths(126, 150), Depths(96, 120)
 # Three ends for the grid, equally far apart. If each adds as much as the last, the sum has no limit.
 _TRIAL_DEPTHS = (Depths(24, 30), Depths(38, 44), Depths(52, 58))
 _DIVERGENT = 0.75
+
+
+def _stretch(problem: Problem, interval: Interval) -> Stretch:
+    # Behind a high barrier, the error in its exponent is the answer's relative error: the middle needs nodes.
+    height = barrier(problem, interval)
+    return Stretch(interval, tuple(rough_spots(problem, interval)), min(height / 8, 40) if height > 10 else 0)
 
 
 class _Grids:
@@ -37,13 +47,15 @@ class _Grids:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.walls = problem, walls_of(problem)
         self.is_quiet = any(wall.is_quiet for wall in self.walls)
-        self._stretches = [Stretch(part, tuple(rough_spots(problem, part))) for part in problem.intervals]
-        finest = node_count(self._stretches, 1.0) / MAX_NODES
+        self._depths = _QUIET_DEPTHS if self.is_quiet else _DEPTHS
+        self._stretches = [_stretch(problem, interval) for interval in problem.intervals]
+        finest = node_count(self._stretches, self._depths) / MAX_NODES
         first = max(_FIRST_SPACING, finest * _REFINEMENT * 1.001)
         self.spacings = [first / _REFINEMENT**k for k in range(1 + int(math.log(first / finest, _REFINEMENT)))]
         self._kept: dict[tuple[float, Depths], Operator] = {}
 
-    def operator(self, spacing: float, depths: Depths = Depths()) -> Operator:  # noqa: B008
+    def operator(self, spacing: float, depths: Depths | None = None) -> Operator:
+        depths = depths or self._depths
         operator = self._kept.get((spacing, depths))
         if operator is None:
             operator = TanhSinhOperator(self.problem, TanhSinhGrid(self._stretches, spacing, depths), self.walls)
@@ -105,13 +117,13 @@ class TanhSinh(Method):
                 gaps.append(quantity.gap(results[-1], results[-2]))
                 advance(spacing**-2)
                 has_stalled = operator.grid.size > _STALL_NODES and min(gaps[:-2], default=1) < min(0.1, *gaps[-2:])
-                if gaps[-1] <= self.tol or has_stalled:
+                if gaps[-1] <= self.tol or has_stalled or (operator.grid.size >= quantity.enough and len(results) > 2):
                     break
         gap, witnesses = gaps[-1], [results[-2]]
         if gap > self.tol:  # convergence is slow or absent, so one difference may understate the error
             witnesses += results[-3:-5:-1]
         if grids.is_quiet:
-            shallow = quantity.compute(grids.operator(spacing, _TRIAL_DEPTHS[1]))
+            shallow = quantity.compute(grids.operator(spacing, _SHALLOWER))
             gap, witnesses = max(gap, quantity.gap(results[-1], shallow)), [*witnesses, shallow]
         # Two grids can agree by luck, so claim no more than three digits beyond those asked for.
         floor = max(ROUNDING, self.tol / 1000)

@@ -156,3 +156,15 @@ def _refuse_dead_points(problem: Problem, interval: Interval, phi: Floats, value
                 f"drift, diffusion and epsilon all vanish at x = {round(position(interval, near)[0], 12) + 0:.9g}, "
                 "so a path there never leaves and the exit time is infinite. Put a wall there, or add noise"
             )
+
+
+def barrier(problem: Problem, interval: Interval) -> float:
+    """The log of the factor by which drift against diffusion delays the exit, unless jumps come sooner."""
+    a, b = interval
+    local = terms(problem, a + (b - a) * (np.arange(256) + 0.5) / 256)
+    if not (local["diffusion"].all() and local["drift"].any()):
+        return 0.0
+    potential = -np.cumsum(2 * local["drift"] / local["diffusion"]) * (b - a) / 256
+    rim = np.minimum(np.maximum.accumulate(potential), np.maximum.accumulate(potential[::-1])[::-1])
+    jumping = local["epsilon"].mean() * (b - a) ** (1 - problem.alpha) / np.abs(local["drift"]).max()
+    return max(0.0, min(float((rim - potential).max()), -math.log(max(jumping, 1e-300))))

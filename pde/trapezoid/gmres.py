@@ -20,7 +20,8 @@ from levymc.pde.trapezoid.scheme import Scheme
 
 _HALF_WIDTH = 16
 _RESTART, _CYCLES = 60, 5
-_TOLERANCE = 1e-11
+# On the preconditioned residual, which is close to the error; and on the true one, which is checked after.
+_TOLERANCE, _RESIDUAL = 1e-11, 1e-6
 
 
 class MatrixFree:
@@ -75,7 +76,7 @@ class MatrixFree:
                 residual = -source - self.product(solution)
             # No solution in floats does better than the rounding of one product.
             floor = 100 * np.finfo(float).eps * np.abs(self.scheme.diagonal).max() * np.abs(solution).max()
-            if np.abs(residual).max() <= 1e-9 * np.abs(source).max() + floor:
+            if np.abs(residual).max() <= _RESIDUAL * np.abs(source).max() + floor:
                 return solution, True
         return solution, False
 

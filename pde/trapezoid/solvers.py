@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from levymc.pde.trapezoid.gmres import MatrixFree
 
 # Measured: GMRES overtakes LU near this many nodes.
-_GMRES_NODES = 450
+_GMRES_NODES = 750
 # The share of the answer that rounding may spoil before each solver gives way.
 _LU_LOSS, _GMRES_LOSS = 1e-8, 1e-4
 

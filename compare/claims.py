@@ -1,0 +1,115 @@
+"""Refereeing someone else's solver."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from levymc import checks, domain, runner, seeds
+from levymc.compare.commands import python_call
+from levymc.compare.diagnosis import Observed, diagnosed
+from levymc.compare.evidence import Evidence, Known
+from levymc.compare.gathering import Effort, gather, margin_for
+from levymc.compare.measures import MEAN, Measure, Solver, escapes
+from levymc.compare.records import options_record
+from levymc.compare.report import Report
+from levymc.compare.validation import finding
+from levymc.compare.verdict import Standard, judged
+from levymc.errors import InputError, shown
+from levymc.pde.method import Method, chosen
+from levymc.problem import Problem
+from levymc.steppers.stepper import Stepper
+
+
+def check_solution(
+    problem: Problem,
+    x0: float | Sequence[float],
+    *,
+    mean_exit_time: Any = None,
+    escape_probability: Any = None,
+    error: Any = 0.0,
+    against: str = "simulation",
+    seed: seeds.Seed | None = None,
+    rtol: float = 0.01,
+    atol: float = 1e-3,
+    level: float = 0.99,
+    paths: int | None = None,
+    stepper: Stepper | None = None,
+    method: Method | None = None,
+    threads: int | None = None,
+    max_steps: float = runner.MAX_STEPS,
+) -> Report:
+    """Test someone's numbers. On "disagree", the note names any usual slip that would explain them.
+
+    A claim is a number, an array aligned with `x0`, or a function of one start.
+
+    Args:
+        problem: The exit problem.
+        x0: A start, or a list of them.
+        mean_exit_time: A claim.
+        escape_probability: A dict from targets to claims. A bare claim is for "right".
+        error: The claims' own absolute error, given as a claim is. With 0, even rounding can "disagree".
+        against: "simulation", or "solver", which is far quicker and far sharper.
+        method: Our solver's, for `against="solver"` and for the diagnosis.
+
+    The other arguments are those of `validate`.
+
+    >>> from levymc import Problem
+    >>> report = check_solution(Problem(alpha=1, domain=(-1, 1)), x0=0.6, mean_exit_time=0.8 / 3.14159, against="solver")
+    >>> report.verdict, "C_alpha left out" in report.table.note[0]
+    ('disagree', True)
+    """
+    solver, starts = Solver(problem, chosen(problem, method)), checks.starts(x0)
+    standard, effort = Standard(rtol, atol, level), Effort(paths, stepper, threads, max_steps)
+    claims = _claims(problem, starts, mean_exit_time, escape_probability)
+    errors = [checks.non_negative("error", each) for each in _aligned("error", error, starts)]
+    is_simulated = checks.choice("against", against, ("simulation", "solver")) == "simulation"
+    if not is_simulated and (paths is not None or stepper is not None):
+        raise InputError("paths and stepper are not used with against='solver'; leave them out")
+    effort.check(problem, laws=False)
+    seed, measures = seeds.resolved(seed), list(claims)
+    margin = margin_for(standard, len(starts) * len(measures))
+    findings, observed = [], []
+    for index, (start, slack) in enumerate(zip(starts, errors, strict=True)):
+        evidence: list[Evidence]
+        if is_simulated:
+            evidence = gather(problem, start, measures, seed, effort=effort, standard=standard, margin=margin)
+        else:
+            evidence = [_solved(solver, measure, start) for measure in measures]
+        for measure, each in zip(measures, evidence, strict=True):
+            claim = claims[measure][index]
+            findings.append(finding(measure, (claim, slack), each, start))
+            observed.append(Observed(measure, start, claim - slack, claim + slack))
+    rows = diagnosed(judged(findings, standard), observed, solver, standard)
+    options = options_record(standard, effort if is_simulated else None, method) | {"against": against}
+    stated: dict[str, Any] = {"mean_exit_time": claims[MEAN]} if MEAN in claims else {}
+    if probabilities := {measure.target.label: claims[measure] for measure in measures if measure.target}:
+        stated["escape_probability"] = probabilities
+    command = python_call("check_solution", problem, x0=starts, **stated, error=errors, seed=seed, **options)
+    return Report(problem, seed if is_simulated else None, rows, options=options, command=command)
+
+
+def _solved(solver: Solver, measure: Measure, x0: float) -> Known:
+    value, error = solver(measure, x0)
+    if value == math.inf:
+        return Known(value)
+    return Known(value, error, f"our solver's own error here is {error:.2g}; simulate instead, or raise rtol")
+
+
+def _claims(problem: Problem, starts: list[float], time: Any, probabilities: Any) -> dict[Measure, list[float]]:
+    claims = {} if time is None else {MEAN: _aligned("mean_exit_time", time, starts)}
+    if probabilities is not None:
+        for target, claim in (probabilities if isinstance(probabilities, Mapping) else {"right": probabilities}).items():
+            (measure,) = escapes([domain.target(target, problem.intervals)])
+            claims[measure] = _aligned(f"escape_probability[{target!r}]", claim, starts)
+    if not claims:
+        raise InputError("there is nothing to check: give mean_exit_time, escape_probability, or both")
+    return claims
+
+
+def _aligned(name: str, claim: Any, starts: list[float]) -> list[float]:
+    values = checks.floats(name, [np.squeeze(claim(start)) for start in starts] if callable(claim) else claim)
+    if values.shape not in ((), (len(starts),)) or not np.isfinite(values).all():
+        raise InputError(f"{name} must give one finite number for each of the {len(starts)} starts, not {shown(values)}")
+    return [float(value) for value in np.broadcast_to(values, len(starts))]

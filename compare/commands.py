@@ -1,0 +1,65 @@
+"""The command, or the Python call, that repeats a report."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from levymc import runner
+from levymc.compare.records import plain
+from levymc.compare.verdict import Standard
+from levymc.domain import plain as number_text
+from levymc.problem import COEFFICIENTS, Problem
+from levymc.seeds import Seed
+
+STEPPERS = {"adaptive": "Adaptive", "euler": "Euler", "walk-on-spheres": "WalkOnSpheres"}
+METHODS = {"tanh-sinh": "TanhSinh", "trapezoid": "Trapezoid"}
+_DEFAULTS = vars(Standard()) | {"max_steps": runner.MAX_STEPS, "laws": False, "drift": 0, "diffusion": 0, "epsilon": 1, "skew": 0}
+
+
+def _changed(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name not in _DEFAULTS or value != _DEFAULTS[name]}
+
+
+def python_call(function: str, problem: Problem, **arguments: Any) -> str:
+    def text(value: Any) -> str:
+        if isinstance(value, dict) and "name" in value:
+            fields = ", ".join(f"{key}={each!r}" for key, each in value.items() if key != "name")
+            return f"{'pde.' if value['name'] in METHODS.values() else ''}{value['name']}({fields})"
+        if hasattr(value, "spawn_key"):
+            return f"numpy.random.SeedSequence({value.entropy}, spawn_key={value.spawn_key})"
+        return repr(value)
+
+    listed = (f"{name}={text(value)}" for name, value in _changed(arguments).items())
+    return f"compare.{function}({problem!r}, {', '.join(listed)})"
+
+
+def validate_command(
+    problem: Problem, starts: Sequence[float], seed: Seed, targets: list[str], options: Mapping[str, Any]
+) -> str:
+    """A command line, unless the problem or the seed can be stated only in Python."""
+    if not isinstance(seed, int) or not targets or any(callable(getattr(problem, name)) for name in COEFFICIENTS):
+        return python_call("validate", problem, x0=list(starts), seed=seed, targets=targets, **options)
+    pairs = problem.domain if isinstance(problem.domain[0], tuple) else [problem.domain]
+    words: list[Any] = ["levymc", "validate", "--alpha", problem.alpha]
+    words += [word for pair in pairs for word in ("--domain", *pair)]
+    words += _flags({name: getattr(problem, name) for name in (*COEFFICIENTS, "skew")})
+    words += [word for name, value in problem.params.items() for word in ("--param", f"{name}={number_text(value)}")]
+    words += [word for x0 in starts for word in ("--x0", x0)]
+    words += [word for target in targets if targets != ["right"] for word in ("--target", target)]
+    words += _flags({"seed": seed, **plain(options)})
+    return shlex.join(number_text(word) if isinstance(word, float) else str(word) for word in words)
+
+
+def _flags(options: Mapping[str, Any]) -> list[Any]:
+    words: list[Any] = []
+    for name, value in _changed(options).items():
+        flag = name.replace("_", "-")
+        if isinstance(value, dict):
+            choices = {kind: choice for choice, kind in (STEPPERS | METHODS).items()}
+            fields = {key: each for key, each in value.items() if key != "name"}
+            words += [f"--{flag}", choices.get(value["name"], value["name"]), *_flags(fields)]
+        elif isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        elif value is not None:
+            words += [f"--{flag}", value]
+    return words

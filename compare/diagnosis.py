@@ -1,0 +1,107 @@
+"""Why numbers disagree: the usual slips, each tried by working out what it would have given."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from levymc import domain
+from levymc.checks import Floats
+from levymc.compare.measures import Measure, Solver
+from levymc.compare.verdict import DISAGREE, Row, Standard
+from levymc.errors import InputError, collected_warnings
+from levymc.pde.jumps import jump_constant
+from levymc.problem import Problem
+
+# A measure's value and error from a start.
+Prediction = Callable[[Measure, float], tuple[float, float]]
+# To be named, a slip must leave less than this share of the discrepancy.
+_LEFT_OVER = 0.25
+
+
+class Slip(NamedTuple):
+    description: str
+    predict: Prediction
+
+
+class Observed(NamedTuple):
+    """Someone's number: a claim with its stated error, or a sample's mean with its interval."""
+
+    measure: Measure
+    x0: float
+    low: float
+    high: float
+
+
+def diagnosed(
+    rows: list[Row], observed: Sequence[Observed], solver: Solver, standard: Standard, more: Iterator[Slip] | None = None
+) -> list[Row]:
+    """The rows, with a note on each "disagree" that names the slips that would explain all their numbers."""
+    if not any(row.verdict == DISAGREE for row in rows):
+        return rows
+    with collected_warnings():
+        discrepancy = _misfit(solver, observed, standard)
+        slips = [*_model_slips(solver), *(more or ())]
+        allowed = min(0.5, _LEFT_OVER * discrepancy)
+        fitting = [slip.description for slip in slips if _misfit(slip.predict, observed, standard) < allowed]
+    note = f"this would explain the numbers: {'; or '.join(fitting)}" if fitting else "none of the usual slips explains it"
+    return [row.noting(note) if row.verdict == DISAGREE else row for row in rows]
+
+
+def _misfit(predict: Prediction, observed: Sequence[Observed], standard: Standard) -> float:
+    """The most by which a prediction misses one of their intervals, in tolerances."""
+    worst = 0.0
+    for measure, x0, low, high in observed:
+        try:
+            value, error = predict(measure, x0)
+        except InputError:  # the slip makes no sense for this problem
+            return math.inf
+        tolerance = standard.tolerance(measure.quantity, value)
+        if not math.isfinite(value + error) or error > max(3 * tolerance, 2 * (high - low)):
+            return math.inf
+        worst = max(worst, (max(low - value, value - high) - error) / (tolerance or math.ulp(0)))
+    return worst
+
+
+def _model_slips(solver: Solver) -> Iterator[Slip]:
+    problem, alpha = solver.problem, solver.problem.alpha
+    has_gaussian, has_stable = (problem.coefficient(name).constant != 0 for name in ("diffusion", "epsilon"))
+
+    def changed(description: str, **changes: Callable[[Floats], Floats]) -> Slip:
+        fields = {name: _mapped(problem, name, change) for name, change in changes.items()}
+        return Slip(description, Solver(problem.replace(**fields), solver.method))
+
+    if has_stable and alpha != 1 and problem.coefficient("epsilon").constant != 1:
+        yield changed("epsilon used as an amplitude, eps dL for eps^(1/alpha) dL", epsilon=lambda e: e**alpha)
+    if problem.has_jumps:
+        yield changed("C_alpha left out of the jump measure", epsilon=lambda e: e / jump_constant(alpha))
+    if has_gaussian:
+        yield changed("d used for d/2, so that the Gaussian noise is too large by √2", diffusion=lambda d: 2 * d)
+        yield changed("the Gaussian noise's scale too small by √2", diffusion=lambda d: d / 2)
+    for word, power in (("large", 1), ("small", -1)) if has_stable else ():
+        stable = {"epsilon": lambda e, power=power: e * 2 ** (power * alpha / 2)}
+        yield changed(f"the stable noise's scale too {word} by √2", **stable)
+        if has_gaussian:
+            gaussian = {"diffusion": lambda d, power=power: d * 2.0**power}
+            yield changed(f"the scale of all the noise too {word} by √2", **stable, **gaussian)
+    yield Slip("left and right swapped", lambda measure, x0: solver(_mirrored(measure, problem), x0))
+
+
+def _mapped(problem: Problem, name: str, change: Callable[[Floats], Floats]) -> Any:
+    coefficient = problem.coefficient(name)
+    if coefficient.constant is not None:
+        return float(change(np.array(coefficient.constant)))
+    return lambda x: change(coefficient(np.atleast_1d(x)))
+
+
+def _mirrored(measure: Measure, problem: Problem) -> Measure:
+    if measure.target is None:
+        return measure
+    a, b = problem.intervals[0][0], problem.intervals[-1][1]
+
+    def mirror(y: float) -> float:
+        return a - (y - b) if y >= b else b + (a - y)
+
+    pieces = [(mirror(high), mirror(low)) for low, high in measure.target.pieces]
+    return Measure(measure.quantity, domain.target(pieces, problem.intervals), measure.t)

@@ -1,0 +1,60 @@
+"""Confidence intervals for a weighted sum of independent means. `risk` is the chance of a miss on either side."""
+
+import math
+from collections.abc import Sequence
+
+from scipy.special import betainccinv, betaincinv, ndtri, stdtrit
+
+from levymc.compare.tally import Tally
+
+Terms = Sequence[tuple[float, Tally]]
+Reach = tuple[float, float]  # how far an interval goes below the estimate, and above
+
+
+def normal_quantile(risk: float) -> float:
+    return float(-ndtri(risk / 2))
+
+
+def clopper_pearson(hits: int, trials: int, risk: float) -> tuple[float, float]:
+    """The exact interval for a probability. With no hits, its upper end is still above 0."""
+    low = betaincinv(hits, trials - hits + 1, risk / 2) if hits else 0.0
+    high = betainccinv(hits + 1, trials - hits, risk / 2) if hits < trials else 1.0
+    return float(low), float(high)
+
+
+def probability_reach(terms: Terms, risk: float) -> Reach:
+    """For values that are -1, 0 or 1: exact intervals for each count, combined in quadrature (Newcombe)."""
+    below, above = [], []
+    for index, (weight, tally) in enumerate(terms):
+        ups, downs = tally.signs
+        # The first term counts hits. The others are differences of two, and may go either way.
+        for sign, hits in ((1, ups), (-1, downs)) if index else ((1, ups),):
+            ends = sorted(sign * weight * (end - hits / tally.size) for end in clopper_pearson(hits, tally.size, risk))
+            below.append(ends[0])
+            above.append(ends[1])
+    return math.hypot(*below), math.hypot(*above)
+
+
+def time_reach(terms: Terms, risk: float, longest: float) -> Reach:
+    """Student's interval, widened for three things that a sample of exit times hides.
+
+    Its variance is itself uncertain, which sets the degrees of freedom (Satterthwaite). It is skewed, which
+    lengthens one side (Johnson). And a kind of path too rare to have been seen may last as long as `longest`.
+    """
+    if any(tally.size < 2 for _, tally in terms):
+        return math.inf, math.inf
+    std_error = math.hypot(*(weight * tally.std_error for weight, tally in terms))
+    spread = skew = 0.0
+    if std_error > 0:
+        units = [(weight / std_error / tally.size, tally) for weight, tally in terms]
+        doubt = sum(u * u * u * u * (tally.fourths - tally.squares * tally.squares / tally.size) for u, tally in units)
+        most = sum(tally.size - 1 for _, tally in terms)
+        freedom = min(2 / doubt, most) if doubt > 0 else most
+        spread = -stdtrit(max(freedom, 1), risk / 2) * std_error
+        skew = sum(u * u * u * tally.cubes for u, tally in units) * (2 * normal_quantile(risk) ** 2 + 1) / 6 * std_error
+    unseen = [weight * math.log(2 / risk) / tally.size for weight, tally in terms]
+    # In the first term an unseen path may be long or short; in a difference, either bank may be the long one.
+    return (
+        math.hypot(spread + max(-skew, 0), unseen[0] * terms[0][1].mean, *(longest * share for share in unseen[1:])),
+        math.hypot(spread + max(skew, 0), *(longest * share for share in unseen)),
+    )

@@ -1,0 +1,144 @@
+"""A ladder of step sizes, and the plan of how many paths to run on each rung.
+
+The first rung is a plain run at a coarse step. Each later one measures what a shorter step changes, on
+coupled pairs. The plan follows Giles's multilevel rule, and never looks at the solver's answer.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from levymc import progress, runner, seeds
+from levymc.compare.evidence import REFINEMENT, Sampled
+from levymc.compare.rungs import Rung, Task, rung_of
+from levymc.steppers.adaptive import Adaptive
+from levymc.steppers.stepper import Stepper
+
+# How far the ends of measure number i's interval may be from the truth, given its estimate.
+Goal = Callable[[int, float], float]
+
+_FIRST_RUNGS, _MOST_RUNGS = 3, 8
+# The ladder grows while the bias would take more than this share of the goal.
+_BIAS_SHARE = 0.4
+# Each rung begins with as many paths as this many steps buy, within these bounds.
+_FIRST_STEPS, _FIRST_PATHS = 1e6, (64, 2048)
+# The pilot's intervals are this much wider than the goal, so it costs a few percent of the run.
+_PILOT_WIDTH = 6.0
+# The steps spent when the goal is out of reach: a few seconds, for an interval that still catches gross errors.
+_TOKEN_STEPS = 1.5e8
+_ROUNDS = 6
+# Planning counts this many events of a kind not yet seen, as the intervals do.
+_UNSEEN = 4
+
+
+class Ladder:
+    """The runs from one start. A stepper other than `Adaptive` has one rung."""
+
+    def __init__(self, task: Task, stepper: Stepper, seed: seeds.Seed, longest: float, allowance: float) -> None:
+        """`longest` is the largest mean exit time, and `allowance` limits the steps a path on the first rung."""
+        self.task, self._stepper, self._seed = task, stepper, seed
+        self._longest, self._allowance = longest, allowance
+        self._can_grow = isinstance(stepper, Adaptive)
+        self.rungs: list[Rung] = []
+        self.advice = ""
+
+    def evidence(self, index: int) -> Sampled:
+        order = self.task.measures[index].order
+        longest = math.factorial(order) * self._longest**order if order else None
+        return Sampled(tuple(rung.tallies[index] for rung in self.rungs), longest, self.advice)
+
+    def _add_rung(self, paths: int | None = None) -> None:
+        self.rungs.append(rung_of(self.task, self._stepper, self._seed, len(self.rungs)))
+        counts = [rung.paths for rung in self.rungs[:-1]]
+        if paths is None:
+            self._run([*counts, _FIRST_PATHS[0]])
+            paths = int(np.clip(_FIRST_STEPS / self.rungs[-1].steps_a_path, *_FIRST_PATHS))
+        self._run([*counts, paths])
+
+    def _run(self, counts: Sequence[int], description: str = "simulating") -> None:
+        costs = [rung.cost if rung.paths else 1.0 for rung in self.rungs]
+        work = sum(max(count - rung.paths, 0) * cost for rung, count, cost in zip(self.rungs, counts, costs, strict=True))
+        with progress.task(f"{description} from x0 = {self.task.x0:g}", work) as advance:
+            for index, (rung, count, cost) in enumerate(zip(self.rungs, counts, costs, strict=True)):
+                allowance = self._allowance * (2 * REFINEMENT**index if index else 1)
+                rung.extend_to(count, allowance, lambda paths, cost=cost: advance(paths * cost))  # type: ignore[misc]
+
+    def _steps(self, counts: Sequence[float]) -> float:
+        return sum(count * rung.steps_a_path for count, rung in zip(counts, self.rungs, strict=True))
+
+    def _is_too_biased(self, goal: Goal) -> bool:
+        if not self._can_grow or len(self.rungs) >= _MOST_RUNGS:
+            return False
+        evidence = map(self.evidence, range(len(self.task.measures)))
+        return any(each.allowance(doubt=-1) > _BIAS_SHARE * goal(i, each.estimate) for i, each in enumerate(evidence))
+
+    def _plan(self, goal: Goal, margin: float, doubt: float) -> list[float]:
+        """The paths on each rung that put `margin` standard errors and the allowance inside every goal."""
+        costs = np.array([rung.cost for rung in self.rungs])
+        counts = np.zeros(costs.size)
+        for index in range(len(self.task.measures)):
+            evidence = self.evidence(index)
+            width = goal(index, evidence.estimate)
+            if width <= 0:  # a relative goal for something never seen; no number of paths meets it
+                continue
+            room = max(width - evidence.allowance(doubt), width * (1 - _BIAS_SHARE) / 1.5) / margin
+            sizes, squares = np.array([(tally.size, tally.squares) for tally in evidence.tallies]).T
+            unseen = _UNSEEN * (evidence.longest or 1.0) ** 2
+            # The unseen events' share shrinks as paths are added, so solve for the counts by iteration.
+            wanted = sizes
+            for _ in range(8):
+                variances = np.square(evidence.weights) * (squares / sizes + unseen / np.maximum(wanted, sizes))
+                wanted = np.sqrt(wanted * np.sqrt(variances / costs) * np.sqrt(variances * costs).sum()) / room
+            counts = np.maximum(counts, wanted)
+        return [float(count) for count in counts]
+
+    def run_pilot(self, goal: Goal, margin: float) -> None:
+        for _ in range(_FIRST_RUNGS if self._can_grow else 1):
+            self._add_rung()
+        for _ in range(_MOST_RUNGS):
+            counts = [count / _PILOT_WIDTH**2 for count in self._plan(goal, margin, doubt=-1)]
+            steps = self._steps(counts) * _PILOT_WIDTH**2
+            # If the run may be past the limit, look only as far as is needed to tell.
+            scale = min(1.0, _TOKEN_STEPS * _PILOT_WIDTH**2 / max(steps, 1) / 4) if steps > self.task.max_steps else 1
+            self._run([math.ceil(count * scale) for count in counts], "piloting")
+            if steps > self.task.max_steps or not self._is_too_biased(goal):
+                return
+            self._add_rung()
+
+    def run_to_goal(self, pilot: "Ladder", goal: Goal, margin: float) -> None:
+        """Run most of what the pilot asks for, then top up from this run's own, better, variances."""
+        counts = pilot._plan(goal, margin, doubt=-1)
+        needed = pilot._steps(counts)
+        share = 0.6 if needed <= self.task.max_steps else min(_TOKEN_STEPS, self.task.max_steps) / needed
+        self.rungs = [rung_of(self.task, self._stepper, self._seed, index) for index in range(len(counts))]
+        self._allowance *= 2  # the pilot kept within it, and chance alone must not now fail the run
+        self._run([_FIRST_PATHS[0]] * len(counts))
+        self._run([math.ceil(count * share) for count in counts])
+        for _ in range(_ROUNDS):
+            if needed > self.task.max_steps:
+                break
+            if self._is_too_biased(goal):
+                self._add_rung()
+            counts = self._plan(goal, margin, doubt=1)
+            if all(count <= 1.02 * rung.paths for count, rung in zip(counts, self.rungs, strict=True)):
+                return
+            needed = self._steps(counts)
+            if needed <= self.task.max_steps:
+                # A small rung's variance is rough, so approach a far larger count in stages.
+                self._run([math.ceil(min(count, 8 * rung.paths)) for count, rung in zip(counts, self.rungs, strict=True)])
+        if needed > self.task.max_steps:
+            self.advice = (
+                f"settling this would take about {needed:.1e} steps, past max_steps = {self.task.max_steps:.1e}. "
+                "Raise max_steps or rtol"
+            )
+
+    def run_paths(self, paths: int, goal: Goal) -> None:
+        """Run the caller's number of paths on the first rung, and fewer on each later one."""
+        self._allowance = min(self._allowance, runner.steps_a_path(self.task.max_steps, paths))
+        while len(self.rungs) < (_FIRST_RUNGS if self._can_grow else 1) or self._is_too_biased(goal):
+            count = max(paths // 3 ** len(self.rungs), min(paths, _FIRST_PATHS[1]))
+            spent = sum(rung.steps for rung in self.rungs)
+            if len(self.rungs) >= _FIRST_RUNGS and spent + REFINEMENT * self.rungs[-1].steps > self.task.max_steps:
+                return
+            self._add_rung(count)

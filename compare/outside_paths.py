@@ -1,0 +1,130 @@
+"""Someone else's paths, checked and put into one form."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from levymc import checks, domain
+from levymc.checks import Flags, Floats
+from levymc.errors import InputError
+from levymc.problem import Problem
+
+# A clock that adds up steps ends this near to t_max, and a file may keep six digits.
+_CLOCK_SLACK = 1e-5
+
+
+class PathError(InputError):
+    """A fault in one path. A reader of files can turn its index into a line."""
+
+    def __init__(self, index: int, reason: str) -> None:
+        super().__init__(f"path {index}: {reason}")
+        self.index, self.reason = index, reason
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PathError, (self.index, self.reason)
+
+
+@dataclass(frozen=True)
+class OutsidePaths:
+    """An unfinished path has an infinite time and a NaN landing. A side stands as a landing at infinity.
+
+    `horizon` is the time up to which every path was watched, if some are unfinished and it is known.
+    """
+
+    times: Floats
+    landings: Floats
+    has_times: bool
+    has_landings: bool
+    has_sides: bool
+    horizon: float | None
+
+
+def outside_paths(problem: Problem, t_max: float | None, **given: Any) -> OutsidePaths:
+    """From `times`, `landings`, `sides` and `exited`, any of which may be None."""
+    columns = {name: _column(name, values) for name, values in given.items() if values is not None}
+    if not columns.keys() - {"exited"}:
+        raise InputError("there is nothing to check: give times, landings or sides")
+    if len({values.size for values in columns.values()}) > 1:
+        sizes = ", ".join(f"{name} has {values.size:,}" for name, values in columns.items())
+        raise InputError(f"every column must have one entry for each path, but {sizes}")
+    limit = math.inf if t_max is None else checks.number("t_max", t_max, "a number above 0", lambda v: v > 0)
+    times, landings = columns.get("times"), _landings(problem, columns)
+    exited = _exited(problem, columns, landings, limit)
+    if times is not None:
+        _refuse(exited & ~np.isfinite(times), lambda i: f"its time is {times[i]}. {_IF_UNFINISHED}")
+        _refuse(times < 0, lambda i: f"its time, {times[i]:g}, is negative")
+    if landings is not None:
+        _refuse(exited & np.isnan(landings), lambda _: f"it has no landing or side. {_IF_UNFINISHED}")
+        _refuse(
+            exited & domain.inside(problem.intervals, landings),
+            lambda i: f"its landing, {float(landings[i])!r}, is inside the domain. {_IF_UNFINISHED}",
+        )
+    horizon = None
+    if not exited.all():
+        # Paths may have been cut at different times. Up to the first of those, nothing is missing.
+        cuts = np.empty(0) if times is None else times[~exited & np.isfinite(times) & (times > 0)]
+        horizon = min(limit, float(cuts.min(initial=math.inf)))
+        if horizon == math.inf and times is not None:
+            raise InputError("some paths are unfinished and have no time; give t_max, the time at which they were cut")
+        if times is not None and horizon < math.inf:  # an exit on the last step counts, however its clock rounded
+            times = np.where(np.abs(times - horizon) < _CLOCK_SLACK * horizon, horizon, times)
+    return OutsidePaths(
+        np.where(exited, 0.0 if times is None else times, np.inf),
+        np.where(exited, np.nan if landings is None else landings, np.nan),
+        times is not None,
+        "landings" in columns,
+        "sides" in columns,
+        horizon if horizon != math.inf else None,
+    )
+
+
+_IF_UNFINISHED = "If it is unfinished, say so with exited or t_max"
+
+
+def _column(name: str, values: Any) -> Floats:
+    is_flags = getattr(np.asarray(values, dtype=object if isinstance(values, str) else None), "dtype", None) == np.bool_
+    array = checks.floats(name, np.asarray(values, dtype=float) if is_flags else values, nan=True)
+    array = array.reshape(-1) if array.ndim == 2 and 1 in array.shape else array
+    if array.ndim != 1 or not array.size:
+        raise InputError(f"{name} must be a flat array with an entry for each path, and has the shape {array.shape}")
+    return array
+
+
+def _refuse(bad: Flags, reason: Callable[[int], str]) -> None:
+    if bad.any():
+        first, count = int(bad.argmax()), int(bad.sum())
+        raise PathError(first, reason(first) + (f" ({count:,} paths are like this)" if count > 1 else ""))
+
+
+def _landings(problem: Problem, columns: dict[str, Floats]) -> Floats | None:
+    if "sides" not in columns:
+        return columns.get("landings")
+    sides = np.nan_to_num(columns["sides"])
+    _refuse(~np.isin(sides, (-1, 0, 1)), lambda i: f"its side must be -1 or 1, not {sides[i]:g}")
+    if "landings" in columns:
+        landings, (a, b) = columns["landings"], (problem.intervals[0][0], problem.intervals[-1][1])
+        wrong = ((sides > 0) & (landings <= a)) | ((sides < 0) & (landings >= b))
+        _refuse(wrong, lambda i: f"its side, {sides[i]:g}, contradicts its landing, {landings[i]:g}")
+        return landings
+    if len(problem.intervals) > 1:
+        raise InputError("sides can't say where a path left a domain of several intervals; give landings")
+    return np.where(sides == 0, np.nan, np.copysign(np.inf, sides))
+
+
+def _exited(problem: Problem, columns: dict[str, Floats], landings: Floats | None, limit: float) -> Flags:
+    if "exited" in columns:
+        flags = columns["exited"]
+        _refuse(~np.isin(flags, (0, 1)), lambda i: f"exited must be true or false, not {flags[i]:g}")
+        return np.asarray(flags == 1)
+    exited = np.ones(next(iter(columns.values())).size, dtype=np.bool_)
+    if limit == math.inf:
+        if "sides" in columns and "landings" not in columns:
+            _refuse(columns["sides"] == 0, lambda _: f"its side must be -1 or 1, not 0. {_IF_UNFINISHED}")
+        return exited
+    at_limit = ~(columns["times"] < limit * (1 - _CLOCK_SLACK)) if "times" in columns else exited
+    if landings is None:
+        return ~at_limit
+    return ~(at_limit & (np.isnan(landings) | domain.inside(problem.intervals, landings)))

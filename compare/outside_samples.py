@@ -1,0 +1,119 @@
+"""Refereeing someone else's simulator."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from levymc import checks, domain
+from levymc.compare import measures as measuring
+from levymc.compare.commands import python_call
+from levymc.compare.diagnosis import Observed, diagnosed
+from levymc.compare.evidence import Evidence, Known, Sampled
+from levymc.compare.intervals import clopper_pearson
+from levymc.compare.measures import Measure, Solver
+from levymc.compare.outside_paths import OutsidePaths, outside_paths
+from levymc.compare.records import options_record
+from levymc.compare.repeats import repeated_landings
+from levymc.compare.report import Report
+from levymc.compare.sample_slips import sample_slips
+from levymc.compare.sketch import sketch_of
+from levymc.compare.tally import Tally
+from levymc.compare.validation import finding
+from levymc.compare.verdict import INCONCLUSIVE, Standard, judged
+from levymc.errors import InputError
+from levymc.pde.method import Method, chosen
+from levymc.pde.moments import require_finite_mean
+from levymc.problem import Problem
+
+
+def check_sample(
+    problem: Problem,
+    x0: float,
+    *,
+    times: Any = None,
+    landings: Any = None,
+    sides: Any = None,
+    exited: Any = None,
+    t_max: float | None = None,
+    targets: Any = ("right",),
+    rtol: float = 0.01,
+    atol: float = 1e-3,
+    level: float = 0.99,
+    method: Method | None = None,
+) -> Report:
+    """Test someone's paths against our solver: moments, survival, and landing bins, as their columns allow.
+
+    Their time-step bias is the finding, so there is no allowance for it. On "disagree", the note names any
+    usual slip that would explain the sample. Repeated landings void the intervals, and are reported.
+
+    Args:
+        problem: The exit problem.
+        x0: The start of every path.
+        times: Each path's exit time.
+        landings: Where each landed.
+        sides: -1 or 1, for those who record no landing.
+        exited: False for a path that was cut short. Every quantity is then compared up to the first cut.
+        t_max: When paths were cut. Without `exited`, a path at `t_max` with no landing outside is unfinished.
+
+    The other arguments are those of `validate`.
+
+    >>> from levymc import Euler, Problem, simulate
+    >>> problem = Problem(alpha=1.5, domain=(-1, 1))
+    >>> theirs = simulate(problem, x0=0, paths=20_000, seed=1, stepper=Euler(0.02))
+    >>> report = check_sample(problem, x0=0, times=theirs.times)
+    >>> report.verdict, "coarse time step" in report.table.note[0]
+    ('disagree', True)
+    """
+    solver, x0 = Solver(problem, chosen(problem, method)), checks.number("x0", x0)
+    standard = Standard(rtol, atol, level)
+    if not domain.inside(problem.intervals, x0):
+        raise InputError(f"x0 must be inside the domain for its paths to be checked, not {x0:g}")
+    paths = outside_paths(problem, t_max, times=times, landings=landings, sides=sides, exited=exited)
+    require_finite_mean(problem, solver.method, "the reference for a sample")
+    measures = _measures(solver, x0, paths, domain.targets(targets, problem.intervals))
+    risk = standard.risk(len(measures))
+    findings = [finding(m, solver(m, x0), _evidence(solver, m, paths, risk), x0) for m in measures]
+    rows = judged(findings, standard)
+    seen = (paths.times if paths.has_times else None, paths.landings if paths.has_landings else None)
+    if copies := repeated_landings(paths.landings, problem.intervals) * paths.has_landings:
+        note = (
+            f"{copies:,} of the {paths.times.size:,} landings are repeated, clear of the wall. That is the mark of "
+            "a shared seed or duplicated streams, and voids the intervals. Give each worker a stream of its own"
+        )
+        rows = [row._replace(verdict=INCONCLUSIVE, note=note) for row in rows]
+    observed = [Observed(measure, x0, row.low, row.high) for measure, row in zip(measures, rows, strict=True)]
+    rows = diagnosed(rows, observed, solver, standard, sample_slips(solver, x0, seen[0]))
+    options = options_record(standard, method)
+    columns = {"times": times, "landings": landings, "sides": sides, "exited": exited}
+    stated = {name: ... for name, column in columns.items() if column is not None}
+    command = python_call("check_sample", problem, x0=x0, **stated, t_max=t_max, **options).replace("Ellipsis", "...")
+    options |= {"against": "solver", "paths": paths.times.size}
+    return Report(problem, None, rows, options=options, command=command, sketches=[sketch_of(problem, x0, *seen)])
+
+
+def _measures(solver: Solver, x0: float, paths: OutsidePaths, targets: list[domain.Target]) -> list[Measure]:
+    problem, t = solver.problem, paths.horizon
+    sides = domain.targets(["right", "left"], problem.intervals)
+    if not paths.has_landings and (beyond := [each.label for each in targets if each not in sides]):
+        raise InputError(f"target {beyond[0]} can't be checked without landings")
+    measures = [replace(measuring.MEAN, t=t)] if paths.has_times else []
+    if paths.has_landings or paths.has_sides:
+        measures += measuring.escapes(targets, t)
+    if paths.has_times:
+        measures += measuring.time_law_measures(solver, x0, t)
+    if paths.has_landings or paths.has_sides:
+        measures += measuring.escapes(measuring.bins(problem) if paths.has_landings else sides, t)
+    return measuring.distinct(measures)
+
+
+def _evidence(solver: Solver, measure: Measure, paths: OutsidePaths, risk: float) -> Evidence:
+    tally = Tally.of(measure.values(paths.times, paths.landings))
+    unfinished = int(np.isinf(paths.times).sum())
+    if unfinished and paths.horizon is None:
+        hits = tally.signs[0]
+        low, high = clopper_pearson(hits, tally.size, risk)[0], clopper_pearson(hits + unfinished, tally.size, risk)[1]
+        return Known((low + high) / 2, (high - low) / 2, "the interval spans both fates of the unfinished paths; give t_max")
+    longest = min(float(solver.profile(1).values.max()), paths.horizon or math.inf)
+    return Sampled((tally,), math.factorial(measure.order) * longest**measure.order if measure.order else None)

@@ -1,0 +1,80 @@
+"""Problems, seeds, options and rows as strict JSON, in which NaN is `null` and infinity is `"inf"`."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, is_dataclass
+from typing import Any
+
+import numpy as np
+
+import levymc
+from levymc.compare.verdict import Row, columns, worst
+from levymc.errors import collected_warnings
+from levymc.problem import FIELDS, Problem
+from levymc.seeds import Seed
+
+FORMAT = 1
+_TEXT_COLUMNS = ("quantity", "target", "verdict", "note")
+
+
+def plain(value: Any) -> Any:
+    """A value in the types that JSON has. A function is recorded by its name alone."""
+    if isinstance(value, np.random.SeedSequence):
+        return {"entropy": plain(value.entropy), "spawn_key": plain(value.spawn_key), "pool_size": value.pool_size}
+    if isinstance(value, Problem):
+        return {name: plain(getattr(value, name)) for name in FIELDS}
+    if isinstance(value, np.generic | np.ndarray):
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    if callable(value):
+        return {"function": getattr(value, "__name__", type(value).__name__)}
+    if is_dataclass(value) and not isinstance(value, type):  # a stepper or a method
+        return {"name": type(value).__name__, **plain(asdict(value))}
+    return value
+
+
+def options_record(*groups: Any) -> dict[str, Any]:
+    """The fields of a `Standard` and an `Effort`, and a method, less those that can't change a result."""
+    record: dict[str, Any] = {}
+    for group in filter(None, groups):
+        record |= {"method": group} if hasattr(group, "answer") else vars(group)
+    return {name: plain(value) for name, value in record.items() if name != "threads" and value is not None}
+
+
+def row_records(rows: Sequence[Row]) -> list[dict[str, Any]]:
+    names = columns(rows)
+    return [{name: getattr(row, name) for name in names} for row in rows]
+
+
+def document(problem: Any, seed: Seed | None, rows: Sequence[Mapping[str, Any]], **more: Any) -> str:
+    """The one JSON object that every command prints, and that a report is stored as."""
+    verdict = worst(row.get("verdict") for row in rows)
+    head = {"format": FORMAT, "version": levymc.__version__, "problem": problem, "seed": seed, "verdict": verdict}
+    return json.dumps(plain(head | {"rows": rows} | more), indent=1, allow_nan=False)
+
+
+def problem_from(record: Mapping[str, Any]) -> Problem | None:
+    """None if the problem had a function, which JSON can't hold."""
+    if any(isinstance(record.get(name), dict) for name in FIELDS if name != "params"):
+        return None
+    with collected_warnings():
+        return Problem(**record)
+
+
+def seed_from(record: Any) -> Seed | None:
+    return np.random.SeedSequence(**record) if isinstance(record, dict) else record
+
+
+def row_from(record: Mapping[str, Any]) -> Row:
+    def read(name: str, value: Any) -> Any:
+        if name in _TEXT_COLUMNS or (name == "t" and value is None):
+            return value
+        return math.nan if value is None else float(value)
+
+    return Row(**{name: read(name, value) for name, value in record.items()})

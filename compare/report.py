@@ -1,0 +1,110 @@
+"""The result of a comparison."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from levymc.compare import records, text
+from levymc.compare.sketch import Sketch
+from levymc.compare.verdict import INCONCLUSIVE, Row, worst
+from levymc.errors import InputError
+from levymc.problem import Problem
+from levymc.seeds import Seed
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+class Report:
+    """Rows of references and intervals, each with a verdict. Print it, or read `verdict` and `table`.
+
+    Attributes:
+        problem: The problem; None if it had a function and the report came from JSON.
+        seed: The seed of the simulation, if there was one.
+        options: The tolerances, the level, and any other option that shaped the result.
+        command: The command or the call that repeats it.
+    """
+
+    def __init__(
+        self,
+        problem: Problem | Mapping[str, Any],
+        seed: Seed | None,
+        rows: Sequence[Row],
+        *,
+        options: Mapping[str, Any],
+        command: str,
+        sketches: Sequence[Sketch] = (),
+    ) -> None:
+        self.problem = problem if isinstance(problem, Problem) else records.problem_from(problem)
+        self.seed, self.options, self.command = seed, dict(options), command
+        self._stated, self._rows, self._sketches = records.plain(problem), list(rows), list(sketches)
+
+    @property
+    def verdict(self) -> str:
+        """That of the worst row: "agree", "disagree" or "inconclusive"."""
+        return worst(row.verdict for row in self._rows) or INCONCLUSIVE
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """One row for each quantity and start."""
+        from levymc.compare.tables import frame
+
+        return frame(records.row_records(self._rows))
+
+    def __repr__(self) -> str:
+        cells, notes = text.cells(self._rows)
+        ending = text.conclusion(self.verdict, self.options, records.plain(self.seed))
+        return text.paragraphs(text.problem_line(self._stated), text.aligned(cells), text.wrapped(notes), ending)
+
+    def _repr_html_(self) -> str:
+        from levymc.compare.pages import fragment
+
+        return fragment(self._stated, self.seed, self.options, self._rows)
+
+    def to_html(self) -> str:
+        """One self-contained page, with the problem, the seed, the versions, the table and the plots."""
+        from levymc.compare.pages import page
+        from levymc.compare.report_plots import report_figure
+
+        return page(self._repr_html_(), report_figure(self.problem, self.options, self._rows, self._sketches), self.command)
+
+    def to_json(self) -> str:
+        """Strict JSON, which `Report.from_json` reads back."""
+        more = {"options": self.options, "command": self.command, "sketches": [s._asdict() for s in self._sketches]}
+        return records.document(self._stated, self.seed, records.row_records(self._rows), **more)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Report":
+        """The report that `to_json` or `--json` wrote."""
+        try:
+            record = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+            if record["format"] != records.FORMAT:
+                raise InputError(f"this report has format {record['format']!r}, and levymc reads {records.FORMAT}; upgrade it")
+            return cls(
+                record["problem"],
+                records.seed_from(record["seed"]),
+                [records.row_from(row) for row in record["rows"]],
+                options=record["options"],
+                command=record["command"],
+                sketches=[Sketch(**sketch) for sketch in record["sketches"]],
+            )
+        except InputError:
+            raise
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+            raise InputError(f"text is not the JSON of a levymc report ({type(error).__name__}: {error})") from None
+
+    def plot(
+        self, ax: "Axes | None" = None, *, quantity: str | None = None, target: Any = None, **style: Any
+    ) -> "Axes":
+        """Draw the solver's curve, the estimates with their intervals, and their difference from the reference.
+
+        Args:
+            ax: Where to draw; by default a new figure.
+            quantity: One of the table's, by default the first. With laws, also "landing", for the densities.
+            target: For an escape probability; by default the first.
+            style: Goes to `Axes.plot`, for the solver's curve.
+        """
+        from levymc.compare.report_plots import plot_report
+
+        return plot_report(self.problem, self.options, self._rows, self._sketches, ax, quantity, target, style)

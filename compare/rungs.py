@@ -1,0 +1,90 @@
+"""Runs of paths that can be extended, of which only tallies are kept."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from levymc import progress, runner, seeds
+from levymc.compare.evidence import REFINEMENT
+from levymc.compare.measures import Measure
+from levymc.compare.tally import Tally
+from levymc.problem import Problem
+from levymc.simulation import without_sunk
+from levymc.steppers.adaptive import Adaptive
+from levymc.steppers.stepper import Stepper
+
+if TYPE_CHECKING:
+    from levymc.kernel.machine import Chunk
+
+# Measured: a step in a pair costs this many single steps, since each bank also waits for the other.
+_PAIR_COST = 2.3
+
+
+@dataclass(frozen=True)
+class Task:
+    """What is to be measured, from where, and with what means."""
+
+    problem: Problem
+    x0: float
+    measures: Sequence[Measure]
+    threads: int
+    max_steps: float
+
+
+class Rung:
+    """Paths at one step size; or with `finer`, pairs of paths, of which the difference is tallied."""
+
+    def __init__(self, task: Task, stepper: Stepper, seed: seeds.Seed, finer: float | None = None) -> None:
+        self.task, self._seed, self._is_pair = task, seed, finer is not None
+        if isinstance(stepper, Adaptive):
+            self._machine = stepper.machine(task.problem, task.x0, math.inf, finer)
+        else:
+            self._machine = stepper.machine(task.problem, task.x0, math.inf)
+        self.tallies = [Tally()] * len(task.measures)
+        self.paths = self.steps = 0
+
+    @property
+    def steps_a_path(self) -> float:
+        return self.steps / self.paths
+
+    @property
+    def cost(self) -> float:
+        """Of one path, in single steps. Starting and ending it count for a few."""
+        return (self.steps_a_path + 4) * (_PAIR_COST if self._is_pair else 1)
+
+    def extend_to(self, paths: int, allowance: float, advance: progress.Advance = lambda _: None) -> None:
+        more, threads = range(self.paths, paths), self.task.threads
+        for size, steps, tallies in runner.run_chunks(
+            self._machine, self._seed, more, self._digest, threads=threads, allowance=allowance
+        ):
+            self.tallies = [old.merged(new) for old, new in zip(self.tallies, tallies, strict=True)]
+            self.paths, self.steps = self.paths + size, self.steps + steps
+            advance(size)
+
+    def _digest(self, part: range, chunk: "Chunk") -> tuple[int, int, list[Tally]]:
+        times, landings, steps = without_sunk(self.task.problem, chunk, math.inf)
+        values = (measure.values(times, landings) for measure in self.task.measures)
+        return len(part), int(steps.sum()), [Tally.of(v[1] - v[0] if self._is_pair else v[0]) for v in values]
+
+
+def rung_of(task: Task, stepper: Stepper, seed: seeds.Seed, index: int) -> Rung:
+    """Rung 0 runs the stepper itself. Each later one pairs the last step size with the next."""
+    if index == 0 or not isinstance(stepper, Adaptive):
+        return Rung(task, stepper, seeds.child(seed, index))
+    coarse = replace(stepper, fraction=stepper.fraction / REFINEMENT ** (index - 1))
+    return Rung(task, coarse, seeds.child(seed, index), coarse.fraction / REFINEMENT)
+
+
+def longest_mean(task: Task, stepper: Stepper, seed: seeds.Seed, allowance: float) -> float:
+    """Roughly, the largest mean exit time from any start: how long a path of an unseen kind might last."""
+    longest = 0.0
+    for index, (a, b) in enumerate(task.problem.intervals):
+        for place, x0 in enumerate(a + (b - a) * np.linspace(0.1, 0.9, 5)):
+            scout = replace(task, x0=float(x0), measures=[Measure("mean_exit_time")])
+            rung = Rung(scout, stepper, seeds.child(seed, index, place))
+            rung.extend_to(64, allowance)
+            longest = max(longest, rung.tallies[0].mean)
+    return longest

@@ -1,0 +1,77 @@
+"""The slips that only a simulator can make. Each has a parameter, which is read off the sample, not fitted."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.compare.diagnosis import Prediction, Slip
+from levymc.compare.measures import Measure, Solver
+from levymc.compare.tally import Tally
+from levymc.sample import Sample
+from levymc.simulation import simulate
+from levymc.steppers.euler import Euler
+
+# Our own run of their fixed step: its seed, its most paths and steps, and its error in standard errors.
+_SEED, _MOST_PATHS, _MOST_STEPS, _REACH = 0, 2_000_000, 5e8, 3.0
+
+
+def sample_slips(solver: Solver, x0: float, times: Floats | None) -> Iterator[Slip]:
+    """`times` is infinite for a path that is still inside."""
+    if times is None or not np.isfinite(times).any():
+        return
+    finished = times[np.isfinite(times)]
+    last = float(finished.max())
+    # Of n honest paths, about one outlasts the longest.
+    if finished.size == times.size and 5 / times.size < solver.law(x0).sf(last) < 1:
+        yield Slip(f"unfinished paths dropped, at about t = {last:.3g}", _given_exit_by(solver, last))
+    if dt := time_step(finished):
+        yield Slip(f"a coarse time step: the times are multiples of dt = {dt:.3g}", _by_euler(solver, x0, dt, times))
+
+
+def time_step(times: Floats) -> float | None:
+    """The step of which all the times are multiples, if there is one."""
+    distinct = np.unique(times)
+    gaps = np.diff(distinct)
+    gaps = gaps[gaps > 1e-6 * distinct[1:]]  # sums of one dt differ in their last bits
+    if gaps.size < 3:
+        return None
+    dt = float(np.median(gaps[gaps < 1.5 * gaps.min()]))
+    counts = gaps / dt
+    return float(f"{dt:.6g}") if (np.abs(counts - counts.round()) < 0.02 * np.sqrt(counts)).all() and np.median(counts) < 50 else None
+
+
+def _given_exit_by(solver: Solver, last: float) -> Prediction:
+    def predict(measure: Measure, x0: float) -> tuple[float, float]:
+        surviving, doubt = solver(Measure("survival", t=last), x0)
+        value, error = solver(measure if measure.quantity == "survival" else replace(measure, t=last), x0)
+        # What the paths still inside gave: nothing to a target, 1 to survival, and the cut time to a moment.
+        theirs = 0.0 if measure.target else last**measure.order
+        return max(value - theirs * surviving, 0) / (1 - surviving), (error + doubt * theirs) / (1 - surviving)
+
+    return predict
+
+
+def _by_euler(solver: Solver, x0: float, dt: float, times: Floats) -> Prediction:
+    last = times[np.isfinite(times)].max()
+
+    @cache
+    def ours() -> Sample:
+        steps = np.minimum(times, last).mean() / dt + 1
+        paths = int(max(min(4 * times.size, _MOST_PATHS, _MOST_STEPS / steps), 100))
+        t_max = None if np.isfinite(times).all() else 2 * last
+        return simulate(solver.problem, x0, paths=paths, seed=_SEED, stepper=Euler(dt), t_max=t_max, max_steps=4 * _MOST_STEPS)
+
+    def predict(measure: Measure, _: float) -> tuple[float, float]:
+        sample = ours()
+        # Their clock and ours round differently, which matters when a survival time falls on a step.
+        tallies = [
+            Tally.of(measure.values(np.where(sample.exited, sample.times * nudge, np.inf), sample.landings))
+            for nudge in (1 - 1e-9, 1 + 1e-9)
+        ]
+        low, high = sorted(tally.mean for tally in tallies)
+        return (low + high) / 2, (high - low) / 2 + _REACH * tallies[0].std_error
+
+    return predict

@@ -1,0 +1,61 @@
+"""A sample's laws in a few dozen numbers: enough for a report to plot them, and small enough to store."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from levymc import seeds
+from levymc.checks import Floats
+from levymc.compare.verdict import Row
+from levymc.domain import inside
+from levymc.errors import WorkLimitError
+from levymc.problem import Problem
+from levymc.simulation import simulate
+
+if TYPE_CHECKING:
+    from levymc.compare.gathering import Effort
+
+# Landings are counted between these distances from the outer walls, in half-lengths of the domain.
+_EDGES = np.geomspace(1e-3, 1e2, 21)
+_PATHS, _MOST_STEPS = 50_000, 1e9
+
+
+class Sketch(NamedTuple):
+    """Survival at some times; and beyond each outer wall, the share of all paths between some distances."""
+
+    x0: float
+    times: list[float]
+    survival: list[float]
+    distances: list[float]
+    left: list[float]
+    right: list[float]
+
+
+def sketch_of(problem: Problem, x0: float, times: Floats | None, landings: Floats | None) -> Sketch:
+    """A path that is still inside has an infinite time and a NaN landing."""
+    marks = survival = distances = left = right = np.empty(0)
+    if times is not None and np.isfinite(times).any():
+        ordered = np.sort(times)
+        marks = np.linspace(0, min(ordered[int(0.99 * ordered.size)], ordered[np.isfinite(ordered)][-1]), 80)
+        survival = 1 - np.searchsorted(ordered, marks, side="right") / ordered.size
+    if landings is not None:
+        a, b = problem.intervals[0][0], problem.intervals[-1][1]
+        distances, known = _EDGES * (b - a) / 2, landings[~np.isnan(landings)]
+        left, right = (np.histogram(beyond, distances)[0] / landings.size for beyond in (a - known, known - b))
+    return Sketch(x0, *(array.tolist() for array in (marks, survival, distances, left, right)))
+
+
+def simulated_sketches(problem: Problem, rows: Sequence[Row], seed: seeds.Seed, effort: "Effort") -> list[Sketch]:
+    """From a run of their own, for each start that could be simulated."""
+    sketches = []
+    for x0 in dict.fromkeys(row.x0 for row in rows if not math.isnan(row.estimate)):
+        if inside(problem.intervals, x0):
+            paths = min(effort.paths or _PATHS, _PATHS)
+            try:
+                sample = simulate(problem, x0, paths=paths, seed=seed, stepper=effort.stepper, threads=effort.threads, max_steps=_MOST_STEPS)
+            except WorkLimitError:  # the report's rows stand without their picture
+                continue
+            sketches.append(sketch_of(problem, x0, sample.times, sample.landings))
+    return sketches

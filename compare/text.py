@@ -1,0 +1,95 @@
+"""Results as text for a person to read: each number to the digits that its error supports."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from levymc.compare.verdict import Row
+
+_WIDTH = 100
+_MEANINGS = {
+    "agree": "every reference is within the tolerance of the truth",
+    "disagree": "a reference lies outside its interval",
+    "inconclusive": "nothing is refuted, and not everything is confirmed",
+}
+
+
+def to_error(value: float, error: float, extra: int = 0) -> str:
+    """`value`, to the last digit that `error` leaves standing, and `extra` more."""
+    if math.isnan(value):
+        return "-"
+    if value == 0 or not math.isfinite(value) or not error > 0:
+        return f"{value:.12g}"
+    if not math.isfinite(error):
+        return f"{value:.2g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + extra
+    return f"{value:#.{min(max(digits, 1), 15)}g}".replace(".e", "e").rstrip(".")
+
+
+def short(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.1e}" if value else "0"
+
+
+def label(row: Row) -> str:
+    when = "" if row.t is None else f" {'at' if row.quantity == 'survival' else 'up to'} t = {row.t:.6g}"
+    return row.quantity.replace("_", " ") + (f", {row.target}" if row.target else "") + when
+
+
+def cells(rows: Sequence[Row]) -> tuple[list[dict[str, str]], list[str]]:
+    """The rows as text, and their notes, each numbered once."""
+    notes = list(dict.fromkeys(row.note for row in rows if row.note))
+    table = []
+    for row in rows:
+        reach = (row.high - row.low) / 2 if math.isfinite(row.high) else row.std_error
+        estimate, low, high = (to_error(value, reach, 2) for value in (row.estimate, row.low, row.high))
+        mark = f"[{notes.index(row.note) + 1}]" if row.note else ""
+        table.append(
+            {
+                "quantity": label(row),
+                "x0": "-" if math.isnan(row.x0) else f"{row.x0:.15g}",
+                "reference": to_error(row.reference, max(row.reference_error, 1e-8 * abs(row.reference))),
+                "error": short(row.reference_error),
+                "estimate": estimate,
+                "interval": "-" if math.isnan(row.estimate) else f"[{low}, {high}]",
+                "bias": short(row.bias),
+                "verdict": f"{row.verdict or ''} {mark}".strip() or "-",
+            }
+        )
+    return table, [f"[{number}] {note}" for number, note in enumerate(notes, 1)]
+
+
+def aligned(table: Sequence[Mapping[str, str]]) -> str:
+    """Columns under their names. One with nothing in it is left out."""
+    names = [name for name in (table[0] if table else ()) if any(row[name] != "-" for row in table)]
+    lines = [names, *([row[name] for name in names] for row in table)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def wrapped(notes: Sequence[str]) -> str:
+    return "\n".join(textwrap.fill(note, _WIDTH, subsequent_indent="    ", break_on_hyphens=False) for note in notes)
+
+
+def problem_line(record: Mapping[str, Any]) -> str:
+    """A problem's JSON record on one line."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, list):
+            return f"({', '.join(map(text, value))})"
+        if isinstance(value, dict):
+            return f"the function {value['function']}"
+        return f"{value:.15g}" if isinstance(value, float) else " ".join(str(value).split())
+
+    stated = {name: value for name, value in record.items() if name != "params" and (name != "skew" or value)}
+    return ", ".join(f"{name} = {text(value)}" for name, value in (stated | record["params"]).items())
+
+
+def conclusion(verdict: str, options: Mapping[str, Any], seed: Any) -> str:
+    settings = [f"{name} {options[name]:g}" for name in ("rtol", "atol", "level") if name in options]
+    settings += [] if seed is None else [f"seed {seed}"]
+    return f"{verdict}: {_MEANINGS[verdict]} ({', '.join(settings)})"
+
+
+def paragraphs(*parts: str) -> str:
+    return "\n\n".join(filter(None, parts))

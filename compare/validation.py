@@ -1,0 +1,126 @@
+"""The solver against the simulator."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from levymc import checks, domain, runner, seeds
+from levymc.compare import measures as measuring
+from levymc.compare.commands import validate_command
+from levymc.compare.evidence import Evidence, Known
+from levymc.compare.gathering import Effort, gather, margin_for
+from levymc.compare.measures import MEAN, Measure, Solver
+from levymc.compare.records import options_record
+from levymc.compare.report import Report
+from levymc.compare.sketch import simulated_sketches
+from levymc.compare.verdict import Finding, Standard, judged
+from levymc.errors import InputError
+from levymc.pde.method import Method, chosen
+from levymc.problem import Problem
+from levymc.steppers.stepper import Stepper
+
+_INFINITE = "the solver finds no finite mean exit time, since the noise vanishes at a wall; no simulation can test that"
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `validate`, which a sweep applies to each of its cases. Without `effort`, none is simulated."""
+
+    targets: Any
+    laws: bool
+    method: Method | None
+    standard: Standard
+    effort: Effort | None
+
+
+def validate(
+    problem: Problem,
+    x0: float | Sequence[float],
+    *,
+    seed: seeds.Seed | None = None,
+    targets: Any = ("right",),
+    rtol: float = 0.01,
+    atol: float = 1e-3,
+    level: float = 0.99,
+    paths: int | None = None,
+    stepper: Stepper | None = None,
+    method: Method | None = None,
+    threads: int | None = None,
+    laws: bool = False,
+    max_steps: float = runner.MAX_STEPS,
+) -> Report:
+    """Test the solver's mean exit time and escape probabilities against simulated paths.
+
+    Args:
+        problem: The exit problem.
+        x0: A start, or a list of them.
+        seed: An int or a `SeedSequence`. None draws a fresh one, which the report records.
+        targets: A list of targets, each "left", "right", a pair, or a list of these for their union.
+        rtol: "agree" certifies a reference to this relative tolerance...
+        atol: ...or, for a probability, to this absolute one if that is larger.
+        level: The confidence with which all the rows' intervals hold together.
+        paths: How many from each start, at the coarsest step. By default a pilot run chooses enough.
+        stepper: `Adaptive(fraction)` sets the coarsest step, from which the bias is extrapolated away.
+            With `Euler(dt)` the estimate is that stepper's own, and `bias` bounds its error.
+        method: The solver's; `pde.TanhSinh()` by default.
+        threads: By default, one for each core. The result does not depend on it.
+        laws: Whether to add the second moment, survival at a few times, and bins that cover the exterior.
+        max_steps: The limit on the steps from each start. A verdict past it is "inconclusive".
+
+    >>> from levymc import Problem
+    >>> report = validate(Problem(alpha=0.5, domain=(-1, 1), drift="-x"), x0=0.5, seed=1, rtol=0.03)
+    >>> report.verdict, list(report.table.quantity)
+    ('agree', ['mean_exit_time', 'escape_probability'])
+    """
+    effort = Effort(paths, stepper, threads, max_steps)
+    request = Request(targets, checks.flag("laws", laws), method, Standard(rtol, atol, level), effort)
+    starts, seed = checks.starts(x0), seeds.resolved(seed)
+    rows = judged(findings_for(problem, starts, seed, request), request.standard)
+    options = options_record(request.standard, effort, method)
+    labels = [target.label for target in domain.targets(targets, problem.intervals)]
+    command = validate_command(problem, starts, seed, labels, options | {"laws": laws})
+    sketches = simulated_sketches(problem, rows, seed, effort) if laws else []
+    return Report(problem, seed, rows, options=options, command=command, sketches=sketches)
+
+
+def findings_for(
+    problem: Problem, starts: Sequence[float], seed: seeds.Seed, request: Request, margin: float | None = None
+) -> list[Finding]:
+    """The reference and the evidence for each row. `margin` is by default what these rows need at the level."""
+    solver, effort = Solver(problem, chosen(problem, request.method)), request.effort
+    if effort is not None:
+        effort.check(problem, request.laws)
+    plain = [MEAN, *measuring.escapes(domain.targets(request.targets, problem.intervals))]
+    is_finite = not solver.profile(1).is_infinite
+    wanted = [(x0, _with_laws(solver, x0, plain) if request.laws and is_finite else plain) for x0 in starts]
+    margin = margin or margin_for(request.standard, sum(len(measures) for _, measures in wanted))
+    findings = []
+    for x0, measures in wanted:
+        references = [_reference(solver, measure, x0, is_finite) for measure in measures]
+        evidence: Sequence[Evidence | None] = [None] * len(measures)
+        if effort is not None and not is_finite:
+            evidence = [Known(math.nan, advice=_INFINITE)] * len(measures)
+        elif effort is not None:
+            evidence = gather(problem, x0, measures, seed, effort=effort, standard=request.standard, margin=margin)
+        findings += [finding(*parts, x0) for parts in zip(measures, references, evidence, strict=True)]
+    return findings
+
+
+def finding(measure: Measure, reference: tuple[float, float], evidence: Evidence | None, x0: float) -> Finding:
+    label = measure.target.label if measure.target else None
+    return Finding(measure.name, label, x0, measure.t, *reference, evidence)
+
+
+def _with_laws(solver: Solver, x0: float, plain: list[Measure]) -> list[Measure]:
+    in_bins = measuring.escapes(measuring.bins(solver.problem))
+    return measuring.distinct([*plain, *measuring.time_law_measures(solver, x0), *in_bins])
+
+
+def _reference(solver: Solver, measure: Measure, x0: float, is_finite: bool) -> tuple[float, float]:
+    try:
+        return solver(measure, x0)
+    except InputError:
+        if is_finite:
+            raise
+        return math.nan, math.nan

@@ -1,0 +1,128 @@
+"""From a reference and the evidence about it, to a row of a report with its verdict."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from levymc import checks
+from levymc.compare.evidence import Bounds, Evidence
+
+AGREE, INCONCLUSIVE, DISAGREE = VERDICTS = "agree", "inconclusive", "disagree"
+PROBABILITIES = ("escape_probability", "survival")
+
+
+@dataclass(frozen=True)
+class Standard:
+    """What a reference is held to: the tolerances, and the level at which all the rows hold together."""
+
+    rtol: float = 0.01
+    atol: float = 1e-3
+    level: float = 0.99
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            rtol=checks.positive("rtol", self.rtol),
+            atol=checks.non_negative("atol", self.atol),
+            level=checks.proportion("level", self.level),
+        )
+
+    def tolerance(self, quantity: str, value: float) -> float:
+        return max(self.rtol * abs(value), self.atol if quantity in PROBABILITIES else 0.0)
+
+    def risk(self, rows: int) -> float:
+        """Each row's share of the chance of a false alarm (Bonferroni)."""
+        return (1 - self.level) / max(rows, 1)
+
+
+class Finding(NamedTuple):
+    """A row before it is judged. Without evidence, there is nothing to judge."""
+
+    quantity: str
+    target: str | None
+    x0: float
+    t: float | None
+    reference: float
+    reference_error: float
+    evidence: Evidence | None
+
+
+class Row(NamedTuple):
+    quantity: str
+    target: str | None
+    x0: float
+    t: float | None = None
+    reference: float = math.nan
+    reference_error: float = math.nan
+    estimate: float = math.nan
+    std_error: float = math.nan
+    bias: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    verdict: str | None = None
+    note: str = ""
+
+    def noting(self, note: str) -> "Row":
+        return self._replace(note="; ".join(filter(None, [self.note, note])))
+
+
+def columns(rows: Sequence[Row]) -> list[str]:
+    """The names of the columns. `t` is one only if some row has it."""
+    return [name for name in Row._fields if name != "t" or any(row.t is not None for row in rows)]
+
+
+def worst(verdicts: Iterable[str | None]) -> str | None:
+    return max((verdict for verdict in verdicts if verdict in VERDICTS), key=VERDICTS.index, default=None)
+
+
+def judged(findings: Sequence[Finding], standard: Standard) -> list[Row]:
+    risk = standard.risk(len(findings))
+    return [_row(finding, standard, risk) for finding in findings]
+
+
+def _row(finding: Finding, standard: Standard, risk: float) -> Row:
+    if finding.evidence is None:
+        return Row(*finding[:-1])
+    bounds = finding.evidence.bounds(risk)
+    tolerance = standard.tolerance(finding.quantity, finding.reference)
+    return Row(*finding[:-1], *bounds[:-1], *decide(finding.reference, finding.reference_error, bounds, tolerance))
+
+
+def decide(reference: float, error: float, bounds: Bounds, tolerance: float) -> tuple[str, str]:
+    """The verdict and its note. Any NaN fails both tests, and so is inconclusive."""
+    farthest = max(bounds.high - reference, reference - bounds.low)
+    if reference + error < bounds.low or reference - error > bounds.high:
+        difference = reference - bounds.estimate
+        size = f"{abs(difference / bounds.estimate):.2%}" if abs(difference) < 10 * bounds.estimate else ""
+        size = size if size not in ("", "0.00%") else f"{abs(difference):.2g}"
+        note = f"the reference is {size} {'above' if difference > 0 else 'below'} the estimate"
+        if abs(difference) < tolerance:
+            note += f"; the difference is real, but {'' if farthest <= tolerance else 'seems '}smaller than the tolerance"
+        return DISAGREE, note
+    if farthest <= tolerance - error:
+        return AGREE, ""
+    return INCONCLUSIVE, _why_unsettled(error, bounds, tolerance)
+
+
+def _why_unsettled(error: float, bounds: Bounds, tolerance: float) -> str:
+    if math.isnan(bounds.estimate) or (bounds.advice and error < tolerance / 2):
+        return bounds.advice
+    if not error < tolerance / 2:
+        return (
+            f"the reference's own error, {error:.2g}, leaves too little of the tolerance, {tolerance:.2g}. "
+            "Refine the reference, or raise rtol"
+        )
+    room = tolerance - error
+    sampling = (bounds.high - bounds.low) / 2 - bounds.bias
+    if bounds.bias > max(room / 2, sampling):
+        return (
+            f"the allowance for time-step bias, {bounds.bias:.2g}, leaves too little of the tolerance, "
+            f"{tolerance:.2g}. Use a smaller fraction, or raise rtol"
+        )
+    if not math.isfinite(sampling):
+        return "there are too few paths to bound the value. Use more"
+    factor = max(2.0, (2 * sampling / max(room - bounds.bias, room / 2)) ** 2)
+    return (
+        f"too few paths: the interval, ±{sampling + bounds.bias:.2g}, does not fit in the tolerance, "
+        f"{tolerance:.2g}. About {float(f'{factor:.2g}'):,.0f} times as many would settle it"
+    )
