@@ -56,7 +56,8 @@ def check_solution(
     The other arguments are those of `validate`.
 
     >>> from levymc import Problem
-    >>> report = check_solution(Problem(alpha=1, domain=(-1, 1)), x0=0.6, mean_exit_time=0.8 / 3.14159, against="solver")
+    >>> problem = Problem(alpha=1, domain=(-1, 1))
+    >>> report = check_solution(problem, x0=0.6, mean_exit_time=0.8 / 3.14159, against="solver")
     >>> report.verdict, "C_alpha left out" in report.table.note[0]
     ('disagree', True)
     """
@@ -100,7 +101,9 @@ def _solved(solver: Solver, measure: Measure, x0: float) -> Known:
 def _claims(problem: Problem, starts: list[float], time: Any, probabilities: Any) -> dict[Measure, list[float]]:
     claims = {} if time is None else {MEAN: _aligned("mean_exit_time", time, starts)}
     if probabilities is not None:
-        for target, claim in (probabilities if isinstance(probabilities, Mapping) else {"right": probabilities}).items():
+        for target, claim in (
+            probabilities if isinstance(probabilities, Mapping) else {"right": probabilities}
+        ).items():
             (measure,) = escapes([domain.target(target, problem.intervals)])
             claims[measure] = _aligned(f"escape_probability[{target!r}]", claim, starts)
     if not claims:
@@ -111,5 +114,7 @@ def _claims(problem: Problem, starts: list[float], time: Any, probabilities: Any
 def _aligned(name: str, claim: Any, starts: list[float]) -> list[float]:
     values = checks.floats(name, [np.squeeze(claim(start)) for start in starts] if callable(claim) else claim)
     if values.shape not in ((), (len(starts),)) or not np.isfinite(values).all():
-        raise InputError(f"{name} must give one finite number for each of the {len(starts)} starts, not {shown(values)}")
+        raise InputError(
+            f"{name} must give one finite number for each of the {len(starts)} starts, not {shown(values)}"
+        )
     return [float(value) for value in np.broadcast_to(values, len(starts))]

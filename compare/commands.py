@@ -13,7 +13,14 @@ from levymc.seeds import Seed
 
 STEPPERS = {"adaptive": "Adaptive", "euler": "Euler", "walk-on-spheres": "WalkOnSpheres"}
 METHODS = {"tanh-sinh": "TanhSinh", "trapezoid": "Trapezoid"}
-_DEFAULTS = vars(Standard()) | {"max_steps": runner.MAX_STEPS, "laws": False, "drift": 0, "diffusion": 0, "epsilon": 1, "skew": 0}
+_DEFAULTS = vars(Standard()) | {
+    "max_steps": runner.MAX_STEPS,
+    "laws": False,
+    "drift": 0,
+    "diffusion": 0,
+    "epsilon": 1,
+    "skew": 0,
+}
 
 
 def _changed(options: Mapping[str, Any]) -> dict[str, Any]:

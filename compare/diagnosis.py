@@ -35,7 +35,11 @@ class Observed(NamedTuple):
 
 
 def diagnosed(
-    rows: list[Row], observed: Sequence[Observed], solver: Solver, standard: Standard, more: Iterator[Slip] | None = None
+    rows: list[Row],
+    observed: Sequence[Observed],
+    solver: Solver,
+    standard: Standard,
+    more: Iterator[Slip] | None = None,
 ) -> list[Row]:
     """The rows, with a note on each "disagree" that names the slips that would explain all their numbers."""
     if not any(row.verdict == DISAGREE for row in rows):
@@ -45,7 +49,9 @@ def diagnosed(
         slips = [*_model_slips(solver), *(more or ())]
         allowed = min(0.5, _LEFT_OVER * discrepancy)
         fitting = [slip.description for slip in slips if _misfit(slip.predict, observed, standard) < allowed]
-    note = f"this would explain the numbers: {'; or '.join(fitting)}" if fitting else "none of the usual slips explains it"
+    note = (
+        f"this would explain the numbers: {'; or '.join(fitting)}" if fitting else "none of the usual slips explains it"
+    )
     return [row.noting(note) if row.verdict == DISAGREE else row for row in rows]
 
 

@@ -42,7 +42,9 @@ def mean_exit_time(sample: Sample, *, level: float = 0.99) -> Estimate:
     if unfinished:
         warn(f"{unfinished:,} of {len(sample):,} paths were cut at t_max, so their mean is only a lower bound")
     is_dominated = tally.squares * tally.squares < _FEWEST_EFFECTIVE * tally.fourths
-    return Estimate(bounds.estimate, bounds.std_error, bounds.low, math.inf if unfinished or is_dominated else bounds.high)
+    return Estimate(
+        bounds.estimate, bounds.std_error, bounds.low, math.inf if unfinished or is_dominated else bounds.high
+    )
 
 
 def escape_probability(sample: Sample, target: Any = "right", *, level: float = 0.99) -> Estimate:

@@ -121,5 +121,5 @@ def evidence_from(record: dict[str, Any]) -> Any:
     if "own" in record:
         return FixedStep(evidence_from(record["own"]), evidence_from(record["witness"]), record["stepper"])
     if "tallies" in record:
-        return Sampled(**record | {"tallies": tuple(Tally(*tally) for tally in record["tallies"])})
+        return Sampled(tuple(Tally(*tally) for tally in record["tallies"]), record["longest"], record["advice"])
     return Known(**record)

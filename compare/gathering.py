@@ -1,7 +1,6 @@
 """Evidence by simulation, for several measures from one start."""
 
 import math
-import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -77,7 +76,7 @@ def gather(
     if not inside(problem.intervals, x0):
         return [Known(float(measure.values(np.zeros(1), np.array([x0]))[0])) for measure in measures]
     task = Task(problem, x0, measures, runner.thread_count(effort.threads), effort.max_steps)
-    seed = seeds.child(seed, *struct.unpack("<II", struct.pack("<d", x0)))
+    seed = seeds.named(seed, x0)
 
     def goal(index: int, estimate: float) -> float:
         return standard.tolerance(measures[index].quantity, estimate)
@@ -92,7 +91,9 @@ def gather(
 
 def _simulate(task: Task, effort: Effort, seed: seeds.Seed, goal: Goal, margin: float) -> list[Evidence]:
     chosen = effort.stepper or Adaptive(_COARSEST)
-    stepper = chosen if chosen.exact else _resolving(task, chosen if isinstance(chosen, Adaptive) else Adaptive(_COARSEST))
+    stepper = (
+        chosen if chosen.exact else _resolving(task, chosen if isinstance(chosen, Adaptive) else Adaptive(_COARSEST))
+    )
     generous = runner.steps_a_path(task.max_steps, effort.paths or 1)
     allowance = min(generous, max(task.max_steps, runner.MAX_STEPS) / _FEWEST_PATHS)
     scout = stepper if stepper.exact else Adaptive(2 * _COARSEST)

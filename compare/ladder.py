@@ -58,7 +58,9 @@ class Ladder:
 
     def _run(self, counts: Sequence[int], description: str = "simulating") -> None:
         costs = [rung.cost if rung.paths else 1.0 for rung in self.rungs]
-        work = sum(max(count - rung.paths, 0) * cost for rung, count, cost in zip(self.rungs, counts, costs, strict=True))
+        work = sum(
+            max(count - rung.paths, 0) * cost for rung, count, cost in zip(self.rungs, counts, costs, strict=True)
+        )
         with progress.task(f"{description} from x0 = {self.task.x0:g}", work) as advance:
             for index, (rung, count, cost) in enumerate(zip(self.rungs, counts, costs, strict=True)):
                 allowance = self._allowance * (2 * REFINEMENT**index if index else 1)
@@ -110,7 +112,7 @@ class Ladder:
         """Run most of what the pilot asks for, then top up from this run's own, better, variances."""
         counts = pilot._plan(goal, margin, doubt=-1)
         needed = pilot._steps(counts)
-        share = 0.6 if needed <= self.task.max_steps else min(_TOKEN_STEPS, self.task.max_steps) / needed
+        share = 0.6 if needed <= self.task.max_steps else min(_TOKEN_STEPS, self.task.max_steps / 5) / needed
         self.rungs = [rung_of(self.task, self._stepper, self._seed, index) for index in range(len(counts))]
         self._allowance *= 2  # the pilot kept within it, and chance alone must not now fail the run
         self._run([_FIRST_PATHS[0]] * len(counts))
@@ -126,7 +128,9 @@ class Ladder:
             needed = self._steps(counts)
             if needed <= self.task.max_steps:
                 # A small rung's variance is rough, so approach a far larger count in stages.
-                self._run([math.ceil(min(count, 8 * rung.paths)) for count, rung in zip(counts, self.rungs, strict=True)])
+                self._run(
+                    [math.ceil(min(count, 8 * rung.paths)) for count, rung in zip(counts, self.rungs, strict=True)]
+                )
         if needed > self.task.max_steps:
             self.advice = (
                 f"settling this would take about {needed:.1e} steps, past max_steps = {self.task.max_steps:.1e}. "

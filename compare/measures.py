@@ -101,7 +101,7 @@ def bins(problem: Problem) -> list[Target]:
     """Targets that cover the exterior, each piece cut at a few distances from its walls."""
     half = max(b - a for a, b in problem.intervals) / 2
     distances = [float(f"{half * edge:.2g}") for edge in _BIN_EDGES] if problem.has_jumps else []
-    pairs = []
+    pairs: list[tuple[float, float]] = []
     for low, high in domain.exterior(problem.intervals):
         cuts = [low + distance for distance in distances] if high == math.inf else []
         cuts += [high - distance for distance in distances] if low == -math.inf else []

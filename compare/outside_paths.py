@@ -53,9 +53,9 @@ def outside_paths(problem: Problem, t_max: float | None, **given: Any) -> Outsid
     limit = math.inf if t_max is None else checks.number("t_max", t_max, "a number above 0", lambda v: v > 0)
     times, landings = columns.get("times"), _landings(problem, columns)
     exited = _exited(problem, columns, landings, limit)
-    if times is not None:
-        _refuse(exited & ~np.isfinite(times), lambda i: f"its time is {times[i]}. {_IF_UNFINISHED}")
-        _refuse(times < 0, lambda i: f"its time, {times[i]:g}, is negative")
+    if (clock := times) is not None:
+        _refuse(exited & ~np.isfinite(clock), lambda i: f"its time is missing or infinite. {_IF_UNFINISHED}")
+        _refuse(clock < 0, lambda i: f"its time, {clock[i]:g}, is negative")
     if landings is not None:
         _refuse(exited & np.isnan(landings), lambda _: f"it has no landing or side. {_IF_UNFINISHED}")
         _refuse(

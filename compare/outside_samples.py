@@ -113,7 +113,12 @@ def _evidence(solver: Solver, measure: Measure, paths: OutsidePaths, risk: float
     unfinished = int(np.isinf(paths.times).sum())
     if unfinished and paths.horizon is None:
         hits = tally.signs[0]
-        low, high = clopper_pearson(hits, tally.size, risk)[0], clopper_pearson(hits + unfinished, tally.size, risk)[1]
-        return Known((low + high) / 2, (high - low) / 2, "the interval spans both fates of the unfinished paths; give t_max")
+        low, high = (
+            clopper_pearson(hits, tally.size, risk)[0],
+            clopper_pearson(hits + unfinished, tally.size, risk)[1],
+        )
+        return Known(
+            (low + high) / 2, (high - low) / 2, "the interval spans both fates of the unfinished paths; give t_max"
+        )
     longest = min(float(solver.profile(1).values.max()), paths.horizon or math.inf)
     return Sampled((tally,), math.factorial(measure.order) * longest**measure.order if measure.order else None)

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from levymc.compare import records, text
+from levymc.compare import pages, records, text
 from levymc.compare.sketch import Sketch
 from levymc.compare.verdict import INCONCLUSIVE, Row, worst
 from levymc.errors import InputError
@@ -14,6 +14,8 @@ from levymc.seeds import Seed
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+    from levymc.compare.report_plots import ReportPlots
 
 
 class Report:
@@ -50,29 +52,34 @@ class Report:
         """One row for each quantity and start."""
         from levymc.compare.tables import frame
 
-        return frame(records.row_records(self._rows))
+        return frame(self._records())
+
+    def _records(self) -> list[dict[str, Any]]:
+        return records.row_records(self._rows)
+
+    def _summary(self) -> text.Summary:
+        conclusion = text.conclusion(self.verdict, self.options, records.plain(self.seed))
+        return text.Summary(text.problem_line(self._stated), *text.cells(self._rows), conclusion)
+
+    def _plots(self) -> "ReportPlots":
+        from levymc.compare.report_plots import ReportPlots
+
+        return ReportPlots(self.problem, self.options, self._rows, self._sketches)
 
     def __repr__(self) -> str:
-        cells, notes = text.cells(self._rows)
-        ending = text.conclusion(self.verdict, self.options, records.plain(self.seed))
-        return text.paragraphs(text.problem_line(self._stated), text.aligned(cells), text.wrapped(notes), ending)
+        return str(self._summary())
 
     def _repr_html_(self) -> str:
-        from levymc.compare.pages import fragment
-
-        return fragment(self._stated, self.seed, self.options, self._rows)
+        return pages.fragment(self._summary())
 
     def to_html(self) -> str:
         """One self-contained page, with the problem, the seed, the versions, the table and the plots."""
-        from levymc.compare.pages import page
-        from levymc.compare.report_plots import report_figure
-
-        return page(self._repr_html_(), report_figure(self.problem, self.options, self._rows, self._sketches), self.command)
+        return pages.page(self._summary(), self._plots().figure(), self.command)
 
     def to_json(self) -> str:
         """Strict JSON, which `Report.from_json` reads back."""
         more = {"options": self.options, "command": self.command, "sketches": [s._asdict() for s in self._sketches]}
-        return records.document(self._stated, self.seed, records.row_records(self._rows), **more)
+        return records.document(self._stated, self.seed, self._records(), **more)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Report":
@@ -80,7 +87,9 @@ class Report:
         try:
             record = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
             if record["format"] != records.FORMAT:
-                raise InputError(f"this report has format {record['format']!r}, and levymc reads {records.FORMAT}; upgrade it")
+                raise InputError(
+                    f"this report has format {record['format']!r}, and levymc reads {records.FORMAT}; upgrade it"
+                )
             return cls(
                 record["problem"],
                 records.seed_from(record["seed"]),
@@ -105,6 +114,4 @@ class Report:
             target: For an escape probability; by default the first.
             style: Goes to `Axes.plot`, for the solver's curve.
         """
-        from levymc.compare.report_plots import plot_report
-
-        return plot_report(self.problem, self.options, self._rows, self._sketches, ax, quantity, target, style)
+        return self._plots().plot(ax, quantity, target, style)

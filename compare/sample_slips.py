@@ -40,7 +40,11 @@ def time_step(times: Floats) -> float | None:
         return None
     dt = float(np.median(gaps[gaps < 1.5 * gaps.min()]))
     counts = gaps / dt
-    return float(f"{dt:.6g}") if (np.abs(counts - counts.round()) < 0.02 * np.sqrt(counts)).all() and np.median(counts) < 50 else None
+    return (
+        float(f"{dt:.6g}")
+        if (np.abs(counts - counts.round()) < 0.02 * np.sqrt(counts)).all() and np.median(counts) < 50
+        else None
+    )
 
 
 def _given_exit_by(solver: Solver, last: float) -> Prediction:
@@ -62,7 +66,9 @@ def _by_euler(solver: Solver, x0: float, dt: float, times: Floats) -> Prediction
         steps = np.minimum(times, last).mean() / dt + 1
         paths = int(max(min(4 * times.size, _MOST_PATHS, _MOST_STEPS / steps), 100))
         t_max = None if np.isfinite(times).all() else 2 * last
-        return simulate(solver.problem, x0, paths=paths, seed=_SEED, stepper=Euler(dt), t_max=t_max, max_steps=4 * _MOST_STEPS)
+        return simulate(
+            solver.problem, x0, paths=paths, seed=_SEED, stepper=Euler(dt), t_max=t_max, max_steps=4 * _MOST_STEPS
+        )
 
     def predict(measure: Measure, _: float) -> tuple[float, float]:
         sample = ours()

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # Landings are counted between these distances from the outer walls, in half-lengths of the domain.
 _EDGES = np.geomspace(1e-3, 1e2, 21)
+_TIMES = 80
 _PATHS, _MOST_STEPS = 50_000, 1e9
 
 
@@ -33,16 +34,25 @@ class Sketch(NamedTuple):
     right: list[float]
 
 
+def _distances(problem: Problem) -> Floats:
+    return _EDGES * (problem.intervals[-1][1] - problem.intervals[0][0]) / 2
+
+
+def blank_sketch(problem: Problem, x0: float, last: float) -> Sketch:
+    """Times and distances with no paths: where to draw the solver's curves alone."""
+    return Sketch(x0, np.linspace(0, last, _TIMES).tolist(), [], _distances(problem).tolist(), [], [])
+
+
 def sketch_of(problem: Problem, x0: float, times: Floats | None, landings: Floats | None) -> Sketch:
     """A path that is still inside has an infinite time and a NaN landing."""
     marks = survival = distances = left = right = np.empty(0)
     if times is not None and np.isfinite(times).any():
         ordered = np.sort(times)
-        marks = np.linspace(0, min(ordered[int(0.99 * ordered.size)], ordered[np.isfinite(ordered)][-1]), 80)
+        marks = np.linspace(0, min(ordered[int(0.99 * ordered.size)], ordered[np.isfinite(ordered)][-1]), _TIMES)
         survival = 1 - np.searchsorted(ordered, marks, side="right") / ordered.size
     if landings is not None:
         a, b = problem.intervals[0][0], problem.intervals[-1][1]
-        distances, known = _EDGES * (b - a) / 2, landings[~np.isnan(landings)]
+        distances, known = _distances(problem), landings[~np.isnan(landings)]
         left, right = (np.histogram(beyond, distances)[0] / landings.size for beyond in (a - known, known - b))
     return Sketch(x0, *(array.tolist() for array in (marks, survival, distances, left, right)))
 
@@ -54,7 +64,15 @@ def simulated_sketches(problem: Problem, rows: Sequence[Row], seed: seeds.Seed, 
         if inside(problem.intervals, x0):
             paths = min(effort.paths or _PATHS, _PATHS)
             try:
-                sample = simulate(problem, x0, paths=paths, seed=seed, stepper=effort.stepper, threads=effort.threads, max_steps=_MOST_STEPS)
+                sample = simulate(
+                    problem,
+                    x0,
+                    paths=paths,
+                    seed=seed,
+                    stepper=effort.stepper,
+                    threads=effort.threads,
+                    max_steps=_MOST_STEPS,
+                )
             except WorkLimitError:  # the report's rows stand without their picture
                 continue
             sketches.append(sketch_of(problem, x0, sample.times, sample.landings))

@@ -3,7 +3,7 @@
 import csv
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import IO, TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +19,7 @@ def frame(records: Sequence[Mapping[str, Any]]) -> "pd.DataFrame":
     return table.astype({"t": float}) if "t" in table else table
 
 
-def write_csv(file: TextIO, names: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+def write_csv(file: IO[str], names: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Numbers keep every digit, NaN is an empty cell, and text that looks like a formula gets an apostrophe."""
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(_cell, names))

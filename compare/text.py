@@ -3,9 +3,11 @@
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from levymc.compare.verdict import Row
+
+Cells = Sequence[Mapping[str, str]]
 
 _WIDTH = 100
 _MEANINGS = {
@@ -37,7 +39,7 @@ def label(row: Row) -> str:
 
 
 def cells(rows: Sequence[Row]) -> tuple[list[dict[str, str]], list[str]]:
-    """The rows as text, and their notes, each numbered once."""
+    """The rows as text, less any empty column; and their notes, each numbered once."""
     notes = list(dict.fromkeys(row.note for row in rows if row.note))
     table = []
     for row in rows:
@@ -56,40 +58,47 @@ def cells(rows: Sequence[Row]) -> tuple[list[dict[str, str]], list[str]]:
                 "verdict": f"{row.verdict or ''} {mark}".strip() or "-",
             }
         )
-    return table, [f"[{number}] {note}" for number, note in enumerate(notes, 1)]
+    filled = [name for name in table[0] if any(row[name] != "-" for row in table)]
+    return [{name: row[name] for name in filled} for row in table], [
+        f"[{number}] {note}" for number, note in enumerate(notes, 1)
+    ]
 
 
-def aligned(table: Sequence[Mapping[str, str]]) -> str:
-    """Columns under their names. One with nothing in it is left out."""
-    names = [name for name in (table[0] if table else ()) if any(row[name] != "-" for row in table)]
-    lines = [names, *([row[name] for name in names] for row in table)]
+def aligned(table: Cells) -> str:
+    lines = [list(table[0]), *(list(row.values()) for row in table)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
-def wrapped(notes: Sequence[str]) -> str:
-    return "\n".join(textwrap.fill(note, _WIDTH, subsequent_indent="    ", break_on_hyphens=False) for note in notes)
+def stated(value: Any) -> str:
+    """A field of a problem's JSON record, as text."""
+    if isinstance(value, list | tuple):
+        return f"({', '.join(map(stated, value))})"
+    if isinstance(value, dict):
+        return f"the function {value['function']}"
+    return f"{value:.15g}" if isinstance(value, float) else " ".join(str(value).split())
 
 
 def problem_line(record: Mapping[str, Any]) -> str:
-    """A problem's JSON record on one line."""
-
-    def text(value: Any) -> str:
-        if isinstance(value, list):
-            return f"({', '.join(map(text, value))})"
-        if isinstance(value, dict):
-            return f"the function {value['function']}"
-        return f"{value:.15g}" if isinstance(value, float) else " ".join(str(value).split())
-
-    stated = {name: value for name, value in record.items() if name != "params" and (name != "skew" or value)}
-    return ", ".join(f"{name} = {text(value)}" for name, value in (stated | record["params"]).items())
+    fields = {name: value for name, value in record.items() if name != "params" and (name != "skew" or value)}
+    return ", ".join(f"{name} = {stated(value)}" for name, value in (fields | record["params"]).items())
 
 
 def conclusion(verdict: str, options: Mapping[str, Any], seed: Any) -> str:
     settings = [f"{name} {options[name]:g}" for name in ("rtol", "atol", "level") if name in options]
+    settings += [f"{options['paths']:,} paths"] if "paths" in options else []
     settings += [] if seed is None else [f"seed {seed}"]
     return f"{verdict}: {_MEANINGS[verdict]} ({', '.join(settings)})"
 
 
-def paragraphs(*parts: str) -> str:
-    return "\n\n".join(filter(None, parts))
+class Summary(NamedTuple):
+    """A result in words, ready to be printed or put on a page."""
+
+    problem: str
+    cells: Cells
+    notes: Sequence[str]
+    conclusion: str
+
+    def __str__(self) -> str:
+        notes = (textwrap.fill(note, _WIDTH, subsequent_indent="    ", break_on_hyphens=False) for note in self.notes)
+        return "\n\n".join(filter(None, [self.problem, aligned(self.cells), "\n".join(notes), self.conclusion]))

@@ -9,6 +9,7 @@ from levymc import checks
 from levymc.compare.evidence import Bounds, Evidence
 
 AGREE, INCONCLUSIVE, DISAGREE = VERDICTS = "agree", "inconclusive", "disagree"
+_ROUND_FACTORS = [digit * 10**power for power in range(32) for digit in (1, 2, 5)]
 PROBABILITIES = ("escape_probability", "survival")
 
 
@@ -97,7 +98,8 @@ def decide(reference: float, error: float, bounds: Bounds, tolerance: float) -> 
         size = size if size not in ("", "0.00%") else f"{abs(difference):.2g}"
         note = f"the reference is {size} {'above' if difference > 0 else 'below'} the estimate"
         if abs(difference) < tolerance:
-            note += f"; the difference is real, but {'' if farthest <= tolerance else 'seems '}smaller than the tolerance"
+            doubt = "" if farthest <= tolerance else "seems "
+            note += f"; the difference is real, but {doubt}smaller than the tolerance"
         return DISAGREE, note
     if farthest <= tolerance - error:
         return AGREE, ""
@@ -123,6 +125,6 @@ def _why_unsettled(error: float, bounds: Bounds, tolerance: float) -> str:
         return "there are too few paths to bound the value. Use more"
     factor = max(2.0, (2 * sampling / max(room - bounds.bias, room / 2)) ** 2)
     return (
-        f"too few paths: the interval, ±{sampling + bounds.bias:.2g}, does not fit in the tolerance, "
-        f"{tolerance:.2g}. About {float(f'{factor:.2g}'):,.0f} times as many would settle it"
+        "too few paths for the interval to fit in the tolerance. "
+        f"About {min(step for step in _ROUND_FACTORS if step >= min(factor, 1e30)):,} times as many would settle it"
     )

@@ -49,7 +49,7 @@ class Formula(Coefficient):
             self.constant = float(expression.evaluate(tree, values))
 
     def unchecked(self, x: Floats) -> Floats:
-        return np.zeros(x.shape) + np.asarray(expression.evaluate(self.tree, {**self.values, "x": x}))
+        return np.full(x.shape, expression.evaluate(self.tree, {**self.values, "x": x}), dtype=np.float64)
 
 
 class Function(Coefficient):

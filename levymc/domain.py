@@ -75,7 +75,7 @@ def _checked(a: float, b: float) -> Interval:
 
 
 def inside(intervals: Intervals, x: Floats | float) -> Flags:
-    return np.asarray(np.any([(a < x) & (x < b) for a, b in intervals], axis=0))
+    return np.asarray(np.array([(a < x) & (x < b) for a, b in intervals]).any(axis=0))
 
 
 def exterior(intervals: Intervals) -> Intervals:
@@ -98,7 +98,7 @@ class Target:
     pieces: Intervals
 
     def holds(self, y: Floats | float) -> Flags:
-        return np.asarray(np.any([(low <= y) & (y <= high) for low, high in self.pieces], axis=0))
+        return np.asarray(np.array([(low <= y) & (y <= high) for low, high in self.pieces]).any(axis=0))
 
 
 def target(given: Any, intervals: Intervals) -> Target:

@@ -5,9 +5,7 @@ from importlib import import_module
 from typing import Any
 
 
-def lazy_exports(
-    package: str, modules: dict[str, list[str]]
-) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+def lazy_exports(package: str, modules: dict[str, list[str]]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
     """A package's `__getattr__` and `__dir__`. A module listed with no names is exported itself."""
     homes = {name: module for module, names in modules.items() for name in names or [module]}
 

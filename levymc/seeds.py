@@ -1,5 +1,6 @@
 """Seeds: what the caller gives, what a result records, and the key that the kernel gets."""
 
+import hashlib
 import secrets
 
 import numpy as np
@@ -27,6 +28,11 @@ def child(seed: Seed, *labels: int) -> np.random.SeedSequence:
     """An independent seed for each sequence of labels, each below 2**32. `seed` is left as it was."""
     parent = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
     return np.random.SeedSequence(parent.entropy, spawn_key=(*parent.spawn_key, *labels), pool_size=parent.pool_size)
+
+
+def named(seed: Seed, *names: object) -> np.random.SeedSequence:
+    """An independent seed for each sequence of numbers or texts."""
+    return child(seed, *np.frombuffer(hashlib.sha256(repr(names).encode()).digest(), "<u4")[:4].tolist())
 
 
 def key(seed: Seed) -> NDArray[np.uint64]:

@@ -63,7 +63,9 @@ def u1_without_drift(alpha: float, x: Any) -> Any:
         # boxcox(p, k) is (p^k - 1) / k, which joins the paper's two branches at alpha = 1.
         sides = sum(((2 - alpha) * m + (4 - alpha) * n) * m**2 * boxcox(m, 1 - alpha) for m, n in ((p, q), (q, p)))
         bracket = sides - 8 * (2 - alpha) * boxcox(2, 1 - alpha) - 4 * p * q
-        return np.asarray(2 * jump_constant(alpha) * bracket * within / (alpha * (2 - alpha) * (3 - alpha) * (4 - alpha)))
+        return np.asarray(
+            2 * jump_constant(alpha) * bracket * within / (alpha * (2 - alpha) * (3 - alpha) * (4 - alpha))
+        )
 
     return reading("x", x, value)
 

@@ -35,10 +35,14 @@ def rates_and_errors(problem: Problem, count: int, method: Method | None) -> tup
     method, count = chosen(problem, method), checks.whole("count", count, most=MAX_COUNT)
     require_finite_mean(problem, method, "decay rates")
     enough = max(_ENOUGH_NODES, time_scale(problem, method).nodes)
-    quantity = Quantity("list of decay rates", lambda op: _rates(op, count), lambda a, b: relative_gap(a, b, np.abs(a)), enough)
+    quantity = Quantity(
+        "list of decay rates", lambda op: _rates(op, count), lambda a, b: relative_gap(a, b, np.abs(a)), enough
+    )
     answer = method.answer(problem, quantity)
     rates = answer.best
-    return (rates if rates.imag.any() else rates.real), answer.error_of(lambda each: each) + 10 * answer.floor * np.abs(rates)
+    return (rates if rates.imag.any() else rates.real), answer.error_of(lambda each: each) + 10 * answer.floor * np.abs(
+        rates
+    )
 
 
 def _rates(operator: Operator, count: int) -> Array:

@@ -8,6 +8,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +32,7 @@ _EARLIEST, _LATEST = 1e-80, 800
 
 
 @cache
-def _partial_fractions() -> list[tuple[complex, complex]]:
+def _partial_fractions() -> list[tuple[Any, Any]]:
     """Poles above the axis, and residues, of the (3, 4) Padé approximant of exp: order 7, and L-stable."""
     numerator, denominator = np.array([4, 60, 360, 840]), np.array([1, -16, 120, -480, 840])
     slope = np.polyder(denominator)
@@ -45,7 +47,7 @@ def _history(operator: Operator, x0: float, first: float, rate: float) -> tuple[
     parts = [(operator.shifted(pole / step - rate), -2 * residue / step) for pole, residue in _partial_fractions()]
     history = np.zeros((_BAND * lead + _POINTS, operator.grid.size))
     history[0] = operator.start(x0)[: operator.grid.size]
-    for before, after in zip(history, history[1:], strict=False):
+    for before, after in pairwise(history):
         for factors, weight in parts:
             after += (weight * factors.solve(before.astype(complex), transposed=True)).real
     return step, history
@@ -126,5 +128,7 @@ class Survivors:
             return relative_gap(values, coarser(times), _SLACK * np.maximum(np.abs(values).max(), self._scale))
 
         if band not in self._bands:
-            self._bands[band] = start.method.answer(start.problem, Quantity(self._name, compute, gap, max(_ENOUGH_NODES, start.nodes)))
+            self._bands[band] = start.method.answer(
+                start.problem, Quantity(self._name, compute, gap, max(_ENOUGH_NODES, start.nodes))
+            )
         return self._bands[band]

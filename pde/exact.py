@@ -54,7 +54,7 @@ def escape_probability(problem: Problem, x: Any, target: str = "right") -> Any:
     def incomplete_beta(x: Floats) -> Floats:
         sides = [(down, (x - a) / (b - a)), (up, (b - x) / (b - a))]
         (p, behind), (q, ahead) = sides if side == "right" else sides[::-1]
-        return np.where(behind < ahead, betainc(p, q, behind), betaincc(q, p, ahead))
+        return np.asarray(np.where(behind < ahead, betainc(p, q, behind), betaincc(q, p, ahead)))
 
     return on_domain(problem, x, incomplete_beta, aim)
 
@@ -80,7 +80,9 @@ def operator_on_parabola(alpha: float, x: Any) -> Any:
     return reading("x", x, value)
 
 
-def on_domain(problem: Problem, x: Any, formula: Callable[[Floats], Floats], target: domain.Target | None = None) -> Any:
+def on_domain(
+    problem: Problem, x: Any, formula: Callable[[Floats], Floats], target: domain.Target | None = None
+) -> Any:
     """A formula inside the domain, and the exterior value outside."""
 
     def value(x: Floats) -> Floats:

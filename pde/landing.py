@@ -85,7 +85,9 @@ class LandingLaw:
 
     def _mass(self, y: Any, side: int) -> Any:
         if self._answer is None:
-            return reading("y", y, lambda y: sum(p * ((at > y) == (side > 0)) for at, p in self.atoms.items()) + np.zeros(y.shape))
+            return reading(
+                "y", y, lambda y: sum(p * ((at > y) == (side > 0)) for at, p in self.atoms.items()) + np.zeros(y.shape)
+            )
         return self._read(y, lambda answer, y: np.clip(answer.best.beyond(y, side), 0, 1))
 
     def _read(self, y: Any, read: Callable[[Answer[_Landings], Floats], Floats]) -> Any:

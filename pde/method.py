@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from levymc import checks
+from levymc.errors import InputError, shown
 from levymc.pde.generator import Operator
 from levymc.problem import Problem, checked
 
@@ -41,7 +41,9 @@ class Answer(Generic[R]):
     relative error that may be claimed, however well they agree.
     """
 
-    def __init__(self, best: R, witnesses: Callable[[], list[R]], *, floor: float = ROUNDING, against_better: bool = False) -> None:
+    def __init__(
+        self, best: R, witnesses: Callable[[], list[R]], *, floor: float = ROUNDING, against_better: bool = False
+    ) -> None:
         self.floor = floor
         self.best, self._find_witnesses, self._against_better = best, witnesses, against_better
 
@@ -84,14 +86,18 @@ class Method(ABC):
         return False
 
 
-def chosen(problem: object, method: object) -> Method:
-    """The method to use, checked against the problem."""
+def checked_method(method: object) -> Method:
+    """The method given, or for None the default."""
     from levymc.pde.tanh_sinh.method import TanhSinh
 
-    abstract: Any = Method
-    result: Method = checks.instance(
-        "method", TanhSinh() if method is None else method, abstract, "TanhSinh(tol) or Trapezoid(cells)"
-    )
+    if method is not None and not isinstance(method, Method):
+        raise InputError(f"method must be pde.TanhSinh(tol) or pde.Trapezoid(cells), not {shown(method)}")
+    return method or TanhSinh()
+
+
+def chosen(problem: object, method: object) -> Method:
+    """The method to use, checked against the problem."""
+    result = checked_method(method)
     result.check(checked(problem))
     return result
 

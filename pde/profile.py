@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.domain import Target, inside
-from levymc.pde.method import Answer, Method, Quantity, relative_gap
 from levymc.pde.generator import Curve, Operator
+from levymc.pde.method import Answer, Method, Quantity, relative_gap
 from levymc.problem import Problem
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ class Profile:
         points, finest = x[within], self._answer.finest
         with np.errstate(all="ignore"):
             unseen = np.abs(finest(points)) * (self._answer.floor + finest.grid.blind_share(points))
-            errors[within] = self._answer.error(lambda *pair: _difference(*pair, points)) + unseen
+            errors[within] = self._answer.error(partial(_difference, x=points)) + unseen
         return np.where(np.isnan(errors), math.inf, errors)
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":

@@ -107,10 +107,14 @@ def exit_time_law(problem: Problem, x0: float, *, target: Any = None, method: Me
         probability = profile(x0)
         if probability <= profile.error(x0):
             raise InputError(f"target {aim.label} can't be told from one that no path from x0 = {x0:g} lands in")
-    return ExitTimeLaw(start_at(problem, method, x0) if domain.inside(problem.intervals, x0) else None, aim, probability)
+    return ExitTimeLaw(
+        start_at(problem, method, x0) if domain.inside(problem.intervals, x0) else None, aim, probability
+    )
 
 
-def still_to_come(problem: Problem, x0: float, t: float, what: int | domain.Target, method: Method) -> tuple[float, float]:
+def still_to_come(
+    problem: Problem, x0: float, t: float, what: int | domain.Target, method: Method
+) -> tuple[float, float]:
     """What the paths still inside at `t` add to a quantity, and the error of that.
 
     For a target, that is `P(tau > t, landing in it)`. For an order k, it is `E[tau^k - min(tau, t)^k]`, k <= 2.

@@ -52,7 +52,10 @@ def cases(groups):
     solved = [{"alpha": 1, "domain": [-1, 1], "drift": "-x", "skew": skew} for skew in (0.7, -1)]
     for stated in [*solved, *map(random_problem, range(8))]:
         problem = Problem(**stated)
-        values = {"mean_exit_time": pde.mean_exit_time(problem)(0.5), "escape_right": pde.escape_probability(problem)(0.5)}
+        values = {
+            "mean_exit_time": pde.mean_exit_time(problem)(0.5),
+            "escape_right": pde.escape_probability(problem)(0.5),
+        }
         rows.append({"group": "general", "problem": stated, "x0": 0.5, "error": 1e-8, **values})
     return {f"{Problem(**row['problem'])} from {row['x0']}": row for row in rows if row["group"] in groups}
 
@@ -152,7 +155,11 @@ def main():
     parser.add_argument("--log", type=Path, help="a file of earlier runs, to which these are added")
     parser.add_argument("--each", action="store_true", help="print a line for each problem")
     options = parser.parse_args()
-    runs = [json.loads(line) for line in options.log.read_text().splitlines()] if options.log and options.log.exists() else []
+    runs = (
+        [json.loads(line) for line in options.log.read_text().splitlines()]
+        if options.log and options.log.exists()
+        else []
+    )
     deadline = time.monotonic() + 60 * options.minutes
     tasks = turns(cases(options.groups), options.rtol, runs, deadline, options.longest)
     parallel = Parallel(options.jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="n_jobs")

@@ -33,8 +33,7 @@ def fit(function, interval, count):
     powers = mp.matrix([[point**k for k in range(count)] for point in points])
     rounded = [float(value) for value in mp.lu_solve(powers, mp.matrix([function(point) for point in points]))]
     error = max(
-        abs(sum(value * x**k for k, value in enumerate(rounded)) / function(x) - 1)
-        for x in mp.linspace(low, high, 400)
+        abs(sum(value * x**k for k, value in enumerate(rounded)) / function(x) - 1) for x in mp.linspace(low, high, 400)
     )
     return rounded[::-1], float(error)
 

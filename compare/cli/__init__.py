@@ -1,0 +1,1 @@
+"""The command line. Nothing numerical is imported until a command runs."""

@@ -32,12 +32,12 @@ class Callback:
         self.compiled = self._function is not None
         if not self.compiled:
             self._function = _PROTOTYPE(self._on_arrays)
-        address = self._function.address if self.compiled else ctypes.cast(self._function, _ADDRESS).value
+        address: Any = self._function.address if self.compiled else ctypes.cast(self._function, _ADDRESS).value
         self.record = np.array([0.0, *(coefficient.arguments if self.compiled else [])], dtype=np.float64)
         self.record.view(np.uint64)[0] = address
 
     def _on_arrays(self, x: int, result: int, count: int, _: int) -> None:
-        row = ctypes.c_double * count
+        row: Any = ctypes.c_double * count
         out = np.frombuffer(row.from_address(result))
         try:
             out[:] = self._coefficient(np.frombuffer(row.from_address(x)))
@@ -57,7 +57,7 @@ class Callback:
         native = _compiled[key]
         if native is None:
             return None
-        arguments, values = np.array([*coefficient.arguments, 0], dtype=np.float64), np.full(probes.size, np.nan)
+        arguments, values = (np.array([*coefficient.arguments, 0], dtype=np.float64), np.full(probes.size, np.nan))
         _PROTOTYPE(native.address)(probes.ctypes.data, values.ctypes.data, probes.size, arguments.ctypes.data)
         expected = coefficient(probes)
         return native if np.allclose(values, expected, rtol=1e-9, atol=1e-12 * np.abs(expected).max()) else None

@@ -108,7 +108,7 @@ def enqueue(job: Job, mask: int, limit: int) -> int:
     for word in range(at.MASK_WORDS - 1, -1, -1):
         bits, job.words[mask + word] = job.words[mask + word], 0
         while bits:
-            bit = 63 - np.int64(leading_zeros(bits))
+            bit: Any = 63 - np.int64(leading_zeros(bits))
             bits ^= np.uint64(1) << np.uint64(bit)
             job.queue[count] = 64 * word + bit
             count += 64 * word + bit < limit

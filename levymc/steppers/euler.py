@@ -41,5 +41,9 @@ class Euler(Stepper):
         from levymc.kernel.machine import Machine
 
         steps = t_max / self.dt * _ROUNDING
-        settings = {layout.T_MAX: t_max, layout.FIXED_DT: self.dt, layout.LAST_STEP: math.floor(steps) if steps < math.inf else steps}
+        settings = {
+            layout.T_MAX: t_max,
+            layout.FIXED_DT: self.dt,
+            layout.LAST_STEP: math.floor(steps) if steps < math.inf else steps,
+        }
         return Machine(euler.run, problem, x0, settings)

@@ -84,7 +84,7 @@ class Line:
         self.phi, self.rest = stretch.phi(np.arange(first - K, last + K + 1) * spacing)
         self.size = self.phi.size - 2 * K
         length = self.interval[1] - self.interval[0]
-        self.from_low, self.from_high = length / (1 + np.exp(-2 * self.phi)), length / (1 + np.exp(2 * self.phi))
+        self.from_low, self.from_high = (length / (1 + np.exp(-2 * self.phi)), length / (1 + np.exp(2 * self.phi)))
         slope, curvature = stretch.derivatives(self.phi, self.rest)
         # Per node, not per unit of t: dx/dk, and (d²x/dk²) / (dx/dk).
         self.step = spacing * 2 * self.from_low * (self.from_high / length) / slope

@@ -116,7 +116,7 @@ def _dips(sizes: Floats) -> list[int]:
     """The local minima that are far below the largest value."""
     middle = sizes[1:-1]
     is_dip = (middle <= sizes[:-2]) & (middle <= sizes[2:]) & (middle < np.maximum(sizes[:-2], sizes[2:]) * 0.999)
-    return list(1 + np.flatnonzero(is_dip & (middle < 0.05 * sizes.max())))[: 4 * MAX_SPOTS]
+    return [1 + int(index) for index in np.flatnonzero(is_dip & (middle < 0.05 * sizes.max()))[: 4 * MAX_SPOTS]]
 
 
 def _lowest(along: Along, phi: Floats, index: int) -> float:
@@ -150,7 +150,9 @@ def _refuse_dead_points(problem: Problem, interval: Interval, phi: Floats, value
         place = _lowest(motion, phi, index)
         near = place + np.array([0, -1e-7, 1e-7])
         local = terms(problem, position(interval, near))
-        is_silent = local["diffusion"][0] + local["epsilon"][0] <= 0.2 * (local["diffusion"] + local["epsilon"])[1:].max()
+        is_silent = (
+            local["diffusion"][0] + local["epsilon"][0] <= 0.2 * (local["diffusion"] + local["epsilon"])[1:].max()
+        )
         if is_silent and abs(local["drift"][0]) <= 0.2 * np.abs(local["drift"][1:]).max():
             raise InputError(
                 f"drift, diffusion and epsilon all vanish at x = {round(position(interval, near)[0], 12) + 0:.9g}, "

@@ -57,7 +57,7 @@ class _Pivoted:
 class TrapezoidOperator(Operator):
     def __init__(self, scheme: Scheme, linear_solver: str) -> None:
         self.scheme, self.problem, self.grid = scheme, scheme.problem, scheme.grid
-        self.walls, self.epsilon, self.wall_rates = walls_of(self.problem), scheme.local["epsilon"], scheme.wall_rates
+        self.walls, self.epsilon, self.wall_rates = (walls_of(self.problem), scheme.local["epsilon"], scheme.wall_rates)
         self._linear_solver = linear_solver
 
     def rates(self) -> Floats:

@@ -1,0 +1,89 @@
+"""The cases of a sweep: listing them, naming them, and running one."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from levymc import checks, seeds
+from levymc.compare.validation import Request, findings_for
+from levymc.compare.verdict import Finding
+from levymc.errors import InputError, collected_warnings, did_you_mean, shown
+from levymc.fingerprint import fingerprint
+from levymc.problem import FIELDS, Problem
+
+Case = dict[str, Any]
+
+MAX_CASES = 1_000_000
+# Standard errors that each case fits into its tolerance. It can't depend on the size of the sweep, and at
+# this margin 97% of right references still "agree" among 100,000 rows.
+MARGIN = 7.5
+
+
+class Outcome(NamedTuple):
+    findings: list[Finding]
+    warnings: list[str]
+    failure: str = ""
+
+
+def cases_of(problem: Problem, grid: Any) -> list[Case]:
+    """Every combination of a dict of lists, or each dict of a list."""
+    if isinstance(grid, Mapping) and grid:
+        axes = {name: list(values) if checks.is_list(values) else [values] for name, values in grid.items()}
+        if not 0 < (count := math.prod(map(len, axes.values()))) <= MAX_CASES:
+            raise InputError(f"grid must have from 1 to {MAX_CASES:,} cases, not {count:,}")
+        listed: list[Any] = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    elif isinstance(grid, list | tuple) and 0 < len(grid) <= MAX_CASES and all(isinstance(c, Mapping) for c in grid):
+        listed = list(grid)
+    else:
+        raise InputError(f"grid must be a dict of lists, or a list of up to {MAX_CASES:,} dicts, not {shown(grid)}")
+    cases = [_flattened(case) for case in listed]
+    known = [*FIELDS[:-1], *problem.params, "x0"]
+    for name in dict.fromkeys(name for case in cases for name in case):
+        if name not in known:
+            raise InputError(
+                f"grid names {name!r}, which is not x0, a field or a param.{did_you_mean(str(name), known)}"
+            )
+    return cases
+
+
+def _flattened(case: Mapping[str, Any]) -> Case:
+    params = checks.instance("params", case.get("params", {}), dict, "a dict")
+    return {name: _canonical(value) for name, value in {**case, **params}.items() if name != "params"}
+
+
+def _canonical(value: Any) -> Any:
+    """One form for equal values: 0, 0.0 and -0.0 are one value, and so are a list and a tuple."""
+    if checks.is_list(value):
+        return tuple(map(_canonical, value))
+    if checks.is_number(value):
+        return float(value) + 0.0
+    return str(value) if isinstance(value, str) else value
+
+
+def digest_of(case: Case) -> str:
+    return fingerprint([(name, fingerprint(case[name])) for name in sorted(case)])
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What all the cases of a sweep share. It travels to each worker."""
+
+    problem: Problem
+    x0: Any
+    seed: seeds.Seed
+    request: Request
+
+    def run(self, case: Case) -> Outcome:
+        # Each start has its own streams anyway, so a start gives the same bits whether it is swept or not.
+        changes = {name: value for name, value in case.items() if name != "x0"}
+        seed = seeds.named(self.seed, digest_of(changes))
+        with collected_warnings() as warnings:
+            try:
+                starts = checks.starts(case.get("x0", self.x0))
+                findings = findings_for(self.problem.replace(**changes), starts, seed, self.request, MARGIN)
+            except Exception as error:  # the other cases go on
+                kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+                return Outcome([], warnings, f"failed: {kind}{' '.join(str(error).split())}")
+        return Outcome(findings, list(dict.fromkeys(warnings)))

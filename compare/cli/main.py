@@ -1,0 +1,165 @@
+"""The commands, their help, and their exit status."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+import click
+
+import levymc
+from levymc.compare.cli import options
+from levymc.errors import InputError
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 4, 130
+_REPORTS = "the report as .csv, .json or .html"
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(levymc.__version__, prog_name="levymc")
+def cli() -> None:
+    """Exit times and landings of dX = f(X) dt + sqrt(d) dW + eps^(1/alpha) dL, by two engines.
+
+    State a problem with options, or in a TOML file that options override.
+
+    \b
+    Exit status: 0 done or agree, 1 disagree, 2 bad input, 3 inconclusive, 4 any other failure.
+    """
+
+
+def _run(command: str, given: dict[str, Any]) -> int:
+    from levymc.compare.progress_bar import bars_on_terminal
+
+    with bars_on_terminal():
+        status: int = import_module(f"levymc.compare.cli.{command}").run(given)
+    return status
+
+
+@cli.command()
+@options.together(options.problem, options.standard, options.laws, options.simulation, options.method)
+@options.output(_REPORTS)
+def validate(**given: Any) -> int:
+    """Test the solver against simulated paths, and give a verdict.
+
+    \b
+    levymc validate --alpha 1.5 --domain -1 1 --drift -x --diffusion 0.1 --x0 0.5 --seed 1
+    """
+    return _run("validate", given)
+
+
+@cli.command()
+@options.together(options.problem, options.method)
+@options.value("--t", "times", metavar="T", multiple=True, help="A time for the survival. Repeatable. [the mean]")
+@options.output("the profiles as .csv, or the table as .json or .html")
+def solve(**given: Any) -> int:
+    """Solve for the moments, escape probabilities, laws and decay rates.
+
+    \b
+    levymc solve --alpha 1.5 --domain -1 1 --drift -x --x0 0.5 --out profile.csv
+    """
+    return _run("solve", given)
+
+
+@cli.command()
+@options.together(options.problem, options.simulation, options.t_max, options.level)
+@options.output("the paths as .csv or .npz")
+def simulate(**given: Any) -> int:
+    """Simulate paths until they leave the domain.
+
+    The intervals have sampling error alone. For time-step bias too, use validate.
+
+    \b
+    levymc simulate --alpha 1.5 --domain -1 1 --x0 0.5 --paths 100000 --out paths.csv
+    """
+    return _run("simulate", given)
+
+
+@cli.command()
+@click.argument("paths_file", type=options.PATH)
+@options.together(options.problem, options.t_max, options.standard, options.method)
+@options.together(
+    *(
+        click.option(f"--{column}-column", metavar="NAME", help=f"Header or number of the {column} column.")
+        for column in ("time", "landing", "side", "exited")
+    )
+)
+@options.output(_REPORTS)
+def check(**given: Any) -> int:
+    """Referee another simulator's paths against the solver.
+
+    PATHS_FILE is text, .npy or .npz, with any of the columns time, landing, side and exited.
+
+    \b
+    levymc check paths.csv --alpha 1.5 --domain -1 1 --x0 0.5
+    """
+    return _run("check", given)
+
+
+@cli.command()
+@options.problem
+@click.option("--over", metavar="NAME=V,V", multiple=True, help="Values to sweep, or FIRST:LAST:COUNT. Repeatable.")
+@click.option("--simulate/--no-simulate", default=None, help="Without it, the solver runs alone.")
+@click.option("--store", type=options.PATH, metavar="DIR", help="Keep finished cases here, and resume from them.")
+@options.value("--n-jobs", metavar="N", help="Worker processes. [every core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask scheduler at tcp://HOST:8786.")
+@options.together(options.standard, options.laws, options.simulation, options.method, options.output(_REPORTS))
+def sweep(**given: Any) -> int:
+    """Validate every combination of some values, at one level.
+
+    \b
+    levymc sweep problem.toml --over alpha=0.5,1,1.5 --store cases --out results.csv
+    """
+    return _run("sweep", given)
+
+
+@cli.command()
+@click.option("--out", type=options.PATH, metavar="DIR", required=True, help="Folder for the PNG and CSV files.")
+@click.option("--figure", "figures", metavar="LABEL", multiple=True, help="Only this one, such as ep3. Repeatable.")
+@options.value("--seed", metavar="N", default="1", help="Seed. [1]")
+@options.value("--rtol", metavar="R", default="0.03", help="Relative tolerance that 'agree' certifies. [0.03]")
+@options.value("--level", metavar="P", default="0.99", help="Confidence level of all the points together. [0.99]")
+@options.value("--max-steps", metavar="N", default="3e8", help="Limit on the steps for one point. [3e8]")
+@options.value("--n-jobs", metavar="N", default="-1", help="Worker processes. [every core]")
+@options.as_json
+def paper(**given: Any) -> int:
+    """Draw the figures of Gao, Duan, Li and Song, checked by simulation.
+
+    The exit status is 1 if a point disagrees, and otherwise 0: a few points are beyond any simulation.
+
+    \b
+    levymc paper --out figures --figure ep3
+    """
+    return _run("paper", given)
+
+
+def _complain(kind: str, message: object) -> None:
+    click.echo(f"{kind}: {message}", err=True)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. Set LEVYMC_TRACEBACK=1 to see where a failure came from."""
+    if hasattr(sys.stdout, "reconfigure"):  # a console that lacks a symbol must not lose the result
+        sys.stdout.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", levymc.AccuracyWarning)
+        warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
+        try:
+            return int(cli.main(arguments, "levymc", standalone_mode=False))
+        except click.ClickException as error:
+            error.show()
+            return BAD_INPUT
+        except (click.Abort, KeyboardInterrupt):
+            click.echo("interrupted", err=True)
+            return INTERRUPTED
+        except SystemExit:  # click's answer to a closed pipe is status 1, which would read as "disagree"
+            return FAILED
+        except Exception as error:
+            if os.environ.get("LEVYMC_TRACEBACK"):
+                raise
+            is_plain = isinstance(error, InputError | OSError)
+            _complain(
+                "error", getattr(error, "strerror", None) or error if is_plain else f"{type(error).__name__}: {error}"
+            )
+            return BAD_INPUT if isinstance(error, InputError) else FAILED

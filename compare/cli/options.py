@@ -1,0 +1,85 @@
+"""The options that commands share. Each defaults to None, so that a problem file's value can show through."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def number_or_text(text: str) -> Any:
+    """An int or a float if the text is one, whichever minus sign it has; otherwise the text."""
+    for kind in (int, float):
+        try:
+            return kind(text.replace("−", "-"))
+        except ValueError:
+            continue
+    return text
+
+
+def value(*names: str, metavar: str, help: str, **more: Any) -> Decorator:
+    """An option that is a number or an expression. The function that takes it checks it, and names it."""
+    return click.option(*names, type=number_or_text, metavar=metavar, help=help, **more)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+PATH = click.Path(path_type=Path, readable=False)
+
+problem = together(
+    click.argument("problem_file", type=PATH, required=False),
+    value("--alpha", metavar="A", help="Stability index, above 0 and at most 2."),
+    value("--domain", metavar="A B", nargs=2, multiple=True, help="Walls of an interval. Repeat for several."),
+    value("--drift", metavar="EXPR", help="f(x), such as 'x - x^3'. [0]"),
+    value("--diffusion", metavar="EXPR", help="Variance rate d: sigma dW is sigma^2. [0]"),
+    value("--epsilon", metavar="EXPR", help="Jump intensity: sigma dL is sigma^alpha. [1]"),
+    value("--skew", metavar="B", help="Skewness of the jumps, from -1 to 1. [0]"),
+    click.option("--param", "params", metavar="NAME=V", multiple=True, help="A number for expressions. Repeatable."),
+    value("--x0", metavar="X", multiple=True, help="The start. Repeatable. [the middle]"),
+    click.option("--target", "targets", metavar="T", multiple=True, help="left, right or LO:HI. Repeatable. [right]"),
+)
+level = value("--level", metavar="P", help="Confidence level of the intervals. [0.99]")
+standard = together(
+    value("--rtol", metavar="R", help="Relative tolerance that 'agree' certifies. [0.01]"),
+    value("--atol", metavar="R", help="Absolute tolerance for a probability. [0.001]"),
+    level,
+)
+seed = value("--seed", metavar="N", help="Seed; a fresh one is drawn and printed by default.")
+simulation = together(
+    seed,
+    value("--paths", metavar="N", help="Paths from each start. [simulate: 100000; else enough]"),
+    click.option("--stepper", metavar="NAME", help="adaptive, euler or walk-on-spheres. [adaptive]"),
+    value("--fraction", metavar="F", help="Step size of the adaptive stepper."),
+    value("--resolution", metavar="L", help="Shortest length by a wall that it must resolve."),
+    value("--dt", metavar="DT", help="Time step of the euler stepper, which it implies."),
+    value("--threads", metavar="N", help="Threads. Results don't depend on it. [every core]"),
+    value("--max-steps", metavar="N", help="Limit on the steps from one start. [3e10]"),
+)
+method = together(
+    click.option("--method", metavar="NAME", help="tanh-sinh or trapezoid. [tanh-sinh]"),
+    value("--tol", metavar="R", help="Relative tolerance of tanh-sinh. [1e-8]"),
+    value("--cells", metavar="N", help="Cells of trapezoid, which it implies."),
+    click.option("--corrected/--no-corrected", default=None, help="Trapezoid's zeta correction. [on]"),
+    click.option("--stencil", metavar="NAME", help="Trapezoid's: hybrid, central or one-sided."),
+    click.option("--linear-solver", metavar="NAME", help="Trapezoid's: auto, lu or gmres."),
+)
+laws = click.option("--laws/--no-laws", default=None, help="Also the second moment, survival and landing bins.")
+t_max = value("--t-max", metavar="T", help="Time at which unfinished paths are cut.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else.")
+
+
+def output(what: str) -> Decorator:
+    return together(
+        click.option("--out", type=PATH, metavar="FILE", help=f"Write {what}."),
+        click.option("--plot", type=PATH, metavar="FILE", help="Draw to a .png, .pdf or .svg file."),
+        as_json,
+    )

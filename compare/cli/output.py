@@ -1,0 +1,77 @@
+"""Where a command's result goes: standard output, `--out` and `--plot`."""
+
+import shlex
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from levymc.compare import files, pages
+from levymc.compare.tables import write_csv
+from levymc.compare.text import Summary
+from levymc.compare.verdict import DISAGREE, INCONCLUSIVE
+from levymc.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from levymc.compare.report import Report
+
+STATUS: dict[str | None, int] = {DISAGREE: 1, INCONCLUSIVE: 3}
+
+
+def write_records(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
+    with files.replacing(path) as file:
+        write_csv(file, list(records[0]), (record.values() for record in records))
+
+
+class Output:
+    """Made before the work, so that a path that can't be written is refused at once."""
+
+    def __init__(self, given: Mapping[str, Any], suffixes: Sequence[str] = (".csv", ".json", ".html")) -> None:
+        self._out, self._plot, self._as_json = given["out"], given["plot"], given["as_json"]
+        inputs = [path.resolve() for name in ("paths_file", "problem_file") if (path := given.get(name))]
+        for option, path, allowed in (("--out", self._out, suffixes), ("--plot", self._plot, (".png", ".pdf", ".svg"))):
+            if path is not None:
+                files.require_writable(option, path, allowed)
+                if path.resolve() in inputs:
+                    raise InputError(f"{option} {path} would overwrite the input")
+
+    def deliver(
+        self,
+        summary: Summary,
+        document: Callable[[], str],
+        figure: Callable[[], "Figure"],
+        write_data: Callable[[Path], None],
+        command: str | None = None,
+    ) -> None:
+        """Files are written even if printing fails, as it does into a closed pipe; and the other way round."""
+        figure = cache(figure)
+        try:
+            click.echo(document() if self._as_json else str(summary))
+        finally:
+            suffix = self._out and self._out.suffix.lower()
+            if suffix == ".json":
+                files.write_text(self._out, document() + "\n")
+            elif suffix == ".html":
+                command = command or shlex.join(["levymc", *sys.argv[1:]])
+                files.write_text(self._out, pages.page(summary, figure(), command))
+            elif suffix:
+                write_data(self._out)
+            if self._plot:
+                from levymc.compare.drawing import save
+
+                save(figure(), self._plot)
+
+    def deliver_report(self, report: "Report", command: str | None = None) -> int:
+        self.deliver(
+            report._summary(),
+            report.to_json,
+            lambda: report._plots().figure(),
+            lambda path: write_records(path, report._records()),
+            command,
+        )
+        return STATUS.get(report.verdict, 0)

@@ -1,0 +1,96 @@
+"""A command's settings: its options laid over its problem file, and made into the library's objects."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import levymc
+from levymc import checks, pde
+from levymc.compare.cli.options import number_or_text
+from levymc.compare.commands import METHODS, STEPPERS
+from levymc.compare.problem_files import METHOD_KEYS, STEPPER_KEYS, read_problem_file
+from levymc.errors import InputError, shown, warn
+from levymc.problem import FIELDS, Problem
+
+_KINDS = {"stepper": (STEPPER_KEYS, STEPPERS, levymc), "method": (METHOD_KEYS, METHODS, pde)}
+
+
+def assignments(option: str, texts: Sequence[str], example: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts:
+        name, sign, value = (part.strip() for part in text.partition("="))
+        if not (name and sign and value):
+            raise InputError(f"{option} must be like {example}, not {shown(text)}")
+        if pairs.setdefault(name, value) != value:
+            raise InputError(f"{option} gives {name} twice")
+    return pairs
+
+
+class Settings(dict[str, Any]):
+    """Only what was given, so that the library's own defaults hold for the rest."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        stated = {name: value for name, value in given.items() if value is not None and value != ()}
+        filed = read_problem_file(stated["problem_file"]) if "problem_file" in stated else {}
+        if unused := [key for key in filed if key not in given]:
+            warn(f"this command does not use the file's {', '.join(unused)}", UserWarning)
+        filed = {key: value for key, value in filed.items() if key in given}
+        for kind, (keys, _, _) in _KINDS.items():
+            # Options that choose another stepper or method replace the file's, with all that belongs to it.
+            if any(key in stated for key in keys) and _choice(kind, stated) != _choice(kind, filed):
+                filed = {key: value for key, value in filed.items() if key not in keys}
+        params = assignments("--param", stated.pop("params", ()), "k=2")
+        super().__init__(filed | stated)
+        self["params"] = filed.get("params", {}) | {name: number_or_text(text) for name, text in params.items()}
+        self.filed = filed
+
+    def some(self, *names: str) -> dict[str, Any]:
+        return {name: self[name] for name in names if name in self}
+
+    def problem(self) -> Problem:
+        for name, example in (("alpha", "--alpha 1.5"), ("domain", "--domain -1 1")):
+            if name not in self:
+                raise InputError(f"{name} is needed: give it as in {example}, or in a problem file")
+        return Problem(**self.some(*FIELDS))
+
+    def starts(self, problem: Problem) -> list[float]:
+        a, b = max(problem.intervals, key=lambda interval: interval[1] - interval[0])
+        return checks.starts(self.get("x0", (a + b) / 2))
+
+    def start(self, problem: Problem) -> float:
+        first, *others = self.starts(problem)
+        if others:
+            raise InputError(f"this command takes one x0, not {1 + len(others)}")
+        return first
+
+    def built(self, kind: str) -> Any:
+        """The "stepper" or the "method"; None if nothing about it was given."""
+        keys, classes, package = _KINDS[kind]
+        if not self.some(*keys):
+            return None
+        choice, fields = _choice(kind, self), self.some(*keys[1:])
+        maker = getattr(package, classes[choice])
+        for field in dataclasses.fields(maker):
+            if field.default is dataclasses.MISSING and field.name not in fields:
+                raise InputError(f"the {choice} {kind} needs --{field.name}")
+        if unused := fields.keys() - {field.name for field in dataclasses.fields(maker)}:
+            raise InputError(f"--{min(unused).replace('_', '-')} is not used by the {choice} {kind}")
+        return maker(**fields)
+
+    def validation(self) -> dict[str, Any]:
+        """The keyword arguments that `validate` and `sweep` share."""
+        names = "seed", "targets", "rtol", "atol", "level", "paths", "threads", "laws", "max_steps"
+        return self.some(*names) | {"stepper": self.built("stepper"), "method": self.built("method")}
+
+
+def _choice(kind: str, settings: Mapping[str, Any]) -> str:
+    """The name given; or else the first class that has one of the fields given."""
+    _, classes, package = _KINDS[kind]
+    if kind in settings:
+        spellings = {name.replace("-", ""): name for name in classes}
+        written = str(settings[kind]).lower().replace("-", "").replace("_", "")
+        return checks.choice(kind, spellings.get(written, settings[kind]), classes)
+    fields = {name: dataclasses.fields(getattr(package, maker)) for name, maker in classes.items()}
+    return next(
+        (name for name in classes if any(field.name in settings for field in fields[name])), next(iter(classes))
+    )

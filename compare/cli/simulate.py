@@ -1,0 +1,67 @@
+"""`levymc simulate`."""
+
+import math
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from levymc import checks, domain
+from levymc.compare import estimates, records, text
+from levymc.compare.cli.output import Output
+from levymc.compare.cli.settings import Settings
+from levymc.compare.sample_files import write_sample
+from levymc.compare.sketch import sketch_of
+from levymc.compare.verdict import Row, Standard
+from levymc.sample import Sample
+from levymc.simulation import simulate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def run(given: dict[str, Any]) -> int:
+    settings, output = Settings(given), Output(given, (".csv", ".npz"))
+    problem, level = settings.problem(), checks.proportion("level", settings.get("level", Standard.level))
+    targets = domain.targets(settings.get("targets", "right"), problem.intervals)
+    options = settings.some("paths", "seed", "t_max", "threads", "max_steps")
+    sample = simulate(problem, settings.start(problem), stepper=settings.built("stepper"), **options)
+    unfinished = len(sample) - int(sample.exited.sum())
+    note = f"{unfinished:,} paths ({unfinished / len(sample):.2%}) were still inside at t_max" if unfinished else ""
+
+    def row(quantity: str, target: str | None, estimate: estimates.Estimate) -> Row:
+        bounds = estimate.value, estimate.std_error, math.nan, estimate.low, estimate.high
+        return Row(quantity, target, sample.x0, None, math.nan, math.nan, *bounds, note=note)
+
+    rows = [row("mean_exit_time", None, estimates.mean_exit_time(sample, level=level))]
+    if unfinished:
+        rows[0] = rows[0].noting("the estimate is only a lower bound")
+    rows += [row("escape_probability", t.label, estimates.escape_probability(sample, t, level=level)) for t in targets]
+    ending = (
+        f"{len(sample):,} paths by {sample.stepper}, {sample.steps.mean():,.0f} steps each, seed {sample.seed}.\n"
+        f"Each interval is at level {level:g}, and leaves out time-step bias."
+    )
+    more = {"options": {"paths": len(sample), "stepper": sample.stepper, "t_max": sample.t_max, "level": level}}
+    output.deliver(
+        text.Summary(text.problem_line(records.plain(problem)), *text.cells(rows), ending),
+        lambda: records.document(problem, sample.seed, records.row_records(rows), **more),
+        partial(_figure, sample),
+        lambda path: write_sample(path, sample),
+    )
+    return 0
+
+
+def _figure(sample: Sample) -> "Figure":
+    from levymc.compare import drawing, law_plots
+
+    times = np.where(sample.exited, sample.times, np.inf) if sample.stepper.has_time_law else None
+    sketch = sketch_of(sample.problem, sample.x0, times, sample.landings)
+    plots = [law_plots.survival_curves] * bool(sketch.times) + [law_plots.landing_densities] * any(
+        sketch.left + sketch.right
+    )
+    figure, (first, *axes) = drawing.panels(1 + len(plots), columns=3)
+    run = {"seed": sample.seed, "stepper": sample.stepper, "t_max": sample.t_max, "paths": min(len(sample), 6)}
+    law_plots.plot_paths(sample.problem, sample.x0, ax=first, **run)  # type: ignore[arg-type]
+    for plot, ax in zip(plots, axes, strict=True):
+        plot(ax, None, [sketch], {})
+    return figure

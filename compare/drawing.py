@@ -1,0 +1,68 @@
+"""What every plot shares: colours that a colour-blind reader can tell apart, markers, and saving."""
+
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from levymc.compare import files
+from levymc.compare.verdict import AGREE, DISAGREE, INCONCLUSIVE, Row
+
+# Okabe and Ito's palette.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000")
+MARKERS = "osD^vPX"
+VERDICT_STYLES = {AGREE: ("#009E73", "o"), INCONCLUSIVE: ("#E69F00", "s"), DISAGREE: ("#D55E00", "X")}
+_DPI = 130
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    """A new figure is pyplot's, so that a notebook or `plt.show()` finds it."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def panels(count: int, columns: int = 2, height: float = 4.0) -> tuple[Figure, list[Axes]]:
+    """A figure that pyplot knows nothing of, so that no window or backend is involved."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure((5.4 * columns, height * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def as_text(text: object) -> str:
+    """A user's text, which matplotlib must not take for mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def intervals(ax: Axes, x: Sequence[float], rows: Sequence[Row], *, relative: bool = False, **style: Any) -> None:
+    """Estimates with their intervals; if `relative`, less the reference. An open end runs off the plot."""
+    centre, low, high = (np.array([getattr(row, name) for row in rows]) for name in ("estimate", "low", "high"))
+    shift = np.array([row.reference for row in rows]) if relative else 0
+    reach = np.clip(np.nan_to_num([centre - low, high - centre], posinf=0, neginf=0), 0, None)
+    options: dict[str, Any] = {
+        "linestyle": "none",
+        "markersize": 4.5,
+        "capsize": 2.5,
+        "linewidth": 1.1,
+        "zorder": 3,
+    } | style
+    ax.errorbar(x, centre - shift, reach, **options)
+
+
+def png(figure: Figure) -> bytes:
+    data = io.BytesIO()
+    figure.savefig(data, format="png", dpi=_DPI)
+    return data.getvalue()
+
+
+def save(figure: Figure, path: Path) -> None:
+    with files.replacing(path, binary=True) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=_DPI)

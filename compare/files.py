@@ -1,0 +1,92 @@
+"""Reading and writing files, so that a fault is named before the work and nothing is left half written."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from levymc.errors import InputError
+
+PARTIAL = ".partial"
+
+
+def read_bytes(path: Path, most: float) -> bytes:
+    try:
+        with path.open("rb") as file:
+            if os.fstat(file.fileno()).st_size <= most and len(data := file.read(int(most) + 1)) <= most:
+                return data
+    except OSError as error:
+        raise InputError(f"can't read {path}: {error.strerror}") from None
+    raise InputError(f"{path} is too large: the limit for this kind of file is {most / 1e6:,.0f} MB")
+
+
+def decoded(data: bytes, path: Path) -> str:
+    """Text as Windows or a spreadsheet may have saved it, with `\\n` at the end of each line."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16", errors="replace")
+    elif b"\0" in data[:4096]:
+        raise InputError(f"{path} is not a text file. From a spreadsheet, save it as CSV")
+    else:
+        try:
+            text = data.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = data.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _partial_name(path: Path) -> Path:
+    return path.with_name(f".{secrets.token_hex(8)}{PARTIAL}")
+
+
+@contextmanager
+def replacing(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
+    """A file that takes the place of `path` only once it is complete."""
+    path = path.resolve()
+    partial = _partial_name(path)
+    try:
+        with partial.open("xb") if binary else partial.open("x", encoding="utf-8", newline="") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            partial.chmod(path.stat().st_mode)
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, f"can't write {path}: {error.strerror}") from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text)
+
+
+def require_writable(option: str, path: Path, suffixes: Collection[str]) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{option} must end in one of {', '.join(suffixes)}, not {str(path)!r}")
+    if path.is_dir():
+        raise InputError(f"{option} {path} is a folder")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise InputError(f"{option} {path} can't be written: it is read-only")
+    _try_writing(option, path, path.resolve())
+
+
+def require_folder(option: str, path: Path) -> None:
+    """Make the folder if need be, and see that it can be written."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{option} {path} can't be made as a folder: {error.strerror}") from None
+    _try_writing(option, path, path / "any")
+
+
+def _try_writing(option: str, given: Path, path: Path) -> None:
+    try:
+        (trial := _partial_name(path)).touch()
+        trial.unlink()
+    except OSError as error:
+        raise InputError(f"{option} {given} can't be written: {error.strerror}") from None

@@ -1,0 +1,100 @@
+"""Plots of the laws of the exit time and the landing point, and of paths."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from levymc import checks, pde, seeds
+from levymc.compare import drawing
+from levymc.compare.measures import Solver
+from levymc.compare.sketch import Sketch
+from levymc.problem import Problem
+from levymc.simulation import trajectory
+from levymc.steppers.stepper import Stepper
+
+MAX_PATHS = 200
+
+
+def survival_curves(ax: Axes, solver: Solver | None, sketches: Sequence[Sketch], style: dict[str, Any]) -> None:
+    for sketch, colour in zip(sketches, cycle(drawing.COLOURS)):
+        start = f" from {sketch.x0:g}" if len(sketches) > 1 else ""
+        if solver and sketch.times:
+            options: dict[str, Any] = {"color": colour, "label": f"solver{start}"} | style
+            ax.plot(sketch.times, solver.law(sketch.x0).sf(sketch.times), **options)
+        if sketch.survival:
+            ax.plot(sketch.times, sketch.survival, ":", color="k", label="paths" if sketch is sketches[-1] else None)
+    ax.set(xlabel="time $t$", ylabel="survival")
+
+
+def landing_densities(ax: Axes, solver: Solver | None, sketches: Sequence[Sketch], style: dict[str, Any]) -> None:
+    """On logarithmic axes, since the density is singular at the wall and one jump can be any length."""
+    colours, off_plot = cycle(drawing.COLOURS), []
+    for sketch in sketches:
+        edges = np.array(sketch.distances)
+        middles, start = np.sqrt(edges[1:] * edges[:-1]), f" from {sketch.x0:g}" if len(sketches) > 1 else ""
+        law = solver and pde.landing_law(solver.problem, sketch.x0, method=solver.method)
+        for side, sign, shares in (("right", 1, sketch.right), ("left", -1, sketch.left)):
+            colour = next(colours)
+            if solver and law:
+                wall = solver.problem.intervals[-1][1] if sign > 0 else solver.problem.intervals[0][0]
+                density = law.pdf(wall + sign * edges)
+                options: dict[str, Any] = {"color": colour, "label": f"solver, {side}{start}"} | style
+                ax.plot(edges[density > 0], density[density > 0], **options)
+            if any(shares):
+                density = np.array(shares) / np.diff(edges)
+                marker = "o" if sign > 0 else "s"
+                ax.plot(
+                    middles[density > 0],
+                    density[density > 0],
+                    marker,
+                    color=colour,
+                    ms=4,
+                    label=f"paths, {side}{start}",
+                )
+        if sketch.right:
+            off_plot.append(f"{1 - sum(sketch.left + sketch.right):.1%}")
+    ax.set(xlabel="distance beyond the wall", ylabel="landing density")
+    if any(len(line.get_xydata()) for line in ax.lines):  # type: ignore[arg-type]
+        ax.set(xscale="log", yscale="log")
+        ax.legend(fontsize="small")
+    if off_plot:
+        ax.set_title(f"off the plot: {', '.join(off_plot)} of the paths", fontsize="medium")
+
+
+def plot_paths(
+    problem: Problem,
+    x0: float,
+    *,
+    paths: int = 6,
+    seed: seeds.Seed | None = None,
+    stepper: Stepper | None = None,
+    t_max: float | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Draw the first `paths` paths of `simulate` up to their exits. `style` goes to `Axes.plot`.
+
+    A landing too far to show is drawn as an arrowhead at the edge, and the title counts them.
+
+    >>> from levymc import Problem
+    >>> plot_paths(Problem(alpha=1.5, domain=(-1, 1)), x0=0, seed=1).get_xlabel()
+    'time $t$'
+    """
+    seed, count = seeds.resolved(seed), checks.whole("paths", paths, most=MAX_PATHS)
+    traces = [trajectory(problem, x0, seed=seed, index=i, stepper=stepper, t_max=t_max) for i in range(count)]
+    ax, a, b = drawing.axes_or_new(ax), problem.intervals[0][0], problem.intervals[-1][1]
+    low, high, far = a - (b - a) / 3, b + (b - a) / 3, 0
+    for interval in problem.intervals:
+        ax.axhspan(*interval, color="0.94", zorder=0)
+    for (t, x), colour in zip(traces, cycle(drawing.COLOURS)):
+        shown = np.clip(x, low, high)
+        options: dict[str, Any] = {"color": colour, "linewidth": 0.8, "drawstyle": "steps-post"}
+        ax.plot(t, shown, **options | style)
+        ax.plot(t[-1], shown[-1], "^" if x[-1] > high else "v" if x[-1] < low else "o", color=colour)
+        far += shown[-1] != x[-1]
+    ax.set(xlabel="time $t$", ylabel="position $x$ (grey: the domain)")
+    ax.set_title(f"{count} paths" + (f"; {far} landed off the plot" if far else ""), fontsize="medium")
+    return ax

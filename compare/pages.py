@@ -1,0 +1,68 @@
+"""Results as HTML that needs no other file. Everything that a user wrote is escaped."""
+
+import base64
+import platform
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import TYPE_CHECKING
+
+import levymc
+from levymc.compare.text import Summary
+from levymc.compare.verdict import VERDICTS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STYLE = """<style>
+.levymc table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+.levymc th, .levymc td { padding: .25em .7em; text-align: left; border-bottom: 1px solid #8884; white-space: nowrap; }
+.levymc .agree { border-left: 5px solid #009E73; }
+.levymc .inconclusive { border-left: 5px solid #E69F00; }
+.levymc .disagree { border-left: 5px solid #D55E00; }
+.levymc .conclusion { padding: .5em .8em; background: #8881; font-weight: 600; }
+.levymc .rows { overflow-x: auto; }
+</style>"""
+_PAGE_STYLE = """<style>
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 72em; margin: 2em auto; padding: 0 1em; }
+img { max-width: 100%; } pre { white-space: pre-wrap; background: #8881; padding: .6em; } footer { color: #666; }
+</style>"""
+
+
+def _table(cells: Sequence[Mapping[str, str]]) -> str:
+    def cell(name: str, text: str) -> str:
+        verdict = text.split(" ")[0]
+        marked = f' class="{verdict}"' if name == "verdict" and verdict in VERDICTS else ""
+        return f"<td{marked}>{escape(text)}</td>"
+
+    head = "".join(f"<th>{escape(name)}</th>" for name in cells[0])
+    body = "\n".join(f"<tr>{''.join(cell(*item) for item in row.items())}</tr>" for row in cells)
+    return f'<div class="rows"><table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>'
+
+
+def fragment(summary: Summary) -> str:
+    """For a notebook, or the body of a page."""
+    verdict = summary.conclusion.partition(":")[0]
+    conclusion = f'<p class="conclusion {verdict}">{escape(summary.conclusion)}</p>' if verdict in VERDICTS else ""
+    notes = "".join(f"<p>{escape(note)}</p>" for note in summary.notes)
+    problem = f"<p><code>{escape(summary.problem)}</code></p>"
+    return f'{_STYLE}<div class="levymc">{problem}{conclusion}{_table(summary.cells)}{notes}</div>'
+
+
+def page(summary: Summary, figure: "Figure", command: str) -> str:
+    from importlib.metadata import version
+
+    from levymc.compare.drawing import png
+
+    versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
+    return f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<title>levymc report</title>{_PAGE_STYLE}</head><body>
+<h1>levymc report</h1>
+{fragment(summary)}
+<h2>Plots</h2>
+<img alt="Plots of the rows of the table" src="data:image/png;base64,{base64.b64encode(png(figure)).decode()}">
+<h2>To repeat it</h2>
+<pre>{escape(command)}</pre>
+<footer>levymc {levymc.__version__}, Python {platform.python_version()}, {versions}</footer>
+</body></html>
+"""

@@ -1,0 +1,39 @@
+"""The simulated points on the paper's curves."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from levymc import seeds
+from levymc.compare import workers
+from levymc.compare.cases import MARGIN
+from levymc.compare.evidence import Evidence
+from levymc.compare.gathering import Effort, gather
+from levymc.compare.measures import Measure
+from levymc.compare.paper.parts import PaperFigure, Solution
+from levymc.compare.validation import finding
+from levymc.compare.verdict import Row, Standard, judged
+from levymc.problem import Problem, identity
+
+Point = tuple[Problem, Measure, float]
+
+
+def _simulate(seed: seeds.Seed, standard: Standard, effort: Effort, point: Point) -> Evidence:
+    """A point's numbers don't depend on which other figures are drawn."""
+    problem, measure, x0 = point
+    own = seeds.named(seed, identity(problem), measure.order)
+    return gather(problem, x0, [measure], own, effort=effort, standard=standard, margin=MARGIN)[0]
+
+
+def checked_points(
+    figures: Iterable[PaperFigure], seed: seeds.Seed, standard: Standard, effort: Effort, n_jobs: int
+) -> dict[Solution, list[Row]]:
+    """The rows for each curve, all at one level. A point that two figures share is simulated once."""
+    curves = [c for figure in figures for panel in figure.panels for c in panel.curves if isinstance(c, Solution)]
+    wanted = [(curve, (curve.problem, curve.measure, x0)) for curve in curves for x0 in curve.starts]
+    # The widest domains first, so that no worker is left with a long one at the end.
+    points = sorted(dict.fromkeys(point for _, point in wanted), key=lambda point: point[0].intervals[0][0])
+    work = partial(_simulate, seed, standard, effort)
+    evidence = {points[index]: each for index, each in workers.as_completed(work, points, n_jobs, "simulating")}
+    findings = [finding(point[1], curve.at(point[2]), evidence[point], point[2]) for curve, point in wanted]
+    rows = iter(judged(findings, standard))
+    return {curve: [next(rows) for _ in curve.starts] for curve in curves}

@@ -1,0 +1,48 @@
+"""Problem files: TOML whose keys are the names of the options."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from levymc.compare import files
+from levymc.errors import InputError, did_you_mean, shown
+from levymc.problem import FIELDS
+
+FORMAT = 1
+MAX_BYTES = 1e6
+STEPPER_KEYS = ("stepper", "dt", "fraction", "resolution")
+METHOD_KEYS = ("method", "tol", "cells", "corrected", "stencil", "linear_solver")
+KEYS = (
+    *FIELDS,
+    *("x0", "targets", "seed", "rtol", "atol", "level", "paths", "t_max", "threads", "max_steps", "laws"),
+    *STEPPER_KEYS,
+    *METHOD_KEYS,
+    *("over", "n_jobs", "simulate"),
+)
+# As on the command line.
+_SYNONYMS = {"target": "targets", "param": "params"}
+
+
+def read_problem_file(path: Path) -> dict[str, Any]:
+    text = files.decoded(files.read_bytes(path, MAX_BYTES), path)
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        advice = 'Put an expression in straight quotes, as in drift = "-x", and write decimals with a point'
+        raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
+    if (version := table.pop("format", FORMAT)) != FORMAT:
+        raise InputError(f"{path} has format {shown(version)}, and this levymc reads format {FORMAT}; upgrade it")
+    settings: dict[str, Any] = {}
+    for written, value in table.items():
+        key = _SYNONYMS.get(written, written.replace("-", "_"))
+        if key not in KEYS:
+            advice = did_you_mean(key, KEYS) or " A param belongs under [params]."
+            raise InputError(f"{path} has the unknown key {written!r}.{advice}")
+        if key in settings:
+            raise InputError(f"{path} gives {key} twice")
+        if key in ("params", "over") and not isinstance(value, dict):
+            raise InputError(f"{path}: {key} must be a table, such as [{key}], not {shown(value)}")
+        settings[key] = value
+    if strays := [key for key in settings.get("params", {}) if key in KEYS and key not in ("dt", "tol", "level")]:
+        raise InputError(f"{path}: {strays[0]} stands below [params], so TOML makes it a param. Move it above")
+    return settings

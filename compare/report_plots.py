@@ -1,0 +1,113 @@
+"""A report as plots: the solver's curve, the estimates with their intervals, and their difference."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from levymc import checks, domain, pde
+from levymc.compare import drawing, law_plots
+from levymc.compare.measures import Solver
+from levymc.compare.sketch import Sketch
+from levymc.compare.verdict import Row, Standard
+from levymc.errors import InputError, collected_warnings
+from levymc.problem import Problem
+
+_PROFILES = {"mean_exit_time": 1, "second_moment": 2}
+
+
+@dataclass
+class ReportPlots:
+    problem: Problem | None
+    options: Mapping[str, Any]
+    rows: Sequence[Row]
+    sketches: Sequence[Sketch]
+
+    @cached_property
+    def _solver(self) -> Solver | None:
+        method = dict(self.options.get("method", {"name": "TanhSinh"}))
+        return Solver(self.problem, getattr(pde, method.pop("name"))(**method)) if self.problem else None
+
+    @property
+    def quantities(self) -> list[str]:
+        has_landings = any(any(sketch.left + sketch.right) for sketch in self.sketches)
+        return [*dict.fromkeys(row.quantity for row in self.rows), *["landing"] * has_landings]
+
+    def figure(self) -> Figure:
+        """A panel for each quantity, and for each target that is not one of the bins."""
+        targets = list(dict.fromkeys(row.target for row in self.rows if row.target))
+        wanted = [
+            (quantity, target)
+            for quantity in self.quantities
+            for target in (targets[: 1 if self.sketches else 6] if quantity == "escape_probability" else [None])
+        ]
+        figure, axes = drawing.panels(len(wanted), height=4.6)
+        for ax, (quantity, target) in zip(axes, wanted, strict=True):
+            self.plot(ax, quantity, target, {})
+        return figure
+
+    def plot(self, ax: Axes | None, quantity: str | None, target: Any, style: dict[str, Any]) -> Axes:
+        quantity = quantity or (self.quantities[0] if target is None else "escape_probability")
+        checks.choice("quantity", quantity, self.quantities)
+        rows = [row for row in self.rows if row.quantity == quantity]
+        if target is not None and quantity != "escape_probability":
+            raise InputError(f"target is for an escape probability, and is not used with {quantity!r}")
+        if quantity == "escape_probability":
+            label = (
+                target if target is None or not self.problem else domain.target(target, self.problem.intervals).label
+            )
+            label = checks.choice("target", label or rows[0].target, [*dict.fromkeys(str(row.target) for row in rows)])
+            rows = [row for row in rows if row.target == label]
+        ax = drawing.axes_or_new(ax)
+        with collected_warnings():  # they were raised when the report was made
+            if quantity == "landing":
+                law_plots.landing_densities(ax, self._solver, self.sketches, style)
+            else:
+                self._with_difference(ax, rows, style)
+        return ax
+
+    def _curve(self, ax: Axes, rows: Sequence[Row], style: dict[str, Any]) -> None:
+        row, solver = rows[0], self._solver
+        if row.quantity == "survival":
+            law_plots.survival_curves(ax, solver, self.sketches, style)
+        elif solver and row.t is None:
+            what = domain.target(row.target, solver.problem.intervals) if row.target else _PROFILES[row.quantity]
+            try:
+                solver.profile(what).plot(ax, **{"color": drawing.COLOURS[0], "label": "solver"} | style)
+            except InputError:  # the rows' notes say why there is no curve
+                return
+
+    def _with_difference(self, ax: Axes, rows: Sequence[Row], style: dict[str, Any]) -> None:
+        is_survival = rows[0].quantity == "survival"
+        places = [row.t or 0.0 if is_survival else row.x0 for row in rows]
+        self._curve(ax, rows, style)
+        if not ax.lines or "against" in self.options:
+            ax.plot(places, [row.reference for row in rows], "k+", markersize=9, label="reference", zorder=4)
+        # The difference hangs below the axes, which give up their lower part to it.
+        if spec := ax.get_subplotspec():
+            parts = spec.subgridspec(2, 1, height_ratios=(5, 2))
+            ax.set_subplotspec(parts[0])
+            below = ax.figure.add_subplot(parts[1], sharex=ax)
+        else:
+            below = ax.inset_axes((0, -0.45, 1, 0.4), sharex=ax)
+        standard = Standard(*(self.options[name] for name in ("rtol", "atol", "level")))
+        tolerances = np.array([standard.tolerance(row.quantity, row.reference) for row in rows])
+        tolerances[~np.isfinite(tolerances)] = np.nan
+        below.vlines(places, -tolerances, tolerances, color="0.87", linewidth=12)
+        below.axhline(0, color=drawing.COLOURS[0], linewidth=1)
+        for verdict, (colour, marker) in drawing.VERDICT_STYLES.items():
+            chosen = [index for index, row in enumerate(rows) if row.verdict == verdict and np.isfinite(row.estimate)]
+            if chosen:
+                x, these = [places[index] for index in chosen], [rows[index] for index in chosen]
+                drawing.intervals(ax, x, these, color=colour, marker=marker, label=f"estimate: {verdict}")
+                drawing.intervals(below, x, these, relative=True, color=colour, marker=marker)
+        name = rows[0].quantity.replace("_", " ") + (f", {rows[0].target}" if rows[0].target else "")
+        ax.set(xlabel="", ylabel=name + ("" if is_survival or rows[0].t is None else f", up to t = {rows[0].t:g}"))
+        ax.tick_params(labelbottom=False)
+        ax.legend(fontsize="small")
+        below.set_xlabel("time $t$" if is_survival else "start $x$")
+        below.set_ylabel("estimate − reference\n(grey: tolerance)", fontsize="small")

@@ -1,0 +1,96 @@
+"""A sweep's store: a folder with one JSON file for each finished case, named by a digest of all that shaped it."""
+
+import hashlib
+import json
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from levymc import seeds
+from levymc.compare import files
+from levymc.compare.cases import Outcome
+from levymc.compare.evidence import evidence_from, evidence_record
+from levymc.compare.verdict import Finding
+from levymc.errors import InputError, warn
+
+FORMAT = 1
+_SEED_FILE = "seed.json"
+_OURS = re.compile(rf"[0-9a-f]{{40}}\.json(\.\d+\.bad)?|{_SEED_FILE}(\.\d+\.bad)?|\..*")
+_MAX_BYTES = 1e8
+
+
+@cache
+def engine() -> str:
+    """A digest of levymc's own source, so that no change to either engine is ever served a stale result."""
+    import levymc.compare
+    import levymc.pde
+
+    folders = [Path(package.__path__[0]) for package in (levymc, levymc.pde, levymc.compare)]
+    # Text, since git may give one machine other line endings.
+    sources = {path.read_text(encoding="utf-8") for folder in folders for path in folder.rglob("*.py")}
+    return hashlib.sha256("".join([levymc.__version__, *sorted(sources)]).encode()).hexdigest()
+
+
+def _checksum(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+class Store:
+    def __init__(self, folder: Any) -> None:
+        try:
+            self._folder = Path(folder)
+        except TypeError:
+            raise InputError(f"store must be the path of a folder, not {folder!r}") from None
+        files.require_folder("store", self._folder)
+        if foreign := sorted(path.name for path in self._folder.iterdir() if not _OURS.fullmatch(path.name)):
+            more = f" and {len(foreign) - 1:,} more" if foreign[1:] else ""
+            warn(
+                f"the store {folder} holds files that are not cases, and are left alone: {foreign[0]}{more}",
+                UserWarning,
+            )
+
+    def seed(self) -> seeds.Seed:
+        """The seed of every sweep here that names none, so that such a sweep can resume."""
+        seed = self._read(_SEED_FILE)
+        if seed is None:
+            self._write(_SEED_FILE, seed := seeds.resolved(None))
+        return seeds.resolved(seed)
+
+    def load(self, key: str) -> Outcome | None:
+        content = self._read(f"{key}.json")
+        if content is None:
+            return None
+        findings = [
+            Finding(**each | {"evidence": each["evidence"] and evidence_from(each["evidence"])})
+            for each in content["findings"]
+        ]
+        return Outcome(findings, content["warnings"])
+
+    def save(self, key: str, case: Any, outcome: Outcome) -> None:
+        """`case` is for a person who opens the file."""
+        findings = [
+            each._asdict() | {"evidence": each.evidence and evidence_record(each.evidence)} for each in outcome.findings
+        ]
+        self._write(f"{key}.json", {"case": case, "findings": findings, "warnings": outcome.warnings})
+
+    def _write(self, name: str, content: Any) -> None:
+        record = {"format": FORMAT, "name": name, "checksum": _checksum(content), "content": content}
+        files.write_text(self._folder / name, json.dumps(record))
+
+    def _read(self, name: str) -> Any:
+        path = self._folder / name
+        if not path.exists():
+            return None
+        try:
+            record = json.loads(files.read_bytes(path, _MAX_BYTES))
+            if (record["format"], record["name"], record["checksum"]) == (FORMAT, name, _checksum(record["content"])):
+                return record["content"]
+        except (ValueError, TypeError, KeyError, RecursionError):
+            pass
+        aside = next(each for n in range(1, 10**6) if not (each := path.with_name(f"{name}.{n}.bad")).exists())
+        path.rename(aside)
+        warn(
+            f"{path} is damaged, or is not what its name says. It is now {aside.name}, and is made afresh", UserWarning
+        )
+        return None

@@ -1,0 +1,145 @@
+"""Many problems, compared at one level."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from levymc import checks, domain, runner, seeds
+from levymc.compare import records, workers
+from levymc.compare.cases import Case, Outcome, Plan, cases_of, digest_of
+from levymc.compare.gathering import Effort
+from levymc.compare.progress_bar import bars_on_terminal
+from levymc.compare.store import Store, engine
+from levymc.compare.tables import frame
+from levymc.compare.validation import Request
+from levymc.compare.verdict import INCONCLUSIVE, Row, Standard, judged
+from levymc.errors import InputError
+from levymc.fingerprint import fingerprint
+from levymc.pde.method import Method, checked_method
+from levymc.problem import Problem, checked, identity
+from levymc.steppers.stepper import Stepper
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def sweep(
+    problem: Problem,
+    grid: Any,
+    x0: float | Sequence[float] | None = None,
+    *,
+    seed: seeds.Seed | None = None,
+    n_jobs: int = -1,
+    store: Any = None,
+    simulate: bool = True,
+    targets: Any = ("right",),
+    rtol: float = 0.01,
+    atol: float = 1e-3,
+    level: float = 0.99,
+    paths: int | None = None,
+    stepper: Stepper | None = None,
+    method: Method | None = None,
+    threads: int | None = None,
+    laws: bool = False,
+    max_steps: float = runner.MAX_STEPS,
+) -> "pd.DataFrame":
+    """`validate` for each case of a grid, as one table whose rows hold together at `level`.
+
+    The table has a column for each swept name, then a report's. Its `attrs` hold the seed and the options.
+    A case's numbers depend on the seed and its own values alone. A case that fails becomes one
+    "inconclusive" row, whose note says why.
+
+    Args:
+        problem: What the cases have in common.
+        grid: A dict of lists, for every combination; or a list of dicts, one a case. Its names are
+            fields, params, or x0.
+        x0: A start or a list of them, unless the grid gives it.
+        seed: With a store, None means the seed that the store drew when it first needed one.
+        n_jobs: joblib's number of workers. Inside `joblib.parallel_config(backend="dask")` they are Dask's.
+        store: A folder that keeps each finished case, so that the same call resumes.
+        simulate: False runs the solver alone, and leaves the estimates and verdicts empty.
+        threads: For each case; by default the cores that the workers leave free.
+
+    The other arguments are those of `validate`.
+
+    >>> from levymc import Problem
+    >>> table = sweep(Problem(1, (-1, 1)), {"epsilon": [1, 2]}, x0=0, targets=[], simulate=False, n_jobs=1)
+    >>> table[["epsilon", "quantity", "reference"]].round(6)
+       epsilon        quantity  reference
+    0      1.0  mean_exit_time        1.0
+    1      2.0  mean_exit_time        0.5
+    """
+    cases, n_jobs = cases_of(checked(problem), grid), workers.checked_jobs(n_jobs)
+    if x0 is None and not all("x0" in case for case in cases):
+        raise InputError("x0 is needed: give it as an argument, or in the grid")
+    if not checks.flag("simulate", simulate) and (paths is not None or stepper is not None):
+        raise InputError("paths and stepper are not used without simulation; leave them out")
+    effort = Effort(paths, stepper, workers.threads_each(n_jobs) if threads is None else threads, max_steps)
+    standard, method = Standard(rtol, atol, level), checked_method(method)
+    request = Request(targets, checks.flag("laws", laws), method, standard, effort if simulate else None)
+    if not any(name in case for case in cases for name in ("domain", *problem.params)):
+        domain.targets(targets, problem.intervals)  # the walls are the same in every case, so a bad target fails all
+    kept = None if store is None else Store(store)
+    seed = kept.seed() if kept and seed is None and simulate else seeds.resolved(seed)
+    plan = Plan(problem, None if x0 is None else checks.starts(x0), seed, request)
+    with bars_on_terminal():
+        outcomes = _outcomes(plan, cases, kept, n_jobs)
+    table = frame(list(_records(plan, cases, outcomes)))
+    options = records.options_record(standard, request.effort, method)
+    table.attrs = {
+        "problem": records.plain(problem),
+        "seed": records.plain(seed) if simulate else None,
+        "options": options,
+    }
+    return table
+
+
+def _outcomes(plan: Plan, cases: list[Case], store: Store | None, n_jobs: int) -> list[Outcome]:
+    shared = _shared_digest(plan) if store else ""
+    keys = [fingerprint([shared, digest_of(case)])[:40] for case in cases]
+    distinct = dict(zip(keys, cases, strict=True))
+    done = {key: outcome for key in distinct if store and (outcome := store.load(key))}
+    waiting = [key for key in distinct if key not in done]
+    for index, outcome in workers.as_completed(plan.run, [distinct[key] for key in waiting], n_jobs, "sweeping"):
+        key = waiting[index]
+        done[key] = outcome
+        if store and not outcome.failure:  # a failure may pass, so it is tried again
+            store.save(key, records.plain(distinct[key]), outcome)
+    return [done[key] for key in keys]
+
+
+def _shared_digest(plan: Plan) -> str:
+    """Of everything but the case itself that shapes its evidence. The level and the threads don't."""
+    request = plan.request
+    simulation = request.effort and [
+        repr(replace(request.effort, threads=None)),
+        request.standard.rtol,
+        request.standard.atol,
+        seeds.key(plan.seed),
+    ]
+    shaping = [plan.x0, repr(records.plain(request.targets)), request.laws, repr(request.method), simulation]
+    return fingerprint([engine(), identity(plan.problem), *shaping])
+
+
+def _records(plan: Plan, cases: list[Case], outcomes: list[Outcome]) -> Iterator[dict[str, Any]]:
+    rows = iter(judged([each for outcome in outcomes for each in outcome.findings], plan.request.standard))
+    names = [name for name in dict.fromkeys(name for case in cases for name in case) if name != "x0"]
+    columns = [name for name in Row._fields if name != "t" or plan.request.laws]
+    base = vars(plan.problem) | dict(plan.problem.params)
+    for case, outcome in zip(cases, outcomes, strict=True):
+        own = [next(rows).noting("; ".join(outcome.warnings)) for _ in outcome.findings]
+        if outcome.failure:
+            starts = case.get("x0", plan.x0)
+            x0 = starts[0] if checks.is_list(starts) and len(starts) == 1 else starts
+            own = [
+                Row(
+                    "mean_exit_time",
+                    None,
+                    x0 if isinstance(x0, float) else math.nan,
+                    verdict=INCONCLUSIVE,
+                    note=outcome.failure,
+                )
+            ]
+        for row in own:
+            yield {name: case.get(name, base[name]) for name in names} | {name: getattr(row, name) for name in columns}
