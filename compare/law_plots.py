@@ -45,7 +45,7 @@ def landing_densities(ax: Axes, solver: Solver | None, sketches: Sequence[Sketch
                 ax.plot(edges[density > 0], density[density > 0], **options)
             if any(shares):
                 density = np.array(shares) / np.diff(edges)
-                marker = "o" if sign > 0 else "s"
+                marker = "o" if sign > 0 else "x"
                 ax.plot(
                     middles[density > 0],
                     density[density > 0],

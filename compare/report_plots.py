@@ -108,6 +108,6 @@ class ReportPlots:
         name = rows[0].quantity.replace("_", " ") + (f", {rows[0].target}" if rows[0].target else "")
         ax.set(xlabel="", ylabel=name + ("" if is_survival or rows[0].t is None else f", up to t = {rows[0].t:g}"))
         ax.tick_params(labelbottom=False)
-        ax.legend(fontsize="small")
+        ax.legend(fontsize="small", loc="lower center" if rows[0].quantity in _PROFILES else "best")
         below.set_xlabel("time $t$" if is_survival else "start $x$")
         below.set_ylabel("estimate − reference\n(grey: tolerance)", fontsize="small")

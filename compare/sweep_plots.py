@@ -117,7 +117,8 @@ def _curves(ax: Axes, rows: pd.DataFrame, x: str, others: list[str], name: str, 
             "linestyle": "-" if index < len(drawing.COLOURS) else "--",
             "marker": "" if has_estimates else ".",
         }
-        ax.plot(group[x], group.reference, **line | {"color": colour, "label": label or None} | style)
+        line |= {"color": colour, "label": label or None}
+        ax.plot(group[x], group.reference, **line | style)
         if has_estimates:
             drawing.intervals(ax, group[x], list(group.itertuples()), color=colour, marker=marker)
     ax.set(xlabel=x, ylabel=name, yscale="log" if _is_wide(rows.reference) else "linear")

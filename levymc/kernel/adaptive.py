@@ -8,12 +8,10 @@ difference, which measures the bias, has little variance (Giles, Lester and Whit
 import math
 from typing import Any
 
-from numba import int64
-
 from levymc.kernel import adaptive_stages as stages
 from levymc.kernel import interpreter, lanes, noise
 from levymc.kernel import layout as at
-from levymc.kernel.jit import entry, inner
+from levymc.kernel.jit import entry, inner, shared
 from levymc.kernel.lanes import Job
 from levymc.kernel.streams import hashed_uniform
 
@@ -61,32 +59,30 @@ def _after_noise(job: Job, bank: int, active: int) -> bool:
     return True
 
 
-@inner
-def _drift(job: Job, bank: int, active: int) -> bool:
+@shared
+def _drift(buffer: Any, programs: Any, bank: int, active: int) -> None:
     """Choose the next step, and drift to its midpoint."""
-    buffer, programs = job.buffer, lanes.PROGRAMS * int(bank == at.BANK_1)
-    interpreter.run(buffer, job.programs, programs + lanes.DRIFT_PROGRAM, active)
+    first = lanes.PROGRAMS * int(bank == at.BANK_1)
+    interpreter.run(buffer, programs, first + lanes.DRIFT_PROGRAM, active)
     if buffer[at.NOISE_VARIES]:
-        interpreter.run(buffer, job.programs, programs + lanes.NOISE_PROGRAM, active)
+        interpreter.run(buffer, programs, first + lanes.NOISE_PROGRAM, active)
     if buffer[at.PAIRED]:
         stages.plan_paired(buffer, bank, active)
     else:
         stages.plan(buffer, bank, active)
-    interpreter.run(buffer, job.programs, programs + lanes.DRIFT_PROGRAM, active)
+    interpreter.run(buffer, programs, first + lanes.DRIFT_PROGRAM, active)
     if buffer[at.PAIRED]:
         stages.drift_paired(buffer, bank, active)
     else:
         stages.drift(buffer, bank, active)
-    if not _after_drift(job, bank, active):
-        return False
-    if buffer[at.NOISE_VARIES]:
-        stages.aim(buffer, bank, active)
-        interpreter.run(buffer, job.programs, programs + lanes.NOISE_PROGRAM, active)
-    return True
 
 
-@inner
-def _draw(buffer: Any, bank: int, active: int) -> None:
+@shared
+def _draw(buffer: Any, active: int) -> None:
+    bank = at.BANK_0
+    if buffer[at.PAIRED]:
+        bank = at.SHARED
+        stages.next_end(buffer, bank, active)
     if buffer[at.HAS_JUMPS]:
         noise.stable(buffer, bank, active)
     if buffer[at.HAS_GAUSSIAN]:
@@ -94,55 +90,44 @@ def _draw(buffer: Any, bank: int, active: int) -> None:
         noise.bridge(buffer, bank, active)
 
 
-@inner
-def _kick(job: Job, bank: int, active: int) -> bool:
-    buffer = job.buffer
-    if buffer[at.EPSILON_VARIES]:
-        noise.apply_epsilon(buffer, bank, active)
-    if buffer[at.HAS_GAUSSIAN]:
-        stages.diffuse(buffer, bank, active)
-    stages.jump(buffer, bank, active)
-    return _after_noise(job, bank, active)
-
-
-@inner
-def _kick_paired(job: Job, bank: int, active: int) -> bool:
-    buffer = job.buffer
-    stages.gather(buffer, bank, active)
-    if buffer[at.EPSILON_VARIES]:
-        stages.apply_epsilon_paired(buffer, bank, active)
-    if buffer[at.HAS_GAUSSIAN]:
-        stages.gather_brownian(buffer, bank, active)
-        stages.diffuse_paired(buffer, bank, active)
-    stages.jump_paired(buffer, bank, active)
-    return _after_noise(job, bank, active)
-
-
-@inner
-def _advance(job: Job, active: int, first: int, second: int, shared: int) -> bool:
-    """One step in every lane. False if a coefficient failed."""
-    if not _drift(job, first, active):
-        return False
-    if not job.buffer[at.PAIRED]:
-        _draw(job.buffer, first, active)
-        return _kick(job, first, active)
-    if not _drift(job, second, active):
-        return False
-    stages.next_end(job.buffer, shared, active)
-    _draw(job.buffer, shared, active)
-    return _kick_paired(job, first, active) and _kick_paired(job, second, active)
+@shared
+def _kick(buffer: Any, programs: Any, bank: int, active: int) -> None:
+    """Apply the noise, at the strength that it has where the drift has led."""
+    if buffer[at.NOISE_VARIES]:
+        stages.aim(buffer, bank, active)
+        interpreter.run(buffer, programs, lanes.PROGRAMS * int(bank == at.BANK_1) + lanes.NOISE_PROGRAM, active)
+    if buffer[at.PAIRED]:
+        stages.gather(buffer, bank, active)
+        if buffer[at.EPSILON_VARIES]:
+            stages.apply_epsilon_paired(buffer, bank, active)
+        if buffer[at.HAS_GAUSSIAN]:
+            stages.diffuse_paired(buffer, bank, active)
+        stages.jump_paired(buffer, bank, active)
+    else:
+        if buffer[at.EPSILON_VARIES]:
+            noise.apply_epsilon(buffer, bank, active)
+        if buffer[at.HAS_GAUSSIAN]:
+            stages.diffuse(buffer, bank, active)
+        stages.jump(buffer, bank, active)
 
 
 @entry
 def run(job: Job) -> Any:
+    buffer, end = job.buffer, at.SHARED if job.buffer[at.PAIRED] else at.BANK_1
     active = begun = lanes.fill(job)
     work = 0
     while active:
-        # The banks go in as run-time numbers, or numba would compile each stage again for each bank.
-        if not _advance(job, active, int64(at.BANK_0), int64(at.BANK_1), int64(at.SHARED)):
-            return at.BAD_COEFFICIENT
+        for bank in range(at.BANK_0, end, at.BANK_SIZE):
+            _drift(buffer, job.programs, bank, active)
+            if not _after_drift(job, bank, active):
+                return at.BAD_COEFFICIENT
+        _draw(buffer, active)
+        for bank in range(at.BANK_0, end, at.BANK_SIZE):
+            _kick(buffer, job.programs, bank, active)
+            if not _after_noise(job, bank, active):
+                return at.BAD_COEFFICIENT
         work += active
-        lanes.record(job, work, job.buffer[at.BANK_0 + at.CLOCK])
+        lanes.record(job, work, buffer[at.BANK_0 + at.CLOCK])
         active, begun = lanes.refill(job, active, begun)
         status = lanes.status(job, work, begun - active)
         if active and status:

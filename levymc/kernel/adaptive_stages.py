@@ -122,8 +122,11 @@ def _jump(block: Block, paired: bool) -> None:
 plan = stage(partial(_choose, paired=False), partial(_plan, paired=False))
 plan_paired = stage(partial(_choose, paired=True), partial(_plan, paired=True))
 drift, drift_paired = stage(partial(_drift, paired=False)), stage(partial(_drift, paired=True), _open)
-diffuse, diffuse_paired = stage(partial(_diffuse, paired=False)), stage(partial(_diffuse, paired=True))
+diffuse, diffuse_paired = (
+    stage(partial(_diffuse, paired=False)),
+    stage(_gather_brownian, partial(_diffuse, paired=True)),
+)
 jump, jump_paired = stage(partial(_jump, paired=False)), stage(partial(_jump, paired=True))
 aim = stage(lambda block: lanes.aim(block, block[at.X]))
-next_end, gather, gather_brownian = stage(_next_end), stage(_gather), stage(_gather_brownian)
+next_end, gather = stage(_next_end), stage(_gather)
 apply_epsilon_paired = stage(lambda block: _update(block, True, at.JUMP, noise.with_epsilon(block)))

@@ -23,26 +23,36 @@ def sin_pi(z: Reals) -> Reals:
     return z * polynomial(z * z, polynomials.SIN_PI)
 
 
-def log2(x: Reals) -> Reals:
-    """For a positive, normal x. Zero gives -1023, and infinity 1024."""
+def log2_reduce(x: Reals) -> tuple[Reals, Reals]:
+    """`s` and the whole `n` for which `x = 2^n (1 + s) / (1 - s)`, with s small."""
     shifted = x.as_words() + (bits(1.0) - bits(math.sqrt(0.5)))
     exponent = ((shifted >> 52) | bits(2.0**52)).as_reals() - (2.0**52 + _BIAS)
     mantissa = ((shifted & _MANTISSA) + bits(math.sqrt(0.5))).as_reals()
-    s = (mantissa - 1) / (mantissa + 1)
+    return (mantissa - 1) / (mantissa + 1), exponent
+
+
+def log2_finish(s: Reals, exponent: Reals) -> Reals:
     return fma(s, polynomial(s * s, polynomials.LOG2), exponent)
 
 
-def _exp2_parts(x: Reals) -> tuple[Reals, Reals]:
-    """`2^n` and `2^(x - n) - 1`, for the nearest whole n. The first saturates at 0 and at infinity."""
+def log2(x: Reals) -> Reals:
+    """For a positive, normal x. Zero gives -1023, and infinity 1024."""
+    return log2_finish(*log2_reduce(x))
+
+
+def exp2_reduce(x: Reals) -> tuple[Reals, Reals]:
+    """`2^n` and `x - n`, for the nearest whole n. The first saturates at 0 and at infinity."""
     x = clip(x, -_BIAS, _BIAS + 1)
     rounded = x + (_ROUNDER + _BIAS)
-    rest = x - (rounded - (_ROUNDER + _BIAS))
-    return (rounded.as_words() << 52).as_reals(), rest * polynomial(rest, polynomials.EXP2)
+    return (rounded.as_words() << 52).as_reals(), x - (rounded - (_ROUNDER + _BIAS))
+
+
+def exp2_finish(power: Reals, rest: Reals) -> Reals:
+    return power * polynomial(rest, (*polynomials.EXP2, 1.0))
 
 
 def exp2(x: Reals) -> Reals:
-    power, rest = _exp2_parts(x)
-    return power * (rest + 1)
+    return exp2_finish(*exp2_reduce(x))
 
 
 def rough_log2(x: Reals) -> Reals:
@@ -104,8 +114,8 @@ def tan(x: Reals) -> Reals:
 
 def _expm1(x: Reals) -> Reals:
     """For x >= 0."""
-    whole, rest = _exp2_parts(x * (1 / LN2))
-    return fma(minimum(whole, 2.0**1023), rest, whole - 1)
+    whole, rest = exp2_reduce(x * (1 / LN2))
+    return fma(minimum(whole, 2.0**1023), rest * polynomial(rest, polynomials.EXP2), whole - 1)
 
 
 def tanh(x: Reals) -> Reals:

@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from levymc.kernel import elementary, vector
-from levymc.kernel.jit import inner
+from levymc.kernel.jit import shared
 from levymc.kernel.stage import Block, data_of, each_block
 from levymc.kernel.vector import WORD, Reals
 
@@ -73,7 +73,7 @@ _execute = intrinsic(_typed)
 _STOP = CODES["stop"]
 
 
-@inner
+@shared
 def run(buffer: Any, programs: Any, which: int, count: int) -> None:
     """Run program number `which` on the first `count` lanes."""
     line = 0

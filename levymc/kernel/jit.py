@@ -16,8 +16,14 @@ _SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).pa
 
 
 def inner(function: F) -> F:
-    """Compile a function that only other kernel code calls."""
+    """Compile a function into the kernel code that calls it. Passing a `Job` to a real call is slow."""
     compiled: F = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return compiled
+
+
+def shared(function: F) -> F:
+    """Compile, once for all its callers, a long function that only other kernel code calls."""
+    compiled: F = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
     return compiled
 
 

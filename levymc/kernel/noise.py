@@ -14,8 +14,8 @@ import math
 from typing import Any
 
 from levymc.kernel import layout as at
-from levymc.kernel.elementary import LN2, exp2, log2, sin_pi
-from levymc.kernel.jit import entry, inner
+from levymc.kernel.elementary import LN2, exp2, exp2_finish, exp2_reduce, log2, log2_finish, log2_reduce, sin_pi
+from levymc.kernel.jit import entry, inner, shared
 from levymc.kernel.stage import Block, stage
 from levymc.kernel.streams import draw, seed_lane
 from levymc.kernel.vector import Reals, fma, maximum, minimum, sqrt, where
@@ -50,8 +50,13 @@ def _draw_two(block: Block) -> None:
     draw(block, at.SCRATCH_0, at.SCRATCH_1)
 
 
+# A logarithm and an exponential each take two loops: shorter chains of operations overlap better.
+def _begin_log(block: Block) -> None:
+    block[at.SCRATCH_1], block[at.SCRATCH_2] = log2_reduce(block[at.SCRATCH_1])
+
+
 def _exponential(block: Block) -> None:
-    block[at.SCRATCH_1] = log2(block[at.SCRATCH_1]) * -LN2
+    block[at.SCRATCH_1] = log2_finish(block[at.SCRATCH_1], block[at.SCRATCH_2]) * -LN2
 
 
 def _cos_v(u: Reals) -> Reals:
@@ -79,11 +84,16 @@ def _base(block: Block) -> None:
 
 
 def _exponent(block: Block) -> None:
-    block[at.SCRATCH_1] = log2(block[at.SCRATCH_1]) * block.setting(at.INVERSE_ALPHA)
+    block[at.SCRATCH_1] = log2_finish(block[at.SCRATCH_1], block[at.SCRATCH_2]) * block.setting(at.INVERSE_ALPHA)
+
+
+def _begin_scale(block: Block) -> None:
+    power, block[at.SCRATCH_1] = exp2_reduce(block[at.SCRATCH_1])
+    block[at.JUMP] = block[at.JUMP] * power
 
 
 def _scale(block: Block) -> None:
-    block[at.JUMP] = block[at.JUMP] * exp2(block[at.SCRATCH_1])
+    block[at.JUMP] = exp2_finish(block[at.JUMP], block[at.SCRATCH_1])
 
 
 def _skewed_cauchy(block: Block) -> None:
@@ -96,11 +106,11 @@ def _skewed_cauchy(block: Block) -> None:
 
 
 _uniforms = stage(_draw_two)
-_general = stage(_exponential, _angles, _base, _exponent, _scale)
-_cauchy = stage(_exponential, _skewed_cauchy)
+_general = stage(_begin_log, _exponential, _angles, _base, _begin_log, _exponent, _begin_scale, _scale)
+_cauchy = stage(_begin_log, _exponential, _skewed_cauchy)
 
 
-@inner
+@shared
 def transform(buffer: Any, bank: int, count: int) -> None:
     """Turn the uniforms in the first two scratch rows into stable increments over DT."""
     if buffer[at.CAUCHY_SKEW]:
@@ -133,8 +143,7 @@ apply_epsilon = stage(_apply_epsilon)
 
 
 def _box_muller(block: Block) -> None:
-    radius = sqrt(log2(block[at.SCRATCH_0]) * block[at.DT] * (-2 * LN2))
-    block[at.WIENER] = radius * sin_pi(block[at.SCRATCH_1] - 0.5)
+    block[at.WIENER] = sqrt(block[at.SCRATCH_1] * block[at.DT] * 2) * sin_pi(block[at.SCRATCH_0] - 0.5)
 
 
 def _extremes(block: Block) -> None:
@@ -143,12 +152,12 @@ def _extremes(block: Block) -> None:
     The lowest shares its uniform: each has the right law, and a step is too short to meet both walls.
     """
     w = block[at.WIENER]
-    spread = sqrt(fma(w, w, log2(block[at.SCRATCH_2]) * block[at.DT] * (-2 * LN2)))
+    spread = sqrt(fma(w, w, block[at.SCRATCH_1] * block[at.DT] * 2))
     block[at.PEAK], block[at.TROUGH] = (w + spread) * 0.5, (w - spread) * 0.5
 
 
-brownian = stage(_draw_two, _box_muller)
-bridge = stage(lambda block: draw(block, at.SCRATCH_2), _extremes)
+brownian = stage(_draw_two, _begin_log, _exponential, _box_muller)
+bridge = stage(lambda block: draw(block, at.SCRATCH_1), _begin_log, _exponential, _extremes)
 
 
 @entry
