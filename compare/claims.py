@@ -75,7 +75,16 @@ def check_solution(
     for index, (start, slack) in enumerate(zip(starts, errors, strict=True)):
         evidence: list[Evidence]
         if is_simulated:
-            evidence = gather(problem, start, measures, seed, effort=effort, standard=standard, margin=margin)
+            evidence = gather(
+                problem,
+                start,
+                measures,
+                seed,
+                effort=effort,
+                standard=standard,
+                margin=margin,
+                errors=[slack] * len(measures),
+            )
         else:
             evidence = [_solved(solver, measure, start) for measure in measures]
         for measure, each in zip(measures, evidence, strict=True):

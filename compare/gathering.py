@@ -71,15 +71,21 @@ def gather(
     effort: Effort,
     standard: Standard,
     margin: float,
+    errors: Sequence[float],
 ) -> list[Evidence]:
-    """The evidence on each measure. It depends on the seed and on `x0`, and not on any other start."""
+    """The evidence on each measure. It depends on the seed and on `x0`, and not on any other start.
+
+    `errors` are the references' own, which leave less of the tolerance. The references stay unseen.
+    """
     if not inside(problem.intervals, x0):
         return [Known(float(measure.values(np.zeros(1), np.array([x0]))[0])) for measure in measures]
     task = Task(problem, x0, measures, runner.thread_count(effort.threads), effort.max_steps)
     seed = seeds.named(seed, x0)
 
     def goal(index: int, estimate: float) -> float:
-        return standard.tolerance(measures[index].quantity, estimate)
+        tolerance = standard.tolerance(measures[index].quantity, estimate)
+        # An error counts twice: a right reference may be off by it, and the verdict allows for it again.
+        return tolerance - 2 * errors[index] if 0.001 * tolerance < errors[index] < 0.375 * tolerance else tolerance
 
     try:
         return _simulate(task, effort, seed, goal, margin)

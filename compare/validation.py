@@ -102,7 +102,10 @@ def findings_for(
         if effort is not None and not is_finite:
             evidence = [Known(math.nan, advice=_INFINITE)] * len(measures)
         elif effort is not None:
-            evidence = gather(problem, x0, measures, seed, effort=effort, standard=request.standard, margin=margin)
+            standard, errors = request.standard, [error for _, error in references]
+            evidence = gather(
+                problem, x0, measures, seed, effort=effort, standard=standard, margin=margin, errors=errors
+            )
         findings += [finding(*parts, x0) for parts in zip(measures, references, evidence, strict=True)]
     return findings
 

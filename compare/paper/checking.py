@@ -14,14 +14,15 @@ from levymc.compare.validation import finding
 from levymc.compare.verdict import Row, Standard, judged
 from levymc.problem import Problem, identity
 
-Point = tuple[Problem, Measure, float]
+# The problem, what is measured, the start, and the error of the curve there.
+Point = tuple[Problem, Measure, float, float]
 
 
 def _simulate(seed: seeds.Seed, standard: Standard, effort: Effort, point: Point) -> Evidence:
     """A point's numbers don't depend on which other figures are drawn."""
-    problem, measure, x0 = point
+    problem, measure, x0, error = point
     own = seeds.named(seed, identity(problem), measure.order)
-    return gather(problem, x0, [measure], own, effort=effort, standard=standard, margin=MARGIN)[0]
+    return gather(problem, x0, [measure], own, effort=effort, standard=standard, margin=MARGIN, errors=[error])[0]
 
 
 def checked_points(
@@ -29,7 +30,7 @@ def checked_points(
 ) -> dict[Solution, list[Row]]:
     """The rows for each curve, all at one level. A point that two figures share is simulated once."""
     curves = [c for figure in figures for panel in figure.panels for c in panel.curves if isinstance(c, Solution)]
-    wanted = [(curve, (curve.problem, curve.measure, x0)) for curve in curves for x0 in curve.starts]
+    wanted = [(curve, (curve.problem, curve.measure, x0, curve.at(x0)[1])) for curve in curves for x0 in curve.starts]
     # The widest domains first, so that no worker is left with a long one at the end.
     points = sorted(dict.fromkeys(point for _, point in wanted), key=lambda point: point[0].intervals[0][0])
     work = partial(_simulate, seed, standard, effort)

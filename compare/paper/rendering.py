@@ -44,7 +44,7 @@ def draw(figure: PaperFigure, points: Points) -> Figure:
         ax.set_title(f"{letter} {panel.title}" if len(axes) > 1 else "", fontsize="medium")
     # One legend, below the panels, is clear of every curve.
     labels = sorted(legend, key=lambda label: label.startswith("simulated"))
-    columns = 4 if len(axes) > 1 else 3
+    columns = len(labels) if len(labels) <= (5 if len(axes) > 1 else 4) else 4 if len(axes) > 1 else 3
     picture.legend(
         [legend[label] for label in labels],
         labels,

@@ -1,0 +1,104 @@
+import platform
+import re
+
+import numba
+import numpy as np
+import pytest
+from numba.core.extending import _Intrinsic
+
+from levymc import Problem
+from levymc.kernel import adaptive_stages, euler, interpreter, noise
+from levymc.kernel import layout as at
+from levymc.kernel.assembler import Assembler
+from levymc.kernel.machine import new_buffer
+from levymc.kernel.stage import stage
+from levymc.kernel.streams import draw, split_mix
+
+
+@numba.njit
+def _interpret(buffer, programs, count):
+    interpreter.run(buffer, programs, 0, count)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(f"{name}(x)" for name in ("sin", "cos", "tan", "exp", "abs", "sign", "tanh", "sinh", "cosh", "atan")),
+        *(
+            "log(abs(x))",
+            "sqrt(abs(x))",
+            "min(x, 1) * max(x, -2)",
+            "x^7 - x^-2 + x^1",
+            "abs(x)^1.3",
+            "2^x",
+            "x^65",
+            "x",
+        ),
+        "(x + 1)^3 / (2 + sin(x)^2) - (x - 2)*(x + cos(k*x))^2",
+        "tanh(1000*x) + exp(-1000*abs(x))",
+    ],
+)
+def test_the_kernel_evaluates_expressions_as_numpy_does(text):
+    x = np.outer([-1, 1], np.geomspace(1e-12, 30, at.LANES // 2)).ravel()
+    coefficient = Problem(1.5, (0.1, 0.2), text, params={"k": 3}).coefficient("drift")
+    assembler = Assembler(x)
+    assembler.add_program(at.BANK_0, {at.DRIFT: coefficient})
+    buffer = new_buffer(assembler.size, {})
+    for value, row in [*assembler.constants.items(), (x, at.BANK_0 + at.AT)]:
+        buffer[row:][: at.LANES] = value
+    _interpret(buffer, assembler.programs(), at.LANES)
+    assert buffer[at.BANK_0 + at.DRIFT :][: at.LANES] == pytest.approx(coefficient(x), rel=3e-13, abs=1e-300)
+
+
+def test_the_generators_give_their_published_outputs():
+    mixed = numba.njit(lambda index: split_mix(np.uint64(1234567), index))
+    assert [mixed(0), mixed(1)] == [6457827717110365317, 3203168211198807973]
+    buffer, drawing = new_buffer(at.BANK_1, {}), stage(lambda block: draw(block, at.SCRATCH_0))
+    buffer.view(np.uint64)[at.BANK_0 + at.STATE_0 + at.LANES * np.arange(4)] = [1, 2, 3, 4]
+    step = numba.njit(lambda buffer: drawing(buffer, at.BANK_0, 1))
+    for word in (41943041, 58720359, 3588806011781223, 3591011842654386, 9228616714210784205):
+        step(buffer)
+        assert buffer[at.BANK_0 + at.SCRATCH_0] == ((word >> 12) + 0.5) * 2.0**-52
+
+
+def scalar_work(function, *arguments):
+    """The scalar floating-point instructions and the library calls in a function's machine code."""
+    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False)(function)
+    compiled.compile(tuple(map(numba.typeof, arguments)))
+    assembly = compiled.inspect_asm(compiled.signatures[0])
+    scalar = re.findall(r"\bv?(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)sd\b", assembly)
+    calls = re.findall(r"\$_?(?:sin|cos|exp2?|log2?|pow|fma)\b", assembly)
+    return scalar + calls, len(re.findall(r"\bv?\w+pd\b|\bv?p\w+\b", assembly))
+
+
+STAGES = {
+    f"{module.__name__.rpartition('.')[2]}.{name}": value
+    for module in (noise, euler, adaptive_stages)
+    for name, value in vars(module).items()
+    if isinstance(value, _Intrinsic)
+}
+on_x86 = pytest.mark.skipif(platform.machine().lower() not in ("x86_64", "amd64"), reason="reads x86 assembly")
+
+
+@on_x86
+@pytest.mark.parametrize("name", STAGES)
+def test_every_lane_loop_is_vector_code(name):
+    loop = STAGES[name]
+    scalar, packed = scalar_work(lambda buffer, bank, count: loop(buffer, bank, count), np.zeros(1), 0, 0)
+    assert not scalar
+    assert packed > 1
+
+
+@on_x86
+def test_expressions_are_vector_code():
+    assert len(STAGES) > 15
+    assert not scalar_work(interpreter.run.py_func, np.zeros(1), np.zeros((1, 1, 4), np.int64), 0, 0)[0]
+
+
+@on_x86
+def test_that_check_catches_a_scalar_loop():
+    def loop(buffer, count):
+        for lane in range(count):
+            buffer[lane] = np.sin(buffer[lane]) * 3
+
+    assert scalar_work(loop, np.zeros(1), 0)[0]

@@ -1,0 +1,175 @@
+import dataclasses
+import math
+import pickle
+import re
+import types
+
+import numpy as np
+import pytest
+from references import UNIT
+
+from levymc import AccuracyWarning, InputError, Problem, domain
+from levymc.problem import identity
+
+X = np.array([-0.7, 0.2, 0.9])
+
+
+def drift_of(given, **params):
+    return Problem(1.5, UNIT, given, params=params).coefficient("drift")(X)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x - x^3", X - X**3),
+        ("−x", -X),
+        ("-x^2", -(X**2)),
+        ("2^3^2 * x", 512 * X),
+        ("2**-x", 2**-X),
+        ("1 - x - 1/2/4", 0.875 - X),
+        ("max(x, 0, -2*x) + min(x, 0.5)", np.maximum(X, -2 * X) + np.minimum(X, 0.5)),
+        ("alpha * pi * e * 1e-1 * .5", np.full(3, 0.075 * math.pi * math.e)),
+        ("lambda × x\n", 3 * X),
+    ],
+)
+def test_expressions_mean_what_they_say(text, expected):
+    assert drift_of(text, **{"lambda": 3}) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("2x", "2*x"),
+        ("sin x", "sin(x)"),
+        ("-k*x", "--param k=1"),
+        ("np.sin(x)", "sin(x)"),
+        ("ln(x + 2)", "'log'"),
+        ("x²", "^2"),
+        ("0,5*x", "point"),
+        ("(x", "closing bracket"),
+        ("", "must come here"),
+        ('__import__("os")', "unknown function"),
+        ("x.real", "attributes"),
+        ("(" * 10**6, "characters"),
+        ("(" * 900 + "x" + ")" * 900, "nest"),
+        ("+".join("x" * 900), "chain"),
+        ("9**9**9**9", "finite"),
+        ("sqrt(x)", "at x = -"),
+        ("1/x", "at x = 0"),
+        ("1/(x - 0.3)", "x = 0.3"),
+        ("tan(2*x)", "0.785"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_bad_expression_shows_the_fix(text, advice):
+    with pytest.raises(InputError, match=re.escape(advice)):
+        Problem(1.5, UNIT, text)
+
+
+def test_a_message_points_at_the_place():
+    with pytest.raises(InputError) as caught:
+        Problem(1.5, UNIT, "x + 2x")
+    assert str(caught.value).splitlines()[1:] == ["    x + 2x", "         ^"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        *(({"alpha": alpha}, "alpha") for alpha in (0, 2.5, math.nan, "1", True, 10**400)),
+        *(({"domain": walls}, "domain") for walls in ((1, -1), (1, 1), (0, math.nan), 3, (0, 1, 2), [], ("x", 1))),
+        ({"domain": (0, math.inf)}, "Truncate.*biases"),
+        ({"domain": ("-inf", 0)}, "Truncate"),
+        ({"domain": [(0, 2), (1, 3)]}, "overlap"),
+        ({"domain": [(0, 1), (1, 3)]}, "touch"),
+        ({"diffusion": -1}, "diffusion"),
+        ({"epsilon": -1}, "epsilon"),
+        ({"epsilon": "x"}, "epsilon.*at x = -"),
+        ({"diffusion": "(x - 0.3)^2 - 1e-9"}, "diffusion.*at x = 0.[23]"),
+        ({"epsilon": 0}, "no noise"),
+        ({"skew": 1.5}, "skew"),
+        ({"drift": None}, "drift"),
+        ({"drift": lambda x, k: k * x}, "'k'"),
+        ({"drift": lambda x: math.log(x)}, "fails at x"),
+        *(({"params": {name: 1}}, name) for name in ("x", "t", "alpha", "pi", "sin", "verdict", "a b")),
+        ({"params": {"k": "two"}}, "k"),
+    ],
+)
+def test_bad_input_is_named(changes, message):
+    with pytest.raises(InputError, match=message):
+        Problem(**{"alpha": 1.5, "domain": UNIT} | changes)
+
+
+@pytest.mark.parametrize("drift", ["-x*log(x + 1)", "1/(1 - x)", "1/(1e-6 + (x - 0.3)^2)", "sign(x - 0.1)"])
+def test_a_drift_that_is_finite_inside_is_accepted(drift):
+    assert np.isfinite(drift_of(drift)).all()
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x, k: -k * x,
+        lambda x, *, k: -k * x,
+        lambda x, k=5, c=0: c - k * x,
+        lambda x, **params: -params["k"] * x,
+        lambda x, k: -k * x if x > 0 else k * math.fabs(x),
+    ],
+)
+def test_functions_take_params_by_name(function):
+    assert drift_of(function, k=2) == pytest.approx(-2 * X)
+
+
+def test_replace_changes_fields_and_merges_params():
+    problem = Problem(1.5, ["-b", "b"], "-k*x", epsilon="sigma^alpha", params={"k": 2, "b": 1, "sigma": 4})
+    changed = problem.replace(alpha=0.5, b=3, params={"k": 7})
+    assert (changed.intervals, changed.params) == (((-3, 3),), {"k": 7, "b": 3, "sigma": 4})
+    assert changed.coefficient("epsilon").constant == 2
+    with pytest.raises(InputError, match="Did you mean 'alpha'"):
+        problem.replace(alpah=1)
+
+
+def test_a_problem_is_frozen_hashable_and_picklable():
+    problem = Problem(1.5, [-1, 1], "-k*x", params={"k": 2})
+    assert {problem} == {pickle.loads(pickle.dumps(problem)), Problem(1.5, UNIT, "-k*x", params={"k": 2.0})}
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        problem.alpha = 1
+    with pytest.raises(TypeError, match="frozen"):
+        problem.params["k"] = 3
+    copy = pickle.loads(pickle.dumps(problem.replace(drift=lambda x, k: k * x)))
+    assert copy.coefficient("drift")(X) == pytest.approx(2 * X)
+
+
+def test_identity_sees_what_a_function_reads():
+    settings = types.SimpleNamespace(k=1)
+    # The change lies outside the domain, where probing can't see it.
+    problem = Problem(1.5, UNIT, lambda x: settings.k * (x > 5))
+    before = identity(problem)
+    assert identity(pickle.loads(pickle.dumps(problem))) == before
+    settings.k = 2
+    assert identity(problem) != before
+
+
+def test_skew_near_alpha_one_warns():
+    with pytest.warns(AccuracyWarning, match="not continuous"):
+        Problem(1.01, UNIT, skew=0.5)
+
+
+@pytest.mark.parametrize(
+    ("given", "pieces"),
+    [
+        ("left", [(-math.inf, -2)]),
+        ([3, math.inf], [(3, math.inf)]),
+        ("-0.5:0", [(-0.5, 0)]),
+        ([(3, 5), "left", (4, 6)], [(-math.inf, -2), (3, 6)]),
+    ],
+)
+def test_targets(given, pieces):
+    intervals = ((-2, -0.5), (0, 1))
+    target = domain.target(given, intervals)
+    assert list(target.pieces) == pieces
+    assert domain.target(target.label, intervals) == target
+
+
+@pytest.mark.parametrize("given", [(0.5, 2), (3, 2), "rihgt", 3, [], (2, math.nan), "2:3:4", None])
+def test_bad_targets(given):
+    with pytest.raises(InputError, match="target"):
+        domain.target(given, (UNIT,))

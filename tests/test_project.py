@@ -1,0 +1,84 @@
+"""The layout's rules, and the installed package."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from references import ROOT
+
+MODEL = {
+    "checks",
+    "coefficient",
+    "domain",
+    "errors",
+    "expression",
+    "fingerprint",
+    "lazy",
+    "problem",
+    "progress",
+    "screening",
+}
+
+
+def imported(path):
+    """The part of levymc that each import in a file names."""
+    names = set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level
+            names |= {f"{node.module}.{alias.name}" for alias in node.names}
+    return {name.split(".")[1] for name in names if name.startswith("levymc.")}
+
+
+def test_the_engines_share_the_model_alone():
+    solver = list((ROOT / "pde").rglob("*.py"))
+    top = [path for path in (ROOT / "levymc").glob("*.py") if not path.stem.startswith("__")]
+    simulator = [*top, *(ROOT / "levymc" / "kernel").glob("*.py"), *(ROOT / "levymc" / "steppers").glob("*.py")]
+    assert min(len(solver), len(simulator)) > 20
+    assert set().union(*map(imported, solver)) <= MODEL | {"pde"}
+    assert set().union(*(imported(path) for path in top if path.stem in MODEL)) <= MODEL
+    assert not set().union(*map(imported, simulator)) & {"pde", "compare"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        ("--help", "numpy rich"),
+        ("solve --alpha 0.5 --domain -1 1", "numba pandas matplotlib joblib scipy.stats scipy.sparse rich"),
+        ("validate --alpha 0.5 --domain -1 1 --paths 10", "pandas matplotlib"),
+    ],
+)
+def test_nothing_heavy_is_imported_until_it_is_needed(arguments, unwanted):
+    script = f"import sys; from levymc.compare.cli.main import main; main({arguments.split()}); print(*sys.modules)"
+    output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert not set(unwanted.split()) & set(output.splitlines()[-1].split())
+
+
+def test_a_wheel_from_a_checkout_without_symlinks_runs_with_nowhere_to_write(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for folder in ("levymc", "pde", "compare"):
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__", "pde", "compare"))
+    for name in ("pde", "compare"):
+        (source / "levymc" / name).write_text(f"../{name}")
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    subprocess.run([sys.executable, "-m", "build", "--no-isolation", source], capture_output=True, check=True)
+    with zipfile.ZipFile(next((source / "dist").glob("*.whl"))) as wheel:
+        assert {name.split("/")[0] for name in wheel.namelist() if "dist-info" not in name} == {"levymc"}
+        assert sum(name.endswith(".py") for name in wheel.namelist()) == len(list(source.glob("[lpc]*/**/*.py")))
+        wheel.extractall(site)
+    # Permissions don't bind root, so put a file where each cache folder would go.
+    blocked = site / "levymc" / "kernel" / "__pycache__"
+    blocked.touch()
+    environment = os.environ | {"PYTHONPATH": str(site), "HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
+    environment.pop("NUMBA_CACHE_DIR", None)
+    line = "validate --alpha 1 --domain -1 1 --stepper walk-on-spheres --seed 1"
+    script = f"from levymc.compare.cli import main; print(main.__file__); raise SystemExit(main.main({line.split()}))"
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stderr, done.stdout.startswith(str(site))) == (0, "", True)
