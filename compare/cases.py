@@ -1,11 +1,15 @@
 """The cases of a sweep: listing them, naming them, and running one."""
 
+import hashlib
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import levymc
 from levymc import checks, seeds
 from levymc.compare.validation import Request, findings_for
 from levymc.compare.verdict import Finding
@@ -66,6 +70,15 @@ def digest_of(case: Case) -> str:
     return fingerprint([(name, fingerprint(case[name])) for name in sorted(case)])
 
 
+@cache
+def engine() -> str:
+    """A digest of levymc's own source, so that no change to either engine is ever served a stale result."""
+    folders = [Path(package.__path__[0]) for package in (levymc, levymc.pde, levymc.compare)]
+    # Text, since git may give one machine other line endings.
+    sources = {path.read_text(encoding="utf-8") for folder in folders for path in folder.rglob("*.py")}
+    return hashlib.sha256("".join([levymc.__version__, *sorted(sources)]).encode()).hexdigest()
+
+
 @dataclass(frozen=True)
 class Plan:
     """What all the cases of a sweep share. It travels to each worker."""
@@ -74,8 +87,11 @@ class Plan:
     x0: Any
     seed: seeds.Seed
     request: Request
+    engine: str = field(default_factory=engine)
 
     def run(self, case: Case) -> Outcome:
+        if engine() != self.engine:
+            return Outcome([], [], "failed: this worker has another version of levymc; install the same one on all")
         # Each start has its own streams anyway, so a start gives the same bits whether it is swept or not.
         changes = {name: value for name, value in case.items() if name != "x0"}
         seed = seeds.named(self.seed, digest_of(changes))

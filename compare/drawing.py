@@ -43,7 +43,7 @@ def as_text(text: object) -> str:
 
 
 def intervals(ax: Axes, x: Sequence[float], rows: Sequence[Row], *, relative: bool = False, **style: Any) -> None:
-    """Estimates with their intervals; if `relative`, less the reference. An open end runs off the plot."""
+    """Estimates with their intervals; if `relative`, less the reference. An arrowhead marks an open end."""
     centre, low, high = (np.array([getattr(row, name) for row in rows]) for name in ("estimate", "low", "high"))
     shift = np.array([row.reference for row in rows]) if relative else 0
     reach = np.clip(np.nan_to_num([centre - low, high - centre], posinf=0, neginf=0), 0, None)
@@ -55,6 +55,8 @@ def intervals(ax: Axes, x: Sequence[float], rows: Sequence[Row], *, relative: bo
         "zorder": 3,
     } | style
     ax.errorbar(x, centre - shift, reach, **options)
+    if (is_open := np.isinf(high)).any():
+        ax.scatter(np.array(x)[is_open], (centre - shift)[is_open], 150, color=style.get("color"), marker="2")
 
 
 def png(figure: Figure) -> bytes:

@@ -92,6 +92,8 @@ def gather(
     except WorkLimitError as error:
         reason = str(error).partition(". ")[0]
         advice = f"the mean exit time is too long to simulate: {reason}. Raise max_steps, or rely on the solver"
+        if (effort.paths or 0) > _FEWEST_PATHS:
+            advice = f"{effort.paths:,} paths are too many to simulate: {reason}. Raise max_steps, or take fewer"
         return [Known(math.nan, advice=advice)] * len(measures)
 
 

@@ -19,7 +19,7 @@ _STYLE = """<style>
 .levymc .agree { border-left: 5px solid #009E73; }
 .levymc .inconclusive { border-left: 5px solid #E69F00; }
 .levymc .disagree { border-left: 5px solid #D55E00; }
-.levymc .conclusion { padding: .5em .8em; background: #8881; font-weight: 600; }
+.levymc .conclusion { padding: .5em .8em; background: #8881; font-weight: 600; white-space: pre-line; }
 .levymc .rows { overflow-x: auto; }
 </style>"""
 _PAGE_STYLE = """<style>
@@ -42,7 +42,8 @@ def _table(cells: Sequence[Mapping[str, str]]) -> str:
 def fragment(summary: Summary) -> str:
     """For a notebook, or the body of a page."""
     verdict = summary.conclusion.partition(":")[0]
-    conclusion = f'<p class="conclusion {verdict}">{escape(summary.conclusion)}</p>' if verdict in VERDICTS else ""
+    marked = f"conclusion {verdict}" if verdict in VERDICTS else "conclusion"
+    conclusion = f'<p class="{marked}">{escape(summary.conclusion)}</p>' if summary.conclusion else ""
     notes = "".join(f"<p>{escape(note)}</p>" for note in summary.notes)
     problem = f"<p><code>{escape(summary.problem)}</code></p>"
     return f'{_STYLE}<div class="levymc">{problem}{conclusion}{_table(summary.cells)}{notes}</div>'

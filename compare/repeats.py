@@ -31,6 +31,7 @@ def repeated_landings(landings: Floats, intervals: Intervals) -> int:
     padded = np.pad(gaps, window, mode="reflect")
     least = minimum_filter1d(padded, window, origin=-(window // 2))
     unit = np.maximum(least[: values.size], least[window : window + values.size])
+    unit = np.maximum(unit, _last_digit(values))
     inner = slice(_NEIGHBOURS, -_NEIGHBOURS)
     below, above = values[inner] - values[: -2 * _NEIGHBOURS], values[2 * _NEIGHBOURS :] - values[inner]
     chance = unit[inner] * _NEIGHBOURS / np.minimum(below, above)
@@ -38,3 +39,13 @@ def repeated_landings(landings: Floats, intervals: Intervals) -> int:
     seen = int((counts[inner][sparse] > 1).sum())
     is_too_many = seen > 0 and pdtrc(seen - 1, chance[sparse].sum()) < _FALSE_ALARM
     return int((counts - 1).sum()) if is_too_many else 0
+
+
+def _last_digit(values: Floats) -> Floats:
+    """The unit of each value's last digit, if all were written to a few significant digits; otherwise 0."""
+    decade = 10.0 ** np.floor(np.log10(np.maximum(np.abs(values), 1e-300)))
+    for digits in range(1, 10):
+        unit = decade * 10.0 ** (1 - digits)
+        if np.abs(values / unit - np.round(values / unit)).max() < 1e-5:
+            return np.asarray(unit)
+    return np.zeros(values.shape)

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,18 +17,6 @@ FORMAT = 1
 _SEED_FILE = "seed.json"
 _OURS = re.compile(rf"[0-9a-f]{{40}}\.json(\.\d+\.bad)?|{_SEED_FILE}(\.\d+\.bad)?|\..*")
 _MAX_BYTES = 1e8
-
-
-@cache
-def engine() -> str:
-    """A digest of levymc's own source, so that no change to either engine is ever served a stale result."""
-    import levymc.compare
-    import levymc.pde
-
-    folders = [Path(package.__path__[0]) for package in (levymc, levymc.pde, levymc.compare)]
-    # Text, since git may give one machine other line endings.
-    sources = {path.read_text(encoding="utf-8") for folder in folders for path in folder.rglob("*.py")}
-    return hashlib.sha256("".join([levymc.__version__, *sorted(sources)]).encode()).hexdigest()
 
 
 def _checksum(content: Any) -> str:

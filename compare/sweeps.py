@@ -10,7 +10,7 @@ from levymc.compare import records, workers
 from levymc.compare.cases import Case, Outcome, Plan, cases_of, digest_of
 from levymc.compare.gathering import Effort
 from levymc.compare.progress_bar import bars_on_terminal
-from levymc.compare.store import Store, engine
+from levymc.compare.store import Store
 from levymc.compare.tables import frame
 from levymc.compare.validation import Request
 from levymc.compare.verdict import INCONCLUSIVE, Row, Standard, judged
@@ -119,7 +119,7 @@ def _shared_digest(plan: Plan) -> str:
         seeds.key(plan.seed),
     ]
     shaping = [plan.x0, repr(records.plain(request.targets)), request.laws, repr(request.method), simulation]
-    return fingerprint([engine(), identity(plan.problem), *shaping])
+    return fingerprint([plan.engine, identity(plan.problem), *shaping])
 
 
 def _records(plan: Plan, cases: list[Case], outcomes: list[Outcome]) -> Iterator[dict[str, Any]]:

@@ -20,7 +20,7 @@ from levymc.pde.method import Method, chosen
 from levymc.problem import Problem
 from levymc.steppers.stepper import Stepper
 
-_INFINITE = "the solver finds no finite mean exit time, since the noise vanishes at a wall; no simulation can test that"
+_INFINITE = "the solver finds no finite mean exit time, which no simulation can test"
 
 
 @dataclass(frozen=True)

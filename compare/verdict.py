@@ -116,13 +116,13 @@ def _why_unsettled(error: float, bounds: Bounds, tolerance: float) -> str:
         )
     room = tolerance - error
     sampling = (bounds.high - bounds.low) / 2 - bounds.bias
+    if not math.isfinite(sampling):
+        return "there are too few paths to bound the value. Use more"
     if bounds.bias > max(room / 2, sampling):
         return (
             f"the allowance for time-step bias, {bounds.bias:.2g}, leaves too little of the tolerance, "
             f"{tolerance:.2g}. Use a smaller fraction, or raise rtol"
         )
-    if not math.isfinite(sampling):
-        return "there are too few paths to bound the value. Use more"
     factor = max(2.0, (2 * sampling / max(room - bounds.bias, room / 2)) ** 2)
     return (
         "too few paths for the interval to fit in the tolerance. "

@@ -21,17 +21,21 @@ def fingerprint(value: object) -> str:
     return digest.hexdigest()
 
 
-def _parts(value: Any, seen: dict[int, object]) -> Iterator[str | bytes]:
+def _parts(value: Any, seen: dict[int, tuple[int, object]]) -> Iterator[str | bytes]:
     value = getattr(value, "py_func", value)  # a numba function stands for its source
     yield type(value).__qualname__
     if value is None or isinstance(value, int | float | complex | str | bytes | np.generic):
         yield repr(value)
     elif isinstance(value, np.ndarray) and value.dtype != object:
         yield from (f"{value.dtype}{value.shape}", value.tobytes())
-    elif id(value) not in seen:
-        seen[id(value)] = value  # holding the value keeps its id from being reused
+    elif id(value) in seen:
+        yield str(seen[id(value)][0])
+    else:
+        if not isinstance(value, tuple):  # equal tuples may or may not be one object
+            seen[id(value)] = len(seen), value  # holding the value keeps its id from being reused
         for member in _members(value):
             yield from _parts(member, seen)
+        yield "end"
 
 
 def _members(value: Any) -> list[Any]:

@@ -61,6 +61,7 @@ def run_chunks(
             )
         return digest(part, chunk)
 
+    machine.run(key, range(0), allowance, stop)  # compiles here, where Ctrl-C can interrupt it
     # Even one thread is a worker, which leaves this one free to hear Ctrl-C.
     pending: deque[Future[T]] = deque()
     with ThreadPoolExecutor(threads) as pool:

@@ -1,5 +1,7 @@
 """The rates at which survival decays: the eigenvalues of -A."""
 
+import math
+
 import numpy as np
 from scipy.linalg import eigvals
 
@@ -59,7 +61,7 @@ def _rates(operator: Operator, count: int) -> Array:
         rates += resolved[np.lexsort((-resolved.imag, resolved.real))][len(rates) : count].tolist()
         if len(rates) == count:
             break
-        shift = 1 / max(abs(inverses[resolved.size]), abs(inverses[0]) / _SPREAD**2)
+        shift = 1 / max(abs(inverses[resolved.size]), abs(inverses[0]) * np.finfo(float).eps)
     return np.array(rates + [np.nan] * (count - len(rates)), dtype=complex)
 
 
@@ -68,7 +70,7 @@ def _leading_inverses(operator: Operator, shift: float, count: int) -> Array:
     size = operator.grid.size
     solve = operator.shifted(shift).solve if shift else operator.solve
     # The space grows with the grid, so that comparing two grids tests it too.
-    dimension = min(size, 20 + 4 * count + size // 16)
+    dimension = min(size, 20 + 4 * count + math.isqrt(size))
     basis, projected = np.zeros((dimension + 1, size)), np.zeros((dimension + 1, dimension))
     basis[0] = np.linspace(1, 2, size) / np.linalg.norm(np.linspace(1, 2, size))
     for k in range(dimension):

@@ -87,8 +87,8 @@ class Survivors:
     def __init__(self, start: Start, name: str, weigh: Callable[[Operator], Floats], scale: float) -> None:
         self._start, self._name, self._weigh, self._scale = start, name, weigh, scale
         # Nothing decays more slowly than this. Taking it out of the steps keeps the far tail's digits.
-        quiet = any(wall.is_quiet for wall in walls_of(start.problem))
-        self._rate = 0.0 if quiet else 0.99 / start.longest
+        singular = any(wall.is_singular for wall in walls_of(start.problem))
+        self._rate = 0.0 if singular else 0.99 / start.longest
         self._bands: dict[int, Answer[_Table]] = {}
 
     def __call__(self, t: Floats) -> Floats:

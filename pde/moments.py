@@ -14,7 +14,7 @@ from levymc.pde.profile import Profile, solve_profile
 from levymc.problem import Problem
 
 MAX_ORDER = 50
-_WHY_INFINITE = "the noise vanishes at a wall, and paths linger there or never leave"
+_WHY_INFINITE = "at a wall the noise vanishes or the drift blows up, and paths linger or never leave"
 
 
 def mean_exit_time(problem: Problem, *, method: Method | None = None) -> Profile:

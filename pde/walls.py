@@ -11,6 +11,8 @@ from levymc.problem import Problem
 
 # A measured power below this belongs to a coefficient that has a limit other than 0.
 _LEAST_POWER = 0.02
+# One below this blows up like a power, and not merely like a logarithm.
+_STEEP = -0.2
 _SPAN = 16.0
 
 
@@ -27,9 +29,9 @@ class Wall:
     skew: float
 
     @property
-    def is_quiet(self) -> bool:
-        """Whether all the noise dies out here."""
-        return min(self.powers["diffusion"], self.powers["epsilon"]) > 0
+    def is_singular(self) -> bool:
+        """Whether paths may be unable to leave here: all the noise dies out, or the drift grows without bound."""
+        return min(self.powers["diffusion"], self.powers["epsilon"]) > 0 or self.powers["drift"] < _STEEP
 
     @property
     def _orders(self) -> dict[str, float]:
@@ -53,8 +55,8 @@ class Wall:
         return orders["drift"] < orders["epsilon"] and self.sizes["drift"] * self.outward > 0
 
     def continued(self, name: str, distance: Floats, values: Floats) -> Floats:
-        """`values`, with a vanishing term continued by its power where x has too few digits to show it."""
-        if self.place == 0 or not 0 < self.powers[name] < math.inf:
+        """`values`, with a term that vanishes or blows up continued by its power where x has too few digits to show it."""
+        if self.place == 0 or _STEEP <= self.powers[name] <= 0 or self.powers[name] == math.inf:
             return values
         law = self.sizes[name] * np.minimum(distance / self.near, 1) ** self.powers[name]
         return np.where(distance < self.near, law, values)

@@ -17,3 +17,8 @@ def rows(*groups):
 
 def name(row):
     return "-".join(str(value).replace(" ", "") for value in row["problem"].values())
+
+
+def label(value):
+    """A test's id, without the address of any function, which differs between processes."""
+    return str(value).split(" at 0x")[0]

@@ -28,6 +28,10 @@ def write_records(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
         write_csv(file, list(records[0]), (record.values() for record in records))
 
 
+def typed_command(*more: object) -> str:
+    return shlex.join(["levymc", *sys.argv[1:], *map(str, more)])
+
+
 class Output:
     """Made before the work, so that a path that can't be written is refused at once."""
 
@@ -57,8 +61,7 @@ class Output:
             if suffix == ".json":
                 files.write_text(self._out, document() + "\n")
             elif suffix == ".html":
-                command = command or shlex.join(["levymc", *sys.argv[1:]])
-                files.write_text(self._out, pages.page(summary, figure(), command))
+                files.write_text(self._out, pages.page(summary, figure(), command or typed_command()))
             elif suffix:
                 write_data(self._out)
             if self._plot:

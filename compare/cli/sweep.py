@@ -11,7 +11,7 @@ from levymc import checks
 from levymc.compare import records, text
 from levymc.compare.cases import MAX_CASES
 from levymc.compare.cli.options import number_or_text
-from levymc.compare.cli.output import STATUS, Output, write_records
+from levymc.compare.cli.output import STATUS, Output, typed_command, write_records
 from levymc.compare.cli.settings import Settings, assignments
 from levymc.compare.sweeps import sweep
 from levymc.compare.verdict import VERDICTS, Row, worst
@@ -55,6 +55,7 @@ def run(given: dict[str, Any]) -> int:
         lambda: records.document(problem, seed, listed, options=options),
         figure,
         lambda path: write_records(path, listed),
+        typed_command() if seed is None or "seed" in settings else typed_command("--seed", seed),
     )
     return STATUS.get(verdict, 0)
 

@@ -14,6 +14,7 @@ MASK_WORDS = LANES // 64
     ALPHA,
     INVERSE_ALPHA,
     SKEW,
+    CAUCHY_SKEW,  # the factor on log2 of the scale, in a skewed law at alpha = 1; otherwise 0
     # The angles of the stable variate: see noise.stable_settings.
     ANGLE_ZERO,
     ANGLE_SLOPE,
@@ -37,7 +38,6 @@ MASK_WORDS = LANES // 64
     PAIRED,
     HAS_JUMPS,
     HAS_GAUSSIAN,
-    CAUCHY_SKEW,
     NOISE_VARIES,
     EPSILON_VARIES,
     BAD_POINT,  # outputs: the last two points of a lane in which a coefficient failed

@@ -34,7 +34,7 @@ def stable_settings(alpha: float, skew: float) -> dict[int, float]:
         at.ALPHA: alpha,
         at.INVERSE_ALPHA: 1 / alpha,
         at.SKEW: skew,
-        at.CAUCHY_SKEW: alpha == 1 and skew != 0,
+        at.CAUCHY_SKEW: (alpha == 1) * skew * 2 * LN2 / math.pi,
         at.ANGLE_ZERO: down / alpha,
         at.ANGLE_SLOPE: abs(1 - alpha),
         at.ANGLE_FLIP: alpha > 1,
@@ -100,9 +100,9 @@ def _skewed_cauchy(block: Block) -> None:
     """At alpha = 1 a skewed law has a formula of its own, and its scale s adds `(2/pi) skew s log s`."""
     u, skew = block[at.SCRATCH_0], block.setting(at.SKEW)
     scale = maximum(block[at.DT] * block.setting(at.INTENSITY), 1e-280)
-    weight = fma(1 + skew, u, (1 - skew) * (1 - u)) / _cos_v(u)
+    weight = fma(skew, fma(u, 2, -1), 1) / _cos_v(u)
     logarithm = log2(weight * scale / block[at.SCRATCH_1])
-    block[at.JUMP] = scale * fma(weight, sin_pi(u - 0.5), skew * logarithm * (2 * LN2 / math.pi))
+    block[at.JUMP] = scale * fma(weight, sin_pi(u - 0.5), logarithm * block.setting(at.CAUCHY_SKEW))
 
 
 _uniforms = stage(_draw_two)
@@ -129,8 +129,7 @@ def with_epsilon(block: Block) -> Reals:
     """The increment for the lane's own eps, from one drawn for eps = 1."""
     epsilon = block[at.EPSILON]
     logarithm = log2(epsilon)
-    shift = block.setting(at.CAUCHY_SKEW) * block.setting(at.SKEW) * (2 * LN2 / math.pi)
-    jump = fma(shift * block[at.DT], logarithm, block[at.JUMP])
+    jump = fma(block.setting(at.CAUCHY_SKEW) * block[at.DT], logarithm, block[at.JUMP])
     factor = exp2(logarithm * block.setting(at.INVERSE_ALPHA))
     return where(epsilon > 0, jump * maximum(factor, 1e-300), sqrt(epsilon))  # NaN if negative
 

@@ -28,8 +28,8 @@ _KEPT_NODES = 2500
 # A gap that has stopped shrinking by this many nodes is rounding, or a singularity that no grid resolves.
 _STALL_NODES = 1500
 _DEPTHS = Depths(50, 74)
-# Where the noise dies out, time spent next to the wall counts for more. A shorter grid shows how much is cut off.
-_QUIET_DEPTHS, _SHALLOWER = Depths(126, 150), Depths(96, 120)
+# At a singular wall, time spent next to the wall counts for more. A shorter grid shows how much is cut off.
+_SINGULAR_DEPTHS, _SHALLOWER = Depths(126, 150), Depths(96, 120)
 # Three ends for the grid, equally far apart. If each adds as much as the last, the sum has no limit.
 _TRIAL_DEPTHS = (Depths(24, 30), Depths(38, 44), Depths(52, 58))
 _DIVERGENT = 0.75
@@ -46,8 +46,8 @@ class _Grids:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.walls = problem, walls_of(problem)
-        self.is_quiet = any(wall.is_quiet for wall in self.walls)
-        self._depths = _QUIET_DEPTHS if self.is_quiet else _DEPTHS
+        self.is_singular = any(wall.is_singular for wall in self.walls)
+        self._depths = _SINGULAR_DEPTHS if self.is_singular else _DEPTHS
         self._stretches = [_stretch(problem, interval) for interval in problem.intervals]
         finest = node_count(self._stretches, self._depths) / MAX_NODES
         first = max(_FIRST_SPACING, finest * _REFINEMENT * 1.001)
@@ -122,7 +122,7 @@ class TanhSinh(Method):
         gap, witnesses = gaps[-1], [results[-2]]
         if gap > self.tol:  # convergence is slow or absent, so one difference may understate the error
             witnesses += results[-3:-5:-1]
-        if grids.is_quiet:
+        if grids.is_singular:
             shallow = quantity.compute(grids.operator(spacing, _SHALLOWER))
             gap, witnesses = max(gap, quantity.gap(results[-1], shallow)), [*witnesses, shallow]
         # Two grids can agree by luck, so claim no more than three digits beyond those asked for.
@@ -131,7 +131,7 @@ class TanhSinh(Method):
 
     def diverges(self, problem: Problem, compute: Callable[[Operator], Any]) -> bool:
         grids = _grids(problem)
-        if not grids.is_quiet:
+        if not grids.is_singular:
             return False
         spacing = grids.spacings[:5][-1]
         middles = np.array([(a + b) / 2 for a, b in problem.intervals])

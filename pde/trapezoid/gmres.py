@@ -69,8 +69,14 @@ class MatrixFree:
         shape = (self.size, self.size)
         system = LinearOperator(shape, lambda v: self._precondition(self.product(v)), dtype=float)
         solution, residual, self.iterations = np.zeros(self.size), -source, 0
-        for _ in range(_CYCLES):
-            options = {"rtol": _TOLERANCE, "restart": _RESTART, "maxiter": 1, "callback_type": "pr_norm"}
+        for cycle in range(_CYCLES):
+            # A later cycle only polishes what the first has left.
+            options = {
+                "rtol": 1e-3 if cycle else _TOLERANCE,
+                "restart": _RESTART,
+                "maxiter": 1,
+                "callback_type": "pr_norm",
+            }
             with np.errstate(all="ignore"):
                 solution += gmres(system, self._precondition(residual), callback=count, **options)[0]
                 residual = -source - self.product(solution)

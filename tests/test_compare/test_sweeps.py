@@ -97,9 +97,12 @@ def test_a_changed_function_or_engine_gets_no_stale_result(tmp_path, solved, mon
     for c in (1, 1, 2):  # noqa: B007
         sweep({"alpha": [0.5]}, BASE.replace(drift=drift), store=tmp_path, simulate=False)
     assert len(solved) == 2
-    monkeypatch.setattr("levymc.compare.sweeps.engine", lambda: "another")
+    monkeypatch.setattr("levymc.__version__", "another")
+    cases.engine.cache_clear()
     sweep({"alpha": [0.5]}, BASE.replace(drift=drift), store=tmp_path, simulate=False)
     assert len(solved) == 3
+    monkeypatch.undo()
+    cases.engine.cache_clear()
 
 
 def test_damaged_and_foreign_files_are_noticed_and_kept(tmp_path):

@@ -6,7 +6,7 @@ import math
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from references import OU, UNIT, name, rows
+from references import OU, UNIT, label, name, rows
 
 from levymc import AccuracyWarning, Adaptive, Euler, InputError, Problem, WalkOnSpheres, compare, pde
 from levymc.problem import REPORT_COLUMNS
@@ -40,7 +40,7 @@ def test_general_rows_agree(row):
         Problem(2, UNIT, "-x", epsilon="1 + x^2"),
         Problem(0.01, UNIT),
     ],
-    ids=str,
+    ids=label,
 )
 def test_the_engines_agree_where_no_reference_is_known(problem):
     compare.assert_agrees(compare.validate(problem, 0.5, seed=1, rtol=0.03, targets=["left", "right"]))

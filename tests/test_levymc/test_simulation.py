@@ -10,7 +10,7 @@ import tracemalloc
 import numba
 import numpy as np
 import pytest
-from references import OU, UNIT
+from references import OU, UNIT, label
 from scipy import special, stats
 
 from levymc import Adaptive, Euler, InputError, Problem, WalkOnSpheres, WorkLimitError, runner, simulate, trajectory
@@ -47,7 +47,7 @@ def same(first, second, count=None):
         (Problem(1.5, (0, 2), "-x*log(x)"), 1, 0.923569841),
         (Problem(1.5, (0, 2), lambda x: -x * math.log(x)), 1, 0.923569841),
     ],
-    ids=str,
+    ids=label,
 )
 def test_edge_case_means(problem, x0, mean):
     sample = simulate(problem, x0, paths=50_000, seed=1)
@@ -113,7 +113,7 @@ def test_a_fully_skewed_path_creeps_out_of_one_side():
 @pytest.mark.parametrize(
     ("problem", "stepper"),
     [*((p, s) for p in (OU, GENERAL) for s in STEPPERS), (Problem(1.5, UNIT), WalkOnSpheres())],
-    ids=str,
+    ids=label,
 )
 def test_a_path_depends_on_its_seed_and_index_alone(problem, stepper):
     def run(seed=1, **options):
@@ -137,7 +137,7 @@ def test_a_fresh_seed_is_recorded():
     assert list(sample.to_frame()) == ["time", "landing", "exited", "steps"]
 
 
-@pytest.mark.parametrize("problem", [OU.replace(diffusion=0.3), GENERAL], ids=str)
+@pytest.mark.parametrize("problem", [OU.replace(diffusion=0.3), GENERAL], ids=label)
 def test_each_half_of_a_pair_has_the_law_that_it_has_alone(problem):
     machine = Adaptive(0.4).machine(problem, 0.5, math.inf, 0.1)
     chunks = runner.run_chunks(machine, 1, range(100_000), lambda _, chunk: chunk.times, threads=2, allowance=1e6)

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from references import OU, UNIT
+from references import OU, UNIT, label
 from scipy import special
 
 from levymc import InputError, Problem, pde
@@ -65,7 +65,7 @@ def test_the_landing_density_is_the_closed_form(alpha):
         (Problem(1.5, UNIT, 1), [False, False]),
         (Problem(1.5, UNIT, skew=1), [True, False]),
     ],
-    ids=str,
+    ids=label,
 )
 def test_there_is_an_atom_where_paths_creep(problem, creeps):
     law = pde.landing_law(problem, 0)
@@ -82,7 +82,7 @@ def test_there_is_an_atom_where_paths_creep(problem, creeps):
         (Problem(2, UNIT), [(k * math.pi / 2) ** 2 for k in (1, 2, 3, 4, 5, 6)]),
         (Problem(1.5, UNIT, "-x", 0.025, 0), [1 / 3.3412123057e16, 1, 2]),
     ],
-    ids=str,
+    ids=label,
 )
 def test_decay_rates(problem, rates):
     assert pde.decay_rates(problem, count=len(rates)) == pytest.approx(rates, rel=1e-8, abs=0)

@@ -3,7 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
-from references import OU, UNIT, name, rows
+from references import OU, UNIT, label, name, rows
 
 from levymc import AccuracyWarning, InputError, Problem, pde
 from levymc.pde import exact
@@ -98,7 +98,7 @@ def test_kinks_are_found_without_a_hint(drift):
         (Problem(1.5, (0, 2), lambda x: -x * math.log(x)), 1, 0.923569841),
         (Problem(1.5, (0, 5), "x*(1 - 0.1*x) - 3*x/(1 + x)"), 2.5, 2.46408564),
     ],
-    ids=str,
+    ids=label,
 )
 def test_edge_case_means(problem, x0, mean):
     assert pde.mean_exit_time(problem)(x0) == pytest.approx(mean, rel=1e-7, abs=0)
@@ -149,9 +149,10 @@ def test_the_error_covers_points_beyond_the_grid():
     [
         (Problem(1.5, (0, 1), "x", "x^2", 0), 2 * math.log(2)),
         (Problem(1.5, (-0.5, 1.5), 0, "1 - (x - 0.5)^2", 0), 2 * math.log(2)),
+        (Problem(1.5, (0, 1), "1/x", 1, 0), 0.25),
         (Problem(1.5, (0, 1), epsilon="x^1.5"), math.sqrt(2 * math.pi)),
     ],
-    ids=str,
+    ids=label,
 )
 def test_noise_that_vanishes_at_a_wall_and_leaves_a_finite_mean(problem, mean):
     assert_covers(pde.mean_exit_time(problem), 0.5, mean, 1e-8)
@@ -164,8 +165,9 @@ def test_noise_that_vanishes_at_a_wall_and_leaves_a_finite_mean(problem, mean):
         Problem(1.5, UNIT, 0, "(1 - x^2)^2", 0),
         Problem(1.5, UNIT, "-2*x", "1 - x^2", 0),
         Problem(1.5, (0, 1), "-x", 0, "x^2"),
+        Problem(1.5, UNIT, "1/(1 + x) - 1/(1 - x)", 1, 0),
     ],
-    ids=str,
+    ids=label,
 )
 def test_an_infinite_mean_is_said_to_be(problem):
     with pytest.warns(AccuracyWarning, match="infinite"):

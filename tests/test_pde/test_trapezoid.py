@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from references import OU, UNIT, name, rows
+from references import OU, UNIT, label, name, rows
 from scipy import special
 
 from levymc import AccuracyWarning, InputError, Problem, pde
@@ -125,7 +125,7 @@ def test_the_brownian_closed_forms():
         exact.mean_exit_time(OU, 0)
 
 
-@pytest.mark.parametrize("method", [Trapezoid(2000), pde.TanhSinh()], ids=str)
+@pytest.mark.parametrize("method", [Trapezoid(2000), pde.TanhSinh()], ids=label)
 def test_the_solution_jumps_at_a_wall_where_the_drift_points_in(method):
     def at_wall(alpha, drift):
         return pde.mean_exit_time(Problem(alpha, UNIT, drift), method=method)(0.999)

@@ -1,0 +1,40 @@
+"""The kernel, on one core, at alpha = 1.5 with f = -x"""
+
+from scipy.stats import levy_stable
+
+from benchmarks import peers
+from benchmarks.timing import Result, by_turns, nanoseconds, ratio
+from levymc import Adaptive, Euler, Problem, simulate, stable_variates
+
+ALPHA, DT = 1.5, 1e-3
+DRIFTS = ("-sin(x)", "-tanh(x)", "1 - exp(x)")
+
+
+def run(settings):
+    paths = settings.size(8000, least=200)
+
+    def ours(stepper, **changes):
+        problem = Problem(ALPHA, (-1, 1), "-x").replace(**changes)
+        return lambda: simulate(problem, 0, paths=paths, seed=1, stepper=stepper, threads=1).steps.sum()
+
+    contestants = {
+        "scalar": lambda: peers.scalar_numba(ALPHA, DT, paths // 16, 1.0).sum() / DT,
+        "euler": ours(Euler(DT)),
+        "skewed": ours(Euler(DT), skew=0.5),
+        "adaptive": ours(Adaptive(0.004)),
+        "numpy": lambda: peers.plain_numpy(ALPHA, 10 * DT, paths, 1.0).sum() / (10 * DT),
+        **{drift: ours(Euler(DT), drift=drift) for drift in DRIFTS},
+        "scipy": lambda: levy_stable.rvs(ALPHA, 0, size=25 * paths).size,
+        "variates": lambda: stable_variates(ALPHA, 125 * paths, seed=1).size,
+    }
+    seconds = by_turns(contestants, settings.size(25))
+    for measure, slow, fast, least in (
+        ("Euler step, against scalar numba", "scalar", "euler", 30 if settings.is_wide else 15),
+        ("adaptive step, against that scalar step", "scalar", "adaptive", 15 if settings.is_wide else 8),
+        ("Euler step, against a NumPy loop", "numpy", "euler", None),
+        ("stable variate, against scipy", "scipy", "variates", 40),
+    ):
+        yield Result(measure, ratio(seconds, slow, fast), least, detail=nanoseconds(seconds, fast, slow))
+    for drift in DRIFTS:
+        yield Result(f"cost of the drift {drift}, against -x", ratio(seconds, drift, "euler"), most=1.6)
+    yield Result("cost of a skewed step, against a symmetric one", ratio(seconds, "skewed", "euler"), most=1.5)

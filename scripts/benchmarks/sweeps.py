@@ -1,0 +1,48 @@
+"""A sweep on two processes, with a Python function for its drift"""
+
+import os
+import tempfile
+import time
+import tracemalloc
+
+import numpy as np
+import psutil
+from joblib import Parallel, delayed
+
+from benchmarks.timing import Result
+from levymc import Problem, compare
+
+PROBLEM = Problem(0.5, (-1, 1), lambda x, k: -k * x, params={"k": 1})
+
+
+def cpu_seconds():
+    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    return sum(sum(process.cpu_times()[:2]) for process in processes)
+
+
+def measured(cases):
+    """The seconds a case, the share of two cores kept busy, and the peak memory of this process."""
+    with tempfile.TemporaryDirectory() as store:
+        tracemalloc.start()
+        begun, used = time.perf_counter(), cpu_seconds()
+        compare.sweep(PROBLEM, {"k": np.linspace(0.5, 1.5, cases)}, x0=0.5, seed=1, rtol=0.2, n_jobs=2, store=store)
+        elapsed, peak = time.perf_counter() - begun, tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    return elapsed / cases, (cpu_seconds() - used) / elapsed / 2, peak
+
+
+def run(settings):
+    def compilations():
+        from levymc.kernel import callbacks
+
+        time.sleep(0.1)  # so that both workers get some of these
+        return os.getpid(), len(callbacks._compiled)
+
+    cases = settings.size(200, least=2)
+    measured(4)  # starts the workers, which import and compile
+    (short, busy, little), (long, _, much) = measured(cases), measured(10 * cases)
+    compiled = dict(Parallel(2)(delayed(compilations)() for _ in range(8)))
+    yield Result(f"share of two cores kept busy by {cases} cases", busy, 0.85, detail=f"{short * 1e3:.0f} ms a case")
+    yield Result("drifts compiled by each worker", max(compiled.values()), most=1)
+    yield Result("time a case, at ten times the cases", long / short, most=1.15)
+    yield Result("kB of memory for each further case", (much - little) / (9 * cases) / 1e3)

@@ -1,0 +1,99 @@
+"""Every example in the README, the docs and the docstrings runs."""
+
+import doctest
+import importlib
+import importlib.util
+import pkgutil
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from references import ROOT
+
+import levymc as package
+from levymc.compare.cli.main import cli
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"-?\d[\d,]*\.?\d*(?:e[-+]\d+)?")
+COMMANDS = ("levymc ", "scripts/run ")
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)([^\n]*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+def assert_alike(output, shown):
+    """The same words, and numbers that are close: their last digits depend on the machine."""
+    assert NUMBER.sub("0", output).split() == NUMBER.sub("0", shown).split()
+    found, expected = ([float(each.replace(",", "")) for each in NUMBER.findall(text)] for text in (output, shown))
+    assert found == pytest.approx(expected, rel=0.03, abs=0.01)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_examples_and_links(page, levymc):
+    shutil.copytree(ROOT / "scripts" / "problems", "scripts/problems")
+    names = {"__name__": "__main__"}
+    for kind, title, text in blocks(page):
+        if kind == "toml":
+            Path(title.strip()).write_text(text)
+        elif kind == "python":
+            known = set(names)
+            exec(text, names)
+            for name in names.keys() - known:
+                if name.startswith("test_"):
+                    names[name]()
+        elif kind == "pycon":
+            runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+            example = doctest.DocTestParser().get_doctest(text, names, page.name, str(page), 0)
+            assert not runner.run(example, out=pytest.fail, clear_globs=False).failed
+            names = example.globs
+        elif kind == "console":
+            for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text.replace("\\\n", ""), re.M):
+                if command.startswith(COMMANDS):
+                    status, output, errors = levymc(command.partition(" ")[2])
+                    assert status in (0, 1, 3), errors
+                    assert_alike(output, shown or output)
+        elif kind == "sh":  # minutes long, or in need of a cluster: other tests run them small
+            for command in (line for line in text.replace("\\\n", "").splitlines() if line.startswith(COMMANDS)):
+                _, name, *words = shlex.split(command, comments=True)
+                cli.commands[name].make_context(name, words)
+    for command in re.findall(r"\| `levymc (sweep [^`]*)` \|", page.read_text(encoding="utf-8")):
+        assert levymc(f"{command} --n-jobs 1")[0] == 0
+    for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / link).exists()
+
+
+def test_docstrings():
+    modules = [info.name for info in pkgutil.walk_packages(package.__path__, "levymc.")]
+    results = [doctest.testmod(importlib.import_module(name)) for name in modules]
+    assert sum(result.failed for result in results) == 0
+    assert sum(result.attempted for result in results) > 60
+
+
+def script(name, *words):
+    return subprocess.run([sys.executable, ROOT / "scripts" / name, *words], capture_output=True, text=True)
+
+
+def test_the_benchmark_runs():
+    done = script("benchmark.py", "--quick")
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("\nmeasure ") == 6
+
+
+def test_the_calibration_runs_and_can_fail(tmp_path):
+    log = tmp_path / "runs.jsonl"
+    script("calibrate.py", "--minutes", "0.03", "--groups", "basic", "--jobs", "1", "--log", log)
+    first = log.read_text().splitlines()[0]
+    log.write_text((first.replace('"truth": 1.05', '"truth": 1.15') + "\n") * 5)
+    done = script("calibrate.py", "--minutes", "0", "--log", log)
+    assert (done.returncode, "5 false alarms in 5 runs" in done.stdout) == (1, True)
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("ssms"), reason="needs the peers extra")
+def test_the_outside_simulator_is_refereed():
+    done = script("referee_ssm.py", "--dt", "0.01", "--paths", "20000")
+    assert (done.returncode, "coarse time step" in done.stdout) == (1, True)
