@@ -7,7 +7,7 @@ from typing import Any
 from levymc import runner
 from levymc.compare.records import plain
 from levymc.compare.verdict import Standard
-from levymc.domain import plain as number_text
+from levymc.domain import number_text
 from levymc.problem import COEFFICIENTS, Problem
 from levymc.seeds import Seed
 

@@ -11,7 +11,8 @@ from levymc.checks import Floats
 from levymc.errors import InputError, shown
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_COMMENTS = ("#", "%", "//")
+# A spreadsheet's error, such as #DIV/0!, is a bad cell and no comment.
+_COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//)')
 # A header is looked for in this many lines.
 _HEAD = 200
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "-", "<na>", "indeterminate"}
@@ -46,14 +47,14 @@ def _is_number(cell: str) -> bool:
 
 def _is_data(line: str) -> bool:
     words = [word for word in re.split(r"[\s;,|\"]+", line) if word]
-    return not line.lstrip().startswith(_COMMENTS) and 0 < len(words) <= 2 * sum(map(_is_number, words))
+    return not _COMMENT.match(line) and 0 < len(words) <= 2 * sum(map(_is_number, words))
 
 
 def _find_header(lines: list[str], score: Callable[[list[str]], int]) -> tuple[int, str, list[str]] | None:
     """The line, and the separator, that give the most wanted names. A title may hold some too: the last wins."""
     best, found = (0, False), None
     for index, line in enumerate(lines[:_HEAD]):
-        bare = line.lstrip("#%/ ") if line.lstrip().startswith(_COMMENTS) else line
+        bare = line.lstrip("#%/ ") if _COMMENT.match(line) else line
         below = next((later for later in lines[index + 1 : index + _HEAD] if _is_data(later)), "")
         for separator in reversed(_SEPARATORS):
             names = _cells(bare, separator)
@@ -82,7 +83,7 @@ def read_table(text: str, score: Callable[[list[str]], int], *, needs_header: bo
     numbers = [
         number
         for number, line in enumerate(lines[index + 1 :], index + 2)
-        if line.strip(blank) and not (line.lstrip(' "').startswith(_COMMENTS) and "#N/A" not in line)
+        if line.strip(blank) and not _COMMENT.match(line)
     ]
     reader = _split([lines[number - 1] for number in numbers], separator)
     cells: list[str] = []

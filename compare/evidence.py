@@ -1,7 +1,7 @@
 """What a simulation or a sample says about one quantity. It holds no level: bounds are worked out on demand."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from levymc.compare import intervals
@@ -112,12 +112,8 @@ class FixedStep:
 Evidence = Known | Sampled | FixedStep
 
 
-def evidence_record(evidence: Evidence) -> dict[str, Any]:
-    return asdict(evidence)
-
-
 def evidence_from(record: dict[str, Any]) -> Any:
-    """The inverse of `evidence_record`, after a trip through JSON."""
+    """The inverse of `dataclasses.asdict`, after a trip through JSON."""
     if "own" in record:
         return FixedStep(evidence_from(record["own"]), evidence_from(record["witness"]), record["stepper"])
     if "tallies" in record:

@@ -50,7 +50,7 @@ def outside_paths(problem: Problem, t_max: float | None, **given: Any) -> Outsid
     if len({values.size for values in columns.values()}) > 1:
         sizes = ", ".join(f"{name} has {values.size:,}" for name, values in columns.items())
         raise InputError(f"every column must have one entry for each path, but {sizes}")
-    limit = math.inf if t_max is None else checks.number("t_max", t_max, "a number above 0", lambda v: v > 0)
+    limit = checks.time_limit(t_max)
     times, landings = columns.get("times"), _landings(problem, columns)
     exited = _exited(problem, columns, landings, limit)
     if (clock := times) is not None:

@@ -24,7 +24,7 @@ _SYNONYMS = {"target": "targets", "param": "params"}
 
 
 def read_problem_file(path: Path) -> dict[str, Any]:
-    text = files.decoded(files.read_bytes(path, MAX_BYTES), path)
+    text = files.decoded(files.read_bytes(path, MAX_BYTES), path).replace("\xa0", " ")  # pasted from a page
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

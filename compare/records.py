@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 import levymc
-from levymc.compare.verdict import Row, columns, worst
+from levymc import checks
+from levymc.compare.verdict import VERDICTS, Row, columns, worst
 from levymc.errors import collected_warnings
 from levymc.problem import FIELDS, Problem
 from levymc.seeds import Seed
@@ -77,4 +78,6 @@ def row_from(record: Mapping[str, Any]) -> Row:
             return value
         return math.nan if value is None else float(value)
 
+    if record["verdict"] is not None:
+        checks.choice("verdict", record["verdict"], VERDICTS)
     return Row(**{name: read(name, value) for name, value in record.items()})

@@ -3,13 +3,14 @@
 import hashlib
 import json
 import re
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from levymc import seeds
 from levymc.compare import files
 from levymc.compare.cases import Outcome
-from levymc.compare.evidence import evidence_from, evidence_record
+from levymc.compare.evidence import evidence_from
 from levymc.compare.verdict import Finding
 from levymc.errors import InputError, warn
 
@@ -56,9 +57,7 @@ class Store:
 
     def save(self, key: str, case: Any, outcome: Outcome) -> None:
         """`case` is for a person who opens the file."""
-        findings = [
-            each._asdict() | {"evidence": each.evidence and evidence_record(each.evidence)} for each in outcome.findings
-        ]
+        findings = [each._asdict() | {"evidence": each.evidence and asdict(each.evidence)} for each in outcome.findings]
         self._write(f"{key}.json", {"case": case, "findings": findings, "warnings": outcome.warnings})
 
     def _write(self, name: str, content: Any) -> None:

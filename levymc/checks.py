@@ -106,3 +106,14 @@ def starts(x0: object) -> list[float]:
     if len(given) == 0:
         raise InputError("x0 must hold at least one start, and is empty")
     return [number("x0", start) for start in given]
+
+
+def time_limit(t_max: object) -> float:
+    """`t_max`, where None is infinity."""
+    return math.inf if t_max is None else number("t_max", t_max, "a number above 0", lambda v: v > 0)
+
+
+def refuse_unsupported(who: str, features: dict[str, bool], instead: str) -> None:
+    """`features` says which of the things that `who` can't do are being asked of it."""
+    if refused := [name for name, is_asked in features.items() if is_asked]:
+        raise InputError(f"{who} does not support {' or '.join(refused)}; use {instead}")

@@ -142,7 +142,7 @@ def _piece(given: Any, intervals: Intervals) -> Target:
         if low < b and high > a:
             raise InputError(f"target ({low:g}, {high:g}) overlaps the domain ({a:g}, {b:g}); it must lie outside")
     opening, closing = "(" if math.isinf(low) else "[", ")" if math.isinf(high) else "]"
-    return Target(f"{opening}{plain(low)}, {plain(high)}{closing}", ((low, high),))
+    return Target(f"{opening}{number_text(low)}, {number_text(high)}{closing}", ((low, high),))
 
 
 def _union(parts: list[Target]) -> Target:
@@ -155,6 +155,6 @@ def _union(parts: list[Target]) -> Target:
     return Target(" or ".join(part.label for part in parts), tuple(merged))
 
 
-def plain(value: float) -> str:
+def number_text(value: float) -> str:
     """A float with every digit, and no idle `.0`."""
     return repr(float(value)).removesuffix(".0")

@@ -56,7 +56,7 @@ def run_chunks(
         chunk = machine.run(key, part, allowance, stop)
         if chunk is None:
             raise WorkLimitError(
-                f"paths need more than {allowance:,.0f} steps each, which is past the limit on work. Raise "
+                f"paths need more than {allowance:.3g} steps each, which is past the limit on work. Raise "
                 "max_steps, set t_max, or take fewer paths or longer steps"
             )
         return digest(part, chunk)

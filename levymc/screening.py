@@ -30,7 +30,7 @@ def screen(coefficient: Coefficient, intervals: Intervals) -> None:
                 zoom(coefficient, x, values, sign=-1)
 
 
-def zoom(coefficient: Coefficient, x: Floats, values: Floats, *, sign: int) -> tuple[float, list[float]]:
+def _zoom(coefficient: Coefficient, x: Floats, values: Floats, *, sign: int) -> tuple[float, list[float]]:
     """Close in on the largest of `sign * values`: its place, and its value after each zoom."""
     peaks = []
     for _ in range(_ZOOMS):
@@ -46,7 +46,7 @@ def _refuse_pole(coefficient: Coefficient, interval: Interval, x: Floats, values
     bends = np.diff(values[3:-3] / 4, 2)
     sharpest = int(np.argmax(np.abs(bends)))
     near = slice(sharpest + 3, sharpest + 6)
-    place, peaks = zoom(coefficient, x[near], values[near], sign=-1 if bends[sharpest] > 0 else 1)
+    place, peaks = _zoom(coefficient, x[near], values[near], sign=-1 if bends[sharpest] > 0 else 1)
     if abs(peaks[-1]) > _POLE_GROWTH * max(abs(peaks[2]), np.abs(values[near]).max()):
         raise InputError(
             f"{coefficient.name} must be finite inside the domain {interval}, "

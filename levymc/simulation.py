@@ -129,6 +129,6 @@ def checked_stepper(stepper: object) -> Stepper:
 
 def _checked_run(problem: object, x0: object, stepper: object, t_max: object) -> tuple[float, Stepper, float]:
     chosen = Adaptive() if stepper is None else checked_stepper(stepper)
-    horizon = math.inf if t_max is None else checks.number("t_max", t_max, "a number above 0", lambda v: v > 0)
+    horizon = checks.time_limit(t_max)
     chosen.check(checked(problem), horizon)
     return checks.number("x0", x0), chosen, horizon

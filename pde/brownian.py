@@ -14,7 +14,8 @@ from levymc.checks import Floats
 from levymc.domain import clipped_inside
 from levymc.errors import InputError
 from levymc.pde.jumps import terms
-from levymc.pde.tanh_sinh.rough import position, rough_spots
+from levymc.pde.tanh_sinh.rough import rough_spots
+from levymc.pde.tanh_sinh.spots import position
 from levymc.problem import Problem
 
 _ORDER = 12

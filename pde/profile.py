@@ -10,6 +10,7 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.domain import Target, inside
+from levymc.errors import warn
 from levymc.pde.generator import Curve, Operator
 from levymc.pde.method import Answer, Method, Quantity, relative_gap
 from levymc.problem import Problem
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 # Accuracy is relative down to this share of a profile's largest value, and absolute below it.
 _SMALL = 1e-6
+# A value whose unseen error may pass this share of it comes with a warning.
+_UNRESOLVED = 1e-3
 _BATCH = 50_000
 
 
@@ -44,7 +47,7 @@ class Profile:
         return f"<Profile of the {self.name} of {self.problem}>"
 
     def __call__(self, x: Any) -> Any:
-        return reading("x", x, self._values)
+        return reading("x", x, self._checked_values)
 
     def error(self, x: Any) -> Any:
         """An estimate of the absolute error at `x`, made to err on the large side."""
@@ -63,6 +66,12 @@ class Profile:
     @property
     def values(self) -> Floats:
         return self._values(self.nodes)
+
+    def _checked_values(self, x: Floats) -> Floats:
+        within = x[inside(self.problem.intervals, x)]
+        if self._answer and (blind := within[self._answer.best.grid.blind_share(within) > _UNRESOLVED]).size:
+            warn(f"no grid resolves the {self.name} at x = {blind[0]:.12g}, so near to a wall or a repelling point")
+        return self._values(x)
 
     def _values(self, x: Floats) -> Floats:
         values = np.zeros(x.shape) if self._target is None else self._target.holds(x).astype(float)

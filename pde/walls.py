@@ -55,7 +55,7 @@ class Wall:
         return orders["drift"] < orders["epsilon"] and self.sizes["drift"] * self.outward > 0
 
     def continued(self, name: str, distance: Floats, values: Floats) -> Floats:
-        """`values`, with a term that vanishes or blows up continued by its power where x has too few digits to show it."""
+        """`values`, with a term that vanishes or blows up continued by its power, where x has too few digits."""
         if self.place == 0 or _STEEP <= self.powers[name] <= 0 or self.powers[name] == math.inf:
             return values
         law = self.sizes[name] * np.minimum(distance / self.near, 1) ** self.powers[name]

@@ -79,7 +79,7 @@ def _law_rows(solver: Solver, x0: float, times: list[float]) -> list[Row]:
     rows = [_row(solver, Measure("survival", t=t), x0) for t in times or [float(f"{solver(MEAN, x0)[0]:.2g}")]]
     law = pde.landing_law(solver.problem, x0, method=solver.method)
     return rows + [
-        Row("landing_atom", f"wall {domain.plain(y)}", x0, None, p, law.error(y)) for y, p in law.atoms.items()
+        Row("landing_atom", f"wall {domain.number_text(y)}", x0, None, p, law.error(y)) for y, p in law.atoms.items()
     ]
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from levymc.errors import InputError
+from levymc import checks
 from levymc.problem import Problem
 from levymc.steppers.stepper import Stepper
 
@@ -36,8 +36,7 @@ class WalkOnSpheres(Stepper):
             "an epsilon that depends on x": problem.coefficient("epsilon").constant is None,
             "t_max": t_max < math.inf,
         }
-        if refused := [name for name, present in unsupported.items() if present]:
-            raise InputError(f"WalkOnSpheres does not support {' or '.join(refused)}; use Adaptive")
+        checks.refuse_unsupported("WalkOnSpheres", unsupported, instead="Adaptive")
 
     def machine(self, problem: Problem, x0: float, t_max: float) -> "Machine":
         from levymc.kernel import spheres

@@ -10,7 +10,7 @@ from levymc.checks import Floats
 from levymc.domain import Interval
 from levymc.pde.generator import Grid, Stencil
 from levymc.pde.interpolation import lagrange
-from levymc.pde.tanh_sinh.rough import FINEST, Spot, position
+from levymc.pde.tanh_sinh.spots import FINEST, Spot, position
 from levymc.pde.tanh_sinh.weights import K
 
 # How much of t each factor of e in the distance to a rough spot takes up.
@@ -38,7 +38,7 @@ class Stretch:
     @cached_property
     def _terms(self) -> tuple[Floats, Floats, Floats]:
         """t is a sum of `weight * asinh((phi - place) / width)`: one term for the walls, and one a spot."""
-        table = np.array([(1.0, 0.0, np.pi / 2), *((_CROWDING, *spot) for spot in self.spots)])
+        table = np.array([(1.0, 0.0, np.pi / 2), *((_CROWDING, spot.place, spot.width) for spot in self.spots)])
         return table[:, 0], table[:, 1], table[:, 2]
 
     def t(self, phi: Floats, rest: Floats | float = 0.0) -> Floats:
@@ -117,11 +117,13 @@ class TanhSinhGrid(Grid):
         return indices, weights
 
     def blind_share(self, x: Floats) -> Floats:
-        """The monotone rows' error, which reaches inwards like one over the distance to the wall."""
+        """The monotone rows' error, which reaches inwards like one over the distance; and any unresolved spot."""
         share = np.zeros(x.shape)
         for line in self.lines:
             within = (line.interval[0] < x) & (x < line.interval[1])
             share[within] = 4 * np.exp(np.minimum(2 * np.abs(line.phi_of(x[within])) - self._depths.high_order, 0))
+            for spot in line.stretch.spots:
+                share[within] += spot.is_unresolved * (np.abs(line.phi_of(x[within]) - spot.place) < 100 * FINEST)
         return share
 
 

@@ -15,7 +15,8 @@ from levymc.pde.generator import Operator
 from levymc.pde.method import ROUNDING, Answer, Method, Quantity, R
 from levymc.pde.tanh_sinh.assembly import TanhSinhOperator
 from levymc.pde.tanh_sinh.grid import Depths, Stretch, TanhSinhGrid, node_count
-from levymc.pde.tanh_sinh.rough import barrier, rough_spots
+from levymc.pde.tanh_sinh.resting import barrier
+from levymc.pde.tanh_sinh.rough import rough_spots
 from levymc.pde.walls import walls_of
 from levymc.problem import Problem, identity
 

@@ -9,7 +9,7 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.coefficient import bind
-from levymc.errors import InputError, warn
+from levymc.errors import warn
 from levymc.pde.method import Answer, Method, Quantity, R
 from levymc.pde.tanh_sinh.method import TanhSinh
 from levymc.pde.trapezoid.scheme import Scheme, UniformGrid
@@ -62,8 +62,7 @@ class Trapezoid(Method):
             "an epsilon that depends on x": problem.coefficient("epsilon").constant is None,
             "a diffusion that depends on x": problem.coefficient("diffusion").constant is None,
         }
-        if refused := [name for name, present in unsupported.items() if present]:
-            raise InputError(f"Trapezoid does not support {' or '.join(refused)}; use TanhSinh")
+        checks.refuse_unsupported("Trapezoid", unsupported, instead="TanhSinh")
 
     def operator(self, problem: Problem) -> TrapezoidOperator:
         self.check(checked(problem))

@@ -63,6 +63,7 @@ def test_columns_by_name_or_number(tmp_path):
         ("time;landing\n1,234;2\n7;3\n", "line 2: .*thousands"),
         ("time;landing\n0.5;2\n0,25;3\n", "line 3: .*decimal mark"),
         ("time,landing\n\n0.5,2\nTotal,2\n", "line 4: time .*'Total'"),
+        ("time,landing\n1,2\n#DIV/0!,2\n", "line 3: time"),
         ("time,exited\n0.5,perhaps\n", "line 2: exited"),
         ("time,tau\n1,2\n", "may both be the time"),
         ('time,landing\n"0.5,2\n', "line 2: its quotes"),

@@ -141,7 +141,15 @@ def test_a_missed_tolerance_warns_and_keeps_an_honest_error():
 def test_the_error_covers_points_beyond_the_grid():
     problem, x = Problem(1.5, (0, 1)), 10.0 ** -np.arange(10, 60, 5)
     u = pde.mean_exit_time(problem)
-    assert (np.abs(u(x) - exact.mean_exit_time(problem, x)) <= u.error(x)).all()
+    with pytest.warns(AccuracyWarning, match="no grid resolves"):
+        assert (np.abs(u(x) - exact.mean_exit_time(problem, x)) <= u.error(x)).all()
+
+
+def test_a_start_on_a_repelling_point_too_sharp_to_resolve_is_not_trusted():
+    u = pde.mean_exit_time(Problem(0.1, UNIT, "x", epsilon=0.01))
+    with pytest.warns(AccuracyWarning, match="no grid resolves"):
+        assert u.error(0) >= u(0)
+    assert u.error(0.5) < 1e-7 * u(0.5)
 
 
 @pytest.mark.parametrize(
