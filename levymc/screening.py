@@ -27,7 +27,7 @@ def screen(coefficient: Coefficient, intervals: Intervals) -> None:
         if coefficient.constant is None:
             _refuse_pole(coefficient, interval, x, values)
             if coefficient.is_noise:
-                zoom(coefficient, x, values, sign=-1)
+                _zoom(coefficient, x, values, sign=-1)
 
 
 def _zoom(coefficient: Coefficient, x: Floats, values: Floats, *, sign: int) -> tuple[float, list[float]]:

@@ -1,6 +1,7 @@
 """Reference values, computed on two grids by an independent prototype and spot-checked by extrapolation."""
 
 import json
+import math
 from pathlib import Path
 
 from levymc import Problem
@@ -9,6 +10,24 @@ ROOT = Path(__file__).resolve().parents[1]
 ROWS = json.loads(Path(__file__).with_name("reference-values.json").read_text())
 UNIT = (-1, 1)
 OU = Problem(1.5, UNIT, "-x")
+# Where tools of this kind go wrong: a problem, a start, and the mean exit time.
+EDGE_CASES = [
+    *((Problem(alpha, UNIT), 0, 1) for alpha in (1 - 1e-12, 1, 1 + 1e-12)),
+    (Problem(1, UNIT, epsilon=3), 0, 1 / 3),
+    (Problem(1.5, UNIT, epsilon=3), 0, 0.250750926),
+    (Problem(2, UNIT), 0, 0.5),
+    (Problem(1.5, UNIT, diffusion=2, epsilon=0), 0, 0.5),
+    (Problem(0.01, UNIT), 0, 1.005706529),
+    (Problem(0.5, UNIT), 0.999, 0.238593308),
+    (Problem(1.5, UNIT), 0.999, 0.007111699),
+    (Problem(1.5, (1e6, 1e6 + 2)), 1e6 + 1, 0.752252778),
+    (Problem(1.5, (-1e-9, 1e-9)), 0, 2.378832155e-14),
+    (Problem(1.5, UNIT, 1, 1, 0), 0, 0.761594156),
+    (Problem(1.5, UNIT, 1, 0.001, 0), 0, 1),
+    (Problem(1.5, (0, 2), "-x*log(x)"), 1, 0.923569841),
+    (Problem(1.5, (0, 2), lambda x: -x * math.log(x)), 1, 0.923569841),
+    (Problem(1.5, (0, 5), "x*(1 - 0.1*x) - 3*x/(1 + x)"), 2.5, 2.46408564),
+]
 
 
 def rows(*groups):

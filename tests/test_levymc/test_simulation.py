@@ -10,7 +10,7 @@ import tracemalloc
 import numba
 import numpy as np
 import pytest
-from references import OU, UNIT, label
+from references import EDGE_CASES, OU, UNIT, label
 from scipy import special, stats
 
 from levymc import Adaptive, Euler, InputError, Problem, WalkOnSpheres, WorkLimitError, runner, simulate, trajectory
@@ -30,24 +30,7 @@ def same(first, second, count=None):
 
 
 @pytest.mark.parametrize(
-    ("problem", "x0", "mean"),
-    [
-        *((Problem(alpha, UNIT), 0, 1) for alpha in (1 - 1e-12, 1, 1 + 1e-12)),
-        (Problem(1, UNIT, epsilon=3), 0, 1 / 3),
-        (Problem(1.5, UNIT, epsilon=3), 0, 0.250750926),
-        (Problem(2, UNIT), 0, 0.5),
-        (Problem(2, UNIT, diffusion="1 + 0*x", epsilon=0.5), 0, 0.5),
-        (Problem(1.5, UNIT, diffusion=2, epsilon=0), 0, 0.5),
-        (Problem(0.01, UNIT), 0, 1.005706529),
-        (Problem(0.5, UNIT), 0.999, 0.238593308),
-        (Problem(1.5, UNIT), 0.999, 0.007111699),
-        (Problem(1.5, (1e6, 1e6 + 2)), 1e6 + 1, 0.752252778),
-        (Problem(1.5, (-1e-9, 1e-9)), 0, 2.378832155e-14),
-        (Problem(1.5, UNIT, 1, 0.001, 0), 0, 1),
-        (Problem(1.5, (0, 2), "-x*log(x)"), 1, 0.923569841),
-        (Problem(1.5, (0, 2), lambda x: -x * math.log(x)), 1, 0.923569841),
-    ],
-    ids=label,
+    ("problem", "x0", "mean"), [*EDGE_CASES, (Problem(2, UNIT, diffusion="1 + 0*x", epsilon=0.5), 0, 0.5)], ids=label
 )
 def test_edge_case_means(problem, x0, mean):
     sample = simulate(problem, x0, paths=50_000, seed=1)

@@ -3,7 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
-from references import OU, UNIT, label, name, rows
+from references import EDGE_CASES, OU, UNIT, label, name, rows
 
 from levymc import AccuracyWarning, InputError, Problem, pde
 from levymc.pde import exact
@@ -80,26 +80,7 @@ def test_kinks_are_found_without_a_hint(drift):
         assert_covers(solve(problem), x, formula(problem, x), 1e-9, 1e-11)
 
 
-@pytest.mark.parametrize(
-    ("problem", "x0", "mean"),
-    [
-        *((Problem(alpha, UNIT), 0, 1) for alpha in (1 - 1e-12, 1, 1 + 1e-12)),
-        (Problem(1, UNIT, epsilon=3), 0, 1 / 3),
-        (Problem(1.5, UNIT, epsilon=3), 0, 0.250750926),
-        (Problem(2, UNIT), 0, 0.5),
-        (Problem(1.5, UNIT, diffusion=2, epsilon=0), 0, 0.5),
-        (Problem(0.01, UNIT), 0, 1.005706529),
-        (Problem(0.5, UNIT), 0.999, 0.238593308),
-        (Problem(1.5, UNIT), 0.999, 0.007111699),
-        (Problem(1.5, (1e6, 1e6 + 2)), 1e6 + 1, 0.752252778),
-        (Problem(1.5, (-1e-9, 1e-9)), 0, 2.378832155e-14),
-        (Problem(1.5, UNIT, 1, 1, 0), 0, 0.761594156),
-        (Problem(1.5, UNIT, 1, 0.001, 0), 0, 1),
-        (Problem(1.5, (0, 2), lambda x: -x * math.log(x)), 1, 0.923569841),
-        (Problem(1.5, (0, 5), "x*(1 - 0.1*x) - 3*x/(1 + x)"), 2.5, 2.46408564),
-    ],
-    ids=label,
-)
+@pytest.mark.parametrize(("problem", "x0", "mean"), EDGE_CASES, ids=label)
 def test_edge_case_means(problem, x0, mean):
     assert pde.mean_exit_time(problem)(x0) == pytest.approx(mean, rel=1e-7, abs=0)
     assert pde.mean_exit_time(problem, method=pde.Trapezoid(4000))(x0) == pytest.approx(mean, rel=0.2, abs=0)
