@@ -26,10 +26,10 @@ class Adaptive(Stepper):
     """Steps that last a `fraction` of the time in which a path's distance to the wall changes by a factor.
 
     The drift follows the midpoint rule, and a Brownian-bridge test finds the exits of the Gaussian part
-    between steps. The bias is of first order: in the mean exit time, about `0.4 * fraction`.
+    between steps. The bias is of first order: in the mean exit time, typically `0.4 * fraction`.
 
     Args:
-        fraction: Above 0 and at most 1. The cost of a path is about `3 / fraction` steps.
+        fraction: Above 0 and at most 1. The cost of a path is typically `3 / fraction` steps.
         resolution: The shortest length next to a wall that matters, such as the width of a thin target.
             Steps shrink at the full rate down to it, and more slowly below.
 
