@@ -46,7 +46,8 @@ def as_completed(work: Callable[[J], T], jobs: Sequence[J], n_jobs: int, descrip
     """Each job's index and result, as it finishes."""
     if not jobs:
         return
-    parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="3 * n_jobs")
+    # With more jobs waiting than its queue holds, loky prints a traceback when it is interrupted.
+    parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="2 * n_jobs")
     with progress.task(description, len(jobs)) as advance, _thread_pools().limit(limits=1):
         for result in parallel(joblib.delayed(_run)(work, index, job) for index, job in enumerate(jobs)):
             yield result

@@ -21,8 +21,8 @@ MAX_STEPS = 3e10
 MAX_THREADS = 1024
 # A run of a few paths may not spend the whole limit on them: refusing it would take minutes.
 _STEPS_A_PATH = MAX_STEPS / 10_000
-# Chunks depend on the number of paths alone, so that sums over them don't depend on the threads.
-_CHUNKS, _CHUNK_SIZES = 16, (256, 16_384)
+# A chunk ends with lanes idle, which costs a tenth of its time at the middle size and little at the largest.
+_SMALLEST, _MIDDLE, _LARGEST = 128, 2048, 16_384
 
 
 def thread_count(threads: object) -> int:
@@ -47,10 +47,14 @@ def run_chunks(
     *,
     threads: int,
     allowance: float,
+    pieces: int = 16,
 ) -> Iterator[T]:
-    """What `digest` makes of each chunk, in order. Memory does not grow with the number of paths."""
+    """What `digest` makes of each chunk, in order. Memory does not grow with the number of paths.
+
+    The chunks depend on the paths and on `pieces`, not on the threads, and so do sums over them.
+    """
     key, stop = seeds.key(seed), np.zeros(1, dtype=np.bool_)
-    size = min(max(math.ceil(len(paths) / _CHUNKS), _CHUNK_SIZES[0]), _CHUNK_SIZES[1])
+    size = math.ceil(np.clip(max(len(paths) / pieces, min(len(paths) / 2, _MIDDLE)), _SMALLEST, _LARGEST))
 
     def work(part: range) -> T:
         chunk = machine.run(key, part, allowance, stop)

@@ -54,7 +54,7 @@ def validate(**given: Any) -> int:
 @options.value("--t", "times", metavar="T", multiple=True, help="A time for the survival. Repeatable. [the mean]")
 @options.output("the profiles as .csv, or the table as .json or .html")
 def solve(**given: Any) -> int:
-    """Solve for the moments, escape probabilities, laws and decay rates.
+    """Solve for moments, probabilities, laws and decay rates.
 
     \b
     levymc solve --alpha 1.5 --domain -1 1 --drift -x --x0 0.5 --out profile.csv
@@ -124,9 +124,10 @@ def sweep(**given: Any) -> int:
 @options.value("--n-jobs", metavar="N", default="-1", help="Worker processes. [every core]")
 @options.as_json
 def paper(**given: Any) -> int:
-    """Draw the figures of Gao, Duan, Li and Song, checked by simulation.
+    """Draw the paper's figures, checked by simulation.
 
-    The exit status is 1 if a point disagrees, and otherwise 0: a few points are beyond any simulation.
+    The paper is by Gao, Duan, Li and Song. The exit status is 1 if a point disagrees, and otherwise 0,
+    since a few points are beyond any simulation.
 
     \b
     levymc paper --out figures --figure ep3

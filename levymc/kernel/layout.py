@@ -18,7 +18,6 @@ MASK_WORDS = LANES // 64
     # The angles of the stable variate: see noise.stable_settings.
     ANGLE_ZERO,
     ANGLE_SLOPE,
-    ANGLE_FLIP,
     ANGLE_LOW,
     ANGLE_HIGH,
     ANGLE_ABOVE,
@@ -42,7 +41,7 @@ MASK_WORDS = LANES // 64
     EPSILON_VARIES,
     BAD_POINT,  # outputs: the last two points of a lane in which a coefficient failed
     EARLIER_POINT,
-) = range(29)
+) = range(28)
 # One bit a lane, in 64-bit words.
 EVENTS = 32  # lanes for which the last stage needs scalar attention
 DONE = EVENTS + MASK_WORDS  # lanes whose path has ended

@@ -37,9 +37,8 @@ def stable_settings(alpha: float, skew: float) -> dict[int, float]:
         at.CAUCHY_SKEW: (alpha == 1) * skew * 2 * LN2 / math.pi,
         at.ANGLE_ZERO: down / alpha,
         at.ANGLE_SLOPE: abs(1 - alpha),
-        at.ANGLE_FLIP: alpha > 1,
-        at.ANGLE_LOW: down if alpha <= 1 else max(1 - up, 0.0),
-        at.ANGLE_HIGH: up if alpha <= 1 else max(1 - down, 0.0),
+        at.ANGLE_LOW: down if alpha <= 1 else max(1 - down, 0.0),
+        at.ANGLE_HIGH: up if alpha <= 1 else max(1 - up, 0.0),
         at.ANGLE_ABOVE: max(1 - up, 0.0),
         at.ANGLE_BELOW: min(down - 1, 0.0),
         at.INTENSITY: math.hypot(1, tilt),
@@ -59,28 +58,23 @@ def _exponential(block: Block) -> None:
     block[at.SCRATCH_1] = log2_finish(block[at.SCRATCH_1], block[at.SCRATCH_2]) * -LN2
 
 
-def _cos_v(u: Reals) -> Reals:
-    return sin_pi(minimum(u, 1 - u))
-
-
 def _angles(block: Block) -> None:
     u, alpha, slope = block[at.SCRATCH_0], block.setting(at.ALPHA), block.setting(at.ANGLE_SLOPE)
     # cos(V - A) = sin(pi low) = sin(pi high), where low + high = 1 and each is a sum of positive terms.
-    rising = abs(u - block.setting(at.ANGLE_FLIP))
-    low = fma(rising, slope, block.setting(at.ANGLE_LOW))
-    high = fma(1 - rising, slope, block.setting(at.ANGLE_HIGH))
+    low = fma(u, slope, block.setting(at.ANGLE_LOW))
+    high = fma(1 - u, slope, block.setting(at.ANGLE_HIGH))
     ratio = block[at.SCRATCH_1] / sin_pi(minimum(low, high))
-    block[at.SCRATCH_1] = ratio
+    block[at.SCRATCH_0], block[at.SCRATCH_1] = minimum(u, 1 - u), ratio
     # A / pi may pass 1/2 or -1/2, and its distances to 1 and -1 then stand in for it.
     angle = alpha * (u - block.setting(at.ANGLE_ZERO))
     above = fma(alpha, 1 - u, block.setting(at.ANGLE_ABOVE))
-    below = fma(-alpha, u, block.setting(at.ANGLE_BELOW))
+    below = fma(-u, alpha, block.setting(at.ANGLE_BELOW))
     block[at.JUMP] = sin_pi(maximum(minimum(angle, above), below)) * ratio
 
 
 def _base(block: Block) -> None:
     scale = block[at.DT] * block.setting(at.INTENSITY)
-    block[at.SCRATCH_1] = scale / (block[at.SCRATCH_1] * _cos_v(block[at.SCRATCH_0]))
+    block[at.SCRATCH_1] = scale / (block[at.SCRATCH_1] * sin_pi(block[at.SCRATCH_0]))
 
 
 def _exponent(block: Block) -> None:
@@ -100,7 +94,7 @@ def _skewed_cauchy(block: Block) -> None:
     """At alpha = 1 a skewed law has a formula of its own, and its scale s adds `(2/pi) skew s log s`."""
     u, skew = block[at.SCRATCH_0], block.setting(at.SKEW)
     scale = maximum(block[at.DT] * block.setting(at.INTENSITY), 1e-280)
-    weight = fma(skew, fma(u, 2, -1), 1) / _cos_v(u)
+    weight = fma(skew, fma(u, 2, -1), 1) / sin_pi(minimum(u, 1 - u))
     logarithm = log2(weight * scale / block[at.SCRATCH_1])
     block[at.JUMP] = scale * fma(weight, sin_pi(u - 0.5), logarithm * block.setting(at.CAUCHY_SKEW))
 

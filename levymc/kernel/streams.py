@@ -1,4 +1,7 @@
-"""Random streams. Each path has its own xoshiro256++ (Blackman and Vigna), seeded from the run's key."""
+"""Random streams. Each path has its own xoshiro256+ (Blackman and Vigna), seeded from the run's key.
+
+That is their generator for floating point: only its lowest three bits are weak, and a uniform drops twelve.
+"""
 
 from typing import Any
 
@@ -21,7 +24,7 @@ def draw(block: Block, *rows: int) -> None:
     """Fill each row with uniforms on (0, 1): odd multiples of 2^-53, so that `1 - u` is exact."""
     a, b, c, d = (block[row].as_words() for row in _STATE)
     for row in rows:
-        block[row] = _uniform(_rotated(a + d, 23) + a)
+        block[row] = _uniform(a + d)
         c, d, shifted = c ^ a, d ^ b, b << 17
         a, b, c, d = a ^ d, b ^ c, c ^ shifted, _rotated(d, 45)
     for row, word in zip(_STATE, (a, b, c, d), strict=True):

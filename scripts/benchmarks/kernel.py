@@ -11,23 +11,23 @@ DRIFTS = ("-sin(x)", "-tanh(x)", "1 - exp(x)")
 
 
 def run(settings):
-    paths = settings.size(8000, least=200)
+    paths = settings.size(32_000, least=200)
 
     def ours(stepper, **changes):
         problem = Problem(ALPHA, (-1, 1), "-x").replace(**changes)
         return lambda: simulate(problem, 0, paths=paths, seed=1, stepper=stepper, threads=1).steps.sum()
 
     contestants = {
-        "scalar": lambda: peers.scalar_numba(ALPHA, DT, paths // 16, 1.0).sum() / DT,
+        "scalar": lambda: peers.scalar_numba(ALPHA, DT, paths // 32, 1.0).sum() / DT,
         "euler": ours(Euler(DT)),
         "skewed": ours(Euler(DT), skew=0.5),
         "adaptive": ours(Adaptive(0.004)),
         "numpy": lambda: peers.plain_numpy(ALPHA, 10 * DT, paths, 1.0).sum() / (10 * DT),
         **{drift: ours(Euler(DT), drift=drift) for drift in DRIFTS},
-        "scipy": lambda: levy_stable.rvs(ALPHA, 0, size=25 * paths).size,
-        "variates": lambda: stable_variates(ALPHA, 125 * paths, seed=1).size,
+        "scipy": lambda: levy_stable.rvs(ALPHA, 0, size=8 * paths).size,
+        "variates": lambda: stable_variates(ALPHA, 32 * paths, seed=1).size,
     }
-    seconds = by_turns(contestants, settings.size(25))
+    seconds = by_turns(contestants, settings.size(11))
     for measure, slow, fast, least in (
         ("Euler step, against scalar numba", "scalar", "euler", 30 if settings.is_wide else 15),
         ("adaptive step, against that scalar step", "scalar", "adaptive", 15 if settings.is_wide else 8),

@@ -56,7 +56,7 @@ def test_the_generators_give_their_published_outputs():
     buffer, drawing = new_buffer(at.BANK_1, {}), stage(lambda block: draw(block, at.SCRATCH_0))
     buffer.view(np.uint64)[at.BANK_0 + at.STATE_0 + at.LANES * np.arange(4)] = [1, 2, 3, 4]
     step = numba.njit(lambda buffer: drawing(buffer, at.BANK_0, 1))
-    for word in (41943041, 58720359, 3588806011781223, 3591011842654386, 9228616714210784205):
+    for word in (5, 211106232532999, 211106635186183, 9223759065350669058, 9250833439874351877):
         step(buffer)
         assert buffer[at.BANK_0 + at.SCRATCH_0] == ((word >> 12) + 0.5) * 2.0**-52
 
