@@ -66,7 +66,9 @@ def simulate(
         # Nothing is summed here, so the chunks may be as few as keep the threads busy.
         pieces = 4 * threads if threads > 1 else 1
         with progress.task("simulating", paths) as advance:
-            for done in runner.run_chunks(machine, seed, range(paths), keep, threads=threads, allowance=allowance, pieces=pieces):
+            for done in runner.run_chunks(
+                machine, seed, range(paths), keep, threads=threads, allowance=allowance, pieces=pieces
+            ):
                 advance(done)
     limit = None if horizon == math.inf else horizon
     return Sample(times, landings, ~np.isnan(landings), steps, problem, x0, stepper, limit, seed)
