@@ -14,13 +14,13 @@ STEPPER_KEYS = ("stepper", "dt", "fraction", "resolution")
 METHOD_KEYS = ("method", "tol", "cells", "corrected", "stencil", "linear_solver")
 KEYS = (
     *FIELDS,
-    *("x0", "targets", "seed", "rtol", "atol", "level", "paths", "t_max", "threads", "max_steps", "laws"),
+    *("x0", "targets", "seed", "rtol", "atol", "level", "paths", "t_max", "times", "threads", "max_steps", "laws"),
     *STEPPER_KEYS,
     *METHOD_KEYS,
     *("over", "n_jobs", "simulate"),
 )
 # As on the command line.
-_SYNONYMS = {"target": "targets", "param": "params"}
+_SYNONYMS = {"target": "targets", "param": "params", "t": "times"}
 
 
 def read_problem_file(path: Path) -> dict[str, Any]:

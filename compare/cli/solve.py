@@ -29,7 +29,7 @@ def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given)
     problem = settings.problem()
     solver, starts = Solver(problem, chosen(problem, settings.built("method"))), settings.starts(problem)
-    times = [checks.non_negative("t", t) for t in settings.get("times", ())]
+    times = [checks.non_negative("t", t) for t in np.ravel(settings.get("times", ())).tolist()]
     profiled = [
         MEAN,
         *escapes(domain.targets(settings.get("targets", "right"), problem.intervals)),
