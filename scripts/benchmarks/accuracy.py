@@ -3,6 +3,7 @@
 The squared error is `bias² + variance / paths`. Each simulator's bias is measured at coarse steps, where
 it is large, and continued by its known power of the step. That gives the step and the number of paths
 that reach the error soonest. The simulator is then timed at that step, on a share of those paths.
+The ladder is the estimator of `validate`; the error of a long run of it is counted as its bias.
 """
 
 import math
@@ -11,14 +12,18 @@ from functools import partial
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.timing import Result, by_turns
-from levymc import Adaptive, Euler, Problem, simulate
+from benchmarks.timing import Result, by_turns, ratio
+from levymc import Adaptive, Euler, Problem, seeds, simulate
 from levymc.compare import drawing
+from levymc.compare.evidence import Sampled
+from levymc.compare.measures import MEAN
+from levymc.compare.rungs import Task, rung_of
 from levymc.pde import exact
 
 ALPHA, ERROR = 1.5, 0.005
 PROBLEM = Problem(ALPHA, (-1, 1))
 TRUTH = exact.mean_exit_time(PROBLEM, 0)
+LADDER = "levymc, ladder"
 
 
 def ours(stepper, step, paths):
@@ -31,33 +36,60 @@ def best(coarse, bias, power, variance, error):
     return coarse * (error * math.sqrt(share) / bias) ** (1 / power), variance / (error**2 * (1 - share))
 
 
+def fixed_step(simulator, coarse, power, share, error, settings):
+    """The contestant, whose unit of work is the whole answer, and what it runs."""
+    times = simulator(coarse, settings.size(2e6 if power == 1 else 2e5)) / TRUTH
+    step, paths = best(coarse, abs(times.mean() - 1), power, times.var() / times.mean() ** 2, error)
+    # The work done is counted in simulated time, which is far steadier than a count of paths.
+    return (
+        lambda: simulator(step, max(int(paths * share), 10)).sum() / TRUTH / paths,
+        f"{paths:,.0f} paths at step {step:.2g}",
+    )
+
+
+def ladder(error, settings):
+    """The three rungs of `validate`, with the paths split between them by their variances and costs."""
+    task = Task(PROBLEM, 0.0, [MEAN], 1, math.inf)
+
+    def climb(counts):
+        rungs = [rung_of(task, Adaptive(0.1), seeds.resolved(None), index) for index in range(3)]
+        for rung, count in zip(rungs, counts, strict=True):
+            rung.extend_to(int(count), math.inf)
+        return rungs, Sampled(tuple(rung.tallies[0] for rung in rungs), TRUTH)
+
+    rungs, evidence = climb([settings.size(count) for count in (4e6, 5e5, 2e5)])
+    costs = np.array([rung.cost for rung in rungs])
+    spreads = np.array(evidence.weights) * [tally.std_error * math.sqrt(tally.size) for tally in evidence.tallies]
+    variance = (error * TRUTH) ** 2 - (evidence.estimate - TRUTH) ** 2
+    counts = np.ceil(spreads / np.sqrt(costs) * (spreads * np.sqrt(costs)).sum() / variance)
+    return lambda: bool(climb(counts)), " + ".join(f"{count:,.0f}" for count in counts) + " paths"
+
+
 def run(settings):
-    # name: the simulator; a coarse step, and the power of the step in its bias; the share of paths timed
-    entrants = {
+    # The simulator; a coarse step, and the power of the step in its bias; the share of the paths that is timed.
+    stepped = {
         "levymc, Adaptive": (partial(ours, Adaptive), 0.05, 1, 1),
         "levymc, Euler": (partial(ours, Euler), 0.01, 1 / ALPHA, 0.05),
         "scalar numba": (partial(peers.scalar_numba, ALPHA), 0.01, 1 / ALPHA, 0.005),
         "NumPy": (partial(peers.plain_numpy, ALPHA), 0.01, 1 / ALPHA, 0.05),
     }
     if peers.HAS_SSM:
-        entrants["ssm-simulators"] = (partial(peers.ssm_simulators, ALPHA), 0.01, 1 / ALPHA, 0.01)
-    plans, contestants, error = {}, {}, ERROR * (10 if settings.quick else 1)
-    for name, (simulator, coarse, power, share) in entrants.items():
-        times = simulator(coarse, settings.size(2e6 if power == 1 else 2e5)) / TRUTH
-        bias = abs(times.mean() - 1)
-        plans[name] = step, paths = best(coarse, bias, power, times.var() / times.mean() ** 2, error)
-        timed = max(int(paths * share), 10)
-        # The work done is counted in simulated time, which is far steadier than a count of paths.
-        contestants[name] = lambda s=simulator, step=step, n=timed, paths=paths: s(step, n).sum() / TRUTH / paths
-    seconds = {name: float(np.median(each)) for name, each in by_turns(contestants, settings.size(5)).items()}
-    for name, (step, paths) in plans.items():
-        detail = f"{seconds[name]:.3g} s: {paths:,.0f} paths at step {step:.2g}"
+        stepped["ssm-simulators"] = (partial(peers.ssm_simulators, ALPHA), 0.01, 1 / ALPHA, 0.02)
+    error = ERROR * (10 if settings.quick else 1)
+    plans = {LADDER: ladder(error, settings)} | {
+        name: fixed_step(*each, error, settings) for name, each in stepped.items()
+    }
+    rounds = by_turns({name: plan[0] for name, plan in plans.items()}, settings.size(7))
+    seconds = {name: float(np.median(each)) for name, each in rounds.items()}
+    for name, (_, detail) in plans.items():
         least = 200 if name == "ssm-simulators" else None
-        yield Result(f"{name}, against Adaptive", seconds[name] / seconds["levymc, Adaptive"], least, detail=detail)
+        yield Result(
+            f"{name}, against the ladder", ratio(rounds, name, LADDER), least, None, f"{seconds[name]:.3g} s: {detail}"
+        )
     if not peers.HAS_SSM:
-        yield Result("ssm-simulators, against Adaptive", None, detail="not installed")
+        yield Result("ssm-simulators, against the ladder", None, detail="not installed")
     if settings.plots:
-        plot(seconds, {name: entrant[2] for name, entrant in entrants.items()}, error, settings.plots)
+        plot(seconds, {LADDER: math.inf} | {name: each[2] for name, each in stepped.items()}, error, settings.plots)
 
 
 def plot(seconds, powers, error, folder):

@@ -43,7 +43,7 @@ def run(settings):
     compare.validate(PROBLEM, 0, paths=10)  # the solver keeps its operators, which must not count for either
     few, many = (
         peak_bytes(partial(compare.validate, PROBLEM, 0, seed=1, paths=n, stepper=coarse, rtol=0.3, threads=1))
-        for n in (3 * paths, 30 * paths)
+        for n in (4 * paths, 40 * paths)
     )
     yield Result(
         "memory of validate, for ten times the paths", round(many / few, 1), most=1, detail=f"{many / 1e6:.1f} MB"
