@@ -1,6 +1,6 @@
 """Measure levymc beside its peers, as ratios within one run.
 
-    .venv/bin/python scripts/benchmark.py                        # about six minutes
+    .venv/bin/python scripts/benchmark.py                        # about five minutes
     .venv/bin/python scripts/benchmark.py --only kernel solver --plots docs/figures
 
 Contestants take turns, and a ratio is the median over the rounds, so that a busy machine slows all alike.
