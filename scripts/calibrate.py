@@ -160,8 +160,9 @@ def main():
         if options.log and options.log.exists()
         else []
     )
+    chosen = cases(options.groups)
     deadline = time.monotonic() + 60 * options.minutes
-    tasks = turns(cases(options.groups), options.rtol, runs, deadline, options.longest)
+    tasks = turns(chosen, options.rtol, runs, deadline, options.longest)
     parallel = Parallel(options.jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="n_jobs")
     for record in parallel(tasks):
         runs.append(record)

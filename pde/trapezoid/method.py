@@ -38,7 +38,7 @@ class Trapezoid(Method):
     >>> from levymc import Problem, pde
     >>> u = pde.mean_exit_time(Problem(alpha=1.5, domain=(-1, 1)), method=Trapezoid(160))
     >>> print(f"{u(-0.5):.9f} ± {u.error(-0.5):.0e}")
-    0.605386137 ± 1e-03
+    0.605386137 ± 9e-04
     """
 
     cells: int

@@ -16,7 +16,7 @@ CHEAP = Problem(0.5, UNIT, "-x")
 
 def assert_holds(report, *truths):
     compare.assert_agrees(report)
-    assert ((report.table.low <= truths) & (truths <= report.table.high)).all()
+    assert ((report.table.low <= list(truths)) & (report.table.high >= list(truths))).all()
 
 
 @pytest.mark.parametrize("row", [rows("basic")[index] for index in (0, 4, 6, 8, 16, 21)], ids=name)
