@@ -6,7 +6,7 @@ from typing import Any
 
 from levymc import checks, domain
 from levymc.compare.evidence import Sampled
-from levymc.compare.intervals import clopper_pearson
+from levymc.compare.intervals import either_fate
 from levymc.compare.tally import Tally
 from levymc.errors import warn
 from levymc.sample import Sample
@@ -61,7 +61,7 @@ def escape_probability(sample: Sample, target: Any = "right", *, level: float = 
     share, unfinished = hits / paths, paths - int(sample.exited.sum())
     if not domain.inside(sample.problem.intervals, sample.x0):
         return Estimate(share, 0.0, share, share)
-    low, high = clopper_pearson(hits, paths, risk)[0], clopper_pearson(hits + unfinished, paths, risk)[1]
+    low, high = either_fate(hits, unfinished, paths, risk)
     return Estimate(share, math.sqrt(share * (1 - share) / paths), low, high)
 
 

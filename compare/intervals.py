@@ -22,6 +22,11 @@ def clopper_pearson(hits: int, trials: int, risk: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def either_fate(hits: int, unfinished: int, trials: int, risk: float) -> tuple[float, float]:
+    """The exact interval for a probability, whether all of the unfinished trials would have hit or none."""
+    return clopper_pearson(hits, trials, risk)[0], clopper_pearson(hits + unfinished, trials, risk)[1]
+
+
 def probability_reach(terms: Terms, risk: float) -> Reach:
     """For values that are -1, 0 or 1: exact intervals for each count, combined in quadrature (Newcombe)."""
     below, above = [], []

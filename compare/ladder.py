@@ -44,8 +44,7 @@ class Ladder:
         self.advice = ""
 
     def evidence(self, index: int) -> Sampled:
-        order = self.task.measures[index].order
-        longest = math.factorial(order) * self._longest**order if order else None
+        longest = self.task.measures[index].largest_mean(self._longest)
         return Sampled(tuple(rung.tallies[index] for rung in self.rungs), longest, self.advice)
 
     def _add_rung(self, paths: int | None = None) -> None:

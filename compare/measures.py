@@ -40,6 +40,10 @@ class Measure:
         """As a report calls it. A moment of `min(tau, t)` must not pass for one of tau."""
         return f"restricted_{self.quantity}" if self.order and self.t is not None else self.quantity
 
+    def largest_mean(self, longest: float) -> float | None:
+        """A bound on this moment from any start, given that on the mean exit time. None for a probability."""
+        return math.factorial(self.order) * longest**self.order if self.order else None
+
     def values(self, times: Floats, landings: Floats) -> Floats:
         """Each path's value. One that is still inside has a NaN landing, and an infinite time will do for it."""
         if self.order:

@@ -11,7 +11,7 @@ from levymc.compare import measures as measuring
 from levymc.compare.commands import python_call
 from levymc.compare.diagnosis import Observed, diagnosed
 from levymc.compare.evidence import Evidence, Known, Sampled
-from levymc.compare.intervals import clopper_pearson
+from levymc.compare.intervals import either_fate
 from levymc.compare.measures import Measure, Solver
 from levymc.compare.outside_paths import OutsidePaths, outside_paths
 from levymc.compare.records import options_record
@@ -112,13 +112,9 @@ def _evidence(solver: Solver, measure: Measure, paths: OutsidePaths, risk: float
     tally = Tally.of(measure.values(paths.times, paths.landings))
     unfinished = int(np.isinf(paths.times).sum())
     if unfinished and paths.horizon is None:
-        hits = tally.signs[0]
-        low, high = (
-            clopper_pearson(hits, tally.size, risk)[0],
-            clopper_pearson(hits + unfinished, tally.size, risk)[1],
-        )
+        low, high = either_fate(tally.signs[0], unfinished, tally.size, risk)
         return Known(
             (low + high) / 2, (high - low) / 2, "the interval spans both fates of the unfinished paths; give t_max"
         )
     longest = min(float(solver.profile(1).values.max()), paths.horizon or math.inf)
-    return Sampled((tally,), math.factorial(measure.order) * longest**measure.order if measure.order else None)
+    return Sampled((tally,), measure.largest_mean(longest))
