@@ -1,0 +1,102 @@
+"""Programs and files from a released commit keep working. scripts/freeze.py wrote each folder of released/."""
+
+import json
+import runpy
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from references import ROOT
+
+from levymc import compare
+from levymc.compare.sample_files import read_paths
+from levymc.compare.store import Store
+from levymc.compare.verdict import Standard, judged
+
+RELEASES = sorted(Path(__file__).with_name("released").iterdir())
+TODAY = runpy.run_path(str(ROOT / "scripts" / "freeze.py"))["interface"]()
+pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
+def stored(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+def accepts(new, old):
+    """Whether every call that fits the old parameters fits the new ones, and means the same."""
+    positional = [each for each in old if each[1] == "POSITIONAL_OR_KEYWORD"]
+    by_name = {name: (kind, default) for name, kind, default in new}
+    added = [by_name[name] for name in by_name.keys() - {each[0] for each in old}]
+    return (
+        [each[:2] for each in new[: len(positional)]] == [each[:2] for each in positional]
+        and all(name in by_name and default in (None, by_name[name][1]) for name, _, default in old)
+        and all(default is not None or kind.startswith("VAR") for kind, default in added)
+    )
+
+
+def keys(value, path=""):
+    """The path of every key in some JSON."""
+    if isinstance(value, list):
+        return set().union(*(keys(each, path) for each in value))
+    if isinstance(value, dict):
+        return {path}.union(*(keys(each, f"{path}.{key}") for key, each in value.items()))
+    return {path}
+
+
+def test_every_name_takes_the_arguments_that_it_took(release):
+    names = stored(release, "interface")["names"]
+    assert not [
+        name for name, old in names.items() if name not in TODAY["names"] or not accepts(TODAY["names"][name], old)
+    ]
+    old = names["levymc.simulate"]
+    renamed, required = [*old[:-1], ["limit", *old[-1][1:]]], [*old, ["more", "KEYWORD_ONLY", None]]
+    assert not any(accepts(broken, old) for broken in (old[1::-1] + old[2:], renamed, required))
+
+
+def test_every_command_keeps_its_options(release):
+    for command, options in stored(release, "interface")["commands"].items():
+        assert options.items() <= TODAY["commands"][command].items()
+
+
+@pytest.mark.parametrize("name", ["report", "solve", "simulate", "check", "sweep"])
+def test_a_command_gives_the_keys_and_the_references_that_it_gave(release, name, levymc):
+    shutil.copytree(release, ".", dirs_exist_ok=True)
+    status, output, errors = levymc(f"{stored(release, 'interface')['lines'][name]} --json")
+    old, new = stored(release, name), json.loads(output)
+    assert (status, new["verdict"]) == (3 if old["verdict"] == "inconclusive" else 0, old["verdict"]), errors
+    assert keys(old) <= keys(new)
+    assert old["problem"].items() <= new["problem"].items()
+    for before, now in zip(old["rows"], new["rows"], strict=True):
+        assert (now["quantity"], now["target"]) == (before["quantity"], before["target"])
+        assert now["reference"] == (before["reference"] and pytest.approx(before["reference"], rel=1e-7))
+    for path in (release / "store").iterdir():
+        assert Path("store", path.name).read_bytes() == path.read_bytes()
+
+
+@pytest.mark.parametrize("name", ["report", "check"])
+def test_a_report_opens_whole(release, name):
+    report, old = compare.Report.from_json((release / f"{name}.json").read_text()), stored(release, name)
+    again = json.loads(report.to_json())
+    assert all(again[key] == old[key] for key in old.keys() - {"version", "format"})
+    assert report.problem.params == old["problem"]["params"]
+    assert report.plot(quantity="landing").lines
+    assert "<img" in report.to_html()
+
+
+@pytest.mark.parametrize("name", ["sample.csv", "sample.npz"])
+def test_a_sample_opens_whole(release, name):
+    columns, written = read_paths(release / name, {}).columns, np.load(release / "sample.npz")
+    assert columns.keys() == {"time", "landing", "exited"}
+    for column, values in columns.items():
+        np.testing.assert_array_equal(values, written[column])
+
+
+def test_a_store_opens_whole(release, tmp_path):
+    store = Store(shutil.copytree(release / "store", tmp_path / "store"))
+    findings = [each for path in (release / "store").iterdir() for each in store.load(path.stem).findings]
+    old = stored(release, "sweep")
+    rows = sorted(judged(findings, Standard(old["options"]["rtol"])), key=lambda row: row.reference)
+    for row, before in zip(rows, sorted(old["rows"], key=lambda row: row["reference"]), strict=True):
+        assert (row.reference, row.verdict) == (before["reference"], before["verdict"])
+        assert (row.estimate, row.low) == pytest.approx((before["estimate"], before["low"]), rel=1e-9)
