@@ -4,18 +4,21 @@ import hashlib
 import itertools
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import levymc
 from levymc import checks, seeds
 from levymc.compare.validation import Request, findings_for
 from levymc.compare.verdict import Finding
-from levymc.errors import InputError, collected_warnings, did_you_mean, shown
+from levymc.errors import InputError, collected_warnings, shown
 from levymc.fingerprint import fingerprint
-from levymc.problem import FIELDS, Problem
+from levymc.problem import COEFFICIENTS, FIELDS, Problem, identity, probed_values, suggestion, unused_params
 
 Case = dict[str, Any]
 
@@ -43,12 +46,10 @@ def cases_of(problem: Problem, grid: Any) -> list[Case]:
     else:
         raise InputError(f"grid must be a dict of lists, or a list of up to {MAX_CASES:,} dicts, not {shown(grid)}")
     cases = [_flattened(case) for case in listed]
-    known = [*FIELDS[:-1], *problem.params, "x0"]
+    known = [*(name for name in FIELDS if name != "params"), *problem.params, "x0"]
     for name in dict.fromkeys(name for case in cases for name in case):
         if name not in known:
-            raise InputError(
-                f"grid names {name!r}, which is not x0, a field or a param.{did_you_mean(str(name), known)}"
-            )
+            raise InputError(f"grid names {name!r}, which is not x0, a field or a param.{suggestion(str(name), known)}")
     return cases
 
 
@@ -66,8 +67,37 @@ def _canonical(value: Any) -> Any:
     return str(value) if isinstance(value, str) else value
 
 
+def changes_of(case: Case) -> Case:
+    """What a case changes in the problem."""
+    return {name: value for name, value in case.items() if name != "x0"}
+
+
 def digest_of(case: Case) -> str:
     return fingerprint([(name, fingerprint(case[name])) for name in sorted(case)])
+
+
+def key_of(problem: Problem, case: Case) -> str:
+    """A digest that differs between cases whose answers may differ. A function counts by its code and its values."""
+    if any(map(callable, case.values())):
+        with collected_warnings(), suppress(Exception):  # the case fails again when it is run, and says why then
+            return fingerprint([digest_of(case), identity(problem.replace(**changes_of(case)))])
+    return digest_of(case)
+
+
+def _stream_name(changed: Problem, changes: Case) -> str:
+    """Names a case's random streams. A function counts by its values alone, rounded so that all machines agree."""
+    functions = [name for name in COEFFICIENTS if callable(getattr(changed, name))]
+    if not changes.keys() & functions:
+        return digest_of(changes)
+    rounded = (np.arcsinh(values).astype(np.float32) for values in probed_values(changed))
+    return digest_of(changes | {name: each for name, each in zip(functions, rounded, strict=True) if name in changes})
+
+
+def unused_in_all(problem: Problem, cases: list[Case]) -> list[str]:
+    """A message for each param that no case uses."""
+    fields = [name for name in FIELDS if name not in problem.params]
+    stated = {id(value): value for case in cases for name in fields for value in [case.get(name, vars(problem)[name])]}
+    return unused_params(problem.params, stated.values())
 
 
 @cache
@@ -92,14 +122,15 @@ class Plan:
     def run(self, case: Case) -> Outcome:
         if engine() != self.engine:
             return Outcome([], [], "failed: this worker has another version of levymc; install the same one on all")
-        # Each start has its own streams anyway, so a start gives the same bits whether it is swept or not.
-        changes = {name: value for name, value in case.items() if name != "x0"}
-        seed = seeds.named(self.seed, digest_of(changes))
         with collected_warnings() as warnings:
             try:
-                starts = checks.starts(case.get("x0", self.x0))
-                findings = findings_for(self.problem.replace(**changes), starts, seed, self.request, MARGIN)
+                starts, changes = checks.starts(case.get("x0", self.x0)), changes_of(case)
+                problem = self.problem.replace(**changes)
+                # Each start has its own streams anyway, so a start gives the same bits whether it is swept or not.
+                seed = seeds.named(self.seed, _stream_name(problem, changes))
+                findings = findings_for(problem, starts, seed, self.request, MARGIN)
             except Exception as error:  # the other cases go on
                 kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
                 return Outcome([], warnings, f"failed: {kind}{' '.join(str(error).split())}")
-        return Outcome(findings, list(dict.fromkeys(warnings)))
+        idle = unused_in_all(problem, [{}])  # another case may use them, so the sweep judges that
+        return Outcome(findings, [message for message in dict.fromkeys(warnings) if message not in idle])

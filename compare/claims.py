@@ -16,12 +16,13 @@ from levymc.compare.records import options_record
 from levymc.compare.report import Report
 from levymc.compare.validation import finding
 from levymc.compare.verdict import Standard, judged
-from levymc.errors import InputError, shown
+from levymc.errors import InputError, shown, warnings_once
 from levymc.pde.method import Method, chosen
 from levymc.problem import Problem
 from levymc.steppers.stepper import Stepper
 
 
+@warnings_once()
 def check_solution(
     problem: Problem,
     x0: float | Sequence[float],

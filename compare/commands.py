@@ -51,6 +51,7 @@ def validate_command(
     words += [word for pair in pairs for word in ("--domain", *pair)]
     words += _flags({name: getattr(problem, name) for name in (*COEFFICIENTS, "skew")})
     words += [word for name, value in problem.params.items() for word in ("--param", f"{name}={number_text(value)}")]
+    words += [word for point in problem.breakpoints for word in ("--breakpoint", point)]
     words += [word for x0 in starts for word in ("--x0", x0)]
     words += [word for target in targets if targets != ["right"] for word in ("--target", target)]
     words += _flags({"seed": seed, **plain(options)})

@@ -26,6 +26,15 @@ class Table:
     header: list[str]
     columns: list[list[str]]
     lines: list[int]
+    # Whether each column, and not each row, came from one line.
+    is_transposed: bool = False
+
+    def transposed(self) -> "Table":
+        return Table([""] * len(self.lines), [list(row) for row in zip(*self.columns, strict=True)], self.lines, True)
+
+    def lines_of(self, column: int) -> list[int]:
+        """The line of each cell in a column."""
+        return [self.lines[column]] * len(self.columns[column]) if self.is_transposed else self.lines
 
 
 def _split(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
@@ -68,6 +77,16 @@ def _find_header(lines: list[str], score: Callable[[list[str]], int]) -> tuple[i
     return found
 
 
+def _counts_columns(cells: list[str], below: list[str]) -> bool:
+    """Whether a line only numbers the columns, as pandas does for a table that has no names.
+
+    No path has the time 0. A count from 1 might be a path, unless the rows below are not whole numbers.
+    """
+    counted = cells[1:] if cells[:1] == [""] else cells  # the corner above a column of row numbers
+    starts = (0, 1) if len(counted) > 1 and any("." in line for line in below) else (0,)
+    return any(counted == [str(start + k) for k in range(len(counted))] for start in starts)
+
+
 def read_table(text: str, score: Callable[[list[str]], int], *, needs_header: bool) -> Table | None:
     """None if no line looks like the header. `score` counts the wanted names among a line's cells."""
     lines = text.split("\n")
@@ -77,7 +96,8 @@ def read_table(text: str, score: Callable[[list[str]], int], *, needs_header: bo
         if needs_header or first is None:
             return None
         separator = next((each for each in _SEPARATORS if each in lines[first].strip()), ";")
-        found = first - 1, separator, [""] * len(_cells(lines[first], separator))
+        top = _cells(lines[first], separator)
+        found = first - (not _counts_columns(top, lines[first + 1 : first + _HEAD])), separator, [""] * len(top)
     index, separator, header = found
     blank = f' \t"{separator}'
     numbers = [

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from levymc import domain
-from levymc.checks import Floats
+from levymc.coefficient import Given, bind
 from levymc.compare.measures import Measure, Solver
 from levymc.compare.verdict import DISAGREE, Row, Standard
 from levymc.errors import InputError, collected_warnings
@@ -74,31 +75,35 @@ def _model_slips(solver: Solver) -> Iterator[Slip]:
     problem, alpha = solver.problem, solver.problem.alpha
     has_gaussian, has_stable = (problem.coefficient(name).constant != 0 for name in ("diffusion", "epsilon"))
 
-    def changed(description: str, **changes: Callable[[Floats], Floats]) -> Slip:
-        fields = {name: _mapped(problem, name, change) for name, change in changes.items()}
+    def changed(description: str, power: float = 1.0, **factors: float) -> Slip:
+        fields = {name: _scaled(problem, name, factor, power) for name, factor in factors.items()}
         return Slip(description, Solver(problem.replace(**fields), solver.method))
 
     if has_stable and alpha != 1 and problem.coefficient("epsilon").constant != 1:
-        yield changed("epsilon used as an amplitude, eps dL for eps^(1/alpha) dL", epsilon=lambda e: e**alpha)
+        yield changed("epsilon used as an amplitude, eps dL for eps^(1/alpha) dL", power=alpha, epsilon=1.0)
     if problem.has_jumps:
-        yield changed("C_alpha left out of the jump measure", epsilon=lambda e: e / jump_constant(alpha))
+        yield changed("C_alpha left out of the jump measure", epsilon=1 / jump_constant(alpha))
     if has_gaussian:
-        yield changed("d used for d/2, so that the Gaussian noise is too large by √2", diffusion=lambda d: 2 * d)
-        yield changed("the Gaussian noise's scale too small by √2", diffusion=lambda d: d / 2)
-    for word, power in (("large", 1), ("small", -1)) if has_stable else ():
-        stable = {"epsilon": lambda e, power=power: e * 2 ** (power * alpha / 2)}
-        yield changed(f"the stable noise's scale too {word} by √2", **stable)
+        yield changed("d used for d/2, so that the Gaussian noise is too large by √2", diffusion=2.0)
+        yield changed("the Gaussian noise's scale too small by √2", diffusion=0.5)
+    for word, sign in (("large", 1), ("small", -1)) if has_stable else ():
+        stable = 2 ** (sign * alpha / 2)
+        yield changed(f"the stable noise's scale too {word} by √2", epsilon=stable)
         if has_gaussian:
-            gaussian = {"diffusion": lambda d, power=power: d * 2.0**power}
-            yield changed(f"the scale of all the noise too {word} by √2", **stable, **gaussian)
+            yield changed(f"the scale of all the noise too {word} by √2", epsilon=stable, diffusion=2.0**sign)
     yield Slip("left and right swapped", lambda measure, x0: solver(_mirrored(measure, problem), x0))
 
 
-def _mapped(problem: Problem, name: str, change: Callable[[Floats], Floats]) -> Any:
-    coefficient = problem.coefficient(name)
+def _scaled(problem: Problem, name: str, factor: float, power: float) -> Given:
+    """`factor * coefficient^power`. An expression stays one if it can, so that the solver still sees all of it."""
+    coefficient, given = problem.coefficient(name), getattr(problem, name)
     if coefficient.constant is not None:
-        return float(change(np.array(coefficient.constant)))
-    return lambda x: change(coefficient(np.atleast_1d(x)))
+        return float(factor * coefficient.constant**power)
+    if isinstance(given, str):
+        with suppress(InputError):  # it may pass a limit on length or nesting
+            bind(name, text := f"{factor!r}*({given})^{power!r}", {"alpha": problem.alpha, **problem.params})
+            return text
+    return lambda x: factor * coefficient(np.atleast_1d(x)) ** power
 
 
 def _mirrored(measure: Measure, problem: Problem) -> Measure:

@@ -54,6 +54,8 @@ def outside_paths(problem: Problem, t_max: float | None, **given: Any) -> Outsid
     times, landings = columns.get("times"), _landings(problem, columns)
     exited = _exited(problem, columns, landings, limit)
     if (clock := times) is not None:
+        if exited.all():  # some simulators give a side, or the nearer wall, even to a path that they cut
+            exited = ~(np.isfinite(clock) & (clock >= limit * (1 - _CLOCK_SLACK)))
         _refuse(exited & ~np.isfinite(clock), lambda i: f"its time is missing or infinite. {_IF_UNFINISHED}")
         _refuse(clock < 0, lambda i: f"its time, {clock[i]:g}, is negative")
     if landings is not None:

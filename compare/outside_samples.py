@@ -22,12 +22,13 @@ from levymc.compare.sketch import sketch_of
 from levymc.compare.tally import Tally
 from levymc.compare.validation import finding
 from levymc.compare.verdict import INCONCLUSIVE, Standard, judged
-from levymc.errors import InputError
+from levymc.errors import InputError, warnings_once
 from levymc.pde.method import Method, chosen
 from levymc.pde.moments import require_finite_mean
 from levymc.problem import Problem
 
 
+@warnings_once()
 def check_sample(
     problem: Problem,
     x0: float,
@@ -56,6 +57,7 @@ def check_sample(
         sides: -1 or 1, for those who record no landing.
         exited: False for a path that was cut short. Every quantity is then compared up to the first cut.
         t_max: When paths were cut. Without `exited`, a path at `t_max` with no landing outside is unfinished.
+            If that leaves none unfinished, every path at `t_max` is, whatever side or landing it carries.
 
     The other arguments are those of `validate`.
 

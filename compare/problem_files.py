@@ -6,7 +6,7 @@ from typing import Any
 
 from levymc.compare import files
 from levymc.errors import InputError, did_you_mean, shown
-from levymc.problem import FIELDS
+from levymc.problem import FIELDS, YIELDING_FIELDS
 
 FORMAT = 1
 MAX_BYTES = 1e6
@@ -19,8 +19,10 @@ KEYS = (
     *METHOD_KEYS,
     *("over", "n_jobs", "simulate"),
 )
+# Keys that are usual names for a param too.
+_ALSO_PARAMS = ("dt", "tol", "level", *YIELDING_FIELDS)
 # As on the command line.
-_SYNONYMS = {"target": "targets", "param": "params", "t": "times"}
+_SYNONYMS = {"target": "targets", "param": "params", "t": "times", "breakpoint": "breakpoints"}
 
 
 def read_problem_file(path: Path) -> dict[str, Any]:
@@ -43,6 +45,6 @@ def read_problem_file(path: Path) -> dict[str, Any]:
         if key in ("params", "over") and not isinstance(value, dict):
             raise InputError(f"{path}: {key} must be a table, such as [{key}], not {shown(value)}")
         settings[key] = value
-    if strays := [key for key in settings.get("params", {}) if key in KEYS and key not in ("dt", "tol", "level")]:
+    if strays := [key for key in settings.get("params", {}) if key in KEYS and key not in _ALSO_PARAMS]:
         raise InputError(f"{path}: {strays[0]} stands below [params], so TOML makes it a param. Move it above")
     return settings

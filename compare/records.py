@@ -24,7 +24,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.random.SeedSequence):
         return {"entropy": plain(value.entropy), "spawn_key": plain(value.spawn_key), "pool_size": value.pool_size}
     if isinstance(value, Problem):
-        return {name: plain(getattr(value, name)) for name in FIELDS}
+        return {name: plain(getattr(value, name)) for name in FIELDS if name != "breakpoints" or value.breakpoints}
     if isinstance(value, np.generic | np.ndarray):
         return plain(value.tolist())
     if isinstance(value, Mapping):

@@ -34,6 +34,8 @@ _WORDS = {
 }
 _WRITTEN = ("time", "landing", "exited", "steps")
 _BATCH = 50_000
+# A table with no header, more columns than this and fewer rows, has a path in each column.
+_MOST_COLUMNS = 8
 
 
 class PathColumns(NamedTuple):
@@ -55,15 +57,27 @@ def write_sample(path: Path, sample: Sample) -> None:
         write_csv(file, _WRITTEN, (row for batch in batches for row in zip(*batch, strict=True)))
 
 
-def read_paths(path: Path, named: Mapping[str, str]) -> PathColumns:
-    """`named` gives the header name, or the number from 1, of any column that does not have a usual name."""
+def read_paths(path: Path, named: Mapping[str, str], only_landings: Sequence[float] = ()) -> PathColumns:
+    """`named` gives the header name, or the number from 1, of any column that does not have a usual name.
+
+    `only_landings` are the walls, if paths can land nowhere else. They tell unnamed landings from sides.
+    """
     data = files.read_bytes(path, MAX_BYTES)
     is_binary = data.startswith((b"\x93NUMPY", b"PK")) or path.suffix.lower() in (".npy", ".npz")
     text = "" if is_binary else files.decoded(data, path)
     try:
-        return PathColumns(_from_arrays(data, named), None) if is_binary else _from_text(text, named)
+        found = PathColumns(_from_arrays(data, named, only_landings), None) if is_binary else _from_text(text, named)
+        _refuse_row_numbers(found.columns)
+        return found
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _refuse_row_numbers(columns: Mapping[str, Any]) -> None:
+    for name, values in columns.items():
+        is_counting = values.ndim == 1 and values.size > 9 and values.dtype.kind in "fiu" and values[0] in (0, 1)
+        if is_counting and (np.diff(values) == 1).all():
+            raise InputError(f"the column taken for the {name} only counts the rows. {_NAMING}")
 
 
 def _key(name: str) -> str:
@@ -114,24 +128,33 @@ def _from_text(text: str, named: Mapping[str, str]) -> PathColumns:
         first = next((line for line in text[:2000].split("\n") if line.strip()), None)
         seen = "The file is empty" if first is None else f"The first line is {first[:80]!r}. {_NAMING}"
         raise InputError(f"no header line has a column named {wanted}. {seen}")
+    is_sideways = not any(table.header) and len(table.header) > max(len(table.lines), _MOST_COLUMNS)
+    if is_sideways:
+        warn(
+            f"the table has more columns than rows, so each of its {len(table.lines)} rows is read as a column",
+            UserWarning,
+        )
+        table = table.transposed()
     places = _places(table.header, named)
     if not table.lines:
         raise InputError("there are no paths below the header")
     return PathColumns(
         {
-            name: numbers_in(table.columns[place], table.lines, name, _WORDS.get(name, {}))
+            name: numbers_in(table.columns[place], table.lines_of(place), name, _WORDS.get(name, {}))
             for name, place in places.items()
         },
-        table.lines,
+        None if is_sideways else table.lines,
     )
 
 
-def _from_arrays(data: bytes, named: Mapping[str, str]) -> dict[str, Floats]:
+def _from_arrays(data: bytes, named: Mapping[str, str], only_landings: Sequence[float]) -> dict[str, Floats]:
     try:
         loaded = np.load(io.BytesIO(data), allow_pickle=False)
         if isinstance(loaded, np.ndarray):
             arrays = (
-                {name: loaded[name] for name in loaded.dtype.names} if loaded.dtype.names else _unnamed(loaded, named)
+                {name: loaded[name] for name in loaded.dtype.names}
+                if loaded.dtype.names
+                else _unnamed(loaded, named, only_landings)
             )
         elif sum(member.file_size for member in loaded.zip.infolist()) > MAX_BYTES:
             raise InputError(f"it unpacks to more than the limit, {MAX_BYTES / 1e6:,.0f} MB")
@@ -147,7 +170,7 @@ def _from_arrays(data: bytes, named: Mapping[str, str]) -> dict[str, Floats]:
     return {column: arrays[header[place]] for column, place in _places(header, named).items()}
 
 
-def _unnamed(array: Any, named: Mapping[str, str]) -> dict[str, Any]:
+def _unnamed(array: Any, named: Mapping[str, str], only_landings: Sequence[float]) -> dict[str, Any]:
     """A plain array has no header: its columns go by number, or else in the order that `simulate` writes."""
     if array.ndim not in (1, 2) or not array.size:
         raise InputError(f"its array must have a row for each path, and has the shape {array.shape}")
@@ -156,5 +179,18 @@ def _unnamed(array: Any, named: Mapping[str, str]) -> dict[str, Any]:
         return {f"column {number}": column for number, column in enumerate(columns, 1)}
     if len(columns) > len(_WRITTEN):
         raise InputError(f"its array has {len(columns)} columns and no names. {_NAMING}")
-    warn(f"the array has no names, so its columns are read as {', '.join(_WRITTEN[: len(columns)])}", UserWarning)
-    return dict(zip(_WRITTEN, columns, strict=False))
+    names = list(_WRITTEN[: len(columns)])
+    if names[1:] and columns.dtype.kind in "fiub":
+        names[1] = _landing_or_side(columns[1].astype(float), only_landings)
+    warn(f"the array has no names, so its columns are read as {', '.join(names)}", UserWarning)
+    return dict(zip(names, columns, strict=True))
+
+
+def _landing_or_side(column: Floats, only_landings: Sequence[float]) -> str:
+    values = set(np.unique(column[~np.isnan(column)])[:4].tolist())
+    if values <= set(only_landings) or not values <= {-1, 0, 1, 2}:
+        return "landing"
+    if values <= {-1, 1} or values == {-1, 0, 1}:
+        return "side"
+    codes = " and ".join(f"{value:g}" for value in sorted(values))
+    raise InputError(f"its second column holds only {codes}, which may be landings or codes for sides. {_NAMING}")

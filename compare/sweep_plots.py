@@ -10,9 +10,12 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from levymc import checks
+from levymc.checks import Floats
+from levymc.coefficient import bind
 from levymc.compare import drawing
 from levymc.compare.verdict import worst
 from levymc.errors import InputError
+from levymc.fingerprint import fingerprint
 
 KINDS = ("curves", "heatmap", "verdicts")
 _MOST_CURVES, _MOST_TICKS = 14, 12
@@ -52,7 +55,8 @@ def plot_sweep(
     if not isinstance(table, pd.DataFrame) or "quantity" not in table or table.empty:
         raise InputError("table must be rows of the DataFrame that sweep returns")
     checks.choice("kind", kind, KINDS)
-    names, table = varying(table), _readable(table)
+    table = _readable(table)
+    names = varying(table)
     swept = [*table.columns[: table.columns.get_loc("quantity")], "x0"]
     x = checks.choice("x", x or next((name for name in [*names, *swept] if name != y), None), swept)
     others = [name for name in names if name != x]
@@ -94,7 +98,28 @@ def _readable(table: pd.DataFrame) -> pd.DataFrame:
     """With swept values that are not numbers as text."""
     swept = table.columns[: table.columns.get_loc("quantity")]
     texts = [name for name in swept if not pd.api.types.is_numeric_dtype(table[name])]
-    return table.assign(**{name: [drawing.as_text(getattr(v, "__name__", v)) for v in table[name]] for name in texts})
+    starts = table.x0.dropna().unique()[:4]
+    return table.assign(**{name: _texts(list(table[name]), starts) for name in texts})
+
+
+def _texts(values: list[Any], starts: Floats) -> list[str]:
+    """A function goes by its name, with a number after it if a different function has that name too."""
+    functions = {id(value): value for value in values if callable(value)}
+    meanings = {key: fingerprint([each, _values_near(each, starts)]) for key, each in functions.items()}
+    names = {key: getattr(each, "__name__", type(each).__name__) for key, each in functions.items()}
+    labels = {}
+    for key, name in names.items():
+        namesakes = list(dict.fromkeys(meanings[other] for other in names if names[other] == name))
+        labels[key] = f"{name} {namesakes.index(meanings[key]) + 1}" if namesakes[1:] else name
+    return [drawing.as_text(labels.get(id(value), value)) for value in values]
+
+
+def _values_near(function: Any, starts: Floats) -> Floats | None:
+    """None if the function needs params, or fails there."""
+    try:
+        return bind("function", function, {}).unchecked(np.concatenate([starts, starts * 0.999 + 1e-4]))
+    except InputError:
+        return None
 
 
 def _label(value: Any) -> str:

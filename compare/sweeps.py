@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 from levymc import checks, domain, runner, seeds
 from levymc.compare import records, workers
-from levymc.compare.cases import Case, Outcome, Plan, cases_of, digest_of
+from levymc.compare.cases import Case, Outcome, Plan, cases_of, key_of, unused_in_all
 from levymc.compare.gathering import Effort
 from levymc.compare.progress_bar import bars_on_terminal
 from levymc.compare.store import Store
 from levymc.compare.tables import frame
 from levymc.compare.validation import Request
 from levymc.compare.verdict import INCONCLUSIVE, Row, Standard, judged
-from levymc.errors import InputError
+from levymc.errors import InputError, warn
 from levymc.fingerprint import fingerprint
 from levymc.pde.method import Method, checked_method
-from levymc.problem import Problem, checked, identity
+from levymc.problem import Problem, identity
 from levymc.steppers.stepper import Stepper
 
 if TYPE_CHECKING:
@@ -70,7 +70,10 @@ def sweep(
     0      1.0  mean_exit_time        1.0
     1      2.0  mean_exit_time        0.5
     """
-    cases, n_jobs = cases_of(checked(problem), grid), workers.checked_jobs(n_jobs)
+    checks.instance("problem", problem, Problem, "a levymc.Problem")
+    cases, n_jobs = cases_of(problem, grid), workers.checked_jobs(n_jobs)
+    for message in unused_in_all(problem, cases):
+        warn(message, UserWarning)
     if x0 is None and not all("x0" in case for case in cases):
         raise InputError("x0 is needed: give it as an argument, or in the grid")
     if not checks.flag("simulate", simulate) and (paths is not None or stepper is not None):
@@ -97,7 +100,7 @@ def sweep(
 
 def _outcomes(plan: Plan, cases: list[Case], store: Store | None, n_jobs: int) -> list[Outcome]:
     shared = _shared_digest(plan) if store else ""
-    keys = [fingerprint([shared, digest_of(case)])[:40] for case in cases]
+    keys = [fingerprint([shared, key_of(plan.problem, case)])[:40] for case in cases]
     distinct = dict(zip(keys, cases, strict=True))
     done = {key: outcome for key in distinct if store and (outcome := store.load(key))}
     waiting = [key for key in distinct if key not in done]

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from levymc.compare.verdict import Row
+from levymc.compare.verdict import DISAGREE, Row
 
 Cells = Sequence[Mapping[str, str]]
 
@@ -29,6 +29,14 @@ def to_error(value: float, error: float, extra: int = 0) -> str:
     return f"{value:#.{min(max(digits, 1), 15)}g}".replace(".e", "e").rstrip(".")
 
 
+def _reference_text(row: Row) -> str:
+    """Rounded by less than its error, and not so far that it seems to have crossed an end of its interval."""
+    unit = max(row.reference_error / 10, 1e-8 * abs(row.reference))
+    if row.verdict == DISAGREE:
+        unit = min(unit, (max(row.low - row.reference, row.reference - row.high) - row.reference_error) / 10)
+    return to_error(row.reference, unit)
+
+
 def short(value: float) -> str:
     return "-" if math.isnan(value) else f"{value:.1e}" if value else "0"
 
@@ -50,7 +58,7 @@ def cells(rows: Sequence[Row]) -> tuple[list[dict[str, str]], list[str]]:
             {
                 "quantity": label(row),
                 "x0": "-" if math.isnan(row.x0) else f"{row.x0:.15g}",
-                "reference": to_error(row.reference, max(row.reference_error, 1e-8 * abs(row.reference))),
+                "reference": _reference_text(row),
                 "error": short(row.reference_error),
                 "estimate": estimate,
                 "interval": "-" if math.isnan(row.estimate) else f"[{low}, {high}]",

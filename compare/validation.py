@@ -15,7 +15,7 @@ from levymc.compare.records import options_record
 from levymc.compare.report import Report
 from levymc.compare.sketch import simulated_sketches
 from levymc.compare.verdict import Finding, Standard, judged
-from levymc.errors import InputError
+from levymc.errors import InputError, warnings_once
 from levymc.pde.method import Method, chosen
 from levymc.problem import Problem
 from levymc.steppers.stepper import Stepper
@@ -34,6 +34,7 @@ class Request:
     effort: Effort | None
 
 
+@warnings_once()
 def validate(
     problem: Problem,
     x0: float | Sequence[float],

@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,10 @@ from levymc.checks import Floats
 from levymc.errors import InputError, shown
 
 Given = float | str | Callable[..., Any]
+
+# A function's array calls are compared with its calls on single numbers: the first few, and every long one.
+# The simulator's inner loop makes short calls, at points that a long one has already surveyed.
+_FIRST_CALLS, _LONG_CALL, _POINTS_COMPARED = 3, 256, 12
 
 
 class Coefficient(ABC):
@@ -53,13 +57,17 @@ class Formula(Coefficient):
 
 
 class Function(Coefficient):
-    """A Python function of x, whose further arguments are filled by name."""
+    """A Python function of x, whose further arguments are filled by name.
+
+    Its value at x is what it gives for that number alone. It is called on arrays only while they give the same:
+    a sum or a norm over its argument would mix the points.
+    """
 
     def __init__(self, name: str, function: Callable[..., Any], values: Mapping[str, float]) -> None:
         self.name, self.function = name, function
         self.arguments: list[Any] = []
         self.keywords: dict[str, Any] = {}
-        self._takes_arrays = True
+        self._takes_arrays, self._array_calls = True, 0
         for parameter in _further_parameters(function):
             if parameter.kind is parameter.VAR_KEYWORD:
                 self.keywords |= {key: value for key, value in values.items() if key not in _named(function)}
@@ -73,32 +81,56 @@ class Function(Coefficient):
                 self.arguments.append(value)
 
     def unchecked(self, x: Floats) -> Floats:
-        if x.size == 1:  # an array of one would pass for a scalar, and hide which kind of function this is
-            return self.unchecked(x.repeat(2))[:1]
         with np.errstate(all="ignore"):
-            if self._takes_arrays and x.size:
-                try:
-                    values = np.asarray(self.function(x.copy(), *self.arguments, **self.keywords))
-                    if values.shape == x.shape and values.dtype.kind in "fiub":
-                        return values.astype(np.float64)
-                except Exception:  # a function of scalars; a real fault shows again below, with its x
-                    pass
+            if self._takes_arrays and x.size > 1:
+                values = self._on_array(x)
+                if values is not None and self._is_pointwise(x, values):
+                    return values
                 self._takes_arrays = False
             return np.array([self._at(point) for point in x.tolist()], dtype=np.float64)
 
+    def _call(self, x: Any) -> Any:
+        """A masked entry has no value, so it becomes NaN."""
+        result = self.function(x, *self.arguments, **self.keywords)
+        if type(result) is not float and np.ma.is_masked(result):
+            return np.where(np.ma.getmaskarray(result), np.nan, np.ma.getdata(result))
+        return result
+
+    def _on_array(self, x: Floats) -> Floats | None:
+        try:
+            values = np.asarray(self._call(x.copy()))
+        except Exception:  # a function of scalars; a real fault shows again at a single point, with its x
+            return None
+        return values.astype(np.float64) if values.shape == x.shape and values.dtype.kind in "fiub" else None
+
+    def _is_pointwise(self, x: Floats, values: Floats) -> bool:
+        self._array_calls += 1
+        if self._array_calls > _FIRST_CALLS and x.size < _LONG_CALL:
+            return True
+        spread = np.linspace(0, x.size - 1, _POINTS_COMPARED).astype(int)
+        chosen = np.unique([*spread, values.argmin(), values.argmax()])
+        alone = np.array([self._at(point) for point in x[chosen].tolist()])
+        rounding = 1e-12 * np.nan_to_num(np.median(np.abs(alone)), posinf=0)
+        return bool(np.allclose(values[chosen], alone, rtol=1e-10, atol=rounding, equal_nan=True))
+
     def _at(self, x: float) -> float:
         try:
-            value = np.asarray(self.function(x, *self.arguments, **self.keywords))
-            if value.dtype.kind == "c":
+            value = self._call(x)
+            if type(value) is float:
+                return value
+            if np.iscomplexobj(value):
                 raise TypeError(f"{value} is not real")
-            return float(value.item())
+            return float(np.asarray(value).item())
         except Exception as error:
+            for copies in (1, 2):  # it may take arrays alone
+                if (values := self._on_array(np.full(copies, x))) is not None:
+                    return float(values[0])
             reason = f"{type(error).__name__}: {error}"
             raise InputError(f"{self.name} must give a real number, and fails at x = {x:.12g} ({reason})") from error
 
 
 def _further_parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
-    if isinstance(function, np.ufunc):
+    if isinstance(function, np.ufunc) or type(function).__module__.startswith("numpy.ma"):
         return []
     source = getattr(function, "py_func", None) or getattr(function, "pyfunc", function)
     try:
@@ -110,6 +142,18 @@ def _further_parameters(function: Callable[..., Any]) -> list[inspect.Parameter]
 
 def _named(function: Callable[..., Any]) -> set[str]:
     return {parameter.name for parameter in _further_parameters(function)}
+
+
+def names_read(given: object, known: Collection[str]) -> set[str]:
+    """The names that a coefficient or a wall takes from the params, or would take if they were among `known`."""
+    if isinstance(given, str):
+        return expression.words_in(given)
+    if isinstance(given, tuple):
+        return set().union(*(names_read(each, known) for each in given))
+    if not callable(given):
+        return set()
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in _further_parameters(given))
+    return _named(given) | set(known if takes_any else ())
 
 
 def bind(name: str, given: Given, values: Mapping[str, float]) -> Coefficient:

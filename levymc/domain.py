@@ -17,6 +17,7 @@ Interval = tuple[float, float]
 Intervals = tuple[Interval, ...]
 
 MAX_INTERVALS = 16
+MAX_BREAKPOINTS = 1000
 # Rates near a wall reach (1e-70 * length)^-3, which must stay inside the range of a float.
 LENGTHS = (1e-30, 1e30)
 # An interval must hold enough floats for a coefficient and a start to be stated in it.
@@ -49,6 +50,20 @@ def resolved(domain: tuple[Any, ...], values: Mapping[str, float]) -> Intervals:
             fault = "overlap" if right[0] < left[1] else "touch"
             raise InputError(f"domain's intervals {left} and {right} {fault}; join them, or leave a gap")
     return tuple(intervals)
+
+
+def normalised_points(points: Any) -> tuple[float | str, ...]:
+    """Breakpoints as they were stated, in a tuple."""
+    listed = () if points is None else points if checks.is_list(points) else [points]
+    if len(listed) > MAX_BREAKPOINTS:
+        raise InputError(f"breakpoints may have {MAX_BREAKPOINTS:,} points at most, not {len(listed):,}")
+    allowed = "finite numbers or expressions in the params"
+    return tuple(x if isinstance(x, str) else checks.number("breakpoints", x, allowed) for x in listed)
+
+
+def resolved_points(points: tuple[float | str, ...], values: Mapping[str, float]) -> tuple[float, ...]:
+    trees = (expression.parse(x, "breakpoints", frozenset(values)) if isinstance(x, str) else x for x in points)
+    return tuple(sorted({checks.number("breakpoints", expression.evaluate(tree, values)) for tree in trees}))
 
 
 def _wall(wall: float | str, values: Mapping[str, float]) -> float:

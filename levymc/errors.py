@@ -21,6 +21,18 @@ class AccuracyWarning(UserWarning):
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_raised: ContextVar[set[str] | None] = ContextVar("raised", default=None)
+
+
+@contextmanager
+def warnings_once() -> Iterator[None]:
+    """Raise each of levymc's warnings once, however many inner calls repeat it. It also serves as a decorator."""
+    outer = _raised.get()
+    token = _raised.set(set() if outer is None else outer)
+    try:
+        yield
+    finally:
+        _raised.reset(token)
 
 
 @contextmanager
@@ -39,9 +51,13 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     if (messages := _collected.get()) is not None:
         messages.append(message)
         return
+    if (raised := _raised.get()) is not None:
+        if message in raised:
+            return
+        raised.add(message)
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith("levymc."):
+    while frame and frame.f_globals.get("__name__", "").startswith(("levymc.", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 
@@ -56,5 +72,6 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence that suggests the nearest known name, or nothing if none is near."""
     from difflib import get_close_matches
 
-    close = get_close_matches(name.lower(), list(known), n=1)
-    return f" Did you mean {close[0]!r}?" if close else ""
+    by_lower = {each.lower(): each for each in known}
+    close = get_close_matches(name.lower(), by_lower, n=1)
+    return f" Did you mean {by_lower[close[0]]!r}?" if close else ""

@@ -69,6 +69,11 @@ def names_in(tree: Tree) -> set[str]:
     return {tree} if isinstance(tree, str) else set()
 
 
+def words_in(text: str) -> set[str]:
+    """Every name in an expression that need not parse."""
+    return {token.group() for token in _TOKEN.finditer(text) if token.lastgroup == "name"}
+
+
 def evaluate(tree: Tree, values: Mapping[str, Any]) -> Any:
     """The value of a tree, in floating point, where `values` gives each name a number or an array."""
     if isinstance(tree, Operation):

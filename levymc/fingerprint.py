@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+# Nothing that shapes a function's values lies deeper than this; a figure or a connection that it holds may.
+_DEEPEST = 40
 
 
 def fingerprint(value: object) -> str:
@@ -21,7 +23,7 @@ def fingerprint(value: object) -> str:
     return digest.hexdigest()
 
 
-def _parts(value: Any, seen: dict[int, tuple[int, object]]) -> Iterator[str | bytes]:
+def _parts(value: Any, seen: dict[int, tuple[int, object]], depth: int = 0) -> Iterator[str | bytes]:
     value = getattr(value, "py_func", value)  # a numba function stands for its source
     yield type(value).__qualname__
     if value is None or isinstance(value, int | float | complex | str | bytes | np.generic):
@@ -30,11 +32,11 @@ def _parts(value: Any, seen: dict[int, tuple[int, object]]) -> Iterator[str | by
         yield from (f"{value.dtype}{value.shape}", value.tobytes())
     elif id(value) in seen:
         yield str(seen[id(value)][0])
-    else:
+    elif depth < _DEEPEST:
         if not isinstance(value, tuple):  # equal tuples may or may not be one object
             seen[id(value)] = len(seen), value  # holding the value keeps its id from being reused
         for member in _members(value):
-            yield from _parts(member, seen)
+            yield from _parts(member, seen, depth + 1)
         yield "end"
 
 
@@ -53,11 +55,26 @@ def _members(value: Any) -> list[Any]:
     if isinstance(value, set | frozenset):
         return sorted(value, key=repr)
     if isinstance(value, list | tuple | np.ndarray):
-        return list(value)
-    if isinstance(value, ModuleType | type) or hasattr(value, "__name__"):
+        return list(value.flat if isinstance(value, np.ndarray) else value)
+    if isinstance(value, ModuleType | type):
         return [value.__name__]
+    # np.vectorize, numba.vectorize and lru_cache: their own state is a cache, which changes as they are used.
+    for name in ("pyfunc", "_dispatcher", "__wrapped__"):
+        if callable(wrapped := getattr(value, name, None)):
+            return [wrapped, getattr(value, "otypes", None)]
     methods = [member for member in vars(type(value)).values() if isinstance(member, FunctionType)]
-    return [getattr(value, "__dict__", None), *methods]
+    return [*_state(value), *methods]
+
+
+def _state(value: Any) -> list[Any]:
+    """What pickle would keep of an object, which includes slots and the contents of an extension type."""
+    try:
+        reduced = value.__reduce_ex__(2)
+    except Exception:  # an object may refuse in any way
+        return [getattr(value, "__name__", None), getattr(value, "__dict__", None)]
+    if isinstance(reduced, str):
+        return [reduced]
+    return [list(part) if isinstance(part, Iterator) else part for part in reduced[1:]]
 
 
 def _function_members(function: FunctionType) -> list[Any]:

@@ -1,5 +1,7 @@
 """A search of the domain for points where a coefficient breaks the rules."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from levymc.checks import Floats
@@ -8,26 +10,29 @@ from levymc.domain import Interval, Intervals, clipped_inside
 from levymc.errors import InputError
 
 _FRACTIONS = np.concatenate([[1e-12, 1e-8, 1e-5], np.arange(1, 1024) / 1024, 1 - np.array([1e-5, 1e-8, 1e-12])])
+_AROUND = np.outer([-1, 1], 0.25 ** np.arange(1, 21)).ravel()
 # Each zoom narrows the search 32 times, so eight go from the probes' spacing to the last bits of x.
 _ZOOMS = 8
 # A bounded peak stops growing once it is resolved. One that still grows by this much is a pole.
 _POLE_GROWTH = 4.0
 
 
-def probes(intervals: Intervals) -> Floats:
-    """About a thousand points in each interval, a few of them close to its walls."""
-    return np.concatenate([clipped_inside((a, b), a + (b - a) * _FRACTIONS) for a, b in intervals])
+def probes(intervals: Intervals, marked: Sequence[float] = ()) -> Floats:
+    """About a thousand points in each interval, a few close to its walls; then some around each marked point."""
+    points = [clipped_inside((a, b), a + (b - a) * _FRACTIONS) for a, b in intervals]
+    for a, b in intervals:
+        points += [clipped_inside((a, b), x + min(x - a, b - x) * _AROUND) for x in marked if a < x < b]
+    return np.concatenate(points)
 
 
-def screen(coefficient: Coefficient, intervals: Intervals) -> None:
+def screen(coefficient: Coefficient, interval: Interval, marked: Sequence[float]) -> None:
     """Raise `InputError` if the coefficient is not finite, or is a negative noise, at a point found inside."""
-    for interval in intervals:
-        x = probes((interval,))
-        values = coefficient(x)
-        if coefficient.constant is None:
-            _refuse_pole(coefficient, interval, x, values)
-            if coefficient.is_noise:
-                _zoom(coefficient, x, values, sign=-1)
+    x = probes((interval,), marked)
+    x, values = x[: _FRACTIONS.size], coefficient(x)[: _FRACTIONS.size]
+    if coefficient.constant is None:
+        _refuse_pole(coefficient, interval, x, values)
+        if coefficient.is_noise:
+            _zoom(coefficient, x, values, sign=-1)
 
 
 def _zoom(coefficient: Coefficient, x: Floats, values: Floats, *, sign: int) -> tuple[float, list[float]]:

@@ -7,17 +7,19 @@ import numpy as np
 
 from levymc import checks, domain
 from levymc.checks import Floats
-from levymc.errors import InputError
+from levymc.errors import InputError, warn, warnings_once
 from levymc.pde.escape import escape_probability
 from levymc.pde.evolution import Start, Survivors, start_at
 from levymc.pde.generator import Operator
-from levymc.pde.method import Method, chosen
+from levymc.pde.method import ROUNDING, Method, chosen
 from levymc.pde.moments import moment_at_nodes, require_finite_mean
 from levymc.pde.profile import reading
 from levymc.problem import Problem
 
 # Quantiles are sought among times from 4^-60 to 4^60 of the mean.
 _MOST_WIDENINGS = 60
+# A quantile warns if the law's error there is more than this share of the smaller tail.
+_RESOLVED = 0.05
 
 
 class ExitTimeLaw:
@@ -47,15 +49,19 @@ class ExitTimeLaw:
         return 1 - self.sf(t)
 
     def pdf(self, t: Any) -> Any:
-        """The density of the exit time."""
+        """The density of the exit time. Its accuracy is absolute: an early, tiny value may be below `pdf_error`."""
         return reading("t", t, lambda t: self._where(t >= 0, t, lambda t: np.maximum(self._density(t), 0)))
 
     def error(self, t: Any) -> Any:
         """An estimate of the absolute error of `sf` and `cdf` at `t`."""
         return reading("t", t, lambda t: self._where(t > 0, t, lambda t: self._survival.error(t)))
 
+    def pdf_error(self, t: Any) -> Any:
+        """An estimate of the absolute error of `pdf` at `t`."""
+        return reading("t", t, lambda t: self._where(t >= 0, t, lambda t: self._density.error(t)))
+
     def ppf(self, q: Any) -> Any:
-        """The time by which a share `q` of the paths has left."""
+        """The time by which a share `q` of the paths has left. It warns if `q` is lost in the law's error."""
         return reading("q", q, self._ppf)
 
     def _where(self, wanted: checks.Flags, t: Floats, read: Callable[[Floats], Floats]) -> Floats:
@@ -71,8 +77,18 @@ class ExitTimeLaw:
     def _ppf(self, q: Floats) -> Floats:
         if ((q < 0) | (q > 1)).any():
             raise InputError(f"q must be from 0 to 1, not {q[(q < 0) | (q > 1)][0]:g}")
-        times = self._where((q > 0) & (q < 1), q, self._bisect)
+        times = self._where((q > 0) & (q < 1), q, self._quantiles)
         return np.where((q == 1) & (self._start is not None), np.inf, times)
+
+    def _quantiles(self, q: Floats) -> Floats:
+        times = self._bisect(np.maximum(q, ROUNDING))
+        errors = self._survival.error(times)
+        if (lost := np.flatnonzero(~(errors <= _RESOLVED * np.minimum(q, 1 - q)))).size:
+            warn(
+                f"the quantile at q = {q[lost[0]]:.12g} is not resolved: "
+                f"the law's error there, {errors[lost[0]]:.1e}, is too large beside that tail's probability"
+            )
+        return times
 
     def _bisect(self, q: Floats) -> Floats:
         assert self._start is not None
@@ -90,6 +106,7 @@ class ExitTimeLaw:
         return high
 
 
+@warnings_once()
 def exit_time_law(problem: Problem, x0: float, *, target: Any = None, method: Method | None = None) -> ExitTimeLaw:
     """The law of the exit time from `x0`; with a `target`, that of the paths that land in it.
 

@@ -9,6 +9,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -27,10 +28,22 @@ def blocks(page):
 
 
 def assert_alike(output, shown):
-    """The same words, and numbers that are close: their last digits depend on the machine."""
+    """The same words, and each number to within a unit of its last digit. A line `...` stands for any earlier lines."""
+    if shown.startswith("...\n"):
+        shown = shown.removeprefix("...\n")
+        output = "\n".join(output.splitlines()[-len(shown.splitlines()) :])
     assert NUMBER.sub("0", output).split() == NUMBER.sub("0", shown).split()
-    found, expected = ([float(each.replace(",", "")) for each in NUMBER.findall(text)] for text in (output, shown))
-    assert found == pytest.approx(expected, rel=0.03, abs=0.01)
+    for found, expected in zip(NUMBER.findall(output), NUMBER.findall(shown), strict=True):
+        found, expected = (Decimal(each.replace(",", "")) for each in (found, expected))
+        exponent = expected.as_tuple().exponent
+        assert abs(found - expected) <= (Decimal(10) ** exponent if exponent < 0 else 0), output
+
+
+@pytest.mark.parametrize("shown", ["0.74139687 1.2e-03", "0.74139685 2.2e-03", "0.74139685", ""])
+def test_that_check_catches_a_wrong_digit(shown):
+    assert_alike("0.74139685 1.2e-03", "0.74139686 1.2e-03")
+    with pytest.raises(AssertionError):
+        assert_alike("0.74139685 1.2e-03", shown)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -56,7 +69,7 @@ def test_a_pages_examples_and_links(page, levymc):
                 if command.startswith(COMMANDS):
                     status, output, errors = levymc(command.partition(" ")[2])
                     assert status in (0, 1, 3), errors
-                    assert_alike(output, shown or output)
+                    assert_alike(output, shown)
         elif kind == "sh":  # minutes long, or in need of a cluster: other tests run them small
             for command in (line for line in text.replace("\\\n", "").splitlines() if line.startswith(COMMANDS)):
                 _, name, *words = shlex.split(command, comments=True)

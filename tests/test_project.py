@@ -47,17 +47,18 @@ def test_the_engines_share_the_model_alone():
 
 
 @pytest.mark.parametrize(
-    ("arguments", "unwanted"),
+    ("arguments", "status", "unwanted"),
     [
-        ("--help", "numpy rich"),
-        ("solve --alpha 0.5 --domain -1 1", "numba pandas matplotlib joblib scipy.stats scipy.sparse rich"),
-        ("validate --alpha 0.5 --domain -1 1 --paths 10", "pandas matplotlib"),
+        ("--help", 0, "numpy rich"),
+        ("solve --alpha 0.5 --domain -1 1", 0, "numba pandas matplotlib joblib scipy.stats scipy.sparse rich"),
+        ("validate --alpha 0.5 --domain -1 1 --paths 10 --seed 1", 3, "pandas matplotlib"),
     ],
 )
-def test_nothing_heavy_is_imported_until_it_is_needed(arguments, unwanted):
-    script = f"import sys; from levymc.compare.cli.main import main; main({arguments.split()}); print(*sys.modules)"
+def test_nothing_heavy_is_imported_until_it_is_needed(arguments, status, unwanted):
+    script = f"import sys; from levymc.compare.cli.main import main; print(main({arguments.split()}), *sys.modules)"
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert not set(unwanted.split()) & set(output.splitlines()[-1].split())
+    returned, *modules = output.splitlines()[-1].split()
+    assert (int(returned), set(unwanted.split()) & set(modules)) == (status, set())
 
 
 def test_a_wheel_from_a_checkout_without_symlinks_runs_with_nowhere_to_write(tmp_path):

@@ -18,9 +18,9 @@ def run(given: dict[str, Any]) -> int:
     if "x0" not in settings:
         raise InputError("x0 is needed: give the start of the paths, as in --x0 0.5")
     options = settings.some("t_max", "targets", "rtol", "atol", "level") | {"method": settings.built("method")}
-    columns, lines = read_paths(
-        path, {name: settings[f"{name}_column"] for name in NAMES if f"{name}_column" in settings}
-    )
+    named = {name: settings[f"{name}_column"] for name in NAMES if f"{name}_column" in settings}
+    walls = [wall for interval in problem.intervals for wall in interval]
+    columns, lines = read_paths(path, named, () if problem.has_jumps else walls)
     options |= {_ARGUMENTS[name]: column for name, column in columns.items()}
     try:
         report = check_sample(problem, settings.start(problem), **options)

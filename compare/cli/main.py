@@ -11,7 +11,7 @@ import click
 
 import levymc
 from levymc.compare.cli import options
-from levymc.errors import InputError
+from levymc.errors import InputError, warnings_once
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 4, 130
 _REPORTS = "the report as .csv, .json or .html"
@@ -32,7 +32,7 @@ def cli() -> None:
 def _run(command: str, given: dict[str, Any]) -> int:
     from levymc.compare.progress_bar import bars_on_terminal
 
-    with bars_on_terminal():
+    with bars_on_terminal(), warnings_once():
         status: int = import_module(f"levymc.compare.cli.{command}").run(given)
     return status
 

@@ -44,6 +44,7 @@ problem = together(
     value("--epsilon", metavar="EXPR", help="Jump intensity: sigma dL is sigma^alpha. [1]"),
     value("--skew", metavar="B", help="Skewness of the jumps, from -1 to 1. [0]"),
     click.option("--param", "params", metavar="NAME=V", multiple=True, help="A number for expressions. Repeatable."),
+    value("--breakpoint", "breakpoints", metavar="X", multiple=True, help="A point to look at closely. Repeatable."),
     value("--x0", metavar="X", multiple=True, help="The start. Repeatable. [the middle]"),
     click.option("--target", "targets", metavar="T", multiple=True, help="left, right or LO:HI. Repeatable. [right]"),
 )

@@ -17,7 +17,7 @@ from levymc.compare.sweeps import sweep
 from levymc.compare.verdict import VERDICTS, Row, worst
 from levymc.compare.workers import on_scheduler
 from levymc.errors import InputError, shown
-from levymc.problem import FIELDS
+from levymc.problem import FIELDS, YIELDING_FIELDS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,10 +78,11 @@ def _values(name: str, typed: str) -> Sequence[Any]:
 
 def _fill_from_grid(settings: Settings, grid: dict[str, Any]) -> None:
     """A swept name needs no value of its own: the base problem takes its first."""
-    stated = str([settings.some(*FIELDS), [values for name, values in grid.items() if name in FIELDS]])
+    fields = [name for name in FIELDS if name not in YIELDING_FIELDS]
+    stated = str([settings.some(*fields), [values for name, values in grid.items() if name in fields]])
     for name, values in grid.items():
         first = values[0] if isinstance(values, list) and values else values
         if name in ("alpha", "domain"):
             settings.setdefault(name, first)
-        elif name not in (*FIELDS, "x0") and re.search(rf"\b{re.escape(name)}\b", stated):
+        elif name not in (*fields, "x0") and re.search(rf"\b{re.escape(name)}\b", stated):
             settings["params"].setdefault(name, first)

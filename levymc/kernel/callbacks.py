@@ -23,7 +23,10 @@ _compiled: dict[str, Any] = {}
 
 
 class Callback:
-    """A C function `(x, result, count, arguments)`. `record` holds its address, then the arguments."""
+    """A C function `(x, result, count, arguments)`.
+
+    `record` holds its address, then the arguments, then the last x at which the compiled function raised.
+    """
 
     def __init__(self, coefficient: Function, probes: Floats) -> None:
         self.error: BaseException | None = None
@@ -33,8 +36,15 @@ class Callback:
         if not self.compiled:
             self._function = _PROTOTYPE(self._on_arrays)
         address: Any = self._function.address if self.compiled else ctypes.cast(self._function, _ADDRESS).value
-        self.record = np.array([0.0, *(coefficient.arguments if self.compiled else [])], dtype=np.float64)
+        self.record = np.array([0.0, *(coefficient.arguments if self.compiled else []), np.nan], dtype=np.float64)
         self.record.view(np.uint64)[0] = address
+
+    def raise_failure(self) -> None:
+        """Raise what the function raised inside the kernel, if it did."""
+        if self.error:
+            raise self.error
+        if not np.isnan(self.record[-1]):
+            self._coefficient(self.record[-1:])
 
     def _on_arrays(self, x: int, result: int, count: int, _: int) -> None:
         row: Any = ctypes.c_double * count
@@ -60,21 +70,23 @@ class Callback:
         arguments, values = (np.array([*coefficient.arguments, 0], dtype=np.float64), np.full(probes.size, np.nan))
         _PROTOTYPE(native.address)(probes.ctypes.data, values.ctypes.data, probes.size, arguments.ctypes.data)
         expected = coefficient(probes)
-        return native if np.allclose(values, expected, rtol=1e-9, atol=1e-12 * np.abs(expected).max()) else None
+        return native if np.allclose(values, expected, rtol=1e-9, atol=1e-12 * np.median(np.abs(expected))) else None
 
 
 def _compile(function: Callable[..., Any], further: int) -> Any:
     def on_row(x: Any, result: Any, count: int, arguments: Any) -> None:
         values = to_fixed_tuple(numba.carray(arguments, further), further)
         for lane in range(count):
-            result[lane] = np.nan  # what the kernel sees if the function raises
-        for lane in range(count):
-            result[lane] = scalar(x[lane], *values)
+            try:
+                result[lane] = at_point(x[lane], values)
+            except Exception:  # NaN stops the kernel, and Python then calls the function at this x
+                result[lane], arguments[further] = np.nan, x[lane]
 
     try:
         with warnings.catch_warnings(action="ignore"):
             is_native = isinstance(function, np.ufunc) or hasattr(function, "py_func")
             scalar = function if is_native else numba.njit(error_model="numpy")(function)
+            at_point = numba.njit(error_model="numpy")(lambda x, values: scalar(x, *values))
             return numba.cfunc(types.void(_ROW, _ROW, types.int64, _ROW), error_model="numpy")(on_row)
     except Exception:  # numba reports what it can't compile by many unrelated types
         return None

@@ -100,8 +100,7 @@ class Machine:
 
     def _blame(self, points: Floats) -> None:
         for callback in self._assembler.callbacks.values():
-            if callback.error:
-                raise callback.error
+            callback.raise_failure()
         for name in COEFFICIENTS:
             self.problem.coefficient(name)(points)
         raise InputError(f"a coefficient is too large to simulate near x = {points[0]:.12g}; rescale the problem")

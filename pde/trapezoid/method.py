@@ -10,6 +10,7 @@ from levymc import checks
 from levymc.checks import Floats
 from levymc.coefficient import bind
 from levymc.errors import warn
+from levymc.pde.generator import Operator
 from levymc.pde.method import Answer, Method, Quantity, R
 from levymc.pde.tanh_sinh.method import TanhSinh
 from levymc.pde.trapezoid.scheme import Scheme, UniformGrid
@@ -80,6 +81,10 @@ class Trapezoid(Method):
             return [better.best, *better.witnesses]
 
         return Answer(quantity.compute(self.operator(problem)), witnesses, against_better=True)
+
+    def diverges(self, problem: Problem, compute: Callable[[Operator], Any]) -> bool:
+        """Equal cells stop far short of a wall, and give a finite value whatever happens there."""
+        return TanhSinh().diverges(problem, compute)
 
     def matrix(self, problem: Problem) -> tuple[Floats, Floats]:
         """The nodes inside the domain, and the dense matrix A on them, for functions that are 0 outside."""

@@ -192,3 +192,21 @@ def test_bad_samples(given, message):
 def test_bad_claims(given, message):
     with pytest.raises(InputError, match=message):
         compare.check_solution(OU, 0.5, **given)
+
+
+@pytest.mark.parametrize("column", ["sides", "landings"])
+def test_cut_paths_are_unfinished_even_if_they_carry_a_side(column):
+    """At level 0.99, a false-alarm rate of 1%."""
+    problem = Problem(2, (-4, 4), 0, 1, 0)
+    sample = simulate(problem, 0, paths=5000, seed=1, t_max=20)
+    ends = np.where(sample.exited, sample.landings, 4) / (4 if column == "sides" else 1)
+    report = compare.check_sample(problem, 0, times=sample.times, t_max=20, rtol=0.2, atol=0.05, **{column: ends})
+    assert (report.table.quantity[0], report.table.t[0], report.verdict) == ("restricted_mean_exit_time", 20, "agree")
+
+
+@pytest.mark.parametrize(
+    ("claim", "error", "printed"), [(0.60596529, 1e-3, " 0.606 "), (0.606261165 + 2e-9, 0, " 0.606261167")]
+)
+def test_a_claim_is_printed_with_the_digits_that_its_verdict_rests_on(claim, error, printed):
+    report = compare.check_solution(Problem(1.5, (-1, 1)), 0.5, mean_exit_time=claim, error=error, against="solver")
+    assert printed in str(report)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from levymc import InputError
@@ -86,3 +87,46 @@ def test_numpy_files(tmp_path):
     np.save(tmp_path / "d.npy", np.array([{}], dtype=object))
     with pytest.raises(InputError, match="can't be read"):
         read_paths(tmp_path / "d.npy", {})
+
+
+TIMES, LANDINGS = np.linspace(0.1, 3, 30), np.linspace(1.5, 9, 30)
+
+
+@pytest.mark.filterwarnings("ignore:the table has more columns")
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda path: pd.DataFrame(np.transpose([TIMES, LANDINGS])).to_csv(path, index=False),
+        lambda path: pd.DataFrame({1: TIMES, 2: LANDINGS}).to_csv(path, index=False),
+        lambda path: pd.DataFrame([TIMES, LANDINGS]).to_csv(path, index=False),
+        lambda path: np.savetxt(path, (TIMES, LANDINGS)),
+        lambda path: np.savetxt(path, np.transpose([TIMES, LANDINGS])),
+    ],
+)
+def test_a_table_without_names_gives_its_paths_and_no_others(tmp_path, write):
+    write(tmp_path / "paths.csv")
+    columns = read_paths(tmp_path / "paths.csv", {"time": "1", "landing": "2"}).columns
+    assert np.array_equal([columns["time"], columns["landing"]], [TIMES, LANDINGS])
+
+
+def test_row_numbers_are_not_times(tmp_path):
+    content = pd.DataFrame(np.transpose([TIMES, LANDINGS])).to_csv()
+    assert read(tmp_path, content, time="2")["time"] == pytest.approx(TIMES)
+    with pytest.raises(InputError, match="only counts the rows"):
+        read(tmp_path, content, time="1")
+
+
+@pytest.mark.parametrize(
+    ("codes", "walls", "meaning"),
+    [
+        ((-1, 1), (), "side"),
+        ((-1, 1), (0, 1), "side"),
+        ((0, 1), (0, 1), "landing"),
+        ((0, 1), (), None),
+        ((1, 2), (), None),
+    ],
+)
+def test_an_unnamed_column_of_codes_is_not_taken_for_landings(tmp_path, codes, walls, meaning):
+    np.save(path := tmp_path / "paths.npy", np.transpose([TIMES, np.resize(codes, TIMES.size)]))
+    with pytest.warns(match=f"time, {meaning}") if meaning else pytest.raises(InputError, match="--side-column"):
+        assert list(read_paths(path, {}, walls).columns.keys() - {"time"}) == [meaning]

@@ -1,5 +1,6 @@
 import contextlib
 import errno
+import functools
 import os
 import signal
 import socket
@@ -9,9 +10,11 @@ import time
 from pathlib import Path
 
 import numba
+import numpy as np
 import pandas as pd
 import pytest
 from references import UNIT
+from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from levymc import InputError, Problem, compare, pde
 from levymc.compare import cases
@@ -198,3 +201,43 @@ def test_a_scheduler_that_does_not_answer(levymc):
         ours.bind(("127.0.0.1", 0))
         status, _, errors = levymc(f"{LINE} --scheduler tcp://127.0.0.1:{ours.getsockname()[1]}")
     assert (status, "no Dask scheduler answers" in errors) == (2, True)
+
+
+KNOTS = np.linspace(-1, 1, 9)
+
+
+def from_table(k):
+    table = pd.DataFrame({"x": KNOTS, "f": -k * KNOTS})
+    return lambda x: np.interp(x, table.x, table.f)
+
+
+def sealed(k):
+    """A function whose state nothing can read."""
+    return np.frompyfunc(lambda x: -k * x, 1, 1)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda k: CubicSpline(KNOTS, -k * KNOTS),
+        lambda k: PchipInterpolator(KNOTS, -k * KNOTS),
+        lambda k: np.vectorize(lambda x: -k * x),
+        lambda k: numba.vectorize(lambda x: -k * x),
+        lambda k: functools.lru_cache(lambda x: -k * x),
+        from_table,
+        sealed,
+    ],
+    ids=["spline", "pchip", "vectorize", "numba", "lru_cache", "table", "sealed"],
+)
+def test_functions_are_told_apart_by_their_values(make, tmp_path, solved):
+    for _ in range(2):
+        table = sweep({"drift": [make(1), make(5)]}, Problem(1.5, UNIT), targets=[], simulate=False, store=tmp_path)
+        assert list(table.reference) == pytest.approx([0.819817, 1.660817], abs=1e-6)
+    assert len(solved) == 2
+
+
+def test_a_plot_has_a_curve_for_each_function():
+    grid = [{"alpha": alpha, "drift": lambda x, k=k: -k * x} for alpha in (0.5, 1, 1.5) for k in (1, 5)]
+    ax = compare.plot_sweep(sweep(grid, Problem(1.5, UNIT), simulate=False))
+    curves = [(line.get_label(), len(line.get_xdata())) for line in ax.lines]
+    assert curves == [("drift = <lambda> 1", 3), ("drift = <lambda> 2", 3)]

@@ -68,7 +68,7 @@ def scalar_work(function, *arguments):
     assembly = compiled.inspect_asm(compiled.signatures[0])
     scalar = re.findall(r"\bv?(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)sd\b", assembly)
     calls = re.findall(r"\$_?(?:sin|cos|exp2?|log2?|pow|fma)\b", assembly)
-    return scalar + calls, len(re.findall(r"\bv?\w+pd\b|\bv?p\w+\b", assembly))
+    return scalar + calls, len(re.findall(r"^\s+(?:\w+p[ds]|v?p\w+|v?movdq\w+)\s.*%[xyz]mm", assembly, re.M))
 
 
 STAGES = {
@@ -102,3 +102,4 @@ def test_that_check_catches_a_scalar_loop():
             buffer[lane] = np.sin(buffer[lane]) * 3
 
     assert scalar_work(loop, np.zeros(1), 0)[0]
+    assert scalar_work(lambda first, second: first + second, 0, 0) == ([], 0)

@@ -6,9 +6,9 @@ import types
 
 import numpy as np
 import pytest
-from references import UNIT
+from references import ROOT, UNIT
 
-from levymc import AccuracyWarning, InputError, Problem, domain
+from levymc import AccuracyWarning, InputError, Problem, domain, pde, stable_variates
 from levymc.problem import identity
 
 X = np.array([-0.7, 0.2, 0.9])
@@ -173,3 +173,16 @@ def test_targets(given, pieces):
 def test_bad_targets(given):
     with pytest.raises(InputError, match="target"):
         domain.target(given, (UNIT,))
+
+
+def test_the_manuals_recipe_for_skewed_multiplicative_jumps_at_alpha_one():
+    """Against `X += g(X) dL`, stepped here. 4 standard errors and the step's bias: a false-alarm rate of 6e-5."""
+    assert "`-(2/pi) skew g log(abs(g))`" in (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
+    problem = Problem(1, (-1, 1), "-(2/pi)*0.7*(2 + x)*log(abs(2 + x))", epsilon="2 + x", skew=0.7)
+    x, dt = np.zeros(10_000), 1e-3
+    for step in range(10_000):
+        if not (inside := np.abs(x) < 1).any():
+            break
+        unit = stable_variates(1, int(inside.sum()), seed=step, skew=0.7)
+        x[inside] += (2 + x[inside]) * dt * (unit + 2 / np.pi * 0.7 * np.log(dt))
+    assert pde.escape_probability(problem)(0) == pytest.approx((x >= 1).mean(), abs=0.025)

@@ -5,7 +5,7 @@ import pytest
 from references import OU, UNIT, label
 from scipy import special
 
-from levymc import InputError, Problem, pde
+from levymc import AccuracyWarning, InputError, Problem, pde
 
 
 def test_the_brownian_law_is_its_series():
@@ -101,3 +101,19 @@ def test_the_papers_scheme_gives_the_laws_too_with_honest_errors():
     assert 1e-5 < abs(law.sf(1) - 0.310539628136) < law.error(1) < 0.01
     assert abs(landing.sf(2) - 1 / 6) < landing.error(2) < 0.01
     assert pde.decay_rates(problem, method=method)[0] == pytest.approx(1.1577738837, rel=0.01)
+
+
+def test_the_densitys_error_covers_its_earliest_values():
+    law = pde.exit_time_law(Problem(2, (0, 2), 1, 1, 0), 1, target="right")
+    t = np.array([0.005, 0.015, 0.02])
+    # So early, the far wall plays no part, and the density is the inverse Gaussian's.
+    true = np.exp(-((1 - t) ** 2) / (2 * t)) / np.sqrt(2 * np.pi * t**3) * (1 + np.exp(-2))
+    assert (np.abs(law.pdf(t) - true) <= law.pdf_error(t)).all()
+    assert law.pdf_error([*t, 1]).max() < 1e-7
+
+
+def test_a_quantile_that_is_lost_in_the_error_warns():
+    law = pde.exit_time_law(Problem(2, (-1, 1), 0, 1, 0), 0)
+    assert law.ppf(1e-6) == pytest.approx(1 / special.ndtri(1e-6 / 4) ** 2, rel=1e-4)
+    with pytest.warns(AccuracyWarning, match="q = 1e-20 is not resolved"):
+        law.ppf([0.5, 1e-20])

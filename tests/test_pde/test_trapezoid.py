@@ -182,3 +182,10 @@ def test_a_matrix_too_large_is_refused_with_the_way_out():
 def test_what_it_does_not_support_is_named(change):
     with pytest.raises(InputError, match=f"Trapezoid.*{next(iter(change))}"):
         pde.mean_exit_time(OU.replace(**change), method=Trapezoid(10))
+
+
+def test_an_infinite_mean_is_not_hidden_by_equal_cells():
+    with pytest.warns(AccuracyWarning, match="infinite"):
+        assert (
+            pde.mean_exit_time(Problem(2, (-1, 1), "1/(1+x) - 1/(1-x)", 1, 0), method=pde.Trapezoid(200))(0) == np.inf
+        )
