@@ -40,12 +40,14 @@ class Sampled:
     """The mean of one sample; or of a ladder, with its step size extrapolated to 0.
 
     On a ladder, the first tally is at the coarsest step, and each later one is the change at the next.
-    `longest` is None for a probability, and for a time its largest mean from any start.
+    `longest` is None for a probability, and for a time its largest mean from any start. `unseen` bounds a relative
+    bias that the ladder can't show.
     """
 
     tallies: tuple[Tally, ...]
     longest: float | None
     advice: str = ""
+    unseen: float = 0.0
 
     @property
     def weights(self) -> list[float]:
@@ -72,7 +74,7 @@ class Sampled:
         if abs(last.mean) > 4 * last.std_error:  # the changes may be shrinking more slowly than that
             ratio = max((abs(before.mean) + before.std_error) / (abs(last.mean) - last.std_error), 1.25)
             allowance = max(allowance, abs(last.mean) * (1 / (ratio - 1) - 1 / (REFINEMENT - 1)))
-        return allowance
+        return allowance + self.unseen * abs(self.estimate)
 
     def bounds(self, risk: float) -> Bounds:
         terms = list(zip(self.weights, self.tallies, strict=True))
@@ -117,5 +119,6 @@ def evidence_from(record: dict[str, Any]) -> Any:
     if "own" in record:
         return FixedStep(evidence_from(record["own"]), evidence_from(record["witness"]), record["stepper"])
     if "tallies" in record:
-        return Sampled(tuple(Tally(*tally) for tally in record["tallies"]), record["longest"], record["advice"])
+        tallies = tuple(Tally(*tally) for tally in record["tallies"])
+        return Sampled(tallies, record["longest"], record["advice"], record.get("unseen", 0.0))
     return Known(**record)

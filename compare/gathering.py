@@ -87,6 +87,9 @@ def gather(
         # An error counts twice: a right reference may be off by it, and the verdict allows for it again.
         return tolerance - 2 * errors[index] if 0.001 * tolerance < errors[index] < 0.375 * tolerance else tolerance
 
+    unseen, cause = (0.0, "") if effort.stepper and effort.stepper.exact else Adaptive(_COARSEST).lasting_bias(problem)
+    if unseen > standard.rtol / 3:
+        return [Known(math.nan, advice=f"no simulation can be trusted to this tolerance: {cause}")] * len(measures)
     try:
         return _simulate(task, effort, seed, goal, margin)
     except WorkLimitError as error:

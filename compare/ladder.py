@@ -45,7 +45,8 @@ class Ladder:
 
     def evidence(self, index: int) -> Sampled:
         longest = self.task.measures[index].largest_mean(self._longest)
-        return Sampled(tuple(rung.tallies[index] for rung in self.rungs), longest, self.advice)
+        unseen = self.rungs[-1].unseen * max(self.task.measures[index].order, 1)
+        return Sampled(tuple(rung.tallies[index] for rung in self.rungs), longest, self.advice, unseen)
 
     def _add_rung(self, paths: int | None = None) -> None:
         self.rungs.append(rung_of(self.task, self._stepper, self._seed, len(self.rungs)))

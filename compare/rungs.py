@@ -9,7 +9,7 @@ import numpy as np
 
 from levymc import progress, runner, seeds
 from levymc.compare.evidence import REFINEMENT
-from levymc.compare.measures import Measure
+from levymc.compare.measures import MEAN, Measure
 from levymc.compare.tally import Tally
 from levymc.problem import Problem
 from levymc.simulation import without_sunk
@@ -41,8 +41,10 @@ class Rung:
         self.task, self._seed, self._is_pair = task, seed, finer is not None
         if isinstance(stepper, Adaptive):
             self._machine = stepper.machine(task.problem, task.x0, math.inf, finer)
+            pace = replace(stepper, fraction=finer or stepper.fraction).pace(task.problem)
+            self.unseen = pace.unseen + pace.lasting[0]
         else:
-            self._machine = stepper.machine(task.problem, task.x0, math.inf)
+            self._machine, self.unseen = stepper.machine(task.problem, task.x0, math.inf), 0.0
         self.tallies = [Tally()] * len(task.measures)
         self.paths = self.steps = 0
 
@@ -80,11 +82,11 @@ def rung_of(task: Task, stepper: Stepper, seed: seeds.Seed, index: int) -> Rung:
 
 def longest_mean(task: Task, stepper: Stepper, seed: seeds.Seed, allowance: float) -> float:
     """Roughly, the largest mean exit time from any start: how long a path of an unseen kind might last."""
+    starts = [x for a, b in task.problem.intervals for x in a + (b - a) * np.linspace(0.1, 0.9, 5)]
+    starts += stepper.pace(task.problem).wells if isinstance(stepper, Adaptive) else ()
     longest = 0.0
-    for index, (a, b) in enumerate(task.problem.intervals):
-        for place, x0 in enumerate(a + (b - a) * np.linspace(0.1, 0.9, 5)):
-            scout = replace(task, x0=float(x0), measures=[Measure("mean_exit_time")])
-            rung = Rung(scout, stepper, seeds.child(seed, index, place))
-            rung.extend_to(64, allowance)
-            longest = max(longest, rung.tallies[0].mean)
+    for index, x0 in enumerate(starts):
+        rung = Rung(replace(task, x0=float(x0), measures=[MEAN]), stepper, seeds.child(seed, *divmod(index, 5)))
+        rung.extend_to(64, allowance)
+        longest = max(longest, rung.tallies[0].mean)
     return longest

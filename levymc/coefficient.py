@@ -34,7 +34,16 @@ class Coefficient(ABC):
 
     def __call__(self, x: Floats) -> Floats:
         """The values at points inside the domain, where they must be finite, and a noise not negative."""
+        return self._checked(x, self.unchecked(x))
+
+    def near(self, x: Floats) -> Floats:
+        """Like a call, but where a lone 0/0 falls on a point, as in `abs(x)/x`, the next float stands in for it."""
         values = self.unchecked(x)
+        if (undefined := np.isnan(values)).any():
+            values[undefined] = self.unchecked(np.nextafter(x[undefined], np.inf))
+        return self._checked(x, values)
+
+    def _checked(self, x: Floats, values: Floats) -> Floats:
         bad = ~np.isfinite(values) | (self.is_noise & (values < 0))
         if bad.any():
             allowed = "finite and not negative" if self.is_noise else "finite"

@@ -105,6 +105,11 @@ def clipped_inside(interval: Interval, x: Floats) -> Floats:
     return np.clip(x, math.nextafter(a, b), math.nextafter(b, a))
 
 
+def unit_length(x: Floats | float, length: float) -> Floats:
+    """The length that counts as 1 near `x`, in an interval of this `length`: a far wall says nothing of scale."""
+    return np.asarray(np.minimum(np.maximum(np.abs(x), 1.0), length))
+
+
 @dataclass(frozen=True)
 class Target:
     """A closed set outside the domain. Its `label` is also a way to state it."""

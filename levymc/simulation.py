@@ -8,7 +8,7 @@ import numpy as np
 from levymc import checks, progress, runner, seeds, traps
 from levymc.checks import Floats
 from levymc.domain import inside
-from levymc.errors import InputError, WorkLimitError
+from levymc.errors import InputError, WorkLimitError, warn
 from levymc.problem import Problem, checked
 from levymc.sample import Sample
 from levymc.steppers.adaptive import Adaptive
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 # At 25 bytes a path, 5 GB. `validate` keeps no paths, and has no such limit.
 MAX_PATHS = 2e8
+# A bias that shorter steps would not remove is worth a warning if it is more than this.
+_NOTABLE_BIAS = 0.01
 
 
 def simulate(
@@ -62,7 +64,11 @@ def simulate(
         return len(part)
 
     if inside(problem.intervals, x0):
-        machine = stepper.machine(problem, x0, horizon)
+        machine, (unseen, reason) = stepper.machine(problem, x0, horizon), stepper.lasting_bias(problem)
+        if unseen > _NOTABLE_BIAS:
+            warn(
+                f"these paths may be biased{f' by {unseen:.0%}' if unseen < 1 else ''}, whatever their steps: {reason}"
+            )
         # Nothing is summed here, so the chunks may be as few as keep the threads busy.
         pieces = 4 * threads if threads > 1 else 1
         with progress.task("simulating", paths) as advance:

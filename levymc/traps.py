@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from levymc.checks import Flags, Floats
+from levymc.domain import unit_length
 from levymc.problem import COEFFICIENTS, Problem
 
 
@@ -18,8 +19,9 @@ def sunk(problem: Problem, landings: Floats) -> Flags:
 
 def _is_trap(problem: Problem, wall: float, opposite: float) -> bool:
     """Whether halving the distance to the wall gets no quicker as the wall gets nearer."""
-    nearest = max(1e-9, 1e4 * math.ulp(wall) / abs(opposite - wall))
-    x = wall + (opposite - wall) * np.array([min(1e3 * nearest, 0.5), min(nearest, 0.1)])
+    unit = math.copysign(float(unit_length(wall, abs(opposite - wall))), opposite - wall)
+    nearest = max(1e-9, 1e4 * math.ulp(wall) / abs(unit))
+    x = wall + unit * np.array([min(1e3 * nearest, 0.5), min(nearest, 0.1)])
     distance = np.abs(x - wall)
     powers = {"drift": 1.0, "diffusion": 2.0, "epsilon": problem.alpha}
     farther, nearer = sum(np.abs(problem.coefficient(name)(x)) / distance ** powers[name] for name in powers) + 0 * x

@@ -3,7 +3,6 @@
 Everything is kept as a logarithm, since those two pass the range of floats long before the answer does.
 """
 
-import math
 from collections.abc import Callable
 from functools import cache
 
@@ -14,14 +13,16 @@ from levymc.checks import Floats
 from levymc.domain import clipped_inside
 from levymc.errors import InputError
 from levymc.pde.jumps import terms
-from levymc.pde.tanh_sinh.rough import rough_spots
-from levymc.pde.tanh_sinh.spots import position
+from levymc.pde.panels import fitted_panels
 from levymc.problem import Problem
 
 _ORDER = 12
 # The most that the exponent may change across a panel, for a rule of that order to keep twelve digits.
 _CHANGE = 1.0
 _MOST_PANELS = 200_000
+# A polynomial of degree 23 is cut into this many pieces, on which the rule's degree 11 is as good.
+_PIECES = 16
+_TOLERANCE, _MOST_MISSED = 1e-13, 1e-8
 
 
 @cache
@@ -89,13 +90,13 @@ class Diffusion:
 
 
 def _panel_edges(problem: Problem, x: Floats) -> Floats:
-    """Equal panels, halved again and again towards each wall and rough spot, and cut at each `x`."""
-    a, b = interval = problem.intervals[0]
-    local = terms(problem, a + (b - a) * (np.arange(1000) + 0.5) / 1000)
-    panels = math.ceil(np.abs(2 * local["drift"] / local["diffusion"]).max() * (b - a) / _CHANGE) + 128
-    if panels > _MOST_PANELS:
-        raise InputError("diffusion is too weak beside the drift for quadrature; use pde.mean_exit_time")
-    spots = position(interval, np.array([spot.place for spot in rough_spots(problem, interval)]))
-    steps = (b - a) / panels * 0.5 ** np.arange(1, 26)
-    graded = np.add.outer(np.concatenate([interval, spots]), np.concatenate([-steps, [0], steps])).ravel()
-    return np.unique(np.concatenate([np.linspace(a, b, panels + 1), graded[(a < graded) & (graded < b)], x]))
+    """Panels on which the coefficients are polynomials, cut to keep the exponent's change small, and at each `x`."""
+    panels = fitted_panels(problem, problem.intervals[0], _TOLERANCE, _MOST_PANELS // _PIECES)
+    if panels is not None:
+        local = terms(problem, panels.nodes.ravel())
+        slopes = np.abs(2 * local["drift"] / local["diffusion"]).reshape(panels.nodes.shape).max(axis=1)
+        pieces = np.ceil(slopes * (panels.high - panels.low) / _CHANGE) + _PIECES
+    if panels is None or not pieces.sum() <= _MOST_PANELS or panels.miss.sum() > _MOST_MISSED:
+        raise InputError("diffusion is too weak beside the drift, or too rough, for quadrature; use pde.mean_exit_time")
+    edges = map(np.linspace, panels.low, panels.high, pieces.astype(int) + 1)
+    return np.unique(np.concatenate([*edges, x]))

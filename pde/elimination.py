@@ -8,6 +8,7 @@ blocks, nearly all of the work is matrix products, so it costs little more than 
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 from scipy.linalg import get_blas_funcs
 
@@ -61,3 +62,34 @@ def _factorise_small(matrix: Array, leaving: Array) -> None:
         column /= pivot
         work[k + 1 :, k + 1 :] -= column * row
     matrix[:] = work[:, :-1]
+
+
+class BandElimination:
+    """The same factors, when row i of `rates` holds only the rates to the nodes from `i - reach` to `i + reach`."""
+
+    def __init__(self, rates: Array, leaving: Array) -> None:
+        size, self._reach = len(rates), rates.shape[1] // 2
+        reach = self._reach
+        factors = np.zeros((size + reach, rates.shape[1]), dtype=leaving.dtype)
+        factors[:size] = -rates
+        lost = np.concatenate([leaving, np.zeros(reach)])
+        # Corner k is the square of the full matrix that begins on the diagonal at k.
+        line, entry = factors.strides
+        corners = as_strided(factors[0, reach:], (size, reach + 1, reach + 1), (line, line - entry, entry))
+        with np.errstate(all="ignore"):
+            for k, corner in enumerate(corners):
+                row, column = corner[0, 1:], corner[1:, 0]
+                corner[0, 0] = pivot = lost[k] - np.add.reduce(row)
+                column /= pivot
+                corner[1:, 1:] -= column[:, None] * row
+                lost[k + 1 : k + 1 + reach] -= column * lost[k]
+        # As BLAS stores bands, these are the transposes of the two factors.
+        self._unit_lower = np.asfortranarray(factors[:size, : reach + 1].T)
+        self._upper = np.asfortranarray(factors[:size, reach:].T)
+        self._substitute = get_blas_funcs("tbsv", (factors,))
+
+    def solve(self, source: Array, *, transposed: bool = False) -> Array:
+        unit_lower, upper = (self._unit_lower, {"lower": 0, "diag": 1}), (self._upper, {"lower": 1, "diag": 0})
+        for band, triangle in (upper, unit_lower) if transposed else (unit_lower, upper):
+            source = self._substitute(self._reach, band, source, trans=int(not transposed), **triangle)
+        return source

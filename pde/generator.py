@@ -18,6 +18,8 @@ from levymc.problem import Problem
 
 T = TypeVar("T")
 Stencil = tuple[NDArray[np.intp], Floats]
+# A result over many nodes is large, so fewer are kept.
+_REMEMBERED_NODES = 50_000
 
 
 class Grid(ABC):
@@ -71,8 +73,8 @@ class Operator(ABC):
     wall_rates: Floats
 
     @abstractmethod
-    def rates(self) -> Floats:
-        """The dense matrix of rates from node to node, with zeros on the diagonal."""
+    def shifted(self, shift: complex) -> Any:
+        """The factors of `shift - A`, with the `solve` of an `Elimination`."""
 
     def solve(self, source: Floats) -> Floats:
         """The u with `A u = -source` that is 0 outside."""
@@ -81,10 +83,6 @@ class Operator(ABC):
     def occupation(self, x0: float) -> Floats:
         """The mean time that a path from `x0` spends at each node."""
         return self._factors.solve(self.start(x0)[: self.grid.size], transposed=True)
-
-    def shifted(self, shift: complex) -> Any:
-        """The factors of `shift - A`, with the `solve` of an `Elimination`."""
-        return Elimination(self.rates(), self.leaving + shift)
 
     @cached_property
     def _factors(self) -> Elimination:
@@ -98,7 +96,7 @@ class Operator(ABC):
     def remembered(self, key: object, compute: Callable[[], T]) -> T:
         """A result that several quantities share. Only the last few are kept."""
         if key not in self._memory:
-            if len(self._memory) > 16:
+            if len(self._memory) > min(16, _REMEMBERED_NODES // self.grid.size):
                 self._memory.clear()
             self._memory[key] = compute()
         result: T = self._memory[key]

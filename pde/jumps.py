@@ -27,7 +27,7 @@ def tail_mass(alpha: float, near: Floats, width: Floats | float) -> Floats:
 
 def terms(problem: Problem, x: Floats) -> dict[str, Floats]:
     """The drift, diffusion and epsilon at points inside. At alpha = 2, epsilon has become diffusion."""
-    values = {name: problem.coefficient(name)(x) for name in COEFFICIENTS}
+    values = {name: problem.coefficient(name).near(x) for name in COEFFICIENTS}
     if problem.alpha == 2:
         values |= {"diffusion": values["diffusion"] + 2 * values["epsilon"], "epsilon": np.zeros(x.shape)}
     return values

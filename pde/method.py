@@ -38,13 +38,19 @@ class Answer(Generic[R]):
     """A result, and the other results by which its error is judged.
 
     The first of those is compared with it, the second with the first, and so on. `floor` is the least
-    relative error that may be claimed, however well they agree.
+    relative error that may be claimed, however well they agree. `has_settled` is whether they met the tolerance.
     """
 
     def __init__(
-        self, best: R, witnesses: Callable[[], list[R]], *, floor: float = ROUNDING, against_better: bool = False
+        self,
+        best: R,
+        witnesses: Callable[[], list[R]],
+        *,
+        floor: float = ROUNDING,
+        against_better: bool = False,
+        has_settled: bool = True,
     ) -> None:
-        self.floor = floor
+        self.floor, self.has_settled = floor, has_settled
         self.best, self._find_witnesses, self._against_better = best, witnesses, against_better
 
     @cached_property

@@ -12,7 +12,7 @@ from levymc.checks import Floats
 from levymc.domain import Target, inside
 from levymc.errors import warn
 from levymc.pde.generator import Curve, Operator
-from levymc.pde.method import Answer, Method, Quantity, relative_gap
+from levymc.pde.method import ROUNDING, Answer, Method, Quantity, relative_gap
 from levymc.problem import Problem
 
 if TYPE_CHECKING:
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _SMALL = 1e-6
 # A value whose unseen error may pass this share of it comes with a warning.
 _UNRESOLVED = 1e-3
+# Grids that still differ by this share of a value say nothing of how far it has yet to move.
+_ADRIFT = 0.5
 _BATCH = 50_000
 
 
@@ -89,7 +91,12 @@ class Profile:
         with np.errstate(all="ignore"):
             unseen = np.abs(finest(points)) * (self._answer.floor + finest.grid.blind_share(points))
             errors[within] = self._answer.error(partial(_difference, x=points)) + unseen
-        return np.where(np.isnan(errors), math.inf, errors)
+            if not self._answer.has_settled:
+                negligible = 0 if self._target is None else ROUNDING
+                errors[within] *= np.where(errors[within] > _ADRIFT * np.abs(finest(points)) + negligible, math.inf, 1)
+        # A probability can't be off by more than 1.
+        is_capped = self._target is not None and self._answer.best.grid.is_bounded
+        return np.asarray(np.fmin(errors, 1 if is_capped else math.inf))
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the profile on `ax`, or on a new figure. `style` goes to `Axes.plot`."""
@@ -128,7 +135,9 @@ def solve_profile(
         walls = np.ravel(problem.intervals)
         closeness = np.abs(x[:, None] - walls).min(axis=1) / np.diff(walls)[::2].max()
         values = finer(x)
-        return relative_gap(values, coarser(x), np.abs(values) + _SMALL * np.abs(values).max() * closeness)
+        # Without jumps a probability reaches 1 at the target's wall, though perhaps in a layer beyond every checkpoint.
+        largest = np.abs(values if problem.has_jumps else finer.values).max()
+        return relative_gap(values, coarser(x), np.abs(values) + _SMALL * largest * closeness)
 
     quantity = Quantity(name, lambda operator: operator.curve(solve(operator), target), gap)
     return Profile(problem, name, method.answer(problem, quantity), target)

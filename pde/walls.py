@@ -1,11 +1,14 @@
 """How the process behaves next to each wall, read from the powers with which the coefficients vanish there."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from levymc.checks import Floats
+from levymc.domain import unit_length
+from levymc.errors import InputError
 from levymc.pde.jumps import terms
 from levymc.problem import Problem
 
@@ -14,6 +17,8 @@ _LEAST_POWER = 0.02
 # One below this blows up like a power, and not merely like a logarithm.
 _STEEP = -0.2
 _SPAN = 16.0
+# Powers are measured again this many floats from the wall. Those nearer ones hold if they differ by _CHANGED.
+_NEAREST, _CHANGED = 1024, 0.1
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,21 @@ class Wall:
         return min(self._orders.values()) > -1e-9
 
     @property
+    def repulsion(self) -> float | None:
+        """k, if at distance r the drift is `k d / (2r)` away from the wall, and the two outrun the jumps.
+
+        The distance is then a Bessel process, with the scale function `r^(1-k)`. From k = 1 it never reaches 0.
+        """
+        orders = self._orders
+        if (
+            not abs(orders["drift"] - orders["diffusion"]) < 1e-3
+            or self.is_trap
+            or orders["epsilon"] < orders["drift"] + 1e-3
+        ):
+            return None
+        return -2 * self.outward * self.sizes["drift"] * self.near / self.sizes["diffusion"]
+
+    @property
     def creeps(self) -> bool:
         """Whether paths can land on the wall itself."""
         orders = self._orders
@@ -68,9 +88,20 @@ def walls_of(problem: Problem) -> list[Wall]:
 
 
 def _wall(problem: Problem, place: float, opposite: float) -> Wall:
-    length, outward = abs(opposite - place), 1 if place > opposite else -1
-    # Halfway, in digits, between the length of the interval and the spacing of floats.
-    x = place - outward * math.sqrt(length * math.ulp(max(abs(place), length))) * np.array([1, _SPAN])
+    unit, outward = float(unit_length(place, abs(opposite - place))), 1 if place > opposite else -1
+    spacing = math.ulp(max(abs(place), unit))
+    # Halfway, in digits, between the unit of length and the spacing of floats.
+    wall = _measured(problem, place, outward, math.sqrt(unit * spacing))
+    if any(wall.powers[name] not in (0, math.inf) for name in wall.powers) and _NEAREST * spacing < wall.near:
+        with suppress(InputError):  # so near, rounding may spoil a formula
+            nearer = _measured(problem, place, outward, _NEAREST * spacing)
+            if any(_CHANGED < abs(nearer.powers[name] - wall.powers[name]) < math.inf for name in wall.powers):
+                return nearer  # what looked like a power was a thin layer
+    return wall
+
+
+def _measured(problem: Problem, place: float, outward: int, near: float) -> Wall:
+    x = place - outward * near * np.array([1, _SPAN])
     distance = np.abs(x - place)
     values = terms(problem, x)
     powers = {name: _power(np.abs(pair), distance) for name, pair in values.items()}

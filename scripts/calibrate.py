@@ -2,10 +2,13 @@
 
     .venv/bin/python scripts/calibrate.py --minutes 30 --log runs.jsonl
     .venv/bin/python scripts/calibrate.py --minutes 0 --log runs.jsonl     # the summary alone
+    .venv/bin/python scripts/calibrate.py --groups hostile
 
 Every run has a fresh seed, and is appended to the log, so a calibration can be built up in sittings.
 The references are those of tests/reference-values.json, not this solver's. A problem's turns fall as
 its cost rises, so that the few slow ones don't take all the time. The exit status is 1 if a rate is off.
+
+The hostile group runs a fixed number of random problems instead, each with its own seed; --first moves on to others.
 """
 
 import argparse
@@ -18,6 +21,7 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
+from calibration import hostile
 from joblib import Parallel, delayed
 from scipy import stats
 
@@ -154,6 +158,8 @@ def main():
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--log", type=Path, help="a file of earlier runs, to which these are added")
     parser.add_argument("--each", action="store_true", help="print a line for each problem")
+    parser.add_argument("--first", type=int, default=0, help="hostile: the number of the first problem")
+    parser.add_argument("--counts", type=int, nargs=2, default=[300, 100], help="hostile: solver's problems, verdict's")
     options = parser.parse_args()
     runs = (
         [json.loads(line) for line in options.log.read_text().splitlines()]
@@ -170,6 +176,8 @@ def main():
             with options.log.open("a") as log:
                 print(json.dumps(record), file=log)
     faults = []
+    if "hostile" in options.groups:
+        faults += hostile.calibrate(options.first, *options.counts, options.jobs, options.each, SIGNIFICANCE)
     for rtol, records in grouped(runs, "rtol").items():
         parts = (grouped(records, "problem") if options.each else {}) | grouped(records, "group") | {"all": records}
         print(f"rtol = {rtol}, {len(grouped(records, 'problem'))} problems")

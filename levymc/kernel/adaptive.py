@@ -59,6 +59,17 @@ def _after_noise(job: Job, bank: int, active: int) -> bool:
     return True
 
 
+@inner
+def _look_up_longest(buffer: Any, bank: int, active: int) -> None:
+    """A binary search for each lane's cell in the bank's table."""
+    stages.begin_search(buffer, bank, active)
+    buffer[at.STRIDE] = buffer[at.TABLE_SIZE] / 2
+    while buffer[at.STRIDE] >= 1:
+        stages.halve_search(buffer, bank, active)
+        buffer[at.STRIDE] /= 2
+    stages.end_search(buffer, bank, active)
+
+
 @shared
 def _drift(buffer: Any, programs: Any, bank: int, active: int) -> None:
     """Choose the next step, and drift to its midpoint."""
@@ -66,6 +77,8 @@ def _drift(buffer: Any, programs: Any, bank: int, active: int) -> None:
     interpreter.run(buffer, programs, first + lanes.DRIFT_PROGRAM, active)
     if buffer[at.NOISE_VARIES]:
         interpreter.run(buffer, programs, first + lanes.NOISE_PROGRAM, active)
+    if buffer[at.TABLE_SIZE]:
+        _look_up_longest(buffer, bank, active)
     if buffer[at.PAIRED]:
         stages.plan_paired(buffer, bank, active)
     else:
@@ -97,9 +110,10 @@ def _kick(buffer: Any, programs: Any, bank: int, active: int) -> None:
         stages.aim(buffer, bank, active)
         interpreter.run(buffer, programs, lanes.PROGRAMS * int(bank == at.BANK_1) + lanes.NOISE_PROGRAM, active)
     if buffer[at.PAIRED]:
-        stages.gather(buffer, bank, active)
         if buffer[at.EPSILON_VARIES]:
-            stages.apply_epsilon_paired(buffer, bank, active)
+            stages.gather_with_epsilon(buffer, bank, active)
+        else:
+            stages.gather(buffer, bank, active)
         if buffer[at.HAS_GAUSSIAN]:
             stages.diffuse_paired(buffer, bank, active)
         stages.jump_paired(buffer, bank, active)

@@ -9,11 +9,13 @@ from levymc.kernel import lanes, noise
 from levymc.kernel import layout as at
 from levymc.kernel.elementary import rough_exp2, rough_log2
 from levymc.kernel.stage import Block, stage
-from levymc.kernel.vector import Mask, Reals, clip, fma, maximum, minimum, sqrt, where
+from levymc.kernel.vector import Mask, Reals, fma, maximum, minimum, sqrt, where
 
 # Nearer to the wall than it has been far from it, a path's steps shrink as if its distance r were
 # r^EASING. A step there adds bias in proportion to r, and 3/4 spends steps where they remove most of it.
 EASING = 0.75
+# Steps that shorten by more than this factor at once have done so by a jump.
+_ABRUPT = 4.0
 # Keeps r^-2 inside the range of a float.
 _LEAST_DISTANCE = 1e-100
 # Sums of increments must not meet inf - inf.
@@ -39,15 +41,30 @@ def _rate(block: Block, distance: Reals, paired: bool) -> Reals:
     jumps = block.setting(at.JUMP_RATE) * rough_exp2(closeness * block.setting(at.ALPHA))
     # The bridge test sees Brownian exits between steps, so their term stops growing near the wall.
     gaussian = rough_exp2(minimum(closeness, block.setting(at.LOG_GAUSSIAN_FLOOR) - reach)) * inverse_length
-    rate = fma(jumps, block[at.EPSILON], block.setting(at.STIFFNESS))
+    rate = fma(jumps, block[at.EPSILON], block[at.STIFFNESS])
     rate = fma(abs(block[at.DRIFT]), rough_exp2(closeness) * inverse_length, rate)
     return fma(gaussian * gaussian, block[at.DIFFUSION], rate)
+
+
+def _begin_search(block: Block) -> None:
+    block[at.SCRATCH_0] = block[at.TABLE]
+
+
+def _halve_search(block: Block) -> None:
+    cell = block[at.SCRATCH_0]
+    tried = cell + block.setting(at.STRIDE)
+    block[at.SCRATCH_0] = where(block.gather(tried) <= block[at.AT], tried, cell)
+
+
+def _end_search(block: Block) -> None:
+    block[at.LONGEST] = block.gather(block[at.SCRATCH_0] + block.setting(at.TABLE_SIZE))
 
 
 def _choose(block: Block, paired: bool) -> None:
     x = block[at.X]
     distance = minimum(x - block[at.LOW], block[at.HIGH] - x)
-    block[at.SCRATCH_0], block[at.SCRATCH_1] = distance, block[at.FRACTION] / _rate(block, distance, paired)
+    dt = minimum(block[at.FRACTION] / _rate(block, distance, paired), block[at.LONGEST])
+    block[at.SCRATCH_0], block[at.SCRATCH_1], block[at.SCRATCH_2] = distance, dt, block[at.DRIFT]
 
 
 def _plan(block: Block, paired: bool) -> None:
@@ -56,6 +73,8 @@ def _plan(block: Block, paired: bool) -> None:
     # After a long jump towards the wall, the rest of the last step's drift is cut short. It would sweep
     # the path away before the noise could carry it out.
     last_dt = where(distance + distance < block[at.DISTANCE], minimum(last_dt, dt), last_dt)
+    # So it is after a jump into a feature of the coefficients, through which it would stride.
+    last_dt = minimum(last_dt, block[at.LONGEST] * _ABRUPT)
     dt = minimum(block.setting(at.T_MAX) - block[at.CLOCK], dt)
     span = (last_dt + dt) * 0.5
     span = where(_is_due(block), span, 0.0) if paired else span
@@ -67,7 +86,10 @@ def _plan(block: Block, paired: bool) -> None:
 
 def _drift(block: Block, paired: bool) -> None:
     """The midpoint rule. Flags the lanes that it carries out, and those that have reached t_max."""
-    x = lanes.drifted(block, block[at.SPAN])
+    # Across a jump in the drift, the midpoint's value would push a path back from a point that attracts it,
+    # and keep it on one side for ever. Euler's rule lets it cross.
+    first, middle = block[at.SCRATCH_2], block[at.DRIFT]
+    x = fma(where(abs(middle - first) >= abs(first), first, middle), block[at.SPAN], block[at.X])
     block[at.BEFORE], block[at.X] = block[at.X], x
     events = ~(lanes.is_inside(block, x) & (block[at.DT] > 0))
     block.flag(events & _is_due(block) if paired else events)
@@ -85,9 +107,12 @@ def _next_end(block: Block) -> None:
     block[at.DT] = minimum(block.of_bank(at.BANK_0)[at.LEFT], block.of_bank(at.BANK_1)[at.LEFT])
 
 
-def _gather(block: Block) -> None:
-    shared = block.of_bank(at.SHARED)
-    block[at.JUMP] = block[at.JUMP] + clip(shared[at.JUMP], -_LONGEST_JUMP, _LONGEST_JUMP)
+def _gather(block: Block, varying: bool) -> None:
+    """Add the shared increment. A bank stays put until its step ends, so its epsilon is already that step's."""
+    shared, total = block.of_bank(at.SHARED), block[at.JUMP]
+    increment = noise.with_epsilon(shared, block[at.EPSILON]) if varying else shared[at.JUMP]
+    # Two increments past the range of floats would not have cancelled, and the larger's sign has the first's law.
+    block[at.JUMP] = where(abs(total) > _LONGEST_JUMP, total, total + increment)
     block[at.LEFT] = block[at.LEFT] - shared[at.DT]
 
 
@@ -119,6 +144,7 @@ def _jump(block: Block, paired: bool) -> None:
     block.flag(events & _is_due(block) if paired else events)
 
 
+begin_search, halve_search, end_search = stage(_begin_search), stage(_halve_search), stage(_end_search)
 plan = stage(partial(_choose, paired=False), partial(_plan, paired=False))
 plan_paired = stage(partial(_choose, paired=True), partial(_plan, paired=True))
 drift, drift_paired = stage(partial(_drift, paired=False)), stage(partial(_drift, paired=True), _open)
@@ -128,5 +154,5 @@ diffuse, diffuse_paired = (
 )
 jump, jump_paired = stage(partial(_jump, paired=False)), stage(partial(_jump, paired=True))
 aim = stage(lambda block: lanes.aim(block, block[at.X]))
-next_end, gather = stage(_next_end), stage(_gather)
-apply_epsilon_paired = stage(lambda block: _update(block, True, at.JUMP, noise.with_epsilon(block)))
+next_end = stage(_next_end)
+gather, gather_with_epsilon = stage(partial(_gather, varying=False)), stage(partial(_gather, varying=True))

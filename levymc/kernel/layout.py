@@ -3,7 +3,7 @@
 The buffer holds settings, then three banks of rows, then the rows that expressions use. A row has one
 entry a lane. A lane runs one path, in bank 0; or one path at two step sizes, in banks 0 and 1, with
 their shared noise in bank 2. Positions are measured from the wall nearest to the start, which keeps
-every digit next to that wall however far the domain is from 0.
+every digit next to that wall however far the domain is from 0. Last come the tables of longest steps.
 """
 
 LANES = 128
@@ -24,7 +24,8 @@ MASK_WORDS = LANES // 64
     ANGLE_BELOW,
     INTENSITY,  # what multiplies dt in the stable increment's scale
     JUMP_RATE,  # what multiplies eps r^-alpha in the step rule
-    STIFFNESS,
+    TABLE_SIZE,  # of each table of longest steps: a power of 2, or 0 if there is none
+    STRIDE,  # of the search in one
     INVERSE_LENGTH,
     LOG_RESOLUTION,
     LOG_GAUSSIAN_FLOOR,
@@ -41,7 +42,7 @@ MASK_WORDS = LANES // 64
     EPSILON_VARIES,
     BAD_POINT,  # outputs: the last two points of a lane in which a coefficient failed
     EARLIER_POINT,
-) = range(28)
+) = range(29)
 # One bit a lane, in 64-bit words.
 EVENTS = 32  # lanes for which the last stage needs scalar attention
 DONE = EVENTS + MASK_WORDS  # lanes whose path has ended
@@ -67,6 +68,7 @@ BANK_0 = 64
     DISTANCE,  # to the nearer wall, when the step was chosen
     REACH,  # log2 of the largest such distance so far, over the length of the domain
     JUMP,  # the stable increment
+    EXPONENT,  # if epsilon varies, JUMP is still to be multiplied by 2 to this power
     WIENER,  # a unit Brownian increment, and its highest and lowest value during the step
     PEAK,
     TROUGH,
@@ -79,10 +81,13 @@ BANK_0 = 64
     SCRATCH_2,
     LEFT,  # in a pair, the time until this step's end
     FRACTION,  # Adaptive's fraction in this bank
+    STIFFNESS,  # what the coefficients add to its rate everywhere
+    TABLE,  # where the bank's table begins: its edges, and then its steps
+    LONGEST,  # the longest step that they allow here
     RUNNING,
     PATH,
     BANK_SIZE,
-) = range(0, 33 * LANES, LANES)
+) = range(0, 37 * LANES, LANES)
 
 BANK_1 = BANK_0 + BANK_SIZE
 SHARED = BANK_1 + BANK_SIZE

@@ -1,6 +1,6 @@
 """A problem laid out for the kernel, ready to run any chunk of its paths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from levymc.kernel.noise import stable_settings
 from levymc.problem import COEFFICIENTS, Problem
 
 _CACHE_LINE = 64
+_FAR = 1e3
 
 
 class Chunk(NamedTuple):
@@ -24,6 +25,30 @@ class Chunk(NamedTuple):
     times: Floats
     landings: Floats
     steps: NDArray[np.int64]
+
+
+class Bank(NamedTuple):
+    """One size of adaptive step. From each of `edges` on, no step is longer than that entry of `longest`."""
+
+    fraction: float = 0.0
+    stiffness: float = 0.0
+    edges: Floats = np.empty(0)
+    longest: Floats = np.empty(0)
+
+
+def _tables(banks: Sequence[Bank]) -> Floats:
+    """For each bank, its edges and then its steps, padded to a power of 2."""
+    most = max(bank.edges.size for bank in banks)
+    tables = np.full((len(banks), 2, most and 1 << (most - 1).bit_length()), np.inf)
+    for table, bank in zip(tables, banks, strict=True):
+        table[:, : bank.edges.size] = bank.edges, bank.longest
+    return tables
+
+
+def _origin(walls: Floats, x0: float) -> float:
+    """The wall nearest to the start; or 0, if measuring from so far a wall would cost the start its digits."""
+    wall = float(walls.flat[np.argmin(np.abs(walls - x0))])
+    return wall if abs(wall) < _FAR * max(abs(x0), 1) else 0.0
 
 
 def new_buffer(size: int, settings: dict[int, float]) -> Floats:
@@ -35,7 +60,7 @@ def new_buffer(size: int, settings: dict[int, float]) -> Floats:
 
 
 class Machine:
-    """Runs `kernel` from `x0`, with one bank for each of `fractions`. It can be shared between threads."""
+    """Runs `kernel` from `x0`, with a bank of rows for each of `sizes`. It can be shared between threads."""
 
     def __init__(
         self,
@@ -43,11 +68,11 @@ class Machine:
         problem: Problem,
         x0: float,
         settings: dict[int, float],
-        fractions: tuple[float, ...] = (0.0,),
+        sizes: Sequence[Bank] = (Bank(),),
     ) -> None:
-        self.kernel, self.problem, self.banks = kernel, problem, len(fractions)
+        self.kernel, self.problem, self.banks = kernel, problem, len(sizes)
         self._walls = np.array(problem.intervals)
-        self.origin = float(self._walls.flat[np.argmin(np.abs(self._walls - x0))])
+        self.origin = _origin(self._walls, x0)
         self._wall_table = np.hstack([self._walls - self.origin, np.nextafter(self._walls, self._walls[:, ::-1])])
         rows = {at.DRIFT: "drift", at.EPSILON: "epsilon", at.DIFFUSION: "diffusion"}
         coefficients = {row: problem.coefficient(name) for row, name in rows.items()}
@@ -61,11 +86,16 @@ class Machine:
                 self._assembler.add_gaussian_total(bank, coefficients[at.DIFFUSION].constant)
         self._programs = self._assembler.programs()
         placed = {at.ORIGIN: self.origin, at.START: x0 - self.origin, at.PAIRED: self.banks - 1}
-        self._template = new_buffer(self._assembler.size, noise | placed | settings)
+        tables = _tables(sizes)
+        placed[at.TABLE_SIZE] = tables.shape[-1]
+        self._template = new_buffer(self._assembler.size + tables.size, noise | placed | settings)
+        self._template[self._assembler.size :] = tables.ravel()
         filled = {row: value for value, row in self._assembler.constants.items()}
-        for bank, size in zip(banks, fractions, strict=True):
+        for bank, size in zip(banks, sizes, strict=True):
             filled |= {bank + row: coefficient.constant or 0.0 for row, coefficient in coefficients.items()}
-            filled[bank + at.FRACTION] = size
+            filled |= {bank + at.FRACTION: size.fraction, bank + at.LONGEST: np.inf}
+            filled[bank + at.TABLE] = self._assembler.size + banks.index(bank) * tables[0].size
+            filled[bank + at.STIFFNESS] = max(size.stiffness, np.finfo(float).tiny)
             if problem.alpha == 2:
                 filled[bank + at.DIFFUSION] += 2 * filled[bank + at.EPSILON]
         for row, value in filled.items():

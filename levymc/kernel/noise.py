@@ -90,6 +90,10 @@ def _scale(block: Block) -> None:
     block[at.JUMP] = exp2_finish(block[at.JUMP], block[at.SCRATCH_1])
 
 
+def _keep_exponent(block: Block) -> None:
+    block[at.EXPONENT] = block[at.SCRATCH_1]
+
+
 def _skewed_cauchy(block: Block) -> None:
     """At alpha = 1 a skewed law has a formula of its own, and its scale s adds `(2/pi) skew s log s`."""
     u, skew = block[at.SCRATCH_0], block.setting(at.SKEW)
@@ -100,7 +104,8 @@ def _skewed_cauchy(block: Block) -> None:
 
 
 _uniforms = stage(_draw_two)
-_general = stage(_begin_log, _exponential, _angles, _base, _begin_log, _exponent, _begin_scale, _scale)
+_general = stage(_begin_log, _exponential, _angles, _base, _begin_log, _exponent)
+_scaled, _unscaled = stage(_begin_scale, _scale), stage(_keep_exponent)
 _cauchy = stage(_begin_log, _exponential, _skewed_cauchy)
 
 
@@ -109,8 +114,12 @@ def transform(buffer: Any, bank: int, count: int) -> None:
     """Turn the uniforms in the first two scratch rows into stable increments over DT."""
     if buffer[at.CAUCHY_SKEW]:
         _cauchy(buffer, bank, count)
+        return
+    _general(buffer, bank, count)
+    if buffer[at.EPSILON_VARIES]:
+        _unscaled(buffer, bank, count)
     else:
-        _general(buffer, bank, count)
+        _scaled(buffer, bank, count)
 
 
 @inner
@@ -119,17 +128,19 @@ def stable(buffer: Any, bank: int, count: int) -> None:
     transform(buffer, bank, count)
 
 
-def with_epsilon(block: Block) -> Reals:
-    """The increment for the lane's own eps, from one drawn for eps = 1."""
-    epsilon = block[at.EPSILON]
+def with_epsilon(drawn: Block, epsilon: Reals) -> Reals:
+    """The increment for this eps, from one drawn for eps = 1.
+
+    The two powers of 1/alpha are joined in the exponent: at small alpha, each alone may pass the range of floats.
+    """
     logarithm = log2(epsilon)
-    jump = fma(block.setting(at.CAUCHY_SKEW) * block[at.DT], logarithm, block[at.JUMP])
-    factor = exp2(logarithm * block.setting(at.INVERSE_ALPHA))
-    return where(epsilon > 0, jump * maximum(factor, 1e-300), sqrt(epsilon))  # NaN if negative
+    jump = fma(drawn.setting(at.CAUCHY_SKEW) * drawn[at.DT], logarithm, drawn[at.JUMP])
+    factor = exp2(fma(logarithm, drawn.setting(at.INVERSE_ALPHA), drawn[at.EXPONENT]))
+    return where(epsilon > 0, jump * factor, sqrt(epsilon))  # NaN if negative
 
 
 def _apply_epsilon(block: Block) -> None:
-    block[at.JUMP] = with_epsilon(block)
+    block[at.JUMP] = with_epsilon(block, block[at.EPSILON])
 
 
 apply_epsilon = stage(_apply_epsilon)

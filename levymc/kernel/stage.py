@@ -42,6 +42,15 @@ class Block:
         zeros = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
         return Reals(self.builder, self.builder.shuffle_vector(first, first, zeros))
 
+    def gather(self, places: Reals) -> Reals:
+        """For each lane, the entry of the buffer at its place, a whole number."""
+        builder = self.builder
+        indices, entries = ((places + 2.0**52).as_words() & (2**32 - 1)).value, ir.Constant(REALS, ir.Undefined)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            entry = builder.load(builder.gep(self.buffer, [builder.extract_element(indices, lane)]))
+            entries = builder.insert_element(entries, entry, lane)
+        return Reals(builder, entries)
+
     def flag(self, events: Mask) -> None:
         """Mark lanes for scalar attention, one bit each."""
         builder, bits = self.builder, ir.IntType(WIDTH)

@@ -1,15 +1,13 @@
-"""The default stepper, whose steps shrink near the wall."""
+"""The default stepper, whose steps shrink near the wall, and where the coefficients change fast."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from levymc import checks
-from levymc.domain import Interval
 from levymc.problem import Problem
+from levymc.steppers.pace import Pace, pace_of
 from levymc.steppers.stepper import Stepper
 
 if TYPE_CHECKING:
@@ -17,13 +15,12 @@ if TYPE_CHECKING:
 
 # With constant diffusion, its term in the step rule stops growing at this share of a path's reach.
 _GAUSSIAN_FLOOR = 0.3
-# Slopes are taken over this many cells, which keeps them finite at a jump in a coefficient.
-_CELLS = 64
 
 
 @dataclass(frozen=True)
 class Adaptive(Stepper):
-    """Steps that last a `fraction` of the time in which a path's distance to the wall changes by a factor.
+    """Steps that last a `fraction` of the time in which a path's distance to the wall changes by a factor,
+    or in which it crosses a feature of the coefficients.
 
     The drift follows the midpoint rule, and a Brownian-bridge test finds the exits of the Gaussian part
     between steps. The bias is of first order: in the mean exit time, typically `0.4 * fraction`.
@@ -53,42 +50,39 @@ class Adaptive(Stepper):
     def machine(self, problem: Problem, x0: float, t_max: float, finer: float | None = None) -> "Machine":
         """With `finer`, each path is run a second time at that fraction, on the same noise."""
         from levymc.kernel import adaptive, layout
-        from levymc.kernel.machine import Machine
-        from levymc.kernel.noise import stable_settings
+        from levymc.kernel.machine import Bank, Machine
 
         length = max(b - a for a, b in problem.intervals) / 2
         gaps = [right[0] - left[1] for left, right in pairwise(problem.intervals)]
         resolution = min(length, self.resolution or length, *gaps)
-        # A skewed law moves faster than its intensity says, by the factor in its scale.
-        speed = stable_settings(problem.alpha, problem.skew)[layout.INTENSITY] * problem.has_jumps
+        steppers = (self,) if finer is None else (self, replace(self, fraction=finer))
+        paces = [stepper.pace(problem) for stepper in steppers]
         gaussians = ["diffusion", "epsilon"] if problem.alpha == 2 else ["diffusion"]
         is_uniform = all(problem.coefficient(name).constant is not None for name in gaussians)
         settings = {
             layout.T_MAX: t_max,
             layout.INVERSE_LENGTH: 1 / length,
-            layout.JUMP_RATE: speed * length**-problem.alpha,
-            layout.STIFFNESS: max(_stiffness(problem, interval) for interval in problem.intervals),
+            layout.JUMP_RATE: _intensity(problem) * length**-problem.alpha,
             layout.LOG_RESOLUTION: math.log2(resolution / length),
             layout.LOG_GAUSSIAN_FLOOR: -math.log2(_GAUSSIAN_FLOOR) if is_uniform else math.inf,
         }
-        fractions = (self.fraction,) if finer is None else (self.fraction, finer)
-        return Machine(adaptive.run, problem, x0, settings, fractions)
+        banks = [
+            Bank(stepper.fraction, pace.stiffness, pace.edges, stepper.fraction / pace.rates)
+            for stepper, pace in zip(steppers, paces, strict=True)
+        ]
+        return Machine(adaptive.run, problem, x0, settings, banks)
+
+    def pace(self, problem: Problem) -> Pace:
+        """What the coefficients ask of the step."""
+        return pace_of(problem, self.fraction, _intensity(problem))
+
+    def lasting_bias(self, problem: Problem) -> tuple[float, str]:
+        return self.pace(problem).lasting
 
 
-def _stiffness(problem: Problem, interval: Interval) -> float:
-    """The rate at which the coefficients change along a path, beyond what the distance to the wall implies.
+def _intensity(problem: Problem) -> float:
+    """A skewed law moves faster than its epsilon says, by the factor in its scale."""
+    from levymc.kernel import layout
+    from levymc.kernel.noise import stable_settings
 
-    It keeps steps short at an equilibrium, where the drift is 0 and weak noise would allow any step.
-    """
-    a, b = interval
-    spacing = (b - a) / _CELLS
-    x = a + spacing * (np.arange(_CELLS) + 0.5)
-    drift, diffusion, epsilon = (problem.coefficient(name)(x) for name in ("drift", "diffusion", "epsilon"))
-    crossing = np.abs(drift) / np.minimum(x - a, b - x)
-    rate = np.abs(np.diff(drift)) / spacing / 4 - np.minimum(crossing[1:], crossing[:-1])
-    # Noise of amplitude g(x) changes g by a factor at the rate |g'|^power.
-    for intensity, power in ((diffusion, 2.0), (epsilon, problem.alpha)):
-        largest = np.maximum(intensity[1:], intensity[:-1])
-        change = np.abs(np.diff(intensity)) / np.maximum(largest, np.finfo(float).tiny) / max(power, 1)
-        rate = np.maximum(rate, 0) + largest * (change / spacing) ** power
-    return max(float(rate.max()), np.finfo(float).tiny)
+    return stable_settings(problem.alpha, problem.skew)[layout.INTENSITY] * problem.has_jumps

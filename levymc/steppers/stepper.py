@@ -23,3 +23,7 @@ class Stepper(ABC):
 
     def check(self, problem: Problem, t_max: float) -> None:  # noqa: B027
         """Raise `InputError` for anything that this stepper does not support."""
+
+    def lasting_bias(self, problem: Problem) -> tuple[float, str]:
+        """A bound on any relative bias that no shortening of the steps would remove, and its cause."""
+        return 0.0, ""

@@ -5,9 +5,10 @@ and of first order, which lets them pick the right behaviour at the wall without
 """
 
 import numpy as np
-from scipy.special import zeta
+from scipy.special import exprel, zeta
 
 from levymc.checks import Floats
+from levymc.pde.elimination import BandElimination, Elimination
 from levymc.pde.generator import Operator
 from levymc.pde.jumps import side_constants, terms
 from levymc.pde.tanh_sinh.grid import Line, TanhSinhGrid
@@ -19,26 +20,43 @@ _NODES = slice(K, -K)
 
 
 class TanhSinhOperator(Operator):
+    """With jumps, the rates are a dense matrix. Without, they are a band: a column for each of `OFFSETS`."""
+
     grid: TanhSinhGrid
 
     def __init__(self, problem: Problem, grid: TanhSinhGrid, walls: list[Wall]) -> None:
         self.problem, self.grid, self.walls = problem, grid, walls
-        self._rates, self.wall_rates = np.zeros((grid.size, grid.size)), np.zeros((len(walls), grid.size))
-        self.epsilon = np.zeros(grid.size)
+        self._rates = np.zeros((grid.size, grid.size if problem.has_jumps else OFFSETS.size))
+        self.epsilon, self.wall_rates = np.zeros(grid.size), np.zeros((len(walls), grid.size))
         for index, (line, rows) in enumerate(zip(grid.lines, grid.blocks, strict=True)):
-            local = _terms_on(problem, line, *walls[2 * index : 2 * index + 2])
+            ends = walls[2 * index], walls[2 * index + 1]
+            local = _terms_on(problem, line, *ends)
             self.epsilon[rows] = local["epsilon"]
+            if not problem.has_jumps:
+                self._add_band(index, _local_stencil(line, local["drift"], local["diffusion"], ends))
+                continue
             for other, (far_line, columns) in enumerate(zip(grid.lines, grid.blocks, strict=True)):
                 if other == index:
-                    rates = _within(problem, line, local)
+                    rates = _within(problem, line, local, ends)
                 else:
                     rates = local["epsilon"][:, None] * _jumps(problem, _across(line, far_line), far_line)
                 self._rates[rows, columns] = rates[:, _NODES]
                 self.wall_rates[2 * other, rows] = rates[:, :K].sum(axis=1)
                 self.wall_rates[2 * other + 1, rows] = rates[:, -K:].sum(axis=1)
 
-    def rates(self) -> Floats:
-        return self._rates
+    def _add_band(self, index: int, stencil: Floats) -> None:
+        rows, size = self.grid.blocks[index], len(stencil)
+        destinations = np.arange(size)[:, None] + OFFSETS
+        self.wall_rates[2 * index, rows] = np.where(destinations < 0, stencil, 0).sum(axis=1)
+        self.wall_rates[2 * index + 1, rows] = np.where(destinations >= size, stencil, 0).sum(axis=1)
+        self._rates[rows] = np.where((destinations >= 0) & (destinations < size), stencil, 0)
+
+    def shifted(self, shift: complex) -> Elimination | BandElimination:
+        return (Elimination if self.problem.has_jumps else BandElimination)(self._rates, self.leaving + shift)
+
+    @property
+    def entries(self) -> int:
+        return self._rates.size
 
 
 def _terms_on(problem: Problem, line: Line, low: Wall, high: Wall) -> dict[str, Floats]:
@@ -48,40 +66,30 @@ def _terms_on(problem: Problem, line: Line, low: Wall, high: Wall) -> dict[str, 
     }
 
 
-def _within(problem: Problem, line: Line, local: dict[str, Floats]) -> Floats:
+def _within(problem: Problem, line: Line, local: dict[str, Floats], ends: tuple[Wall, Wall]) -> Floats:
     """The rates from a line's nodes to its own nodes and ghosts."""
     rows = np.arange(line.size)[:, None]
     band = rows, rows + K + OFFSETS
-    drift = local["drift"]
-    if problem.has_jumps:
-        displacements = _displacements(line)
-        rates = _jumps(problem, displacements, line)
-        drift = drift + local["epsilon"] * _small_jump_drift(problem, line, rates, displacements)
-        rates[band] += _hole(problem, line, displacements[band])
-        rates *= local["epsilon"][:, None]
-    else:
-        rates = np.zeros((line.size, line.phi.size))
-    rates[band] += np.where(
-        line.is_deep[:, None],
-        _monotone_stencil(line, drift, local["diffusion"]),
-        _drift_stencil(line, drift) + _diffusion_stencil(line, local["diffusion"]),
-    )
+    displacements = line.displacements()
+    rates = _jumps(problem, displacements, line)
+    drift = local["drift"] + local["epsilon"] * _small_jump_drift(problem, line, rates, displacements)
+    rates[band] += _hole(problem, line, displacements[band])
+    rates *= local["epsilon"][:, None]
+    rates[band] += _local_stencil(line, drift, local["diffusion"], ends)
     rates[rows, rows + K] = 0
     return rates
 
 
-def _displacements(line: Line) -> Floats:
-    """`x_j - x_i`, from the distances to the wall nearer to node i: two x's near a wall are equal as floats."""
-    left = int((line.phi[_NODES] < 0).sum())
-    result = np.empty((line.size, line.phi.size))
-    np.subtract(line.from_low, line.from_low[_NODES][:left, None], out=result[:left])
-    np.subtract(line.from_high[_NODES][left:, None], line.from_high, out=result[left:])
-    # Where nodes crowd a spot those distances are too alike as well, and only phi tells them apart.
-    crowded = K + np.flatnonzero(np.diff(line.phi)[K : 1 - K] < 1e-4)
-    apart = (line.phi - line.phi[crowded, None]) + (line.rest - line.rest[crowded, None])
-    half_length = (line.interval[1] - line.interval[0]) / 2
-    result[crowded - K] = half_length * np.sinh(apart) / np.cosh(line.phi) / np.cosh(line.phi[crowded, None])
-    return result
+def _local_stencil(line: Line, drift: Floats, diffusion: Floats, ends: tuple[Wall, Wall]) -> Floats:
+    """The drift and the diffusion, on the band."""
+    high_order = _drift_stencil(line, drift) + _diffusion_stencil(line, diffusion)
+    stencil = np.where(line.is_deep[:, None], _monotone_stencil(line, drift, diffusion), high_order)
+    for wall, distances in zip(ends, (line.from_low, line.from_high), strict=True):
+        if wall.repulsion is not None:
+            rows = line.is_deep & (distances[_NODES] < wall.near)
+            with np.errstate(all="ignore"):  # rows by the other wall, which are not used, divide by 0
+                stencil[rows] = _bessel_stencil(distances, diffusion, wall.repulsion, wall.outward)[rows]
+    return stencil
 
 
 def _across(line: Line, other: Line) -> Floats:
@@ -142,10 +150,26 @@ def _diffusion_stencil(line: Line, diffusion: Floats) -> Floats:
 
 def _monotone_stencil(line: Line, drift: Floats, diffusion: Floats) -> Floats:
     """Upwind drift and three-point diffusion."""
-    gaps = np.where(line.phi[1:] < 0, np.diff(line.from_low), -np.diff(line.from_high))
+    gaps = np.diff(line.anchor) + np.diff(line.offset)
     behind, ahead = gaps[K - 1 : -K], gaps[K : 1 - K]
     spread = diffusion / (behind + ahead)
     stencil = np.zeros((line.size, OFFSETS.size))
     stencil[:, K - 1] = (spread + np.maximum(-drift, 0)) / behind
     stencil[:, K + 1] = (spread + np.maximum(drift, 0)) / ahead
+    return stencil
+
+
+def _bessel_stencil(distances: Floats, diffusion: Floats, k: float, outward: int) -> Floats:
+    """Three points, exact for the scale function `r^(1-k)`, with the last node's neighbour on the wall itself.
+
+    Near k = 1, cutting the grid at distance r would otherwise let out a share `1 / log r` of the paths.
+    """
+    r, behind, ahead = distances[_NODES], distances[K - 1 : -K - 1], distances[K + 1 : 1 - K]
+    spread = diffusion / np.abs(ahead - behind) / r
+    stencil = np.zeros((r.size, OFFSETS.size))
+    for side, neighbour in ((-1, behind), (1, ahead)):
+        step = np.log(neighbour / r)
+        stencil[:, K + side] = spread / (np.abs(step) * exprel((1 - k) * step))
+    last = 0 if outward < 0 else -1
+    stencil[last, K + outward] = spread[last] * max(1 - k, 0)
     return stencil

@@ -1,117 +1,76 @@
-"""The grid: `x = m + r tanh(phi)`, with nodes equally spaced in a variable t that stretches phi."""
+"""The grid: nodes equally spaced in the variable t of a `Stretch`."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from levymc.checks import Floats
-from levymc.domain import Interval
+from levymc.checks import Flags, Floats
+from levymc.domain import clipped_inside
 from levymc.pde.generator import Grid, Stencil
 from levymc.pde.interpolation import lagrange
-from levymc.pde.tanh_sinh.spots import FINEST, Spot, position
+from levymc.pde.tanh_sinh.stretch import Stretch
 from levymc.pde.tanh_sinh.weights import K
 
-# How much of t each factor of e in the distance to a rough spot takes up.
-_CROWDING = 0.1
-# Accuracy is promised down to 1e-9 half-lengths from a wall, which is this value of 2 |phi|.
+# Accuracy is promised down to 1e-9 half-lengths from a wall, which is this depth.
 _CHECKED_DEPTH = 21.5
+# Deeper than this, floats can't tell a node from the wall.
+_VISIBLE_DEPTH = 36
 
 
 class Depths(NamedTuple):
-    """Values of 2 |phi|: where the rows of high order give way to monotone ones, and where the nodes end."""
+    """Values of `Stretch.depth`: where the rows of high order give way to monotone ones, and where the nodes end."""
 
     high_order: float
     last: float
 
 
-@dataclass(frozen=True)
-class Stretch:
-    """The map from phi to t for one interval."""
-
-    interval: Interval
-    spots: tuple[Spot, ...]
-    # The weight of a term in t that is linear in x, and so adds nodes evenly.
-    bulk: float
-
-    @cached_property
-    def _terms(self) -> tuple[Floats, Floats, Floats]:
-        """t is a sum of `weight * asinh((phi - place) / width)`: one term for the walls, and one a spot."""
-        table = np.array([(1.0, 0.0, np.pi / 2), *((_CROWDING, spot.place, spot.width) for spot in self.spots)])
-        return table[:, 0], table[:, 1], table[:, 2]
-
-    def t(self, phi: Floats, rest: Floats | float = 0.0) -> Floats:
-        """t at `phi + rest`, where `rest` holds the digits that `phi` has no room for."""
-        weight, place, width = self._terms
-        offset = (phi[:, None] - place) + np.reshape(rest, (-1, 1))
-        return np.asarray(np.arcsinh(offset / width) @ weight + self.bulk * np.tanh(phi))
-
-    def derivatives(self, phi: Floats, rest: Floats | float = 0.0) -> tuple[Floats, Floats]:
-        """The first two derivatives of t."""
-        weight, place, width = self._terms
-        offset = (phi[:, None] - place) + np.reshape(rest, (-1, 1))
-        inverse = 1 / np.hypot(offset, width)
-        even = self.bulk / np.cosh(phi) ** 2
-        return inverse @ weight + even, -(offset * inverse**3) @ weight - 2 * even * np.tanh(phi)
-
-    def phi(self, t: Floats) -> tuple[Floats, Floats]:
-        """phi, and its rest: next to a spot, nodes are so close that rounding would make them uneven."""
-        if not self.spots and not self.bulk:
-            return np.asarray(np.pi / 2 * np.sinh(t)), np.zeros(t.shape)
-        # Bisection in asinh(phi / tiny), so that a spot at 0 is resolved as finely as floats allow.
-        low, high = np.full(t.shape, -38.0), np.full(t.shape, 38.0)
-        for _ in range(48):
-            middle = (low + high) / 2
-            is_below = self.t(1e-14 * np.sinh(middle)) < t
-            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-        phi: Floats = 1e-14 * np.sinh(low)
-        for _ in range(3):
-            phi = phi - (self.t(phi) - t) / self.derivatives(phi)[0]
-        return phi, (t - self.t(phi)) / self.derivatives(phi)[0]
-
-    def span(self, depth: float) -> Floats:
-        return self.t(np.array([-depth, depth]) / 2)
-
-
 class Line:
-    """The nodes of one interval. Each array includes K ghosts beyond each end, which stand for the wall."""
+    """The nodes of one interval. `x`, `depth` and `is_deep` aside, each array has K ghosts beyond each end."""
 
     def __init__(self, stretch: Stretch, spacing: float, depths: Depths) -> None:
         self.stretch, self.spacing, self.interval = stretch, spacing, stretch.interval
         first, last = np.round(stretch.span(depths.last) / spacing).astype(int)
-        self.first_t = first * spacing
-        self.phi, self.rest = stretch.phi(np.arange(first - K, last + K + 1) * spacing)
-        self.size = self.phi.size - 2 * K
-        length = self.interval[1] - self.interval[0]
-        self.from_low, self.from_high = (length / (1 + np.exp(-2 * self.phi)), length / (1 + np.exp(2 * self.phi)))
-        slope, curvature = stretch.derivatives(self.phi, self.rest)
+        self.first_t, self.size = first * spacing, int(last - first + 1)
+        self.anchor, self.offset = stretch.points(np.arange(first - K, last + K + 1) * spacing)
+        self.from_low, self.from_high = stretch.distances(self.anchor, self.offset)
+        _, slope, curvature = stretch.mapped(self.anchor, self.offset)
         # Per node, not per unit of t: dx/dk, and (d²x/dk²) / (dx/dk).
-        self.step = spacing * 2 * self.from_low * (self.from_high / length) / slope
-        self.bend = -spacing * (curvature / slope**2 + 2 * np.tanh(self.phi) / slope)
-        self.is_deep = 2 * np.abs(self.phi[K:-K]) > depths.high_order
-        self.x = position(self.interval, self.phi[K:-K])
+        self.step, self.bend = spacing / slope, -spacing * curvature / slope**2
+        self.depth = stretch.depth(self.anchor, self.offset)[K:-K]
+        self.is_deep = self.depth > depths.high_order
+        self.x = clipped_inside(self.interval, (self.anchor + self.offset)[K:-K])
 
-    def phi_of(self, x: Floats) -> Floats:
-        return np.asarray((np.log(x - self.interval[0]) - np.log(self.interval[1] - x)) / 2)
+    def displacements(self) -> Floats:
+        """`x_j - x_i`, from each node to each node and ghost. Every row is measured from its own anchor."""
+        anchor, offset = self.anchor[K:-K], self.offset[K:-K]
+        result = np.empty((self.size, self.anchor.size))
+        for first, last in pairwise([0, *np.flatnonzero(np.diff(anchor)) + 1, self.size]):
+            np.subtract((self.anchor - anchor[first]) + self.offset, offset[first:last, None], out=result[first:last])
+        return result
 
 
 class TanhSinhGrid(Grid):
-    def __init__(self, stretches: list[Stretch], spacing: float, depths: Depths) -> None:
+    def __init__(self, stretches: Sequence[Stretch], spacing: float, depths: Depths) -> None:
         self.lines, self._depths = [Line(stretch, spacing, depths) for stretch in stretches], depths
         sizes = [line.size for line in self.lines]
         self.blocks = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
         self.low, self.high = np.repeat([line.interval for line in self.lines], sizes, axis=0).T
         self.from_low = np.concatenate([line.from_low[K:-K] for line in self.lines])
         self.from_high = np.concatenate([line.from_high[K:-K] for line in self.lines])
-        self.points = np.unique(np.concatenate([line.x[np.abs(line.phi[K:-K]) < 18] for line in self.lines]))
-        self.checkpoints = np.concatenate([_checkpoints(line) for line in self.lines])
+        self.points = np.unique(np.concatenate([line.x[line.depth < _VISIBLE_DEPTH] for line in self.lines]))
+        # No grid converges right beside a jump in the solution.
+        self.checkpoints = np.concatenate(
+            [line.x[(line.depth < _CHECKED_DEPTH) & ~_is_near(line.x, line.stretch.jumps)] for line in self.lines]
+        )
 
     def stencil(self, x: Floats) -> Stencil:
         indices, weights = np.zeros((x.size, 2 * K), dtype=np.intp), np.zeros((x.size, 2 * K))
         for line, block in zip(self.lines, self.blocks, strict=True):
             within = (line.interval[0] < x) & (x < line.interval[1])
-            place = (line.stretch.t(line.phi_of(x[within])) - line.first_t) / line.spacing
+            with np.errstate(all="ignore"):  # only the derivatives overflow, next to a wall at 0
+                place = (line.stretch.mapped(x[within]).t - line.first_t) / line.spacing
             local, weights[within] = lagrange(place, line.size, 2 * K)
             indices[within] = local + block.start
         return indices, weights
@@ -121,21 +80,19 @@ class TanhSinhGrid(Grid):
         share = np.zeros(x.shape)
         for line in self.lines:
             within = (line.interval[0] < x) & (x < line.interval[1])
-            share[within] = 4 * np.exp(np.minimum(2 * np.abs(line.phi_of(x[within])) - self._depths.high_order, 0))
-            for spot in line.stretch.spots:
-                share[within] += spot.is_unresolved * (np.abs(line.phi_of(x[within]) - spot.place) < 100 * FINEST)
+            with np.errstate(over="ignore"):
+                share[within] = 4 * np.exp(np.minimum(line.stretch.depth(x[within]) - self._depths.high_order, 0))
+            share[within] += _is_near(x[within], line.stretch.unresolved)
         return share
 
 
-def _checkpoints(line: Line) -> Floats:
-    phi = line.phi[K:-K]
-    wanted = 2 * np.abs(phi) < _CHECKED_DEPTH
-    for spot in line.stretch.spots:
-        if spot.width <= FINEST:  # the solution may jump there, and no grid converges right beside it
-            wanted &= np.abs(phi - spot.place) > 1e3 * FINEST
-    return line.x[wanted]
+def _is_near(x: Floats, places: Sequence[tuple[float, float]]) -> Flags:
+    is_near = np.zeros(x.shape, dtype=np.bool_)
+    for place, radius in places:
+        is_near |= np.abs(x - place) < radius
+    return is_near
 
 
-def node_count(stretches: list[Stretch], depths: Depths) -> float:
+def node_count(stretches: Sequence[Stretch], depths: Depths) -> float:
     """At unit spacing."""
     return sum(float(np.diff(stretch.span(depths.last))[0]) for stretch in stretches)

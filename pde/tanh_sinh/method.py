@@ -9,69 +9,66 @@ from typing import Any
 import numpy as np
 
 from levymc import checks, progress
-from levymc.domain import Interval
 from levymc.errors import warn
 from levymc.pde.generator import Operator
 from levymc.pde.method import ROUNDING, Answer, Method, Quantity, R
 from levymc.pde.tanh_sinh.assembly import TanhSinhOperator
-from levymc.pde.tanh_sinh.grid import Depths, Stretch, TanhSinhGrid, node_count
-from levymc.pde.tanh_sinh.resting import barrier
-from levymc.pde.tanh_sinh.rough import rough_spots
+from levymc.pde.tanh_sinh.crowding import FIRST_SPACING, crowding_for
+from levymc.pde.tanh_sinh.grid import Depths, TanhSinhGrid, node_count
 from levymc.pde.walls import walls_of
 from levymc.problem import Problem, identity
 
-MAX_NODES = 6000
-_FIRST_SPACING = 0.056
+# With jumps the matrix is dense. Without, it is a band.
+MAX_NODES, MAX_BAND_NODES = 6000, 200_000
+_MOST_GRIDS = 12
 # At order 12 each refinement gains a factor of about 60, for twice the matrix.
 _REFINEMENT = 1.4
-# Larger operators are not kept for the next quantity: each holds 16 bytes a pair of nodes.
-_KEPT_NODES = 2500
+# Larger operators are not kept for the next quantity: each holds 16 bytes an entry.
+_KEPT_ENTRIES = 2500**2
 # A gap that has stopped shrinking by this many nodes is rounding, or a singularity that no grid resolves.
 _STALL_NODES = 1500
 _DEPTHS = Depths(50, 74)
-# At a singular wall, time spent next to the wall counts for more. A shorter grid shows how much is cut off.
-_SINGULAR_DEPTHS, _SHALLOWER = Depths(126, 150), Depths(96, 120)
+# At a singular wall, time spent next to the wall counts for more. A shorter grid shows how much is cut off:
+# it is short enough for that even if the loss falls only as one over the depth.
+_SINGULAR_DEPTHS, _SHALLOWER = Depths(126, 150), Depths(84, 100)
 # Three ends for the grid, equally far apart. If each adds as much as the last, the sum has no limit.
 _TRIAL_DEPTHS = (Depths(24, 30), Depths(38, 44), Depths(52, 58))
 _DIVERGENT = 0.75
 
 
-def _stretch(problem: Problem, interval: Interval) -> Stretch:
-    # Behind a high barrier, the error in its exponent is the answer's relative error: the middle needs nodes.
-    height = barrier(problem, interval)
-    return Stretch(interval, tuple(rough_spots(problem, interval)), min(height / 8, 40) if height > 10 else 0)
-
-
 class _Grids:
     """One problem's operators, from coarse to fine, each assembled once."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, tol: float) -> None:
         self.problem, self.walls = problem, walls_of(problem)
         self.is_singular = any(wall.is_singular for wall in self.walls)
         self._depths = _SINGULAR_DEPTHS if self.is_singular else _DEPTHS
-        self._stretches = [_stretch(problem, interval) for interval in problem.intervals]
-        finest = node_count(self._stretches, self._depths) / MAX_NODES
-        first = max(_FIRST_SPACING, finest * _REFINEMENT * 1.001)
-        self.spacings = [first / _REFINEMENT**k for k in range(1 + int(math.log(first / finest, _REFINEMENT)))]
+        most = MAX_NODES if problem.has_jumps else MAX_BAND_NODES
+        # Room for three grids, of which the first is one refinement coarser than usual.
+        self.crowding = crowding_for(problem, tol, most * FIRST_SPACING / _REFINEMENT)
+        finest = node_count(self.crowding.stretches, self._depths) / most
+        first = max(FIRST_SPACING, finest * _REFINEMENT**2 * 1.001)
+        count = min(1 + int(math.log(first / finest, _REFINEMENT)), _MOST_GRIDS)
+        self.spacings = [first / _REFINEMENT**k for k in range(count)]
         self._kept: dict[tuple[float, Depths], Operator] = {}
 
     def operator(self, spacing: float, depths: Depths | None = None) -> Operator:
         depths = depths or self._depths
-        operator = self._kept.get((spacing, depths))
-        if operator is None:
-            operator = TanhSinhOperator(self.problem, TanhSinhGrid(self._stretches, spacing, depths), self.walls)
-            if operator.grid.size <= _KEPT_NODES:
-                self._kept[spacing, depths] = operator
+        if (spacing, depths) in self._kept:
+            return self._kept[spacing, depths]
+        operator = TanhSinhOperator(self.problem, TanhSinhGrid(self.crowding.stretches, spacing, depths), self.walls)
+        if operator.entries <= _KEPT_ENTRIES:
+            self._kept[spacing, depths] = operator
         return operator
 
 
 # The last problem solved, so that its next quantity assembles nothing.
-_latest: dict[str, _Grids] = {}
+_latest: dict[tuple[str, float], _Grids] = {}
 
 
-def _grids(problem: Problem) -> _Grids:
-    key = identity(problem)
-    grids = _latest.get(key) or _Grids(problem)
+def _grids(problem: Problem, tol: float) -> _Grids:
+    key = identity(problem), tol
+    grids = _latest.get(key) or _Grids(problem, tol)
     _latest.clear()
     _latest[key] = grids
     return grids
@@ -84,7 +81,7 @@ def forget() -> None:
 
 @dataclass(frozen=True)
 class TanhSinh(Method):
-    """The zeta-corrected trapezoid rule of order 12, on a grid that crowds the walls and any rough spots.
+    """The zeta-corrected trapezoid rule of order 12, on a grid that crowds wherever the solution changes fast.
 
     It takes every `Problem`, and refines until two grids agree within `tol`, a relative tolerance. If they
     never do, it warns, and the result's error says how far it got.
@@ -102,14 +99,27 @@ class TanhSinh(Method):
 
     def answer(self, problem: Problem, quantity: Quantity[R]) -> Answer[R]:
         answer, gap, nodes = self.refine(problem, quantity)
-        if not gap <= self.tol:
+        crowding = _grids(problem, self.tol).crowding
+        if crowding.unseen > self.tol:
+            effect = f"by {crowding.unseen:.1e} of itself" if crowding.unseen < 1 else "by any amount"
+            warn(
+                f"the {quantity.name} misses tol = {self.tol:g}, and may be off {effect}: "
+                f"no grid resolves the coefficients near x = {crowding.roughest:.6g}"
+            )
+        elif not gap <= self.tol:
             reached = f"its last two grids differ by {gap:.1e}" if gap < 1 else "its grids do not agree at all"
             warn(f"the {quantity.name} misses tol = {self.tol:g}: {reached}, at up to {nodes:,} nodes")
+        elif crowding.unproved:
+            warn(
+                "a coefficient can't be bounded between its samples from x = {:.6g} to {:.6g}, so a narrow "
+                "feature there could be missed. Simplify the expression".format(*crowding.unproved[0])
+            )
         return answer
 
     def refine(self, problem: Problem, quantity: Quantity[R]) -> tuple[Answer[R], float, int]:
         """The answer, without a warning; the relative gap that it reached; and the most nodes tried."""
-        grids = _grids(problem)
+        grids = _grids(problem, self.tol)
+        goal = max(self.tol, min(grids.crowding.unseen / 10, 0.1))  # finer grids can't mend what they don't see
         results, gaps = [quantity.compute(grids.operator(grids.spacings[0]))], [math.inf]
         with progress.task("solving", sum(spacing**-2 for spacing in grids.spacings[1:])) as advance:
             for spacing in grids.spacings[1:]:
@@ -118,7 +128,7 @@ class TanhSinh(Method):
                 gaps.append(quantity.gap(results[-1], results[-2]))
                 advance(spacing**-2)
                 has_stalled = operator.grid.size > _STALL_NODES and min(gaps[:-2], default=1) < min(0.1, *gaps[-2:])
-                if gaps[-1] <= self.tol or has_stalled or (operator.grid.size >= quantity.enough and len(results) > 2):
+                if gaps[-1] <= goal or has_stalled or (operator.grid.size >= quantity.enough and len(results) > 2):
                     break
         gap, witnesses = gaps[-1], [results[-2]]
         if gap > self.tol:  # convergence is slow or absent, so one difference may understate the error
@@ -127,13 +137,14 @@ class TanhSinh(Method):
             shallow = quantity.compute(grids.operator(spacing, _SHALLOWER))
             gap, witnesses = max(gap, quantity.gap(results[-1], shallow)), [*witnesses, shallow]
         # Two grids can agree by luck, so claim no more than three digits beyond those asked for.
-        floor = max(ROUNDING, self.tol / 1000)
-        return Answer(results[-1], partial(list, witnesses), floor=floor), gap, operator.grid.size
+        floor = max(ROUNDING, self.tol / 1000, grids.crowding.unseen)
+        answer = Answer(results[-1], partial(list, witnesses), floor=floor, has_settled=gap <= self.tol)
+        return answer, gap, operator.grid.size
 
     def diverges(self, problem: Problem, compute: Callable[[Operator], Any]) -> bool:
-        grids = _grids(problem)
-        if not grids.is_singular:
+        if not any(wall.is_singular for wall in walls_of(problem)):
             return False
+        grids = _grids(problem, self.tol)
         spacing = grids.spacings[:5][-1]
         middles = np.array([(a + b) / 2 for a, b in problem.intervals])
         operators = (grids.operator(spacing, depths) for depths in _TRIAL_DEPTHS)

@@ -1,92 +1,137 @@
-"""What the points at which the drift rests mean for the grid: sharp layers, barriers, and paths that stop."""
+"""Where the solution changes faster than the coefficients: at points where the drift rests, and on barriers.
 
-import math
+Each function takes samples `x`, in order, that resolve the coefficients.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from levymc.checks import Floats
-from levymc.domain import Interval
+from levymc.domain import Interval, clipped_inside, unit_length
 from levymc.errors import InputError
 from levymc.pde.jumps import terms
-from levymc.pde.tanh_sinh.spots import FINEST, MAX_SPOTS, WIDEST, Along, Spot, position, samples
 from levymc.problem import COEFFICIENTS, Problem
 
-# A resting point shapes the solution down to the length at which noise is this much faster than drift.
-_NOISE_LEAD = 25
+# A resting point shapes the solution down to the length at which jumps, or diffusion, are this much faster than drift.
+_JUMP_LEAD, _DIFFUSION_LEAD = 25, 2
+# The narrowest layer that is followed, in units of length.
+_FINEST = 1e-10
+# A thinner layer at a wall, in lengths of the interval, lies well beyond the points at which accuracy is promised.
+_THINNEST_LAYER = 1e-14
+# A lower barrier is left to plain refinement. Behind a higher one than the second, the mean overflows.
+_LOW_BARRIER, _HIGHEST = 10, 720
 
 
-def resting_points(problem: Problem, interval: Interval) -> list[Spot]:
-    """Where the drift is least, unless it attracts there and there is noise: the solution is then smooth."""
-    if all(problem.coefficient(name).constant is not None for name in COEFFICIENTS):
-        return []
-    phi = samples(2048)[1]
-    phi = phi[np.abs(phi) < 7]
-    values = terms(problem, position(interval, phi))
-    spots = []
-    for index in _dips(np.abs(values["drift"])):
-        place = _lowest(lambda p: np.abs(problem.coefficient("drift")(position(interval, p))), phi, index)
-        if not values["drift"][index - 1] > 0 > values["drift"][index + 1]:
-            width = _noise_length(problem, interval, place)
-            spots.append(Spot(place, width, is_unresolved=width <= FINEST))
-    _refuse_dead_points(problem, interval, phi, values)
-    return spots
+class Layers(NamedTuple):
+    """The places and widths of layers in the solution, and whether each is narrower still."""
+
+    place: Floats
+    width: Floats
+    is_unresolved: NDArray[np.bool_]
 
 
-def _dips(sizes: Floats) -> list[int]:
-    """The local minima that are far below the largest value."""
+def resting_layers(problem: Problem, interval: Interval, x: Floats, drift: Floats) -> Layers:
+    """Where the drift is least, unless it attracts there: the solution is then smooth."""
+    (a, b), dips = interval, _dips(np.abs(drift), crossing=drift)
+    dips = dips[~((drift[dips - 1] > 0) & (drift[dips + 1] < 0))]
+    place = _lowest(lambda x: np.abs(problem.coefficient("drift").near(x)), x, dips)
+    outer = np.minimum(np.minimum(place - a, b - place) / 2, unit_length(place, b - a))
+    finest = np.maximum(_FINEST * outer, 64 * np.spacing(np.abs(place)))
+    lengths = finest[:, None] * (outer / finest)[:, None] ** np.linspace(0, 1, 80)
+    left, right = (_terms_at(problem, clipped_inside(interval, place[:, None] + side * lengths)) for side in (-1, 1))
+    jumps = np.minimum(left["epsilon"], right["epsilon"]) * lengths ** (1 - problem.alpha) / problem.alpha
+    noise = jumps / _JUMP_LEAD + np.minimum(left["diffusion"], right["diffusion"]) / lengths / _DIFFUSION_LEAD
+    speed = np.maximum(np.abs(left["drift"]), np.abs(right["drift"]))
+    # Where the drift slows without stopping, nothing happens until it has changed by a factor.
+    is_led = (speed > noise) & (speed > 1.1 * np.abs(problem.coefficient("drift").near(place))[:, None])
+    width = np.where(is_led, lengths, np.inf).min(axis=1, initial=np.inf)
+    return Layers(place, width, width <= finest)
+
+
+def wall_layers(problem: Problem, interval: Interval) -> Floats:
+    """The inner edge of each layer, `d / |f|` wide, through which diffusion must carry a path against the drift."""
+    walls, inward = np.array(interval), np.array([1, -1])
+    length = interval[1] - interval[0]
+    local = terms(problem, clipped_inside(interval, walls + inward * 1e-8 * unit_length(walls, length)))
+    with np.errstate(all="ignore"):
+        width = local["diffusion"] / (local["drift"] * inward)
+        is_diffusive = local["diffusion"] > local["epsilon"] * width ** (2 - problem.alpha)
+    is_followed = (np.maximum(_THINNEST_LAYER * length, np.spacing(np.abs(walls))) < width) & (width < 1e-6 * length)
+    return np.asarray((walls + inward * 10 * width)[is_diffusive & is_followed])
+
+
+def _terms_at(problem: Problem, x: Floats) -> dict[str, Floats]:
+    return {name: values.reshape(x.shape) for name, values in terms(problem, x.ravel()).items()}
+
+
+def _dips(sizes: Floats, crossing: Floats | None = None) -> NDArray[np.intp]:
+    """The local minima that are far below the hump on one side, or across which `crossing` changes sign."""
     middle = sizes[1:-1]
-    is_dip = (middle <= sizes[:-2]) & (middle <= sizes[2:]) & (middle < np.maximum(sizes[:-2], sizes[2:]) * 0.999)
-    return [1 + int(index) for index in np.flatnonzero(is_dip & (middle < 0.05 * sizes.max()))[: 4 * MAX_SPOTS]]
+    is_dip = (middle <= sizes[:-2]) & (middle <= sizes[2:]) & (middle < np.maximum(sizes[:-2], sizes[2:]))
+    dips = 1 + np.flatnonzero(is_dip)
+    humps = np.maximum.reduceat(sizes, np.append(0, dips))
+    is_deep = sizes[dips] < 0.2 * np.maximum(humps[:-1], humps[1:])
+    if crossing is not None:
+        is_deep |= np.sign(crossing[dips - 1]) * np.sign(crossing[dips + 1]) < 0
+    return dips[is_deep]
 
 
-def _lowest(along: Along, phi: Floats, index: int) -> float:
-    for _ in range(9):
-        phi = np.linspace(phi[max(index - 1, 0)], phi[min(index + 1, phi.size - 1)], 65)
-        index = int(along(phi).argmin())
-    return float(phi[index])
+def _lowest(size: Callable[[Floats], Floats], x: Floats, dips: NDArray[np.intp]) -> Floats:
+    """The bottom of each dip, to the last bits."""
+    low, high, rows = x[dips - 1], x[dips + 1], np.arange(dips.size)
+    for _ in range(10 if dips.size else 0):
+        tried = np.linspace(low, high, 65, axis=1)
+        best = size(tried.ravel()).reshape(tried.shape).argmin(axis=1)
+        low, high = tried[rows, np.maximum(best - 1, 0)], tried[rows, np.minimum(best + 1, 64)]
+    return (low + high) / 2
 
 
-def _noise_length(problem: Problem, interval: Interval, place: float) -> float:
-    widths = np.geomspace(FINEST, 2 * WIDEST, 80)
-    lengths = widths * (interval[1] - interval[0]) / 2 / math.cosh(place) ** 2
-    left, right = (terms(problem, position(interval, place + side * widths)) for side in (-1, 1))
-    noise = left["epsilon"] * lengths**-problem.alpha / problem.alpha + left["diffusion"] / lengths**2
-    drift = np.maximum(np.abs(left["drift"]), np.abs(right["drift"])) / lengths
-    led_by_drift = np.flatnonzero(noise < _NOISE_LEAD * drift)
-    return float(widths[led_by_drift[0]]) if led_by_drift.size else math.inf
-
-
-def _refuse_dead_points(problem: Problem, interval: Interval, phi: Floats, values: dict[str, Floats]) -> None:
+def refuse_dead_points(problem: Problem, interval: Interval, x: Floats) -> None:
     """Where there is no noise and the drift rests, a path stays for ever."""
     if any(problem.coefficient(name).constant for name in COEFFICIENTS):
         return
-    scales = {name: np.abs(value).max() or 1.0 for name, value in values.items()}
+    scales = {
+        name: np.median(np.abs(values)) or np.abs(values).max() or 1.0 for name, values in terms(problem, x).items()
+    }
 
-    def motion(phi: Floats) -> Floats:
-        local = terms(problem, position(interval, phi))
-        return np.asarray(sum(np.abs(local[name]) / scales[name] for name in local))
+    def motion(x: Floats) -> Floats:
+        return np.asarray(sum(np.abs(values) / scales[name] for name, values in terms(problem, x).items()))
 
-    for index in _dips(motion(phi)):
-        place = _lowest(motion, phi, index)
-        near = place + np.array([0, -1e-7, 1e-7])
-        local = terms(problem, position(interval, near))
-        is_silent = (
-            local["diffusion"][0] + local["epsilon"][0] <= 0.2 * (local["diffusion"] + local["epsilon"])[1:].max()
+    (a, b), place = interval, _lowest(motion, x, _dips(motion(x)))
+    step = 1e-7 * np.minimum(np.minimum(place - a, b - place), unit_length(place, b - a))
+    local = _terms_at(problem, place[:, None] + step[:, None] * [0, -1, 1])
+    noise, speed = local["diffusion"] + local["epsilon"], np.abs(local["drift"])
+    is_dead = (noise[:, 0] <= 0.2 * noise[:, 1:].min(axis=1)) & (speed[:, 0] <= 0.2 * speed[:, 1:].max(axis=1))
+    if (dead := place[is_dead]).size:
+        raise InputError(
+            f"drift, diffusion and epsilon all vanish at x = {round(dead[0], 12) + 0:.9g}, "
+            "so a path there never leaves and the exit time is infinite. Put a wall there, or add noise"
         )
-        if is_silent and abs(local["drift"][0]) <= 0.2 * np.abs(local["drift"][1:]).max():
-            raise InputError(
-                f"drift, diffusion and epsilon all vanish at x = {round(position(interval, near)[0], 12) + 0:.9g}, "
-                "so a path there never leaves and the exit time is infinite. Put a wall there, or add noise"
-            )
 
 
-def barrier(problem: Problem, interval: Interval) -> float:
-    """The log of the factor by which drift against diffusion delays the exit, unless jumps come sooner."""
-    a, b = interval
-    local = terms(problem, a + (b - a) * (np.arange(256) + 0.5) / 256)
-    if not (local["diffusion"].all() and local["drift"].any()):
-        return 0.0
-    potential = -np.cumsum(2 * local["drift"] / local["diffusion"]) * (b - a) / 256
+def barrier_slopes(problem: Problem, x: Floats, local: dict[str, Floats]) -> Floats:
+    """`|2f/d|` on the sides of each deep well of the potential `-∫ 2f/d`, and 0 elsewhere.
+
+    A path climbs out by diffusion, and the error in the height of that climb is the answer's relative error.
+    A well counts up to its rim, or to the height that takes longer to climb than to leave by a jump.
+    """
+    slopes = np.zeros(x.shape)
+    if not (local["diffusion"].any() and local["drift"].any()):
+        return slopes
+    with np.errstate(all="ignore"):
+        slope = np.clip(np.nan_to_num(2 * local["drift"] / local["diffusion"]), -1e200, 1e200)
+    # Clipped, so that the climb towards a far wall leaves digits for the rest.
+    potential = -np.append(0, np.cumsum(np.clip((slope[1:] + slope[:-1]) / 2 * np.diff(x), -1e4, 1e4)))
     rim = np.minimum(np.maximum.accumulate(potential), np.maximum.accumulate(potential[::-1])[::-1])
-    jumping = local["epsilon"].mean() * (b - a) ** (1 - problem.alpha) / np.abs(local["drift"]).max()
-    return max(0.0, min(float((rim - potential).max()), -math.log(max(jumping, 1e-300))))
+    for first, last in np.flatnonzero(np.diff(rim > potential, prepend=False, append=False)).reshape(-1, 2):
+        well = slice(first - 1, last + 1)
+        height = potential[well] - potential[well].min()
+        if rim[first] - potential[well].min() > _LOW_BARRIER:
+            width, speed = x[last] - x[first - 1], np.abs(local["drift"][well]).max()
+            jumping = np.median(local["epsilon"][well]) * width ** (1 - problem.alpha) / speed
+            if (highest := min(-np.log(max(jumping, 1e-320)), _HIGHEST)) > _LOW_BARRIER:
+                slopes[well] = np.where((height < highest) & (local["diffusion"][well] > 0), np.abs(slope[well]), 0)
+    return slopes

@@ -78,9 +78,11 @@ class Trapezoid(Method):
     def answer(self, problem: Problem, quantity: Quantity[R]) -> Answer[R]:
         def witnesses() -> list[R]:
             better = TanhSinh().refine(problem, quantity)[0]
+            answer.floor, answer.has_settled = better.floor, better.has_settled
             return [better.best, *better.witnesses]
 
-        return Answer(quantity.compute(self.operator(problem)), witnesses, against_better=True)
+        answer = Answer(quantity.compute(self.operator(problem)), witnesses, against_better=True)
+        return answer
 
     def diverges(self, problem: Problem, compute: Callable[[Operator], Any]) -> bool:
         """Equal cells stop far short of a wall, and give a finite value whatever happens there."""

@@ -1,0 +1,260 @@
+"""How short the adaptive step must be at each x, for the coefficients' sake rather than the walls'.
+
+Around each sample, windows of halving width s are searched for three things.
+
+- **A turn**: a bump, a well or a ripple, which a step could pass over. It asks for a length of a few s.
+- **A slope in the drift**, which asks for the rate `|f'| / 4`: that keeps steps short at an equilibrium.
+- **A step in a noise**, across which the scheme is of order 1/2 unless steps shrink with the fraction.
+
+A length grows with the distance from where it was asked for, so that no step strides there from afar. The rate at
+x is then the one at which a path moves by its length, and `fraction / rate` is the longest step.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from levymc.checks import Flags, Floats
+from levymc.domain import Interval
+from levymc.problem import COEFFICIENTS, Problem, identity
+from levymc.steppers.samples import NEAREST, Curve, Indices, Samples
+
+# These were tuned on the hostile calibration, for a bias near that of a smooth problem at the least cost.
+# A turn asks for this many half-widths, and for more if it changes a path's speed by less than _STRONG times.
+_TURN_LENGTH, _STRONG = 4.0, 2.0
+# A narrow slope counts in full once the drift changes across it by this many times the noise's speed: on its own,
+# and inside a turn, which has asked for short steps already.
+_STIFF, _STIFF_IN_TURN = 0.5, 4.0
+# A turn in a noise is left out if it changes the mean by less than this times the fraction; a step, its root.
+_FAINT_TURN, _FAINT_STEP = 0.6, 1.5
+
+# A slope is taken over no less than this share of the distance to the wall, or of a turn's length. That keeps it
+# finite at a jump.
+_NARROWEST, _NARROWEST_IN_TURN = 1 / 64, 1 / 16
+# A slope over more than this share of a path's range is no feature, and counts in full.
+_BROAD = 0.2
+# Windows are not halved further once the coefficients change by less than this share of the speed.
+_FLAT = 0.01
+# One rate serves everywhere if it is at most this many times the least that any point needs.
+_EVEN = 2.0
+_MOST_WELLS = 4
+_MOST_KEPT = 32
+
+
+class Pace(NamedTuple):
+    """`stiffness` is added to the step rule's rate everywhere. From each of `edges` on, it is at least `rates`.
+
+    `wells` are narrow places in which a path may be held. `unseen` bounds the relative bias from features too faint
+    for this fraction; `lasting` bounds that from what no fraction can follow, and says what that is.
+    """
+
+    stiffness: float
+    edges: Floats
+    rates: Floats
+    wells: tuple[float, ...] = ()
+    unseen: float = 0.0
+    lasting: tuple[float, str] = (0.0, "")
+
+
+class _Needs(NamedTuple):
+    """What each sample asks of the step."""
+
+    rate: Floats  # for the coefficients
+    wall_rate: Floats  # for the nearer wall
+    extra: Floats  # the part of `rate` that the walls' terms of the step rule don't already provide
+    length: Floats  # over which `rate` changes
+    holds: Flags
+    unseen: float
+
+
+_kept: dict[tuple[str, float], Pace] = {}
+
+
+def pace_of(problem: Problem, fraction: float, intensity: float) -> Pace:
+    if all(problem.coefficient(name).constant is not None for name in COEFFICIENTS):
+        return Pace(0.0, np.empty(0), np.empty(0))
+    key = identity(problem), fraction
+    pace = _kept.get(key) or _pace(problem, fraction, intensity)
+    if len(_kept) >= _MOST_KEPT:
+        _kept.clear()
+    _kept[key] = pace
+    return pace
+
+
+def _pace(problem: Problem, fraction: float, intensity: float) -> Pace:
+    sampled = [Samples(problem, interval, intensity) for interval in problem.intervals]
+    with np.errstate(all="ignore"):
+        needs = [_needs(samples, fraction) for samples in sampled]
+    unseen, lasting = max(each.unseen for each in needs), max(map(_beyond_reach, sampled))
+    stiffness, least = (
+        max(each.extra.max() for each in needs),
+        min((each.rate + each.wall_rate).min() for each in needs),
+    )
+    if stiffness <= _EVEN * least and not any(each.holds.any() for each in needs):
+        return Pace(float(stiffness), np.empty(0), np.empty(0), (), unseen, lasting)
+    edges, rates = np.hstack(list(map(_table, sampled, needs, problem.intervals)))
+    wells = tuple(well for pair in zip(sampled, needs, strict=True) for well in _wells(*pair))
+    return Pace(0.0, edges, rates, wells, unseen, lasting)
+
+
+def _needs(samples: Samples, fraction: float) -> _Needs:
+    drift = Curve(samples.x, samples.drift)
+    length = _graded(samples.x, _drift_turns(samples, drift))
+    outer, slope_outer = np.minimum(length, samples.range), np.minimum(length, samples.to_wall)
+    slope_rate, slope_length = _slopes(samples, drift, slope_outer)
+    noises = {
+        kind: Curve(samples.x, np.log(np.maximum(noise, 1e-300)))
+        for kind, noise in enumerate((samples.diffusion, samples.jumps))
+        if noise.min() < noise.max()
+    }
+    holds = np.zeros(length.shape, dtype=np.bool_)
+    for kind, logs in noises.items():
+        length = np.minimum(length, _graded(samples.x, _noise_lengths(samples, kind, logs, outer, fraction)))
+        holds |= _holds(drift, logs, slope_outer * _NARROWEST)
+    stride = math.sqrt(fraction) * np.minimum(length, samples.range)
+    unseen = sum(_left_out(samples, kind, logs, stride, outer) for kind, logs in noises.items())
+    turn_rate, wall_rate = np.where(length < math.inf, samples.rate(length), 0), samples.rate(samples.to_wall)
+    extra = np.maximum(slope_rate - np.abs(samples.drift) / samples.to_wall, 0)
+    extra += np.maximum(turn_rate - samples.rate(samples.range), 0)
+    rate = np.maximum(slope_rate + turn_rate, wall_rate * holds)
+    return _Needs(rate, wall_rate, extra, np.minimum(length, slope_length), holds, unseen)
+
+
+def _windows(samples: Samples, widest: Floats, is_open: Flags) -> Iterator[tuple[Indices, Floats]]:
+    """The samples still open, and each one's half-width, which halves. The caller closes those that it is done with."""
+    reach, least = widest.copy(), np.maximum(NEAREST * samples.to_wall.clip(max=1), 8 * np.spacing(np.abs(samples.x)))
+    while (chosen := np.flatnonzero(is_open & (reach > least))).size:
+        yield chosen, reach[chosen]
+        reach /= 2
+
+
+def _drift_turns(samples: Samples, drift: Curve) -> Floats:
+    length, is_open = np.full(samples.x.shape, math.inf), np.ones(samples.x.shape, dtype=np.bool_)
+    for chosen, reach in _windows(samples, np.full(samples.x.shape, samples.widest), is_open):
+        left, right, turning = drift.around(chosen, reach)
+        x, here = samples.x[chosen], samples.drift[chosen]
+        # A drift that rises all the way to a wall is a barrier too.
+        for end, is_cut in ((left, x - reach < samples.x[0]), (right, x + reach > samples.x[-1])):
+            turning = turning + np.where(is_cut, np.abs(end - here), 0)
+        slowest = np.minimum(np.abs(here), np.minimum(np.abs(left), np.abs(right)))
+        strength = np.nan_to_num(turning / (slowest + sum(samples.noise_speeds(chosen, reach))))
+        length[chosen] = np.minimum(length[chosen], _TURN_LENGTH * reach / np.minimum(strength / _STRONG, 1))
+        is_open[chosen] = turning > _FLAT * np.minimum(np.abs(here), slowest + sum(samples.noise_speeds(chosen, reach)))
+    return length
+
+
+def _slopes(samples: Samples, drift: Curve, outer: Floats) -> tuple[Floats, Floats]:
+    """The rate that the drift's slope asks for, and the half-width over which it does."""
+    rate, length, everywhere = np.zeros(outer.shape), outer.copy(), np.arange(outer.size)
+    is_in_turn = outer < samples.to_wall
+    for share in 0.5 ** np.arange(1, 1 - math.log2(_NARROWEST)):
+        reach = np.maximum(share, _NARROWEST_IN_TURN * is_in_turn) * outer
+        left, right, _ = drift.around(everywhere, reach)
+        change = np.abs(right - left)
+        weight = np.fmin(
+            change / sum(samples.noise_speeds(everywhere, reach)) / np.where(is_in_turn, _STIFF_IN_TURN, _STIFF), 1
+        )
+        asked = change / reach / 8 * np.where(reach > _BROAD * samples.range, 1, weight)
+        length, rate = np.where(asked > 1.5 * rate, 4 * reach, length), np.maximum(rate, asked)
+    return rate, length
+
+
+def _noise_lengths(samples: Samples, kind: int, logs: Curve, outer: Floats, fraction: float) -> Floats:
+    """The lengths that the diffusion (kind 0) or the jumps (1) ask for.
+
+    Steps that are too long see the arithmetic mean of a noise, and paths its harmonic mean. Where it changes by
+    a factor r, over a share of the path's range, that moves the mean exit time by the share times `(r - 1)² / r`.
+    """
+    length, density = np.full(outer.shape, math.inf), np.full(outer.shape, math.inf)
+    power, is_open = max(samples.alpha if kind else 2, 1), np.ones(outer.shape, dtype=np.bool_)
+    for chosen, reach in _windows(samples, outer, is_open):
+        left, right, turning = logs.around(chosen, reach)
+        part = _part(samples, kind, chosen, reach)
+        # The turning per unit of length in the wider windows tells a ripple from a lone bump.
+        density[chosen] = np.minimum(density[chosen], turning / reach)
+        effect = part * _contrast(turning) * np.nan_to_num(density[chosen] * reach / turning) / _FAINT_TURN
+        turned = np.where(effect > fraction, np.maximum(_TURN_LENGTH, effect**-0.5) * reach, math.inf)
+        change = np.abs(right - left) * (reach < samples.to_wall[chosen] * 0.51)  # a noise may vanish at a wall
+        is_step = part * _contrast(change) * reach > _FAINT_STEP * math.sqrt(fraction) * outer[chosen]
+        stepped = np.where(is_step, np.maximum(_TURN_LENGTH / 2, 2 * power / change) * reach, math.inf)
+        length[chosen] = np.minimum(length[chosen], np.minimum(turned, stepped))
+        is_open[chosen] = turning + np.abs(right - left) > _FLAT
+    return length
+
+
+def _left_out(samples: Samples, kind: int, logs: Curve, stride: Floats, outer: Floats) -> float:
+    """The relative bias in a mean from the turns of a noise that lie within one stride."""
+    everywhere = np.arange(stride.size)
+    left, right, _ = logs.around(everywhere, stride)
+    beyond = np.abs(logs.values - np.clip(logs.values, np.minimum(left, right), np.maximum(left, right)))
+    effect = _part(samples, kind, everywhere, stride) * _contrast(beyond) / outer
+    return float(np.trapezoid(effect, samples.x))
+
+
+def _part(samples: Samples, kind: int, chosen: Indices, length: Floats) -> Floats:
+    """One noise's share of the speed across a length."""
+    speeds = samples.noise_speeds(chosen, length)
+    return np.asarray(np.nan_to_num(speeds[kind] / (np.abs(samples.drift[chosen]) + sum(speeds))))
+
+
+def _contrast(change: Floats) -> Floats:
+    """`(r - 1)² / r`, from log r. It is capped, since a noise that vanishes would ask for steps of no length."""
+    return np.asarray(4 * np.sinh(np.minimum(change, 10) / 2) ** 2)
+
+
+def _holds(drift: Curve, logs: Curve, reach: Floats) -> Flags:
+    """Where the drift holds paths on a point at which a noise changes.
+
+    A path then chatters from side to side, and feels each side's noise for the right share of the time
+    (Filippov's) only if its steps are equally long on both.
+    """
+    everywhere = np.arange(reach.size)
+    pull, noise = drift.around(everywhere, reach), logs.around(everywhere, reach)
+    return (pull.left > 0) & (pull.right < 0) & (np.abs(noise.right - noise.left) > 10 * _FLAT)
+
+
+def _graded(x: Floats, length: Floats) -> Floats:
+    """At each x, the least of any point's length plus its distance."""
+    rightwards, leftwards = np.minimum.accumulate(length - x) + x, np.minimum.accumulate((length + x)[::-1])[::-1] - x
+    return np.asarray(np.clip(np.minimum(rightwards, leftwards), length.min(), length))
+
+
+def _table(samples: Samples, needs: _Needs, interval: Interval) -> Floats:
+    """Edges and rates. A cell is an eighth of a length wide, and takes the largest rate within two cells of it.
+
+    Rates are rounded up to powers of √2, so that steps are even along a ripple, and the table is short.
+    """
+    rate = np.maximum(needs.rate, np.minimum(1.2 * needs.wall_rate, 4 * needs.rate))
+    widths = np.diff(samples.x) / needs.length[1:] * ~needs.holds[1:]
+    starts = np.flatnonzero(np.diff(np.floor(8 * np.append(0, np.cumsum(widths))), prepend=-1))
+    cells = np.pad(np.maximum.reduceat(rate, starts), 2)
+    largest = np.lib.stride_tricks.sliding_window_view(cells, 5).max(axis=1)
+    rounded = 2 ** (np.ceil(2 * np.log2(np.clip(largest, 1e-300, 1e300))) / 2)
+    is_new = np.diff(rounded, prepend=0) != 0
+    return np.array([np.append(interval[0], samples.x[starts[1:]])[is_new], rounded[is_new]])
+
+
+def _wells(samples: Samples, needs: _Needs) -> list[float]:
+    """The stiffest points that attract, and the one at which paths move most slowly."""
+    attracting = np.flatnonzero((samples.drift[:-1] > 0) & (samples.drift[1:] <= 0))
+    stiffest = attracting[np.argsort(-needs.rate[attracting])[:_MOST_WELLS]]
+    return [float(x) for x in samples.x[[*stiffest, needs.wall_rate.argmin()]]]
+
+
+def _beyond_reach(samples: Samples) -> tuple[float, str]:
+    """The bias from what no step can follow, and what that is."""
+    if samples.unproved:
+        return math.inf, "a coefficient has too many features to follow from x = {:.6g} to {:.6g}".format(
+            *samples.unproved[0]
+        )
+    found = 0.0, ""
+    for end, inward in ((0, 1), (-1, -1)):
+        # With the drift k d / (2r) at distance r, the chance of coming as near as r falls like r^|1 - k|.
+        k = 2 * inward * samples.drift[end] * samples.to_wall[end] / (samples.diffusion[end] or math.inf)
+        if 0.5 < k < 1.5:
+            gap, depth = max(abs(1 - k), 1e-9), -math.log(NEAREST)
+            reason = f"the drift only just balances the diffusion at the wall by x = {samples.x[end]:.6g}"
+            found = max(found, (2 * gap / math.expm1(gap * depth), reason))
+    return found

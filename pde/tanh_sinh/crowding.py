@@ -1,0 +1,127 @@
+"""Where the grid must crowd: a spacing wanted at each sample point, and the spots that provide it."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.domain import Interval, Intervals, unit_length
+from levymc.pde.jumps import terms
+from levymc.pde.panels import Panels, fitted_panels
+from levymc.pde.tanh_sinh.resting import barrier_slopes, refuse_dead_points, resting_layers, wall_layers
+from levymc.pde.tanh_sinh.stretch import GRADING, Spot, Stretch
+from levymc.problem import COEFFICIENTS, Problem
+
+# The spacing in t of the first grid. Wanted spacings in x are that grid's.
+FIRST_SPACING = 0.056
+# A grid that is within this factor of the wanted spacing sees the feature, and plain refinement does the rest.
+_SLACK = 3.0
+# A wall has a scale of its own if that is less than this share of the interval.
+_OWN_SCALE = 1e-4
+# An answer may be off by this many times the sum of the panels' misses; past _LINEAR, by any amount.
+_SAFETY, _LINEAR = 2.5, 0.1
+_MOST_SPOTS = 1000
+
+
+class Crowding(NamedTuple):
+    """A stretch for each interval, and the relative error from what they leave `unseen`, most of it at `roughest`."""
+
+    stretches: list[Stretch]
+    unseen: float
+    roughest: float
+    unproved: Intervals = ()
+
+
+def crowding_for(problem: Problem, tol: float, room: float) -> Crowding:
+    """The spots may add `room` to the range of t. If they need more, the weakest features are left unresolved."""
+    if all(problem.coefficient(name).constant is not None for name in COEFFICIENTS):
+        return Crowding([_plain(problem, interval, np.empty(0)) for interval in problem.intervals], 0.0, math.nan)
+    tolerance, roughest = min(max(tol / 1e4, 1e-13), 1e-8), sum(problem.intervals[0]) / 2
+    while tolerance < _LINEAR:
+        # An unresolved layer shows when two grids are compared, so layers are the first to go.
+        for has_layers in (True, False):
+            if (crowding := _attempt(problem, tolerance, room, has_layers)) is not None:
+                return crowding
+        tolerance *= 100 if tolerance < 1e-7 else 10
+    return Crowding([_plain(problem, interval, np.empty(0)) for interval in problem.intervals], math.inf, roughest)
+
+
+def _attempt(problem: Problem, tolerance: float, room: float, has_layers: bool) -> Crowding | None:
+    stretches, fitted = [], []
+    for interval in problem.intervals:
+        # A panel beside a jump takes the least of t: its share of the grading.
+        panels = fitted_panels(problem, interval, tolerance, int(room / GRADING / math.log(2)))
+        if panels is None or (stretch := _stretch(problem, interval, panels, room, has_layers)) is None:
+            return None
+        room -= sum(spot.span(interval) for spot in stretch.spots)
+        stretches.append(stretch)
+        fitted.append(panels)
+    miss, low = np.concatenate([each.miss for each in fitted]), np.concatenate([each.low for each in fitted])
+    unseen = _SAFETY * float(miss.sum())
+    unproved = tuple(stretch for each in fitted for stretch in each.unproved)
+    return Crowding(stretches, unseen if unseen < _LINEAR else math.inf, float(low[miss.argmax()]), unproved)
+
+
+def _plain(problem: Problem, interval: Interval, features: Floats) -> Stretch:
+    """The stretch for the walls alone. A wall's scale is the unit of length, or the distance to a nearer feature."""
+    length = interval[1] - interval[0]
+    features = np.append(features, wall_layers(problem, interval))
+    scales = [float(np.abs(features - wall).min(initial=float(unit_length(wall, length)))) for wall in interval]
+    low, high = (scale if scale < _OWN_SCALE * length else length for scale in scales)
+    # Between a wall's own scale and the interval's, the nodes are graded as they are around a spot.
+    spots = tuple(Spot(wall, scale) for wall, scale in zip(interval, (low, high), strict=True) if scale < length)
+    return Stretch(interval, (low, high), spots)
+
+
+def _stretch(problem: Problem, interval: Interval, panels: Panels, room: float, has_layers: bool) -> Stretch | None:
+    a, b = interval
+    x, first = np.unique(panels.nodes[1:-1], return_index=True)
+    local = terms(problem, x)
+    refuse_dead_points(problem, interval, x)
+    # The walls' own crowding serves a feature that is as wide as it is far from them.
+    reach = np.minimum(panels.high - a, b - panels.low)
+    spacing = (panels.high - panels.low) / np.maximum(panels.degree / 2, 1)
+    wanted = np.where(spacing < reach / 50, spacing, np.inf)[1 + first // panels.nodes.shape[1]]
+    with np.errstate(divide="ignore"):
+        wanted = np.minimum(wanted, 0.5 / barrier_slopes(problem, x, local))
+    layers = resting_layers(problem, interval, x, local["drift"])
+    if has_layers:
+        order = np.argsort(np.append(x, layers.place), kind="stable")
+        x, wanted = np.append(x, layers.place)[order], np.append(wanted, layers.width * FIRST_SPACING / GRADING)[order]
+    stretch = _plain(problem, interval, x[wanted < np.minimum(x - a, b - x) / 50])
+    spots = _spots(x, wanted, FIRST_SPACING / wanted, stretch.mapped(x).slope, interval, room)
+    if spots is None:
+        return None
+    jumps = [(s.place, 1e3 * s.width) for s in spots if s.width < 1e-9 * unit_length(s.place, b - a)]
+    unresolved = zip(layers.place[layers.is_unresolved], 100 * layers.width[layers.is_unresolved], strict=True)
+    stretch = replace(stretch, spots=(*stretch.spots, *spots), unresolved=tuple(unresolved))
+    return replace(stretch, jumps=(*jumps, *((place, 10 * radius) for place, radius in stretch.unresolved)))
+
+
+def _spots(
+    x: Floats, wanted: Floats, needed: Floats, density: Floats, interval: Interval, room: float
+) -> list[Spot] | None:
+    """Spots that raise the `density` dt/dx to what is `needed`, the finest first. None if they don't fit."""
+    spots: list[Spot] = []
+    while (short := np.flatnonzero(needed > _SLACK * density)).size:
+        finest = short[wanted[short].argmin()]
+        low, high = _extent(x, wanted, finest)
+        spot = Spot(float(x[finest]), float(GRADING / needed[finest]))
+        if high - low > 10 * wanted[finest]:
+            width = (high - low) / 2
+            spot = Spot(low + width, width, float(1.3 * width * (needed[finest] - density[finest])))
+        spots.append(spot)
+        density, room = density + spot.density(x), room - spot.span(interval)
+        if room < 0 or len(spots) > _MOST_SPOTS:
+            return None
+    return spots
+
+
+def _extent(x: Floats, wanted: Floats, index: int) -> tuple[float, float]:
+    """The stretch around a point that wants about the same spacing, across any short gaps."""
+    alike = np.flatnonzero((wanted >= wanted[index]) & (wanted < 2.5 * wanted[index]))
+    group = np.cumsum(np.append(0, (np.diff(alike) > 1) & (np.diff(x[alike]) > 30 * wanted[index])))
+    members = x[alike[group == group[np.searchsorted(alike, index)]]]
+    return float(members[0]), float(members[-1])

@@ -1,0 +1,153 @@
+"""The map from x to the variable t in which the nodes are equally spaced.
+
+A point is held as `anchor + offset`, where the anchor is the nearest wall or spot. Nodes crowd there far more
+closely than floats do, and only the offsets tell them apart.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.domain import Interval
+
+# How much of t each factor of e in the distance to a spot takes up.
+GRADING = 0.1
+# From this near in t, one more of Newton's steps leaves only rounding.
+_CLOSE, _MOST_ITERATIONS = 1e-9, 200
+# Points times spots in one batch.
+_BATCH = 200_000
+
+
+class Spot(NamedTuple):
+    """With `y = (x - place) / width`, it adds `GRADING asinh(y) + plateau atan(y)` to t.
+
+    The first term spaces nodes in proportion to their distance, down to `width`. The second adds nodes evenly
+    within `width`, for a feature that is many nodes long.
+    """
+
+    place: float
+    width: float
+    plateau: float = 0.0
+
+    def density(self, x: Floats) -> Floats:
+        """Its term in dt/dx."""
+        inverse = 1 / np.hypot(x - self.place, self.width)
+        return np.asarray((GRADING + self.plateau * self.width * inverse) * inverse)
+
+    def span(self, interval: Interval) -> float:
+        """How much it adds to t across the interval."""
+        y = (np.array(interval) - self.place) / self.width
+        return float(np.diff(GRADING * np.arcsinh(y) + self.plateau * np.arctan(y))[0])
+
+
+class Mapped(NamedTuple):
+    """t, and its first two derivatives in x."""
+
+    t: Floats
+    slope: Floats
+    curvature: Floats
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """For one interval `x = m + r tanh(phi)`, t is `asinh(phi / (pi/2))` plus the terms of its spots.
+
+    `scales` are the lengths against which distances to the two walls count as small. One that is less than the
+    interval's, as opposite a far wall, adds a term like the first for itself.
+    """
+
+    interval: Interval
+    scales: tuple[float, float]
+    spots: tuple[Spot, ...] = ()
+    # Places, with a radius for each, at which the solution may jump or changes faster than any grid follows.
+    jumps: tuple[tuple[float, float], ...] = ()
+    unresolved: tuple[tuple[float, float], ...] = ()
+
+    def distances(self, anchor: Floats, offset: Floats | float) -> tuple[Floats, Floats]:
+        """To the low wall, and to the high one."""
+        return (anchor - self.interval[0]) + offset, (self.interval[1] - anchor) - offset
+
+    def depth(self, anchor: Floats, offset: Floats | float = 0.0) -> Floats:
+        """The logarithm of how near a point is to a wall, in that wall's scale."""
+        below, above = self.distances(anchor, offset)
+        return np.asarray(np.log(np.maximum(self.scales[0] / below, self.scales[1] / above)))
+
+    def mapped(self, anchor: Floats, offset: Floats | float = 0.0) -> Mapped:
+        length, (below, above) = self.interval[1] - self.interval[0], self.distances(anchor, offset)
+        total = _wall_term(np.log(below / above), 1 / below + 1 / above, above**-2 - below**-2)
+        for scale, r, outward in zip(self.scales, (below, above), (-1, 1), strict=True):
+            if scale < length:
+                rate = scale / r / (r + scale)
+                total += _wall_term(outward * np.log1p(scale / r), rate, outward * rate * (1 / r + 1 / (r + scale)))
+        if self.spots:
+            place, width, plateau = self._spot_table
+            offset, batch = np.broadcast_to(offset, anchor.shape), max(_BATCH // place.size, 1)
+            for part in (slice(first, first + batch) for first in range(0, anchor.size, batch)):
+                y = ((anchor[part, None] - place) + offset[part, None]) / width
+                inverse = 1 / (1 + y * y)
+                graded, even = GRADING * np.sqrt(inverse), plateau * inverse
+                total[0, part] += (
+                    GRADING * np.arcsinh(y).sum(axis=1) + np.arctan(y[:, plateau > 0]) @ plateau[plateau > 0]
+                )
+                total[1, part] += (graded + even) @ (1 / width)
+                total[2, part] -= ((graded + 2 * even) * inverse * y) @ width**-2
+        return Mapped(*total)
+
+    def span(self, depth: float) -> Floats:
+        """t at this depth by each wall."""
+        return self.mapped(np.array(self.interval), np.array(self.scales) * [1, -1] * math.exp(-depth)).t
+
+    def points(self, t: Floats) -> tuple[Floats, Floats]:
+        """The anchor and the offset of the point at each t."""
+        if not self.spots:
+            distance = (self.interval[1] - self.interval[0]) / (1 + np.exp(np.pi * np.sinh(np.abs(t))))
+            return np.where(t < 0, *self.interval), np.where(t < 0, distance, -distance)
+        anchors, widths, logs, table = self._table
+        before = np.clip(np.searchsorted(table, t) - 1, 0, table.size - 2)
+        before += anchors[before] != anchors[before + 1]  # those two rows are one point, where two shares meet
+        anchor, width, low, high = anchors[before], widths[before], logs[before] - 1e-3, logs[before + 1] + 1e-3
+        # Newton's method in v = asinh(offset / width), where t is nearly linear, with bisection if it strays.
+        v, offset, left = (low + high) / 2, np.zeros(t.shape), np.arange(t.size)
+        for _ in range(_MOST_ITERATIONS):
+            found = self.mapped(anchor[left], width[left] * np.sinh(v))
+            shift = (t[left] - found.t) / found.slope
+            offset[left] = width[left] * np.sinh(v) + shift  # the last step is in x, which keeps every digit
+            low, high = np.where(shift > 0, v, low), np.where(shift > 0, high, v)
+            newton = v + shift / (width[left] * np.cosh(v))
+            v = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
+            is_open = np.abs(t[left] - found.t) > _CLOSE
+            left, v, low, high = left[is_open], v[is_open], low[is_open], high[is_open]
+            if not left.size:
+                return anchor, offset
+        raise ArithmeticError("the grid's nodes could not be placed")
+
+    @cached_property
+    def _spot_table(self) -> Floats:
+        return np.array(self.spots).T
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Points that run through each anchor's share of the interval: anchor, width, asinh(offset / width) and t."""
+        a, b = self.interval
+        widths = {spot.place: spot.width for spot in sorted(self.spots, key=lambda spot: -spot.width)}
+        widths |= {a: 1e-100 * self.scales[0], b: 1e-100 * self.scales[1]}
+        places = sorted(widths)
+        halves = np.diff(places) / 2
+        rows = []
+        for index, place in enumerate(places):
+            first = 1.0 if place == a else -math.asinh(halves[index - 1] / widths[place])
+            last = -1.0 if place == b else math.asinh(halves[index] / widths[place])
+            v = np.linspace(first, last, 3 + int(2 * (last - first)))
+            rows.append(np.broadcast_arrays(place, widths[place], v))
+        anchor, width, v = np.concatenate(rows, axis=1)
+        return anchor, width, v, np.maximum.accumulate(self.mapped(anchor, width * np.sinh(v)).t)
+
+
+def _wall_term(log: Floats, slope: Floats, curvature: Floats) -> Floats:
+    """`asinh(log / pi)` and its derivatives, from those of a logarithm of the distance to a wall."""
+    inverse = 1 / np.hypot(log, np.pi)
+    return np.array([np.arcsinh(log / np.pi), slope * inverse, (curvature - log * (slope * inverse) ** 2) * inverse])
