@@ -41,13 +41,14 @@ class Sampled:
 
     On a ladder, the first tally is at the coarsest step, and each later one is the change at the next.
     `longest` is None for a probability, and for a time its largest mean from any start. `unseen` bounds a relative
-    bias that the ladder can't show.
+    bias that the ladder can't show. `remark` goes in the row's note, whatever the verdict.
     """
 
     tallies: tuple[Tally, ...]
     longest: float | None
     advice: str = ""
     unseen: float = 0.0
+    remark: str = ""
 
     @property
     def weights(self) -> list[float]:
@@ -66,7 +67,7 @@ class Sampled:
         of opposite sign can make two rungs agree while both are wrong.
         """
         if len(self.tallies) < 3:
-            return 0.0
+            return self.unseen * abs(self.estimate)
         before, last = self.tallies[-2:]
         expected = (abs(before.mean) + min(doubt, 0) * before.std_error) / REFINEMENT
         allowance = max(abs(last.mean) + doubt * last.std_error, expected + max(doubt, 0) * last.std_error, 0)
@@ -119,6 +120,6 @@ def evidence_from(record: dict[str, Any]) -> Any:
     if "own" in record:
         return FixedStep(evidence_from(record["own"]), evidence_from(record["witness"]), record["stepper"])
     if "tallies" in record:
-        tallies = tuple(Tally(*tally) for tally in record["tallies"])
-        return Sampled(tallies, record["longest"], record["advice"], record.get("unseen", 0.0))
+        fields: dict[str, Any] = record | {"tallies": tuple(Tally(*tally) for tally in record["tallies"])}
+        return Sampled(**fields)
     return Known(**record)

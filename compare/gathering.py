@@ -18,10 +18,17 @@ from levymc.errors import InputError, WorkLimitError
 from levymc.problem import Problem
 from levymc.simulation import checked_stepper
 from levymc.steppers.adaptive import Adaptive
+from levymc.steppers.scale_walk import ScaleWalk, scale_walk
 from levymc.steppers.stepper import Stepper
 
 # The ladder's first fraction. With two more rungs it ends at 1/160, well inside the range of first order.
 _COARSEST = 0.1
+# If that is past the limit on work, a ladder that starts here is tried. A loose tolerance has room for its bias.
+_CHEAPER = 0.4
+# A diffusion with narrow features, or a wall _FAR units away, takes the walk on its natural scale if time steps
+# would take more than this many.
+_WALK_FROM, _FAR = 1e9, 100
+_WALKED = "by a walk on the natural scale, since time steps would cost too much here"
 # A right reference misses "agree" only if the estimate strays by this many standard errors: 1 time in 700.
 _STRAY = 3.2
 # No verdict is within reach if the limit on work does not buy this many paths.
@@ -29,7 +36,7 @@ _FEWEST_PATHS = 3e5
 # The simulation is made to resolve lengths this many times a target's least distance from a wall.
 _RESOLUTION = 10
 _FINEST = 1e-11
-_SCOUT, _PILOT, _MAIN, _OWN_PILOT, _OWN = range(5)
+_SCOUT, _PILOT, _MAIN, _OWN_PILOT, _OWN, _SECOND_PILOT = range(6)
 
 
 @dataclass(frozen=True)
@@ -91,6 +98,8 @@ def gather(
     if unseen > standard.rtol / 3:
         return [Known(math.nan, advice=f"no simulation can be trusted to this tolerance: {cause}")] * len(measures)
     try:
+        if (walk := _walk_for(task, effort)) and _is_dear(task, effort, seed, goal, margin):
+            return _walked(task, walk, seed, goal, margin)
         return _simulate(task, effort, seed, goal, margin)
     except WorkLimitError as error:
         reason = str(error).partition(". ")[0]
@@ -100,38 +109,84 @@ def gather(
         return [Known(math.nan, advice=advice)] * len(measures)
 
 
+def _walk_for(task: Task, effort: Effort) -> ScaleWalk | None:
+    is_free = effort.stepper is None and effort.paths is None
+    needs_law = any(measure.t is not None or measure.order > 1 for measure in task.measures)
+    has_far_wall = any(b - a > _FAR * max(abs(task.x0), 1) for a, b in task.problem.intervals)
+    if is_free and not needs_law and (has_far_wall or Adaptive(_COARSEST).pace(task.problem).has_features):
+        return scale_walk(task.problem, task.x0)
+    return None
+
+
+def _is_dear(task: Task, effort: Effort, seed: seeds.Seed, goal: Goal, margin: float) -> bool:
+    """Whether time steps would take too long to be worth it, where there is another way."""
+    limit = min(task.max_steps, _WALK_FROM)
+    try:
+        ladders = _Ladders(replace(task, max_steps=limit / 3), effort, seed, limit / _FEWEST_PATHS * 10)
+        return ladders.new(ladders.stepper, _SECOND_PILOT).run_pilot(goal, margin) > limit / 2
+    except WorkLimitError:
+        return True
+
+
+def _walked(task: Task, walk: ScaleWalk, seed: seeds.Seed, goal: Goal, margin: float) -> list[Evidence]:
+    # No node is rarely visited, so a path of an unseen kind is one that lingers a few times as long.
+    longest = float(walk.chain.times.sum()) * walk.chain.times.size
+    pilot, run = (Ladder(task, walk, seeds.child(seed, stage), longest, math.inf) for stage in (_PILOT, _MAIN))
+    pilot.run_pilot(goal, margin)
+    run.run_to_goal(pilot, goal, margin)
+    return [replace(run.evidence(index), remark=_WALKED) for index in range(len(task.measures))]
+
+
+class _Ladders:
+    """Makes the ladders from one start. `stepper` is the one whose bias is removed, if it has any."""
+
+    def __init__(self, task: Task, effort: Effort, seed: seeds.Seed, most_a_path: float = math.inf) -> None:
+        self._task, self._seed = task, seed
+        chosen = effort.stepper or Adaptive(_COARSEST)
+        adaptive = chosen if isinstance(chosen, Adaptive) else Adaptive(_COARSEST)
+        self.stepper = chosen if chosen.exact else _resolving(task, adaptive)
+        self._generous = runner.steps_a_path(task.max_steps, effort.paths or 1)
+        self._allowance = min(self._generous, max(task.max_steps, runner.MAX_STEPS) / _FEWEST_PATHS, most_a_path)
+        scout = chosen if chosen.exact else Adaptive(2 * _COARSEST)
+        self._longest = longest_mean(task, scout, seeds.child(seed, _SCOUT), self._allowance)
+
+    def new(self, stepper: Stepper, stage: int) -> Ladder:
+        allowance = self._generous if stage in (_OWN_PILOT, _OWN) else self._allowance
+        return Ladder(self._task, stepper, seeds.child(self._seed, stage), self._longest, allowance)
+
+
 def _simulate(task: Task, effort: Effort, seed: seeds.Seed, goal: Goal, margin: float) -> list[Evidence]:
-    chosen = effort.stepper or Adaptive(_COARSEST)
-    stepper = (
-        chosen if chosen.exact else _resolving(task, chosen if isinstance(chosen, Adaptive) else Adaptive(_COARSEST))
-    )
-    generous = runner.steps_a_path(task.max_steps, effort.paths or 1)
-    allowance = min(generous, max(task.max_steps, runner.MAX_STEPS) / _FEWEST_PATHS)
-    scout = stepper if stepper.exact else Adaptive(2 * _COARSEST)
-    longest = longest_mean(task, scout, seeds.child(seed, _SCOUT), allowance)
-    indices = range(len(task.measures))
+    ladders, indices = _Ladders(task, effort, seed), range(len(task.measures))
+    stepper, fixed = ladders.stepper, effort.stepper
+    if fixed is not None and not (fixed.exact or isinstance(fixed, Adaptive)):
+        return _with_fixed_step(ladders, fixed, effort.paths, goal, margin)
+    if effort.paths is not None:
+        (run := ladders.new(stepper, _MAIN)).run_paths(effort.paths, goal)
+        return [run.evidence(index) for index in indices]
+    pilot = ladders.new(stepper, _PILOT)
+    needed = pilot.run_pilot(goal, margin)
+    if effort.stepper is None and isinstance(stepper, Adaptive) and 1 < needed / task.max_steps < 100:
+        cheaper = replace(stepper, fraction=_CHEAPER)
+        if (second := ladders.new(cheaper, _SECOND_PILOT)).run_pilot(goal, margin) < needed / 1.5:
+            stepper, pilot = cheaper, second
+    (run := ladders.new(stepper, _MAIN)).run_to_goal(pilot, goal, margin)
+    return [run.evidence(index) for index in indices]
 
-    def ladder(stage: int) -> Ladder:
-        is_own = stage in (_OWN_PILOT, _OWN)
-        limit = generous if is_own else allowance
-        return Ladder(task, chosen if is_own else stepper, seeds.child(seed, stage), longest, limit)
 
-    is_fixed = not (chosen.exact or isinstance(chosen, Adaptive))
-    stages = {_MAIN: _PILOT, _OWN: _OWN_PILOT} if is_fixed else {_MAIN: _PILOT}
-    runs = {stage: ladder(stage) for stage in stages}
-    if effort.paths is None:
-        pilots = {stage: ladder(pilot) for stage, pilot in stages.items()}
-        for pilot in pilots.values():
-            pilot.run_pilot(goal, margin)
-        goal = _shared(goal, pilots[_OWN], pilots[_MAIN]) if is_fixed else goal
-        for stage, run in runs.items():
-            run.run_to_goal(pilots[stage], goal, margin)
+def _with_fixed_step(ladders: _Ladders, fixed: Stepper, paths: int | None, goal: Goal, margin: float) -> list[Evidence]:
+    """The stepper's own run, and a ladder beside it as the witness of its bias."""
+    own, witness = ladders.new(fixed, _OWN), ladders.new(ladders.stepper, _MAIN)
+    if paths is None:
+        own_pilot, pilot = ladders.new(fixed, _OWN_PILOT), ladders.new(ladders.stepper, _PILOT)
+        pilot.run_pilot(goal, margin)
+        own_pilot.run_pilot(goal, margin)
+        goal = _shared(goal, own_pilot, pilot)
+        witness.run_to_goal(pilot, goal, margin)
+        own.run_to_goal(own_pilot, goal, margin)
     else:
-        for run in runs.values():
-            run.run_paths(effort.paths, goal)
-    if is_fixed:
-        return [FixedStep(runs[_OWN].evidence(i), runs[_MAIN].evidence(i), repr(chosen)) for i in indices]
-    return [runs[_MAIN].evidence(i) for i in indices]
+        witness.run_paths(paths, goal)
+        own.run_paths(paths, goal)
+    return [FixedStep(own.evidence(i), witness.evidence(i), repr(fixed)) for i in range(len(own.task.measures))]
 
 
 def _shared(goal: Goal, own: Ladder, witness: Ladder) -> Goal:

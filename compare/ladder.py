@@ -27,6 +27,9 @@ _FIRST_STEPS, _FIRST_PATHS = 1e6, (64, 2048)
 _PILOT_WIDTH = 6.0
 # The steps spent when the goal is out of reach: a few seconds, for an interval that still catches gross errors.
 _TOKEN_STEPS = 1.5e8
+# A plan up to this many times the limit on work is still run as far as the limit: with less to spare, most right
+# references agree all the same.
+_STRETCH = 3.0
 _ROUNDS = 6
 # Planning counts this many events of a kind not yet seen, as the intervals do.
 _UNSEEN = 4
@@ -95,45 +98,58 @@ class Ladder:
             counts = np.maximum(counts, wanted)
         return [float(count) for count in counts]
 
-    def run_pilot(self, goal: Goal, margin: float) -> None:
+    def run_pilot(self, goal: Goal, margin: float) -> float:
+        """Learn the variances and the costs, and return the steps that the goal will take."""
         for _ in range(_FIRST_RUNGS if self._can_grow else 1):
             self._add_rung()
         for _ in range(_MOST_RUNGS):
-            counts = [count / _PILOT_WIDTH**2 for count in self._plan(goal, margin, doubt=-1)]
-            steps = self._steps(counts) * _PILOT_WIDTH**2
-            # If the run may be past the limit, look only as far as is needed to tell.
-            scale = min(1.0, _TOKEN_STEPS * _PILOT_WIDTH**2 / max(steps, 1) / 4) if steps > self.task.max_steps else 1
-            self._run([math.ceil(count * scale) for count in counts], "piloting")
-            if steps > self.task.max_steps or not self._is_too_biased(goal):
-                return
+            counts = self._plan(goal, margin, doubt=-1)
+            steps = self._steps(counts)
+            # If the run may be out of reach, look only as far as is needed to tell.
+            share = min(_PILOT_WIDTH**-2, math.inf if self._is_in_reach(steps) else self._token_steps / 4 / steps)
+            self._run([math.ceil(count * share) for count in counts], "piloting")
+            if not (self._is_in_reach(steps) and self._is_too_biased(goal)):
+                break
             self._add_rung()
+        return self._steps(self._plan(goal, margin, doubt=-1))
+
+    def _is_in_reach(self, steps: float) -> bool:
+        return steps <= _STRETCH * self.task.max_steps
+
+    @property
+    def _token_steps(self) -> float:
+        return min(_TOKEN_STEPS, self.task.max_steps / 5)
 
     def run_to_goal(self, pilot: "Ladder", goal: Goal, margin: float) -> None:
         """Run most of what the pilot asks for, then top up from this run's own, better, variances."""
-        counts = pilot._plan(goal, margin, doubt=-1)
+        counts, limit = pilot._plan(goal, margin, doubt=-1), self.task.max_steps
         needed = pilot._steps(counts)
-        share = 0.6 if needed <= self.task.max_steps else min(_TOKEN_STEPS, self.task.max_steps / 5) / needed
+        steps = 0.6 * min(needed, limit) if self._is_in_reach(needed) else self._token_steps
         self.rungs = [rung_of(self.task, self._stepper, self._seed, index) for index in range(len(counts))]
         self._allowance *= 2  # the pilot kept within it, and chance alone must not now fail the run
         self._run([_FIRST_PATHS[0]] * len(counts))
-        self._run([math.ceil(count * share) for count in counts])
+        self._run([math.ceil(count * steps / max(needed, 1)) for count in counts])
         for _ in range(_ROUNDS):
-            if needed > self.task.max_steps:
+            left = limit - sum(rung.steps for rung in self.rungs)
+            if not self._is_in_reach(needed) or left < 0.02 * limit:
                 break
-            if self._is_too_biased(goal):
+            if needed <= limit and self._is_too_biased(goal):
                 self._add_rung()
             counts = self._plan(goal, margin, doubt=1)
             if all(count <= 1.02 * rung.paths for count, rung in zip(counts, self.rungs, strict=True)):
                 return
             needed = self._steps(counts)
-            if needed <= self.task.max_steps:
+            if self._is_in_reach(needed):
                 # A small rung's variance is rough, so approach a far larger count in stages.
-                self._run(
-                    [math.ceil(min(count, 8 * rung.paths)) for count, rung in zip(counts, self.rungs, strict=True)]
-                )
-        if needed > self.task.max_steps:
+                more = [
+                    np.clip(count - rung.paths, 0, 7 * rung.paths)
+                    for count, rung in zip(counts, self.rungs, strict=True)
+                ]
+                share = min(left / self._steps(more), 1)
+                self._run([rung.paths + math.ceil(share * each) for each, rung in zip(more, self.rungs, strict=True)])
+        if needed > limit:
             self.advice = (
-                f"settling this would take about {needed:.1e} steps, past max_steps = {self.task.max_steps:.1e}. "
+                f"settling this would take about {needed:.1e} steps, past max_steps = {limit:.1e}. "
                 "Raise max_steps or rtol"
             )
 

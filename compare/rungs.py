@@ -44,7 +44,8 @@ class Rung:
             pace = replace(stepper, fraction=finer or stepper.fraction).pace(task.problem)
             self.unseen = pace.unseen + pace.lasting[0]
         else:
-            self._machine, self.unseen = stepper.machine(task.problem, task.x0, math.inf), 0.0
+            self._machine = stepper.machine(task.problem, task.x0, math.inf)
+            self.unseen = stepper.lasting_bias(task.problem)[0]
         self.tallies = [Tally()] * len(task.measures)
         self.paths = self.steps = 0
 

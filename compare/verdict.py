@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from levymc import checks
-from levymc.compare.evidence import Bounds, Evidence
+from levymc.compare.evidence import Bounds, Evidence, Sampled
 
 AGREE, INCONCLUSIVE, DISAGREE = VERDICTS = "agree", "inconclusive", "disagree"
 _ROUND_FACTORS = [digit * 10**power for power in range(32) for digit in (1, 2, 5)]
@@ -86,7 +86,8 @@ def _row(finding: Finding, standard: Standard, risk: float) -> Row:
         return Row(*finding[:-1])
     bounds = finding.evidence.bounds(risk)
     tolerance = standard.tolerance(finding.quantity, finding.reference)
-    return Row(*finding[:-1], *bounds[:-1], *decide(finding.reference, finding.reference_error, bounds, tolerance))
+    row = Row(*finding[:-1], *bounds[:-1], *decide(finding.reference, finding.reference_error, bounds, tolerance))
+    return row.noting(finding.evidence.remark) if isinstance(finding.evidence, Sampled) else row
 
 
 def decide(reference: float, error: float, bounds: Bounds, tolerance: float) -> tuple[str, str]:

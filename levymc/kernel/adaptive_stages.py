@@ -90,7 +90,8 @@ def _drift(block: Block, paired: bool) -> None:
     # and keep it on one side for ever. Euler's rule lets it cross.
     first, middle = block[at.SCRATCH_2], block[at.DRIFT]
     x = fma(where(abs(middle - first) >= abs(first), first, middle), block[at.SPAN], block[at.X])
-    block[at.BEFORE], block[at.X] = block[at.X], x
+    _update(block, paired, at.BEFORE, block[at.X])
+    block[at.X] = x
     events = ~(lanes.is_inside(block, x) & (block[at.DT] > 0))
     block.flag(events & _is_due(block) if paired else events)
 
@@ -153,6 +154,6 @@ diffuse, diffuse_paired = (
     stage(_gather_brownian, partial(_diffuse, paired=True)),
 )
 jump, jump_paired = stage(partial(_jump, paired=False)), stage(partial(_jump, paired=True))
-aim = stage(lambda block: lanes.aim(block, block[at.X]))
+aim = stage(lambda block: lanes.aim(block, where(block.setting(at.NOISE_LAGS) > 0, block[at.BEFORE], block[at.X])))
 next_end = stage(_next_end)
 gather, gather_with_epsilon = stage(partial(_gather, varying=False)), stage(partial(_gather, varying=True))

@@ -3,7 +3,7 @@
 The buffer holds settings, then three banks of rows, then the rows that expressions use. A row has one
 entry a lane. A lane runs one path, in bank 0; or one path at two step sizes, in banks 0 and 1, with
 their shared noise in bank 2. Positions are measured from the wall nearest to the start, which keeps
-every digit next to that wall however far the domain is from 0. Last come the tables of longest steps.
+every digit next to that wall however far the domain is from 0. Last come the banks' tables.
 """
 
 LANES = 128
@@ -24,8 +24,10 @@ MASK_WORDS = LANES // 64
     ANGLE_BELOW,
     INTENSITY,  # what multiplies dt in the stable increment's scale
     JUMP_RATE,  # what multiplies eps r^-alpha in the step rule
-    TABLE_SIZE,  # of each table of longest steps: a power of 2, or 0 if there is none
+    TABLE_SIZE,  # of each half of a bank's table: a power of 2, or 0 if there is none
     STRIDE,  # of the search in one
+    NODES,  # of a chain, and the one at which it starts
+    FIRST_NODE,
     INVERSE_LENGTH,
     LOG_RESOLUTION,
     LOG_GAUSSIAN_FLOOR,
@@ -40,9 +42,10 @@ MASK_WORDS = LANES // 64
     HAS_GAUSSIAN,
     NOISE_VARIES,
     EPSILON_VARIES,
+    NOISE_LAGS,  # whether the noise has the strength that it had before the step's drift
     BAD_POINT,  # outputs: the last two points of a lane in which a coefficient failed
     EARLIER_POINT,
-) = range(29)
+) = range(32)
 # One bit a lane, in 64-bit words.
 EVENTS = 32  # lanes for which the last stage needs scalar attention
 DONE = EVENTS + MASK_WORDS  # lanes whose path has ended
@@ -82,7 +85,7 @@ BANK_0 = 64
     LEFT,  # in a pair, the time until this step's end
     FRACTION,  # Adaptive's fraction in this bank
     STIFFNESS,  # what the coefficients add to its rate everywhere
-    TABLE,  # where the bank's table begins: its edges, and then its steps
+    TABLE,  # where the bank's table begins. Adaptive's holds the edges of cells, then each cell's longest step
     LONGEST,  # the longest step that they allow here
     RUNNING,
     PATH,

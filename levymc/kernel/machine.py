@@ -28,20 +28,19 @@ class Chunk(NamedTuple):
 
 
 class Bank(NamedTuple):
-    """One size of adaptive step. From each of `edges` on, no step is longer than that entry of `longest`."""
+    """What is a bank's own: Adaptive's fraction and stiffness, and a table of two rows for the kernel to read."""
 
     fraction: float = 0.0
     stiffness: float = 0.0
-    edges: Floats = np.empty(0)
-    longest: Floats = np.empty(0)
+    table: Floats = np.empty((2, 0))
 
 
 def _tables(banks: Sequence[Bank]) -> Floats:
-    """For each bank, its edges and then its steps, padded to a power of 2."""
-    most = max(bank.edges.size for bank in banks)
+    """The banks' tables, padded with infinity to one power of 2."""
+    most = max(bank.table.shape[1] for bank in banks)
     tables = np.full((len(banks), 2, most and 1 << (most - 1).bit_length()), np.inf)
-    for table, bank in zip(tables, banks, strict=True):
-        table[:, : bank.edges.size] = bank.edges, bank.longest
+    for padded, bank in zip(tables, banks, strict=True):
+        padded[:, : bank.table.shape[1]] = bank.table
     return tables
 
 

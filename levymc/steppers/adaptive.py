@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from levymc import checks
 from levymc.problem import Problem
 from levymc.steppers.pace import Pace, pace_of
@@ -63,11 +65,12 @@ class Adaptive(Stepper):
             layout.T_MAX: t_max,
             layout.INVERSE_LENGTH: 1 / length,
             layout.JUMP_RATE: _intensity(problem) * length**-problem.alpha,
+            layout.NOISE_LAGS: paces[0].holds,
             layout.LOG_RESOLUTION: math.log2(resolution / length),
             layout.LOG_GAUSSIAN_FLOOR: -math.log2(_GAUSSIAN_FLOOR) if is_uniform else math.inf,
         }
         banks = [
-            Bank(stepper.fraction, pace.stiffness, pace.edges, stepper.fraction / pace.rates)
+            Bank(stepper.fraction, pace.stiffness, np.array([pace.edges, stepper.fraction / pace.rates]))
             for stepper, pace in zip(steppers, paces, strict=True)
         ]
         return Machine(adaptive.run, problem, x0, settings, banks)

@@ -46,13 +46,17 @@ _MOST_KEPT = 32
 class Pace(NamedTuple):
     """`stiffness` is added to the step rule's rate everywhere. From each of `edges` on, it is at least `rates`.
 
-    `wells` are narrow places in which a path may be held. `unseen` bounds the relative bias from features too faint
-    for this fraction; `lasting` bounds that from what no fraction can follow, and says what that is.
+    `holds` is whether the drift holds paths where a noise jumps.
+    `has_features` is whether the coefficients, more than the walls, set the step. `wells` are then the places in
+    which a path may be held. `unseen` bounds the relative bias from features too faint for this fraction; `lasting`
+    bounds that from what no fraction can follow, and says what that is.
     """
 
     stiffness: float
     edges: Floats
     rates: Floats
+    holds: bool = False
+    has_features: bool = False
     wells: tuple[float, ...] = ()
     unseen: float = 0.0
     lasting: tuple[float, str] = (0.0, "")
@@ -66,6 +70,7 @@ class _Needs(NamedTuple):
     extra: Floats  # the part of `rate` that the walls' terms of the step rule don't already provide
     length: Floats  # over which `rate` changes
     holds: Flags
+    has_turns: bool
     unseen: float
 
 
@@ -92,11 +97,12 @@ def _pace(problem: Problem, fraction: float, intensity: float) -> Pace:
         max(each.extra.max() for each in needs),
         min((each.rate + each.wall_rate).min() for each in needs),
     )
-    if stiffness <= _EVEN * least and not any(each.holds.any() for each in needs):
-        return Pace(float(stiffness), np.empty(0), np.empty(0), (), unseen, lasting)
-    edges, rates = np.hstack(list(map(_table, sampled, needs, problem.intervals)))
-    wells = tuple(well for pair in zip(sampled, needs, strict=True) for well in _wells(*pair))
-    return Pace(0.0, edges, rates, wells, unseen, lasting)
+    holds = any(each.holds.any() for each in needs)
+    is_even = stiffness <= _EVEN * least and not holds
+    has_features = not is_even or any(each.has_turns for each in needs)
+    wells = tuple(well for pair in zip(sampled, needs, strict=True) for well in _wells(*pair)) if has_features else ()
+    edges, rates = np.empty((2, 0)) if is_even else np.hstack(list(map(_table, sampled, needs, problem.intervals)))
+    return Pace(float(stiffness) * is_even, edges, rates, holds, has_features, wells, unseen, lasting)
 
 
 def _needs(samples: Samples, fraction: float) -> _Needs:
@@ -119,7 +125,9 @@ def _needs(samples: Samples, fraction: float) -> _Needs:
     extra = np.maximum(slope_rate - np.abs(samples.drift) / samples.to_wall, 0)
     extra += np.maximum(turn_rate - samples.rate(samples.range), 0)
     rate = np.maximum(slope_rate + turn_rate, wall_rate * holds)
-    return _Needs(rate, wall_rate, extra, np.minimum(length, slope_length), holds, unseen)
+    return _Needs(
+        rate, wall_rate, extra, np.minimum(length, slope_length), holds, bool((length < samples.range).any()), unseen
+    )
 
 
 def _windows(samples: Samples, widest: Floats, is_open: Flags) -> Iterator[tuple[Indices, Floats]]:
@@ -208,11 +216,11 @@ def _holds(drift: Curve, logs: Curve, reach: Floats) -> Flags:
     """Where the drift holds paths on a point at which a noise changes.
 
     A path then chatters from side to side, and feels each side's noise for the right share of the time
-    (Filippov's) only if its steps are equally long on both.
+    (Filippov's) only if its steps are equally long on both, and each takes its drift and its noise from one side.
     """
     everywhere = np.arange(reach.size)
     pull, noise = drift.around(everywhere, reach), logs.around(everywhere, reach)
-    return (pull.left > 0) & (pull.right < 0) & (np.abs(noise.right - noise.left) > 10 * _FLAT)
+    return (np.sign(pull.left) > np.sign(pull.right)) & (np.abs(noise.right - noise.left) > 10 * _FLAT)
 
 
 def _graded(x: Floats, length: Floats) -> Floats:
