@@ -110,7 +110,7 @@ def gather(
 
 
 def _walk_for(task: Task, effort: Effort) -> ScaleWalk | None:
-    is_free = effort.stepper is None and effort.paths is None
+    is_free = effort.stepper is None and effort.paths is None and not task.problem.has_jumps
     needs_law = any(measure.t is not None or measure.order > 1 for measure in task.measures)
     has_far_wall = any(b - a > _FAR * max(abs(task.x0), 1) for a, b in task.problem.intervals)
     if is_free and not needs_law and (has_far_wall or Adaptive(_COARSEST).pace(task.problem).has_features):

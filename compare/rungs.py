@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,13 +42,19 @@ class Rung:
         self.task, self._seed, self._is_pair = task, seed, finer is not None
         if isinstance(stepper, Adaptive):
             self._machine = stepper.machine(task.problem, task.x0, math.inf, finer)
-            pace = replace(stepper, fraction=finer or stepper.fraction).pace(task.problem)
-            self.unseen = pace.unseen + pace.lasting[0]
         else:
             self._machine = stepper.machine(task.problem, task.x0, math.inf)
-            self.unseen = stepper.lasting_bias(task.problem)[0]
+        self._finest = replace(stepper, fraction=finer) if finer and isinstance(stepper, Adaptive) else stepper
         self.tallies = [Tally()] * len(task.measures)
         self.paths = self.steps = 0
+
+    @cached_property
+    def unseen(self) -> float:
+        """A bound on the relative bias at its finer step that no comparison of steps shows."""
+        if isinstance(self._finest, Adaptive):
+            pace = self._finest.pace(self.task.problem)
+            return pace.unseen + pace.lasting[0]
+        return self._finest.lasting_bias(self.task.problem)[0]
 
     @property
     def steps_a_path(self) -> float:

@@ -6,15 +6,15 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.coefficient import Coefficient
-from levymc.domain import Interval, Intervals, clipped_inside
+from levymc.domain import Interval, Intervals, clipped_inside, unit_length
 from levymc.errors import InputError
 
 _FRACTIONS = np.concatenate([[1e-12, 1e-8, 1e-5], np.arange(1, 1024) / 1024, 1 - np.array([1e-5, 1e-8, 1e-12])])
 _AROUND = np.outer([-1, 1], 0.25 ** np.arange(1, 21)).ravel()
-# Each zoom narrows the search 32 times, so eight go from the probes' spacing to the last bits of x.
-_ZOOMS = 8
-# A bounded peak stops growing once it is resolved. One that still grows by this much is a pole.
-_POLE_GROWTH = 4.0
+# Each zoom narrows the search 32 times, until it spans this many floats.
+_FEWEST_FLOATS = 1e4
+# By then a bounded peak is flat. A pole still stands this far above both ends, and far above the probes.
+_STILL_PEAKED, _POLE_GROWTH = 1.2, 4.0
 
 
 def probes(intervals: Intervals, marked: Sequence[float] = ()) -> Floats:
@@ -32,18 +32,20 @@ def screen(coefficient: Coefficient, interval: Interval, marked: Sequence[float]
     if coefficient.constant is None:
         _refuse_pole(coefficient, interval, x, values)
         if coefficient.is_noise:
-            _zoom(coefficient, x, values, sign=-1)
+            _zoom(coefficient, interval, x, values, sign=-1)
 
 
-def _zoom(coefficient: Coefficient, x: Floats, values: Floats, *, sign: int) -> tuple[float, list[float]]:
-    """Close in on the largest of `sign * values`: its place, and its value after each zoom."""
-    peaks = []
-    for _ in range(_ZOOMS):
+def _zoom(
+    coefficient: Coefficient, interval: Interval, x: Floats, values: Floats, *, sign: int
+) -> tuple[Floats, Floats]:
+    """Close in on the largest of `sign * values`, and return the last points and their values."""
+    while True:
         best = int(np.argmax(sign * values))
         x = np.linspace(x[max(best - 1, 0)], x[min(best + 1, x.size - 1)], 65)
         values = coefficient(x)
-        peaks.append(float(sign * np.max(sign * values)))
-    return float(x[np.argmax(sign * values)]), peaks
+        unit = max(abs(x[0]), float(unit_length(x[0], interval[1] - interval[0])))
+        if x[-1] - x[0] < _FEWEST_FLOATS * np.spacing(unit):
+            return x, values
 
 
 def _refuse_pole(coefficient: Coefficient, interval: Interval, x: Floats, values: Floats) -> None:
@@ -51,8 +53,9 @@ def _refuse_pole(coefficient: Coefficient, interval: Interval, x: Floats, values
     bends = np.diff(values[3:-3] / 4, 2)
     sharpest = int(np.argmax(np.abs(bends)))
     near = slice(sharpest + 3, sharpest + 6)
-    place, peaks = _zoom(coefficient, x[near], values[near], sign=-1 if bends[sharpest] > 0 else 1)
-    if abs(peaks[-1]) > _POLE_GROWTH * max(abs(peaks[2]), np.abs(values[near]).max()):
+    closest, seen = _zoom(coefficient, interval, x[near], values[near], sign=-1 if bends[sharpest] > 0 else 1)
+    sizes, place = np.abs(seen), closest[np.abs(seen).argmax()]
+    if sizes.max() > max(_STILL_PEAKED * sizes[[0, -1]].max(), _POLE_GROWTH * np.abs(values[near]).max()):
         raise InputError(
             f"{coefficient.name} must be finite inside the domain {interval}, "
             f"and grows without bound at x = {place:.12g}"

@@ -19,6 +19,8 @@ from levymc.expression import Tree, evaluate
 _PLACES = np.array([-0.75, -0.25, 0.25, 0.75])
 # A cell is nearly linear if the rest is at most this share of its value and slope. It then has one zero at most.
 _BEND = 0.25
+# So is one whose rest is below this share of the expression's typical size, as at a double zero.
+_NEGLIGIBLE = 1e-15
 # A jump, a kink or a pole is closed in on until its cell holds this many floats, or this share of the interval.
 _FEWEST_FLOATS, _LEAST_SHARE = 32, 1e-32
 # Nearer than this to a removable 0/0, as in x/(1 - exp(-x)), rounding may leave nothing of the value.
@@ -49,12 +51,14 @@ def _survey(tree: Tree, values: tuple[tuple[str, float], ...], interval: Interva
     a, b = interval
     low, high = np.array([a]), np.array([b])
     points, rounding, dropped = [], [], [np.empty((0, 2))]
+    negligible = _NEGLIGIBLE * _typical_size(tree, dict(values), interval)
     while low.size:
         low, high = _cut(low, high, 8 if low.size <= _FEW else 2)
         centre, half = (low + high) / 2, (high - low) / 2
         value, slope, rest, error = np.broadcast_arrays(*enclose(tree, dict(values), centre, 2 * half))
         with np.errstate(all="ignore"):
             is_linear = rest <= _BEND * np.abs(value) + _BEND * np.abs(slope) + 4 * error + 1e-290
+            is_linear |= rest * np.maximum(half, 1) <= negligible
         is_least = half <= np.maximum(_FEWEST_FLOATS * np.spacing(np.abs(centre)), _LEAST_SHARE * (b - a))
         is_lost = ~(error <= 0.01 * np.abs(value)) | np.isinf(error)
         is_lost &= half < _LOST * unit_length(centre, b - a)
@@ -71,6 +75,14 @@ def _survey(tree: Tree, values: tuple[tuple[str, float], ...], interval: Interva
     errors = np.concatenate(rounding)[first]
     is_meaningful = np.isfinite(errors)
     return Survey(x[is_meaningful], errors[is_meaningful], _joined(np.concatenate(dropped)))
+
+
+def _typical_size(tree: Tree, values: dict[str, float], interval: Interval) -> float:
+    """Of the expression, within a unit of length of the interval's point nearest to 0."""
+    (a, b), nearest = interval, min(max(0.0, interval[0]), interval[1])
+    unit = float(unit_length(nearest, b - a))
+    x = np.linspace(max(a, nearest - unit), min(b, nearest + unit), 9)[1:-1]
+    return float(np.nan_to_num(np.sort(np.abs(evaluate(tree, {**values, "x": x})))[3], posinf=0))
 
 
 def _cut(low: Floats, high: Floats, pieces: int) -> tuple[Floats, Floats]:

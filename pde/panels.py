@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 
 from levymc.checks import Floats
 from levymc.coefficient import Formula
@@ -28,6 +29,8 @@ _EVEN, _AN_OCTAVE = 4096, 8
 # The first panels shrink threefold towards each wall, down to this share of the unit of length.
 _NEAREST = 1e-12
 _FEWEST_FLOATS = 64
+# With jumps, the solution is taken to change over this share of the distance to a wall.
+_JUMP_LAYER = 0.01
 
 
 class Panels(NamedTuple):
@@ -38,6 +41,7 @@ class Panels(NamedTuple):
     nodes: Floats  # a row of Chebyshev points for each panel
     degree: Floats  # of the last term that matters
     miss: Floats  # the relative error in an answer from what the polynomial leaves out
+    rounding: Floats  # and that from the rounding of x, which no finer panel removes
     unproved: Intervals = ()  # where an expression could not be surveyed
 
 
@@ -64,7 +68,8 @@ def fitted_panels(problem: Problem, interval: Interval, tolerance: float, most: 
     while low.size:
         if count + low.size > most + edges.size:
             return None
-        panels = _fitted(problem, interval, low, high, witnesses, tolerance)
+        with np.errstate(all="ignore"):
+            panels = _fitted(problem, interval, low, high, witnesses, tolerance)
         least = np.maximum(_FEWEST_FLOATS * np.spacing(np.abs(low + high) / 2), 1e-30 * (interval[1] - interval[0]))
         is_done = (panels.miss <= tolerance) | (high - low <= least) | (low == interval[0]) | (high == interval[1])
         done.append([field[is_done] for field in panels[:-1]])
@@ -72,10 +77,12 @@ def fitted_panels(problem: Problem, interval: Interval, tolerance: float, most: 
         middle = (low + high)[~is_done] / 2
         low, high = np.column_stack([low[~is_done], middle]).ravel(), np.column_stack([middle, high[~is_done]]).ravel()
     fields = [np.concatenate(parts) for parts in zip(*done, strict=True)]
-    low, high, nodes, degree, miss = (field[np.argsort(fields[0])] for field in fields)
+    low, high, nodes, degree, miss, rounding = (field[np.argsort(fields[0])] for field in fields)
     # A power of the distance to a wall is no polynomial, and the grid takes it in its stride.
     miss[[0, -1]] = 0
-    return Panels(low, high, nodes, degree, miss, tuple(s for each in surveys.values() if each for s in each.unproved))
+    rounding[high - low > np.minimum(high - interval[0], interval[1] - low) / 8] = 0
+    unproved = tuple(stretch for each in surveys.values() if each for stretch in each.unproved)
+    return Panels(low, high, nodes, degree, miss, rounding, unproved)
 
 
 def _first_edges(interval: Interval) -> Floats:
@@ -123,56 +130,64 @@ def _fitted(
     nodes = clipped_inside(interval, centre[:, None] + half[:, None] * points)
     past = centre[:, None] + half[:, None] * _BEYOND
     tested = np.hstack([nodes, np.where((interval[0] < past) & (past < interval[1]), past, nodes[:, [0, -1]])])
-    degree, miss = np.zeros(low.size), np.zeros(low.size)
-    weights = _weights(problem, interval, nodes, 2 * half) if witnesses else {}
+    degree, miss, rounding = np.zeros((3, low.size))
+    share, speeds = _speeds(problem, interval, nodes, 2 * half) if witnesses else (half, {})
     for name, seen in witnesses.items():
-        values, beyond = np.hsplit(problem.coefficient(name).near(tested.ravel()).reshape(tested.shape), [_POINTS])
-        series = values @ to_series
-        # A node is off its place by rounding, which the slope turns into noise in the value.
-        noise = 2 * np.spacing(np.abs(centre) + half) * np.abs(np.diff(values)).sum(axis=1) / half
-        if seen.x.size:  # an expression that cancels adds noise of its own
-            noise += np.interp(nodes, seen.x, seen.rounding).max(axis=1)
+        given = problem.coefficient(name).near(tested.ravel()).reshape(tested.shape)
+        owner, index = _members(low, high, seen.x)
+        found = seen.values[index]
+        if name != "drift":
+            # The solution follows one over the noise, so a deep dip is sharper than it looks. Its logarithm shows that.
+            least, speed = given[:, :_POINTS].min(axis=1), np.maximum(speeds[name], 1e-100 * given.max(axis=1) + 1e-300)
+            given, found = (
+                _softened(given, least[:, None], speed[:, None]),
+                _softened(found, least[owner], speed[owner]),
+            )
+        values, beyond = np.hsplit(given, [_POINTS])
+        series, weight = values @ to_series, share / speeds[name]
+        # A node is off its place by rounding, which the slope turns into noise. An expression that cancels adds more.
+        jitter = np.spacing(np.abs(centre) + half) * np.abs(np.diff(values)).sum(axis=1) / half
+        noise = 2 * jitter + (np.interp(nodes, seen.x, seen.rounding).max(axis=1) if seen.x.size else 0)
+        z = ((seen.x[index] - low[owner]) - (high[owner] - seen.x[index])) / (high - low)[owner]
+        wrong = np.abs(series @ to_beyond - beyond).max(axis=1) / 4
+        np.maximum.at(
+            wrong, owner, np.abs(chebyshev.chebval(z, series[owner].T, tensor=False) - found) - 8 * seen.rounding[index]
+        )
         sizes = np.maximum(np.abs(series) - noise[:, None], 0)
-        wrong = np.maximum(_residuals(low, high, series, seen), np.abs(series @ to_beyond - beyond).max(axis=1) / 4)
         left_out = np.maximum(sizes[:, -3:].max(axis=1), wrong - 4 * noise)
-        with np.errstate(invalid="ignore", over="ignore"):
-            miss += np.where(left_out > 0, weights[name] * left_out, 0)
-            matters = weights[name][:, None] * sizes > tolerance
-        degree = np.maximum(degree, (matters * np.arange(_POINTS)).max(axis=1))
-    return Panels(low, high, nodes, degree, miss)
+        miss += np.where(left_out > 0, weight * left_out, 0)
+        rounding += np.where(jitter > 0, weight * jitter, 0)
+        degree = np.maximum(degree, ((weight[:, None] * sizes > tolerance) * np.arange(_POINTS)).max(axis=1))
+    return Panels(low, high, nodes, degree, miss, rounding)
 
 
-def _residuals(low: Floats, high: Floats, series: Floats, seen: _Witnesses) -> Floats:
-    """On each panel, the most by which its series misses a witness, beyond that witness's rounding."""
-    first, last = np.searchsorted(seen.x, low), np.searchsorted(seen.x, high)
+def _softened(values: Floats, least: Floats, speed: Floats) -> Floats:
+    """Like `values` just above `least`, and like their logarithm once they have grown by `speed`."""
+    return np.asarray(speed * np.log1p(np.maximum((values - least) / speed, -0.99)))
+
+
+def _members(low: Floats, high: Floats, x: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """For each of the ordered points `x` that lies in a panel: that panel, and the point's index."""
+    first, last = np.searchsorted(x, low), np.searchsorted(x, high)
     owner = np.repeat(np.arange(low.size), last - first)
-    index = np.arange(owner.size) + (last - np.cumsum(last - first))[owner]
-    z = ((seen.x[index] - low[owner]) - (high[owner] - seen.x[index])) / (high - low)[owner]
-    wrong = np.abs(chebyshev.chebval(z, series[owner].T, tensor=False) - seen.values[index])
-    residuals = np.zeros(low.size)
-    np.maximum.at(residuals, owner, wrong - 8 * seen.rounding[index])
-    return residuals
+    return owner, np.arange(owner.size) + (last - np.cumsum(last - first))[owner]
 
 
-def _weights(problem: Problem, interval: Interval, nodes: Floats, width: Floats) -> dict[str, Floats]:
-    """For each coefficient and panel, the relative change in an answer if it is off by 1 on the panel.
+def _speeds(problem: Problem, interval: Interval, nodes: Floats, width: Floats) -> tuple[Floats, dict[str, Floats]]:
+    """Each panel's share of a length l on which the solution changes, and the speed there in each coefficient's units.
 
-    Over a length l on which the solution changes, a path moves at the speed `|f| + d / l + eps l^(1 - alpha)`.
-    An error counts by its share of that speed, times the panel's share of l.
+    A path crosses l at the speed `|f| + d / l + eps l^(1 - alpha)`. An error in a coefficient changes an answer by
+    its share of that speed, times the panel's share of l.
     """
     (a, b), alpha = interval, problem.alpha
     local = {name: values.reshape(nodes.shape) for name, values in terms(problem, nodes.ravel()).items()}
     drift, diffusion, epsilon = local["drift"], local["diffusion"].min(axis=1), local["epsilon"].min(axis=1)
     slowest = np.maximum(np.maximum(drift.min(axis=1), -drift.max(axis=1)), 0)
     x = nodes.mean(axis=1)
-    outer = np.minimum(np.minimum(x - a, b - x), unit_length(x, b - a)) * (0.01 if problem.has_jumps else 1)
-    with np.errstate(all="ignore"):
-        # Drift against diffusion makes layers of width d / |f|.
-        layer = np.where(diffusion > 0, diffusion / np.abs(drift).max(axis=1), np.inf)
-        length = np.maximum(np.clip(layer, 1e-6 * outer, outer), width)
-        share = width / length / (slowest + diffusion / length + epsilon * length ** (1 - alpha))
-        return {
-            "drift": share,
-            "diffusion": share / length,
-            "epsilon": share * length ** (1 - alpha) * (1 + (alpha == 2)),
-        }
+    outer = np.minimum(np.minimum(x - a, b - x), unit_length(x, b - a)) * (_JUMP_LAYER if problem.has_jumps else 1)
+    # Drift against diffusion makes layers of width d / |f|.
+    layer = np.where(diffusion > 0, diffusion / np.abs(drift).max(axis=1), np.inf)
+    length = np.maximum(np.clip(layer, 1e-6 * outer, outer), width)
+    speed = slowest + diffusion / length + epsilon * length ** (1 - alpha)
+    in_epsilon = speed * length ** (alpha - 1) / (1 + (alpha == 2))
+    return width / length, {"drift": speed, "diffusion": speed * length, "epsilon": in_epsilon}

@@ -41,3 +41,7 @@ def name(row):
 def label(value):
     """A test's id, without the address of any function, which differs between processes."""
     return str(value).split(" at 0x")[0]
+
+
+def brownian(domain, drift=0, diffusion=1, **more):
+    return Problem(2, domain, drift, diffusion, 0, **more)

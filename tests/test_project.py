@@ -14,6 +14,7 @@ MODEL = {
     "checks",
     "coefficient",
     "domain",
+    "enclosure",
     "errors",
     "expression",
     "fingerprint",
@@ -21,6 +22,7 @@ MODEL = {
     "problem",
     "progress",
     "screening",
+    "survey",
 }
 
 

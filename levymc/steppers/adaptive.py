@@ -1,7 +1,7 @@
 """The default stepper, whose steps shrink near the wall, and where the coefficients change fast."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from levymc import checks
 from levymc.problem import Problem
-from levymc.steppers.pace import Pace, pace_of
+from levymc.steppers.pace import Pace, paces_of
 from levymc.steppers.stepper import Stepper
 
 if TYPE_CHECKING:
@@ -57,8 +57,8 @@ class Adaptive(Stepper):
         length = max(b - a for a, b in problem.intervals) / 2
         gaps = [right[0] - left[1] for left, right in pairwise(problem.intervals)]
         resolution = min(length, self.resolution or length, *gaps)
-        steppers = (self,) if finer is None else (self, replace(self, fraction=finer))
-        paces = [stepper.pace(problem) for stepper in steppers]
+        fractions = (self.fraction,) if finer is None else (self.fraction, finer)
+        paces = paces_of(problem, fractions, _intensity(problem))
         gaussians = ["diffusion", "epsilon"] if problem.alpha == 2 else ["diffusion"]
         is_uniform = all(problem.coefficient(name).constant is not None for name in gaussians)
         settings = {
@@ -70,14 +70,14 @@ class Adaptive(Stepper):
             layout.LOG_GAUSSIAN_FLOOR: -math.log2(_GAUSSIAN_FLOOR) if is_uniform else math.inf,
         }
         banks = [
-            Bank(stepper.fraction, pace.stiffness, np.array([pace.edges, stepper.fraction / pace.rates]))
-            for stepper, pace in zip(steppers, paces, strict=True)
+            Bank(fraction, pace.stiffness, np.array([pace.edges, fraction / pace.rates]))
+            for fraction, pace in zip(fractions, paces, strict=True)
         ]
         return Machine(adaptive.run, problem, x0, settings, banks)
 
     def pace(self, problem: Problem) -> Pace:
         """What the coefficients ask of the step."""
-        return pace_of(problem, self.fraction, _intensity(problem))
+        return paces_of(problem, [self.fraction], _intensity(problem))[0]
 
     def lasting_bias(self, problem: Problem) -> tuple[float, str]:
         return self.pace(problem).lasting

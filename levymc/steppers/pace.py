@@ -11,7 +11,7 @@ x is then the one at which a path moves by its length, and `fraction / rate` is 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,9 @@ from levymc.steppers.samples import NEAREST, Curve, Indices, Samples
 
 # These were tuned on the hostile calibration, for a bias near that of a smooth problem at the least cost.
 # A turn asks for this many half-widths, and for more if it changes a path's speed by less than _STRONG times.
-_TURN_LENGTH, _STRONG = 4.0, 2.0
+_TURN_LENGTH, _STRONG = 3.0, 2.0
+# A length grows by this share of the distance from where it was asked for.
+_GROWTH = 0.75
 # A narrow slope counts in full once the drift changes across it by this many times the noise's speed: on its own,
 # and inside a turn, which has asked for short steps already.
 _STIFF, _STIFF_IN_TURN = 0.5, 4.0
@@ -33,14 +35,18 @@ _FAINT_TURN, _FAINT_STEP = 0.6, 1.5
 # A slope is taken over no less than this share of the distance to the wall, or of a turn's length. That keeps it
 # finite at a jump.
 _NARROWEST, _NARROWEST_IN_TURN = 1 / 64, 1 / 16
-# A slope over more than this share of a path's range is no feature, and counts in full.
+# A length of more than this share of a path's range is no feature, and a slope over one counts in full.
 _BROAD = 0.2
 # Windows are not halved further once the coefficients change by less than this share of the speed.
 _FLAT = 0.01
 # One rate serves everywhere if it is at most this many times the least that any point needs.
-_EVEN = 2.0
+_EVEN, _EVEN_IF_SMOOTH = 2.0, 10.0
+_CELLS = 64
+_FINE = 0.002
+# A bias below this is not worth carrying.
+_NEGLIGIBLE = 1e-5
 _MOST_WELLS = 4
-_MOST_KEPT = 32
+_MOST_KEPT = 8
 
 
 class Pace(NamedTuple):
@@ -70,26 +76,36 @@ class _Needs(NamedTuple):
     extra: Floats  # the part of `rate` that the walls' terms of the step rule don't already provide
     length: Floats  # over which `rate` changes
     holds: Flags
-    has_turns: bool
+    is_narrow: bool
     unseen: float
 
 
-_kept: dict[tuple[str, float], Pace] = {}
+_kept: dict[str, tuple[list[Samples], dict[float, Pace]]] = {}
 
 
-def pace_of(problem: Problem, fraction: float, intensity: float) -> Pace:
-    if all(problem.coefficient(name).constant is not None for name in COEFFICIENTS):
-        return Pace(0.0, np.empty(0), np.empty(0))
-    key = identity(problem), fraction
-    pace = _kept.get(key) or _pace(problem, fraction, intensity)
+def paces_of(problem: Problem, fractions: Sequence[float], intensity: float) -> list[Pace]:
+    """The pace for each fraction. `intensity` is as in `Samples`."""
+    drift, *noises = (problem.coefficient(name).constant for name in COEFFICIENTS)
+    if None not in (drift, *noises):
+        return [Pace(0.0, np.empty(0), np.empty(0))] * len(fractions)
+    key = identity(problem)
+    sampled, paces = _kept.get(key) or ([Samples(problem, each, intensity) for each in problem.intervals], {})
     if len(_kept) >= _MOST_KEPT:
         _kept.clear()
-    _kept[key] = pace
-    return pace
+    _kept[key] = sampled, paces
+
+    def at(fraction: float) -> Pace:
+        if fraction not in paces:
+            paces[fraction] = _pace(problem, sampled, fraction)
+        return paces[fraction]
+
+    # Only a noise's features depend on the fraction, and a coarse one sees none that a fine one does not.
+    fine = at(_FINE)
+    is_plain = not (fine.has_features or fine.unseen)
+    return [fine if None not in noises or (is_plain and each > _FINE) else at(each) for each in fractions]
 
 
-def _pace(problem: Problem, fraction: float, intensity: float) -> Pace:
-    sampled = [Samples(problem, interval, intensity) for interval in problem.intervals]
+def _pace(problem: Problem, sampled: list[Samples], fraction: float) -> Pace:
     with np.errstate(all="ignore"):
         needs = [_needs(samples, fraction) for samples in sampled]
     unseen, lasting = max(each.unseen for each in needs), max(map(_beyond_reach, sampled))
@@ -98,11 +114,33 @@ def _pace(problem: Problem, fraction: float, intensity: float) -> Pace:
         min((each.rate + each.wall_rate).min() for each in needs),
     )
     holds = any(each.holds.any() for each in needs)
-    is_even = stiffness <= _EVEN * least and not holds
-    has_features = not is_even or any(each.has_turns for each in needs)
+    is_narrow = holds or any(each.is_narrow for each in needs)
+    is_even = stiffness <= (_EVEN if is_narrow else _EVEN_IF_SMOOTH) * least and not holds
+    has_features = is_narrow or not is_even
+    if not has_features:
+        # Where the search confirms it, the rate from fixed cells is taken: it does not depend on how the samples
+        # fell, so a function and its expression give the same paths.
+        plain = max(_cell_stiffness(problem, interval) for interval in problem.intervals)
+        stiffness = plain if 1 / _EVEN < (plain + least) / (stiffness + least) < _EVEN else stiffness
     wells = tuple(well for pair in zip(sampled, needs, strict=True) for well in _wells(*pair)) if has_features else ()
-    edges, rates = np.empty((2, 0)) if is_even else np.hstack(list(map(_table, sampled, needs, problem.intervals)))
-    return Pace(float(stiffness) * is_even, edges, rates, holds, has_features, wells, unseen, lasting)
+    edges, rates = np.empty((2, 0)) if is_even else np.hstack(list(map(_table, sampled, needs)))
+    return Pace(float(stiffness * is_even), edges, rates, holds, has_features, wells, unseen, lasting)
+
+
+def _cell_stiffness(problem: Problem, interval: Interval) -> float:
+    """The rate at which smooth coefficients change along a path, beyond what the distance to the wall implies."""
+    a, b = interval
+    spacing = (b - a) / _CELLS
+    x = a + spacing * (np.arange(_CELLS) + 0.5)
+    drift, diffusion, epsilon = (problem.coefficient(name)(x) for name in COEFFICIENTS)
+    crossing = np.abs(drift) / np.minimum(x - a, b - x)
+    rate = np.abs(np.diff(drift)) / spacing / 4 - np.minimum(crossing[1:], crossing[:-1])
+    # Noise of amplitude g(x) changes g by a factor at the rate |g'|^power.
+    for intensity, power in ((diffusion, 2.0), (epsilon, problem.alpha)):
+        largest = np.maximum(intensity[1:], intensity[:-1])
+        change = np.abs(np.diff(intensity)) / np.maximum(largest, np.finfo(float).tiny) / max(power, 1)
+        rate = np.maximum(rate, 0) + largest * (change / spacing) ** power
+    return float(rate.max())
 
 
 def _needs(samples: Samples, fraction: float) -> _Needs:
@@ -119,14 +157,22 @@ def _needs(samples: Samples, fraction: float) -> _Needs:
     for kind, logs in noises.items():
         length = np.minimum(length, _graded(samples.x, _noise_lengths(samples, kind, logs, outer, fraction)))
         holds |= _holds(drift, logs, slope_outer * _NARROWEST)
-    stride = math.sqrt(fraction) * np.minimum(length, samples.range)
+    stride = math.sqrt(fraction) * np.minimum(length, samples.range) / 3  # a turn any wider shows on the ladder
     unseen = sum(_left_out(samples, kind, logs, stride, outer) for kind, logs in noises.items())
     turn_rate, wall_rate = np.where(length < math.inf, samples.rate(length), 0), samples.rate(samples.to_wall)
     extra = np.maximum(slope_rate - np.abs(samples.drift) / samples.to_wall, 0)
-    extra += np.maximum(turn_rate - samples.rate(samples.range), 0)
-    rate = np.maximum(slope_rate + turn_rate, wall_rate * holds)
+    extra += np.maximum(turn_rate - samples.rate(np.maximum(samples.to_wall, _BROAD * samples.range)), 0)
+    # Where paths are held the table must decide the step, so it outbids the kernel's rough rate for the walls.
+    rate = np.maximum(slope_rate + turn_rate, 1.5 * wall_rate * holds)
+    is_narrow = (length < _BROAD * samples.range) | ((slope_length < _BROAD * slope_outer) & (slope_rate > wall_rate))
     return _Needs(
-        rate, wall_rate, extra, np.minimum(length, slope_length), holds, bool((length < samples.range).any()), unseen
+        rate,
+        wall_rate,
+        extra,
+        np.minimum(length, slope_length),
+        holds,
+        bool(is_narrow.any()),
+        unseen,
     )
 
 
@@ -145,7 +191,9 @@ def _drift_turns(samples: Samples, drift: Curve) -> Floats:
         x, here = samples.x[chosen], samples.drift[chosen]
         # A drift that rises all the way to a wall is a barrier too.
         for end, is_cut in ((left, x - reach < samples.x[0]), (right, x + reach > samples.x[-1])):
-            turning = turning + np.where(is_cut, np.abs(end - here), 0)
+            turning = turning + np.where(
+                is_cut, np.abs(end - np.clip(end, np.minimum(here, 0), np.maximum(here, 0))), 0
+            )
         slowest = np.minimum(np.abs(here), np.minimum(np.abs(left), np.abs(right)))
         strength = np.nan_to_num(turning / (slowest + sum(samples.noise_speeds(chosen, reach))))
         length[chosen] = np.minimum(length[chosen], _TURN_LENGTH * reach / np.minimum(strength / _STRONG, 1))
@@ -198,7 +246,8 @@ def _left_out(samples: Samples, kind: int, logs: Curve, stride: Floats, outer: F
     left, right, _ = logs.around(everywhere, stride)
     beyond = np.abs(logs.values - np.clip(logs.values, np.minimum(left, right), np.maximum(left, right)))
     effect = _part(samples, kind, everywhere, stride) * _contrast(beyond) / outer
-    return float(np.trapezoid(effect, samples.x))
+    total = float(np.trapezoid(effect, samples.x))
+    return total if total > _NEGLIGIBLE else 0.0
 
 
 def _part(samples: Samples, kind: int, chosen: Indices, length: Floats) -> Floats:
@@ -224,24 +273,25 @@ def _holds(drift: Curve, logs: Curve, reach: Floats) -> Flags:
 
 
 def _graded(x: Floats, length: Floats) -> Floats:
-    """At each x, the least of any point's length plus its distance."""
-    rightwards, leftwards = np.minimum.accumulate(length - x) + x, np.minimum.accumulate((length + x)[::-1])[::-1] - x
+    """At each x, the least of any point's length, grown by its distance."""
+    grown = _GROWTH * x
+    rightwards = np.minimum.accumulate(length - grown) + grown
+    leftwards = np.minimum.accumulate((length + grown)[::-1])[::-1] - grown
     return np.asarray(np.clip(np.minimum(rightwards, leftwards), length.min(), length))
 
 
-def _table(samples: Samples, needs: _Needs, interval: Interval) -> Floats:
-    """Edges and rates. A cell is an eighth of a length wide, and takes the largest rate within two cells of it.
+def _table(samples: Samples, needs: _Needs) -> Floats:
+    """Edges and rates. A cell is a sixteenth of a length wide, and takes the largest rate in it or its neighbours.
 
-    Rates are rounded up to powers of √2, so that steps are even along a ripple, and the table is short.
+    Rates are rounded to powers of √2, so that steps are even along a ripple, and the table is short.
     """
-    rate = np.maximum(needs.rate, np.minimum(1.2 * needs.wall_rate, 4 * needs.rate))
     widths = np.diff(samples.x) / needs.length[1:] * ~needs.holds[1:]
-    starts = np.flatnonzero(np.diff(np.floor(8 * np.append(0, np.cumsum(widths))), prepend=-1))
-    cells = np.pad(np.maximum.reduceat(rate, starts), 2)
-    largest = np.lib.stride_tricks.sliding_window_view(cells, 5).max(axis=1)
-    rounded = 2 ** (np.ceil(2 * np.log2(np.clip(largest, 1e-300, 1e300))) / 2)
+    starts = np.flatnonzero(np.diff(np.floor(16 * np.append(0, np.cumsum(widths))), prepend=-1))
+    cells = np.pad(np.maximum.reduceat(needs.rate, starts), 1)
+    largest = np.lib.stride_tricks.sliding_window_view(cells, 3).max(axis=1)
+    rounded = 2 ** (np.round(2 * np.log2(np.clip(largest, 1e-300, 1e300))) / 2)
     is_new = np.diff(rounded, prepend=0) != 0
-    return np.array([np.append(interval[0], samples.x[starts[1:]])[is_new], rounded[is_new]])
+    return np.array([np.append(samples.interval[0], samples.x[starts[1:]])[is_new], rounded[is_new]])
 
 
 def _wells(samples: Samples, needs: _Needs) -> list[float]:
@@ -263,6 +313,6 @@ def _beyond_reach(samples: Samples) -> tuple[float, str]:
         k = 2 * inward * samples.drift[end] * samples.to_wall[end] / (samples.diffusion[end] or math.inf)
         if 0.5 < k < 1.5:
             gap, depth = max(abs(1 - k), 1e-9), -math.log(NEAREST)
-            reason = f"the drift only just balances the diffusion at the wall by x = {samples.x[end]:.6g}"
+            reason = f"the drift only just balances the diffusion at the wall {samples.interval[end]:g}"
             found = max(found, (2 * gap / math.expm1(gap * depth), reason))
     return found

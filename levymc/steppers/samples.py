@@ -51,7 +51,8 @@ class Samples:
 
     def __init__(self, problem: Problem, interval: Interval, intensity: float) -> None:
         """`intensity` is the factor by which a skewed law moves faster than its epsilon says."""
-        self.alpha, (self.x, self.unproved) = problem.alpha, _points(problem, interval)
+        self.alpha, self.interval = problem.alpha, interval
+        self.x, self.unproved = _points(problem, interval)
         self.drift, diffusion, epsilon = (problem.coefficient(name).near(self.x) for name in COEFFICIENTS)
         self.diffusion = diffusion + 2 * epsilon * (problem.alpha == 2)
         self.jumps = epsilon * intensity * problem.has_jumps

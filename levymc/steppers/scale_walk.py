@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.domain import Interval
 from levymc.problem import Problem
 from levymc.steppers.samples import Samples
 from levymc.steppers.stepper import Stepper
@@ -65,13 +64,13 @@ def scale_walk(problem: Problem, x0: float) -> ScaleWalk | None:
         return None
     interval = next(each for each in problem.intervals if each[0] < x0 < each[1])
     with np.errstate(all="ignore"):
-        x = _within_reach(Samples(problem, interval, 0.0), interval, x0)
+        x = _within_reach(Samples(problem, interval, 0.0), x0)
         cells = None if x is None else _cells(problem, x)
         chain = None if cells is None else _chain(*cells, x0)
     return ScaleWalk(chain) if chain is not None and np.isfinite(chain[:2]).all() else None
 
 
-def _within_reach(samples: Samples, interval: Interval, x0: float) -> Floats | None:
+def _within_reach(samples: Samples, x0: float) -> Floats | None:
     """The samples that paths can reach, from wall to wall."""
     if samples.unproved or not (samples.diffusion > 0).all() or not samples.x[0] < x0 < samples.x[-1]:
         return None

@@ -58,7 +58,10 @@ def _attempt(problem: Problem, tolerance: float, room: float, has_layers: bool) 
         room -= sum(spot.span(interval) for spot in stretch.spots)
         stretches.append(stretch)
         fitted.append(panels)
-    miss, low = np.concatenate([each.miss for each in fitted]), np.concatenate([each.low for each in fitted])
+    miss, low = (
+        np.concatenate([each.miss + each.rounding for each in fitted]),
+        np.concatenate([each.low for each in fitted]),
+    )
     unseen = _SAFETY * float(miss.sum())
     unproved = tuple(stretch for each in fitted for stretch in each.unproved)
     return Crowding(stretches, unseen if unseen < _LINEAR else math.inf, float(low[miss.argmax()]), unproved)
@@ -84,7 +87,7 @@ def _stretch(problem: Problem, interval: Interval, panels: Panels, room: float, 
     reach = np.minimum(panels.high - a, b - panels.low)
     spacing = (panels.high - panels.low) / np.maximum(panels.degree / 2, 1)
     wanted = np.where(spacing < reach / 50, spacing, np.inf)[1 + first // panels.nodes.shape[1]]
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", over="ignore"):
         wanted = np.minimum(wanted, 0.5 / barrier_slopes(problem, x, local))
     layers = resting_layers(problem, interval, x, local["drift"])
     if has_layers:

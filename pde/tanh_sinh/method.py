@@ -26,7 +26,8 @@ _REFINEMENT = 1.4
 # Larger operators are not kept for the next quantity: each holds 16 bytes an entry.
 _KEPT_ENTRIES = 2500**2
 # A gap that has stopped shrinking by this many nodes is rounding, or a singularity that no grid resolves.
-_STALL_NODES = 1500
+# A band is cheap enough to be given this many grids as well.
+_STALL_NODES, _STALL_GRIDS = 1500, 7
 _DEPTHS = Depths(50, 74)
 # At a singular wall, time spent next to the wall counts for more. A shorter grid shows how much is cut off:
 # it is short enough for that even if the loss falls only as one over the depth.
@@ -127,7 +128,8 @@ class TanhSinh(Method):
                 results.append(quantity.compute(operator))
                 gaps.append(quantity.gap(results[-1], results[-2]))
                 advance(spacing**-2)
-                has_stalled = operator.grid.size > _STALL_NODES and min(gaps[:-2], default=1) < min(0.1, *gaps[-2:])
+                is_dear = operator.grid.size > _STALL_NODES and (problem.has_jumps or len(gaps) > _STALL_GRIDS)
+                has_stalled = is_dear and min(gaps[:-2], default=1) < min(0.1, *gaps[-2:])
                 if gaps[-1] <= goal or has_stalled or (operator.grid.size >= quantity.enough and len(results) > 2):
                     break
         gap, witnesses = gaps[-1], [results[-2]]

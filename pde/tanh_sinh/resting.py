@@ -19,6 +19,8 @@ from levymc.problem import COEFFICIENTS, Problem
 _JUMP_LEAD, _DIFFUSION_LEAD = 25, 2
 # The narrowest layer that is followed, in units of length.
 _FINEST = 1e-10
+# The widest, in the middle of an interval, in half-lengths. Plain refinement is cheaper for a wider one.
+_WIDEST = 0.03
 # A thinner layer at a wall, in lengths of the interval, lies well beyond the points at which accuracy is promised.
 _THINNEST_LAYER = 1e-14
 # A lower barrier is left to plain refinement. Behind a higher one than the second, the mean overflows.
@@ -37,6 +39,8 @@ def resting_layers(problem: Problem, interval: Interval, x: Floats, drift: Float
     """Where the drift is least, unless it attracts there: the solution is then smooth."""
     (a, b), dips = interval, _dips(np.abs(drift), crossing=drift)
     dips = dips[~((drift[dips - 1] > 0) & (drift[dips + 1] < 0))]
+    if not dips.size:
+        return Layers(np.empty(0), np.empty(0), np.empty(0, dtype=np.bool_))
     place = _lowest(lambda x: np.abs(problem.coefficient("drift").near(x)), x, dips)
     outer = np.minimum(np.minimum(place - a, b - place) / 2, unit_length(place, b - a))
     finest = np.maximum(_FINEST * outer, 64 * np.spacing(np.abs(place)))
@@ -48,6 +52,7 @@ def resting_layers(problem: Problem, interval: Interval, x: Floats, drift: Float
     # Where the drift slows without stopping, nothing happens until it has changed by a factor.
     is_led = (speed > noise) & (speed > 1.1 * np.abs(problem.coefficient("drift").near(place))[:, None])
     width = np.where(is_led, lengths, np.inf).min(axis=1, initial=np.inf)
+    width[width > _WIDEST * 2 * (place - a) * ((b - place) / (b - a))] = np.inf
     return Layers(place, width, width <= finest)
 
 
@@ -93,15 +98,17 @@ def refuse_dead_points(problem: Problem, interval: Interval, x: Floats) -> None:
     """Where there is no noise and the drift rests, a path stays for ever."""
     if any(problem.coefficient(name).constant for name in COEFFICIENTS):
         return
-    scales = {
-        name: np.median(np.abs(values)) or np.abs(values).max() or 1.0 for name, values in terms(problem, x).items()
-    }
+    sizes = {name: np.abs(values) for name, values in terms(problem, x).items()}
+    scales = {name: max(np.median(each), 1e-30 * each.max()) or 1.0 for name, each in sizes.items()}
 
     def motion(x: Floats) -> Floats:
         return np.asarray(sum(np.abs(values) / scales[name] for name, values in terms(problem, x).items()))
 
     (a, b), place = interval, _lowest(motion, x, _dips(motion(x)))
-    step = 1e-7 * np.minimum(np.minimum(place - a, b - place), unit_length(place, b - a))
+    # So close, a dip that does not reach 0 is flat.
+    step = np.minimum(
+        1e4 * np.spacing(np.maximum(np.abs(place), unit_length(place, b - a))), np.minimum(place - a, b - place) / 2
+    )
     local = _terms_at(problem, place[:, None] + step[:, None] * [0, -1, 1])
     noise, speed = local["diffusion"] + local["epsilon"], np.abs(local["drift"])
     is_dead = (noise[:, 0] <= 0.2 * noise[:, 1:].min(axis=1)) & (speed[:, 0] <= 0.2 * speed[:, 1:].max(axis=1))

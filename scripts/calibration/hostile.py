@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 
+import numpy as np
 from joblib import Parallel, delayed
 from scipy import stats
 
@@ -38,7 +39,7 @@ def verdict_run(number, rtol=RTOL, max_steps=MAX_STEPS):
     hostile, begun = drawn(VERDICT_NUMBERS + number, jumps=bool(number % 2)), time.process_time()
     with collected_warnings():
         report = compare.validate(hostile.problem, hostile.x0, seed=number, rtol=rtol, max_steps=max_steps, threads=1)
-    planted, scores = Counter(), []
+    planted, scores, is_walked = Counter(), [], "natural scale" in report.table.note[0]
     for row in report.table.itertuples():
         bounds = Bounds(row.estimate, row.std_error, row.bias, row.low, row.high)
         # Below 0.05, a tenth of a probability is too near to atol.
@@ -49,7 +50,9 @@ def verdict_run(number, rtol=RTOL, max_steps=MAX_STEPS):
         scores.append((row.estimate - row.reference) / row.std_error if row.std_error > 0 else 0.0)
     return {
         "number": number,
-        "jumps": hostile.problem.has_jumps,
+        "kind": "with jumps"
+        if hostile.problem.has_jumps
+        else f"without jumps, by {'the walk' if is_walked else 'time steps'}",
         "verdict": report.verdict,
         "planted": planted,
         "scores": scores,
@@ -88,8 +91,9 @@ def calibrate(first, solver_count, verdict_count, jobs, each, significance):
             print(
                 f"{run['number']:5} {run['verdict']:12} z = {scores} {run['seconds']:5.1f} s  {run['note']}", flush=True
             )
-    for jumps in sorted({run["jumps"] for run in judged}):
-        runs = [run for run in judged if run["jumps"] == jumps]
+    for kind in sorted({run["kind"] for run in judged}):
+        runs = [run for run in judged if run["kind"] == kind]
         verdicts, planted = Counter(run["verdict"] for run in runs), sum((run["planted"] for run in runs), Counter())
-        print(f"verdict {'with' if jumps else 'without'} jumps: {dict(verdicts)}; on claims 10% off: {dict(planted)}")
+        spread = np.sqrt(np.mean([score**2 for run in runs for score in run["scores"] if score]))
+        print(f"verdict {kind}: {dict(verdicts)}; rms z {spread:.2f}; on claims 10% off: {dict(planted)}")
     return [f"hostile: {fault}" for fault in failures(solved, judged, significance)]
