@@ -22,13 +22,16 @@ from levymc.problem import COEFFICIENTS, Problem, identity
 from levymc.steppers.samples import NEAREST, Curve, Indices, Samples
 
 # These were tuned on the hostile calibration, for a bias near that of a smooth problem at the least cost.
-# A turn asks for this many half-widths, and for more if it changes a path's speed by less than _STRONG times.
-_TURN_LENGTH, _STRONG = 3.0, 2.0
+# A turn asks for this many half-widths, and for more if it changes a path's speed by less than the factor _STRONG.
+# A lone turn asks for less room than one in a ripple: steps that miss it leave a constant bias, where a ripple's
+# bias falls with the step, and so shows.
+_TURN_LENGTH, _STRONG = 3.0, 0.5
+_TURN_LENGTH_IN_RIPPLE, _STRONG_IN_RIPPLE = 5.0, 2.0
 # A length grows by this share of the distance from where it was asked for.
 _GROWTH = 0.75
 # A narrow slope counts in full once the drift changes across it by this many times the noise's speed: on its own,
 # and inside a turn, which has asked for short steps already.
-_STIFF, _STIFF_IN_TURN = 0.5, 4.0
+_STIFF, _STIFF_IN_TURN = 0.5, 8.0
 # A turn in a noise is left out if it changes the mean by less than this times the fraction; a step, its root.
 _FAINT_TURN, _FAINT_STEP = 0.6, 1.5
 
@@ -185,20 +188,31 @@ def _windows(samples: Samples, widest: Floats, is_open: Flags) -> Iterator[tuple
 
 
 def _drift_turns(samples: Samples, drift: Curve) -> Floats:
-    length, is_open = np.full(samples.x.shape, math.inf), np.ones(samples.x.shape, dtype=np.bool_)
+    length, density = np.full(samples.x.shape, math.inf), np.full(samples.x.shape, math.inf)
+    is_open = np.ones(samples.x.shape, dtype=np.bool_)
     for chosen, reach in _windows(samples, np.full(samples.x.shape, samples.widest), is_open):
         left, right, turning = drift.around(chosen, reach)
+        coverage = _coverage(density, chosen, turning / reach)
+        strong = np.interp(coverage, [0, 1], [_STRONG, _STRONG_IN_RIPPLE])
+        half_widths = np.interp(coverage, [0, 1], [_TURN_LENGTH, _TURN_LENGTH_IN_RIPPLE])
         x, here = samples.x[chosen], samples.drift[chosen]
         # A drift that rises all the way to a wall is a barrier too.
         for end, is_cut in ((left, x - reach < samples.x[0]), (right, x + reach > samples.x[-1])):
-            turning = turning + np.where(
-                is_cut, np.abs(end - np.clip(end, np.minimum(here, 0), np.maximum(here, 0))), 0
-            )
-        slowest = np.minimum(np.abs(here), np.minimum(np.abs(left), np.abs(right)))
-        strength = np.nan_to_num(turning / (slowest + sum(samples.noise_speeds(chosen, reach))))
-        length[chosen] = np.minimum(length[chosen], _TURN_LENGTH * reach / np.minimum(strength / _STRONG, 1))
-        is_open[chosen] = turning > _FLAT * np.minimum(np.abs(here), slowest + sum(samples.noise_speeds(chosen, reach)))
+            turning = turning + is_cut * np.abs(end - np.clip(end, np.minimum(here, 0), np.maximum(here, 0)))
+        speed = np.abs([left, here, right]).min(axis=0) + sum(samples.noise_speeds(chosen, reach))
+        weakness = np.where(turning > 0, np.maximum(strong * speed / turning, 1), math.inf)
+        length[chosen] = np.minimum(length[chosen], half_widths * reach * weakness)
+        is_open[chosen] = turning > _FLAT * np.minimum(np.abs(here), speed)
     return length
+
+
+def _coverage(least: Floats, chosen: Indices, density: Floats) -> Floats:
+    """The share of the surroundings that turns as these windows do: 1 in a ripple, and little for a lone bump.
+
+    `density` is the turning per unit of length. `least` holds its least value in any wider window, and is updated.
+    """
+    least[chosen] = np.minimum(least[chosen], density)
+    return np.asarray(np.nan_to_num(least[chosen] / density))
 
 
 def _slopes(samples: Samples, drift: Curve, outer: Floats) -> tuple[Floats, Floats]:
@@ -228,9 +242,7 @@ def _noise_lengths(samples: Samples, kind: int, logs: Curve, outer: Floats, frac
     for chosen, reach in _windows(samples, outer, is_open):
         left, right, turning = logs.around(chosen, reach)
         part = _part(samples, kind, chosen, reach)
-        # The turning per unit of length in the wider windows tells a ripple from a lone bump.
-        density[chosen] = np.minimum(density[chosen], turning / reach)
-        effect = part * _contrast(turning) * np.nan_to_num(density[chosen] * reach / turning) / _FAINT_TURN
+        effect = part * _contrast(turning) * _coverage(density, chosen, turning / reach) / _FAINT_TURN
         turned = np.where(effect > fraction, np.maximum(_TURN_LENGTH, effect**-0.5) * reach, math.inf)
         change = np.abs(right - left) * (reach < samples.to_wall[chosen] * 0.51)  # a noise may vanish at a wall
         is_step = part * _contrast(change) * reach > _FAINT_STEP * math.sqrt(fraction) * outer[chosen]
