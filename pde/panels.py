@@ -111,7 +111,7 @@ def _samples(interval: Interval, marked: tuple[float, ...]) -> Floats:
     if b - a > 8:  # the features of a long interval are likely to lie near 0
         parts.append(np.sinh(np.arcsinh(a) + (np.arcsinh(b) - np.arcsinh(a)) * shares))
     for centre in (a, b, *[0.0] * (a < 0 < b), *marked):
-        nearest = (1e-13 if centre in marked else 1e-7) * float(unit_length(centre, b - a))
+        nearest = _NEAREST * float(unit_length(centre, b - a))
         distances = (b - a) / 256 * 0.5 ** np.arange(0, math.log2((b - a) / 256 / nearest), 1 / _AN_OCTAVE)
         parts += [centre - distances, centre + distances]
     x = np.unique(np.concatenate(parts))

@@ -16,7 +16,7 @@ Indices = NDArray[np.intp]
 
 # Points across the interval, and for each factor of e in the distance to a wall or a breakpoint. An expression
 # needs few, since its survey adds the rest.
-_FOR_FORMULAS, _FOR_FUNCTIONS = (128, 2), (8192, 10)
+_FOR_FORMULAS, _FOR_FUNCTIONS = (128, 2), (8192, 12)
 # Samples come this near to a wall, in units of length.
 NEAREST = 1e-12
 _GOLDEN = (math.sqrt(5) - 1) / 2
