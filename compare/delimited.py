@@ -82,9 +82,12 @@ def _counts_columns(cells: list[str], below: list[str]) -> bool:
 
     No path has the time 0. A count from 1 might be a path, unless the rows below are not whole numbers.
     """
-    counted = cells[1:] if cells[:1] == [""] else cells  # the corner above a column of row numbers
-    starts = (0, 1) if len(counted) > 1 and any("." in line for line in below) else (0,)
-    return any(counted == [str(start + k) for k in range(len(counted))] for start in starts)
+    counted = [cell for cell in cells if cell]  # a column of row numbers has none
+    if not all(map(_is_number, counted)):
+        return False
+    numbers = [float(cell.lower().translate(str.maketrans(",d−", ".e-"))) for cell in counted]
+    starts = (0, 1) if len(numbers) > 1 and any("." in line for line in below) else (0,)
+    return any(numbers == list(range(start, start + len(numbers))) for start in starts)
 
 
 def read_table(text: str, score: Callable[[list[str]], int], *, needs_header: bool) -> Table | None:
