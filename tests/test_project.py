@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 
 import pytest
@@ -41,11 +42,20 @@ def imported(path):
 def test_the_engines_share_the_model_alone():
     solver = list((ROOT / "pde").rglob("*.py"))
     top = [path for path in (ROOT / "levymc").glob("*.py") if not path.stem.startswith("__")]
-    simulator = [*top, *(ROOT / "levymc" / "kernel").glob("*.py"), *(ROOT / "levymc" / "steppers").glob("*.py")]
+    simulator = [*top, *(ROOT / "levymc" / "kernel").rglob("*.py"), *(ROOT / "levymc" / "steppers").rglob("*.py")]
     assert min(len(solver), len(simulator)) > 20
     assert set().union(*map(imported, solver)) <= MODEL | {"pde"}
     assert set().union(*(imported(path) for path in top if path.stem in MODEL)) <= MODEL
     assert not set().union(*map(imported, simulator)) & {"pde", "compare"}
+
+
+def test_every_folder_is_a_package_that_is_installed():
+    folders = {
+        path.parent.relative_to(ROOT) for top in ("levymc", "pde", "compare") for path in (ROOT / top).rglob("*.py")
+    }
+    names = {".".join(("levymc", *folder.parts)).replace("levymc.levymc", "levymc") for folder in folders}
+    assert names == set(tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["packages"])
+    assert all((ROOT / folder / "__init__.py").exists() for folder in folders)
 
 
 @pytest.mark.parametrize(

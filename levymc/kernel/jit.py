@@ -12,7 +12,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # No fastmath: it reorders range reductions into wrong answers and removes tests for NaN.
 # No reference counts: the kernel allocates nothing, and they cost an atomic operation a call.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+_SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))))
 
 
 def inner(function: F) -> F:
