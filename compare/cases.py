@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import levymc
-from levymc import checks, seeds
+from levymc import checks
 from levymc.compare.validation import Request, findings_for
 from levymc.compare.verdict import Finding
 from levymc.errors import InputError, collected_warnings, shown
-from levymc.fingerprint import fingerprint
-from levymc.problem import COEFFICIENTS, FIELDS, Problem, identity, probed_values, suggestion, unused_params
+from levymc.model.fingerprint import fingerprint
+from levymc.model.problem import COEFFICIENTS, FIELDS, Problem, identity, probed_values, suggestion, unused_params
+from levymc.simulator import seeds
 
 Case = dict[str, Any]
 

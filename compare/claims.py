@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from levymc import checks, domain, runner, seeds
+from levymc import checks
 from levymc.compare.commands import python_call
 from levymc.compare.diagnosis import Observed, diagnosed
 from levymc.compare.evidence import Evidence, Known
@@ -17,9 +17,11 @@ from levymc.compare.report import Report
 from levymc.compare.validation import finding
 from levymc.compare.verdict import Standard, judged
 from levymc.errors import InputError, shown, warnings_once
+from levymc.model import domain
+from levymc.model.problem import Problem
 from levymc.pde.method import Method, chosen
-from levymc.problem import Problem
-from levymc.steppers.stepper import Stepper
+from levymc.simulator import runner, seeds
+from levymc.simulator.steppers.stepper import Stepper
 
 
 @warnings_once()

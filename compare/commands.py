@@ -4,12 +4,12 @@ import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from levymc import runner
 from levymc.compare.records import plain
 from levymc.compare.verdict import Standard
-from levymc.domain import number_text
-from levymc.problem import COEFFICIENTS, Problem
-from levymc.seeds import Seed
+from levymc.model.domain import number_text
+from levymc.model.problem import COEFFICIENTS, Problem
+from levymc.simulator import runner
+from levymc.simulator.seeds import Seed
 
 STEPPERS = {"adaptive": "Adaptive", "euler": "Euler", "walk-on-spheres": "WalkOnSpheres"}
 METHODS = {"tanh-sinh": "TanhSinh", "trapezoid": "Trapezoid"}

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from levymc import domain
-from levymc.coefficient import Given, bind
 from levymc.compare.measures import Measure, Solver
 from levymc.compare.verdict import DISAGREE, Row, Standard
 from levymc.errors import InputError, collected_warnings
+from levymc.model import domain
+from levymc.model.coefficient import Given, bind
+from levymc.model.problem import Problem
 from levymc.pde.jumps import jump_constant
-from levymc.problem import Problem
 
 # A measure's value and error from a start.
 Prediction = Callable[[Measure, float], tuple[float, float]]

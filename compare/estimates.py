@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from levymc import checks, domain
+from levymc import checks
 from levymc.compare.evidence import Sampled
 from levymc.compare.intervals import either_fate
 from levymc.compare.tally import Tally
 from levymc.errors import warn
-from levymc.sample import Sample
+from levymc.model import domain
+from levymc.simulator.sample import Sample
 
 # With fewer paths than this carrying its variance, a sample says nothing of the paths that it has missed.
 _FEWEST_EFFECTIVE = 4

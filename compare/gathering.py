@@ -6,20 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from levymc import checks, runner, seeds
+from levymc import checks
 from levymc.compare.evidence import Evidence, FixedStep, Known
 from levymc.compare.intervals import normal_quantile
 from levymc.compare.ladder import Goal, Ladder
 from levymc.compare.measures import Measure
 from levymc.compare.rungs import Task, longest_mean
 from levymc.compare.verdict import Standard
-from levymc.domain import inside
 from levymc.errors import InputError, WorkLimitError
-from levymc.problem import Problem
-from levymc.simulation import checked_stepper
-from levymc.steppers.adaptive import Adaptive
-from levymc.steppers.scale_walk import ScaleWalk, scale_walk
-from levymc.steppers.stepper import Stepper
+from levymc.model.domain import inside
+from levymc.model.problem import Problem
+from levymc.simulator import runner, seeds
+from levymc.simulator.simulation import checked_stepper
+from levymc.simulator.steppers.adaptive import Adaptive
+from levymc.simulator.steppers.scale_walk import ScaleWalk, scale_walk
+from levymc.simulator.steppers.stepper import Stepper
 
 # The ladder's first fraction. With two more rungs it ends at 1/160, well inside the range of first order.
 _COARSEST = 0.1

@@ -9,11 +9,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from levymc import progress, runner, seeds
+from levymc import progress
 from levymc.compare.evidence import REFINEMENT, Sampled
 from levymc.compare.rungs import Rung, Task, rung_of
-from levymc.steppers.adaptive import Adaptive
-from levymc.steppers.stepper import Stepper
+from levymc.simulator import runner, seeds
+from levymc.simulator.steppers.adaptive import Adaptive
+from levymc.simulator.steppers.stepper import Stepper
 
 # How far the ends of measure number i's interval may be from the truth, given its estimate.
 Goal = Callable[[int, float], float]

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from levymc import checks, pde, seeds
+from levymc import checks, pde
 from levymc.compare import drawing
 from levymc.compare.measures import Solver
 from levymc.compare.sketch import Sketch
-from levymc.problem import Problem
-from levymc.simulation import trajectory
-from levymc.steppers.stepper import Stepper
+from levymc.model.problem import Problem
+from levymc.simulator import seeds
+from levymc.simulator.simulation import trajectory
+from levymc.simulator.steppers.stepper import Stepper
 
 MAX_PATHS = 200
 

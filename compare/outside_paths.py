@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from levymc import checks, domain
+from levymc import checks
 from levymc.checks import Flags, Floats
 from levymc.errors import InputError
-from levymc.problem import Problem
+from levymc.model import domain
+from levymc.model.problem import Problem
 
 # A clock that adds up steps ends this near to t_max, and a file may keep six digits.
 _CLOCK_SLACK = 1e-5

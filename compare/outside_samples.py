@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from levymc import checks, domain
+from levymc import checks
 from levymc.compare import measures as measuring
 from levymc.compare.commands import python_call
 from levymc.compare.diagnosis import Observed, diagnosed
@@ -23,9 +23,10 @@ from levymc.compare.tally import Tally
 from levymc.compare.validation import finding
 from levymc.compare.verdict import INCONCLUSIVE, Standard, judged
 from levymc.errors import InputError, warnings_once
+from levymc.model import domain
+from levymc.model.problem import Problem
 from levymc.pde.method import Method, chosen
 from levymc.pde.moments import require_finite_mean
-from levymc.problem import Problem
 
 
 @warnings_once()

@@ -6,7 +6,7 @@ from typing import Any
 
 from levymc.compare import files
 from levymc.errors import InputError, did_you_mean, shown
-from levymc.problem import FIELDS, YIELDING_FIELDS
+from levymc.model.problem import FIELDS, YIELDING_FIELDS
 
 FORMAT = 1
 MAX_BYTES = 1e6

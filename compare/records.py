@@ -12,8 +12,8 @@ import levymc
 from levymc import checks
 from levymc.compare.verdict import VERDICTS, Row, columns, worst
 from levymc.errors import collected_warnings
-from levymc.problem import FIELDS, Problem
-from levymc.seeds import Seed
+from levymc.model.problem import FIELDS, Problem
+from levymc.simulator.seeds import Seed
 
 FORMAT = 1
 _TEXT_COLUMNS = ("quantity", "target", "verdict", "note")

@@ -8,8 +8,8 @@ from levymc.compare import pages, records, text
 from levymc.compare.sketch import Sketch
 from levymc.compare.verdict import INCONCLUSIVE, Row, worst
 from levymc.errors import InputError
-from levymc.problem import Problem
-from levymc.seeds import Seed
+from levymc.model.problem import Problem
+from levymc.simulator.seeds import Seed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,13 +9,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from levymc import checks, domain, pde
+from levymc import checks, pde
 from levymc.compare import drawing, law_plots
 from levymc.compare.measures import Solver
 from levymc.compare.sketch import Sketch
 from levymc.compare.verdict import Row, Standard
 from levymc.errors import InputError, collected_warnings
-from levymc.problem import Problem
+from levymc.model import domain
+from levymc.model.problem import Problem
 
 _PROFILES = {"mean_exit_time": 1, "second_moment": 2}
 

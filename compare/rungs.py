@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from levymc import progress, runner, seeds
+from levymc import progress
 from levymc.compare.evidence import REFINEMENT
 from levymc.compare.measures import MEAN, Measure
 from levymc.compare.tally import Tally
-from levymc.problem import Problem
-from levymc.simulation import without_sunk
-from levymc.steppers.adaptive import Adaptive
-from levymc.steppers.stepper import Stepper
+from levymc.model.problem import Problem
+from levymc.simulator import runner, seeds
+from levymc.simulator.simulation import without_sunk
+from levymc.simulator.steppers.adaptive import Adaptive
+from levymc.simulator.steppers.stepper import Stepper
 
 if TYPE_CHECKING:
-    from levymc.kernel.machine import Chunk
+    from levymc.simulator.kernel.machine import Chunk
 
 # Measured: a step in a pair costs this many single steps, since each bank also waits for the other.
 _PAIR_COST = 2.3

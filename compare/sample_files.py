@@ -14,7 +14,7 @@ from levymc.compare import files
 from levymc.compare.delimited import numbers_in, read_table
 from levymc.compare.tables import write_csv
 from levymc.errors import InputError, warn
-from levymc.sample import Sample
+from levymc.simulator.sample import Sample
 
 MAX_BYTES = 2e9
 # The names that each column may have, in any letter case.

@@ -10,9 +10,9 @@ from levymc.checks import Floats
 from levymc.compare.diagnosis import Prediction, Slip
 from levymc.compare.measures import Measure, Solver
 from levymc.compare.tally import Tally
-from levymc.sample import Sample
-from levymc.simulation import simulate
-from levymc.steppers.euler import Euler
+from levymc.simulator.sample import Sample
+from levymc.simulator.simulation import simulate
+from levymc.simulator.steppers.euler import Euler
 
 # Our own run of their fixed step: its seed, its most paths and steps, and its error in standard errors.
 _SEED, _MOST_PATHS, _MOST_STEPS, _REACH = 0, 2_000_000, 5e8, 3.0

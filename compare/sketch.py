@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from levymc import seeds
 from levymc.checks import Floats
 from levymc.compare.verdict import Row
-from levymc.domain import inside
 from levymc.errors import WorkLimitError
-from levymc.problem import Problem
-from levymc.simulation import simulate
+from levymc.model.domain import inside
+from levymc.model.problem import Problem
+from levymc.simulator import seeds
+from levymc.simulator.simulation import simulate
 
 if TYPE_CHECKING:
     from levymc.compare.gathering import Effort

@@ -7,12 +7,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from levymc import seeds
 from levymc.compare import files
 from levymc.compare.cases import Outcome
 from levymc.compare.evidence import evidence_from
 from levymc.compare.verdict import Finding
 from levymc.errors import InputError, warn
+from levymc.simulator import seeds
 
 FORMAT = 1
 _SEED_FILE = "seed.json"

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 
 from levymc import checks
 from levymc.checks import Floats
-from levymc.coefficient import bind
 from levymc.compare import drawing
 from levymc.compare.verdict import worst
 from levymc.errors import InputError
-from levymc.fingerprint import fingerprint
+from levymc.model.coefficient import bind
+from levymc.model.fingerprint import fingerprint
 
 KINDS = ("curves", "heatmap", "verdicts")
 _MOST_CURVES, _MOST_TICKS = 14, 12

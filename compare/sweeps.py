@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from levymc import checks, domain, runner, seeds
+from levymc import checks
 from levymc.compare import records, workers
 from levymc.compare.cases import Case, Outcome, Plan, cases_of, key_of, unused_in_all
 from levymc.compare.gathering import Effort
@@ -15,10 +15,12 @@ from levymc.compare.tables import frame
 from levymc.compare.validation import Request
 from levymc.compare.verdict import INCONCLUSIVE, Row, Standard, judged
 from levymc.errors import InputError, warn
-from levymc.fingerprint import fingerprint
+from levymc.model import domain
+from levymc.model.fingerprint import fingerprint
+from levymc.model.problem import Problem, identity
 from levymc.pde.method import Method, checked_method
-from levymc.problem import Problem, identity
-from levymc.steppers.stepper import Stepper
+from levymc.simulator import runner, seeds
+from levymc.simulator.steppers.stepper import Stepper
 
 if TYPE_CHECKING:
     import pandas as pd

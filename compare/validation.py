@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from levymc import checks, domain, runner, seeds
+from levymc import checks
 from levymc.compare import measures as measuring
 from levymc.compare.commands import validate_command
 from levymc.compare.evidence import Evidence, Known
@@ -16,9 +16,11 @@ from levymc.compare.report import Report
 from levymc.compare.sketch import simulated_sketches
 from levymc.compare.verdict import Finding, Standard, judged
 from levymc.errors import InputError, warnings_once
+from levymc.model import domain
+from levymc.model.problem import Problem
 from levymc.pde.method import Method, chosen
-from levymc.problem import Problem
-from levymc.steppers.stepper import Stepper
+from levymc.simulator import runner, seeds
+from levymc.simulator.steppers.stepper import Stepper
 
 _INFINITE = "the solver finds no finite mean exit time, which no simulation can test"
 

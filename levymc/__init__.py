@@ -10,13 +10,13 @@ from levymc.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from levymc import compare, pde
-    from levymc.problem import Problem
-    from levymc.sample import Sample
-    from levymc.simulation import simulate, trajectory
-    from levymc.steppers.adaptive import Adaptive
-    from levymc.steppers.euler import Euler
-    from levymc.steppers.spheres import WalkOnSpheres
-    from levymc.variates import stable_variates
+    from levymc.model.problem import Problem
+    from levymc.simulator.sample import Sample
+    from levymc.simulator.simulation import simulate, trajectory
+    from levymc.simulator.steppers.adaptive import Adaptive
+    from levymc.simulator.steppers.euler import Euler
+    from levymc.simulator.steppers.spheres import WalkOnSpheres
+    from levymc.simulator.variates import stable_variates
 
 __version__ = "0.1.0"
 
@@ -41,12 +41,12 @@ __getattr__, __dir__ = lazy_exports(
     {
         "compare": [],
         "pde": [],
-        "problem": ["Problem"],
-        "sample": ["Sample"],
-        "simulation": ["simulate", "trajectory"],
-        "steppers.adaptive": ["Adaptive"],
-        "steppers.euler": ["Euler"],
-        "steppers.spheres": ["WalkOnSpheres"],
-        "variates": ["stable_variates"],
+        "model.problem": ["Problem"],
+        "simulator.sample": ["Sample"],
+        "simulator.simulation": ["simulate", "trajectory"],
+        "simulator.steppers.adaptive": ["Adaptive"],
+        "simulator.steppers.euler": ["Euler"],
+        "simulator.steppers.spheres": ["WalkOnSpheres"],
+        "simulator.variates": ["stable_variates"],
     },
 )

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from levymc.checks import Floats
-from levymc.domain import clipped_inside
 from levymc.errors import InputError
+from levymc.model.domain import clipped_inside
+from levymc.model.problem import Problem
 from levymc.pde.jumps import terms
 from levymc.pde.panels import fitted_panels
-from levymc.problem import Problem
 
 _ORDER = 12
 # The most that the exponent may change across a panel, for a rule of that order to keep twelve digits.

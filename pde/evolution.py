@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from levymc.checks import Floats
+from levymc.model.problem import Problem
 from levymc.pde.generator import Operator
 from levymc.pde.interpolation import lagrange
 from levymc.pde.method import Answer, Method, Quantity, relative_gap
 from levymc.pde.moments import time_scale
 from levymc.pde.walls import walls_of
-from levymc.problem import Problem
 
 _BAND = 4
 _POINTS = 12

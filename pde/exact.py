@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc, betaincc, boxcox
 
-from levymc import checks, domain
+from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError
+from levymc.model import domain
+from levymc.model.problem import Problem, checked
 from levymc.pde.brownian import Diffusion
 from levymc.pde.jumps import jump_constant
 from levymc.pde.profile import reading
-from levymc.problem import Problem, checked
 
 __all__ = ["escape_probability", "jump_constant", "mean_exit_time", "operator_on_parabola"]
 

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
-from levymc.domain import Target
+from levymc.model.domain import Target
+from levymc.model.problem import Problem
 from levymc.pde.elimination import Array, Elimination
 from levymc.pde.jumps import side_constants, tail_mass
 from levymc.pde.walls import Wall
-from levymc.problem import Problem
 
 T = TypeVar("T")
 Stencil = tuple[NDArray[np.intp], Floats]

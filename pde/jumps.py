@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.problem import COEFFICIENTS, Problem
+from levymc.model.problem import COEFFICIENTS, Problem
 
 
 def jump_constant(alpha: float) -> float:

@@ -9,8 +9,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from levymc.errors import InputError, shown
+from levymc.model.problem import Problem, checked
 from levymc.pde.generator import Operator
-from levymc.problem import Problem, checked
 
 R = TypeVar("R")
 

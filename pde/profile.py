@@ -9,11 +9,11 @@ import numpy as np
 
 from levymc import checks
 from levymc.checks import Floats
-from levymc.domain import Target, inside
 from levymc.errors import warn
+from levymc.model.domain import Target, inside
+from levymc.model.problem import Problem
 from levymc.pde.generator import Curve, Operator
 from levymc.pde.method import ROUNDING, Answer, Method, Quantity, relative_gap
-from levymc.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,48 +11,40 @@ import zipfile
 import pytest
 from references import ROOT
 
-MODEL = {
-    "checks",
-    "coefficient",
-    "domain",
-    "enclosure",
-    "errors",
-    "expression",
-    "fingerprint",
-    "lazy",
-    "problem",
-    "progress",
-    "screening",
-    "survey",
-}
+import levymc
+
+SOURCES = [path.relative_to(ROOT) for top in ("levymc", "pde", "compare") for path in (ROOT / top).rglob("*.py")]
+# What each folder may import, beside itself and the modules that lie loose in levymc/.
+MAY_IMPORT = {"model": set(), "simulator": {"model"}, "pde": {"model"}, "compare": {"model", "simulator", "pde"}}
 
 
-def imported(path):
-    """The part of levymc that each import in a file names."""
+def folders_imported(source):
+    """The folders that a module's imports lead to, also by way of the names that levymc itself exports."""
     names = set()
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             names |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
             assert not node.level
             names |= {f"{node.module}.{alias.name}" for alias in node.names}
-    return {name.split(".")[1] for name in names if name.startswith("levymc.")}
+    parts = {name.split(".")[1] for name in names if name.startswith("levymc.")}
+    homes = {getattr(levymc, part).__module__.split(".")[1] for part in parts & {*levymc.__all__} - {*MAY_IMPORT}}
+    return (parts | homes) & {*MAY_IMPORT}
 
 
-def test_the_engines_share_the_model_alone():
-    solver = list((ROOT / "pde").rglob("*.py"))
-    top = [path for path in (ROOT / "levymc").glob("*.py") if not path.stem.startswith("__")]
-    simulator = [*top, *(ROOT / "levymc" / "kernel").rglob("*.py"), *(ROOT / "levymc" / "steppers").rglob("*.py")]
-    assert min(len(solver), len(simulator)) > 20
-    assert set().union(*map(imported, solver)) <= MODEL | {"pde"}
-    assert set().union(*(imported(path) for path in top if path.stem in MODEL)) <= MODEL
-    assert not set().union(*map(imported, simulator)) & {"pde", "compare"}
+def test_imports_run_one_way():
+    """So the solver and the simulator share the model alone."""
+    assert {path.parts[1] for path in SOURCES if path.parts[0] == "levymc" and path.parts[2:]} == {"model", "simulator"}
+    for path in SOURCES:
+        own = next((part for part in path.parts[:2] if part in MAY_IMPORT), None)
+        if own or not path.stem.startswith("__"):
+            assert folders_imported((ROOT / path).read_text("utf-8")) <= {own, *MAY_IMPORT.get(own, ())}, path
+    for line in ("from levymc import simulate", "import levymc.simulator.seeds", "from levymc.simulator import seeds"):
+        assert folders_imported(line) == {"simulator"}
 
 
 def test_every_folder_is_a_package_that_is_installed():
-    folders = {
-        path.parent.relative_to(ROOT) for top in ("levymc", "pde", "compare") for path in (ROOT / top).rglob("*.py")
-    }
+    folders = {path.parent for path in SOURCES}
     names = {".".join(("levymc", *folder.parts)).replace("levymc.levymc", "levymc") for folder in folders}
     assert names == set(tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["packages"])
     assert all((ROOT / folder / "__init__.py").exists() for folder in folders)
@@ -87,7 +79,7 @@ def test_a_wheel_from_a_checkout_without_symlinks_runs_with_nowhere_to_write(tmp
         assert sum(name.endswith(".py") for name in wheel.namelist()) == len(list(source.glob("[lpc]*/**/*.py")))
         wheel.extractall(site)
     # Permissions don't bind root, so put a file where each cache folder would go.
-    blocked = site / "levymc" / "kernel" / "__pycache__"
+    blocked = site / "levymc" / "simulator" / "kernel" / "schemes" / "__pycache__"
     blocked.touch()
     environment = os.environ | {"PYTHONPATH": str(site), "HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
     environment.pop("NUMBA_CACHE_DIR", None)

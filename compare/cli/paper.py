@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from levymc import checks, seeds
+from levymc import checks
 from levymc.compare import drawing, files, records, text, workers
 from levymc.compare.cli.output import write_records
 from levymc.compare.gathering import Effort
@@ -12,6 +12,7 @@ from levymc.compare.paper.catalogue import catalogue
 from levymc.compare.paper.checking import checked_points
 from levymc.compare.paper.rendering import draw, numbers
 from levymc.compare.verdict import DISAGREE, VERDICTS, Standard
+from levymc.simulator import seeds
 
 
 def run(given: dict[str, Any]) -> int:

@@ -10,7 +10,7 @@ from levymc.compare.cli.options import number_or_text
 from levymc.compare.commands import METHODS, STEPPERS
 from levymc.compare.problem_files import METHOD_KEYS, STEPPER_KEYS, read_problem_file
 from levymc.errors import InputError, shown, warn
-from levymc.problem import FIELDS, Problem
+from levymc.model.problem import FIELDS, Problem
 
 _KINDS = {"stepper": (STEPPER_KEYS, STEPPERS, levymc), "method": (METHOD_KEYS, METHODS, pde)}
 

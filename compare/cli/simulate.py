@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from levymc import checks, domain
+from levymc import checks
 from levymc.compare import estimates, records, text
 from levymc.compare.cli.output import Output
 from levymc.compare.cli.settings import Settings
 from levymc.compare.sample_files import write_sample
 from levymc.compare.sketch import sketch_of
 from levymc.compare.verdict import Row, Standard
-from levymc.sample import Sample
-from levymc.simulation import simulate
+from levymc.model import domain
+from levymc.simulator.sample import Sample
+from levymc.simulator.simulation import simulate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

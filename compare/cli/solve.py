@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from levymc import checks, domain, pde
+from levymc import checks, pde
 from levymc.compare import records, text
 from levymc.compare.cli.output import Output, write_records
 from levymc.compare.cli.settings import Settings
 from levymc.compare.measures import MEAN, Measure, Solver, escapes
 from levymc.compare.verdict import Row
 from levymc.errors import InputError, warn
+from levymc.model import domain
 from levymc.pde.decay import rates_and_errors
 from levymc.pde.method import chosen
 

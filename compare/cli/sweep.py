@@ -17,7 +17,7 @@ from levymc.compare.sweeps import sweep
 from levymc.compare.verdict import VERDICTS, Row, worst
 from levymc.compare.workers import on_scheduler
 from levymc.errors import InputError, shown
-from levymc.problem import FIELDS, YIELDING_FIELDS
+from levymc.model.problem import FIELDS, YIELDING_FIELDS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,8 +9,8 @@ import numpy as np
 from levymc import pde
 from levymc.checks import Floats
 from levymc.compare.paper.parts import Line, Panel, PaperFigure, Solution
+from levymc.model.problem import Problem
 from levymc.pde import asymptotic, exact
-from levymc.problem import Problem
 
 _ALPHAS = (0.5, 1.0, 1.5, 2.0)
 _J = np.array([10.0, 20, 40, 80, 160, 320])

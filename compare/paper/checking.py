@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from functools import partial
 
-from levymc import seeds
 from levymc.compare import workers
 from levymc.compare.cases import MARGIN
 from levymc.compare.evidence import Evidence
@@ -12,7 +11,8 @@ from levymc.compare.measures import Measure
 from levymc.compare.paper.parts import PaperFigure, Solution
 from levymc.compare.validation import finding
 from levymc.compare.verdict import Row, Standard, judged
-from levymc.problem import Problem, identity
+from levymc.model.problem import Problem, identity
+from levymc.simulator import seeds
 
 # The problem, what is measured, the start, and the error of the curve there.
 Point = tuple[Problem, Measure, float, float]

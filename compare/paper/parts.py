@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from levymc import domain
 from levymc.checks import Floats
 from levymc.compare.measures import MEAN, Measure, Solver, escapes
+from levymc.model import domain
+from levymc.model.problem import Problem
 from levymc.pde.method import Method
-from levymc.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

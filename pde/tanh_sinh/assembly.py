@@ -8,13 +8,13 @@ import numpy as np
 from scipy.special import exprel, zeta
 
 from levymc.checks import Floats
+from levymc.model.problem import Problem
 from levymc.pde.elimination import BandElimination, Elimination
 from levymc.pde.generator import Operator
 from levymc.pde.jumps import side_constants, terms
 from levymc.pde.tanh_sinh.grid import Line, TanhSinhGrid
 from levymc.pde.tanh_sinh.weights import OFFSETS, K, difference, hole_correction
 from levymc.pde.walls import Wall
-from levymc.problem import Problem
 
 _NODES = slice(K, -K)
 

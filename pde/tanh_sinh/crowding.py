@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.domain import Interval, Intervals, unit_length
+from levymc.model.domain import Interval, Intervals, unit_length
+from levymc.model.problem import COEFFICIENTS, Problem
 from levymc.pde.jumps import terms
 from levymc.pde.panels import Panels, fitted_panels
 from levymc.pde.tanh_sinh.resting import barrier_slopes, refuse_dead_points, resting_layers, wall_layers
 from levymc.pde.tanh_sinh.stretch import GRADING, Spot, Stretch
-from levymc.problem import COEFFICIENTS, Problem
 
 # The spacing in t of the first grid. Wanted spacings in x are that grid's.
 FIRST_SPACING = 0.056

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Flags, Floats
-from levymc.domain import clipped_inside
+from levymc.model.domain import clipped_inside
 from levymc.pde.generator import Grid, Stencil
 from levymc.pde.interpolation import lagrange
 from levymc.pde.tanh_sinh.stretch import Stretch

@@ -10,13 +10,13 @@ import numpy as np
 
 from levymc import checks, progress
 from levymc.errors import warn
+from levymc.model.problem import Problem, identity
 from levymc.pde.generator import Operator
 from levymc.pde.method import ROUNDING, Answer, Method, Quantity, R
 from levymc.pde.tanh_sinh.assembly import TanhSinhOperator
 from levymc.pde.tanh_sinh.crowding import FIRST_SPACING, crowding_for
 from levymc.pde.tanh_sinh.grid import Depths, TanhSinhGrid, node_count
 from levymc.pde.walls import walls_of
-from levymc.problem import Problem, identity
 
 # With jumps the matrix is dense. Without, it is a band.
 MAX_NODES, MAX_BAND_NODES = 6000, 200_000

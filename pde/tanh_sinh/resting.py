@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
-from levymc.domain import Interval, clipped_inside, unit_length
 from levymc.errors import InputError
+from levymc.model.domain import Interval, clipped_inside, unit_length
+from levymc.model.problem import COEFFICIENTS, Problem
 from levymc.pde.jumps import terms
-from levymc.problem import COEFFICIENTS, Problem
 
 # A resting point shapes the solution down to the length at which jumps, or diffusion, are this much faster than drift.
 _JUMP_LEAD, _DIFFUSION_LEAD = 25, 2

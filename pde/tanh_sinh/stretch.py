@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.domain import Interval
+from levymc.model.domain import Interval
 
 # How much of t each factor of e in the distance to a spot takes up.
 GRADING = 0.1

@@ -8,14 +8,14 @@ import numpy as np
 
 from levymc import checks
 from levymc.checks import Floats
-from levymc.coefficient import bind
 from levymc.errors import warn
+from levymc.model.coefficient import bind
+from levymc.model.problem import Problem, checked
 from levymc.pde.generator import Operator
 from levymc.pde.method import Answer, Method, Quantity, R
 from levymc.pde.tanh_sinh.method import TanhSinh
 from levymc.pde.trapezoid.scheme import Scheme, UniformGrid
 from levymc.pde.trapezoid.solvers import TrapezoidOperator, require_room
-from levymc.problem import Problem, checked
 
 STENCILS = ("hybrid", "central", "one-sided")
 LINEAR_SOLVERS = ("auto", "lu", "gmres")

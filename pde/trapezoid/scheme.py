@@ -8,10 +8,10 @@ from scipy.linalg import toeplitz
 from scipy.special import zeta
 
 from levymc.checks import Floats
-from levymc.domain import Interval
+from levymc.model.domain import Interval
+from levymc.model.problem import Problem
 from levymc.pde.generator import Grid, Stencil
 from levymc.pde.jumps import jump_constant, tail_mass, terms
-from levymc.problem import Problem
 
 # The band's rows hold the weights on the nodes at these offsets.
 OFFSETS = (-2, -1, 1, 2)

@@ -13,12 +13,13 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks.timing import Result, by_turns, ratio
-from levymc import Adaptive, Euler, Problem, seeds, simulate
+from levymc import Adaptive, Euler, Problem, simulate
 from levymc.compare import drawing
 from levymc.compare.evidence import Sampled
 from levymc.compare.measures import MEAN
 from levymc.compare.rungs import Task, rung_of
 from levymc.pde import exact
+from levymc.simulator import seeds
 
 ALPHA, ERROR = 1.5, 0.005
 PROBLEM = Problem(ALPHA, (-1, 1))

@@ -33,7 +33,7 @@ def measured(cases):
 
 def run(settings):
     def compilations():
-        from levymc.kernel import callbacks
+        from levymc.simulator.kernel.coefficients import callbacks
 
         time.sleep(0.1)  # so that both workers get some of these
         return os.getpid(), len(callbacks._compiled)

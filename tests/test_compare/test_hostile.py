@@ -7,7 +7,7 @@ from calibration.hostile_problems import drawn, truth
 from references import UNIT, brownian, label
 
 from levymc import Adaptive, Problem, compare
-from levymc.steppers.scale_walk import scale_walk
+from levymc.simulator.steppers.scale_walk import scale_walk
 
 BUMP = brownian(UNIT, "-150*exp(-((x-0.5)/0.003)^2)")
 

@@ -9,7 +9,7 @@ import pytest
 from references import OU, UNIT, label, name, rows
 
 from levymc import AccuracyWarning, Adaptive, Euler, InputError, Problem, WalkOnSpheres, compare, pde
-from levymc.problem import REPORT_COLUMNS
+from levymc.model.problem import REPORT_COLUMNS
 
 CHEAP = Problem(0.5, UNIT, "-x")
 

@@ -9,7 +9,7 @@ import pytest
 from references import UNIT, label
 
 from levymc import Euler, InputError, Problem, compare, pde, simulate, trajectory
-from levymc.problem import identity
+from levymc.model.problem import identity
 
 
 def only_arrays(x):

@@ -7,12 +7,14 @@ import pytest
 from numba.core.extending import _Intrinsic
 
 from levymc import Problem
-from levymc.kernel import adaptive_stages, euler, interpreter, noise
-from levymc.kernel import layout as at
-from levymc.kernel.assembler import Assembler
-from levymc.kernel.machine import new_buffer
-from levymc.kernel.stage import stage
-from levymc.kernel.streams import draw, split_mix
+from levymc.simulator.kernel import layout as at
+from levymc.simulator.kernel.coefficients import interpreter
+from levymc.simulator.kernel.coefficients.assembler import Assembler
+from levymc.simulator.kernel.machine import new_buffer
+from levymc.simulator.kernel.noise import stable as noise
+from levymc.simulator.kernel.noise.streams import draw, split_mix
+from levymc.simulator.kernel.schemes import adaptive_stages, euler
+from levymc.simulator.kernel.simd.stage import stage
 
 
 @numba.njit

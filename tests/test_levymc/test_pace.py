@@ -5,7 +5,8 @@ import pytest
 from references import OU, UNIT, brownian, label
 from scipy import stats
 
-from levymc import AccuracyWarning, Adaptive, Euler, Problem, WorkLimitError, pde, seeds, simulate, trajectory
+from levymc import AccuracyWarning, Adaptive, Euler, Problem, WorkLimitError, pde, simulate, trajectory
+from levymc.simulator import seeds
 
 BUMP = brownian(UNIT, "-150*exp(-((x-0.5)/0.003)^2)")
 HELD = Problem(0.5, UNIT, "-sign(x)", epsilon="1.5 + sign(x)")

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from references import ROOT, UNIT
 
-from levymc import AccuracyWarning, InputError, Problem, domain, pde, stable_variates
-from levymc.problem import identity
+from levymc import AccuracyWarning, InputError, Problem, pde, stable_variates
+from levymc.model import domain
+from levymc.model.problem import identity
 
 X = np.array([-0.7, 0.2, 0.9])
 

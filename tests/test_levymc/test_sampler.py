@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 from levymc import InputError, stable_variates
-from levymc.kernel import layout as at
-from levymc.kernel import noise
-from levymc.kernel.machine import new_buffer
+from levymc.simulator.kernel import layout as at
+from levymc.simulator.kernel.machine import new_buffer
+from levymc.simulator.kernel.noise import stable as noise
 
 RISK = 1e-4
 

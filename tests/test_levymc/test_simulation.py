@@ -13,8 +13,9 @@ import pytest
 from references import EDGE_CASES, OU, UNIT, label
 from scipy import special, stats
 
-from levymc import Adaptive, Euler, InputError, Problem, WalkOnSpheres, WorkLimitError, runner, simulate, trajectory
-from levymc.kernel.callbacks import Callback
+from levymc import Adaptive, Euler, InputError, Problem, WalkOnSpheres, WorkLimitError, simulate, trajectory
+from levymc.simulator import runner
+from levymc.simulator.kernel.coefficients.callbacks import Callback
 
 STEPPERS = [Euler(0.01), Adaptive(0.1)]
 GENERAL = Problem(1, [(-2, -0.5), (0, 1)], "-x", "0.1*(3 + x)", "1 + x^2", skew=0.5)

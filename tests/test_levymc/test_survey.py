@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from levymc import InputError, Problem, expression, pde
-from levymc.coefficient import bind
-from levymc.enclosure import enclose
-from levymc.survey import survey
+from levymc import InputError, Problem, pde
+from levymc.model import expression
+from levymc.model.coefficient import bind
+from levymc.model.enclosure import enclose
+from levymc.model.survey import survey
 
 ANALYTIC = {"sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "sinh", "cosh", "atan"}
 

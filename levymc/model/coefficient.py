@@ -1,0 +1,177 @@
+"""A coefficient of the equation, given as a number, an expression or a function, with its params bound."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from levymc import checks
+from levymc.checks import Floats
+from levymc.errors import InputError, shown
+from levymc.model import expression
+
+Given = float | str | Callable[..., Any]
+
+# A function's array calls are compared with its calls on single numbers: the first few, and every long one.
+# The simulator's inner loop makes short calls, at points that a long one has already surveyed.
+_FIRST_CALLS, _LONG_CALL, _POINTS_COMPARED = 3, 256, 12
+
+
+class Coefficient(ABC):
+    """A real function of x. `constant` is its value if it is known not to depend on x."""
+
+    name: str
+    constant: float | None = None
+
+    @property
+    def is_noise(self) -> bool:
+        return self.name in ("diffusion", "epsilon")
+
+    @abstractmethod
+    def unchecked(self, x: Floats) -> Floats:
+        """The values at the points `x`, a flat array. They may be NaN or infinite."""
+
+    def __call__(self, x: Floats) -> Floats:
+        """The values at points inside the domain, where they must be finite, and a noise not negative."""
+        return self._checked(x, self.unchecked(x))
+
+    def near(self, x: Floats) -> Floats:
+        """Like a call, but where a lone 0/0 falls on a point, as in `abs(x)/x`, the next float stands in for it."""
+        values = self.unchecked(x)
+        if (undefined := np.isnan(values)).any():
+            values[undefined] = self.unchecked(np.nextafter(x[undefined], np.inf))
+        return self._checked(x, values)
+
+    def _checked(self, x: Floats, values: Floats) -> Floats:
+        bad = ~np.isfinite(values) | (self.is_noise & (values < 0))
+        if bad.any():
+            allowed = "finite and not negative" if self.is_noise else "finite"
+            index = np.flatnonzero(bad)[bad.sum() // 2]
+            place = f" at x = {x[index]:.12g}" if self.constant is None else ""
+            raise InputError(f"{self.name} must be {allowed} inside the domain, and is {values[index]:g}{place}")
+        return values
+
+
+class Formula(Coefficient):
+    """A number or a parsed expression."""
+
+    def __init__(self, name: str, tree: expression.Tree, values: Mapping[str, float]) -> None:
+        self.name, self.tree, self.values = name, tree, values
+        if "x" not in expression.names_in(tree):
+            self.constant = float(expression.evaluate(tree, values))
+
+    def unchecked(self, x: Floats) -> Floats:
+        return np.full(x.shape, expression.evaluate(self.tree, {**self.values, "x": x}), dtype=np.float64)
+
+
+class Function(Coefficient):
+    """A Python function of x, whose further arguments are filled by name.
+
+    Its value at x is what it gives for that number alone. It is called on arrays only while they give the same:
+    a sum or a norm over its argument would mix the points.
+    """
+
+    def __init__(self, name: str, function: Callable[..., Any], values: Mapping[str, float]) -> None:
+        self.name, self.function = name, function
+        self.arguments: list[Any] = []
+        self.keywords: dict[str, Any] = {}
+        self._takes_arrays, self._array_calls = True, 0
+        for parameter in _further_parameters(function):
+            if parameter.kind is parameter.VAR_KEYWORD:
+                self.keywords |= {key: value for key, value in values.items() if key not in _named(function)}
+                continue
+            value = values.get(parameter.name, parameter.default)
+            if value is parameter.empty:
+                raise InputError(f"{name} has the argument {parameter.name!r}, which needs a value in params")
+            if parameter.kind is parameter.KEYWORD_ONLY:
+                self.keywords[parameter.name] = value
+            else:
+                self.arguments.append(value)
+
+    def unchecked(self, x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            if self._takes_arrays and x.size > 1:
+                values = self._on_array(x)
+                if values is not None and self._is_pointwise(x, values):
+                    return values
+                self._takes_arrays = False
+            return np.array([self._at(point) for point in x.tolist()], dtype=np.float64)
+
+    def _call(self, x: Any) -> Any:
+        """A masked entry has no value, so it becomes NaN."""
+        result = self.function(x, *self.arguments, **self.keywords)
+        if type(result) is not float and np.ma.is_masked(result):
+            return np.where(np.ma.getmaskarray(result), np.nan, np.ma.getdata(result))
+        return result
+
+    def _on_array(self, x: Floats) -> Floats | None:
+        try:
+            values = np.asarray(self._call(x.copy()))
+        except Exception:  # a function of scalars; a real fault shows again at a single point, with its x
+            return None
+        return values.astype(np.float64) if values.shape == x.shape and values.dtype.kind in "fiub" else None
+
+    def _is_pointwise(self, x: Floats, values: Floats) -> bool:
+        self._array_calls += 1
+        if self._array_calls > _FIRST_CALLS and x.size < _LONG_CALL:
+            return True
+        spread = np.linspace(0, x.size - 1, _POINTS_COMPARED).astype(int)
+        chosen = np.unique([*spread, values.argmin(), values.argmax()])
+        alone = np.array([self._at(point) for point in x[chosen].tolist()])
+        rounding = 1e-12 * np.nan_to_num(np.median(np.abs(alone)), posinf=0)
+        return bool(np.allclose(values[chosen], alone, rtol=1e-10, atol=rounding, equal_nan=True))
+
+    def _at(self, x: float) -> float:
+        try:
+            value = self._call(x)
+            if type(value) is float:
+                return value
+            if np.iscomplexobj(value):
+                raise TypeError(f"{value} is not real")
+            return float(np.asarray(value).item())
+        except Exception as error:
+            for copies in (1, 2):  # it may take arrays alone
+                if (values := self._on_array(np.full(copies, x))) is not None:
+                    return float(values[0])
+            reason = f"{type(error).__name__}: {error}"
+            raise InputError(f"{self.name} must give a real number, and fails at x = {x:.12g} ({reason})") from error
+
+
+def _further_parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    if isinstance(function, np.ufunc) or type(function).__module__.startswith("numpy.ma"):
+        return []
+    source = getattr(function, "py_func", None) or getattr(function, "pyfunc", function)
+    try:
+        parameters = list(inspect.signature(source).parameters.values())
+    except (TypeError, ValueError):  # a built-in without a signature
+        return []
+    return [parameter for parameter in parameters[1:] if parameter.kind is not parameter.VAR_POSITIONAL]
+
+
+def _named(function: Callable[..., Any]) -> set[str]:
+    return {parameter.name for parameter in _further_parameters(function)}
+
+
+def names_read(given: object, known: Collection[str]) -> set[str]:
+    """The names that a coefficient or a wall takes from the params, or would take if they were among `known`."""
+    if isinstance(given, str):
+        return expression.words_in(given)
+    if isinstance(given, tuple):
+        return set().union(*(names_read(each, known) for each in given))
+    if not callable(given):
+        return set()
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in _further_parameters(given))
+    return _named(given) | set(known if takes_any else ())
+
+
+def bind(name: str, given: Given, values: Mapping[str, float]) -> Coefficient:
+    """The coefficient called `name`, where `values` holds alpha and the params."""
+    if isinstance(given, str):
+        return Formula(name, expression.parse(given, name, frozenset([*values, "x"])), values)
+    if callable(given):
+        return Function(name, given, values)
+    if checks.is_number(given):
+        return Formula(name, checks.number(name, given), values)
+    raise InputError(f"{name} must be a number, an expression or a function of x, not {shown(given)}")

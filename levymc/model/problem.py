@@ -1,0 +1,207 @@
+"""The statement of an exit problem, which is all that the solver and the simulator share."""
+
+import dataclasses
+import math
+import pickle
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import numpy as np
+
+from levymc import checks
+from levymc.checks import Floats
+from levymc.errors import InputError, did_you_mean, shown, warn
+from levymc.model import domain as domains
+from levymc.model import expression, screening
+from levymc.model.coefficient import Coefficient, Given, bind, names_read
+from levymc.model.domain import Interval, Intervals
+from levymc.model.fingerprint import fingerprint
+
+FIELDS = ("alpha", "domain", "drift", "diffusion", "epsilon", "skew", "params", "breakpoints")
+# A released program may have a param named after one of these fields. The name then means the param.
+YIELDING_FIELDS = ("breakpoints",)
+COEFFICIENTS = ("drift", "diffusion", "epsilon")
+# A sweep's table has a column for each swept param, beside these.
+REPORT_COLUMNS = (
+    *("quantity", "target", "x0", "reference", "reference_error", "estimate", "std_error"),
+    *("bias", "low", "high", "verdict", "note"),
+)
+_RESERVED = {"x", "y", "t", *FIELDS, *REPORT_COLUMNS, *expression.CONSTANTS, *expression.FUNCTIONS} - {*YIELDING_FIELDS}
+# What the literature calls our fields.
+_SYMBOLS = {"beta": "skew", "β": "skew", "α": "alpha", "ε": "epsilon", "sigma": "epsilon", "d": "diffusion"}
+# Within this distance of alpha = 1, the drift hidden in the S1 law is over 12 times the skew.
+_NEAR_ONE = 0.05
+
+
+class _Params(dict[str, float]):
+    """A dict that can't be changed, since a Problem is frozen."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("a Problem is frozen; use problem.replace(...) to change a param")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Params, (dict(self),)
+
+
+@dataclass(frozen=True, repr=False)
+class Problem:
+    """The exit of `dX = f(X) dt + sqrt(d) dW + eps^(1/alpha) dL` from a bounded open set.
+
+    Args:
+        alpha: The stability index of L, in (0, 2], where `E exp(ikL_t) = exp(-t |k|^alpha)` without skew.
+        domain: A pair of walls `(a, b)`, or a list of pairs. A wall may be an expression in the params.
+        drift: f. Like the next two, a number, an expression in `x`, `alpha` and params, or a function of x.
+        diffusion: d, a variance rate: `sigma dW` is `diffusion=sigma**2`.
+        epsilon: The factor on the jump measure: `sigma dL` is `epsilon=sigma**alpha`.
+        params: Named numbers for expressions, and for a function's further arguments.
+        skew: The skewness of L, from -1 to 1, in scipy's S1 form.
+        breakpoints: Points at which a function is rough or changes fast, where both engines then look closely.
+            An expression never needs them. Like a wall, each may be an expression in the params.
+
+    >>> problem = Problem(alpha=1.5, domain=("-b", "b"), drift="-k*x", params={"k": 2, "b": 1})
+    >>> problem.replace(b=4).intervals
+    ((-4.0, 4.0),)
+    """
+
+    alpha: float
+    domain: Any
+    drift: Given = 0.0
+    diffusion: Given = 0.0
+    epsilon: Given = 1.0
+    params: Mapping[str, float] = field(default_factory=dict)
+    skew: float = 0.0
+    breakpoints: Any = ()
+
+    def __post_init__(self) -> None:
+        numbers = {name: getattr(self, name) for name in COEFFICIENTS if checks.is_number(getattr(self, name))}
+        vars(self).update(
+            {name: checks.number(name, value) for name, value in numbers.items()},
+            alpha=checks.stability_index(self.alpha),
+            skew=checks.skewness(self.skew),
+            params=_checked_params(self.params),
+            domain=domains.normalised(self.domain),
+            breakpoints=domains.normalised_points(self.breakpoints),
+        )
+        self._bind()
+        for name in COEFFICIENTS:
+            for interval in self.intervals:
+                screening.screen(self.coefficient(name), interval, marked_points(self, interval))
+        x = screening.probes(self.intervals, vars(self)["_marked"])
+        if not any(self.coefficient(name)(x).any() for name in ("diffusion", "epsilon")):
+            raise InputError("diffusion and epsilon are both 0, so there is no noise; make one of them positive")
+        if self.skew and self.has_jumps and 0 < abs(self.alpha - 1) < _NEAR_ONE:
+            warn(
+                f"with skew, the S1 law is not continuous at alpha = 1: at alpha = {self.alpha:.12g} it holds a "
+                f"drift of {self.skew * math.tan(math.pi * self.alpha / 2):.3g} * epsilon that alpha = 1 lacks"
+            )
+
+    def _bind(self) -> None:
+        values = {"alpha": self.alpha, **self.params}
+        vars(self)["_intervals"] = domains.resolved(self.domain, values)
+        vars(self)["_marked"] = domains.resolved_points(self.breakpoints, values)
+        vars(self)["_bound"] = {name: bind(name, getattr(self, name), values) for name in COEFFICIENTS}
+
+    @property
+    def intervals(self) -> Intervals:
+        """The domain's intervals as numbers, from left to right."""
+        intervals: Intervals = vars(self)["_intervals"]
+        return intervals
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether paths jump. At alpha = 2 they don't, and the whole diffusion is `d + 2 eps`."""
+        return self.alpha < 2 and self.coefficient("epsilon").constant != 0
+
+    def coefficient(self, name: str) -> Coefficient:
+        """The "drift", "diffusion" or "epsilon", as a function of a flat array of points inside."""
+        coefficient: Coefficient = vars(self)["_bound"][checks.choice("name", name, COEFFICIENTS)]
+        return coefficient
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with fields or params changed. `params={...}` merges with those it has."""
+        known = [*FIELDS, *self.params, *_checked_params(changes.get("params", {}))]
+        for name in changes:
+            if name not in known:
+                raise InputError(f"{name!r} is neither a field nor a param here.{suggestion(name, known)}")
+        params = {*self.params, *changes.get("params", ())}
+        fields = {name: changes.pop(name) for name in FIELDS if name in changes and name not in params}
+        fields["params"] = {**self.params, **fields.get("params", {}), **changes}
+        return dataclasses.replace(self, **fields)
+
+    def __repr__(self) -> str:
+        defaults = {"drift": 0, "diffusion": 0, "epsilon": 1, "skew": 0, "params": {}, "breakpoints": ()}
+        stated = [name for name in FIELDS if name not in defaults or getattr(self, name) != defaults[name]]
+        return f"Problem({', '.join(f'{name}={getattr(self, name)!r}' for name in stated)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        import cloudpickle  # plain pickle refuses a lambda
+
+        state = {name: getattr(self, name) for name in FIELDS} | {"params": dict(self.params)}
+        return {name: cloudpickle.dumps(value) if callable(value) else value for name, value in state.items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: pickle.loads(v) if isinstance(v, bytes) else v for name, v in state.items()})
+        vars(self)["params"] = _Params(self.params)
+        self._bind()
+
+
+def checked(problem: object) -> Problem:
+    """The problem that a public function was given, with a warning for each param that has no effect."""
+    result = checks.instance("problem", problem, Problem, "a levymc.Problem")
+    for message in unused_params(result.params, [getattr(result, name) for name in FIELDS]):
+        warn(message, UserWarning)
+    return result
+
+
+def unused_params(params: Collection[str], stated: Iterable[object]) -> list[str]:
+    """A message for each of `params` that none of the `stated` values of fields reads."""
+    read = names_read(tuple(stated), params) if params else set()
+    wanted = [*(read - {*params, "x"}), *FIELDS]
+    return [
+        f"the param {name!r} has no effect, since no coefficient or wall uses it.{suggestion(name, wanted)}"
+        for name in params
+        if name not in read
+    ]
+
+
+def suggestion(name: str, known: Collection[str]) -> str:
+    """`did_you_mean`, which also knows the usual symbols for the fields."""
+    is_known = name.lower() in map(str.lower, known)
+    return did_you_mean(name if is_known else _SYMBOLS.get(name.lower(), name), known)
+
+
+def marked_points(problem: Problem, interval: Interval) -> tuple[float, ...]:
+    """The problem's breakpoints that lie inside an interval, as numbers and in order."""
+    return tuple(x for x in vars(problem)["_marked"] if interval[0] < x < interval[1])
+
+
+def probed_values(problem: Problem) -> list[Floats]:
+    """The values of each coefficient that is a function, at the probes and around the breakpoints."""
+    functions = [problem.coefficient(name) for name in COEFFICIENTS if callable(getattr(problem, name))]
+    if not functions:
+        return []
+    x = np.concatenate([screening.probes((each,), marked_points(problem, each)) for each in problem.intervals])
+    return [function.unchecked(x) for function in functions]
+
+
+def identity(problem: Problem) -> str:
+    """A digest that differs between problems whose answers may differ, even if they hold the same function."""
+    fields = [sorted(problem.params.items()) if name == "params" else getattr(problem, name) for name in FIELDS]
+    return fingerprint([*fields, probed_values(problem)])
+
+
+def _checked_params(params: object) -> _Params:
+    if not isinstance(params, Mapping):
+        raise InputError(f"params must be a dict of names and numbers, not {shown(params)}")
+    for name in params:
+        if not isinstance(name, str) or not name.isidentifier():
+            raise InputError(f"params must have names made of letters, digits and _, not {shown(name)}")
+        if name in _RESERVED:
+            raise InputError(f"params may not use the name {name!r}, which has a meaning of its own; rename it")
+    return _Params({name: checks.number(f"params[{name!r}]", value) for name, value in params.items()})

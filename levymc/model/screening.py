@@ -1,0 +1,62 @@
+"""A search of the domain for points where a coefficient breaks the rules."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.errors import InputError
+from levymc.model.coefficient import Coefficient
+from levymc.model.domain import Interval, Intervals, clipped_inside, unit_length
+
+_FRACTIONS = np.concatenate([[1e-12, 1e-8, 1e-5], np.arange(1, 1024) / 1024, 1 - np.array([1e-5, 1e-8, 1e-12])])
+_AROUND = np.outer([-1, 1], 0.25 ** np.arange(1, 21)).ravel()
+# Each zoom narrows the search 32 times, until it spans this many floats.
+_FEWEST_FLOATS = 1e4
+# By then a bounded peak is flat. A pole still stands this far above both ends, and far above the probes.
+_STILL_PEAKED, _POLE_GROWTH = 1.2, 4.0
+
+
+def probes(intervals: Intervals, marked: Sequence[float] = ()) -> Floats:
+    """About a thousand points in each interval, a few close to its walls; then some around each marked point."""
+    points = [clipped_inside((a, b), a + (b - a) * _FRACTIONS) for a, b in intervals]
+    for a, b in intervals:
+        points += [clipped_inside((a, b), x + min(x - a, b - x) * _AROUND) for x in marked if a < x < b]
+    return np.concatenate(points)
+
+
+def screen(coefficient: Coefficient, interval: Interval, marked: Sequence[float]) -> None:
+    """Raise `InputError` if the coefficient is not finite, or is a negative noise, at a point found inside."""
+    x = probes((interval,), marked)
+    x, values = x[: _FRACTIONS.size], coefficient(x)[: _FRACTIONS.size]
+    if coefficient.constant is None:
+        _refuse_pole(coefficient, interval, x, values)
+        if coefficient.is_noise:
+            _zoom(coefficient, interval, x, values, sign=-1)
+
+
+def _zoom(
+    coefficient: Coefficient, interval: Interval, x: Floats, values: Floats, *, sign: int
+) -> tuple[Floats, Floats]:
+    """Close in on the largest of `sign * values`, and return the last points and their values."""
+    while True:
+        best = int(np.argmax(sign * values))
+        x = np.linspace(x[max(best - 1, 0)], x[min(best + 1, x.size - 1)], 65)
+        values = coefficient(x)
+        unit = max(abs(x[0]), float(unit_length(x[0], interval[1] - interval[0])))
+        if x[-1] - x[0] < _FEWEST_FLOATS * np.spacing(unit):
+            return x, values
+
+
+def _refuse_pole(coefficient: Coefficient, interval: Interval, x: Floats, values: Floats) -> None:
+    # A coefficient may be unbounded at a wall, so start from the sharpest bend away from the walls.
+    bends = np.diff(values[3:-3] / 4, 2)
+    sharpest = int(np.argmax(np.abs(bends)))
+    near = slice(sharpest + 3, sharpest + 6)
+    closest, seen = _zoom(coefficient, interval, x[near], values[near], sign=-1 if bends[sharpest] > 0 else 1)
+    sizes, place = np.abs(seen), closest[np.abs(seen).argmax()]
+    if sizes.max() > max(_STILL_PEAKED * sizes[[0, -1]].max(), _POLE_GROWTH * np.abs(values[near]).max()):
+        raise InputError(
+            f"{coefficient.name} must be finite inside the domain {interval}, "
+            f"and grows without bound at x = {place:.12g}"
+        )

@@ -1,0 +1,101 @@
+"""Translation of coefficients into the interpreter's programs."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from levymc.checks import Floats
+from levymc.model import expression
+from levymc.model.coefficient import Coefficient, Formula, Function
+from levymc.model.expression import Operation, Tree
+from levymc.simulator.kernel import layout as at
+from levymc.simulator.kernel.coefficients.callbacks import Callback
+from levymc.simulator.kernel.coefficients.interpreter import CODES
+
+Instruction = tuple[int, int, int, int]
+# Whole powers up to this are multiplied out, which is faster and exact in sign.
+_MOST_MULTIPLIED = 64
+
+
+class Assembler:
+    """Collects programs, and the rows that they need: constants, and room for partial results."""
+
+    def __init__(self, probes: Floats) -> None:
+        self.probes = probes
+        self.size = at.FREE
+        self.constants: dict[float, int] = {}
+        self.callbacks: dict[str, Callback] = {}
+        self._programs: list[list[Instruction]] = []
+        self._scratch: dict[int, int] = {}
+
+    def add_program(self, bank: int, outputs: dict[int, Coefficient]) -> None:
+        """A program that evaluates each coefficient at the bank's AT row, into the row given."""
+        self._programs.append([])
+        for row, coefficient in outputs.items():
+            if isinstance(coefficient, Function):
+                if coefficient.name not in self.callbacks:
+                    self.callbacks[coefficient.name] = Callback(coefficient, self.probes)
+                self._emit("call", bank + row, bank + at.AT, self.callbacks[coefficient.name].record.ctypes.data)
+            elif isinstance(coefficient, Formula) and coefficient.constant is None:
+                value = self._compile(_folded(coefficient.tree, coefficient), bank + at.AT, 0, bank + row)
+                if value != bank + row:
+                    self._emit("copy", bank + row, value)
+
+    def add_gaussian_total(self, bank: int, diffusion: float | None) -> None:
+        """End the last program with `d += 2 eps`, for alpha = 2. `diffusion` is d, if that is constant."""
+        total = bank + at.DIFFUSION
+        self._emit("+", total, total if diffusion is None else self._constant(diffusion), bank + at.EPSILON)
+        self._emit("+", total, total, bank + at.EPSILON)
+
+    def programs(self) -> NDArray[np.int64]:
+        table = np.zeros((len(self._programs), max(map(len, self._programs)) + 1, 4), dtype=np.int64)
+        for rows, program in zip(table, self._programs, strict=True):
+            rows[: len(program)] = np.reshape(program, (-1, 4))
+        return table
+
+    def _new_row(self) -> int:
+        self.size += at.LANES
+        return self.size - at.LANES
+
+    def _constant(self, value: float) -> int:
+        if value not in self.constants:
+            self.constants[value] = self._new_row()
+        return self.constants[value]
+
+    def _scratch_row(self, depth: int) -> int:
+        if depth not in self._scratch:
+            self._scratch[depth] = self._new_row()
+        return self._scratch[depth]
+
+    def _emit(self, name: str, result: int, first: int, second: int = 0) -> int:
+        self._programs[-1].append((CODES[name], result, first, second))
+        return result
+
+    def _compile(self, tree: Tree, x: int, depth: int, result: int) -> int:
+        """The row that will hold the tree's value: `result`, unless it is x or a constant."""
+        if isinstance(tree, str):
+            return x
+        if not isinstance(tree, Operation):
+            return self._constant(tree)
+        first = self._compile(tree.operands[0], x, depth + 1, self._scratch_row(depth))
+        last = tree.operands[-1]
+        if tree.name == "^" and isinstance(last, float) and last.is_integer() and 2 <= abs(last) <= _MOST_MULTIPLIED:
+            self._multiply_out(first, int(abs(last)), result)
+            return result if last > 0 else self._emit("/", result, self._constant(1.0), result)
+        second = self._compile(last, x, depth + 2, self._scratch_row(depth + 1)) if tree.operands[1:] else 0
+        return self._emit(tree.name, result, first, second)
+
+    def _multiply_out(self, base: int, exponent: int, result: int) -> None:
+        so_far = base
+        for digit in bin(exponent)[3:]:
+            so_far = self._emit("*", result, so_far, so_far)
+            if digit == "1":
+                self._emit("*", result, result, base)
+
+
+def _folded(tree: Tree, formula: Formula) -> Tree:
+    """The tree with every part that lacks x replaced by its value."""
+    if "x" not in expression.names_in(tree):
+        return float(expression.evaluate(tree, formula.values))
+    if not isinstance(tree, Operation):
+        return tree
+    return Operation(tree.name, tuple(_folded(operand, formula) for operand in tree.operands), tree.height)

@@ -1,0 +1,166 @@
+"""Scalar bookkeeping that every lane kernel shares: starting a path, recording its end, refilling its lane."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
+
+from levymc.simulator.kernel import layout as at
+from levymc.simulator.kernel.jit import inner
+from levymc.simulator.kernel.noise.streams import seed_lane
+from levymc.simulator.kernel.simd.stage import Block
+from levymc.simulator.kernel.simd.vector import Mask, Reals, clip, fma
+
+# Which program evaluates what, for bank 0. Bank 1's come PROGRAMS later.
+DRIFT_PROGRAM, NOISE_PROGRAM, PROGRAMS = range(3)
+# Columns of `Job.walls`.
+WALL_LOW, WALL_HIGH, WALL_FIRST, WALL_LAST = range(4)
+
+
+class Job(NamedTuple):
+    """What a kernel needs to run one chunk of paths."""
+
+    buffer: Any
+    words: Any  # the buffer again, as unsigned integers
+    queue: Any  # room for a list of lanes
+    programs: Any
+    walls: Any  # a row for each interval
+    key: Any
+    first_path: int
+    allowance: float  # the mean number of steps that a path may take
+    stop: Any  # another thread sets its one entry to end the run
+    times: Any  # outputs, with a row for each bank
+    landings: Any
+    steps: Any
+    trace: Any  # (time, position) after each step of a lone path; empty unless that is wanted
+
+
+def is_inside(block: Block, x: Reals) -> Mask:
+    return (x > block[at.LOW]) & (x < block[at.HIGH])
+
+
+def aim(block: Block, x: Reals) -> None:
+    """Make `x` the point at which coefficients are evaluated next. They are never needed outside."""
+    block[at.EARLIER] = block[at.AT]
+    block[at.AT] = clip(x + block.setting(at.ORIGIN), block[at.FIRST], block[at.LAST])
+
+
+def drifted(block: Block, duration: Reals) -> Reals:
+    return fma(block[at.DRIFT], duration, block[at.X])
+
+
+@inner
+def interval_of(walls: Any, x: float) -> int:
+    for index in range(walls.shape[0]):
+        if walls[index, WALL_LOW] < x < walls[index, WALL_HIGH]:
+            return index
+    return -1
+
+
+@inner
+def enter(buffer: Any, walls: Any, place: int, x: float) -> bool:
+    """Put a lane at `x`, if that is inside the domain. `place` is a bank plus a lane."""
+    index = interval_of(walls, x)
+    if index < 0:
+        return False
+    first, last = walls[index, WALL_FIRST], walls[index, WALL_LAST]
+    buffer[place + at.X] = x
+    buffer[place + at.LOW], buffer[place + at.HIGH] = walls[index, WALL_LOW], walls[index, WALL_HIGH]
+    buffer[place + at.FIRST], buffer[place + at.LAST] = first, last
+    buffer[place + at.AT] = min(max(x + buffer[at.ORIGIN], first), last)
+    return True
+
+
+@inner
+def _start(buffer: Any, walls: Any, place: int) -> None:
+    enter(buffer, walls, place, buffer[at.START])
+    buffer[place + at.CLOCK] = buffer[place + at.STEPS] = buffer[place + at.LEFT] = 0.0
+    buffer[place + at.DT], buffer[place + at.DISTANCE] = buffer[at.FIXED_DT], 0.0
+    buffer[place + at.REACH] = -math.inf
+    buffer[place + at.RUNNING] = 1.0
+
+
+@inner
+def _begin(job: Job, lane: int, path: int) -> None:
+    buffer = job.buffer
+    _start(buffer, job.walls, at.BANK_0 + lane)
+    if buffer[at.PAIRED]:
+        _start(buffer, job.walls, at.BANK_1 + lane)
+    buffer[at.BANK_0 + at.PATH + lane] = path
+    seed_lane(job.words, (at.SHARED if buffer[at.PAIRED] else at.BANK_0) + lane, job.key, job.first_path + path)
+
+
+@inner
+def fill(job: Job) -> int:
+    """Start the first paths, and return how many lanes are in use. Idle lanes get a harmless state."""
+    for lane in range(at.LANES):
+        _begin(job, lane, lane)
+    for word in range(at.MASK_WORDS):
+        job.words[at.DONE + word] = 0
+    return int(min(at.LANES, job.times.shape[1]))
+
+
+@inner
+def enqueue(job: Job, mask: int, limit: int) -> int:
+    """Move the lanes below `limit` from a mask into the queue, highest first, and count them."""
+    count = 0
+    for word in range(at.MASK_WORDS - 1, -1, -1):
+        bits, job.words[mask + word] = job.words[mask + word], 0
+        while bits:
+            bit: Any = 63 - np.int64(leading_zeros(bits))
+            bits ^= np.uint64(1) << np.uint64(bit)
+            job.queue[count] = 64 * word + bit
+            count += 64 * word + bit < limit
+    return count
+
+
+@inner
+def finish(job: Job, bank: int, lane: int, time: float, landing: float) -> None:
+    """Record the end of a path in one bank. A NaN landing means that it is still inside at t_max."""
+    buffer = job.buffer
+    row, path = int(bank == at.BANK_1), int(buffer[at.BANK_0 + at.PATH + lane])
+    job.times[row, path], job.landings[row, path] = time, landing
+    job.steps[row, path] = buffer[bank + at.STEPS + lane]
+    buffer[bank + at.RUNNING + lane], buffer[bank + at.LEFT + lane] = 0.0, math.inf
+    if not buffer[at.BANK_0 + at.BANK_1 - bank + at.RUNNING + lane]:
+        job.words[at.DONE + lane // 64] |= np.uint64(1) << np.uint64(lane % 64)
+
+
+@inner
+def refill(job: Job, active: int, begun: int) -> tuple[int, int]:
+    """Give each finished lane the next path. With none left, move the last lane in use into its place."""
+    for lane in job.queue[: enqueue(job, at.DONE, active)]:
+        if begun < job.times.shape[1]:
+            _begin(job, lane, begun)
+            begun += 1
+        else:
+            active -= 1
+            for row in range(at.BANK_0, at.FREE if job.buffer[at.PAIRED] else at.BANK_1, at.LANES):
+                job.words[row + lane] = job.words[row + active]
+    return active, begun
+
+
+@inner
+def is_broken(buffer: Any, place: int) -> bool:
+    """Whether a coefficient failed in a lane. If so, the point is noted for the message."""
+    total = buffer[place + at.DRIFT] + buffer[place + at.EPSILON] + buffer[place + at.DIFFUSION]
+    if math.isfinite(total) and not math.isnan(buffer[place + at.X]):
+        return False
+    buffer[at.BAD_POINT], buffer[at.EARLIER_POINT] = buffer[place + at.AT], buffer[place + at.EARLIER]
+    return True
+
+
+@inner
+def record(job: Job, step: int, time: float) -> None:
+    if step < job.trace.shape[0]:
+        job.trace[step, 0], job.trace[step, 1] = time, job.buffer[at.BANK_0 + at.X]
+
+
+@inner
+def status(job: Job, work: int, finished: int) -> int:
+    """Whether to go on. The limit looks at work per finished path, so a hopeless run ends early."""
+    if job.stop[0]:
+        return at.STOPPED
+    paths = job.times.shape[1]
+    return at.TOO_LONG if work > job.allowance * min(finished + at.LANES, paths) else at.FINISHED

@@ -1,0 +1,147 @@
+"""A problem laid out for the kernel, ready to run any chunk of its paths."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from levymc.checks import Floats
+from levymc.errors import InputError
+from levymc.model import screening
+from levymc.model.problem import COEFFICIENTS, Problem
+from levymc.simulator.kernel import layout as at
+from levymc.simulator.kernel.coefficients.assembler import Assembler
+from levymc.simulator.kernel.lanes import Job
+from levymc.simulator.kernel.noise.stable import stable_settings
+
+_CACHE_LINE = 64
+_FAR = 1e3
+
+
+class Chunk(NamedTuple):
+    """Consecutive paths. Each array has one row, or one for each step size of a pair."""
+
+    times: Floats
+    landings: Floats
+    steps: NDArray[np.int64]
+
+
+class Bank(NamedTuple):
+    """What is a bank's own: Adaptive's fraction and stiffness, and a table of two rows for the kernel to read."""
+
+    fraction: float = 0.0
+    stiffness: float = 0.0
+    table: Floats = np.empty((2, 0))
+
+
+def _tables(banks: Sequence[Bank]) -> Floats:
+    """The banks' tables, padded with infinity to one power of 2."""
+    most = max(bank.table.shape[1] for bank in banks)
+    tables = np.full((len(banks), 2, most and 1 << (most - 1).bit_length()), np.inf)
+    for padded, bank in zip(tables, banks, strict=True):
+        padded[:, : bank.table.shape[1]] = bank.table
+    return tables
+
+
+def _origin(walls: Floats, x0: float) -> float:
+    """The wall nearest to the start; or 0, if measuring from so far a wall would cost the start its digits."""
+    wall = float(walls.flat[np.argmin(np.abs(walls - x0))])
+    return wall if abs(wall) < _FAR * max(abs(x0), 1) else 0.0
+
+
+def new_buffer(size: int, settings: dict[int, float]) -> Floats:
+    """A buffer of zeros with its settings, aligned so that no vector straddles a cache line."""
+    room = np.zeros(size + _CACHE_LINE // 8)
+    buffer = room[-room.ctypes.data % _CACHE_LINE // 8 :][:size]
+    buffer[list(settings)] = list(settings.values())
+    return buffer
+
+
+class Machine:
+    """Runs `kernel` from `x0`, with a bank of rows for each of `sizes`. It can be shared between threads."""
+
+    def __init__(
+        self,
+        kernel: Callable[[Job], int],
+        problem: Problem,
+        x0: float,
+        settings: dict[int, float],
+        sizes: Sequence[Bank] = (Bank(),),
+    ) -> None:
+        self.kernel, self.problem, self.banks = kernel, problem, len(sizes)
+        self._walls = np.array(problem.intervals)
+        self.origin = _origin(self._walls, x0)
+        self._wall_table = np.hstack([self._walls - self.origin, np.nextafter(self._walls, self._walls[:, ::-1])])
+        rows = {at.DRIFT: "drift", at.EPSILON: "epsilon", at.DIFFUSION: "diffusion"}
+        coefficients = {row: problem.coefficient(name) for row, name in rows.items()}
+        noise = _noise_settings(problem)
+        banks = (at.BANK_0, at.BANK_1)[: self.banks]
+        self._assembler = Assembler(screening.probes(problem.intervals))
+        for bank in banks:
+            self._assembler.add_program(bank, {at.DRIFT: coefficients[at.DRIFT]})
+            self._assembler.add_program(bank, {row: coefficients[row] for row in (at.EPSILON, at.DIFFUSION)})
+            if problem.alpha == 2 and noise[at.NOISE_VARIES]:
+                self._assembler.add_gaussian_total(bank, coefficients[at.DIFFUSION].constant)
+        self._programs = self._assembler.programs()
+        placed = {at.ORIGIN: self.origin, at.START: x0 - self.origin, at.PAIRED: self.banks - 1}
+        tables = _tables(sizes)
+        placed[at.TABLE_SIZE] = tables.shape[-1]
+        self._template = new_buffer(self._assembler.size + tables.size, noise | placed | settings)
+        self._template[self._assembler.size :] = tables.ravel()
+        filled = {row: value for value, row in self._assembler.constants.items()}
+        for bank, size in zip(banks, sizes, strict=True):
+            filled |= {bank + row: coefficient.constant or 0.0 for row, coefficient in coefficients.items()}
+            filled |= {bank + at.FRACTION: size.fraction, bank + at.LONGEST: np.inf}
+            filled[bank + at.TABLE] = self._assembler.size + banks.index(bank) * tables[0].size
+            filled[bank + at.STIFFNESS] = max(size.stiffness, np.finfo(float).tiny)
+            if problem.alpha == 2:
+                filled[bank + at.DIFFUSION] += 2 * filled[bank + at.EPSILON]
+        for row, value in filled.items():
+            self._template[row : row + at.LANES] = value
+
+    def run(
+        self, key: Any, paths: range, allowance: float, stop: NDArray[np.bool_], trace: Floats | None = None
+    ) -> Chunk | None:
+        """The chunk, or None if it was stopped or took more than `allowance` steps a path."""
+        buffer = new_buffer(self._template.size, {})
+        buffer[:] = self._template
+        shape = (self.banks, len(paths))
+        chunk = Chunk(np.empty(shape), np.empty(shape), np.empty(shape, dtype=np.int64))
+        fixed = (buffer, buffer.view(np.uint64), np.empty(at.LANES, np.int64), self._programs, self._wall_table, key)
+        trace = np.empty((0, 2)) if trace is None else trace
+        status = self.kernel(Job(*fixed, paths.start, float(allowance), stop, *chunk, trace))
+        if status == at.BAD_COEFFICIENT:
+            self._blame(buffer[[at.EARLIER_POINT, at.BAD_POINT]])
+        if status != at.FINISHED:
+            return None
+        trace[:, 1] += self.origin
+        return chunk._replace(landings=self._in_user_coordinates(chunk.landings))
+
+    def _in_user_coordinates(self, landings: Floats) -> Floats:
+        """Undo the shift of the origin. Rounding must move no landing off a wall, or into the domain."""
+        moved = landings + self.origin
+        for (a, b), (low, high, _, _) in zip(self._walls, self._wall_table, strict=True):
+            rounded_in = (a < moved) & (moved < b)
+            moved[(landings == low) | (rounded_in & (landings < low))] = a
+            moved[(landings == high) | (rounded_in & (landings > high))] = b
+        return moved
+
+    def _blame(self, points: Floats) -> None:
+        for callback in self._assembler.callbacks.values():
+            callback.raise_failure()
+        for name in COEFFICIENTS:
+            self.problem.coefficient(name)(points)
+        raise InputError(f"a coefficient is too large to simulate near x = {points[0]:.12g}; rescale the problem")
+
+
+def _noise_settings(problem: Problem) -> dict[int, float]:
+    epsilon, diffusion = problem.coefficient("epsilon").constant, problem.coefficient("diffusion").constant
+    settings = stable_settings(problem.alpha, problem.skew if problem.has_jumps else 0.0)
+    settings[at.INTENSITY] *= 1.0 if epsilon is None else epsilon
+    return settings | {
+        at.HAS_JUMPS: problem.has_jumps,
+        at.HAS_GAUSSIAN: diffusion != 0 or problem.alpha == 2,
+        at.NOISE_VARIES: None in (epsilon, diffusion),
+        at.EPSILON_VARIES: epsilon is None and problem.has_jumps,
+    }

@@ -1,0 +1,186 @@
+"""Stages that draw a step's noise: stable increments by Chambers, Mallows and Stuck, and Brownian ones.
+
+With V = pi (u - 1/2), W = -log u', theta = atan(skew tan(pi alpha / 2)) and A = alpha V + theta, the
+increment over a time dt is
+
+    sin A * (W / c) * (eps dt c / (W cos V cos theta))^(1/alpha),    c = cos(V - A).
+
+That is the usual formula, arranged to need two logarithms and one exponential. Each sine is taken of
+an angle's distance to the nearest multiple of pi, formed from u and 1 - u without cancellation, so the
+far tails keep every digit.
+"""
+
+import math
+from typing import Any
+
+from levymc.simulator.kernel import layout as at
+from levymc.simulator.kernel.jit import entry, inner, shared
+from levymc.simulator.kernel.noise.streams import draw, seed_lane
+from levymc.simulator.kernel.simd.elementary import (
+    LN2,
+    exp2,
+    exp2_finish,
+    exp2_reduce,
+    log2,
+    log2_finish,
+    log2_reduce,
+    sin_pi,
+)
+from levymc.simulator.kernel.simd.stage import Block, stage
+from levymc.simulator.kernel.simd.vector import Reals, fma, maximum, minimum, sqrt, where
+
+
+def stable_settings(alpha: float, skew: float) -> dict[int, float]:
+    """The settings that fix the law of the stable increments, for eps = 1."""
+    skew = 0.0 if alpha == 2 else skew
+    tilt = 0.0 if alpha == 1 or not skew else skew * math.tan(math.pi * alpha / 2)
+    # A / pi runs from -down at u = 0 to up at u = 1. A full skew puts an end on 0 or 1 exactly.
+    up = alpha / 2 + math.atan(tilt) / math.pi
+    if abs(skew) == 1 and alpha != 1:
+        up = (alpha if skew > 0 else 0.0) if alpha < 1 else (alpha - 1 if skew > 0 else 1.0)
+    down = alpha - up
+    return {
+        at.ALPHA: alpha,
+        at.INVERSE_ALPHA: 1 / alpha,
+        at.SKEW: skew,
+        at.CAUCHY_SKEW: (alpha == 1) * skew * 2 * LN2 / math.pi,
+        at.ANGLE_ZERO: down / alpha,
+        at.ANGLE_SLOPE: abs(1 - alpha),
+        at.ANGLE_LOW: down if alpha <= 1 else max(1 - down, 0.0),
+        at.ANGLE_HIGH: up if alpha <= 1 else max(1 - up, 0.0),
+        at.ANGLE_ABOVE: max(1 - up, 0.0),
+        at.ANGLE_BELOW: min(down - 1, 0.0),
+        at.INTENSITY: math.hypot(1, tilt),
+    }
+
+
+def _draw_two(block: Block) -> None:
+    draw(block, at.SCRATCH_0, at.SCRATCH_1)
+
+
+# A logarithm and an exponential each take two loops: shorter chains of operations overlap better.
+def _begin_log(block: Block) -> None:
+    block[at.SCRATCH_1], block[at.SCRATCH_2] = log2_reduce(block[at.SCRATCH_1])
+
+
+def _exponential(block: Block) -> None:
+    block[at.SCRATCH_1] = log2_finish(block[at.SCRATCH_1], block[at.SCRATCH_2]) * -LN2
+
+
+def _angles(block: Block) -> None:
+    u, alpha, slope = block[at.SCRATCH_0], block.setting(at.ALPHA), block.setting(at.ANGLE_SLOPE)
+    # cos(V - A) = sin(pi low) = sin(pi high), where low + high = 1 and each is a sum of positive terms.
+    low = fma(u, slope, block.setting(at.ANGLE_LOW))
+    high = fma(1 - u, slope, block.setting(at.ANGLE_HIGH))
+    ratio = block[at.SCRATCH_1] / sin_pi(minimum(low, high))
+    block[at.SCRATCH_0], block[at.SCRATCH_1] = minimum(u, 1 - u), ratio
+    # A / pi may pass 1/2 or -1/2, and its distances to 1 and -1 then stand in for it.
+    angle = alpha * (u - block.setting(at.ANGLE_ZERO))
+    above = fma(alpha, 1 - u, block.setting(at.ANGLE_ABOVE))
+    below = fma(-u, alpha, block.setting(at.ANGLE_BELOW))
+    block[at.JUMP] = sin_pi(maximum(minimum(angle, above), below)) * ratio
+
+
+def _base(block: Block) -> None:
+    scale = block[at.DT] * block.setting(at.INTENSITY)
+    block[at.SCRATCH_1] = scale / (block[at.SCRATCH_1] * sin_pi(block[at.SCRATCH_0]))
+
+
+def _exponent(block: Block) -> None:
+    block[at.SCRATCH_1] = log2_finish(block[at.SCRATCH_1], block[at.SCRATCH_2]) * block.setting(at.INVERSE_ALPHA)
+
+
+def _begin_scale(block: Block) -> None:
+    power, block[at.SCRATCH_1] = exp2_reduce(block[at.SCRATCH_1])
+    block[at.JUMP] = block[at.JUMP] * power
+
+
+def _scale(block: Block) -> None:
+    block[at.JUMP] = exp2_finish(block[at.JUMP], block[at.SCRATCH_1])
+
+
+def _keep_exponent(block: Block) -> None:
+    block[at.EXPONENT] = block[at.SCRATCH_1]
+
+
+def _skewed_cauchy(block: Block) -> None:
+    """At alpha = 1 a skewed law has a formula of its own, and its scale s adds `(2/pi) skew s log s`."""
+    u, skew = block[at.SCRATCH_0], block.setting(at.SKEW)
+    scale = maximum(block[at.DT] * block.setting(at.INTENSITY), 1e-280)
+    weight = fma(skew, fma(u, 2, -1), 1) / sin_pi(minimum(u, 1 - u))
+    logarithm = log2(weight * scale / block[at.SCRATCH_1])
+    block[at.JUMP] = scale * fma(weight, sin_pi(u - 0.5), logarithm * block.setting(at.CAUCHY_SKEW))
+
+
+_uniforms = stage(_draw_two)
+_general = stage(_begin_log, _exponential, _angles, _base, _begin_log, _exponent)
+_scaled, _unscaled = stage(_begin_scale, _scale), stage(_keep_exponent)
+_cauchy = stage(_begin_log, _exponential, _skewed_cauchy)
+
+
+@shared
+def transform(buffer: Any, bank: int, count: int) -> None:
+    """Turn the uniforms in the first two scratch rows into stable increments over DT."""
+    if buffer[at.CAUCHY_SKEW]:
+        _cauchy(buffer, bank, count)
+        return
+    _general(buffer, bank, count)
+    if buffer[at.EPSILON_VARIES]:
+        _unscaled(buffer, bank, count)
+    else:
+        _scaled(buffer, bank, count)
+
+
+@inner
+def stable(buffer: Any, bank: int, count: int) -> None:
+    _uniforms(buffer, bank, count)
+    transform(buffer, bank, count)
+
+
+def with_epsilon(drawn: Block, epsilon: Reals) -> Reals:
+    """The increment for this eps, from one drawn for eps = 1.
+
+    The two powers of 1/alpha are joined in the exponent: at small alpha, each alone may pass the range of floats.
+    """
+    logarithm = log2(epsilon)
+    jump = fma(drawn.setting(at.CAUCHY_SKEW) * drawn[at.DT], logarithm, drawn[at.JUMP])
+    factor = exp2(fma(logarithm, drawn.setting(at.INVERSE_ALPHA), drawn[at.EXPONENT]))
+    return where(epsilon > 0, jump * factor, sqrt(epsilon))  # NaN if negative
+
+
+def _apply_epsilon(block: Block) -> None:
+    block[at.JUMP] = with_epsilon(block, block[at.EPSILON])
+
+
+apply_epsilon = stage(_apply_epsilon)
+
+
+def _box_muller(block: Block) -> None:
+    block[at.WIENER] = sqrt(block[at.SCRATCH_1] * block[at.DT] * 2) * sin_pi(block[at.SCRATCH_0] - 0.5)
+
+
+def _extremes(block: Block) -> None:
+    """The highest value of a Brownian bridge, by inverting `P(peak > r) = exp(-2 r (r - w) / dt)`.
+
+    The lowest shares its uniform: each has the right law, and a step is too short to meet both walls.
+    """
+    w = block[at.WIENER]
+    spread = sqrt(fma(w, w, block[at.SCRATCH_1] * block[at.DT] * 2))
+    block[at.PEAK], block[at.TROUGH] = (w + spread) * 0.5, (w - spread) * 0.5
+
+
+brownian = stage(_draw_two, _begin_log, _exponential, _box_muller)
+bridge = stage(lambda block: draw(block, at.SCRATCH_1), _begin_log, _exponential, _extremes)
+
+
+@entry
+def fill_variates(buffer: Any, words: Any, key: Any, out: Any, fresh: bool) -> None:
+    """Fill `out` with stable variates, lane after lane. The streams go on from the last call unless `fresh`."""
+    if fresh:
+        for lane in range(at.LANES):
+            seed_lane(words, at.BANK_0 + lane, key, lane)
+    for first in range(0, out.size, at.LANES):
+        stable(buffer, at.BANK_0, at.LANES)
+        jumps, part = buffer[at.BANK_0 + at.JUMP :], out[first : first + at.LANES]
+        for lane in range(part.size):
+            part[lane] = jumps[lane]

@@ -1,0 +1,160 @@
+"""The stages of an adaptive step. A step's noise acts at its midpoint, and the drift runs between midpoints.
+
+Each stage has two forms. In a pair, a bank acts only in the lanes whose step has ended, and waits in the rest.
+"""
+
+from functools import partial
+
+from levymc.simulator.kernel import lanes
+from levymc.simulator.kernel import layout as at
+from levymc.simulator.kernel.noise import stable as noise
+from levymc.simulator.kernel.simd.elementary import rough_exp2, rough_log2
+from levymc.simulator.kernel.simd.stage import Block, stage
+from levymc.simulator.kernel.simd.vector import Mask, Reals, fma, maximum, minimum, sqrt, where
+
+# Nearer to the wall than it has been far from it, a path's steps shrink as if its distance r were
+# r^EASING. A step there adds bias in proportion to r, and 3/4 spends steps where they remove most of it.
+EASING = 0.75
+# Steps that shorten by more than this factor at once have done so by a jump.
+_ABRUPT = 4.0
+# Keeps r^-2 inside the range of a float.
+_LEAST_DISTANCE = 1e-100
+# Sums of increments must not meet inf - inf.
+_LONGEST_JUMP = 1e300
+
+
+def _is_due(block: Block) -> Mask:
+    return block[at.LEFT] <= 0
+
+
+def _update(block: Block, paired: bool, row: int, value: Reals) -> None:
+    block[row] = where(_is_due(block), value, block[row]) if paired else value
+
+
+def _rate(block: Block, distance: Reals, paired: bool) -> Reals:
+    """How fast a path's distance to the wall changes by a factor, through jumps, drift and diffusion."""
+    inverse_length = block.setting(at.INVERSE_LENGTH)
+    log_distance = rough_log2(maximum(distance * inverse_length, _LEAST_DISTANCE))
+    reach = maximum(block[at.REACH], log_distance)
+    _update(block, paired, at.REACH, reach)
+    eased = fma(minimum(reach, block.setting(at.LOG_RESOLUTION)) - log_distance, 1 - EASING, log_distance)
+    closeness = -maximum(eased, log_distance)
+    jumps = block.setting(at.JUMP_RATE) * rough_exp2(closeness * block.setting(at.ALPHA))
+    # The bridge test sees Brownian exits between steps, so their term stops growing near the wall.
+    gaussian = rough_exp2(minimum(closeness, block.setting(at.LOG_GAUSSIAN_FLOOR) - reach)) * inverse_length
+    rate = fma(jumps, block[at.EPSILON], block[at.STIFFNESS])
+    rate = fma(abs(block[at.DRIFT]), rough_exp2(closeness) * inverse_length, rate)
+    return fma(gaussian * gaussian, block[at.DIFFUSION], rate)
+
+
+def _begin_search(block: Block) -> None:
+    block[at.SCRATCH_0] = block[at.TABLE]
+
+
+def _halve_search(block: Block) -> None:
+    cell = block[at.SCRATCH_0]
+    tried = cell + block.setting(at.STRIDE)
+    block[at.SCRATCH_0] = where(block.gather(tried) <= block[at.AT], tried, cell)
+
+
+def _end_search(block: Block) -> None:
+    block[at.LONGEST] = block.gather(block[at.SCRATCH_0] + block.setting(at.TABLE_SIZE))
+
+
+def _choose(block: Block, paired: bool) -> None:
+    x = block[at.X]
+    distance = minimum(x - block[at.LOW], block[at.HIGH] - x)
+    dt = minimum(block[at.FRACTION] / _rate(block, distance, paired), block[at.LONGEST])
+    block[at.SCRATCH_0], block[at.SCRATCH_1], block[at.SCRATCH_2] = distance, dt, block[at.DRIFT]
+
+
+def _plan(block: Block, paired: bool) -> None:
+    """Fix the next step, and aim at the midpoint of the drift that leads to it."""
+    distance, dt, last_dt = block[at.SCRATCH_0], block[at.SCRATCH_1], block[at.DT]
+    # After a long jump towards the wall, the rest of the last step's drift is cut short. It would sweep
+    # the path away before the noise could carry it out.
+    last_dt = where(distance + distance < block[at.DISTANCE], minimum(last_dt, dt), last_dt)
+    # So it is after a jump into a feature of the coefficients, through which it would stride.
+    last_dt = minimum(last_dt, block[at.LONGEST] * _ABRUPT)
+    dt = minimum(block.setting(at.T_MAX) - block[at.CLOCK], dt)
+    span = (last_dt + dt) * 0.5
+    span = where(_is_due(block), span, 0.0) if paired else span
+    block[at.SPAN] = span
+    _update(block, paired, at.DT, dt)
+    _update(block, paired, at.DISTANCE, distance)
+    lanes.aim(block, lanes.drifted(block, span * 0.5))
+
+
+def _drift(block: Block, paired: bool) -> None:
+    """The midpoint rule. Flags the lanes that it carries out, and those that have reached t_max."""
+    # Across a jump in the drift, the midpoint's value would push a path back from a point that attracts it,
+    # and keep it on one side for ever. Euler's rule lets it cross.
+    first, middle = block[at.SCRATCH_2], block[at.DRIFT]
+    x = fma(where(abs(middle - first) >= abs(first), first, middle), block[at.SPAN], block[at.X])
+    _update(block, paired, at.BEFORE, block[at.X])
+    block[at.X] = x
+    events = ~(lanes.is_inside(block, x) & (block[at.DT] > 0))
+    block.flag(events & _is_due(block) if paired else events)
+
+
+def _open(block: Block) -> None:
+    """In a pair, begin to gather the noise of each new step."""
+    for row in (at.JUMP, at.WIENER, at.PEAK, at.TROUGH):
+        block[row] = where(_is_due(block), 0.0, block[row])
+    _update(block, True, at.LEFT, block[at.DT])
+
+
+def _next_end(block: Block) -> None:
+    """The shared noise runs until either bank's step ends."""
+    block[at.DT] = minimum(block.of_bank(at.BANK_0)[at.LEFT], block.of_bank(at.BANK_1)[at.LEFT])
+
+
+def _gather(block: Block, varying: bool) -> None:
+    """Add the shared increment. A bank stays put until its step ends, so its epsilon is already that step's."""
+    shared, total = block.of_bank(at.SHARED), block[at.JUMP]
+    increment = noise.with_epsilon(shared, block[at.EPSILON]) if varying else shared[at.JUMP]
+    # Two increments past the range of floats would not have cancelled, and the larger's sign has the first's law.
+    block[at.JUMP] = where(abs(total) > _LONGEST_JUMP, total, total + increment)
+    block[at.LEFT] = block[at.LEFT] - shared[at.DT]
+
+
+def _gather_brownian(block: Block) -> None:
+    shared, w = block.of_bank(at.SHARED), block[at.WIENER]
+    block[at.PEAK] = maximum(w + shared[at.PEAK], block[at.PEAK])
+    block[at.TROUGH] = minimum(w + shared[at.TROUGH], block[at.TROUGH])
+    block[at.WIENER] = w + shared[at.WIENER]
+
+
+def _diffuse(block: Block, paired: bool) -> None:
+    """The Gaussian increment. A path whose bridge touches a wall stops on it."""
+    x, low, high, deviation = block[at.X], block[at.LOW], block[at.HIGH], sqrt(block[at.DIFFUSION])
+    beyond_high = fma(deviation, block[at.PEAK], x) - high
+    beyond_low = low - fma(deviation, block[at.TROUGH], x)
+    wall = where(beyond_high > beyond_low, high, low)
+    moved = where(maximum(beyond_high, beyond_low) >= 0, wall, fma(deviation, block[at.WIENER], x))
+    _update(block, paired, at.X, moved)
+
+
+def _jump(block: Block, paired: bool) -> None:
+    """The stable increment, which ends the step. Flags the lanes that are no longer in their interval."""
+    x = where(lanes.is_inside(block, block[at.X]), block[at.X] + block[at.JUMP], block[at.X])
+    _update(block, paired, at.X, x)
+    _update(block, paired, at.CLOCK, block[at.CLOCK] + block[at.DT])
+    _update(block, paired, at.STEPS, block[at.STEPS] + 1)
+    lanes.aim(block, block[at.X])
+    events = ~lanes.is_inside(block, x)
+    block.flag(events & _is_due(block) if paired else events)
+
+
+begin_search, halve_search, end_search = stage(_begin_search), stage(_halve_search), stage(_end_search)
+plan = stage(partial(_choose, paired=False), partial(_plan, paired=False))
+plan_paired = stage(partial(_choose, paired=True), partial(_plan, paired=True))
+drift, drift_paired = stage(partial(_drift, paired=False)), stage(partial(_drift, paired=True), _open)
+diffuse, diffuse_paired = (
+    stage(partial(_diffuse, paired=False)),
+    stage(_gather_brownian, partial(_diffuse, paired=True)),
+)
+jump, jump_paired = stage(partial(_jump, paired=False)), stage(partial(_jump, paired=True))
+aim = stage(lambda block: lanes.aim(block, where(block.setting(at.NOISE_LAGS) > 0, block[at.BEFORE], block[at.X])))
+next_end = stage(_next_end)
+gather, gather_with_epsilon = stage(partial(_gather, varying=False)), stage(partial(_gather, varying=True))

@@ -1,0 +1,72 @@
+"""The textbook scheme, as lane code."""
+
+import math
+from typing import Any
+
+from levymc.simulator.kernel import lanes
+from levymc.simulator.kernel import layout as at
+from levymc.simulator.kernel.coefficients import interpreter
+from levymc.simulator.kernel.jit import entry, inner
+from levymc.simulator.kernel.lanes import Job
+from levymc.simulator.kernel.noise import stable as noise
+from levymc.simulator.kernel.simd.stage import Block, stage
+from levymc.simulator.kernel.simd.vector import fma, sqrt
+
+
+def _add_gaussian(block: Block) -> None:
+    block[at.X] = fma(sqrt(block[at.DIFFUSION]), block[at.WIENER], block[at.X])
+
+
+def _step(block: Block) -> None:
+    x = lanes.drifted(block, block[at.DT]) + block[at.JUMP]
+    steps = block[at.STEPS] + 1
+    block[at.X], block[at.STEPS] = x, steps
+    lanes.aim(block, x)
+    block.flag(~lanes.is_inside(block, x) | (steps >= block.setting(at.LAST_STEP)))
+
+
+add_gaussian, step = stage(_add_gaussian), stage(_step)
+
+
+@inner
+def _settle(job: Job, active: int) -> bool:
+    """Deal with the lanes that left their interval or reached t_max. False if a coefficient failed."""
+    buffer = job.buffer
+    for lane in job.queue[: lanes.enqueue(job, at.EVENTS, active)]:
+        place = at.BANK_0 + lane
+        x, steps = buffer[place + at.X], buffer[place + at.STEPS]
+        if lanes.is_broken(buffer, place):
+            return False
+        if not lanes.enter(buffer, job.walls, place, x):
+            lanes.finish(job, at.BANK_0, lane, min(steps * buffer[place + at.DT], buffer[at.T_MAX]), x)
+        elif steps >= buffer[at.LAST_STEP]:
+            lanes.finish(job, at.BANK_0, lane, buffer[at.T_MAX], math.nan)
+    return True
+
+
+@entry
+def run(job: Job) -> Any:
+    buffer, bank = job.buffer, at.BANK_0
+    active = begun = lanes.fill(job)
+    work = 0
+    while active:
+        interpreter.run(buffer, job.programs, lanes.DRIFT_PROGRAM, active)
+        if buffer[at.NOISE_VARIES]:
+            interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, active)
+        if buffer[at.HAS_JUMPS]:
+            noise.stable(buffer, bank, active)
+        if buffer[at.EPSILON_VARIES]:
+            noise.apply_epsilon(buffer, bank, active)
+        if buffer[at.HAS_GAUSSIAN]:
+            noise.brownian(buffer, bank, active)
+            add_gaussian(buffer, bank, active)
+        step(buffer, bank, active)
+        work += active
+        lanes.record(job, work, work * buffer[bank + at.DT])
+        if not _settle(job, active):
+            return at.BAD_COEFFICIENT
+        active, begun = lanes.refill(job, active, begun)
+        status = lanes.status(job, work, begun - active)
+        if active and status:
+            return status
+    return at.FINISHED

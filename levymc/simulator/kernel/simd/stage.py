@@ -1,0 +1,87 @@
+"""Stages: short loops over the lanes, written as arithmetic on SIMD values and called from numba code."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from levymc.simulator.kernel import layout
+from levymc.simulator.kernel.simd.vector import REALS, WIDTH, WORD, Mask, Reals, Words
+
+Stage = Callable[[Any, int, int], None]
+
+
+class Block:
+    """`WIDTH` neighbouring lanes of one bank. Indexing it by a row reads or writes them all."""
+
+    def __init__(self, builder: Any, buffer: Any, bank: Any, lane: Any) -> None:
+        self.builder, self.buffer, self.bank, self.lane = builder, buffer, bank, lane
+
+    def of_bank(self, bank: int) -> "Block":
+        return Block(self.builder, self.buffer, WORD(bank), self.lane)
+
+    def _address(self, row: Any) -> Any:
+        first = self.builder.gep(self.buffer, [self.builder.add(self.bank, self.lane)])
+        entry = self.builder.gep(first, [WORD(row) if isinstance(row, int) else row])
+        return self.builder.bitcast(entry, REALS.as_pointer())
+
+    def __getitem__(self, row: Any) -> Reals:
+        return Reals(self.builder, self.builder.load(self._address(row), align=8))
+
+    def __setitem__(self, row: Any, value: Reals | Words) -> None:
+        reals = value.as_reals() if isinstance(value, Words) else value
+        self.builder.store(reals.value, self._address(row), align=8)
+
+    def setting(self, index: int) -> Reals:
+        """A setting, in every lane."""
+        value = self.builder.load(self.builder.gep(self.buffer, [WORD(index)]))
+        first = self.builder.insert_element(ir.Constant(REALS, ir.Undefined), value, ir.IntType(32)(0))
+        zeros = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+        return Reals(self.builder, self.builder.shuffle_vector(first, first, zeros))
+
+    def gather(self, places: Reals) -> Reals:
+        """For each lane, the entry of the buffer at its place, a whole number."""
+        builder = self.builder
+        indices, entries = ((places + 2.0**52).as_words() & (2**32 - 1)).value, ir.Constant(REALS, ir.Undefined)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            entry = builder.load(builder.gep(self.buffer, [builder.extract_element(indices, lane)]))
+            entries = builder.insert_element(entries, entry, lane)
+        return Reals(builder, entries)
+
+    def flag(self, events: Mask) -> None:
+        """Mark lanes for scalar attention, one bit each."""
+        builder, bits = self.builder, ir.IntType(WIDTH)
+        words = builder.bitcast(builder.gep(self.buffer, [WORD(layout.EVENTS)]), bits.as_pointer())
+        slot = builder.gep(words, [builder.udiv(self.lane, WORD(WIDTH))])
+        builder.store(builder.bitcast(events.value, bits), slot)
+
+
+def data_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return context.make_array(kind)(context, builder, array).data
+
+
+def each_block(builder: Any, buffer: Any, bank: Any, count: Any, body: Callable[[Block], None]) -> None:
+    with cgutils.for_range_slice(builder, WORD(0), count, WORD(WIDTH)) as (lane, _):
+        body(Block(builder, buffer, bank, lane))
+
+
+def stage(*bodies: Callable[[Block], None]) -> Stage:
+    """A numba function `(buffer, bank, count)` that runs each body in turn over the first `count` lanes.
+
+    Several short loops beat one long one, whose live values would not fit in the registers.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        buffer = data_of(context, builder, signature.args[0], arguments[0])
+        for body in bodies:
+            each_block(builder, buffer, arguments[1], arguments[2], body)
+        return context.get_dummy_value()
+
+    def typed(context: Any, buffer: Any, bank: Any, count: Any) -> Any:
+        return types.none(buffer, types.int64, types.int64), generate
+
+    compiled: Stage = intrinsic(typed)
+    return compiled

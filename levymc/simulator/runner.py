@@ -1,0 +1,88 @@
+"""Running paths in chunks on threads, within a limit on the work."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from levymc import checks
+from levymc.errors import WorkLimitError
+from levymc.simulator import seeds
+
+if TYPE_CHECKING:
+    from levymc.simulator.kernel.machine import Chunk, Machine
+
+T = TypeVar("T")
+
+# A few minutes on one core.
+MAX_STEPS = 3e10
+MAX_THREADS = 1024
+# A run of a few paths may not spend the whole limit on them: refusing it would take minutes.
+_STEPS_A_PATH = MAX_STEPS / 10_000
+# A chunk ends with lanes idle, which costs a tenth of its time at the middle size and little at the largest.
+_SMALLEST, _MIDDLE, _LARGEST = 128, 2048, 16_384
+
+
+def thread_count(threads: object) -> int:
+    """`threads`, or for None the cores that this process may use."""
+    if threads is not None:
+        return checks.whole("threads", threads, most=MAX_THREADS)
+    from joblib import cpu_count
+
+    return int(cpu_count())
+
+
+def steps_a_path(max_steps: float, paths: int) -> float:
+    """The mean number of steps that each of `paths` may take."""
+    return min(max_steps / paths, _STEPS_A_PATH * max(1, max_steps / MAX_STEPS))
+
+
+def run_chunks(
+    machine: "Machine",
+    seed: seeds.Seed,
+    paths: range,
+    digest: Callable[[range, "Chunk"], T],
+    *,
+    threads: int,
+    allowance: float,
+    pieces: int = 16,
+) -> Iterator[T]:
+    """What `digest` makes of each chunk, in order. Memory does not grow with the number of paths.
+
+    The chunks depend on the paths and on `pieces`, not on the threads, and so do sums over them.
+    """
+    key, stop = seeds.key(seed), np.zeros(1, dtype=np.bool_)
+    size = math.ceil(np.clip(max(len(paths) / pieces, min(len(paths) / 2, _MIDDLE)), _SMALLEST, _LARGEST))
+
+    def work(part: range) -> T:
+        chunk = machine.run(key, part, allowance, stop)
+        if chunk is None:
+            raise WorkLimitError(
+                f"paths need more than {allowance:.3g} steps each, which is past the limit on work. Raise "
+                "max_steps, set t_max, or take fewer paths or longer steps"
+            )
+        return digest(part, chunk)
+
+    machine.run(key, range(0), allowance, stop)  # compiles here, where Ctrl-C can interrupt it
+    # Even one thread is a worker, which leaves this one free to hear Ctrl-C.
+    pending: deque[Future[T]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            for first in range(0, len(paths), size):
+                pending.append(pool.submit(work, paths[first : first + size]))
+                if len(pending) > 4 * threads:
+                    yield _result(pending.popleft())
+            while pending:
+                yield _result(pending.popleft())
+        finally:
+            stop[0] = True
+            pool.shutdown(cancel_futures=True)
+
+
+def _result(future: Future[T]) -> T:
+    while not wait([future], timeout=0.2).done:  # on Windows, a wait without a timeout ignores Ctrl-C
+        pass
+    return future.result()

@@ -1,0 +1,145 @@
+"""Simulating paths until they leave the domain."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from levymc import checks, progress
+from levymc.checks import Floats
+from levymc.errors import InputError, WorkLimitError, warn
+from levymc.model.domain import inside
+from levymc.model.problem import Problem, checked
+from levymc.simulator import runner, seeds, traps
+from levymc.simulator.sample import Sample
+from levymc.simulator.steppers.adaptive import Adaptive
+from levymc.simulator.steppers.stepper import Stepper
+
+if TYPE_CHECKING:
+    from levymc.simulator.kernel.machine import Chunk
+
+# At 25 bytes a path, 5 GB. `validate` keeps no paths, and has no such limit.
+MAX_PATHS = 2e8
+# A bias that shorter steps would not remove is worth a warning if it is more than this.
+_NOTABLE_BIAS = 0.01
+
+
+def simulate(
+    problem: Problem,
+    x0: float,
+    *,
+    paths: int = 100_000,
+    seed: seeds.Seed | None = None,
+    stepper: Stepper | None = None,
+    t_max: float | None = None,
+    threads: int | None = None,
+    max_steps: float = runner.MAX_STEPS,
+) -> Sample:
+    """Simulate paths from `x0` until each leaves the domain.
+
+    Args:
+        problem: The exit problem.
+        x0: The start. From outside the domain, the time is 0 and the landing is `x0`.
+        paths: How many. Path `i` depends on `(seed, i)` alone.
+        seed: An int or a `SeedSequence`. None draws a fresh one, which the sample records.
+        stepper: `Adaptive()` by default; or `Euler(dt)`, or `WalkOnSpheres()`.
+        t_max: The time at which to give up on a path. It stays in the sample, with `exited=False`.
+        threads: By default, one for each core. The result does not depend on it.
+        max_steps: The limit on the steps of all paths together. `WorkLimitError` comes as soon as the
+            first paths show that it would be passed.
+
+    >>> from levymc import Problem
+    >>> sample = simulate(Problem(alpha=1, domain=(-1, 1)), x0=0, paths=100_000, seed=1)
+    >>> print(f"{sample.times.mean():.1f}")
+    1.0
+    """
+    x0, stepper, horizon = _checked_run(problem, x0, stepper, t_max)
+    paths, seed = checks.whole("paths", paths, most=MAX_PATHS), seeds.resolved(seed)
+    threads = runner.thread_count(threads)
+    allowance = runner.steps_a_path(checks.positive("max_steps", max_steps), paths)
+    times, landings, steps = np.zeros(paths), np.full(paths, x0), np.zeros(paths, dtype=np.int64)
+
+    def keep(part: range, chunk: "Chunk") -> int:
+        place = slice(part.start, part.stop)
+        times[place], landings[place], steps[place] = (array[0] for array in without_sunk(problem, chunk, horizon))
+        return len(part)
+
+    if inside(problem.intervals, x0):
+        machine, (unseen, reason) = stepper.machine(problem, x0, horizon), stepper.lasting_bias(problem)
+        if unseen > _NOTABLE_BIAS:
+            warn(
+                f"these paths may be biased{f' by {unseen:.0%}' if unseen < 1 else ''}, whatever their steps: {reason}"
+            )
+        # Nothing is summed here, so the chunks may be as few as keep the threads busy.
+        pieces = 4 * threads if threads > 1 else 1
+        with progress.task("simulating", paths) as advance:
+            for done in runner.run_chunks(
+                machine, seed, range(paths), keep, threads=threads, allowance=allowance, pieces=pieces
+            ):
+                advance(done)
+    limit = None if horizon == math.inf else horizon
+    return Sample(times, landings, ~np.isnan(landings), steps, problem, x0, stepper, limit, seed)
+
+
+def trajectory(
+    problem: Problem,
+    x0: float,
+    *,
+    seed: seeds.Seed | None = None,
+    index: int = 0,
+    stepper: Stepper | None = None,
+    t_max: float | None = None,
+    max_steps: float = runner.MAX_STEPS,
+) -> tuple[Floats, Floats]:
+    """The times and positions of path number `index` of `simulate`, from the start to the landing.
+
+    The other arguments are those of `simulate`.
+
+    >>> from levymc import Problem
+    >>> problem = Problem(alpha=1.5, domain=(-1, 1), drift="-x")
+    >>> t, x = trajectory(problem, x0=0.5, seed=1, index=7)
+    >>> bool(x[-1] == simulate(problem, x0=0.5, seed=1, paths=10).landings[7])
+    True
+    """
+    x0, stepper, horizon = _checked_run(problem, x0, stepper, t_max)
+    index, seed = checks.whole("index", index, least=0, most=2**62), seeds.resolved(seed)
+    allowance = runner.steps_a_path(checks.positive("max_steps", max_steps), 1)
+    if not inside(problem.intervals, x0):
+        return np.zeros(1), np.array([x0])
+    machine, path = stepper.machine(problem, x0, horizon), range(index, index + 1)
+    # The first run finds how long the record must be.
+    (end,) = runner.run_chunks(
+        machine, seed, path, lambda _, chunk: without_sunk(problem, chunk, horizon), threads=1, allowance=allowance
+    )
+    trace = np.zeros((end.steps[0, 0] + 1, 2))
+    machine.run(seeds.key(seed), path, allowance, np.zeros(1, dtype=np.bool_), trace)
+    trace[0] = 0, x0
+    if not np.isnan(end.landings[0, 0]):
+        trace[-1] = end.times[0, 0], end.landings[0, 0]
+    # Drift can carry a path out before the end of the step whose noise it has already had.
+    return np.minimum(trace[:, 0], end.times[0, 0]), trace[:, 1].copy()
+
+
+def without_sunk(problem: Problem, chunk: "Chunk", t_max: float) -> "Chunk":
+    """A chunk in which no path passes for having left when it has only sunk towards a wall."""
+    sunk = traps.sunk(problem, chunk.landings)
+    if sunk.any() and t_max == math.inf:
+        raise WorkLimitError(
+            f"paths sink towards the wall at {chunk.landings[sunk][0]:g}, where the noise vanishes, and never "
+            "reach it: the exit time may be infinite. Set t_max, or move that wall inwards"
+        )
+    chunk.times[sunk], chunk.landings[sunk] = t_max, np.nan
+    return chunk
+
+
+def checked_stepper(stepper: object) -> Stepper:
+    if not isinstance(stepper, Stepper):
+        raise InputError(f"stepper must be Adaptive(fraction), Euler(dt) or WalkOnSpheres(), not {stepper!r}")
+    return stepper
+
+
+def _checked_run(problem: object, x0: object, stepper: object, t_max: object) -> tuple[float, Stepper, float]:
+    chosen = Adaptive() if stepper is None else checked_stepper(stepper)
+    horizon = checks.time_limit(t_max)
+    chosen.check(checked(problem), horizon)
+    return checks.number("x0", x0), chosen, horizon

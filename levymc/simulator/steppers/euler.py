@@ -1,0 +1,50 @@
+"""The textbook stepper."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from levymc import checks
+from levymc.errors import InputError
+from levymc.model.problem import Problem
+from levymc.simulator.steppers.stepper import Stepper
+
+if TYPE_CHECKING:
+    from levymc.simulator.kernel.machine import Machine
+
+# 0.3 / 0.1 falls just short of 3 in floating point, and means three steps.
+_ROUNDING = 1 + 1e-12
+
+
+@dataclass(frozen=True)
+class Euler(Stepper):
+    """`X += f dt + noise` with a fixed step. Exit is tested after each step, and `tau = steps * dt`.
+
+    A path can leave and come back within a step, so the mean exit time is too long, by about
+    `dt^(1/alpha)`. That bias is kept on purpose: choose this stepper to reproduce other people's runs.
+
+    >>> Euler(dt=1e-3)
+    Euler(dt=0.001)
+    """
+
+    dt: float
+
+    def __post_init__(self) -> None:
+        vars(self)["dt"] = checks.positive("dt", self.dt)
+
+    def check(self, problem: Problem, t_max: float) -> None:
+        if t_max * _ROUNDING < self.dt:
+            raise InputError(f"t_max must be at least Euler's dt = {self.dt:g}, not {t_max:g}")
+
+    def machine(self, problem: Problem, x0: float, t_max: float) -> "Machine":
+        from levymc.simulator.kernel import layout
+        from levymc.simulator.kernel.machine import Machine
+        from levymc.simulator.kernel.schemes import euler
+
+        steps = t_max / self.dt * _ROUNDING
+        settings = {
+            layout.T_MAX: t_max,
+            layout.FIXED_DT: self.dt,
+            layout.LAST_STEP: math.floor(steps) if steps < math.inf else steps,
+        }
+        return Machine(euler.run, problem, x0, settings)

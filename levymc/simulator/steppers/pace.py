@@ -1,0 +1,138 @@
+"""How short the adaptive step must be at each x, for the coefficients' sake: one rate, or a table of them."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.model.domain import Interval
+from levymc.model.problem import COEFFICIENTS, Problem, identity
+from levymc.simulator.steppers.features import Needs, needs_of
+from levymc.simulator.steppers.samples import NEAREST, Samples
+
+# One rate serves everywhere if it is at most this many times the least that any point needs.
+_EVEN, _EVEN_IF_SMOOTH = 2.0, 10.0
+# A smooth problem's one rate is taken over this many cells.
+_CELLS = 64
+# Coefficients that show no feature at this fraction are smooth at any coarser one.
+_FINE = 0.002
+_MOST_WELLS = 4
+_MOST_KEPT = 8
+
+
+class Pace(NamedTuple):
+    """`stiffness` is added to the step rule's rate everywhere. From each of `edges` on, it is at least `rates`.
+
+    `holds` is whether the drift holds paths where a noise jumps. `has_features` is whether the coefficients, more
+    than the walls, set the step; `wells` are then the places in which a path may linger. `unseen` bounds the relative
+    bias from features too faint for this fraction. `lasting` bounds that from what no fraction follows, and names it.
+    """
+
+    stiffness: float
+    edges: Floats
+    rates: Floats
+    holds: bool = False
+    has_features: bool = False
+    wells: tuple[float, ...] = ()
+    unseen: float = 0.0
+    lasting: tuple[float, str] = (0.0, "")
+
+
+_kept: dict[str, tuple[list[Samples], dict[float, Pace]]] = {}
+
+
+def paces_of(problem: Problem, fractions: Sequence[float], intensity: float) -> list[Pace]:
+    """The pace for each fraction. `intensity` is as in `Samples`."""
+    drift, *noises = (problem.coefficient(name).constant for name in COEFFICIENTS)
+    if None not in (drift, *noises):
+        return [Pace(0.0, np.empty(0), np.empty(0))] * len(fractions)
+    key = identity(problem)
+    sampled, paces = _kept.get(key) or ([Samples(problem, each, intensity) for each in problem.intervals], {})
+    if len(_kept) >= _MOST_KEPT:
+        _kept.clear()
+    _kept[key] = sampled, paces
+
+    def at(fraction: float) -> Pace:
+        if fraction not in paces:
+            paces[fraction] = _pace(problem, sampled, fraction)
+        return paces[fraction]
+
+    # Only a noise's features depend on the fraction, and a coarse one sees none that a fine one does not.
+    fine = at(_FINE)
+    is_plain = not (fine.has_features or fine.unseen)
+    return [fine if None not in noises or (is_plain and each > _FINE) else at(each) for each in fractions]
+
+
+def _pace(problem: Problem, sampled: list[Samples], fraction: float) -> Pace:
+    with np.errstate(all="ignore"):
+        needs = [needs_of(samples, fraction) for samples in sampled]
+    unseen, lasting = max(each.unseen for each in needs), max(map(_beyond_reach, sampled))
+    stiffness = max(each.extra.max() for each in needs)
+    least = min((each.rate + each.wall_rate).min() for each in needs)
+    holds = any(each.holds.any() for each in needs)
+    is_narrow = holds or any(each.is_narrow for each in needs)
+    is_even = stiffness <= (_EVEN if is_narrow else _EVEN_IF_SMOOTH) * least and not holds
+    has_features = is_narrow or not is_even
+    if not has_features:
+        # Where the search confirms it, the rate from fixed cells is taken: it does not depend on how the samples
+        # fell, so a function and its expression give the same paths.
+        plain = max(_cell_stiffness(problem, interval) for interval in problem.intervals)
+        stiffness = plain if 1 / _EVEN < (plain + least) / (stiffness + least) < _EVEN else stiffness
+    wells = tuple(well for pair in zip(sampled, needs, strict=True) for well in _wells(*pair)) if has_features else ()
+    edges, rates = np.empty((2, 0)) if is_even else np.hstack(list(map(_table, sampled, needs)))
+    return Pace(float(stiffness * is_even), edges, rates, holds, has_features, wells, unseen, lasting)
+
+
+def _cell_stiffness(problem: Problem, interval: Interval) -> float:
+    """The rate at which smooth coefficients change along a path, beyond what the distance to the wall implies."""
+    a, b = interval
+    spacing = (b - a) / _CELLS
+    x = a + spacing * (np.arange(_CELLS) + 0.5)
+    drift, diffusion, epsilon = (problem.coefficient(name)(x) for name in COEFFICIENTS)
+    crossing = np.abs(drift) / np.minimum(x - a, b - x)
+    rate = np.abs(np.diff(drift)) / spacing / 4 - np.minimum(crossing[1:], crossing[:-1])
+    # Noise of amplitude g(x) changes g by a factor at the rate |g'|^power.
+    for intensity, power in ((diffusion, 2.0), (epsilon, problem.alpha)):
+        largest = np.maximum(intensity[1:], intensity[:-1])
+        change = np.abs(np.diff(intensity)) / np.maximum(largest, np.finfo(float).tiny) / max(power, 1)
+        rate = np.maximum(rate, 0) + largest * (change / spacing) ** power
+    return float(rate.max())
+
+
+def _table(samples: Samples, needs: Needs) -> Floats:
+    """Edges and rates. A cell is a sixteenth of a length wide, and takes the largest rate in it or its neighbours.
+
+    Rates are rounded to powers of √2, so that steps are even along a ripple, and the table is short.
+    """
+    widths = np.diff(samples.x) / needs.length[1:] * ~needs.holds[1:]
+    starts = np.flatnonzero(np.diff(np.floor(16 * np.append(0, np.cumsum(widths))), prepend=-1))
+    cells = np.pad(np.maximum.reduceat(needs.rate, starts), 1)
+    largest = np.lib.stride_tricks.sliding_window_view(cells, 3).max(axis=1)
+    rounded = 2 ** (np.round(2 * np.log2(np.clip(largest, 1e-300, 1e300))) / 2)
+    is_new = np.diff(rounded, prepend=0) != 0
+    return np.array([np.append(samples.interval[0], samples.x[starts[1:]])[is_new], rounded[is_new]])
+
+
+def _wells(samples: Samples, needs: Needs) -> list[float]:
+    """The stiffest points that attract, and the one at which paths move most slowly."""
+    attracting = np.flatnonzero((samples.drift[:-1] > 0) & (samples.drift[1:] <= 0))
+    stiffest = attracting[np.argsort(-needs.rate[attracting])[:_MOST_WELLS]]
+    return [float(x) for x in samples.x[[*stiffest, needs.wall_rate.argmin()]]]
+
+
+def _beyond_reach(samples: Samples) -> tuple[float, str]:
+    """The bias from what no step can follow, and what that is."""
+    if samples.unproved:
+        low, high = samples.unproved[0]
+        return math.inf, f"a coefficient has too many features to follow from x = {low:.6g} to {high:.6g}"
+    found = 0.0, ""
+    for end, inward in ((0, 1), (-1, -1)):
+        # With the drift k d / (2r) at distance r, the chance of coming as near as r falls like r^|1 - k|.
+        k = 2 * inward * samples.drift[end] * samples.to_wall[end] / (samples.diffusion[end] or math.inf)
+        if 0.5 < k < 1.5:
+            gap, depth = max(abs(1 - k), 1e-9), -math.log(NEAREST)
+            reason = f"the drift only just balances the diffusion at the wall {samples.interval[end]:g}"
+            found = max(found, (2 * gap / math.expm1(gap * depth), reason))
+    return found

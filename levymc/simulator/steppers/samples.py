@@ -1,0 +1,91 @@
+"""The simulator's own samples of the coefficients, and how much they vary in a window around each."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from levymc.checks import Floats
+from levymc.model.coefficient import Formula
+from levymc.model.domain import Interval, Intervals, unit_length
+from levymc.model.problem import COEFFICIENTS, Problem, marked_points
+from levymc.model.survey import survey
+
+Indices = NDArray[np.intp]
+
+# Points across the interval, and for each factor of e in the distance to a wall or a breakpoint. An expression
+# needs few, since its survey adds the rest.
+_FOR_FORMULAS, _FOR_FUNCTIONS = (128, 2), (8192, 12)
+# Samples come this near to a wall, in units of length.
+NEAREST = 1e-12
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Variation(NamedTuple):
+    """In a window: the values at its ends, and how far the curve turns back, which is 0 if it is monotone."""
+
+    left: Floats
+    right: Floats
+    turning: Floats
+
+
+class Curve:
+    """Values at the samples, with straight lines between them."""
+
+    def __init__(self, x: Floats, values: Floats) -> None:
+        self.x, self.values = x, values
+        # The total variation is summed outwards from 0, so that a far wall's values don't swamp the rest.
+        changes, middle = np.abs(np.diff(values)), int(np.abs(x).argmin())
+        self._travel = np.concatenate([-np.cumsum(changes[:middle][::-1])[::-1], [0], np.cumsum(changes[middle:])])
+
+    def around(self, chosen: Indices, reach: Floats) -> Variation:
+        ends = self.x[chosen] - reach, self.x[chosen] + reach
+        left, right = (np.interp(end, self.x, self.values) for end in ends)
+        before, after = (np.interp(end, self.x, self._travel) for end in ends)
+        return Variation(left, right, np.maximum(after - before - np.abs(right - left), 0) / 2)
+
+
+class Samples:
+    """The coefficients on one interval, as the kernel sees them: `jumps` is 0 at alpha = 2, and `diffusion` is all."""
+
+    def __init__(self, problem: Problem, interval: Interval, intensity: float) -> None:
+        """`intensity` is the factor by which a skewed law moves faster than its epsilon says."""
+        self.alpha, self.interval = problem.alpha, interval
+        self.x, self.unproved = _points(problem, interval)
+        self.drift, diffusion, epsilon = (problem.coefficient(name).near(self.x) for name in COEFFICIENTS)
+        self.diffusion = diffusion + 2 * epsilon * (problem.alpha == 2)
+        self.jumps = epsilon * intensity * problem.has_jumps
+        self.to_wall = np.minimum(self.x - interval[0], interval[1] - self.x)
+        # About how far a path at each sample ranges. A wall that is near hardly limits that, and a far one not at all.
+        self.widest = (interval[1] - interval[0]) / 2
+        self.range = np.maximum(self.to_wall, unit_length(self.x, self.widest))
+
+    def noise_speeds(self, chosen: Indices | slice, length: Floats) -> tuple[Floats, Floats]:
+        """How fast diffusion, and jumps, carry a path across this length."""
+        return self.diffusion[chosen] / length, self.jumps[chosen] * length ** (1 - self.alpha)
+
+    def rate(self, length: Floats) -> Floats:
+        """One over the time that a path takes to move by this length from each sample."""
+        diffusing, jumping = self.noise_speeds(slice(None), length)
+        return (np.abs(self.drift) + diffusing + jumping) / length
+
+
+def _points(problem: Problem, interval: Interval) -> tuple[Floats, Intervals]:
+    a, b = interval
+    varying = [each for name in COEFFICIENTS if (each := problem.coefficient(name)).constant is None]
+    surveys = [survey(each, interval) for each in varying if isinstance(each, Formula)]
+    is_surveyed = len(surveys) == len(varying)
+    count, per_factor = _FOR_FORMULAS if is_surveyed else _FOR_FUNCTIONS
+    # Each is shifted within its cell by the golden ratio's multiples, so that no period aliases.
+    shares = (np.arange(count) + 0.25 + np.arange(count) * _GOLDEN % 1 / 2) / count
+    parts = [a + (b - a) * shares, *(each.points[each.rounding < math.inf] for each in surveys)]
+    if b - a > 10:
+        parts.append(np.sinh(math.asinh(a) + (math.asinh(b) - math.asinh(a)) * shares))
+    for centre in (a, b, *marked_points(problem, interval), *[0.0] * (a < 0 < b and not is_surveyed)):
+        nearest = max(NEAREST * float(unit_length(centre, b - a)), 4 * math.ulp(centre))
+        distances = np.exp(np.arange(math.log(nearest), math.log((b - a) / 8), 1 / per_factor))
+        parts += [centre - distances, centre + distances]
+    x = np.unique(np.concatenate(parts))
+    inset = [NEAREST / 2 * float(unit_length(wall, b - a)) for wall in interval]
+    return x[(x - a > inset[0]) & (b - x > inset[1])], tuple(each for found in surveys for each in found.unproved)

@@ -1,1 +1,0 @@
-"""Ways to advance a path, one a file."""
