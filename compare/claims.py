@@ -19,7 +19,7 @@ from levymc.compare.verdict import Standard, judged
 from levymc.errors import InputError, shown, warnings_once
 from levymc.model import domain
 from levymc.model.problem import Problem
-from levymc.pde.method import Method, chosen
+from levymc.pde.core.method import Method, chosen
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
 

@@ -13,7 +13,7 @@ from levymc.errors import InputError, collected_warnings
 from levymc.model import domain
 from levymc.model.coefficient import Given, bind
 from levymc.model.problem import Problem
-from levymc.pde.jumps import jump_constant
+from levymc.pde.core.jumps import jump_constant
 
 # A measure's value and error from a start.
 Prediction = Callable[[Measure, float], tuple[float, float]]

@@ -13,8 +13,8 @@ from levymc.checks import Floats
 from levymc.model import domain
 from levymc.model.domain import Target
 from levymc.model.problem import Problem
-from levymc.pde.method import Method
-from levymc.pde.time_law import still_to_come
+from levymc.pde.core.method import Method
+from levymc.pde.quantities.time_law import still_to_come
 
 _ORDERS = {"mean_exit_time": 1, "second_moment": 2}
 # Survival is compared where about this share of the paths is left. A smaller one would cost far more paths.

@@ -25,8 +25,8 @@ from levymc.compare.verdict import INCONCLUSIVE, Standard, judged
 from levymc.errors import InputError, warnings_once
 from levymc.model import domain
 from levymc.model.problem import Problem
-from levymc.pde.method import Method, chosen
-from levymc.pde.moments import require_finite_mean
+from levymc.pde.core.method import Method, chosen
+from levymc.pde.quantities.moments import require_finite_mean
 
 
 @warnings_once()

@@ -18,7 +18,7 @@ from levymc.errors import InputError, warn
 from levymc.model import domain
 from levymc.model.fingerprint import fingerprint
 from levymc.model.problem import Problem, identity
-from levymc.pde.method import Method, checked_method
+from levymc.pde.core.method import Method, checked_method
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
 

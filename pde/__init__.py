@@ -6,13 +6,13 @@ from levymc.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from levymc.pde import asymptotic, exact
-    from levymc.pde.decay import decay_rates
-    from levymc.pde.escape import escape_probability
-    from levymc.pde.landing import LandingLaw, landing_law
-    from levymc.pde.moments import mean_exit_time, moment
-    from levymc.pde.profile import Profile
+    from levymc.pde.quantities.decay import decay_rates
+    from levymc.pde.quantities.escape import escape_probability
+    from levymc.pde.quantities.landing import LandingLaw, landing_law
+    from levymc.pde.quantities.moments import mean_exit_time, moment
+    from levymc.pde.quantities.profile import Profile
+    from levymc.pde.quantities.time_law import ExitTimeLaw, exit_time_law
     from levymc.pde.tanh_sinh.method import TanhSinh
-    from levymc.pde.time_law import ExitTimeLaw, exit_time_law
     from levymc.pde.trapezoid.method import Trapezoid
 
 __all__ = [
@@ -36,13 +36,13 @@ __getattr__, __dir__ = lazy_exports(
     {
         "asymptotic": [],
         "exact": [],
-        "decay": ["decay_rates"],
-        "escape": ["escape_probability"],
-        "landing": ["LandingLaw", "landing_law"],
-        "moments": ["mean_exit_time", "moment"],
-        "profile": ["Profile"],
+        "quantities.decay": ["decay_rates"],
+        "quantities.escape": ["escape_probability"],
+        "quantities.landing": ["LandingLaw", "landing_law"],
+        "quantities.moments": ["mean_exit_time", "moment"],
+        "quantities.profile": ["Profile"],
         "tanh_sinh.method": ["TanhSinh"],
-        "time_law": ["ExitTimeLaw", "exit_time_law"],
+        "quantities.time_law": ["ExitTimeLaw", "exit_time_law"],
         "trapezoid.method": ["Trapezoid"],
     },
 )

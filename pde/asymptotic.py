@@ -11,9 +11,9 @@ from levymc.checks import Floats
 from levymc.errors import InputError
 from levymc.model.problem import Problem
 from levymc.pde.brownian import Diffusion
+from levymc.pde.core.jumps import jump_constant
 from levymc.pde.exact import on_domain, require_plain
-from levymc.pde.jumps import jump_constant
-from levymc.pde.profile import reading
+from levymc.pde.quantities.profile import reading
 
 __all__ = ["mean_exit_time", "u0", "u1", "u1_without_drift"]
 

@@ -13,8 +13,8 @@ from levymc.checks import Floats
 from levymc.errors import InputError
 from levymc.model.domain import clipped_inside
 from levymc.model.problem import Problem
-from levymc.pde.jumps import terms
-from levymc.pde.panels import fitted_panels
+from levymc.pde.core.jumps import terms
+from levymc.pde.core.panels import fitted_panels
 
 _ORDER = 12
 # The most that the exponent may change across a panel, for a rule of that order to keep twelve digits.

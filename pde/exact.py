@@ -17,8 +17,8 @@ from levymc.errors import InputError
 from levymc.model import domain
 from levymc.model.problem import Problem, checked
 from levymc.pde.brownian import Diffusion
-from levymc.pde.jumps import jump_constant
-from levymc.pde.profile import reading
+from levymc.pde.core.jumps import jump_constant
+from levymc.pde.quantities.profile import reading
 
 __all__ = ["escape_probability", "jump_constant", "mean_exit_time", "operator_on_parabola"]
 

@@ -17,8 +17,8 @@ from levymc.compare.measures import MEAN, Measure, Solver, escapes
 from levymc.compare.verdict import Row
 from levymc.errors import InputError, warn
 from levymc.model import domain
-from levymc.pde.decay import rates_and_errors
-from levymc.pde.method import chosen
+from levymc.pde.core.method import chosen
+from levymc.pde.quantities.decay import rates_and_errors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

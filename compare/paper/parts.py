@@ -10,7 +10,7 @@ from levymc.checks import Floats
 from levymc.compare.measures import MEAN, Measure, Solver, escapes
 from levymc.model import domain
 from levymc.model.problem import Problem
-from levymc.pde.method import Method
+from levymc.pde.core.method import Method
 
 
 @dataclass(frozen=True, eq=False)

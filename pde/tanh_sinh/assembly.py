@@ -9,12 +9,12 @@ from scipy.special import exprel, zeta
 
 from levymc.checks import Floats
 from levymc.model.problem import Problem
-from levymc.pde.elimination import BandElimination, Elimination
-from levymc.pde.generator import Operator
-from levymc.pde.jumps import side_constants, terms
+from levymc.pde.core.elimination import BandElimination, Elimination
+from levymc.pde.core.jumps import side_constants, terms
+from levymc.pde.core.operator import Operator
+from levymc.pde.core.walls import Wall
 from levymc.pde.tanh_sinh.grid import Line, TanhSinhGrid
 from levymc.pde.tanh_sinh.weights import OFFSETS, K, difference, hole_correction
-from levymc.pde.walls import Wall
 
 _NODES = slice(K, -K)
 

@@ -9,8 +9,8 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.model.domain import Interval, Intervals, unit_length
 from levymc.model.problem import COEFFICIENTS, Problem
-from levymc.pde.jumps import terms
-from levymc.pde.panels import Panels, fitted_panels
+from levymc.pde.core.jumps import terms
+from levymc.pde.core.panels import Panels, fitted_panels
 from levymc.pde.tanh_sinh.resting import barrier_slopes, refuse_dead_points, resting_layers, wall_layers
 from levymc.pde.tanh_sinh.stretch import GRADING, Spot, Stretch
 

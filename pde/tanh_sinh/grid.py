@@ -8,8 +8,8 @@ import numpy as np
 
 from levymc.checks import Flags, Floats
 from levymc.model.domain import clipped_inside
-from levymc.pde.generator import Grid, Stencil
-from levymc.pde.interpolation import lagrange
+from levymc.pde.core.interpolation import lagrange
+from levymc.pde.core.operator import Grid, Stencil
 from levymc.pde.tanh_sinh.stretch import Stretch
 from levymc.pde.tanh_sinh.weights import K
 

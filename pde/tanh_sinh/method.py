@@ -11,12 +11,12 @@ import numpy as np
 from levymc import checks, progress
 from levymc.errors import warn
 from levymc.model.problem import Problem, identity
-from levymc.pde.generator import Operator
-from levymc.pde.method import ROUNDING, Answer, Method, Quantity, R
+from levymc.pde.core.method import ROUNDING, Answer, Method, Quantity, R
+from levymc.pde.core.operator import Operator
+from levymc.pde.core.walls import walls_of
 from levymc.pde.tanh_sinh.assembly import TanhSinhOperator
 from levymc.pde.tanh_sinh.crowding import FIRST_SPACING, crowding_for
 from levymc.pde.tanh_sinh.grid import Depths, TanhSinhGrid, node_count
-from levymc.pde.walls import walls_of
 
 # With jumps the matrix is dense. Without, it is a band.
 MAX_NODES, MAX_BAND_NODES = 6000, 200_000

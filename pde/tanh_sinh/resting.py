@@ -13,7 +13,7 @@ from levymc.checks import Floats
 from levymc.errors import InputError
 from levymc.model.domain import Interval, clipped_inside, unit_length
 from levymc.model.problem import COEFFICIENTS, Problem
-from levymc.pde.jumps import terms
+from levymc.pde.core.jumps import terms
 
 # A resting point shapes the solution down to the length at which jumps, or diffusion, are this much faster than drift.
 _JUMP_LEAD, _DIFFUSION_LEAD = 25, 2

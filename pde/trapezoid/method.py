@@ -11,8 +11,8 @@ from levymc.checks import Floats
 from levymc.errors import warn
 from levymc.model.coefficient import bind
 from levymc.model.problem import Problem, checked
-from levymc.pde.generator import Operator
-from levymc.pde.method import Answer, Method, Quantity, R
+from levymc.pde.core.method import Answer, Method, Quantity, R
+from levymc.pde.core.operator import Operator
 from levymc.pde.tanh_sinh.method import TanhSinh
 from levymc.pde.trapezoid.scheme import Scheme, UniformGrid
 from levymc.pde.trapezoid.solvers import TrapezoidOperator, require_room

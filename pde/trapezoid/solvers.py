@@ -10,10 +10,10 @@ from scipy.linalg import lu_factor, lu_solve
 
 from levymc.checks import Floats
 from levymc.errors import InputError, warn
-from levymc.pde.elimination import Array, Elimination
-from levymc.pde.generator import Operator
+from levymc.pde.core.elimination import Array, Elimination
+from levymc.pde.core.operator import Operator
+from levymc.pde.core.walls import walls_of
 from levymc.pde.trapezoid.scheme import Scheme
-from levymc.pde.walls import walls_of
 
 if TYPE_CHECKING:
     from levymc.pde.trapezoid.gmres import MatrixFree

@@ -6,7 +6,7 @@ from calibration import hostile
 from references import UNIT, brownian, label
 
 from levymc import AccuracyWarning, Problem, pde
-from levymc.pde.elimination import BandElimination, Elimination
+from levymc.pde.core.elimination import BandElimination, Elimination
 from levymc.pde.tanh_sinh.method import _Grids
 
 BARRIER = "-500*(sign(x-0.3137) - sign(x-0.3142))"

@@ -7,7 +7,7 @@ from references import EDGE_CASES, OU, UNIT, label, name, rows
 
 from levymc import AccuracyWarning, InputError, Problem, pde
 from levymc.pde import exact
-from levymc.pde.elimination import Elimination
+from levymc.pde.core.elimination import Elimination
 
 NEAR_WALLS = np.array([0, 0.3, -0.9, 0.999, 1 - 1e-6, 1 - 1e-9, -1 + 1e-9])
 QUANTITIES = [(pde.mean_exit_time, exact.mean_exit_time), (pde.escape_probability, exact.escape_probability)]

@@ -4,10 +4,10 @@ from typing import Any
 
 from levymc.model import domain
 from levymc.model.problem import Problem
-from levymc.pde.method import Method, chosen
-from levymc.pde.moments import require_finite_mean
-from levymc.pde.profile import Profile, solve_profile
-from levymc.pde.walls import walls_of
+from levymc.pde.core.method import Method, chosen
+from levymc.pde.core.walls import walls_of
+from levymc.pde.quantities.moments import require_finite_mean
+from levymc.pde.quantities.profile import Profile, solve_profile
 
 
 def escape_probability(problem: Problem, target: Any = "right", *, method: Method | None = None) -> Profile:

@@ -10,7 +10,7 @@ from levymc.checks import Floats
 from levymc.errors import InputError
 from levymc.model.domain import unit_length
 from levymc.model.problem import Problem
-from levymc.pde.jumps import terms
+from levymc.pde.core.jumps import terms
 
 # A measured power below this belongs to a coefficient that has a limit other than 0.
 _LEAST_POWER = 0.02

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from levymc.checks import Floats
 from levymc.model.domain import Target
 from levymc.model.problem import Problem
-from levymc.pde.elimination import Array, Elimination
-from levymc.pde.jumps import side_constants, tail_mass
-from levymc.pde.walls import Wall
+from levymc.pde.core.elimination import Array, Elimination
+from levymc.pde.core.jumps import side_constants, tail_mass
+from levymc.pde.core.walls import Wall
 
 T = TypeVar("T")
 Stencil = tuple[NDArray[np.intp], Floats]

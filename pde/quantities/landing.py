@@ -12,10 +12,10 @@ from levymc.checks import Floats
 from levymc.errors import warn
 from levymc.model import domain
 from levymc.model.problem import Problem
-from levymc.pde.generator import Operator
-from levymc.pde.method import Answer, Method, Quantity, chosen, relative_gap
-from levymc.pde.moments import require_finite_mean
-from levymc.pde.profile import reading
+from levymc.pde.core.method import Answer, Method, Quantity, chosen, relative_gap
+from levymc.pde.core.operator import Operator
+from levymc.pde.quantities.moments import require_finite_mean
+from levymc.pde.quantities.profile import reading
 
 _BATCH = 256
 # Distances beyond each wall, in lengths of the domain, at which two grids must agree.

@@ -15,11 +15,11 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.model.problem import Problem
-from levymc.pde.generator import Operator
-from levymc.pde.interpolation import lagrange
-from levymc.pde.method import Answer, Method, Quantity, relative_gap
-from levymc.pde.moments import time_scale
-from levymc.pde.walls import walls_of
+from levymc.pde.core.interpolation import lagrange
+from levymc.pde.core.method import Answer, Method, Quantity, relative_gap
+from levymc.pde.core.operator import Operator
+from levymc.pde.core.walls import walls_of
+from levymc.pde.quantities.moments import time_scale
 
 _BAND = 4
 _POINTS = 12

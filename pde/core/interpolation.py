@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import comb
 
 from levymc.checks import Floats
-from levymc.pde.generator import Stencil
+from levymc.pde.core.operator import Stencil
 
 
 def lagrange(position: Floats, size: int, points: int) -> Stencil:

@@ -10,12 +10,12 @@ from levymc.checks import Floats
 from levymc.errors import InputError, warn, warnings_once
 from levymc.model import domain
 from levymc.model.problem import Problem
-from levymc.pde.escape import escape_probability
-from levymc.pde.evolution import Start, Survivors, start_at
-from levymc.pde.generator import Operator
-from levymc.pde.method import ROUNDING, Method, chosen
-from levymc.pde.moments import moment_at_nodes, require_finite_mean
-from levymc.pde.profile import reading
+from levymc.pde.core.method import ROUNDING, Method, chosen
+from levymc.pde.core.operator import Operator
+from levymc.pde.quantities.escape import escape_probability
+from levymc.pde.quantities.evolution import Start, Survivors, start_at
+from levymc.pde.quantities.moments import moment_at_nodes, require_finite_mean
+from levymc.pde.quantities.profile import reading
 
 # Quantiles are sought among times from 4^-60 to 4^60 of the mean.
 _MOST_WIDENINGS = 60

@@ -9,9 +9,9 @@ from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, warn
 from levymc.model.problem import Problem
-from levymc.pde.generator import Operator
-from levymc.pde.method import Method, Quantity, chosen
-from levymc.pde.profile import Profile, solve_profile
+from levymc.pde.core.method import Method, Quantity, chosen
+from levymc.pde.core.operator import Operator
+from levymc.pde.quantities.profile import Profile, solve_profile
 
 MAX_ORDER = 50
 _WHY_INFINITE = "at a wall the noise vanishes or the drift blows up, and paths linger or never leave"

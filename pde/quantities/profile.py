@@ -12,8 +12,8 @@ from levymc.checks import Floats
 from levymc.errors import warn
 from levymc.model.domain import Target, inside
 from levymc.model.problem import Problem
-from levymc.pde.generator import Curve, Operator
-from levymc.pde.method import ROUNDING, Answer, Method, Quantity, relative_gap
+from levymc.pde.core.method import ROUNDING, Answer, Method, Quantity, relative_gap
+from levymc.pde.core.operator import Curve, Operator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

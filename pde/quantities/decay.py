@@ -8,10 +8,10 @@ from scipy.linalg import eigvals
 from levymc import checks
 from levymc.errors import InputError
 from levymc.model.problem import Problem
-from levymc.pde.elimination import Array
-from levymc.pde.generator import Operator
-from levymc.pde.method import Method, Quantity, chosen, relative_gap
-from levymc.pde.moments import require_finite_mean, time_scale
+from levymc.pde.core.elimination import Array
+from levymc.pde.core.method import Method, Quantity, chosen, relative_gap
+from levymc.pde.core.operator import Operator
+from levymc.pde.quantities.moments import require_finite_mean, time_scale
 
 MAX_COUNT = 30
 # Next to the largest eigenvalue of the inverse, one that is this much smaller has lost too many digits.

@@ -18,7 +18,7 @@ from levymc.model.coefficient import Formula
 from levymc.model.domain import Interval, Intervals, clipped_inside, unit_length
 from levymc.model.problem import COEFFICIENTS, Problem, marked_points
 from levymc.model.survey import Survey, survey
-from levymc.pde.jumps import terms
+from levymc.pde.core.jumps import terms
 
 _POINTS = 24
 # A series is also tested just past its panel's ends, or a jump on an edge would lie in no panel.

@@ -10,7 +10,7 @@ import numpy as np
 
 from levymc.errors import InputError, shown
 from levymc.model.problem import Problem, checked
-from levymc.pde.generator import Operator
+from levymc.pde.core.operator import Operator
 
 R = TypeVar("R")
 
