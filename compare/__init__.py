@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 from levymc.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from levymc.compare.assertion import assert_agrees
-    from levymc.compare.claims import check_solution
-    from levymc.compare.estimates import Estimate, escape_probability, mean_exit_time
-    from levymc.compare.law_plots import plot_paths
-    from levymc.compare.outside_samples import check_sample
-    from levymc.compare.report import Report
-    from levymc.compare.sweep_plots import plot_sweep
-    from levymc.compare.sweeps import sweep
+    from levymc.compare.plots.law_plots import plot_paths
+    from levymc.compare.plots.sweep_plots import plot_sweep
+    from levymc.compare.referee.assertion import assert_agrees
+    from levymc.compare.referee.claims import check_solution
+    from levymc.compare.referee.outside_samples import check_sample
+    from levymc.compare.reports.report import Report
+    from levymc.compare.statistics.estimates import Estimate, escape_probability, mean_exit_time
+    from levymc.compare.sweeps.running import sweep
     from levymc.compare.validation import validate
 
 __all__ = [
@@ -32,14 +32,14 @@ __all__ = [
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "assertion": ["assert_agrees"],
-        "claims": ["check_solution"],
-        "estimates": ["Estimate", "escape_probability", "mean_exit_time"],
-        "law_plots": ["plot_paths"],
-        "outside_samples": ["check_sample"],
-        "report": ["Report"],
-        "sweep_plots": ["plot_sweep"],
-        "sweeps": ["sweep"],
+        "referee.assertion": ["assert_agrees"],
+        "referee.claims": ["check_solution"],
+        "statistics.estimates": ["Estimate", "escape_probability", "mean_exit_time"],
+        "plots.law_plots": ["plot_paths"],
+        "referee.outside_samples": ["check_sample"],
+        "reports.report": ["Report"],
+        "plots.sweep_plots": ["plot_sweep"],
+        "sweeps.running": ["sweep"],
         "validation": ["validate"],
     },
 )

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from levymc import checks
-from levymc.compare import measures as measuring
-from levymc.compare.commands import validate_command
-from levymc.compare.evidence import Evidence, Known
-from levymc.compare.gathering import Effort, gather, margin_for
-from levymc.compare.measures import MEAN, Measure, Solver
-from levymc.compare.records import options_record
-from levymc.compare.report import Report
-from levymc.compare.sketch import simulated_sketches
+from levymc.compare import observables as measuring
+from levymc.compare.estimators.gathering import Effort, gather, margin_for
+from levymc.compare.observables import MEAN, Measure, Solver
+from levymc.compare.reports.commands import validate_command
+from levymc.compare.reports.law_summary import simulated_sketches
+from levymc.compare.reports.records import options_record
+from levymc.compare.reports.report import Report
+from levymc.compare.statistics.evidence import Evidence, Known
 from levymc.compare.verdict import Finding, Standard, judged
 from levymc.errors import InputError, warnings_once
 from levymc.model import domain

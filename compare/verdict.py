@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from levymc import checks
-from levymc.compare.evidence import Bounds, Evidence, Sampled
+from levymc.compare.statistics.evidence import Bounds, Evidence, Sampled
 
 AGREE, INCONCLUSIVE, DISAGREE = VERDICTS = "agree", "inconclusive", "disagree"
 _ROUND_FACTORS = [digit * 10**power for power in range(32) for digit in (1, 2, 5)]

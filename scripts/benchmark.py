@@ -15,7 +15,7 @@ from pathlib import Path
 from benchmarks.timing import Settings
 from threadpoolctl import threadpool_limits
 
-from levymc.compare.text import aligned
+from levymc.compare.reports.text import aligned
 
 PARTS = ("kernel", "accuracy", "scaling", "startup", "solver", "sweeps")
 

@@ -26,8 +26,8 @@ from joblib import Parallel, delayed
 from scipy import stats
 
 from levymc import Problem, compare, pde
-from levymc.compare.evidence import Bounds
-from levymc.compare.text import aligned
+from levymc.compare.reports.text import aligned
+from levymc.compare.statistics.evidence import Bounds
 from levymc.compare.verdict import Standard, decide, worst
 from levymc.errors import collected_warnings
 

@@ -10,8 +10,8 @@ import pytest
 from references import ROOT
 
 from levymc import compare
-from levymc.compare.sample_files import read_paths
-from levymc.compare.store import Store
+from levymc.compare.io.sample_files import read_paths
+from levymc.compare.sweeps.store import Store
 from levymc.compare.verdict import Standard, judged
 
 RELEASES = sorted(Path(__file__).with_name("released").iterdir())

@@ -4,9 +4,9 @@ from typing import Any
 
 from levymc.compare.cli.output import Output
 from levymc.compare.cli.settings import Settings
-from levymc.compare.outside_paths import PathError
-from levymc.compare.outside_samples import check_sample
-from levymc.compare.sample_files import NAMES, read_paths
+from levymc.compare.io.sample_files import NAMES, read_paths
+from levymc.compare.referee.outside_paths import PathError
+from levymc.compare.referee.outside_samples import check_sample
 from levymc.errors import InputError
 
 _ARGUMENTS = {"time": "times", "landing": "landings", "side": "sides", "exited": "exited"}

@@ -30,7 +30,7 @@ def cli() -> None:
 
 
 def _run(command: str, given: dict[str, Any]) -> int:
-    from levymc.compare.progress_bar import bars_on_terminal
+    from levymc.compare.cli.progress_bar import bars_on_terminal
 
     with bars_on_terminal(), warnings_once():
         status: int = import_module(f"levymc.compare.cli.{command}").run(given)

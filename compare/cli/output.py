@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from levymc.compare import files, pages
-from levymc.compare.tables import write_csv
-from levymc.compare.text import Summary
+from levymc.compare.io import files
+from levymc.compare.reports import pages
+from levymc.compare.reports.tables import write_csv
+from levymc.compare.reports.text import Summary
 from levymc.compare.verdict import DISAGREE, INCONCLUSIVE
 from levymc.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from levymc.compare.report import Report
+    from levymc.compare.reports.report import Report
 
 STATUS: dict[str | None, int] = {DISAGREE: 1, INCONCLUSIVE: 3}
 
@@ -65,7 +66,7 @@ class Output:
             elif suffix:
                 write_data(self._out)
             if self._plot:
-                from levymc.compare.drawing import save
+                from levymc.compare.plots.drawing import save
 
                 save(figure(), self._plot)
 

@@ -5,12 +5,15 @@ from typing import Any
 import click
 
 from levymc import checks
-from levymc.compare import drawing, files, records, text, workers
 from levymc.compare.cli.output import write_records
-from levymc.compare.gathering import Effort
+from levymc.compare.estimators.gathering import Effort
+from levymc.compare.io import files
 from levymc.compare.paper.catalogue import catalogue
 from levymc.compare.paper.checking import checked_points
 from levymc.compare.paper.rendering import draw, numbers
+from levymc.compare.plots import drawing
+from levymc.compare.reports import records, text
+from levymc.compare.sweeps import workers
 from levymc.compare.verdict import DISAGREE, VERDICTS, Standard
 from levymc.simulator import seeds
 

@@ -7,8 +7,8 @@ from typing import Any
 import levymc
 from levymc import checks, pde
 from levymc.compare.cli.options import number_or_text
-from levymc.compare.commands import METHODS, STEPPERS
-from levymc.compare.problem_files import METHOD_KEYS, STEPPER_KEYS, read_problem_file
+from levymc.compare.io.problem_files import METHOD_KEYS, STEPPER_KEYS, read_problem_file
+from levymc.compare.reports.commands import METHODS, STEPPERS
 from levymc.errors import InputError, shown, warn
 from levymc.model.problem import FIELDS, Problem
 

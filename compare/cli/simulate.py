@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from levymc import checks
-from levymc.compare import estimates, records, text
 from levymc.compare.cli.output import Output
 from levymc.compare.cli.settings import Settings
-from levymc.compare.sample_files import write_sample
-from levymc.compare.sketch import sketch_of
+from levymc.compare.io.sample_files import write_sample
+from levymc.compare.reports import records, text
+from levymc.compare.reports.law_summary import sketch_of
+from levymc.compare.statistics import estimates
 from levymc.compare.verdict import Row, Standard
 from levymc.model import domain
 from levymc.simulator.sample import Sample
@@ -53,7 +54,7 @@ def run(given: dict[str, Any]) -> int:
 
 
 def _figure(sample: Sample) -> "Figure":
-    from levymc.compare import drawing, law_plots
+    from levymc.compare.plots import drawing, law_plots
 
     times = np.where(sample.exited, sample.times, np.inf) if sample.stepper.has_time_law else None
     sketch = sketch_of(sample.problem, sample.x0, times, sample.landings)

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from levymc import checks, pde
-from levymc.compare import records, text
 from levymc.compare.cli.output import Output, write_records
 from levymc.compare.cli.settings import Settings
-from levymc.compare.measures import MEAN, Measure, Solver, escapes
+from levymc.compare.observables import MEAN, Measure, Solver, escapes
+from levymc.compare.reports import records, text
 from levymc.compare.verdict import Row
 from levymc.errors import InputError, warn
 from levymc.model import domain
@@ -112,8 +112,8 @@ def _write_profiles(solver: Solver, measures: list[Measure], path: Path) -> None
 
 
 def _figure(solver: Solver, measures: list[Measure], starts: list[float], rates: list[dict[str, float]]) -> "Figure":
-    from levymc.compare import drawing, law_plots
-    from levymc.compare.sketch import blank_sketch
+    from levymc.compare.plots import drawing, law_plots
+    from levymc.compare.reports.law_summary import blank_sketch
 
     has_density = bool(starts) and solver.problem.has_jumps
     figure, axes = drawing.panels(len(measures) + bool(starts) + has_density + bool(rates), columns=3)

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from levymc import checks
-from levymc.compare import records, text
-from levymc.compare.cases import MAX_CASES
 from levymc.compare.cli.options import number_or_text
 from levymc.compare.cli.output import STATUS, Output, typed_command, write_records
 from levymc.compare.cli.settings import Settings, assignments
-from levymc.compare.sweeps import sweep
+from levymc.compare.reports import records, text
+from levymc.compare.sweeps.cases import MAX_CASES
+from levymc.compare.sweeps.running import sweep
+from levymc.compare.sweeps.workers import on_scheduler
 from levymc.compare.verdict import VERDICTS, Row, worst
-from levymc.compare.workers import on_scheduler
 from levymc.errors import InputError, shown
 from levymc.model.problem import FIELDS, YIELDING_FIELDS
 
@@ -46,7 +46,7 @@ def run(given: dict[str, Any]) -> int:
     shared["params"] = {name: value for name, value in problem.params.items() if name not in grid}
 
     def figure() -> "Figure":
-        from levymc.compare.sweep_plots import sweep_figure
+        from levymc.compare.plots.sweep_plots import sweep_figure
 
         return sweep_figure(table)
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from functools import partial
 
-from levymc.compare import workers
-from levymc.compare.cases import MARGIN
-from levymc.compare.evidence import Evidence
-from levymc.compare.gathering import Effort, gather
-from levymc.compare.measures import Measure
+from levymc.compare.estimators.gathering import Effort, gather
+from levymc.compare.observables import Measure
 from levymc.compare.paper.parts import PaperFigure, Solution
+from levymc.compare.statistics.evidence import Evidence
+from levymc.compare.sweeps import workers
+from levymc.compare.sweeps.cases import MARGIN
 from levymc.compare.validation import finding
 from levymc.compare.verdict import Row, Standard, judged
 from levymc.model.problem import Problem, identity

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.measures import MEAN, Measure, Solver, escapes
+from levymc.compare.observables import MEAN, Measure, Solver, escapes
 from levymc.model import domain
 from levymc.model.problem import Problem
 from levymc.pde.core.method import Method

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from levymc.compare import drawing
 from levymc.compare.paper.parts import Line, Panel, PaperFigure, Solution
+from levymc.compare.plots import drawing
 from levymc.compare.verdict import AGREE, Row
 
 Points = Mapping[Solution, list[Row]]

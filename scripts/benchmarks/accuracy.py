@@ -14,10 +14,10 @@ import numpy as np
 from benchmarks import peers
 from benchmarks.timing import Result, by_turns, ratio
 from levymc import Adaptive, Euler, Problem, simulate
-from levymc.compare import drawing
-from levymc.compare.evidence import Sampled
-from levymc.compare.measures import MEAN
-from levymc.compare.rungs import Task, rung_of
+from levymc.compare.estimators.rungs import Task, rung_of
+from levymc.compare.observables import MEAN
+from levymc.compare.plots import drawing
+from levymc.compare.statistics.evidence import Sampled
 from levymc.pde import exact
 from levymc.simulator import seeds
 

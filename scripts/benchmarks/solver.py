@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.timing import Result, by_turns, ratio
 from levymc import Problem, pde
-from levymc.compare import drawing
+from levymc.compare.plots import drawing
 from levymc.pde.tanh_sinh.method import forget
 
 PROBLEM = Problem(1.5, (-1, 1), "-x")

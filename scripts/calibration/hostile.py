@@ -9,7 +9,7 @@ from scipy import stats
 
 from calibration.hostile_problems import drawn, truth
 from levymc import compare, pde
-from levymc.compare.evidence import Bounds
+from levymc.compare.statistics.evidence import Bounds
 from levymc.compare.verdict import Standard, decide
 from levymc.errors import collected_warnings
 

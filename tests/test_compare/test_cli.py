@@ -11,7 +11,7 @@ from references import ROOT, UNIT
 
 from levymc import Problem, simulate
 from levymc.compare.paper.catalogue import catalogue
-from levymc.compare.text import to_error
+from levymc.compare.reports.text import to_error
 
 PROBLEM = "--alpha 0.5 --domain -1 1"
 PNG = b"\x89PNG"

@@ -8,8 +8,8 @@ from references import UNIT
 from scipy import stats
 
 from levymc import AccuracyWarning, Problem, compare, simulate
-from levymc.compare.evidence import Bounds, Sampled
-from levymc.compare.tally import Tally
+from levymc.compare.statistics.evidence import Bounds, Sampled
+from levymc.compare.statistics.tally import Tally
 from levymc.compare.verdict import decide
 
 

@@ -8,7 +8,7 @@ from references import OU, UNIT
 from scipy import stats
 
 from levymc import Adaptive, InputError, Problem, WalkOnSpheres, compare, pde, simulate
-from levymc.compare.repeats import repeated_landings
+from levymc.compare.referee.repeats import repeated_landings
 from levymc.pde.exact import jump_constant
 
 TRUE = Problem(1.2, UNIT, "-x", 0.5, 0.3)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from levymc import InputError
-from levymc.compare.sample_files import read_paths
+from levymc.compare.io.sample_files import read_paths
 
 CLEAN = "time,landing,exited,steps\n0.25,1.5,True,3\n2,,False,9\n0.001,-12.75,True,1\n"
 EXPECTED = {"time": [0.25, 2, 0.001], "landing": [1.5, np.nan, -12.75], "exited": [1, 0, 1]}

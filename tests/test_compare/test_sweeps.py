@@ -17,7 +17,7 @@ from references import UNIT
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from levymc import InputError, Problem, compare, pde
-from levymc.compare import cases
+from levymc.compare.sweeps import cases
 
 BASE = Problem(0.5, UNIT, "-k*x", params={"k": 1})
 QUICK = {"x0": 0.5, "seed": 1, "rtol": 0.15}

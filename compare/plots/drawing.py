@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from levymc.compare import files
+from levymc.compare.io import files
 from levymc.compare.verdict import AGREE, DISAGREE, INCONCLUSIVE, Row
 
 # Okabe and Ito's palette.

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from levymc import checks
-from levymc.compare.commands import python_call
-from levymc.compare.diagnosis import Observed, diagnosed
-from levymc.compare.evidence import Evidence, Known
-from levymc.compare.gathering import Effort, gather, margin_for
-from levymc.compare.measures import MEAN, Measure, Solver, escapes
-from levymc.compare.records import options_record
-from levymc.compare.report import Report
+from levymc.compare.estimators.gathering import Effort, gather, margin_for
+from levymc.compare.observables import MEAN, Measure, Solver, escapes
+from levymc.compare.referee.diagnosis import Observed, diagnosed
+from levymc.compare.reports.commands import python_call
+from levymc.compare.reports.records import options_record
+from levymc.compare.reports.report import Report
+from levymc.compare.statistics.evidence import Evidence, Known
 from levymc.compare.validation import finding
 from levymc.compare.verdict import Standard, judged
 from levymc.errors import InputError, shown, warnings_once

@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.diagnosis import Prediction, Slip
-from levymc.compare.measures import Measure, Solver
-from levymc.compare.tally import Tally
+from levymc.compare.observables import Measure, Solver
+from levymc.compare.referee.diagnosis import Prediction, Slip
+from levymc.compare.statistics.tally import Tally
 from levymc.simulator.sample import Sample
 from levymc.simulator.simulation import simulate
 from levymc.simulator.steppers.euler import Euler

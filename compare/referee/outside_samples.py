@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from levymc import checks
-from levymc.compare import measures as measuring
-from levymc.compare.commands import python_call
-from levymc.compare.diagnosis import Observed, diagnosed
-from levymc.compare.evidence import Evidence, Known, Sampled
-from levymc.compare.intervals import either_fate
-from levymc.compare.measures import Measure, Solver
-from levymc.compare.outside_paths import OutsidePaths, outside_paths
-from levymc.compare.records import options_record
-from levymc.compare.repeats import repeated_landings
-from levymc.compare.report import Report
-from levymc.compare.sample_slips import sample_slips
-from levymc.compare.sketch import sketch_of
-from levymc.compare.tally import Tally
+from levymc.compare import observables as measuring
+from levymc.compare.observables import Measure, Solver
+from levymc.compare.referee.diagnosis import Observed, diagnosed
+from levymc.compare.referee.outside_paths import OutsidePaths, outside_paths
+from levymc.compare.referee.repeats import repeated_landings
+from levymc.compare.referee.sample_mistakes import sample_slips
+from levymc.compare.reports.commands import python_call
+from levymc.compare.reports.law_summary import sketch_of
+from levymc.compare.reports.records import options_record
+from levymc.compare.reports.report import Report
+from levymc.compare.statistics.confidence import either_fate
+from levymc.compare.statistics.evidence import Evidence, Known, Sampled
+from levymc.compare.statistics.tally import Tally
 from levymc.compare.validation import finding
 from levymc.compare.verdict import INCONCLUSIVE, Standard, judged
 from levymc.errors import InputError, warnings_once

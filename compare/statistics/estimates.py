@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from levymc import checks
-from levymc.compare.evidence import Sampled
-from levymc.compare.intervals import either_fate
-from levymc.compare.tally import Tally
+from levymc.compare.statistics.confidence import either_fate
+from levymc.compare.statistics.evidence import Sampled
+from levymc.compare.statistics.tally import Tally
 from levymc.errors import warn
 from levymc.model import domain
 from levymc.simulator.sample import Sample

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from levymc import checks
 from levymc.checks import Floats
-from levymc.compare import drawing
+from levymc.compare.plots import drawing
 from levymc.compare.verdict import worst
 from levymc.errors import InputError
 from levymc.model.coefficient import bind

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from levymc import checks, pde
-from levymc.compare import drawing
-from levymc.compare.measures import Solver
-from levymc.compare.sketch import Sketch
+from levymc.compare.observables import Solver
+from levymc.compare.plots import drawing
+from levymc.compare.reports.law_summary import Sketch
 from levymc.model.problem import Problem
 from levymc.simulator import seeds
 from levymc.simulator.simulation import trajectory

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from levymc.compare.measures import Measure, Solver
+from levymc.compare.observables import Measure, Solver
 from levymc.compare.verdict import DISAGREE, Row, Standard
 from levymc.errors import InputError, collected_warnings
 from levymc.model import domain

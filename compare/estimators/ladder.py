@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from levymc import progress
-from levymc.compare.evidence import REFINEMENT, Sampled
-from levymc.compare.rungs import Rung, Task, rung_of
+from levymc.compare.estimators.rungs import Rung, Task, rung_of
+from levymc.compare.statistics.evidence import REFINEMENT, Sampled
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.steppers.stepper import Stepper

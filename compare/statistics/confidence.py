@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from scipy.special import betainccinv, betaincinv, ndtri, stdtrit
 
-from levymc.compare.tally import Tally
+from levymc.compare.statistics.tally import Tally
 
 Terms = Sequence[tuple[float, Tally]]
 Reach = tuple[float, float]  # how far an interval goes below the estimate, and above

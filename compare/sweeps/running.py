@@ -6,12 +6,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from levymc import checks
-from levymc.compare import records, workers
-from levymc.compare.cases import Case, Outcome, Plan, cases_of, key_of, unused_in_all
-from levymc.compare.gathering import Effort
-from levymc.compare.progress_bar import bars_on_terminal
-from levymc.compare.store import Store
-from levymc.compare.tables import frame
+from levymc.compare.cli.progress_bar import bars_on_terminal
+from levymc.compare.estimators.gathering import Effort
+from levymc.compare.reports import records
+from levymc.compare.reports.tables import frame
+from levymc.compare.sweeps import workers
+from levymc.compare.sweeps.cases import Case, Outcome, Plan, cases_of, key_of, unused_in_all
+from levymc.compare.sweeps.store import Store
 from levymc.compare.validation import Request
 from levymc.compare.verdict import INCONCLUSIVE, Row, Standard, judged
 from levymc.errors import InputError, warn

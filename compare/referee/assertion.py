@@ -1,7 +1,7 @@
 """A check for test suites."""
 
 from levymc import checks
-from levymc.compare.report import Report
+from levymc.compare.reports.report import Report
 from levymc.compare.verdict import AGREE
 
 

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from levymc.compare.records import plain
+from levymc.compare.reports.records import plain
 from levymc.compare.verdict import Standard
 from levymc.model.domain import number_text
 from levymc.model.problem import COEFFICIENTS, Problem

@@ -15,7 +15,7 @@ from levymc.simulator import seeds
 from levymc.simulator.simulation import simulate
 
 if TYPE_CHECKING:
-    from levymc.compare.gathering import Effort
+    from levymc.compare.estimators.gathering import Effort
 
 # Landings are counted between these distances from the outer walls, in half-lengths of the domain.
 _EDGES = np.geomspace(1e-3, 1e2, 21)

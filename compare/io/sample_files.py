@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare import files
-from levymc.compare.delimited import numbers_in, read_table
-from levymc.compare.tables import write_csv
+from levymc.compare.io import files
+from levymc.compare.io.delimited import numbers_in, read_table
+from levymc.compare.reports.tables import write_csv
 from levymc.errors import InputError, warn
 from levymc.simulator.sample import Sample
 

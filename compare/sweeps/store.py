@@ -7,9 +7,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from levymc.compare import files
-from levymc.compare.cases import Outcome
-from levymc.compare.evidence import evidence_from
+from levymc.compare.io import files
+from levymc.compare.statistics.evidence import evidence_from
+from levymc.compare.sweeps.cases import Outcome
 from levymc.compare.verdict import Finding
 from levymc.errors import InputError, warn
 from levymc.simulator import seeds

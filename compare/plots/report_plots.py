@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from levymc import checks, pde
-from levymc.compare import drawing, law_plots
-from levymc.compare.measures import Solver
-from levymc.compare.sketch import Sketch
+from levymc.compare.observables import Solver
+from levymc.compare.plots import drawing, law_plots
+from levymc.compare.reports.law_summary import Sketch
 from levymc.compare.verdict import Row, Standard
 from levymc.errors import InputError, collected_warnings
 from levymc.model import domain

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from levymc import progress
-from levymc.compare.evidence import REFINEMENT
-from levymc.compare.measures import MEAN, Measure
-from levymc.compare.tally import Tally
+from levymc.compare.observables import MEAN, Measure
+from levymc.compare.statistics.evidence import REFINEMENT
+from levymc.compare.statistics.tally import Tally
 from levymc.model.problem import Problem
 from levymc.simulator import runner, seeds
 from levymc.simulator.simulation import without_sunk

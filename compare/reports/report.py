@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from levymc.compare import pages, records, text
-from levymc.compare.sketch import Sketch
+from levymc.compare.reports import pages, records, text
+from levymc.compare.reports.law_summary import Sketch
 from levymc.compare.verdict import INCONCLUSIVE, Row, worst
 from levymc.errors import InputError
 from levymc.model.problem import Problem
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from levymc.compare.report_plots import ReportPlots
+    from levymc.compare.plots.report_plots import ReportPlots
 
 
 class Report:
@@ -50,7 +50,7 @@ class Report:
     @property
     def table(self) -> "pd.DataFrame":
         """One row for each quantity and start."""
-        from levymc.compare.tables import frame
+        from levymc.compare.reports.tables import frame
 
         return frame(self._records())
 
@@ -62,7 +62,7 @@ class Report:
         return text.Summary(text.problem_line(self._stated), *text.cells(self._rows), conclusion)
 
     def _plots(self) -> "ReportPlots":
-        from levymc.compare.report_plots import ReportPlots
+        from levymc.compare.plots.report_plots import ReportPlots
 
         return ReportPlots(self.problem, self.options, self._rows, self._sketches)
 

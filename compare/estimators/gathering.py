@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from levymc import checks
-from levymc.compare.evidence import Evidence, FixedStep, Known
-from levymc.compare.intervals import normal_quantile
-from levymc.compare.ladder import Goal, Ladder
-from levymc.compare.measures import Measure
-from levymc.compare.rungs import Task, longest_mean
+from levymc.compare.estimators.ladder import Goal, Ladder
+from levymc.compare.estimators.rungs import Task, longest_mean
+from levymc.compare.observables import Measure
+from levymc.compare.statistics.confidence import normal_quantile
+from levymc.compare.statistics.evidence import Evidence, FixedStep, Known
 from levymc.compare.verdict import Standard
 from levymc.errors import InputError, WorkLimitError
 from levymc.model.domain import inside

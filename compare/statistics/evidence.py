@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from levymc.compare import intervals
-from levymc.compare.tally import Tally
+from levymc.compare.statistics import confidence as intervals
+from levymc.compare.statistics.tally import Tally
 
 # Each rung of a ladder has steps this many times shorter than the last.
 REFINEMENT = 4

@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from levymc.compare import files
+from levymc.compare.io import files
 from levymc.errors import InputError, did_you_mean, shown
 from levymc.model.problem import FIELDS, YIELDING_FIELDS
 

@@ -7,7 +7,7 @@ from html import escape
 from typing import TYPE_CHECKING
 
 import levymc
-from levymc.compare.text import Summary
+from levymc.compare.reports.text import Summary
 from levymc.compare.verdict import VERDICTS
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def fragment(summary: Summary) -> str:
 def page(summary: Summary, figure: "Figure", command: str) -> str:
     from importlib.metadata import version
 
-    from levymc.compare.drawing import png
+    from levymc.compare.plots.drawing import png
 
     versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
     return f"""<!DOCTYPE html>
