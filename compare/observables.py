@@ -14,7 +14,7 @@ from levymc.model import domain
 from levymc.model.domain import Target
 from levymc.model.problem import Problem
 from levymc.pde.core.method import Method
-from levymc.pde.quantities.time_law import still_to_come
+from levymc.pde.quantities.time_law import censored_remainder
 
 _ORDERS = {"mean_exit_time": 1, "second_moment": 2}
 # Survival is compared where about this share of the paths is left. A smaller one would cost far more paths.
@@ -24,7 +24,7 @@ _BIN_EDGES = (0.2, 1.0)
 
 
 @dataclass(frozen=True)
-class Measure:
+class Observable:
     """A moment, an escape probability, or survival at `t`. The first two count only up to `t`, if it is set."""
 
     quantity: str
@@ -54,14 +54,14 @@ class Measure:
         return (self.target.holds(landings) & (True if self.t is None else times <= self.t)).astype(float)
 
 
-MEAN = Measure("mean_exit_time")
+MEAN = Observable("mean_exit_time")
 
 
-def escapes(targets: Sequence[Target], t: float | None = None) -> list[Measure]:
-    return [Measure("escape_probability", target, t) for target in targets]
+def escapes(targets: Sequence[Target], t: float | None = None) -> list[Observable]:
+    return [Observable("escape_probability", target, t) for target in targets]
 
 
-class Solver:
+class References:
     """The solver's value and error for any measure of one problem. Each profile and law is found once."""
 
     def __init__(self, problem: Problem, method: Method) -> None:
@@ -81,25 +81,25 @@ class Solver:
             self._laws[x0] = pde.exit_time_law(self.problem, x0, method=self.method)
         return self._laws[x0]
 
-    def __call__(self, measure: Measure, x0: float) -> tuple[float, float]:
-        if measure.quantity == "survival":
-            return self.law(x0).sf(measure.t), self.law(x0).error(measure.t)
-        what = measure.target or measure.order
+    def __call__(self, observable: Observable, x0: float) -> tuple[float, float]:
+        if observable.quantity == "survival":
+            return self.law(x0).sf(observable.t), self.law(x0).error(observable.t)
+        what = observable.target or observable.order
         value, error = self.profile(what)(x0), self.profile(what).error(x0)
-        if measure.t is None or not domain.inside(self.problem.intervals, x0):
+        if observable.t is None or not domain.inside(self.problem.intervals, x0):
             return value, error
-        later, its_error = still_to_come(self.problem, x0, measure.t, what, self.method)
+        later, its_error = censored_remainder(self.problem, x0, observable.t, what, self.method)
         return max(value - later, 0.0), error + its_error
 
 
-def time_law_measures(solver: Solver, x0: float, t: float | None = None) -> list[Measure]:
+def time_law_observables(references: References, x0: float, t: float | None = None) -> list[Observable]:
     """The second moment, and survival at a few times, all up to `t` if that is set."""
     times = []
-    if domain.inside(solver.problem.intervals, x0):
-        times = [float(f"{time:.3g}") for time in solver.law(x0).ppf(1 - np.array(_SURVIVING))]
+    if domain.inside(references.problem.intervals, x0):
+        times = [float(f"{time:.3g}") for time in references.law(x0).ppf(1 - np.array(_SURVIVING))]
     if t is not None:
         times = [*(time for time in times if time < t), t]
-    return [Measure("second_moment", t=t), *(Measure("survival", t=time) for time in dict.fromkeys(times))]
+    return [Observable("second_moment", t=t), *(Observable("survival", t=time) for time in dict.fromkeys(times))]
 
 
 def bins(problem: Problem) -> list[Target]:
@@ -116,9 +116,11 @@ def bins(problem: Problem) -> list[Target]:
     return domain.targets(pairs, problem.intervals)
 
 
-def distinct(measures: Sequence[Measure]) -> list[Measure]:
+def distinct(observables: Sequence[Observable]) -> list[Observable]:
     """Without any that is an earlier one by another name, as `[b, inf)` is "right"."""
-    firsts: dict[object, Measure] = {}
-    for measure in measures:
-        firsts.setdefault((measure.quantity, measure.t, measure.target and measure.target.pieces), measure)
+    firsts: dict[object, Observable] = {}
+    for observable in observables:
+        firsts.setdefault(
+            (observable.quantity, observable.t, observable.target and observable.target.pieces), observable
+        )
     return list(firsts.values())

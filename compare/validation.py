@@ -7,14 +7,14 @@ from typing import Any
 
 from levymc import checks
 from levymc.compare import observables as measuring
-from levymc.compare.estimators.gathering import Effort, gather, margin_for
-from levymc.compare.observables import MEAN, Measure, Solver
+from levymc.compare.estimators.gathering import SimulationOptions, gather, margin_for
+from levymc.compare.observables import MEAN, Observable, References
 from levymc.compare.reports.commands import validate_command
-from levymc.compare.reports.law_summary import simulated_sketches
+from levymc.compare.reports.law_summary import simulated_summaries
 from levymc.compare.reports.records import options_record
 from levymc.compare.reports.report import Report
 from levymc.compare.statistics.evidence import Evidence, Known
-from levymc.compare.verdict import Finding, Standard, judged
+from levymc.compare.verdict import Finding, Tolerances, judged
 from levymc.errors import InputError, warnings_once
 from levymc.model import domain
 from levymc.model.problem import Problem
@@ -27,13 +27,13 @@ _INFINITE = "the solver finds no finite mean exit time, which no simulation can 
 
 @dataclass(frozen=True)
 class Request:
-    """The options of `validate`, which a sweep applies to each of its cases. Without `effort`, none is simulated."""
+    """The options of `validate`, which a sweep applies to each of its cases. `simulation` is None if there is none."""
 
     targets: Any
     laws: bool
     method: Method | None
-    standard: Standard
-    effort: Effort | None
+    tolerances: Tolerances
+    simulation: SimulationOptions | None
 
 
 @warnings_once()
@@ -76,14 +76,14 @@ def validate(
     >>> report.verdict, list(report.table.quantity)
     ('agree', ['mean_exit_time', 'escape_probability'])
     """
-    effort = Effort(paths, stepper, threads, max_steps)
-    request = Request(targets, checks.flag("laws", laws), method, Standard(rtol, atol, level), effort)
+    simulation = SimulationOptions(paths, stepper, threads, max_steps)
+    request = Request(targets, checks.flag("laws", laws), method, Tolerances(rtol, atol, level), simulation)
     starts, seed = checks.starts(x0), seeds.resolved(seed)
-    rows = judged(findings_for(problem, starts, seed, request), request.standard)
-    options = options_record(request.standard, effort, method)
+    rows = judged(findings_for(problem, starts, seed, request), request.tolerances)
+    options = options_record(request.tolerances, simulation, method)
     labels = [target.label for target in domain.targets(targets, problem.intervals)]
     command = validate_command(problem, starts, seed, labels, options | {"laws": laws})
-    sketches = simulated_sketches(problem, rows, seed, effort) if laws else []
+    sketches = simulated_summaries(problem, rows, seed, simulation) if laws else []
     return Report(problem, seed, rows, options=options, command=command, sketches=sketches)
 
 
@@ -91,41 +91,48 @@ def findings_for(
     problem: Problem, starts: Sequence[float], seed: seeds.Seed, request: Request, margin: float | None = None
 ) -> list[Finding]:
     """The reference and the evidence for each row. `margin` is by default what these rows need at the level."""
-    solver, effort = Solver(problem, chosen(problem, request.method)), request.effort
-    if effort is not None:
-        effort.check(problem, request.laws)
+    references, simulation = References(problem, chosen(problem, request.method)), request.simulation
+    if simulation is not None:
+        simulation.check(problem, request.laws)
     plain = [MEAN, *measuring.escapes(domain.targets(request.targets, problem.intervals))]
-    is_finite = not solver.profile(1).is_infinite
-    wanted = [(x0, _with_laws(solver, x0, plain) if request.laws and is_finite else plain) for x0 in starts]
-    margin = margin or margin_for(request.standard, sum(len(measures) for _, measures in wanted))
+    is_finite = not references.profile(1).is_infinite
+    wanted = [(x0, _with_laws(references, x0, plain) if request.laws and is_finite else plain) for x0 in starts]
+    margin = margin or margin_for(request.tolerances, sum(len(observables) for _, observables in wanted))
     findings = []
-    for x0, measures in wanted:
-        references = [_reference(solver, measure, x0, is_finite) for measure in measures]
-        evidence: Sequence[Evidence | None] = [None] * len(measures)
-        if effort is not None and not is_finite:
-            evidence = [Known(math.nan, advice=_INFINITE)] * len(measures)
-        elif effort is not None:
-            standard, errors = request.standard, [error for _, error in references]
+    for x0, observables in wanted:
+        solved = [_reference(references, observable, x0, is_finite) for observable in observables]
+        evidence: Sequence[Evidence | None] = [None] * len(observables)
+        if simulation is not None and not is_finite:
+            evidence = [Known(math.nan, advice=_INFINITE)] * len(observables)
+        elif simulation is not None:
+            tolerances, errors = request.tolerances, [error for _, error in solved]
             evidence = gather(
-                problem, x0, measures, seed, effort=effort, standard=standard, margin=margin, errors=errors
+                problem,
+                x0,
+                observables,
+                seed,
+                simulation=simulation,
+                tolerances=tolerances,
+                margin=margin,
+                errors=errors,
             )
-        findings += [finding(*parts, x0) for parts in zip(measures, references, evidence, strict=True)]
+        findings += [finding(*parts, x0) for parts in zip(observables, solved, evidence, strict=True)]
     return findings
 
 
-def finding(measure: Measure, reference: tuple[float, float], evidence: Evidence | None, x0: float) -> Finding:
-    label = measure.target.label if measure.target else None
-    return Finding(measure.name, label, x0, measure.t, *reference, evidence)
+def finding(observable: Observable, reference: tuple[float, float], evidence: Evidence | None, x0: float) -> Finding:
+    label = observable.target.label if observable.target else None
+    return Finding(observable.name, label, x0, observable.t, *reference, evidence)
 
 
-def _with_laws(solver: Solver, x0: float, plain: list[Measure]) -> list[Measure]:
-    in_bins = measuring.escapes(measuring.bins(solver.problem))
-    return measuring.distinct([*plain, *measuring.time_law_measures(solver, x0), *in_bins])
+def _with_laws(references: References, x0: float, plain: list[Observable]) -> list[Observable]:
+    in_bins = measuring.escapes(measuring.bins(references.problem))
+    return measuring.distinct([*plain, *measuring.time_law_observables(references, x0), *in_bins])
 
 
-def _reference(solver: Solver, measure: Measure, x0: float, is_finite: bool) -> tuple[float, float]:
+def _reference(references: References, observable: Observable, x0: float, is_finite: bool) -> tuple[float, float]:
     try:
-        return solver(measure, x0)
+        return references(observable, x0)
     except InputError:
         if is_finite:
             raise

@@ -14,7 +14,7 @@ PROBABILITIES = ("escape_probability", "survival")
 
 
 @dataclass(frozen=True)
-class Standard:
+class Tolerances:
     """What a reference is held to: the tolerances, and the level at which all the rows hold together."""
 
     rtol: float = 0.01
@@ -76,16 +76,16 @@ def worst(verdicts: Iterable[str | None]) -> str | None:
     return max((verdict for verdict in verdicts if verdict in VERDICTS), key=VERDICTS.index, default=None)
 
 
-def judged(findings: Sequence[Finding], standard: Standard) -> list[Row]:
-    risk = standard.risk(len(findings))
-    return [_row(finding, standard, risk) for finding in findings]
+def judged(findings: Sequence[Finding], tolerances: Tolerances) -> list[Row]:
+    risk = tolerances.risk(len(findings))
+    return [_row(finding, tolerances, risk) for finding in findings]
 
 
-def _row(finding: Finding, standard: Standard, risk: float) -> Row:
+def _row(finding: Finding, tolerances: Tolerances, risk: float) -> Row:
     if finding.evidence is None:
         return Row(*finding[:-1])
     bounds = finding.evidence.bounds(risk)
-    tolerance = standard.tolerance(finding.quantity, finding.reference)
+    tolerance = tolerances.tolerance(finding.quantity, finding.reference)
     row = Row(*finding[:-1], *bounds[:-1], *decide(finding.reference, finding.reference_error, bounds, tolerance))
     return row.noting(finding.evidence.remark) if isinstance(finding.evidence, Sampled) else row
 
@@ -99,8 +99,8 @@ def decide(reference: float, error: float, bounds: Bounds, tolerance: float) -> 
         size = size if size not in ("", "0.00%") else f"{abs(difference):.2g}"
         note = f"the reference is {size} {'above' if difference > 0 else 'below'} the estimate"
         if abs(difference) < tolerance:
-            doubt = "" if farthest <= tolerance else "seems "
-            note += f"; the difference is real, but {doubt}smaller than the tolerance"
+            hedge = "" if farthest <= tolerance else "seems "
+            note += f"; the difference is real, but {hedge}smaller than the tolerance"
         return DISAGREE, note
     if farthest <= tolerance - error:
         return AGREE, ""

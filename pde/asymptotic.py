@@ -13,7 +13,7 @@ from levymc.model.problem import Problem
 from levymc.pde.brownian import Diffusion
 from levymc.pde.core.jumps import jump_constant
 from levymc.pde.exact import on_domain, require_plain
-from levymc.pde.quantities.profile import reading
+from levymc.pde.quantities.profile import evaluate_elementwise
 
 __all__ = ["mean_exit_time", "u0", "u1", "u1_without_drift"]
 
@@ -67,7 +67,7 @@ def u1_without_drift(alpha: float, x: Any) -> Any:
             2 * jump_constant(alpha) * bracket * within / (alpha * (2 - alpha) * (3 - alpha) * (4 - alpha))
         )
 
-    return reading("x", x, value)
+    return evaluate_elementwise("x", x, value)
 
 
 def _without_jumps(problem: Problem) -> Problem:

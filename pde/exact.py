@@ -18,7 +18,7 @@ from levymc.model import domain
 from levymc.model.problem import Problem, checked
 from levymc.pde.brownian import Diffusion
 from levymc.pde.core.jumps import jump_constant
-from levymc.pde.quantities.profile import reading
+from levymc.pde.quantities.profile import evaluate_elementwise
 
 __all__ = ["escape_probability", "jump_constant", "mean_exit_time", "operator_on_parabola"]
 
@@ -45,19 +45,19 @@ def escape_probability(problem: Problem, x: Any, target: str = "right") -> Any:
     0.666666666667
     """
     is_brownian, side = _is_brownian(problem), checks.choice("target", target, ("left", "right"))
-    aim, (a, b) = domain.target(side, problem.intervals), problem.intervals[0]
+    wanted, (a, b) = domain.target(side, problem.intervals), problem.intervals[0]
     if is_brownian:
-        return on_domain(problem, x, lambda x: Diffusion(problem, x).probability(side), aim)
+        return on_domain(problem, x, lambda x: Diffusion(problem, x).probability(side), wanted)
     _, up, down = _exponents(problem)
     if min(up, down) < 1e-15:  # every jump goes one way
-        return on_domain(problem, x, lambda x: np.full(x.shape, float((up > down) == (side == "right"))), aim)
+        return on_domain(problem, x, lambda x: np.full(x.shape, float((up > down) == (side == "right"))), wanted)
 
     def incomplete_beta(x: Floats) -> Floats:
         sides = [(down, (x - a) / (b - a)), (up, (b - x) / (b - a))]
         (p, behind), (q, ahead) = sides if side == "right" else sides[::-1]
         return np.asarray(np.where(behind < ahead, betainc(p, q, behind), betaincc(q, p, ahead)))
 
-    return on_domain(problem, x, incomplete_beta, aim)
+    return on_domain(problem, x, incomplete_beta, wanted)
 
 
 def operator_on_parabola(alpha: float, x: Any) -> Any:
@@ -78,7 +78,7 @@ def operator_on_parabola(alpha: float, x: Any) -> Any:
         # boxcox(p, k) is (p^k - 1) / k, which joins the paper's two branches at alpha = 1.
         return np.asarray(-jump_constant(alpha) * (even + 2 * x * (boxcox(q, 1 - alpha) - boxcox(p, 1 - alpha))))
 
-    return reading("x", x, value)
+    return evaluate_elementwise("x", x, value)
 
 
 def on_domain(
@@ -92,7 +92,7 @@ def on_domain(
         values[within] = formula(x[within])
         return values
 
-    return reading("x", x, value)
+    return evaluate_elementwise("x", x, value)
 
 
 def require_plain(problem: Problem, what: str) -> None:

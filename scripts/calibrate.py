@@ -28,7 +28,7 @@ from scipy import stats
 from levymc import Problem, compare, pde
 from levymc.compare.reports.text import aligned
 from levymc.compare.statistics.evidence import Bounds
-from levymc.compare.verdict import Standard, decide, worst
+from levymc.compare.verdict import Tolerances, decide, worst
 from levymc.errors import collected_warnings
 
 REFERENCES = Path(__file__).resolve().parents[1] / "tests" / "reference-values.json"
@@ -98,7 +98,7 @@ def turns(chosen, rtol, runs, deadline, longest):
 
 def verdict_on(row, claim, rtol):
     bounds = Bounds(*(math.nan if row[key] is None else float(row[key]) for key in Bounds._fields[:-1]))
-    return decide(claim, 0.0, bounds, Standard(rtol).tolerance(row["quantity"], claim))[0]
+    return decide(claim, 0.0, bounds, Tolerances(rtol).tolerance(row["quantity"], claim))[0]
 
 
 def summary(records, rtol):

@@ -1,4 +1,4 @@
-"""Write levymc/kernel/polynomials.py: near-minimax fits for the kernel's elementary functions."""
+"""Write the kernel's simd/polynomials.py: near-minimax fits for its elementary functions."""
 
 from pathlib import Path
 
@@ -44,7 +44,7 @@ def main():
         coefficients, error = fit(*arguments)
         lines += ["", f"# {meaning}; relative error {error:.0e}", f"{name} = ("]
         lines += [*(f"    {value!r}," for value in coefficients), ")"]
-    path = Path(__file__).resolve().parents[1] / "levymc" / "kernel" / "polynomials.py"
+    path = Path(__file__).resolve().parents[1] / "levymc/simulator/kernel/simd/polynomials.py"
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 

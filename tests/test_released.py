@@ -12,7 +12,7 @@ from references import ROOT
 from levymc import compare
 from levymc.compare.io.sample_files import read_paths
 from levymc.compare.sweeps.store import Store
-from levymc.compare.verdict import Standard, judged
+from levymc.compare.verdict import Tolerances, judged
 
 RELEASES = sorted(Path(__file__).with_name("released").iterdir())
 TODAY = runpy.run_path(str(ROOT / "scripts" / "freeze.py"))["interface"]()
@@ -96,7 +96,7 @@ def test_a_store_opens_whole(release, tmp_path):
     store = Store(shutil.copytree(release / "store", tmp_path / "store"))
     findings = [each for path in (release / "store").iterdir() for each in store.load(path.stem).findings]
     old = stored(release, "sweep")
-    rows = sorted(judged(findings, Standard(old["options"]["rtol"])), key=lambda row: row.reference)
+    rows = sorted(judged(findings, Tolerances(old["options"]["rtol"])), key=lambda row: row.reference)
     for row, before in zip(rows, sorted(old["rows"], key=lambda row: row["reference"]), strict=True):
         assert (row.reference, row.verdict) == (before["reference"], before["verdict"])
         assert (row.estimate, row.low) == pytest.approx((before["estimate"], before["low"]), rel=1e-9)

@@ -11,9 +11,9 @@ from levymc.compare.cli.output import Output
 from levymc.compare.cli.settings import Settings
 from levymc.compare.io.sample_files import write_sample
 from levymc.compare.reports import records, text
-from levymc.compare.reports.law_summary import sketch_of
+from levymc.compare.reports.law_summary import summary_of
 from levymc.compare.statistics import estimates
-from levymc.compare.verdict import Row, Standard
+from levymc.compare.verdict import Row, Tolerances
 from levymc.model import domain
 from levymc.simulator.sample import Sample
 from levymc.simulator.simulation import simulate
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given, (".csv", ".npz"))
-    problem, level = settings.problem(), checks.proportion("level", settings.get("level", Standard.level))
+    problem, level = settings.problem(), checks.proportion("level", settings.get("level", Tolerances.level))
     targets = domain.targets(settings.get("targets", "right"), problem.intervals)
     options = settings.some("paths", "seed", "t_max", "threads", "max_steps")
     sample = simulate(problem, settings.start(problem), stepper=settings.built("stepper"), **options)
@@ -57,13 +57,13 @@ def _figure(sample: Sample) -> "Figure":
     from levymc.compare.plots import drawing, law_plots
 
     times = np.where(sample.exited, sample.times, np.inf) if sample.stepper.has_time_law else None
-    sketch = sketch_of(sample.problem, sample.x0, times, sample.landings)
-    plots = [law_plots.survival_curves] * bool(sketch.times) + [law_plots.landing_densities] * any(
-        sketch.left + sketch.right
+    summary = summary_of(sample.problem, sample.x0, times, sample.landings)
+    plots = [law_plots.survival_curves] * bool(summary.times) + [law_plots.landing_densities] * any(
+        summary.left + summary.right
     )
     figure, (first, *axes) = drawing.panels(1 + len(plots), columns=3)
     run = {"seed": sample.seed, "stepper": sample.stepper, "t_max": sample.t_max, "paths": min(len(sample), 6)}
     law_plots.plot_paths(sample.problem, sample.x0, ax=first, **run)  # type: ignore[arg-type]
     for plot, ax in zip(plots, axes, strict=True):
-        plot(ax, None, [sketch], {})
+        plot(ax, None, [summary], {})
     return figure

@@ -9,10 +9,10 @@ import numpy as np
 from levymc import checks
 from levymc.compare.estimators.ladder import Goal, Ladder
 from levymc.compare.estimators.rungs import Task, longest_mean
-from levymc.compare.observables import Measure
+from levymc.compare.observables import Observable
 from levymc.compare.statistics.confidence import normal_quantile
 from levymc.compare.statistics.evidence import Evidence, FixedStep, Known
-from levymc.compare.verdict import Standard
+from levymc.compare.verdict import Tolerances
 from levymc.errors import InputError, WorkLimitError
 from levymc.model.domain import inside
 from levymc.model.problem import Problem
@@ -41,7 +41,7 @@ _SCOUT, _PILOT, _MAIN, _OWN_PILOT, _OWN, _SECOND_PILOT = range(6)
 
 
 @dataclass(frozen=True)
-class Effort:
+class SimulationOptions:
     """How the simulation is to be run: the arguments of that name in `validate`."""
 
     paths: int | None = None
@@ -65,19 +65,19 @@ class Effort:
                 raise InputError(f"{self.stepper} does not support laws: its times have the right mean alone")
 
 
-def margin_for(standard: Standard, rows: int) -> float:
+def margin_for(tolerances: Tolerances, rows: int) -> float:
     """How many standard errors must fit in the tolerance."""
-    return normal_quantile(standard.risk(rows)) + _STRAY
+    return normal_quantile(tolerances.risk(rows)) + _STRAY
 
 
 def gather(
     problem: Problem,
     x0: float,
-    measures: Sequence[Measure],
+    observables: Sequence[Observable],
     seed: seeds.Seed,
     *,
-    effort: Effort,
-    standard: Standard,
+    simulation: SimulationOptions,
+    tolerances: Tolerances,
     margin: float,
     errors: Sequence[float],
 ) -> list[Evidence]:
@@ -86,44 +86,46 @@ def gather(
     `errors` are the references' own, which leave less of the tolerance. The references stay unseen.
     """
     if not inside(problem.intervals, x0):
-        return [Known(float(measure.values(np.zeros(1), np.array([x0]))[0])) for measure in measures]
-    task = Task(problem, x0, measures, runner.thread_count(effort.threads), effort.max_steps)
+        return [Known(float(observable.values(np.zeros(1), np.array([x0]))[0])) for observable in observables]
+    task = Task(problem, x0, observables, runner.thread_count(simulation.threads), simulation.max_steps)
     seed = seeds.named(seed, x0)
 
     def goal(index: int, estimate: float) -> float:
-        tolerance = standard.tolerance(measures[index].quantity, estimate)
+        tolerance = tolerances.tolerance(observables[index].quantity, estimate)
         # An error counts twice: a right reference may be off by it, and the verdict allows for it again.
         return tolerance - 2 * errors[index] if 0.001 * tolerance < errors[index] < 0.375 * tolerance else tolerance
 
-    unseen, cause = (0.0, "") if effort.stepper and effort.stepper.exact else Adaptive(_COARSEST).lasting_bias(problem)
-    if unseen > standard.rtol / 3:
-        return [Known(math.nan, advice=f"no simulation can be trusted to this tolerance: {cause}")] * len(measures)
+    unseen, cause = (
+        (0.0, "") if simulation.stepper and simulation.stepper.exact else Adaptive(_COARSEST).lasting_bias(problem)
+    )
+    if unseen > tolerances.rtol / 3:
+        return [Known(math.nan, advice=f"no simulation can be trusted to this tolerance: {cause}")] * len(observables)
     try:
-        if (walk := _walk_for(task, effort)) and _is_dear(task, effort, seed, goal, margin):
+        if (walk := _walk_for(task, simulation)) and _is_dear(task, simulation, seed, goal, margin):
             return _walked(task, walk, seed, goal, margin)
-        return _simulate(task, effort, seed, goal, margin)
+        return _simulate(task, simulation, seed, goal, margin)
     except WorkLimitError as error:
         reason = str(error).partition(". ")[0]
         advice = f"the mean exit time is too long to simulate: {reason}. Raise max_steps, or rely on the solver"
-        if (effort.paths or 0) > _FEWEST_PATHS:
-            advice = f"{effort.paths:,} paths are too many to simulate: {reason}. Raise max_steps, or take fewer"
-        return [Known(math.nan, advice=advice)] * len(measures)
+        if (simulation.paths or 0) > _FEWEST_PATHS:
+            advice = f"{simulation.paths:,} paths are too many to simulate: {reason}. Raise max_steps, or take fewer"
+        return [Known(math.nan, advice=advice)] * len(observables)
 
 
-def _walk_for(task: Task, effort: Effort) -> ScaleWalk | None:
-    is_free = effort.stepper is None and effort.paths is None and not task.problem.has_jumps
-    needs_law = any(measure.t is not None or measure.order > 1 for measure in task.measures)
+def _walk_for(task: Task, simulation: SimulationOptions) -> ScaleWalk | None:
+    is_free = simulation.stepper is None and simulation.paths is None and not task.problem.has_jumps
+    needs_law = any(observable.t is not None or observable.order > 1 for observable in task.observables)
     has_far_wall = any(b - a > _FAR * max(abs(task.x0), 1) for a, b in task.problem.intervals)
     if is_free and not needs_law and (has_far_wall or Adaptive(_COARSEST).pace(task.problem).has_features):
         return scale_walk(task.problem, task.x0)
     return None
 
 
-def _is_dear(task: Task, effort: Effort, seed: seeds.Seed, goal: Goal, margin: float) -> bool:
+def _is_dear(task: Task, simulation: SimulationOptions, seed: seeds.Seed, goal: Goal, margin: float) -> bool:
     """Whether time steps would take too long to be worth it, where there is another way."""
     limit = min(task.max_steps, _WALK_FROM)
     try:
-        ladders = _Ladders(replace(task, max_steps=limit / 3), effort, seed, limit / _FEWEST_PATHS * 10)
+        ladders = _Ladders(replace(task, max_steps=limit / 3), simulation, seed, limit / _FEWEST_PATHS * 10)
         return ladders.new(ladders.stepper, _SECOND_PILOT).run_pilot(goal, margin) > limit / 2
     except WorkLimitError:
         return True
@@ -135,38 +137,40 @@ def _walked(task: Task, walk: ScaleWalk, seed: seeds.Seed, goal: Goal, margin: f
     pilot, run = (Ladder(task, walk, seeds.child(seed, stage), longest, math.inf) for stage in (_PILOT, _MAIN))
     pilot.run_pilot(goal, margin)
     run.run_to_goal(pilot, goal, margin)
-    return [replace(run.evidence(index), remark=_WALKED) for index in range(len(task.measures))]
+    return [replace(run.evidence(index), remark=_WALKED) for index in range(len(task.observables))]
 
 
 class _Ladders:
     """Makes the ladders from one start. `stepper` is the one whose bias is removed, if it has any."""
 
-    def __init__(self, task: Task, effort: Effort, seed: seeds.Seed, most_a_path: float = math.inf) -> None:
+    def __init__(
+        self, task: Task, simulation: SimulationOptions, seed: seeds.Seed, most_a_path: float = math.inf
+    ) -> None:
         self._task, self._seed = task, seed
-        chosen = effort.stepper or Adaptive(_COARSEST)
+        chosen = simulation.stepper or Adaptive(_COARSEST)
         adaptive = chosen if isinstance(chosen, Adaptive) else Adaptive(_COARSEST)
         self.stepper = chosen if chosen.exact else _resolving(task, adaptive)
-        self._generous = runner.steps_a_path(task.max_steps, effort.paths or 1)
-        self._allowance = min(self._generous, max(task.max_steps, runner.MAX_STEPS) / _FEWEST_PATHS, most_a_path)
+        self._generous = runner.steps_a_path(task.max_steps, simulation.paths or 1)
+        self._step_budget = min(self._generous, max(task.max_steps, runner.MAX_STEPS) / _FEWEST_PATHS, most_a_path)
         scout = chosen if chosen.exact else Adaptive(2 * _COARSEST)
-        self._longest = longest_mean(task, scout, seeds.child(seed, _SCOUT), self._allowance)
+        self._longest = longest_mean(task, scout, seeds.child(seed, _SCOUT), self._step_budget)
 
     def new(self, stepper: Stepper, stage: int) -> Ladder:
-        allowance = self._generous if stage in (_OWN_PILOT, _OWN) else self._allowance
-        return Ladder(self._task, stepper, seeds.child(self._seed, stage), self._longest, allowance)
+        step_budget = self._generous if stage in (_OWN_PILOT, _OWN) else self._step_budget
+        return Ladder(self._task, stepper, seeds.child(self._seed, stage), self._longest, step_budget)
 
 
-def _simulate(task: Task, effort: Effort, seed: seeds.Seed, goal: Goal, margin: float) -> list[Evidence]:
-    ladders, indices = _Ladders(task, effort, seed), range(len(task.measures))
-    stepper, fixed = ladders.stepper, effort.stepper
+def _simulate(task: Task, simulation: SimulationOptions, seed: seeds.Seed, goal: Goal, margin: float) -> list[Evidence]:
+    ladders, indices = _Ladders(task, simulation, seed), range(len(task.observables))
+    stepper, fixed = ladders.stepper, simulation.stepper
     if fixed is not None and not (fixed.exact or isinstance(fixed, Adaptive)):
-        return _with_fixed_step(ladders, fixed, effort.paths, goal, margin)
-    if effort.paths is not None:
-        (run := ladders.new(stepper, _MAIN)).run_paths(effort.paths, goal)
+        return _with_fixed_step(ladders, fixed, simulation.paths, goal, margin)
+    if simulation.paths is not None:
+        (run := ladders.new(stepper, _MAIN)).run_paths(simulation.paths, goal)
         return [run.evidence(index) for index in indices]
     pilot = ladders.new(stepper, _PILOT)
     needed = pilot.run_pilot(goal, margin)
-    if effort.stepper is None and isinstance(stepper, Adaptive) and 1 < needed / task.max_steps < 100:
+    if simulation.stepper is None and isinstance(stepper, Adaptive) and 1 < needed / task.max_steps < 100:
         cheaper = replace(stepper, fraction=_CHEAPER)
         if (second := ladders.new(cheaper, _SECOND_PILOT)).run_pilot(goal, margin) < needed / 1.5:
             stepper, pilot = cheaper, second
@@ -187,13 +191,13 @@ def _with_fixed_step(ladders: _Ladders, fixed: Stepper, paths: int | None, goal:
     else:
         witness.run_paths(paths, goal)
         own.run_paths(paths, goal)
-    return [FixedStep(own.evidence(i), witness.evidence(i), repr(fixed)) for i in range(len(own.task.measures))]
+    return [FixedStep(own.evidence(i), witness.evidence(i), repr(fixed)) for i in range(len(own.task.observables))]
 
 
 def _shared(goal: Goal, own: Ladder, witness: Ladder) -> Goal:
     """The goal for a fixed step and for its witness, which share what the step's bias leaves of the tolerance."""
     shares = []
-    for index in range(len(own.task.measures)):
+    for index in range(len(own.task.observables)):
         first, second = own.evidence(index).bounds(0.3), witness.evidence(index).bounds(0.3)
         shift = max(first.low - second.high, second.low - first.high, 0)
         shares.append(1 - 2 * shift / (goal(index, second.estimate) or math.inf))
@@ -206,7 +210,7 @@ def _resolving(task: Task, stepper: Adaptive) -> Adaptive:
     walls = np.ravel(task.problem.intervals)
     length = walls[-1] - walls[0]
     least = math.inf
-    for target in (measure.target for measure in task.measures if measure.target):
+    for target in (observable.target for observable in task.observables if observable.target):
         for low, high in target.pieces:
             margins = [min(abs(end - wall) for wall in walls) for end in (low, high) if end not in walls or low == high]
             least = min([least, *margins])

@@ -39,17 +39,17 @@ _UNSEEN = 4
 class Ladder:
     """The runs from one start. A stepper other than `Adaptive` has one rung."""
 
-    def __init__(self, task: Task, stepper: Stepper, seed: seeds.Seed, longest: float, allowance: float) -> None:
-        """`longest` is the largest mean exit time, and `allowance` limits the steps a path on the first rung."""
+    def __init__(self, task: Task, stepper: Stepper, seed: seeds.Seed, longest: float, step_budget: float) -> None:
+        """`longest` is the largest mean exit time, and `step_budget` limits the steps a path on the first rung."""
         self.task, self._stepper, self._seed = task, stepper, seed
-        self._longest, self._allowance = longest, allowance
+        self._longest, self._step_budget = longest, step_budget
         self._can_grow = isinstance(stepper, Adaptive)
         self.rungs: list[Rung] = []
         self.advice = ""
 
     def evidence(self, index: int) -> Sampled:
-        longest = self.task.measures[index].largest_mean(self._longest)
-        unseen = self.rungs[-1].unseen * max(self.task.measures[index].order, 1)
+        longest = self.task.observables[index].largest_mean(self._longest)
+        unseen = self.rungs[-1].unseen * max(self.task.observables[index].order, 1)
         return Sampled(tuple(rung.tallies[index] for rung in self.rungs), longest, self.advice, unseen)
 
     def _add_rung(self, paths: int | None = None) -> None:
@@ -67,8 +67,8 @@ class Ladder:
         )
         with progress.task(f"{description} from x0 = {self.task.x0:g}", work) as advance:
             for index, (rung, count, cost) in enumerate(zip(self.rungs, counts, costs, strict=True)):
-                allowance = self._allowance * (2 * REFINEMENT**index if index else 1)
-                rung.extend_to(count, allowance, lambda paths, cost=cost: advance(paths * cost))  # type: ignore[misc]
+                step_budget = self._step_budget * (2 * REFINEMENT**index if index else 1)
+                rung.extend_to(count, step_budget, lambda paths, cost=cost: advance(paths * cost))  # type: ignore[misc]
 
     def _steps(self, counts: Sequence[float]) -> float:
         return sum(count * rung.steps_a_path for count, rung in zip(counts, self.rungs, strict=True))
@@ -76,19 +76,19 @@ class Ladder:
     def _is_too_biased(self, goal: Goal) -> bool:
         if not self._can_grow or len(self.rungs) >= _MOST_RUNGS:
             return False
-        evidence = map(self.evidence, range(len(self.task.measures)))
-        return any(each.allowance(doubt=-1) > _BIAS_SHARE * goal(i, each.estimate) for i, each in enumerate(evidence))
+        evidence = map(self.evidence, range(len(self.task.observables)))
+        return any(each.allowance(sigmas=-1) > _BIAS_SHARE * goal(i, each.estimate) for i, each in enumerate(evidence))
 
-    def _plan(self, goal: Goal, margin: float, doubt: float) -> list[float]:
+    def _plan(self, goal: Goal, margin: float, sigmas: float) -> list[float]:
         """The paths on each rung that put `margin` standard errors and the allowance inside every goal."""
         costs = np.array([rung.cost for rung in self.rungs])
         counts = np.zeros(costs.size)
-        for index in range(len(self.task.measures)):
+        for index in range(len(self.task.observables)):
             evidence = self.evidence(index)
             width = goal(index, evidence.estimate)
             if width <= 0:  # a relative goal for something never seen; no number of paths meets it
                 continue
-            room = max(width - evidence.allowance(doubt), width * (1 - _BIAS_SHARE) / 1.5) / margin
+            room = max(width - evidence.allowance(sigmas), width * (1 - _BIAS_SHARE) / 1.5) / margin
             sizes, squares = np.array([(tally.size, tally.squares) for tally in evidence.tallies]).T
             unseen = _UNSEEN * (evidence.longest or 1.0) ** 2
             # The unseen events' share shrinks as paths are added, so solve for the counts by iteration.
@@ -104,7 +104,7 @@ class Ladder:
         for _ in range(_FIRST_RUNGS if self._can_grow else 1):
             self._add_rung()
         for _ in range(_MOST_RUNGS):
-            counts = self._plan(goal, margin, doubt=-1)
+            counts = self._plan(goal, margin, sigmas=-1)
             steps = self._steps(counts)
             # If the run may be out of reach, look only as far as is needed to tell.
             share = min(_PILOT_WIDTH**-2, math.inf if self._is_in_reach(steps) else self._token_steps / 4 / steps)
@@ -112,7 +112,7 @@ class Ladder:
             if not (self._is_in_reach(steps) and self._is_too_biased(goal)):
                 break
             self._add_rung()
-        return self._steps(self._plan(goal, margin, doubt=-1))
+        return self._steps(self._plan(goal, margin, sigmas=-1))
 
     def _is_in_reach(self, steps: float) -> bool:
         return steps <= _STRETCH * self.task.max_steps
@@ -123,11 +123,11 @@ class Ladder:
 
     def run_to_goal(self, pilot: "Ladder", goal: Goal, margin: float) -> None:
         """Run most of what the pilot asks for, then top up from this run's own, better, variances."""
-        counts, limit = pilot._plan(goal, margin, doubt=-1), self.task.max_steps
+        counts, limit = pilot._plan(goal, margin, sigmas=-1), self.task.max_steps
         needed = pilot._steps(counts)
         steps = 0.6 * min(needed, limit) if self._is_in_reach(needed) else self._token_steps
         self.rungs = [rung_of(self.task, self._stepper, self._seed, index) for index in range(len(counts))]
-        self._allowance *= 2  # the pilot kept within it, and chance alone must not now fail the run
+        self._step_budget *= 2  # the pilot kept within it, and chance alone must not now fail the run
         self._run([_FIRST_PATHS[0]] * len(counts))
         self._run([math.ceil(count * steps / max(needed, 1)) for count in counts])
         for _ in range(_ROUNDS):
@@ -136,7 +136,7 @@ class Ladder:
                 break
             if needed <= limit and self._is_too_biased(goal):
                 self._add_rung()
-            counts = self._plan(goal, margin, doubt=1)
+            counts = self._plan(goal, margin, sigmas=1)
             if all(count <= 1.02 * rung.paths for count, rung in zip(counts, self.rungs, strict=True)):
                 return
             needed = self._steps(counts)
@@ -156,7 +156,7 @@ class Ladder:
 
     def run_paths(self, paths: int, goal: Goal) -> None:
         """Run the caller's number of paths on the first rung, and fewer on each later one."""
-        self._allowance = min(self._allowance, runner.steps_a_path(self.task.max_steps, paths))
+        self._step_budget = min(self._step_budget, runner.steps_a_path(self.task.max_steps, paths))
         while len(self.rungs) < (_FIRST_RUNGS if self._can_grow else 1) or self._is_too_biased(goal):
             count = max(paths // 3 ** len(self.rungs), min(paths, _FIRST_PATHS[1]))
             spent = sum(rung.steps for rung in self.rungs)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from levymc import progress
-from levymc.compare.observables import MEAN, Measure
+from levymc.compare.observables import MEAN, Observable
 from levymc.compare.statistics.evidence import REFINEMENT
 from levymc.compare.statistics.tally import Tally
 from levymc.model.problem import Problem
@@ -31,7 +31,7 @@ class Task:
 
     problem: Problem
     x0: float
-    measures: Sequence[Measure]
+    observables: Sequence[Observable]
     threads: int
     max_steps: float
 
@@ -46,7 +46,7 @@ class Rung:
         else:
             self._machine = stepper.machine(task.problem, task.x0, math.inf)
         self._finest = replace(stepper, fraction=finer) if finer and isinstance(stepper, Adaptive) else stepper
-        self.tallies = [Tally()] * len(task.measures)
+        self.tallies = [Tally()] * len(task.observables)
         self.paths = self.steps = 0
 
     @cached_property
@@ -66,10 +66,10 @@ class Rung:
         """Of one path, in single steps. Starting and ending it count for a few."""
         return (self.steps_a_path + 4) * (_PAIR_COST if self._is_pair else 1)
 
-    def extend_to(self, paths: int, allowance: float, advance: progress.Advance = lambda _: None) -> None:
+    def extend_to(self, paths: int, step_budget: float, advance: progress.Advance = lambda _: None) -> None:
         more, threads = range(self.paths, paths), self.task.threads
         for size, steps, tallies in runner.run_chunks(
-            self._machine, self._seed, more, self._digest, threads=threads, allowance=allowance
+            self._machine, self._seed, more, self._digest, threads=threads, step_budget=step_budget
         ):
             self.tallies = [old.merged(new) for old, new in zip(self.tallies, tallies, strict=True)]
             self.paths, self.steps = self.paths + size, self.steps + steps
@@ -77,7 +77,7 @@ class Rung:
 
     def _digest(self, part: range, chunk: "Chunk") -> tuple[int, int, list[Tally]]:
         times, landings, steps = without_sunk(self.task.problem, chunk, math.inf)
-        values = (measure.values(times, landings) for measure in self.task.measures)
+        values = (observable.values(times, landings) for observable in self.task.observables)
         return len(part), int(steps.sum()), [Tally.of(v[1] - v[0] if self._is_pair else v[0]) for v in values]
 
 
@@ -89,13 +89,13 @@ def rung_of(task: Task, stepper: Stepper, seed: seeds.Seed, index: int) -> Rung:
     return Rung(task, coarse, seeds.child(seed, index), coarse.fraction / REFINEMENT)
 
 
-def longest_mean(task: Task, stepper: Stepper, seed: seeds.Seed, allowance: float) -> float:
+def longest_mean(task: Task, stepper: Stepper, seed: seeds.Seed, step_budget: float) -> float:
     """Roughly, the largest mean exit time from any start: how long a path of an unseen kind might last."""
     starts = [x for a, b in task.problem.intervals for x in a + (b - a) * np.linspace(0.1, 0.9, 5)]
     starts += stepper.pace(task.problem).wells if isinstance(stepper, Adaptive) else ()
     longest = 0.0
     for index, x0 in enumerate(starts):
-        rung = Rung(replace(task, x0=float(x0), measures=[MEAN]), stepper, seeds.child(seed, *divmod(index, 5)))
-        rung.extend_to(64, allowance)
+        rung = Rung(replace(task, x0=float(x0), observables=[MEAN]), stepper, seeds.child(seed, *divmod(index, 5)))
+        rung.extend_to(64, step_budget)
         longest = max(longest, rung.tallies[0].mean)
     return longest

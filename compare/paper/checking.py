@@ -3,38 +3,42 @@
 from collections.abc import Iterable
 from functools import partial
 
-from levymc.compare.estimators.gathering import Effort, gather
-from levymc.compare.observables import Measure
+from levymc.compare.estimators.gathering import SimulationOptions, gather
+from levymc.compare.observables import Observable
 from levymc.compare.paper.parts import PaperFigure, Solution
 from levymc.compare.statistics.evidence import Evidence
 from levymc.compare.sweeps import workers
 from levymc.compare.sweeps.cases import MARGIN
 from levymc.compare.validation import finding
-from levymc.compare.verdict import Row, Standard, judged
+from levymc.compare.verdict import Row, Tolerances, judged
 from levymc.model.problem import Problem, identity
 from levymc.simulator import seeds
 
 # The problem, what is measured, the start, and the error of the curve there.
-Point = tuple[Problem, Measure, float, float]
+Point = tuple[Problem, Observable, float, float]
 
 
-def _simulate(seed: seeds.Seed, standard: Standard, effort: Effort, point: Point) -> Evidence:
+def _simulate(seed: seeds.Seed, tolerances: Tolerances, simulation: SimulationOptions, point: Point) -> Evidence:
     """A point's numbers don't depend on which other figures are drawn."""
-    problem, measure, x0, error = point
-    own = seeds.named(seed, identity(problem), measure.order)
-    return gather(problem, x0, [measure], own, effort=effort, standard=standard, margin=MARGIN, errors=[error])[0]
+    problem, observable, x0, error = point
+    own = seeds.named(seed, identity(problem), observable.order)
+    return gather(
+        problem, x0, [observable], own, simulation=simulation, tolerances=tolerances, margin=MARGIN, errors=[error]
+    )[0]
 
 
 def checked_points(
-    figures: Iterable[PaperFigure], seed: seeds.Seed, standard: Standard, effort: Effort, n_jobs: int
+    figures: Iterable[PaperFigure], seed: seeds.Seed, tolerances: Tolerances, simulation: SimulationOptions, n_jobs: int
 ) -> dict[Solution, list[Row]]:
     """The rows for each curve, all at one level. A point that two figures share is simulated once."""
     curves = [c for figure in figures for panel in figure.panels for c in panel.curves if isinstance(c, Solution)]
-    wanted = [(curve, (curve.problem, curve.measure, x0, curve.at(x0)[1])) for curve in curves for x0 in curve.starts]
+    wanted = [
+        (curve, (curve.problem, curve.observable, x0, curve.at(x0)[1])) for curve in curves for x0 in curve.starts
+    ]
     # The widest domains first, so that no worker is left with a long one at the end.
     points = sorted(dict.fromkeys(point for _, point in wanted), key=lambda point: point[0].intervals[0][0])
-    work = partial(_simulate, seed, standard, effort)
+    work = partial(_simulate, seed, tolerances, simulation)
     evidence = {points[index]: each for index, each in workers.as_completed(work, points, n_jobs, "simulating")}
     findings = [finding(point[1], curve.at(point[2]), evidence[point], point[2]) for curve, point in wanted]
-    rows = iter(judged(findings, standard))
+    rows = iter(judged(findings, tolerances))
     return {curve: [next(rows) for _ in curve.starts] for curve in curves}

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.observables import MEAN, Measure, Solver, escapes
+from levymc.compare.observables import MEAN, Observable, References, escapes
 from levymc.model import domain
 from levymc.model.problem import Problem
 from levymc.pde.core.method import Method
@@ -38,25 +38,25 @@ class Solution:
     shade: int
 
     @property
-    def measure(self) -> Measure:
+    def observable(self) -> Observable:
         return escapes(domain.targets("right", self.problem.intervals))[0] if self.is_probability else MEAN
 
     @cached_property
-    def _solver(self) -> Solver:
+    def _references(self) -> References:
         assert isinstance(self.source, Method)
-        return Solver(self.problem, self.source)
+        return References(self.problem, self.source)
 
     def at(self, x0: float) -> tuple[float, float]:
         """The value and its error."""
         if isinstance(self.source, Method):
-            return self._solver(self.measure, x0)
+            return self._references(self.observable, x0)
         return float(self.source(self.problem, np.array([x0]))[0]), 0.0
 
     @cached_property
     def points(self) -> tuple[Floats, Floats]:
         """At the walls, the limit from inside is left out: it may differ from the value on the wall."""
         if isinstance(self.source, Method):
-            profile = self._solver.profile(self.measure.target or 1)
+            profile = self._references.profile(self.observable.target or 1)
             return profile.nodes, profile.values
         x = np.linspace(*self.problem.intervals[0], 801)[1:-1].astype(np.float64)
         return x, self.source(self.problem, x)

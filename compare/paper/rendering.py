@@ -78,7 +78,7 @@ def _draw_panel(ax: Axes, panel: Panel, points: Points) -> dict[str, Line2D]:
             if math.isnan(row.estimate):
                 ax.plot(row.x0, row.reference, **style)
             else:
-                drawing.intervals(ax, [row.x0], [row], **style)
+                drawing.error_bars(ax, [row.x0], [row], **style)
             legend[label] = Line2D([], [], linestyle="none", **_point_style(row, "0.3", "o")[1])
     ax.set(xlabel=panel.xlabel, ylabel=panel.ylabel, xscale=panel.xscale, yscale=panel.yscale)
     ax.grid(color="0.92")

@@ -42,7 +42,7 @@ def as_text(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def intervals(ax: Axes, x: Sequence[float], rows: Sequence[Row], *, relative: bool = False, **style: Any) -> None:
+def error_bars(ax: Axes, x: Sequence[float], rows: Sequence[Row], *, relative: bool = False, **style: Any) -> None:
     """Estimates with their intervals; if `relative`, less the reference. An arrowhead marks an open end."""
     centre, low, high = (np.array([getattr(row, name) for row in rows]) for name in ("estimate", "low", "high"))
     shift = np.array([row.reference for row in rows]) if relative else 0

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from levymc import checks, pde
-from levymc.compare.observables import Solver
+from levymc.compare.observables import References
 from levymc.compare.plots import drawing
-from levymc.compare.reports.law_summary import Sketch
+from levymc.compare.reports.law_summary import LawSummary
 from levymc.model.problem import Problem
 from levymc.simulator import seeds
 from levymc.simulator.simulation import trajectory
@@ -19,28 +19,34 @@ from levymc.simulator.steppers.stepper import Stepper
 MAX_PATHS = 200
 
 
-def survival_curves(ax: Axes, solver: Solver | None, sketches: Sequence[Sketch], style: dict[str, Any]) -> None:
-    for sketch, colour in zip(sketches, cycle(drawing.COLOURS)):
-        start = f" from {sketch.x0:g}" if len(sketches) > 1 else ""
-        if solver and sketch.times:
+def survival_curves(
+    ax: Axes, references: References | None, summaries: Sequence[LawSummary], style: dict[str, Any]
+) -> None:
+    for summary, colour in zip(summaries, cycle(drawing.COLOURS)):
+        start = f" from {summary.x0:g}" if len(summaries) > 1 else ""
+        if references and summary.times:
             options: dict[str, Any] = {"color": colour, "label": f"solver{start}"} | style
-            ax.plot(sketch.times, solver.law(sketch.x0).sf(sketch.times), **options)
-        if sketch.survival:
-            ax.plot(sketch.times, sketch.survival, ":", color="k", label="paths" if sketch is sketches[-1] else None)
+            ax.plot(summary.times, references.law(summary.x0).sf(summary.times), **options)
+        if summary.survival:
+            ax.plot(
+                summary.times, summary.survival, ":", color="k", label="paths" if summary is summaries[-1] else None
+            )
     ax.set(xlabel="time $t$", ylabel="survival")
 
 
-def landing_densities(ax: Axes, solver: Solver | None, sketches: Sequence[Sketch], style: dict[str, Any]) -> None:
+def landing_densities(
+    ax: Axes, references: References | None, summaries: Sequence[LawSummary], style: dict[str, Any]
+) -> None:
     """On logarithmic axes, since the density is singular at the wall and one jump can be any length."""
     colours, off_plot = cycle(drawing.COLOURS), []
-    for sketch in sketches:
-        edges = np.array(sketch.distances)
-        middles, start = np.sqrt(edges[1:] * edges[:-1]), f" from {sketch.x0:g}" if len(sketches) > 1 else ""
-        law = solver and pde.landing_law(solver.problem, sketch.x0, method=solver.method)
-        for side, sign, shares in (("right", 1, sketch.right), ("left", -1, sketch.left)):
+    for summary in summaries:
+        edges = np.array(summary.distances)
+        middles, start = np.sqrt(edges[1:] * edges[:-1]), f" from {summary.x0:g}" if len(summaries) > 1 else ""
+        law = references and pde.landing_law(references.problem, summary.x0, method=references.method)
+        for side, sign, shares in (("right", 1, summary.right), ("left", -1, summary.left)):
             colour = next(colours)
-            if solver and law:
-                wall = solver.problem.intervals[-1][1] if sign > 0 else solver.problem.intervals[0][0]
+            if references and law:
+                wall = references.problem.intervals[-1][1] if sign > 0 else references.problem.intervals[0][0]
                 density = law.pdf(wall + sign * edges)
                 options: dict[str, Any] = {"color": colour, "label": f"solver, {side}{start}"} | style
                 ax.plot(edges[density > 0], density[density > 0], **options)
@@ -55,8 +61,8 @@ def landing_densities(ax: Axes, solver: Solver | None, sketches: Sequence[Sketch
                     ms=4,
                     label=f"paths, {side}{start}",
                 )
-        if sketch.right:
-            off_plot.append(f"{1 - sum(sketch.left + sketch.right):.1%}")
+        if summary.right:
+            off_plot.append(f"{1 - sum(summary.left + summary.right):.1%}")
     ax.set(xlabel="distance beyond the wall", ylabel="landing density")
     if any(len(line.get_xydata()) for line in ax.lines):  # type: ignore[arg-type]
         ax.set(xscale="log", yscale="log")

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from levymc import checks, pde
-from levymc.compare.observables import Solver
+from levymc.compare.observables import References
 from levymc.compare.plots import drawing, law_plots
-from levymc.compare.reports.law_summary import Sketch
-from levymc.compare.verdict import Row, Standard
+from levymc.compare.reports.law_summary import LawSummary
+from levymc.compare.verdict import Row, Tolerances
 from levymc.errors import InputError, collected_warnings
 from levymc.model import domain
 from levymc.model.problem import Problem
@@ -26,16 +26,16 @@ class ReportPlots:
     problem: Problem | None
     options: Mapping[str, Any]
     rows: Sequence[Row]
-    sketches: Sequence[Sketch]
+    summaries: Sequence[LawSummary]
 
     @cached_property
-    def _solver(self) -> Solver | None:
+    def _references(self) -> References | None:
         method = dict(self.options.get("method", {"name": "TanhSinh"}))
-        return Solver(self.problem, getattr(pde, method.pop("name"))(**method)) if self.problem else None
+        return References(self.problem, getattr(pde, method.pop("name"))(**method)) if self.problem else None
 
     @property
     def quantities(self) -> list[str]:
-        has_landings = any(any(sketch.left + sketch.right) for sketch in self.sketches)
+        has_landings = any(any(summary.left + summary.right) for summary in self.summaries)
         return [*dict.fromkeys(row.quantity for row in self.rows), *["landing"] * has_landings]
 
     def figure(self) -> Figure:
@@ -44,7 +44,7 @@ class ReportPlots:
         wanted = [
             (quantity, target)
             for quantity in self.quantities
-            for target in (targets[: 1 if self.sketches else 6] if quantity == "escape_probability" else [None])
+            for target in (targets[: 1 if self.summaries else 6] if quantity == "escape_probability" else [None])
         ]
         figure, axes = drawing.panels(len(wanted), height=4.6)
         for ax, (quantity, target) in zip(axes, wanted, strict=True):
@@ -66,19 +66,19 @@ class ReportPlots:
         ax = drawing.axes_or_new(ax)
         with collected_warnings():  # they were raised when the report was made
             if quantity == "landing":
-                law_plots.landing_densities(ax, self._solver, self.sketches, style)
+                law_plots.landing_densities(ax, self._references, self.summaries, style)
             else:
                 self._with_difference(ax, rows, style)
         return ax
 
     def _curve(self, ax: Axes, rows: Sequence[Row], style: dict[str, Any]) -> None:
-        row, solver = rows[0], self._solver
+        row, references = rows[0], self._references
         if row.quantity == "survival":
-            law_plots.survival_curves(ax, solver, self.sketches, style)
-        elif solver and row.t is None:
-            what = domain.target(row.target, solver.problem.intervals) if row.target else _PROFILES[row.quantity]
+            law_plots.survival_curves(ax, references, self.summaries, style)
+        elif references and row.t is None:
+            what = domain.target(row.target, references.problem.intervals) if row.target else _PROFILES[row.quantity]
             try:
-                solver.profile(what).plot(ax, **{"color": drawing.COLOURS[0], "label": "solver"} | style)
+                references.profile(what).plot(ax, **{"color": drawing.COLOURS[0], "label": "solver"} | style)
             except InputError:  # the rows' notes say why there is no curve
                 return
 
@@ -95,17 +95,17 @@ class ReportPlots:
             below = ax.figure.add_subplot(parts[1], sharex=ax)
         else:
             below = ax.inset_axes((0, -0.45, 1, 0.4), sharex=ax)
-        standard = Standard(*(self.options[name] for name in ("rtol", "atol", "level")))
-        tolerances = np.array([standard.tolerance(row.quantity, row.reference) for row in rows])
-        tolerances[~np.isfinite(tolerances)] = np.nan
-        below.vlines(places, -tolerances, tolerances, color="0.87", linewidth=12)
+        tolerances = Tolerances(*(self.options[name] for name in ("rtol", "atol", "level")))
+        widths = np.array([tolerances.tolerance(row.quantity, row.reference) for row in rows])
+        widths[~np.isfinite(widths)] = np.nan
+        below.vlines(places, -widths, widths, color="0.87", linewidth=12)
         below.axhline(0, color=drawing.COLOURS[0], linewidth=1)
         for verdict, (colour, marker) in drawing.VERDICT_STYLES.items():
             chosen = [index for index, row in enumerate(rows) if row.verdict == verdict and np.isfinite(row.estimate)]
             if chosen:
                 x, these = [places[index] for index in chosen], [rows[index] for index in chosen]
-                drawing.intervals(ax, x, these, color=colour, marker=marker, label=f"estimate: {verdict}")
-                drawing.intervals(below, x, these, relative=True, color=colour, marker=marker)
+                drawing.error_bars(ax, x, these, color=colour, marker=marker, label=f"estimate: {verdict}")
+                drawing.error_bars(below, x, these, relative=True, color=colour, marker=marker)
         name = rows[0].quantity.replace("_", " ") + (f", {rows[0].target}" if rows[0].target else "")
         ax.set(xlabel="", ylabel=name + ("" if is_survival or rows[0].t is None else f", up to t = {rows[0].t:g}"))
         ax.tick_params(labelbottom=False)

@@ -145,7 +145,7 @@ def _curves(ax: Axes, rows: pd.DataFrame, x: str, others: list[str], name: str, 
         line |= {"color": colour, "label": label or None}
         ax.plot(group[x], group.reference, **line | style)
         if has_estimates:
-            drawing.intervals(ax, group[x], list(group.itertuples()), color=colour, marker=marker)
+            drawing.error_bars(ax, group[x], list(group.itertuples()), color=colour, marker=marker)
     ax.set(xlabel=x, ylabel=name, yscale="log" if _is_wide(rows.reference) else "linear")
     if is_numeric and _is_wide(rows[x]):
         ax.set_xscale("log")

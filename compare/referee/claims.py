@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from levymc import checks
-from levymc.compare.estimators.gathering import Effort, gather, margin_for
-from levymc.compare.observables import MEAN, Measure, Solver, escapes
+from levymc.compare.estimators.gathering import SimulationOptions, gather, margin_for
+from levymc.compare.observables import MEAN, Observable, References, escapes
 from levymc.compare.referee.diagnosis import Observed, diagnosed
 from levymc.compare.reports.commands import python_call
 from levymc.compare.reports.records import options_record
 from levymc.compare.reports.report import Report
 from levymc.compare.statistics.evidence import Evidence, Known
 from levymc.compare.validation import finding
-from levymc.compare.verdict import Standard, judged
+from levymc.compare.verdict import Tolerances, judged
 from levymc.errors import InputError, shown, warnings_once
 from levymc.model import domain
 from levymc.model.problem import Problem
@@ -64,16 +64,16 @@ def check_solution(
     >>> report.verdict, "C_alpha left out" in report.table.note[0]
     ('disagree', True)
     """
-    solver, starts = Solver(problem, chosen(problem, method)), checks.starts(x0)
-    standard, effort = Standard(rtol, atol, level), Effort(paths, stepper, threads, max_steps)
+    references, starts = References(problem, chosen(problem, method)), checks.starts(x0)
+    tolerances, simulation = Tolerances(rtol, atol, level), SimulationOptions(paths, stepper, threads, max_steps)
     claims = _claims(problem, starts, mean_exit_time, escape_probability)
     errors = [checks.non_negative("error", each) for each in _aligned("error", error, starts)]
     is_simulated = checks.choice("against", against, ("simulation", "solver")) == "simulation"
     if not is_simulated and (paths is not None or stepper is not None):
         raise InputError("paths and stepper are not used with against='solver'; leave them out")
-    effort.check(problem, laws=False)
-    seed, measures = seeds.resolved(seed), list(claims)
-    margin = margin_for(standard, len(starts) * len(measures))
+    simulation.check(problem, laws=False)
+    seed, observables = seeds.resolved(seed), list(claims)
+    margin = margin_for(tolerances, len(starts) * len(observables))
     findings, observed = [], []
     for index, (start, slack) in enumerate(zip(starts, errors, strict=True)):
         evidence: list[Evidence]
@@ -81,43 +81,45 @@ def check_solution(
             evidence = gather(
                 problem,
                 start,
-                measures,
+                observables,
                 seed,
-                effort=effort,
-                standard=standard,
+                simulation=simulation,
+                tolerances=tolerances,
                 margin=margin,
-                errors=[slack] * len(measures),
+                errors=[slack] * len(observables),
             )
         else:
-            evidence = [_solved(solver, measure, start) for measure in measures]
-        for measure, each in zip(measures, evidence, strict=True):
-            claim = claims[measure][index]
-            findings.append(finding(measure, (claim, slack), each, start))
-            observed.append(Observed(measure, start, claim - slack, claim + slack))
-    rows = diagnosed(judged(findings, standard), observed, solver, standard)
-    options = options_record(standard, effort if is_simulated else None, method) | {"against": against}
+            evidence = [_solved(references, observable, start) for observable in observables]
+        for observable, each in zip(observables, evidence, strict=True):
+            claim = claims[observable][index]
+            findings.append(finding(observable, (claim, slack), each, start))
+            observed.append(Observed(observable, start, claim - slack, claim + slack))
+    rows = diagnosed(judged(findings, tolerances), observed, references, tolerances)
+    options = options_record(tolerances, simulation if is_simulated else None, method) | {"against": against}
     stated: dict[str, Any] = {"mean_exit_time": claims[MEAN]} if MEAN in claims else {}
-    if probabilities := {measure.target.label: claims[measure] for measure in measures if measure.target}:
+    if probabilities := {
+        observable.target.label: claims[observable] for observable in observables if observable.target
+    }:
         stated["escape_probability"] = probabilities
     command = python_call("check_solution", problem, x0=starts, **stated, error=errors, seed=seed, **options)
     return Report(problem, seed if is_simulated else None, rows, options=options, command=command)
 
 
-def _solved(solver: Solver, measure: Measure, x0: float) -> Known:
-    value, error = solver(measure, x0)
+def _solved(references: References, observable: Observable, x0: float) -> Known:
+    value, error = references(observable, x0)
     if value == math.inf:
         return Known(value)
     return Known(value, error, f"our solver's own error here is {error:.2g}; simulate instead, or raise rtol")
 
 
-def _claims(problem: Problem, starts: list[float], time: Any, probabilities: Any) -> dict[Measure, list[float]]:
+def _claims(problem: Problem, starts: list[float], time: Any, probabilities: Any) -> dict[Observable, list[float]]:
     claims = {} if time is None else {MEAN: _aligned("mean_exit_time", time, starts)}
     if probabilities is not None:
         for target, claim in (
             probabilities if isinstance(probabilities, Mapping) else {"right": probabilities}
         ).items():
-            (measure,) = escapes([domain.target(target, problem.intervals)])
-            claims[measure] = _aligned(f"escape_probability[{target!r}]", claim, starts)
+            (observable,) = escapes([domain.target(target, problem.intervals)])
+            claims[observable] = _aligned(f"escape_probability[{target!r}]", claim, starts)
     if not claims:
         raise InputError("there is nothing to check: give mean_exit_time, escape_probability, or both")
     return claims

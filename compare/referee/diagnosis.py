@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from levymc.compare.observables import Measure, Solver
-from levymc.compare.verdict import DISAGREE, Row, Standard
+from levymc.compare.observables import Observable, References
+from levymc.compare.verdict import DISAGREE, Row, Tolerances
 from levymc.errors import InputError, collected_warnings
 from levymc.model import domain
 from levymc.model.coefficient import Given, bind
@@ -16,12 +16,12 @@ from levymc.model.problem import Problem
 from levymc.pde.core.jumps import jump_constant
 
 # A measure's value and error from a start.
-Prediction = Callable[[Measure, float], tuple[float, float]]
+Prediction = Callable[[Observable, float], tuple[float, float]]
 # To be named, a slip must leave less than this share of the discrepancy.
 _LEFT_OVER = 0.25
 
 
-class Slip(NamedTuple):
+class Mistake(NamedTuple):
     description: str
     predict: Prediction
 
@@ -29,7 +29,7 @@ class Slip(NamedTuple):
 class Observed(NamedTuple):
     """Someone's number: a claim with its stated error, or a sample's mean with its interval."""
 
-    measure: Measure
+    observable: Observable
     x0: float
     low: float
     high: float
@@ -38,46 +38,48 @@ class Observed(NamedTuple):
 def diagnosed(
     rows: list[Row],
     observed: Sequence[Observed],
-    solver: Solver,
-    standard: Standard,
-    more: Iterator[Slip] | None = None,
+    references: References,
+    tolerances: Tolerances,
+    more: Iterator[Mistake] | None = None,
 ) -> list[Row]:
     """The rows, with a note on each "disagree" that names the slips that would explain all their numbers."""
     if not any(row.verdict == DISAGREE for row in rows):
         return rows
     with collected_warnings():
-        discrepancy = _misfit(solver, observed, standard)
-        slips = [*_model_slips(solver), *(more or ())]
+        discrepancy = _misfit(references, observed, tolerances)
+        mistakes = [*_model_mistakes(references), *(more or ())]
         allowed = min(0.5, _LEFT_OVER * discrepancy)
-        fitting = [slip.description for slip in slips if _misfit(slip.predict, observed, standard) < allowed]
+        fitting = [
+            mistake.description for mistake in mistakes if _misfit(mistake.predict, observed, tolerances) < allowed
+        ]
     note = (
         f"this would explain the numbers: {'; or '.join(fitting)}" if fitting else "none of the usual slips explains it"
     )
     return [row.noting(note) if row.verdict == DISAGREE else row for row in rows]
 
 
-def _misfit(predict: Prediction, observed: Sequence[Observed], standard: Standard) -> float:
+def _misfit(predict: Prediction, observed: Sequence[Observed], tolerances: Tolerances) -> float:
     """The most by which a prediction misses one of their intervals, in tolerances."""
     worst = 0.0
-    for measure, x0, low, high in observed:
+    for observable, x0, low, high in observed:
         try:
-            value, error = predict(measure, x0)
+            value, error = predict(observable, x0)
         except InputError:  # the slip makes no sense for this problem
             return math.inf
-        tolerance = standard.tolerance(measure.quantity, value)
+        tolerance = tolerances.tolerance(observable.quantity, value)
         if not math.isfinite(value + error) or error > max(3 * tolerance, 2 * (high - low)):
             return math.inf
         worst = max(worst, (max(low - value, value - high) - error) / (tolerance or math.ulp(0)))
     return worst
 
 
-def _model_slips(solver: Solver) -> Iterator[Slip]:
-    problem, alpha = solver.problem, solver.problem.alpha
+def _model_mistakes(references: References) -> Iterator[Mistake]:
+    problem, alpha = references.problem, references.problem.alpha
     has_gaussian, has_stable = (problem.coefficient(name).constant != 0 for name in ("diffusion", "epsilon"))
 
-    def changed(description: str, power: float = 1.0, **factors: float) -> Slip:
+    def changed(description: str, power: float = 1.0, **factors: float) -> Mistake:
         fields = {name: _scaled(problem, name, factor, power) for name, factor in factors.items()}
-        return Slip(description, Solver(problem.replace(**fields), solver.method))
+        return Mistake(description, References(problem.replace(**fields), references.method))
 
     if has_stable and alpha != 1 and problem.coefficient("epsilon").constant != 1:
         yield changed("epsilon used as an amplitude, eps dL for eps^(1/alpha) dL", power=alpha, epsilon=1.0)
@@ -91,7 +93,7 @@ def _model_slips(solver: Solver) -> Iterator[Slip]:
         yield changed(f"the stable noise's scale too {word} by √2", epsilon=stable)
         if has_gaussian:
             yield changed(f"the scale of all the noise too {word} by √2", epsilon=stable, diffusion=2.0**sign)
-    yield Slip("left and right swapped", lambda measure, x0: solver(_mirrored(measure, problem), x0))
+    yield Mistake("left and right swapped", lambda observable, x0: references(_mirrored(observable, problem), x0))
 
 
 def _scaled(problem: Problem, name: str, factor: float, power: float) -> Given:
@@ -106,13 +108,13 @@ def _scaled(problem: Problem, name: str, factor: float, power: float) -> Given:
     return lambda x: factor * coefficient(np.atleast_1d(x)) ** power
 
 
-def _mirrored(measure: Measure, problem: Problem) -> Measure:
-    if measure.target is None:
-        return measure
+def _mirrored(observable: Observable, problem: Problem) -> Observable:
+    if observable.target is None:
+        return observable
     a, b = problem.intervals[0][0], problem.intervals[-1][1]
 
     def mirror(y: float) -> float:
         return a - (y - b) if y >= b else b + (a - y)
 
-    pieces = [(mirror(high), mirror(low)) for low, high in measure.target.pieces]
-    return Measure(measure.quantity, domain.target(pieces, problem.intervals), measure.t)
+    pieces = [(mirror(high), mirror(low)) for low, high in observable.target.pieces]
+    return Observable(observable.quantity, domain.target(pieces, problem.intervals), observable.t)

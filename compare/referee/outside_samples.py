@@ -8,20 +8,20 @@ import numpy as np
 
 from levymc import checks
 from levymc.compare import observables as measuring
-from levymc.compare.observables import Measure, Solver
+from levymc.compare.observables import Observable, References
 from levymc.compare.referee.diagnosis import Observed, diagnosed
 from levymc.compare.referee.outside_paths import OutsidePaths, outside_paths
 from levymc.compare.referee.repeats import repeated_landings
-from levymc.compare.referee.sample_mistakes import sample_slips
+from levymc.compare.referee.sample_mistakes import sample_mistakes
 from levymc.compare.reports.commands import python_call
-from levymc.compare.reports.law_summary import sketch_of
+from levymc.compare.reports.law_summary import summary_of
 from levymc.compare.reports.records import options_record
 from levymc.compare.reports.report import Report
 from levymc.compare.statistics.confidence import either_fate
 from levymc.compare.statistics.evidence import Evidence, Known, Sampled
 from levymc.compare.statistics.tally import Tally
 from levymc.compare.validation import finding
-from levymc.compare.verdict import INCONCLUSIVE, Standard, judged
+from levymc.compare.verdict import INCONCLUSIVE, Tolerances, judged
 from levymc.errors import InputError, warnings_once
 from levymc.model import domain
 from levymc.model.problem import Problem
@@ -69,16 +69,16 @@ def check_sample(
     >>> report.verdict, "coarse time step" in report.table.note[0]
     ('disagree', True)
     """
-    solver, x0 = Solver(problem, chosen(problem, method)), checks.number("x0", x0)
-    standard = Standard(rtol, atol, level)
+    references, x0 = References(problem, chosen(problem, method)), checks.number("x0", x0)
+    tolerances = Tolerances(rtol, atol, level)
     if not domain.inside(problem.intervals, x0):
         raise InputError(f"x0 must be inside the domain for its paths to be checked, not {x0:g}")
     paths = outside_paths(problem, t_max, times=times, landings=landings, sides=sides, exited=exited)
-    require_finite_mean(problem, solver.method, "the reference for a sample")
-    measures = _measures(solver, x0, paths, domain.targets(targets, problem.intervals))
-    risk = standard.risk(len(measures))
-    findings = [finding(m, solver(m, x0), _evidence(solver, m, paths, risk), x0) for m in measures]
-    rows = judged(findings, standard)
+    require_finite_mean(problem, references.method, "the reference for a sample")
+    observables = _observables(references, x0, paths, domain.targets(targets, problem.intervals))
+    risk = tolerances.risk(len(observables))
+    findings = [finding(m, references(m, x0), _evidence(references, m, paths, risk), x0) for m in observables]
+    rows = judged(findings, tolerances)
     seen = (paths.times if paths.has_times else None, paths.landings if paths.has_landings else None)
     if copies := repeated_landings(paths.landings, problem.intervals) * paths.has_landings:
         note = (
@@ -86,38 +86,40 @@ def check_sample(
             "a shared seed or duplicated streams, and voids the intervals. Give each worker a stream of its own"
         )
         rows = [row._replace(verdict=INCONCLUSIVE, note=note) for row in rows]
-    observed = [Observed(measure, x0, row.low, row.high) for measure, row in zip(measures, rows, strict=True)]
-    rows = diagnosed(rows, observed, solver, standard, sample_slips(solver, x0, seen[0]))
-    options = options_record(standard, method)
+    observed = [Observed(observable, x0, row.low, row.high) for observable, row in zip(observables, rows, strict=True)]
+    rows = diagnosed(rows, observed, references, tolerances, sample_mistakes(references, x0, seen[0]))
+    options = options_record(tolerances, method)
     columns = {"times": times, "landings": landings, "sides": sides, "exited": exited}
     stated = {name: ... for name, column in columns.items() if column is not None}
     command = python_call("check_sample", problem, x0=x0, **stated, t_max=t_max, **options).replace("Ellipsis", "...")
     options |= {"against": "solver", "paths": paths.times.size}
-    return Report(problem, None, rows, options=options, command=command, sketches=[sketch_of(problem, x0, *seen)])
+    return Report(problem, None, rows, options=options, command=command, sketches=[summary_of(problem, x0, *seen)])
 
 
-def _measures(solver: Solver, x0: float, paths: OutsidePaths, targets: list[domain.Target]) -> list[Measure]:
-    problem, t = solver.problem, paths.horizon
+def _observables(
+    references: References, x0: float, paths: OutsidePaths, targets: list[domain.Target]
+) -> list[Observable]:
+    problem, t = references.problem, paths.horizon
     sides = domain.targets(["right", "left"], problem.intervals)
     if not paths.has_landings and (beyond := [each.label for each in targets if each not in sides]):
         raise InputError(f"target {beyond[0]} can't be checked without landings")
-    measures = [replace(measuring.MEAN, t=t)] if paths.has_times else []
+    observables = [replace(measuring.MEAN, t=t)] if paths.has_times else []
     if paths.has_landings or paths.has_sides:
-        measures += measuring.escapes(targets, t)
+        observables += measuring.escapes(targets, t)
     if paths.has_times:
-        measures += measuring.time_law_measures(solver, x0, t)
+        observables += measuring.time_law_observables(references, x0, t)
     if paths.has_landings or paths.has_sides:
-        measures += measuring.escapes(measuring.bins(problem) if paths.has_landings else sides, t)
-    return measuring.distinct(measures)
+        observables += measuring.escapes(measuring.bins(problem) if paths.has_landings else sides, t)
+    return measuring.distinct(observables)
 
 
-def _evidence(solver: Solver, measure: Measure, paths: OutsidePaths, risk: float) -> Evidence:
-    tally = Tally.of(measure.values(paths.times, paths.landings))
+def _evidence(references: References, observable: Observable, paths: OutsidePaths, risk: float) -> Evidence:
+    tally = Tally.of(observable.values(paths.times, paths.landings))
     unfinished = int(np.isinf(paths.times).sum())
     if unfinished and paths.horizon is None:
         low, high = either_fate(tally.signs[0], unfinished, tally.size, risk)
         return Known(
             (low + high) / 2, (high - low) / 2, "the interval spans both fates of the unfinished paths; give t_max"
         )
-    longest = min(float(solver.profile(1).values.max()), paths.horizon or math.inf)
-    return Sampled((tally,), measure.largest_mean(longest))
+    longest = min(float(references.profile(1).values.max()), paths.horizon or math.inf)
+    return Sampled((tally,), observable.largest_mean(longest))

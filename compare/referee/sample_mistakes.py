@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.observables import Measure, Solver
-from levymc.compare.referee.diagnosis import Prediction, Slip
+from levymc.compare.observables import Observable, References
+from levymc.compare.referee.diagnosis import Mistake, Prediction
 from levymc.compare.statistics.tally import Tally
 from levymc.simulator.sample import Sample
 from levymc.simulator.simulation import simulate
@@ -18,17 +18,19 @@ from levymc.simulator.steppers.euler import Euler
 _SEED, _MOST_PATHS, _MOST_STEPS, _REACH = 0, 2_000_000, 5e8, 3.0
 
 
-def sample_slips(solver: Solver, x0: float, times: Floats | None) -> Iterator[Slip]:
+def sample_mistakes(references: References, x0: float, times: Floats | None) -> Iterator[Mistake]:
     """`times` is infinite for a path that is still inside."""
     if times is None or not np.isfinite(times).any():
         return
     finished = times[np.isfinite(times)]
     last = float(finished.max())
     # Of n honest paths, about one outlasts the longest.
-    if finished.size == times.size and 5 / times.size < solver.law(x0).sf(last) < 1:
-        yield Slip(f"unfinished paths dropped, at about t = {last:.3g}", _given_exit_by(solver, last))
+    if finished.size == times.size and 5 / times.size < references.law(x0).sf(last) < 1:
+        yield Mistake(f"unfinished paths dropped, at about t = {last:.3g}", _given_exit_by(references, last))
     if dt := time_step(finished):
-        yield Slip(f"a coarse time step: the times are multiples of dt = {dt:.3g}", _by_euler(solver, x0, dt, times))
+        yield Mistake(
+            f"a coarse time step: the times are multiples of dt = {dt:.3g}", _by_euler(references, x0, dt, times)
+        )
 
 
 def time_step(times: Floats) -> float | None:
@@ -47,18 +49,18 @@ def time_step(times: Floats) -> float | None:
     )
 
 
-def _given_exit_by(solver: Solver, last: float) -> Prediction:
-    def predict(measure: Measure, x0: float) -> tuple[float, float]:
-        surviving, doubt = solver(Measure("survival", t=last), x0)
-        value, error = solver(measure if measure.quantity == "survival" else replace(measure, t=last), x0)
+def _given_exit_by(references: References, last: float) -> Prediction:
+    def predict(observable: Observable, x0: float) -> tuple[float, float]:
+        surviving, its_error = references(Observable("survival", t=last), x0)
+        value, error = references(observable if observable.quantity == "survival" else replace(observable, t=last), x0)
         # What the paths still inside gave: nothing to a target, 1 to survival, and the cut time to a moment.
-        theirs = 0.0 if measure.target else last**measure.order
-        return max(value - theirs * surviving, 0) / (1 - surviving), (error + doubt * theirs) / (1 - surviving)
+        theirs = 0.0 if observable.target else last**observable.order
+        return max(value - theirs * surviving, 0) / (1 - surviving), (error + its_error * theirs) / (1 - surviving)
 
     return predict
 
 
-def _by_euler(solver: Solver, x0: float, dt: float, times: Floats) -> Prediction:
+def _by_euler(references: References, x0: float, dt: float, times: Floats) -> Prediction:
     last = times[np.isfinite(times)].max()
 
     @cache
@@ -67,14 +69,14 @@ def _by_euler(solver: Solver, x0: float, dt: float, times: Floats) -> Prediction
         paths = int(max(min(4 * times.size, _MOST_PATHS, _MOST_STEPS / steps), 100))
         t_max = None if np.isfinite(times).all() else 2 * last
         return simulate(
-            solver.problem, x0, paths=paths, seed=_SEED, stepper=Euler(dt), t_max=t_max, max_steps=4 * _MOST_STEPS
+            references.problem, x0, paths=paths, seed=_SEED, stepper=Euler(dt), t_max=t_max, max_steps=4 * _MOST_STEPS
         )
 
-    def predict(measure: Measure, _: float) -> tuple[float, float]:
+    def predict(observable: Observable, _: float) -> tuple[float, float]:
         sample = ours()
         # Their clock and ours round differently, which matters when a survival time falls on a step.
         tallies = [
-            Tally.of(measure.values(np.where(sample.exited, sample.times * nudge, np.inf), sample.landings))
+            Tally.of(observable.values(np.where(sample.exited, sample.times * nudge, np.inf), sample.landings))
             for nudge in (1 - 1e-9, 1 + 1e-9)
         ]
         low, high = sorted(tally.mean for tally in tallies)

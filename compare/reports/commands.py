@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from levymc.compare.reports.records import plain
-from levymc.compare.verdict import Standard
+from levymc.compare.verdict import Tolerances
 from levymc.model.domain import number_text
 from levymc.model.problem import COEFFICIENTS, Problem
 from levymc.simulator import runner
@@ -13,7 +13,7 @@ from levymc.simulator.seeds import Seed
 
 STEPPERS = {"adaptive": "Adaptive", "euler": "Euler", "walk-on-spheres": "WalkOnSpheres"}
 METHODS = {"tanh-sinh": "TanhSinh", "trapezoid": "Trapezoid"}
-_DEFAULTS = vars(Standard()) | {
+_DEFAULTS = vars(Tolerances()) | {
     "max_steps": runner.MAX_STEPS,
     "laws": False,
     "drift": 0,

@@ -15,7 +15,7 @@ from levymc.simulator import seeds
 from levymc.simulator.simulation import simulate
 
 if TYPE_CHECKING:
-    from levymc.compare.estimators.gathering import Effort
+    pass
 
 # Landings are counted between these distances from the outer walls, in half-lengths of the domain.
 _EDGES = np.geomspace(1e-3, 1e2, 21)
@@ -23,7 +23,7 @@ _TIMES = 80
 _PATHS, _MOST_STEPS = 50_000, 1e9
 
 
-class Sketch(NamedTuple):
+class LawSummary(NamedTuple):
     """Survival at some times; and beyond each outer wall, the share of all paths between some distances."""
 
     x0: float
@@ -38,12 +38,12 @@ def _distances(problem: Problem) -> Floats:
     return _EDGES * (problem.intervals[-1][1] - problem.intervals[0][0]) / 2
 
 
-def blank_sketch(problem: Problem, x0: float, last: float) -> Sketch:
+def blank_summary(problem: Problem, x0: float, last: float) -> LawSummary:
     """Times and distances with no paths: where to draw the solver's curves alone."""
-    return Sketch(x0, np.linspace(0, last, _TIMES).tolist(), [], _distances(problem).tolist(), [], [])
+    return LawSummary(x0, np.linspace(0, last, _TIMES).tolist(), [], _distances(problem).tolist(), [], [])
 
 
-def sketch_of(problem: Problem, x0: float, times: Floats | None, landings: Floats | None) -> Sketch:
+def summary_of(problem: Problem, x0: float, times: Floats | None, landings: Floats | None) -> LawSummary:
     """A path that is still inside has an infinite time and a NaN landing."""
     marks = survival = distances = left = right = np.empty(0)
     if times is not None and np.isfinite(times).any():
@@ -54,26 +54,28 @@ def sketch_of(problem: Problem, x0: float, times: Floats | None, landings: Float
         a, b = problem.intervals[0][0], problem.intervals[-1][1]
         distances, known = _distances(problem), landings[~np.isnan(landings)]
         left, right = (np.histogram(beyond, distances)[0] / landings.size for beyond in (a - known, known - b))
-    return Sketch(x0, *(array.tolist() for array in (marks, survival, distances, left, right)))
+    return LawSummary(x0, *(array.tolist() for array in (marks, survival, distances, left, right)))
 
 
-def simulated_sketches(problem: Problem, rows: Sequence[Row], seed: seeds.Seed, effort: "Effort") -> list[Sketch]:
+def simulated_summaries(
+    problem: Problem, rows: Sequence[Row], seed: seeds.Seed, simulation: "SimulationOptions"
+) -> list[LawSummary]:
     """From a run of their own, for each start that could be simulated."""
-    sketches = []
+    summaries = []
     for x0 in dict.fromkeys(row.x0 for row in rows if not math.isnan(row.estimate)):
         if inside(problem.intervals, x0):
-            paths = min(effort.paths or _PATHS, _PATHS)
+            paths = min(simulation.paths or _PATHS, _PATHS)
             try:
                 sample = simulate(
                     problem,
                     x0,
                     paths=paths,
                     seed=seed,
-                    stepper=effort.stepper,
-                    threads=effort.threads,
+                    stepper=simulation.stepper,
+                    threads=simulation.threads,
                     max_steps=_MOST_STEPS,
                 )
             except WorkLimitError:  # the report's rows stand without their picture
                 continue
-            sketches.append(sketch_of(problem, x0, sample.times, sample.landings))
-    return sketches
+            summaries.append(summary_of(problem, x0, sample.times, sample.landings))
+    return summaries

@@ -41,7 +41,7 @@ def plain(value: Any) -> Any:
 
 
 def options_record(*groups: Any) -> dict[str, Any]:
-    """The fields of a `Standard` and an `Effort`, and a method, less those that can't change a result."""
+    """The fields of a `Tolerances` and an `SimulationOptions`, and a method, less those that can't change a result."""
     record: dict[str, Any] = {}
     for group in filter(None, groups):
         record |= {"method": group} if hasattr(group, "answer") else vars(group)

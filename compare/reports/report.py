@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from levymc.compare.reports import pages, records, text
-from levymc.compare.reports.law_summary import Sketch
+from levymc.compare.reports.law_summary import LawSummary
 from levymc.compare.verdict import INCONCLUSIVE, Row, worst
 from levymc.errors import InputError
 from levymc.model.problem import Problem
@@ -36,7 +36,7 @@ class Report:
         *,
         options: Mapping[str, Any],
         command: str,
-        sketches: Sequence[Sketch] = (),
+        sketches: Sequence[LawSummary] = (),
     ) -> None:
         self.problem = problem if isinstance(problem, Problem) else records.problem_from(problem)
         self.seed, self.options, self.command = seed, dict(options), command
@@ -96,7 +96,7 @@ class Report:
                 [records.row_from(row) for row in record["rows"]],
                 options=record["options"],
                 command=record["command"],
-                sketches=[Sketch(**sketch) for sketch in record["sketches"]],
+                sketches=[LawSummary(**summary) for summary in record["sketches"]],
             )
         except InputError:
             raise

@@ -52,9 +52,11 @@ def time_reach(terms: Terms, risk: float, longest: float) -> Reach:
     spread = skew = 0.0
     if std_error > 0:
         units = [(weight / std_error / tally.size, tally) for weight, tally in terms]
-        doubt = sum(u * u * u * u * (tally.fourths - tally.squares * tally.squares / tally.size) for u, tally in units)
+        variance_of_variance = sum(
+            u * u * u * u * (tally.fourths - tally.squares * tally.squares / tally.size) for u, tally in units
+        )
         most = sum(tally.size - 1 for _, tally in terms)
-        freedom = min(2 / doubt, most) if doubt > 0 else most
+        freedom = min(2 / variance_of_variance, most) if variance_of_variance > 0 else most
         spread = -stdtrit(max(freedom, 1), risk / 2) * std_error
         skew = sum(u * u * u * tally.cubes for u, tally in units) * (2 * normal_quantile(risk) ** 2 + 1) / 6 * std_error
     unseen = [weight * math.log(2 / risk) / tally.size for weight, tally in terms]

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from levymc.compare.statistics import confidence as intervals
+from levymc.compare.statistics import confidence
 from levymc.compare.statistics.tally import Tally
 
 # Each rung of a ladder has steps this many times shorter than the last.
@@ -60,8 +60,8 @@ class Sampled:
     def estimate(self) -> float:
         return sum(weight * tally.mean for weight, tally in zip(self.weights, self.tallies, strict=True))
 
-    def allowance(self, doubt: float = 1.0) -> float:
-        """For the bias that extrapolation leaves: the whole of its correction, plus `doubt` standard errors.
+    def allowance(self, sigmas: float = 1.0) -> float:
+        """For the bias that extrapolation leaves: the whole of its correction, plus `sigmas` standard errors.
 
         That covers any order of convergence from 2/3 up. The change before the last counts too, since errors
         of opposite sign can make two rungs agree while both are wrong.
@@ -69,8 +69,8 @@ class Sampled:
         if len(self.tallies) < 3:
             return self.unseen * abs(self.estimate)
         before, last = self.tallies[-2:]
-        expected = (abs(before.mean) + min(doubt, 0) * before.std_error) / REFINEMENT
-        allowance = max(abs(last.mean) + doubt * last.std_error, expected + max(doubt, 0) * last.std_error, 0)
+        expected = (abs(before.mean) + min(sigmas, 0) * before.std_error) / REFINEMENT
+        allowance = max(abs(last.mean) + sigmas * last.std_error, expected + max(sigmas, 0) * last.std_error, 0)
         allowance /= REFINEMENT - 1
         if abs(last.mean) > 4 * last.std_error:  # the changes may be shrinking more slowly than that
             ratio = max((abs(before.mean) + before.std_error) / (abs(last.mean) - last.std_error), 1.25)
@@ -80,9 +80,9 @@ class Sampled:
     def bounds(self, risk: float) -> Bounds:
         terms = list(zip(self.weights, self.tallies, strict=True))
         if self.longest is None:
-            (below, above), most = intervals.probability_reach(terms, risk), 1.0
+            (below, above), most = confidence.probability_reach(terms, risk), 1.0
         else:
-            (below, above), most = intervals.time_reach(terms, risk, self.longest), math.inf
+            (below, above), most = confidence.time_reach(terms, risk, self.longest), math.inf
         bias, std_error = self.allowance(), math.hypot(*(weight * tally.std_error for weight, tally in terms))
         values = self.estimate, self.estimate - below - bias, self.estimate + above + bias
         estimate, low, high = (min(max(value, 0.0), most) for value in values)

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from levymc import checks
 from levymc.compare.cli.progress_bar import bars_on_terminal
-from levymc.compare.estimators.gathering import Effort
+from levymc.compare.estimators.gathering import SimulationOptions
 from levymc.compare.reports import records
 from levymc.compare.reports.tables import frame
 from levymc.compare.sweeps import workers
 from levymc.compare.sweeps.cases import Case, Outcome, Plan, cases_of, key_of, unused_in_all
 from levymc.compare.sweeps.store import Store
 from levymc.compare.validation import Request
-from levymc.compare.verdict import INCONCLUSIVE, Row, Standard, judged
+from levymc.compare.verdict import INCONCLUSIVE, Row, Tolerances, judged
 from levymc.errors import InputError, warn
 from levymc.model import domain
 from levymc.model.fingerprint import fingerprint
@@ -81,9 +81,11 @@ def sweep(
         raise InputError("x0 is needed: give it as an argument, or in the grid")
     if not checks.flag("simulate", simulate) and (paths is not None or stepper is not None):
         raise InputError("paths and stepper are not used without simulation; leave them out")
-    effort = Effort(paths, stepper, workers.threads_each(n_jobs) if threads is None else threads, max_steps)
-    standard, method = Standard(rtol, atol, level), checked_method(method)
-    request = Request(targets, checks.flag("laws", laws), method, standard, effort if simulate else None)
+    simulation = SimulationOptions(
+        paths, stepper, workers.threads_each(n_jobs) if threads is None else threads, max_steps
+    )
+    tolerances, method = Tolerances(rtol, atol, level), checked_method(method)
+    request = Request(targets, checks.flag("laws", laws), method, tolerances, simulation if simulate else None)
     if not any(name in case for case in cases for name in ("domain", *problem.params)):
         domain.targets(targets, problem.intervals)  # the walls are the same in every case, so a bad target fails all
     kept = None if store is None else Store(store)
@@ -92,7 +94,7 @@ def sweep(
     with bars_on_terminal():
         outcomes = _outcomes(plan, cases, kept, n_jobs)
     table = frame(list(_records(plan, cases, outcomes)))
-    options = records.options_record(standard, request.effort, method)
+    options = records.options_record(tolerances, request.simulation, method)
     table.attrs = {
         "problem": records.plain(problem),
         "seed": records.plain(seed) if simulate else None,
@@ -118,18 +120,18 @@ def _outcomes(plan: Plan, cases: list[Case], store: Store | None, n_jobs: int) -
 def _shared_digest(plan: Plan) -> str:
     """Of everything but the case itself that shapes its evidence. The level and the threads don't."""
     request = plan.request
-    simulation = request.effort and [
-        repr(replace(request.effort, threads=None)),
-        request.standard.rtol,
-        request.standard.atol,
+    evidence = request.simulation and [
+        repr(replace(request.simulation, threads=None)),
+        request.tolerances.rtol,
+        request.tolerances.atol,
         seeds.key(plan.seed),
     ]
-    shaping = [plan.x0, repr(records.plain(request.targets)), request.laws, repr(request.method), simulation]
+    shaping = [plan.x0, repr(records.plain(request.targets)), request.laws, repr(request.method), evidence]
     return fingerprint([plan.engine, identity(plan.problem), *shaping])
 
 
 def _records(plan: Plan, cases: list[Case], outcomes: list[Outcome]) -> Iterator[dict[str, Any]]:
-    rows = iter(judged([each for outcome in outcomes for each in outcome.findings], plan.request.standard))
+    rows = iter(judged([each for outcome in outcomes for each in outcome.findings], plan.request.tolerances))
     names = [name for name in dict.fromkeys(name for case in cases for name in case) if name != "x0"]
     columns = [name for name in Row._fields if name != "t" or plan.request.laws]
     base = vars(plan.problem) | dict(plan.problem.params)

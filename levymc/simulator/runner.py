@@ -47,7 +47,7 @@ def run_chunks(
     digest: Callable[[range, "Chunk"], T],
     *,
     threads: int,
-    allowance: float,
+    step_budget: float,
     pieces: int = 16,
 ) -> Iterator[T]:
     """What `digest` makes of each chunk, in order. Memory does not grow with the number of paths.
@@ -58,15 +58,15 @@ def run_chunks(
     size = math.ceil(np.clip(max(len(paths) / pieces, min(len(paths) / 2, _MIDDLE)), _SMALLEST, _LARGEST))
 
     def work(part: range) -> T:
-        chunk = machine.run(key, part, allowance, stop)
+        chunk = machine.run(key, part, step_budget, stop)
         if chunk is None:
             raise WorkLimitError(
-                f"paths need more than {allowance:.3g} steps each, which is past the limit on work. Raise "
+                f"paths need more than {step_budget:.3g} steps each, which is past the limit on work. Raise "
                 "max_steps, set t_max, or take fewer paths or longer steps"
             )
         return digest(part, chunk)
 
-    machine.run(key, range(0), allowance, stop)  # compiles here, where Ctrl-C can interrupt it
+    machine.run(key, range(0), step_budget, stop)  # compiles here, where Ctrl-C can interrupt it
     # Even one thread is a worker, which leaves this one free to hear Ctrl-C.
     pending: deque[Future[T]] = deque()
     with ThreadPoolExecutor(threads) as pool:

@@ -56,7 +56,7 @@ def simulate(
     x0, stepper, horizon = _checked_run(problem, x0, stepper, t_max)
     paths, seed = checks.whole("paths", paths, most=MAX_PATHS), seeds.resolved(seed)
     threads = runner.thread_count(threads)
-    allowance = runner.steps_a_path(checks.positive("max_steps", max_steps), paths)
+    step_budget = runner.steps_a_path(checks.positive("max_steps", max_steps), paths)
     times, landings, steps = np.zeros(paths), np.full(paths, x0), np.zeros(paths, dtype=np.int64)
 
     def keep(part: range, chunk: "Chunk") -> int:
@@ -74,7 +74,7 @@ def simulate(
         pieces = 4 * threads if threads > 1 else 1
         with progress.task("simulating", paths) as advance:
             for done in runner.run_chunks(
-                machine, seed, range(paths), keep, threads=threads, allowance=allowance, pieces=pieces
+                machine, seed, range(paths), keep, threads=threads, step_budget=step_budget, pieces=pieces
             ):
                 advance(done)
     limit = None if horizon == math.inf else horizon
@@ -103,16 +103,16 @@ def trajectory(
     """
     x0, stepper, horizon = _checked_run(problem, x0, stepper, t_max)
     index, seed = checks.whole("index", index, least=0, most=2**62), seeds.resolved(seed)
-    allowance = runner.steps_a_path(checks.positive("max_steps", max_steps), 1)
+    step_budget = runner.steps_a_path(checks.positive("max_steps", max_steps), 1)
     if not inside(problem.intervals, x0):
         return np.zeros(1), np.array([x0])
     machine, path = stepper.machine(problem, x0, horizon), range(index, index + 1)
     # The first run finds how long the record must be.
     (end,) = runner.run_chunks(
-        machine, seed, path, lambda _, chunk: without_sunk(problem, chunk, horizon), threads=1, allowance=allowance
+        machine, seed, path, lambda _, chunk: without_sunk(problem, chunk, horizon), threads=1, step_budget=step_budget
     )
     trace = np.zeros((end.steps[0, 0] + 1, 2))
-    machine.run(seeds.key(seed), path, allowance, np.zeros(1, dtype=np.bool_), trace)
+    machine.run(seeds.key(seed), path, step_budget, np.zeros(1, dtype=np.bool_), trace)
     trace[0] = 0, x0
     if not np.isnan(end.landings[0, 0]):
         trace[-1] = end.times[0, 0], end.landings[0, 0]

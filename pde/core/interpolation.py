@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import comb
 
 from levymc.checks import Floats
-from levymc.pde.core.operator import Stencil
+from levymc.pde.core.operator import InterpolationWeights
 
 
-def lagrange(position: Floats, size: int, points: int) -> Stencil:
+def lagrange(position: Floats, size: int, points: int) -> InterpolationWeights:
     """Indices and weights of the `points` entries nearest to each position in a table of `size` entries."""
     position = np.clip(position, 0, size - 1)
     first = np.clip(np.floor(position).astype(np.intp) - points // 2 + 1, 0, size - points)

@@ -44,26 +44,26 @@ class Answer(Generic[R]):
     def __init__(
         self,
         best: R,
-        witnesses: Callable[[], list[R]],
+        comparisons: Callable[[], list[R]],
         *,
         floor: float = ROUNDING,
         against_better: bool = False,
         has_settled: bool = True,
     ) -> None:
         self.floor, self.has_settled = floor, has_settled
-        self.best, self._find_witnesses, self._against_better = best, witnesses, against_better
+        self.best, self._find_comparisons, self._against_better = best, comparisons, against_better
 
     @cached_property
-    def witnesses(self) -> list[R]:
-        return self._find_witnesses()
+    def comparisons(self) -> list[R]:
+        return self._find_comparisons()
 
     @property
     def finest(self) -> R:
-        return self.witnesses[0] if self._against_better else self.best
+        return self.comparisons[0] if self._against_better else self.best
 
     def error(self, difference: Callable[[R, R], Any]) -> Any:
         """The absolute error of a reading of the result, from its absolute `difference` between two results."""
-        chain = [self.best, *self.witnesses]
+        chain = [self.best, *self.comparisons]
         total = 0.0
         for index in range(len(chain) - 1):
             factor = 1.05 if index == 0 and self._against_better else _SAFETY
@@ -74,7 +74,7 @@ class Answer(Generic[R]):
         return self.error(lambda first, second: np.abs(read(first) - read(second)))
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"witnesses": self.witnesses, "_find_witnesses": None}
+        return vars(self) | {"witnesses": self.comparisons, "_find_witnesses": None}
 
 
 class Method(ABC):

@@ -17,7 +17,7 @@ from levymc.pde.core.jumps import side_constants, tail_mass
 from levymc.pde.core.walls import Wall
 
 T = TypeVar("T")
-Stencil = tuple[NDArray[np.intp], Floats]
+InterpolationWeights = tuple[NDArray[np.intp], Floats]
 # A result over many nodes is large, so fewer are kept.
 _REMEMBERED_NODES = 50_000
 
@@ -41,7 +41,7 @@ class Grid(ABC):
         return self.low.size
 
     @abstractmethod
-    def stencil(self, x: Floats) -> Stencil:
+    def interpolation_weights(self, x: Floats) -> InterpolationWeights:
         """For each point inside, a row of indices and one of weights. The walls are numbered after the nodes."""
 
     def blind_share(self, x: Floats) -> Floats:
@@ -57,7 +57,7 @@ class Curve:
     values: Floats
 
     def __call__(self, x: Floats) -> Floats:
-        indices, weights = self.grid.stencil(x)
+        indices, weights = self.grid.interpolation_weights(x)
         with np.errstate(invalid="ignore", over="ignore"):
             return np.asarray((self.values[indices] * weights).sum(axis=1))
 
@@ -104,7 +104,7 @@ class Operator(ABC):
 
     def start(self, x0: float) -> Floats:
         """A start at `x0`, as weights on the nodes and then on the walls."""
-        indices, weights = self.grid.stencil(np.array([x0]))
+        indices, weights = self.grid.interpolation_weights(np.array([x0]))
         return np.asarray(np.bincount(indices[0], weights[0], self.grid.size + len(self.walls)), dtype=float)
 
     @cached_property

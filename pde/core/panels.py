@@ -45,7 +45,7 @@ class Panels(NamedTuple):
     unproved: Intervals = ()  # where an expression could not be surveyed
 
 
-class _Witnesses(NamedTuple):
+class _Sampled(NamedTuple):
     x: Floats
     values: Floats
     rounding: Floats
@@ -62,14 +62,14 @@ def _rule() -> tuple[Floats, Floats, Floats]:
 def fitted_panels(problem: Problem, interval: Interval, tolerance: float, most: int) -> Panels | None:
     """Panels that each miss by less than `tolerance`, as far as floats allow. None if that takes more than `most`."""
     surveys = {name: _survey_of(problem, name, interval) for name in COEFFICIENTS}
-    witnesses = {name: _witnesses(problem, name, each) for name, each in surveys.items() if each is not None}
+    sampled = {name: _sampled(problem, name, each) for name, each in surveys.items() if each is not None}
     edges = _first_edges(interval)
     low, high, done, count = edges[:-1], edges[1:], [], 0
     while low.size:
         if count + low.size > most + edges.size:
             return None
         with np.errstate(all="ignore"):
-            panels = _fitted(problem, interval, low, high, witnesses, tolerance)
+            panels = _fitted(problem, interval, low, high, sampled, tolerance)
         least = np.maximum(_FEWEST_FLOATS * np.spacing(np.abs(low + high) / 2), 1e-30 * (interval[1] - interval[0]))
         is_done = (panels.miss <= tolerance) | (high - low <= least) | (low == interval[0]) | (high == interval[1])
         done.append([field[is_done] for field in panels[:-1]])
@@ -118,12 +118,12 @@ def _samples(interval: Interval, marked: tuple[float, ...]) -> Floats:
     return x[(a < x) & (x < b)]
 
 
-def _witnesses(problem: Problem, name: str, found: Survey) -> _Witnesses:
-    return _Witnesses(found.points, problem.coefficient(name).near(found.points), found.rounding)
+def _sampled(problem: Problem, name: str, found: Survey) -> _Sampled:
+    return _Sampled(found.points, problem.coefficient(name).near(found.points), found.rounding)
 
 
 def _fitted(
-    problem: Problem, interval: Interval, low: Floats, high: Floats, witnesses: dict[str, _Witnesses], tolerance: float
+    problem: Problem, interval: Interval, low: Floats, high: Floats, sampled: dict[str, _Sampled], tolerance: float
 ) -> Panels:
     points, to_series, to_beyond = _rule()
     centre, half = (low + high) / 2, (high - low) / 2
@@ -131,8 +131,8 @@ def _fitted(
     past = centre[:, None] + half[:, None] * _BEYOND
     tested = np.hstack([nodes, np.where((interval[0] < past) & (past < interval[1]), past, nodes[:, [0, -1]])])
     degree, miss, rounding = np.zeros((3, low.size))
-    share, speeds = _speeds(problem, interval, nodes, 2 * half) if witnesses else (half, {})
-    for name, seen in witnesses.items():
+    share, speeds = _speeds(problem, interval, nodes, 2 * half) if sampled else (half, {})
+    for name, seen in sampled.items():
         given = problem.coefficient(name).near(tested.ravel()).reshape(tested.shape)
         owner, index = _members(low, high, seen.x)
         found = seen.values[index]

@@ -23,9 +23,9 @@ def escape_probability(problem: Problem, target: Any = "right", *, method: Metho
     0.66666667
     """
     method = chosen(problem, method)
-    aim = domain.target(target, problem.intervals)
+    wanted = domain.target(target, problem.intervals)
     # A trap takes the paths that never leave. Without one, the grid would let them out at its ends.
     if not any(wall.is_trap for wall in walls_of(problem)):
         require_finite_mean(problem, method, "an escape probability")
-    name = f"escape probability, {aim.label}"
-    return solve_profile(problem, method, name, lambda operator: operator.solve(operator.rate_into(aim)), aim)
+    name = f"escape probability, {wanted.label}"
+    return solve_profile(problem, method, name, lambda operator: operator.solve(operator.rate_into(wanted)), wanted)

@@ -15,7 +15,7 @@ from levymc.model.problem import Problem
 from levymc.pde.core.method import Answer, Method, Quantity, chosen, relative_gap
 from levymc.pde.core.operator import Operator
 from levymc.pde.quantities.moments import require_finite_mean
-from levymc.pde.quantities.profile import reading
+from levymc.pde.quantities.profile import evaluate_elementwise
 
 _BATCH = 256
 # Distances beyond each wall, in lengths of the domain, at which two grids must agree.
@@ -86,7 +86,7 @@ class LandingLaw:
 
     def _mass(self, y: Any, side: int) -> Any:
         if self._answer is None:
-            return reading(
+            return evaluate_elementwise(
                 "y", y, lambda y: sum(p * ((at > y) == (side > 0)) for at, p in self.atoms.items()) + np.zeros(y.shape)
             )
         return self._read(y, lambda answer, y: np.clip(answer.best.beyond(y, side), 0, 1))
@@ -97,7 +97,7 @@ class LandingLaw:
                 return np.zeros(y.shape)
             return np.concatenate([read(self._answer, part) for part in np.array_split(y, 1 + y.size // _BATCH)])
 
-        return reading("y", y, in_batches)
+        return evaluate_elementwise("y", y, in_batches)
 
 
 def _creeping(law: _Landings) -> checks.Flags:

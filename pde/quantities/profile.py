@@ -27,7 +27,7 @@ _ADRIFT = 0.5
 _BATCH = 50_000
 
 
-def reading(name: str, given: object, read: Callable[[Floats], Floats]) -> Any:
+def evaluate_elementwise(name: str, given: object, read: Callable[[Floats], Floats]) -> Any:
     """`read` at each number of an argument: a float for a number, and an array of its shape for an array."""
     points = checks.floats(name, given)
     flat = points.ravel()
@@ -49,11 +49,11 @@ class Profile:
         return f"<Profile of the {self.name} of {self.problem}>"
 
     def __call__(self, x: Any) -> Any:
-        return reading("x", x, self._checked_values)
+        return evaluate_elementwise("x", x, self._checked_values)
 
     def error(self, x: Any) -> Any:
         """An estimate of the absolute error at `x`, made to err on the large side."""
-        return reading("x", x, self._errors)
+        return evaluate_elementwise("x", x, self._errors)
 
     @property
     def is_infinite(self) -> bool:

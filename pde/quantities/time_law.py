@@ -15,7 +15,7 @@ from levymc.pde.core.operator import Operator
 from levymc.pde.quantities.escape import escape_probability
 from levymc.pde.quantities.evolution import Start, Survivors, start_at
 from levymc.pde.quantities.moments import moment_at_nodes, require_finite_mean
-from levymc.pde.quantities.profile import reading
+from levymc.pde.quantities.profile import evaluate_elementwise
 
 # Quantiles are sought among times from 4^-60 to 4^60 of the mean.
 _MOST_WIDENINGS = 60
@@ -43,7 +43,7 @@ class ExitTimeLaw:
 
     def sf(self, t: Any) -> Any:
         """`P(tau > t)`."""
-        return reading("t", t, self._sf)
+        return evaluate_elementwise("t", t, self._sf)
 
     def cdf(self, t: Any) -> Any:
         """`P(tau <= t)`."""
@@ -51,19 +51,19 @@ class ExitTimeLaw:
 
     def pdf(self, t: Any) -> Any:
         """The density of the exit time. Its accuracy is absolute: an early, tiny value may be below `pdf_error`."""
-        return reading("t", t, lambda t: self._where(t >= 0, t, lambda t: np.maximum(self._density(t), 0)))
+        return evaluate_elementwise("t", t, lambda t: self._where(t >= 0, t, lambda t: np.maximum(self._density(t), 0)))
 
     def error(self, t: Any) -> Any:
         """An estimate of the absolute error of `sf` and `cdf` at `t`."""
-        return reading("t", t, lambda t: self._where(t > 0, t, lambda t: self._survival.error(t)))
+        return evaluate_elementwise("t", t, lambda t: self._where(t > 0, t, lambda t: self._survival.error(t)))
 
     def pdf_error(self, t: Any) -> Any:
         """An estimate of the absolute error of `pdf` at `t`."""
-        return reading("t", t, lambda t: self._where(t >= 0, t, lambda t: self._density.error(t)))
+        return evaluate_elementwise("t", t, lambda t: self._where(t >= 0, t, lambda t: self._density.error(t)))
 
     def ppf(self, q: Any) -> Any:
         """The time by which a share `q` of the paths has left. It warns if `q` is lost in the law's error."""
-        return reading("q", q, self._ppf)
+        return evaluate_elementwise("q", q, self._ppf)
 
     def _where(self, wanted: checks.Flags, t: Floats, read: Callable[[Floats], Floats]) -> Floats:
         values = np.zeros(t.shape)
@@ -118,19 +118,19 @@ def exit_time_law(problem: Problem, x0: float, *, target: Any = None, method: Me
     """
     method, x0 = chosen(problem, method), checks.number("x0", x0)
     require_finite_mean(problem, method, "the law of the exit time")
-    aim = None if target is None else domain.target(target, problem.intervals)
+    landing = None if target is None else domain.target(target, problem.intervals)
     probability = 1.0
-    if aim is not None:
-        profile = escape_probability(problem, aim, method=method)
+    if landing is not None:
+        profile = escape_probability(problem, landing, method=method)
         probability = profile(x0)
         if probability <= profile.error(x0):
-            raise InputError(f"target {aim.label} can't be told from one that no path from x0 = {x0:g} lands in")
+            raise InputError(f"target {landing.label} can't be told from one that no path from x0 = {x0:g} lands in")
     return ExitTimeLaw(
-        start_at(problem, method, x0) if domain.inside(problem.intervals, x0) else None, aim, probability
+        start_at(problem, method, x0) if domain.inside(problem.intervals, x0) else None, landing, probability
     )
 
 
-def still_to_come(
+def censored_remainder(
     problem: Problem, x0: float, t: float, what: int | domain.Target, method: Method
 ) -> tuple[float, float]:
     """What the paths still inside at `t` add to a quantity, and the error of that.

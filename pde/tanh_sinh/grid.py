@@ -9,7 +9,7 @@ import numpy as np
 from levymc.checks import Flags, Floats
 from levymc.model.domain import clipped_inside
 from levymc.pde.core.interpolation import lagrange
-from levymc.pde.core.operator import Grid, Stencil
+from levymc.pde.core.operator import Grid, InterpolationWeights
 from levymc.pde.tanh_sinh.stretch import Stretch
 from levymc.pde.tanh_sinh.weights import K
 
@@ -65,7 +65,7 @@ class TanhSinhGrid(Grid):
             [line.x[(line.depth < _CHECKED_DEPTH) & ~_is_near(line.x, line.stretch.jumps)] for line in self.lines]
         )
 
-    def stencil(self, x: Floats) -> Stencil:
+    def interpolation_weights(self, x: Floats) -> InterpolationWeights:
         indices, weights = np.zeros((x.size, 2 * K), dtype=np.intp), np.zeros((x.size, 2 * K))
         for line, block in zip(self.lines, self.blocks, strict=True):
             within = (line.interval[0] < x) & (x < line.interval[1])

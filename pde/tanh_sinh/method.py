@@ -132,15 +132,15 @@ class TanhSinh(Method):
                 has_stalled = is_dear and min(gaps[:-2], default=1) < min(0.1, *gaps[-2:])
                 if gaps[-1] <= goal or has_stalled or (operator.grid.size >= quantity.enough and len(results) > 2):
                     break
-        gap, witnesses = gaps[-1], [results[-2]]
+        gap, comparisons = gaps[-1], [results[-2]]
         if gap > self.tol:  # convergence is slow or absent, so one difference may understate the error
-            witnesses += results[-3:-5:-1]
+            comparisons += results[-3:-5:-1]
         if grids.is_singular:
             shallow = quantity.compute(grids.operator(spacing, _SHALLOWER))
-            gap, witnesses = max(gap, quantity.gap(results[-1], shallow)), [*witnesses, shallow]
+            gap, comparisons = max(gap, quantity.gap(results[-1], shallow)), [*comparisons, shallow]
         # Two grids can agree by luck, so claim no more than three digits beyond those asked for.
         floor = max(ROUNDING, self.tol / 1000, grids.crowding.unseen)
-        answer = Answer(results[-1], partial(list, witnesses), floor=floor, has_settled=gap <= self.tol)
+        answer = Answer(results[-1], partial(list, comparisons), floor=floor, has_settled=gap <= self.tol)
         return answer, gap, operator.grid.size
 
     def diverges(self, problem: Problem, compute: Callable[[Operator], Any]) -> bool:

@@ -76,12 +76,12 @@ class Trapezoid(Method):
         return TrapezoidOperator(scheme, self.linear_solver)
 
     def answer(self, problem: Problem, quantity: Quantity[R]) -> Answer[R]:
-        def witnesses() -> list[R]:
+        def comparisons() -> list[R]:
             better = TanhSinh().refine(problem, quantity)[0]
             answer.floor, answer.has_settled = better.floor, better.has_settled
-            return [better.best, *better.witnesses]
+            return [better.best, *better.comparisons]
 
-        answer = Answer(quantity.compute(self.operator(problem)), witnesses, against_better=True)
+        answer = Answer(quantity.compute(self.operator(problem)), comparisons, against_better=True)
         return answer
 
     def diverges(self, problem: Problem, compute: Callable[[Operator], Any]) -> bool:

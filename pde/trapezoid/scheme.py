@@ -11,7 +11,7 @@ from levymc.checks import Floats
 from levymc.model.domain import Interval
 from levymc.model.problem import Problem
 from levymc.pde.core.jumps import jump_constant, tail_mass, terms
-from levymc.pde.core.operator import Grid, Stencil
+from levymc.pde.core.operator import Grid, InterpolationWeights
 
 # The band's rows hold the weights on the nodes at these offsets.
 OFFSETS = (-2, -1, 1, 2)
@@ -29,7 +29,7 @@ class UniformGrid(Grid):
         self.low, self.high = (np.full(cells - 1, wall) for wall in interval)
         self.points = self.checkpoints = np.linspace(*interval, cells + 1)[1:-1].astype(np.float64)
 
-    def stencil(self, x: Floats) -> Stencil:
+    def interpolation_weights(self, x: Floats) -> InterpolationWeights:
         ends = np.concatenate([self._interval[:1], self.points, self._interval[1:]])
         cell = np.clip(np.searchsorted(ends, x, side="right") - 1, 0, self.size)
         share = (x - ends[cell]) / (ends[cell + 1] - ends[cell])

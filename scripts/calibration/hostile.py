@@ -10,7 +10,7 @@ from scipy import stats
 from calibration.hostile_problems import drawn, truth
 from levymc import compare, pde
 from levymc.compare.statistics.evidence import Bounds
-from levymc.compare.verdict import Standard, decide
+from levymc.compare.verdict import Tolerances, decide
 from levymc.errors import collected_warnings
 
 RTOL, MAX_STEPS, LEVEL = 0.03, 3e8, 0.99
@@ -46,7 +46,7 @@ def verdict_run(number, rtol=RTOL, max_steps=MAX_STEPS):
         for claim in [0.9 * row.reference, 1.1 * row.reference] * (
             row.reference > 0.05 or row.quantity == "mean_exit_time"
         ):
-            planted[decide(claim, 0.0, bounds, Standard(rtol).tolerance(row.quantity, claim))[0]] += 1
+            planted[decide(claim, 0.0, bounds, Tolerances(rtol).tolerance(row.quantity, claim))[0]] += 1
         scores.append((row.estimate - row.reference) / row.std_error if row.std_error > 0 else 0.0)
     return {
         "number": number,

@@ -28,7 +28,7 @@ class Job(NamedTuple):
     walls: Any  # a row for each interval
     key: Any
     first_path: int
-    allowance: float  # the mean number of steps that a path may take
+    step_budget: float  # the mean number of steps that a path may take
     stop: Any  # another thread sets its one entry to end the run
     times: Any  # outputs, with a row for each bank
     landings: Any
@@ -40,10 +40,10 @@ def is_inside(block: Block, x: Reals) -> Mask:
     return (x > block[at.LOW]) & (x < block[at.HIGH])
 
 
-def aim(block: Block, x: Reals) -> None:
+def set_evaluation_point(block: Block, x: Reals) -> None:
     """Make `x` the point at which coefficients are evaluated next. They are never needed outside."""
-    block[at.EARLIER] = block[at.AT]
-    block[at.AT] = clip(x + block.setting(at.ORIGIN), block[at.FIRST], block[at.LAST])
+    block[at.EARLIER] = block[at.EVAL_X]
+    block[at.EVAL_X] = clip(x + block.setting(at.ORIGIN), block[at.FIRST], block[at.LAST])
 
 
 def drifted(block: Block, duration: Reals) -> Reals:
@@ -68,14 +68,14 @@ def enter(buffer: Any, walls: Any, place: int, x: float) -> bool:
     buffer[place + at.X] = x
     buffer[place + at.LOW], buffer[place + at.HIGH] = walls[index, WALL_LOW], walls[index, WALL_HIGH]
     buffer[place + at.FIRST], buffer[place + at.LAST] = first, last
-    buffer[place + at.AT] = min(max(x + buffer[at.ORIGIN], first), last)
+    buffer[place + at.EVAL_X] = min(max(x + buffer[at.ORIGIN], first), last)
     return True
 
 
 @inner
 def _start(buffer: Any, walls: Any, place: int) -> None:
     enter(buffer, walls, place, buffer[at.START])
-    buffer[place + at.CLOCK] = buffer[place + at.STEPS] = buffer[place + at.LEFT] = 0.0
+    buffer[place + at.CLOCK] = buffer[place + at.STEPS] = buffer[place + at.TIME_LEFT] = 0.0
     buffer[place + at.DT], buffer[place + at.DISTANCE] = buffer[at.FIXED_DT], 0.0
     buffer[place + at.REACH] = -math.inf
     buffer[place + at.RUNNING] = 1.0
@@ -122,7 +122,7 @@ def finish(job: Job, bank: int, lane: int, time: float, landing: float) -> None:
     row, path = int(bank == at.BANK_1), int(buffer[at.BANK_0 + at.PATH + lane])
     job.times[row, path], job.landings[row, path] = time, landing
     job.steps[row, path] = buffer[bank + at.STEPS + lane]
-    buffer[bank + at.RUNNING + lane], buffer[bank + at.LEFT + lane] = 0.0, math.inf
+    buffer[bank + at.RUNNING + lane], buffer[bank + at.TIME_LEFT + lane] = 0.0, math.inf
     if not buffer[at.BANK_0 + at.BANK_1 - bank + at.RUNNING + lane]:
         job.words[at.DONE + lane // 64] |= np.uint64(1) << np.uint64(lane % 64)
 
@@ -147,7 +147,7 @@ def is_broken(buffer: Any, place: int) -> bool:
     total = buffer[place + at.DRIFT] + buffer[place + at.EPSILON] + buffer[place + at.DIFFUSION]
     if math.isfinite(total) and not math.isnan(buffer[place + at.X]):
         return False
-    buffer[at.BAD_POINT], buffer[at.EARLIER_POINT] = buffer[place + at.AT], buffer[place + at.EARLIER]
+    buffer[at.BAD_POINT], buffer[at.EARLIER_POINT] = buffer[place + at.EVAL_X], buffer[place + at.EARLIER]
     return True
 
 
@@ -163,4 +163,4 @@ def status(job: Job, work: int, finished: int) -> int:
     if job.stop[0]:
         return at.STOPPED
     paths = job.times.shape[1]
-    return at.TOO_LONG if work > job.allowance * min(finished + at.LANES, paths) else at.FINISHED
+    return at.TOO_LONG if work > job.step_budget * min(finished + at.LANES, paths) else at.FINISHED

@@ -54,7 +54,7 @@ BANK_0 = 64
 # Rows of a bank, as offsets from its first entry.
 (
     X,
-    AT,  # X in the user's coordinates, strictly inside: where coefficients are evaluated
+    EVAL_X,  # X in the user's coordinates, strictly inside: where coefficients are evaluated
     LOW,  # the walls of the interval that holds X
     HIGH,
     FIRST,  # the first and last floats inside it, in the user's coordinates
@@ -65,7 +65,7 @@ BANK_0 = 64
     CLOCK,  # the time at which the current step began
     DT,
     STEPS,
-    EARLIER,  # the last value of AT
+    EARLIER,  # the last value of EVAL_X
     SPAN,  # how long the drift runs before this step's noise
     BEFORE,  # X before that drift
     DISTANCE,  # to the nearer wall, when the step was chosen
@@ -82,7 +82,7 @@ BANK_0 = 64
     SCRATCH_0,
     SCRATCH_1,
     SCRATCH_2,
-    LEFT,  # in a pair, the time until this step's end
+    TIME_LEFT,  # in a pair, the time until this step's end
     FRACTION,  # Adaptive's fraction in this bank
     STIFFNESS,  # what the coefficients add to its rate everywhere
     TABLE,  # where the bank's table begins. Adaptive's holds the edges of cells, then each cell's longest step

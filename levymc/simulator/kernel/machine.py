@@ -101,16 +101,16 @@ class Machine:
             self._template[row : row + at.LANES] = value
 
     def run(
-        self, key: Any, paths: range, allowance: float, stop: NDArray[np.bool_], trace: Floats | None = None
+        self, key: Any, paths: range, step_budget: float, stop: NDArray[np.bool_], trace: Floats | None = None
     ) -> Chunk | None:
-        """The chunk, or None if it was stopped or took more than `allowance` steps a path."""
+        """The chunk, or None if it was stopped or took more than `step_budget` steps a path."""
         buffer = new_buffer(self._template.size, {})
         buffer[:] = self._template
         shape = (self.banks, len(paths))
         chunk = Chunk(np.empty(shape), np.empty(shape), np.empty(shape, dtype=np.int64))
         fixed = (buffer, buffer.view(np.uint64), np.empty(at.LANES, np.int64), self._programs, self._wall_table, key)
         trace = np.empty((0, 2)) if trace is None else trace
-        status = self.kernel(Job(*fixed, paths.start, float(allowance), stop, *chunk, trace))
+        status = self.kernel(Job(*fixed, paths.start, float(step_budget), stop, *chunk, trace))
         if status == at.BAD_COEFFICIENT:
             self._blame(buffer[[at.EARLIER_POINT, at.BAD_POINT]])
         if status != at.FINISHED:

@@ -46,7 +46,7 @@ def test_the_kernel_evaluates_expressions_as_numpy_does(text):
     assembler = Assembler(x)
     assembler.add_program(at.BANK_0, {at.DRIFT: coefficient})
     buffer = new_buffer(assembler.size, {})
-    for value, row in [*assembler.constants.items(), (x, at.BANK_0 + at.AT)]:
+    for value, row in [*assembler.constants.items(), (x, at.BANK_0 + at.EVAL_X)]:
         buffer[row:][: at.LANES] = value
     _interpret(buffer, assembler.programs(), at.LANES)
     assert buffer[at.BANK_0 + at.DRIFT :][: at.LANES] == pytest.approx(coefficient(x), rel=3e-13, abs=1e-300)

@@ -28,15 +28,15 @@ class Assembler:
         self._scratch: dict[int, int] = {}
 
     def add_program(self, bank: int, outputs: dict[int, Coefficient]) -> None:
-        """A program that evaluates each coefficient at the bank's AT row, into the row given."""
+        """A program that evaluates each coefficient at the bank's EVAL_X row, into the row given."""
         self._programs.append([])
         for row, coefficient in outputs.items():
             if isinstance(coefficient, Function):
                 if coefficient.name not in self.callbacks:
                     self.callbacks[coefficient.name] = Callback(coefficient, self.probes)
-                self._emit("call", bank + row, bank + at.AT, self.callbacks[coefficient.name].record.ctypes.data)
+                self._emit("call", bank + row, bank + at.EVAL_X, self.callbacks[coefficient.name].record.ctypes.data)
             elif isinstance(coefficient, Formula) and coefficient.constant is None:
-                value = self._compile(_folded(coefficient.tree, coefficient), bank + at.AT, 0, bank + row)
+                value = self._compile(_folded(coefficient.tree, coefficient), bank + at.EVAL_X, 0, bank + row)
                 if value != bank + row:
                     self._emit("copy", bank + row, value)
 

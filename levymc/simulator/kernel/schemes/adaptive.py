@@ -109,7 +109,7 @@ def _draw(buffer: Any, active: int) -> None:
 def _kick(buffer: Any, programs: Any, bank: int, active: int) -> None:
     """Apply the noise, at the strength that it has where the drift has led, or with NOISE_LAGS where that began."""
     if buffer[at.NOISE_VARIES]:
-        stages.aim(buffer, bank, active)
+        stages.set_evaluation_point(buffer, bank, active)
         interpreter.run(buffer, programs, lanes.PROGRAMS * int(bank == at.BANK_1) + lanes.NOISE_PROGRAM, active)
     if buffer[at.PAIRED]:
         if buffer[at.EPSILON_VARIES]:

@@ -24,7 +24,7 @@ _LONGEST_JUMP = 1e300
 
 
 def _is_due(block: Block) -> Mask:
-    return block[at.LEFT] <= 0
+    return block[at.TIME_LEFT] <= 0
 
 
 def _update(block: Block, paired: bool, row: int, value: Reals) -> None:
@@ -54,7 +54,7 @@ def _begin_search(block: Block) -> None:
 def _halve_search(block: Block) -> None:
     cell = block[at.SCRATCH_0]
     tried = cell + block.setting(at.STRIDE)
-    block[at.SCRATCH_0] = where(block.gather(tried) <= block[at.AT], tried, cell)
+    block[at.SCRATCH_0] = where(block.gather(tried) <= block[at.EVAL_X], tried, cell)
 
 
 def _end_search(block: Block) -> None:
@@ -82,7 +82,7 @@ def _plan(block: Block, paired: bool) -> None:
     block[at.SPAN] = span
     _update(block, paired, at.DT, dt)
     _update(block, paired, at.DISTANCE, distance)
-    lanes.aim(block, lanes.drifted(block, span * 0.5))
+    lanes.set_evaluation_point(block, lanes.drifted(block, span * 0.5))
 
 
 def _drift(block: Block, paired: bool) -> None:
@@ -101,12 +101,12 @@ def _open(block: Block) -> None:
     """In a pair, begin to gather the noise of each new step."""
     for row in (at.JUMP, at.WIENER, at.PEAK, at.TROUGH):
         block[row] = where(_is_due(block), 0.0, block[row])
-    _update(block, True, at.LEFT, block[at.DT])
+    _update(block, True, at.TIME_LEFT, block[at.DT])
 
 
 def _next_end(block: Block) -> None:
     """The shared noise runs until either bank's step ends."""
-    block[at.DT] = minimum(block.of_bank(at.BANK_0)[at.LEFT], block.of_bank(at.BANK_1)[at.LEFT])
+    block[at.DT] = minimum(block.of_bank(at.BANK_0)[at.TIME_LEFT], block.of_bank(at.BANK_1)[at.TIME_LEFT])
 
 
 def _gather(block: Block, varying: bool) -> None:
@@ -115,7 +115,7 @@ def _gather(block: Block, varying: bool) -> None:
     increment = noise.with_epsilon(shared, block[at.EPSILON]) if varying else shared[at.JUMP]
     # Two increments past the range of floats would not have cancelled, and the larger's sign has the first's law.
     block[at.JUMP] = where(abs(total) > _LONGEST_JUMP, total, total + increment)
-    block[at.LEFT] = block[at.LEFT] - shared[at.DT]
+    block[at.TIME_LEFT] = block[at.TIME_LEFT] - shared[at.DT]
 
 
 def _gather_brownian(block: Block) -> None:
@@ -141,7 +141,7 @@ def _jump(block: Block, paired: bool) -> None:
     _update(block, paired, at.X, x)
     _update(block, paired, at.CLOCK, block[at.CLOCK] + block[at.DT])
     _update(block, paired, at.STEPS, block[at.STEPS] + 1)
-    lanes.aim(block, block[at.X])
+    lanes.set_evaluation_point(block, block[at.X])
     events = ~lanes.is_inside(block, x)
     block.flag(events & _is_due(block) if paired else events)
 
@@ -155,6 +155,10 @@ diffuse, diffuse_paired = (
     stage(_gather_brownian, partial(_diffuse, paired=True)),
 )
 jump, jump_paired = stage(partial(_jump, paired=False)), stage(partial(_jump, paired=True))
-aim = stage(lambda block: lanes.aim(block, where(block.setting(at.NOISE_LAGS) > 0, block[at.BEFORE], block[at.X])))
+set_evaluation_point = stage(
+    lambda block: lanes.set_evaluation_point(
+        block, where(block.setting(at.NOISE_LAGS) > 0, block[at.BEFORE], block[at.X])
+    )
+)
 next_end = stage(_next_end)
 gather, gather_with_epsilon = stage(partial(_gather, varying=False)), stage(partial(_gather, varying=True))

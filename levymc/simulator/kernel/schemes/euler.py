@@ -21,7 +21,7 @@ def _step(block: Block) -> None:
     x = lanes.drifted(block, block[at.DT]) + block[at.JUMP]
     steps = block[at.STEPS] + 1
     block[at.X], block[at.STEPS] = x, steps
-    lanes.aim(block, x)
+    lanes.set_evaluation_point(block, x)
     block.flag(~lanes.is_inside(block, x) | (steps >= block.setting(at.LAST_STEP)))
 
 
