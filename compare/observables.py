@@ -10,9 +10,8 @@ import numpy as np
 
 from levymc import pde
 from levymc.checks import Floats
-from levymc.model import domain
-from levymc.model.domain import Target
 from levymc.model.problem import Problem
+from levymc.model.targets import Target
 from levymc.pde.core.method import Method
 from levymc.pde.quantities.time_law import censored_remainder
 
@@ -86,7 +85,7 @@ class References:
             return self.law(x0).sf(observable.t), self.law(x0).error(observable.t)
         what = observable.target or observable.order
         value, error = self.profile(what)(x0), self.profile(what).error(x0)
-        if observable.t is None or not domain.inside(self.problem.intervals, x0):
+        if observable.t is None or not self.problem.region.contains(x0):
             return value, error
         later, its_error = censored_remainder(self.problem, x0, observable.t, what, self.method)
         return max(value - later, 0.0), error + its_error
@@ -95,7 +94,7 @@ class References:
 def time_law_observables(references: References, x0: float, t: float | None = None) -> list[Observable]:
     """The second moment, and survival at a few times, all up to `t` if that is set."""
     times = []
-    if domain.inside(references.problem.intervals, x0):
+    if references.problem.region.contains(x0):
         times = [float(f"{time:.3g}") for time in references.law(x0).ppf(1 - np.array(_SURVIVING))]
     if t is not None:
         times = [*(time for time in times if time < t), t]
@@ -104,16 +103,16 @@ def time_law_observables(references: References, x0: float, t: float | None = No
 
 def bins(problem: Problem) -> list[Target]:
     """Targets that cover the exterior, each piece cut at a few distances from its walls."""
-    half = max(b - a for a, b in problem.intervals) / 2
+    half = problem.region.widest / 2
     distances = [float(f"{half * edge:.2g}") for edge in _BIN_EDGES] if problem.has_jumps else []
     pairs: list[tuple[float, float]] = []
-    for low, high in domain.exterior(problem.intervals):
+    for low, high in problem.region.exterior:
         cuts = [low + distance for distance in distances] if high == math.inf else []
         cuts += [high - distance for distance in distances] if low == -math.inf else []
         cuts += [(low + high) / 2] if math.isfinite(high - low) else []
         tidy = [round(cut, 3 - math.floor(math.log10(min(half, high - low)))) for cut in cuts]
         pairs += pairwise([low, *sorted(tidy), high])
-    return domain.targets(pairs, problem.intervals)
+    return problem.region.targets(pairs)
 
 
 def distinct(observables: Sequence[Observable]) -> list[Observable]:

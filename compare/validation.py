@@ -16,7 +16,6 @@ from levymc.compare.reports.report import Report
 from levymc.compare.statistics.evidence import Evidence, Known
 from levymc.compare.verdict import Finding, Tolerances, judged
 from levymc.errors import InputError, warnings_once
-from levymc.model import domain
 from levymc.model.problem import Problem
 from levymc.pde.core.method import Method, chosen
 from levymc.simulator import runner, seeds
@@ -81,7 +80,7 @@ def validate(
     starts, seed = checks.starts(x0), seeds.resolved(seed)
     rows = judged(findings_for(problem, starts, seed, request), request.tolerances)
     options = options_record(request.tolerances, simulation, method)
-    labels = [target.label for target in domain.targets(targets, problem.intervals)]
+    labels = [target.label for target in problem.region.targets(targets)]
     command = validate_command(problem, starts, seed, labels, options | {"laws": laws})
     sketches = simulated_summaries(problem, rows, seed, simulation) if laws else []
     return Report(problem, seed, rows, options=options, command=command, sketches=sketches)
@@ -94,7 +93,7 @@ def findings_for(
     references, simulation = References(problem, chosen(problem, request.method)), request.simulation
     if simulation is not None:
         simulation.check(problem, request.laws)
-    plain = [MEAN, *measuring.escapes(domain.targets(request.targets, problem.intervals))]
+    plain = [MEAN, *measuring.escapes(problem.region.targets(request.targets))]
     is_finite = not references.profile(1).is_infinite
     wanted = [(x0, _with_laws(references, x0, plain) if request.laws and is_finite else plain) for x0 in starts]
     margin = margin or margin_for(request.tolerances, sum(len(observables) for _, observables in wanted))

@@ -79,7 +79,7 @@ def _without_jumps(problem: Problem) -> Problem:
 
 def _jumps_of_u0(problem: Problem, diffusion: Diffusion) -> Floats:
     """The jump operator on u_0 at the nodes. By parts, it is `(C/alpha) PV ∫ sign(s) |s|^-alpha u_0'(y + s) ds`."""
-    alpha, (a, b), y = problem.alpha, problem.intervals[0], diffusion.nodes
+    alpha, (a, b), y = problem.alpha, problem.region.bounds, diffusion.nodes
     slope = diffusion.mean_slope()
     curvature = -2 * (1 + diffusion.terms["drift"] * slope) / diffusion.terms["diffusion"]
     if alpha == 2:

@@ -41,7 +41,7 @@ class Diffusion:
         self._asked = np.searchsorted(self._edges, x)
         nodes, weights, partial = _rule()
         self._half = np.diff(self._edges)[:, None] / 2
-        self.nodes = clipped_inside(problem.intervals[0], self._edges[:-1, None] + self._half * (1 + nodes))
+        self.nodes = clipped_inside(problem.region.bounds, self._edges[:-1, None] + self._half * (1 + nodes))
         self.terms = {name: v.reshape(self.nodes.shape) for name, v in terms(problem, self.nodes.ravel()).items()}
         slope = 2 * self.terms["drift"] / self.terms["diffusion"] * self._half
         totals = slope @ weights
@@ -91,7 +91,7 @@ class Diffusion:
 
 def _panel_edges(problem: Problem, x: Floats) -> Floats:
     """Panels on which the coefficients are polynomials, cut to keep the exponent's change small, and at each `x`."""
-    panels = fitted_panels(problem, problem.intervals[0], _TOLERANCE, _MOST_PANELS // _PIECES)
+    panels = fitted_panels(problem, problem.region.bounds, _TOLERANCE, _MOST_PANELS // _PIECES)
     if panels is not None:
         local = terms(problem, panels.nodes.ravel())
         slopes = np.abs(2 * local["drift"] / local["diffusion"]).reshape(panels.nodes.shape).max(axis=1)

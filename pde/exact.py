@@ -14,8 +14,8 @@ from scipy.special import betainc, betaincc, boxcox
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError
-from levymc.model import domain
 from levymc.model.problem import Problem, checked
+from levymc.model.targets import Target
 from levymc.pde.brownian import Diffusion
 from levymc.pde.core.jumps import jump_constant
 from levymc.pde.quantities.profile import evaluate_elementwise
@@ -32,7 +32,7 @@ def mean_exit_time(problem: Problem, x: Any) -> Any:
     """
     if _is_brownian(problem):
         return on_domain(problem, x, lambda x: Diffusion(problem, x).solve(1.0))
-    (a, b), (tilt, up, down) = problem.intervals[0], _exponents(problem)
+    (a, b), (tilt, up, down) = problem.region.bounds, _exponents(problem)
     factor = math.cos(tilt) / math.gamma(1 + problem.alpha) / (problem.coefficient("epsilon").constant or 0)
     return on_domain(problem, x, lambda x: factor * (b - x) ** up * (x - a) ** down)
 
@@ -45,7 +45,7 @@ def escape_probability(problem: Problem, x: Any, target: str = "right") -> Any:
     0.666666666667
     """
     is_brownian, side = _is_brownian(problem), checks.choice("target", target, ("left", "right"))
-    wanted, (a, b) = domain.target(side, problem.intervals), problem.intervals[0]
+    wanted, (a, b) = problem.region.target(side), problem.region.bounds
     if is_brownian:
         return on_domain(problem, x, lambda x: Diffusion(problem, x).probability(side), wanted)
     _, up, down = _exponents(problem)
@@ -81,14 +81,12 @@ def operator_on_parabola(alpha: float, x: Any) -> Any:
     return evaluate_elementwise("x", x, value)
 
 
-def on_domain(
-    problem: Problem, x: Any, formula: Callable[[Floats], Floats], target: domain.Target | None = None
-) -> Any:
+def on_domain(problem: Problem, x: Any, formula: Callable[[Floats], Floats], target: Target | None = None) -> Any:
     """A formula inside the domain, and the exterior value outside."""
 
     def value(x: Floats) -> Floats:
         values = np.zeros(x.shape) if target is None else target.holds(x).astype(float)
-        within = domain.inside(problem.intervals, x)
+        within = problem.region.contains(x)
         values[within] = formula(x[within])
         return values
 
@@ -97,7 +95,7 @@ def on_domain(
 
 def require_plain(problem: Problem, what: str) -> None:
     noises = [checked(problem).coefficient(name).constant for name in ("diffusion", "epsilon")]
-    if len(problem.intervals) > 1 or None in noises:
+    if problem.region.has_gaps or None in noises:
         raise InputError(f"{what} needs one interval, and a diffusion and an epsilon that don't depend on x")
 
 

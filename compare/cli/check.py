@@ -19,7 +19,7 @@ def run(given: dict[str, Any]) -> int:
         raise InputError("x0 is needed: give the start of the paths, as in --x0 0.5")
     options = settings.some("t_max", "targets", "rtol", "atol", "level") | {"method": settings.built("method")}
     named = {name: settings[f"{name}_column"] for name in NAMES if f"{name}_column" in settings}
-    walls = [wall for interval in problem.intervals for wall in interval]
+    walls = problem.region.wall_places.tolist()
     columns, lines = read_paths(path, named, () if problem.has_jumps else walls)
     options |= {_ARGUMENTS[name]: column for name, column in columns.items()}
     try:

@@ -14,7 +14,6 @@ from levymc.compare.reports import records, text
 from levymc.compare.reports.law_summary import summary_of
 from levymc.compare.statistics import estimates
 from levymc.compare.verdict import Row, Tolerances
-from levymc.model import domain
 from levymc.simulator.sample import Sample
 from levymc.simulator.simulation import simulate
 
@@ -25,7 +24,7 @@ if TYPE_CHECKING:
 def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given, (".csv", ".npz"))
     problem, level = settings.problem(), checks.proportion("level", settings.get("level", Tolerances.level))
-    targets = domain.targets(settings.get("targets", "right"), problem.intervals)
+    targets = problem.region.targets(settings.get("targets", "right"))
     options = settings.some("paths", "seed", "t_max", "threads", "max_steps")
     sample = simulate(problem, settings.start(problem), stepper=settings.built("stepper"), **options)
     unfinished = len(sample) - int(sample.exited.sum())

@@ -16,7 +16,7 @@ from levymc.compare.observables import MEAN, Observable, References, escapes
 from levymc.compare.reports import records, text
 from levymc.compare.verdict import Row
 from levymc.errors import InputError, warn
-from levymc.model import domain
+from levymc.model.targets import number_text
 from levymc.pde.core.method import chosen
 from levymc.pde.quantities.decay import rates_and_errors
 
@@ -33,7 +33,7 @@ def run(given: dict[str, Any]) -> int:
     times = [checks.non_negative("t", t) for t in np.ravel(settings.get("times", ())).tolist()]
     profiled = [
         MEAN,
-        *escapes(domain.targets(settings.get("targets", "right"), problem.intervals)),
+        *escapes(problem.region.targets(settings.get("targets", "right"))),
         Observable("second_moment"),
     ]
     references.profile(1)
@@ -41,7 +41,7 @@ def run(given: dict[str, Any]) -> int:
         with _if_possible(partial(profiled.remove, observable)):
             references(observable, starts[0])
     rows = [_row(references, observable, x0) for x0 in starts for observable in profiled]
-    lawful = [x0 for x0 in starts if domain.inside(problem.intervals, x0)]
+    lawful = [x0 for x0 in starts if problem.region.contains(x0)]
     rates: Any = []
     errors: Any = []
     with _if_possible(lawful.clear):
@@ -88,7 +88,7 @@ def _law_rows(references: References, x0: float, times: list[float]) -> list[Row
     ]
     law = pde.landing_law(references.problem, x0, method=references.method)
     return rows + [
-        Row("landing_atom", f"wall {domain.number_text(y)}", x0, None, p, law.error(y)) for y, p in law.atoms.items()
+        Row("landing_atom", f"wall {number_text(y)}", x0, None, p, law.error(y)) for y, p in law.atoms.items()
     ]
 
 

@@ -14,7 +14,6 @@ from levymc.compare.statistics.confidence import normal_quantile
 from levymc.compare.statistics.evidence import Evidence, FixedStep, Known
 from levymc.compare.verdict import Tolerances
 from levymc.errors import InputError, WorkLimitError
-from levymc.model.domain import inside
 from levymc.model.problem import Problem
 from levymc.simulator import runner, seeds
 from levymc.simulator.simulation import checked_stepper
@@ -85,7 +84,7 @@ def gather(
 
     `errors` are the references' own, which leave less of the tolerance. The references stay unseen.
     """
-    if not inside(problem.intervals, x0):
+    if not problem.region.contains(x0):
         return [Known(float(observable.values(np.zeros(1), np.array([x0]))[0])) for observable in observables]
     task = Task(problem, x0, observables, runner.thread_count(simulation.threads), simulation.max_steps)
     seed = seeds.named(seed, x0)
@@ -115,7 +114,7 @@ def gather(
 def _walk_for(task: Task, simulation: SimulationOptions) -> ScaleWalk | None:
     is_free = simulation.stepper is None and simulation.paths is None and not task.problem.has_jumps
     needs_law = any(observable.t is not None or observable.order > 1 for observable in task.observables)
-    has_far_wall = any(b - a > _FAR * max(abs(task.x0), 1) for a, b in task.problem.intervals)
+    has_far_wall = task.problem.region.widest > _FAR * max(abs(task.x0), 1)
     if is_free and not needs_law and (has_far_wall or Adaptive(_COARSEST).pace(task.problem).has_features):
         return scale_walk(task.problem, task.x0)
     return None
@@ -207,7 +206,7 @@ def _shared(goal: Goal, own: Ladder, witness: Ladder) -> Goal:
 
 def _resolving(task: Task, stepper: Adaptive) -> Adaptive:
     """The stepper, told of any target that ends close to a wall."""
-    walls = np.ravel(task.problem.intervals)
+    walls = task.problem.region.wall_places
     length = walls[-1] - walls[0]
     least = math.inf
     for target in (observable.target for observable in task.observables if observable.target):

@@ -91,7 +91,7 @@ def rung_of(task: Task, stepper: Stepper, seed: seeds.Seed, index: int) -> Rung:
 
 def longest_mean(task: Task, stepper: Stepper, seed: seeds.Seed, step_budget: float) -> float:
     """Roughly, the largest mean exit time from any start: how long a path of an unseen kind might last."""
-    starts = [x for a, b in task.problem.intervals for x in a + (b - a) * np.linspace(0.1, 0.9, 5)]
+    starts = task.problem.region.at_shares(np.linspace(0.1, 0.9, 5)).ravel().tolist()
     starts += stepper.pace(task.problem).wells if isinstance(stepper, Adaptive) else ()
     longest = 0.0
     for index, x0 in enumerate(starts):

@@ -25,7 +25,7 @@ def _centred(alpha: float, b: float = 1.0, **fields: Any) -> Problem:
 
 
 def _formula(label: str, problem: Problem, formula: Callable[[Problem, Floats], Floats]) -> Line:
-    x = np.linspace(*problem.intervals[0], 401).astype(np.float64)
+    x = np.linspace(*problem.region.bounds, 401).astype(np.float64)
     return Line(label, lambda: (x, formula(problem, x)), None, ":")
 
 

@@ -36,7 +36,7 @@ def checked_points(
         (curve, (curve.problem, curve.observable, x0, curve.at(x0)[1])) for curve in curves for x0 in curve.starts
     ]
     # The widest domains first, so that no worker is left with a long one at the end.
-    points = sorted(dict.fromkeys(point for _, point in wanted), key=lambda point: point[0].intervals[0][0])
+    points = sorted(dict.fromkeys(point for _, point in wanted), key=lambda point: -point[0].region.span)
     work = partial(_simulate, seed, tolerances, simulation)
     evidence = {points[index]: each for index, each in workers.as_completed(work, points, n_jobs, "simulating")}
     findings = [finding(point[1], curve.at(point[2]), evidence[point], point[2]) for curve, point in wanted]

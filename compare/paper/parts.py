@@ -8,7 +8,6 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.compare.observables import MEAN, Observable, References, escapes
-from levymc.model import domain
 from levymc.model.problem import Problem
 from levymc.pde.core.method import Method
 
@@ -39,7 +38,7 @@ class Solution:
 
     @property
     def observable(self) -> Observable:
-        return escapes(domain.targets("right", self.problem.intervals))[0] if self.is_probability else MEAN
+        return escapes(self.problem.region.targets("right"))[0] if self.is_probability else MEAN
 
     @cached_property
     def _references(self) -> References:
@@ -58,13 +57,13 @@ class Solution:
         if isinstance(self.source, Method):
             profile = self._references.profile(self.observable.target or 1)
             return profile.nodes, profile.values
-        x = np.linspace(*self.problem.intervals[0], 801)[1:-1].astype(np.float64)
+        x = np.linspace(*self.problem.region.bounds, 801)[1:-1].astype(np.float64)
         return x, self.source(self.problem, x)
 
     @property
     def starts(self) -> list[float]:
         """Three, staggered from one curve to the next so that their intervals don't overlap."""
-        a, b = self.problem.intervals[0]
+        a, b = self.problem.region.bounds
         return [round(a + (b - a) * (share + 0.05 * self.shade), 6) for share in (0.1, 0.425, 0.75)]
 
 

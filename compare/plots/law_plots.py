@@ -46,7 +46,7 @@ def landing_densities(
         for side, sign, shares in (("right", 1, summary.right), ("left", -1, summary.left)):
             colour = next(colours)
             if references and law:
-                wall = references.problem.intervals[-1][1] if sign > 0 else references.problem.intervals[0][0]
+                wall = references.problem.region.bounds[sign > 0]
                 density = law.pdf(wall + sign * edges)
                 options: dict[str, Any] = {"color": colour, "label": f"solver, {side}{start}"} | style
                 ax.plot(edges[density > 0], density[density > 0], **options)
@@ -92,7 +92,7 @@ def plot_paths(
     """
     seed, count = seeds.resolved(seed), checks.whole("paths", paths, most=MAX_PATHS)
     traces = [trajectory(problem, x0, seed=seed, index=i, stepper=stepper, t_max=t_max) for i in range(count)]
-    ax, a, b = drawing.axes_or_new(ax), problem.intervals[0][0], problem.intervals[-1][1]
+    ax, (a, b) = drawing.axes_or_new(ax), problem.region.bounds
     low, high, far = a - (b - a) / 3, b + (b - a) / 3, 0
     for interval in problem.intervals:
         ax.axhspan(*interval, color="0.94", zorder=0)

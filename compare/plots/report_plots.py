@@ -15,7 +15,6 @@ from levymc.compare.plots import drawing, law_plots
 from levymc.compare.reports.law_summary import LawSummary
 from levymc.compare.verdict import Row, Tolerances
 from levymc.errors import InputError, collected_warnings
-from levymc.model import domain
 from levymc.model.problem import Problem
 
 _PROFILES = {"mean_exit_time": 1, "second_moment": 2}
@@ -58,9 +57,7 @@ class ReportPlots:
         if target is not None and quantity != "escape_probability":
             raise InputError(f"target is for an escape probability, and is not used with {quantity!r}")
         if quantity == "escape_probability":
-            label = (
-                target if target is None or not self.problem else domain.target(target, self.problem.intervals).label
-            )
+            label = target if target is None or not self.problem else self.problem.region.target(target).label
             label = checks.choice("target", label or rows[0].target, [*dict.fromkeys(str(row.target) for row in rows)])
             rows = [row for row in rows if row.target == label]
         ax = drawing.axes_or_new(ax)
@@ -76,7 +73,7 @@ class ReportPlots:
         if row.quantity == "survival":
             law_plots.survival_curves(ax, references, self.summaries, style)
         elif references and row.t is None:
-            what = domain.target(row.target, references.problem.intervals) if row.target else _PROFILES[row.quantity]
+            what = references.problem.region.target(row.target) if row.target else _PROFILES[row.quantity]
             try:
                 references.profile(what).plot(ax, **{"color": drawing.COLOURS[0], "label": "solver"} | style)
             except InputError:  # the rows' notes say why there is no curve

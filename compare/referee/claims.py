@@ -17,7 +17,6 @@ from levymc.compare.statistics.evidence import Evidence, Known
 from levymc.compare.validation import finding
 from levymc.compare.verdict import Tolerances, judged
 from levymc.errors import InputError, shown, warnings_once
-from levymc.model import domain
 from levymc.model.problem import Problem
 from levymc.pde.core.method import Method, chosen
 from levymc.simulator import runner, seeds
@@ -118,7 +117,7 @@ def _claims(problem: Problem, starts: list[float], time: Any, probabilities: Any
         for target, claim in (
             probabilities if isinstance(probabilities, Mapping) else {"right": probabilities}
         ).items():
-            (observable,) = escapes([domain.target(target, problem.intervals)])
+            (observable,) = escapes([problem.region.target(target)])
             claims[observable] = _aligned(f"escape_probability[{target!r}]", claim, starts)
     if not claims:
         raise InputError("there is nothing to check: give mean_exit_time, escape_probability, or both")

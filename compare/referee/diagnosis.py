@@ -10,7 +10,6 @@ import numpy as np
 from levymc.compare.observables import Observable, References
 from levymc.compare.verdict import DISAGREE, Row, Tolerances
 from levymc.errors import InputError, collected_warnings
-from levymc.model import domain
 from levymc.model.coefficient import Given, bind
 from levymc.model.problem import Problem
 from levymc.pde.core.jumps import jump_constant
@@ -111,10 +110,10 @@ def _scaled(problem: Problem, name: str, factor: float, power: float) -> Given:
 def _mirrored(observable: Observable, problem: Problem) -> Observable:
     if observable.target is None:
         return observable
-    a, b = problem.intervals[0][0], problem.intervals[-1][1]
+    a, b = problem.region.bounds
 
     def mirror(y: float) -> float:
         return a - (y - b) if y >= b else b + (a - y)
 
     pieces = [(mirror(high), mirror(low)) for low, high in observable.target.pieces]
-    return Observable(observable.quantity, domain.target(pieces, problem.intervals), observable.t)
+    return Observable(observable.quantity, problem.region.target(pieces), observable.t)

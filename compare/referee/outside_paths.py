@@ -10,7 +10,6 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Flags, Floats
 from levymc.errors import InputError
-from levymc.model import domain
 from levymc.model.problem import Problem
 
 # A clock that adds up steps ends this near to t_max, and a file may keep six digits.
@@ -62,7 +61,7 @@ def outside_paths(problem: Problem, t_max: float | None, **given: Any) -> Outsid
     if landings is not None:
         _refuse(exited & np.isnan(landings), lambda _: f"it has no landing or side. {_IF_UNFINISHED}")
         _refuse(
-            exited & domain.inside(problem.intervals, landings),
+            exited & problem.region.contains(landings),
             lambda i: f"its landing, {float(landings[i])!r}, is inside the domain. {_IF_UNFINISHED}",
         )
     horizon = None
@@ -108,11 +107,11 @@ def _landings(problem: Problem, columns: dict[str, Floats]) -> Floats | None:
     sides = np.nan_to_num(columns["sides"])
     _refuse(~np.isin(sides, (-1, 0, 1)), lambda i: f"its side must be -1 or 1, not {sides[i]:g}")
     if "landings" in columns:
-        landings, (a, b) = columns["landings"], (problem.intervals[0][0], problem.intervals[-1][1])
+        landings, (a, b) = columns["landings"], problem.region.bounds
         wrong = ((sides > 0) & (landings <= a)) | ((sides < 0) & (landings >= b))
         _refuse(wrong, lambda i: f"its side, {sides[i]:g}, contradicts its landing, {landings[i]:g}")
         return landings
-    if len(problem.intervals) > 1:
+    if problem.region.has_gaps:
         raise InputError("sides can't say where a path left a domain of several intervals; give landings")
     return np.where(sides == 0, np.nan, np.copysign(np.inf, sides))
 
@@ -130,4 +129,4 @@ def _exited(problem: Problem, columns: dict[str, Floats], landings: Floats | Non
     at_limit = ~(columns["times"] < limit * (1 - _CLOCK_SLACK)) if "times" in columns else exited
     if landings is None:
         return ~at_limit
-    return ~(at_limit & (np.isnan(landings) | domain.inside(problem.intervals, landings)))
+    return ~(at_limit & (np.isnan(landings) | problem.region.contains(landings)))

@@ -23,8 +23,8 @@ from levymc.compare.statistics.tally import Tally
 from levymc.compare.validation import finding
 from levymc.compare.verdict import INCONCLUSIVE, Tolerances, judged
 from levymc.errors import InputError, warnings_once
-from levymc.model import domain
 from levymc.model.problem import Problem
+from levymc.model.targets import Target
 from levymc.pde.core.method import Method, chosen
 from levymc.pde.quantities.moments import require_finite_mean
 
@@ -71,16 +71,16 @@ def check_sample(
     """
     references, x0 = References(problem, chosen(problem, method)), checks.number("x0", x0)
     tolerances = Tolerances(rtol, atol, level)
-    if not domain.inside(problem.intervals, x0):
+    if not problem.region.contains(x0):
         raise InputError(f"x0 must be inside the domain for its paths to be checked, not {x0:g}")
     paths = outside_paths(problem, t_max, times=times, landings=landings, sides=sides, exited=exited)
     require_finite_mean(problem, references.method, "the reference for a sample")
-    observables = _observables(references, x0, paths, domain.targets(targets, problem.intervals))
+    observables = _observables(references, x0, paths, problem.region.targets(targets))
     risk = tolerances.risk(len(observables))
     findings = [finding(m, references(m, x0), _evidence(references, m, paths, risk), x0) for m in observables]
     rows = judged(findings, tolerances)
     seen = (paths.times if paths.has_times else None, paths.landings if paths.has_landings else None)
-    if copies := repeated_landings(paths.landings, problem.intervals) * paths.has_landings:
+    if copies := repeated_landings(paths.landings, problem.region) * paths.has_landings:
         note = (
             f"{copies:,} of the {paths.times.size:,} landings are repeated, clear of the wall. That is the mark of "
             "a shared seed or duplicated streams, and voids the intervals. Give each worker a stream of its own"
@@ -96,11 +96,9 @@ def check_sample(
     return Report(problem, None, rows, options=options, command=command, sketches=[summary_of(problem, x0, *seen)])
 
 
-def _observables(
-    references: References, x0: float, paths: OutsidePaths, targets: list[domain.Target]
-) -> list[Observable]:
+def _observables(references: References, x0: float, paths: OutsidePaths, targets: list[Target]) -> list[Observable]:
     problem, t = references.problem, paths.horizon
-    sides = domain.targets(["right", "left"], problem.intervals)
+    sides = problem.region.targets(["right", "left"])
     if not paths.has_landings and (beyond := [each.label for each in targets if each not in sides]):
         raise InputError(f"target {beyond[0]} can't be checked without landings")
     observables = [replace(measuring.MEAN, t=t)] if paths.has_times else []

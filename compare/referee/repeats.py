@@ -5,7 +5,7 @@ from scipy.ndimage import minimum_filter1d
 from scipy.special import pdtrc
 
 from levymc.checks import Floats
-from levymc.model.domain import Intervals
+from levymc.model.domain import Domain
 
 # Paths that creep, or that round onto a wall, repeat by right. These many lengths away they don't.
 _CLEARANCE = 1e-3
@@ -15,12 +15,11 @@ _CROWDED = 0.1
 _NEIGHBOURS = 5
 
 
-def repeated_landings(landings: Floats, intervals: Intervals) -> int:
+def repeated_landings(landings: Floats, region: Domain) -> int:
     """How many landings clear of the walls are copies of another; 0 if rounding would give as many."""
-    walls = np.ravel(intervals)
     clear = landings[np.isfinite(landings)]
-    for wall in walls:
-        clear = clear[np.abs(clear - wall) > _CLEARANCE * (walls[-1] - walls[0])]
+    for wall in region.wall_places:
+        clear = clear[np.abs(clear - wall) > _CLEARANCE * region.span]
     values, counts = np.unique(clear, return_counts=True)
     if values.size <= 2 * _NEIGHBOURS:
         return 0

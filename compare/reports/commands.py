@@ -6,8 +6,8 @@ from typing import Any
 
 from levymc.compare.reports.records import plain
 from levymc.compare.verdict import Tolerances
-from levymc.model.domain import number_text
 from levymc.model.problem import COEFFICIENTS, Problem
+from levymc.model.targets import number_text
 from levymc.simulator import runner
 from levymc.simulator.seeds import Seed
 

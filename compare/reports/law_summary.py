@@ -9,10 +9,12 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.compare.verdict import Row
 from levymc.errors import WorkLimitError
-from levymc.model.domain import inside
 from levymc.model.problem import Problem
 from levymc.simulator import seeds
 from levymc.simulator.simulation import simulate
+
+if TYPE_CHECKING:
+    from levymc.compare.estimators.gathering import SimulationOptions
 
 if TYPE_CHECKING:
     pass
@@ -35,7 +37,7 @@ class LawSummary(NamedTuple):
 
 
 def _distances(problem: Problem) -> Floats:
-    return _EDGES * (problem.intervals[-1][1] - problem.intervals[0][0]) / 2
+    return _EDGES * problem.region.span / 2
 
 
 def blank_summary(problem: Problem, x0: float, last: float) -> LawSummary:
@@ -51,7 +53,7 @@ def summary_of(problem: Problem, x0: float, times: Floats | None, landings: Floa
         marks = np.linspace(0, min(ordered[int(0.99 * ordered.size)], ordered[np.isfinite(ordered)][-1]), _TIMES)
         survival = 1 - np.searchsorted(ordered, marks, side="right") / ordered.size
     if landings is not None:
-        a, b = problem.intervals[0][0], problem.intervals[-1][1]
+        a, b = problem.region.bounds
         distances, known = _distances(problem), landings[~np.isnan(landings)]
         left, right = (np.histogram(beyond, distances)[0] / landings.size for beyond in (a - known, known - b))
     return LawSummary(x0, *(array.tolist() for array in (marks, survival, distances, left, right)))
@@ -63,7 +65,7 @@ def simulated_summaries(
     """From a run of their own, for each start that could be simulated."""
     summaries = []
     for x0 in dict.fromkeys(row.x0 for row in rows if not math.isnan(row.estimate)):
-        if inside(problem.intervals, x0):
+        if problem.region.contains(x0):
             paths = min(simulation.paths or _PATHS, _PATHS)
             try:
                 sample = simulate(

@@ -9,7 +9,6 @@ from levymc.compare.statistics.confidence import either_fate
 from levymc.compare.statistics.evidence import Sampled
 from levymc.compare.statistics.tally import Tally
 from levymc.errors import warn
-from levymc.model import domain
 from levymc.simulator.sample import Sample
 
 # With fewer paths than this carrying its variance, a sample says nothing of the paths that it has missed.
@@ -35,7 +34,7 @@ def mean_exit_time(sample: Sample, *, level: float = 0.99) -> Estimate:
     True
     """
     risk = _checked(sample, level)
-    if not domain.inside(sample.problem.intervals, sample.x0):
+    if not sample.problem.region.contains(sample.x0):
         return Estimate(0.0, 0.0, 0.0, 0.0)
     tally = Tally.of(sample.times)
     bounds = Sampled((tally,), tally.mean).bounds(risk)
@@ -58,9 +57,9 @@ def escape_probability(sample: Sample, target: Any = "right", *, level: float = 
     0.0 0.052
     """
     risk, paths = _checked(sample, level), len(sample)
-    hits = int(domain.target(target, sample.problem.intervals).holds(sample.landings).sum())
+    hits = int(sample.problem.region.target(target).holds(sample.landings).sum())
     share, unfinished = hits / paths, paths - int(sample.exited.sum())
-    if not domain.inside(sample.problem.intervals, sample.x0):
+    if not sample.problem.region.contains(sample.x0):
         return Estimate(share, 0.0, share, share)
     low, high = either_fate(hits, unfinished, paths, risk)
     return Estimate(share, math.sqrt(share * (1 - share) / paths), low, high)

@@ -16,7 +16,6 @@ from levymc.compare.sweeps.store import Store
 from levymc.compare.validation import Request
 from levymc.compare.verdict import INCONCLUSIVE, Row, Tolerances, judged
 from levymc.errors import InputError, warn
-from levymc.model import domain
 from levymc.model.fingerprint import fingerprint
 from levymc.model.problem import Problem, identity
 from levymc.pde.core.method import Method, checked_method
@@ -87,7 +86,7 @@ def sweep(
     tolerances, method = Tolerances(rtol, atol, level), checked_method(method)
     request = Request(targets, checks.flag("laws", laws), method, tolerances, simulation if simulate else None)
     if not any(name in case for case in cases for name in ("domain", *problem.params)):
-        domain.targets(targets, problem.intervals)  # the walls are the same in every case, so a bad target fails all
+        problem.region.targets(targets)  # the walls are the same in every case, so a bad target fails all
     kept = None if store is None else Store(store)
     seed = kept.seed() if kept and seed is None and simulate else seeds.resolved(seed)
     plan = Plan(problem, None if x0 is None else checks.starts(x0), seed, request)

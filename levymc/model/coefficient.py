@@ -13,6 +13,7 @@ from levymc.errors import InputError, shown
 from levymc.model import expression
 
 Given = float | str | Callable[..., Any]
+VARIABLES = ("x",)
 
 # A function's array calls are compared with its calls on single numbers: the first few, and every long one.
 # The simulator's inner loop makes short calls, at points that a long one has already surveyed.
@@ -20,14 +21,25 @@ _FIRST_CALLS, _LONG_CALL, _POINTS_COMPARED = 3, 256, 12
 
 
 class Coefficient(ABC):
-    """A real function of x. `constant` is its value if it is known not to depend on x."""
+    """A real function of its `variables`. `constant` is its value if it is known not to depend on them."""
 
     name: str
+    variables: tuple[str, ...] = VARIABLES
     constant: float | None = None
 
     @property
     def is_noise(self) -> bool:
         return self.name in ("diffusion", "epsilon")
+
+    @property
+    def parts(self) -> tuple["Coefficient", ...]:
+        """The formulas and functions that it is made of."""
+        return (self,)
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether it can only be sampled, and not bounded between samples."""
+        return any(isinstance(part, Function) for part in self.parts)
 
     @abstractmethod
     def unchecked(self, x: Floats) -> Floats:
@@ -59,11 +71,33 @@ class Formula(Coefficient):
 
     def __init__(self, name: str, tree: expression.Tree, values: Mapping[str, float]) -> None:
         self.name, self.tree, self.values = name, tree, values
-        if "x" not in expression.names_in(tree):
+        if expression.names_in(tree).isdisjoint(self.variables):
             self.constant = float(expression.evaluate(tree, values))
 
     def unchecked(self, x: Floats) -> Floats:
-        return np.full(x.shape, expression.evaluate(self.tree, {**self.values, "x": x}), dtype=np.float64)
+        point = dict(zip(self.variables, [x], strict=True))
+        return np.full(x.shape, expression.evaluate(self.tree, {**self.values, **point}), dtype=np.float64)
+
+
+class Total(Coefficient):
+    """The variance rate `d + 2 eps` of a noise whose stable part is Gaussian too."""
+
+    name = "diffusion"
+
+    def __init__(self, diffusion: Coefficient, epsilon: Coefficient) -> None:
+        self.diffusion, self.epsilon = diffusion, epsilon
+        if diffusion.constant is not None and epsilon.constant is not None:
+            self.constant = diffusion.constant + 2 * epsilon.constant
+
+    @property
+    def parts(self) -> tuple[Coefficient, ...]:
+        return self.diffusion, self.epsilon
+
+    def unchecked(self, x: Floats) -> Floats:
+        return self.diffusion.unchecked(x) + 2 * self.epsilon.unchecked(x)
+
+    def near(self, x: Floats) -> Floats:
+        return self.diffusion.near(x) + 2 * self.epsilon.near(x)
 
 
 class Function(Coefficient):
@@ -169,7 +203,7 @@ def names_read(given: object, known: Collection[str]) -> set[str]:
 def bind(name: str, given: Given, values: Mapping[str, float]) -> Coefficient:
     """The coefficient called `name`, where `values` holds alpha and the params."""
     if isinstance(given, str):
-        return Formula(name, expression.parse(given, name, frozenset([*values, "x"])), values)
+        return Formula(name, expression.parse(given, name, frozenset([*values, *VARIABLES])), values)
     if callable(given):
         return Function(name, given, values)
     if checks.is_number(given):

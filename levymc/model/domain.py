@@ -1,18 +1,18 @@
-"""The domain, a union of open intervals, and targets, the closed sets outside it."""
+"""The domain, a union of open intervals: as it is stated, and as an object that knows its walls."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from levymc import checks
 from levymc.checks import Flags, Floats
-from levymc.errors import InputError, did_you_mean, shown
-from levymc.model import expression
+from levymc.errors import InputError, shown
+from levymc.model import expression, targets
+from levymc.model.targets import Target
 
 Interval = tuple[float, float]
 Intervals = tuple[Interval, ...]
@@ -23,6 +23,77 @@ MAX_BREAKPOINTS = 1000
 LENGTHS = (1e-30, 1e30)
 # An interval must hold enough floats for a coefficient and a start to be stated in it.
 LEAST_FLOATS = 1e4
+
+
+class Wall(NamedTuple):
+    """An end of an `interval`. `outward` is -1 for its left end, and 1 for its right."""
+
+    place: float
+    outward: int
+    interval: Interval
+    # What happens to a path that reaches it: it has left the domain.
+    kind: Literal["absorbing"] = "absorbing"
+
+    @property
+    def unit(self) -> float:
+        """The length that counts as 1 beside it."""
+        return float(unit_length(self.place, self.interval[1] - self.interval[0]))
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Open intervals from left to right, with gaps between them."""
+
+    intervals: Intervals
+
+    @property
+    def walls(self) -> list[Wall]:
+        return [
+            Wall(place, outward, each) for each in self.intervals for place, outward in zip(each, (-1, 1), strict=True)
+        ]
+
+    @property
+    def wall_places(self) -> Floats:
+        return np.ravel(self.intervals)
+
+    @property
+    def bounds(self) -> Interval:
+        """The two outermost walls."""
+        return self.intervals[0][0], self.intervals[-1][1]
+
+    @property
+    def span(self) -> float:
+        """From one outermost wall to the other."""
+        return self.bounds[1] - self.bounds[0]
+
+    @property
+    def widest(self) -> float:
+        """The length of the longest interval."""
+        return max(b - a for a, b in self.intervals)
+
+    @property
+    def has_gaps(self) -> bool:
+        return len(self.intervals) > 1
+
+    @property
+    def exterior(self) -> Intervals:
+        """The closed pieces of the line outside, in order."""
+        ends = [-math.inf, *(wall.place for wall in self.walls), math.inf]
+        return tuple(zip(ends[::2], ends[1::2], strict=True))
+
+    def contains(self, x: Floats | float) -> Flags:
+        return np.asarray(np.array([(a < x) & (x < b) for a, b in self.intervals]).any(axis=0))
+
+    def at_shares(self, shares: Any) -> Floats:
+        """The points that lie these shares of the way along each interval: a row an interval."""
+        return np.array([a + (b - a) * np.asarray(shares) for a, b in self.intervals])
+
+    def target(self, given: Any) -> Target:
+        """From "left", "right", a pair, text such as "3:inf", or a list of these: their union."""
+        return targets.target(given, self)
+
+    def targets(self, given: Any) -> list[Target]:
+        return targets.targets(given, self)
 
 
 def normalised(domain: Any) -> tuple[Any, ...]:
@@ -40,8 +111,8 @@ def _pair_of_walls(pair: Any) -> tuple[float | str, ...]:
     return tuple(w if isinstance(w, str) else checks.number("domain", w, allowed, lambda _: True) for w in pair)
 
 
-def resolved(domain: tuple[Any, ...], values: Mapping[str, float]) -> Intervals:
-    """The intervals of a normalised domain, as numbers and in order."""
+def resolved(domain: tuple[Any, ...], values: Mapping[str, float]) -> Domain:
+    """A normalised domain, with its walls as numbers."""
     pairs = domain if isinstance(domain[0], tuple) else (domain,)
     if len(pairs) > MAX_INTERVALS:
         raise InputError(f"domain may have {MAX_INTERVALS} intervals at most, not {len(pairs)}")
@@ -50,7 +121,7 @@ def resolved(domain: tuple[Any, ...], values: Mapping[str, float]) -> Intervals:
         if right[0] <= left[1]:
             fault = "overlap" if right[0] < left[1] else "touch"
             raise InputError(f"domain's intervals {left} and {right} {fault}; join them, or leave a gap")
-    return tuple(intervals)
+    return Domain(tuple(intervals))
 
 
 def normalised_points(points: Any) -> tuple[float | str, ...]:
@@ -90,16 +161,6 @@ def _checked(a: float, b: float) -> Interval:
     return a, b
 
 
-def inside(intervals: Intervals, x: Floats | float) -> Flags:
-    return np.asarray(np.array([(a < x) & (x < b) for a, b in intervals]).any(axis=0))
-
-
-def exterior(intervals: Intervals) -> Intervals:
-    """The closed pieces of the line outside the domain, in order."""
-    walls = [-math.inf, *(wall for interval in intervals for wall in interval), math.inf]
-    return tuple(zip(walls[::2], walls[1::2], strict=True))
-
-
 def clipped_inside(interval: Interval, x: Floats) -> Floats:
     """`x`, with any point that has rounded onto a wall moved to the nearest float inside."""
     a, b = interval
@@ -109,73 +170,3 @@ def clipped_inside(interval: Interval, x: Floats) -> Floats:
 def unit_length(x: Floats | float, length: float) -> Floats:
     """The length that counts as 1 near `x`, in an interval of this `length`: a far wall says nothing of scale."""
     return np.asarray(np.minimum(np.maximum(np.abs(x), 1.0), length))
-
-
-@dataclass(frozen=True)
-class Target:
-    """A closed set outside the domain. Its `label` is also a way to state it."""
-
-    label: str
-    pieces: Intervals
-
-    def holds(self, y: Floats | float) -> Flags:
-        return np.asarray(np.array([(low <= y) & (y <= high) for low, high in self.pieces]).any(axis=0))
-
-
-def target(given: Any, intervals: Intervals) -> Target:
-    """A target from "left", "right", a pair, text such as "3:inf", or a list of these: their union."""
-    if isinstance(given, Target):
-        return given
-    if isinstance(given, str):
-        parts: list[Any] = re.split(r"\s+or\s+", given.strip())
-    else:
-        parts = list(given) if checks.is_list(given) and len(given) and not _is_pair(given) else [given]
-        if len(parts) > 1 or parts[0] is not given:
-            return _union([target(part, intervals) for part in parts])
-    return _union([_piece(part, intervals) for part in parts])
-
-
-def targets(given: Any, intervals: Intervals) -> list[Target]:
-    """Several targets. A lone name or pair is read as a list of one."""
-    several = given if checks.is_list(given) and not _is_pair(given) else [given]
-    return list(dict.fromkeys(target(each, intervals) for each in several))
-
-
-def _is_pair(given: Any) -> bool:
-    return checks.is_list(given) and len(given) == 2 and all(map(checks.is_number, given))
-
-
-def _piece(given: Any, intervals: Intervals) -> Target:
-    sides = {"left": exterior(intervals)[0], "right": exterior(intervals)[-1]}
-    if isinstance(given, str) and given in sides:
-        return Target(given, (sides[given],))
-    try:
-        ends = re.split("[:,]", given.replace("−", "-").strip("[]()")) if isinstance(given, str) else given
-        low, high = (float(end) + 0.0 for end in ends)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"target must be 'left', 'right', a pair (lo, hi) or 'lo:hi', not {shown(given)}."
-            + did_you_mean(str(given), sides)
-        ) from None
-    if not low <= high or low == math.inf or high == -math.inf:
-        raise InputError(f"target must have lo <= hi and hold a point of the line, not ({low:g}, {high:g})")
-    for a, b in intervals:
-        if low < b and high > a:
-            raise InputError(f"target ({low:g}, {high:g}) overlaps the domain ({a:g}, {b:g}); it must lie outside")
-    opening, closing = "(" if math.isinf(low) else "[", ")" if math.isinf(high) else "]"
-    return Target(f"{opening}{number_text(low)}, {number_text(high)}{closing}", ((low, high),))
-
-
-def _union(parts: list[Target]) -> Target:
-    merged: list[Interval] = []
-    for low, high in sorted(piece for part in parts for piece in part.pieces):
-        if merged and low <= merged[-1][1]:
-            merged[-1] = (merged[-1][0], max(high, merged[-1][1]))
-        else:
-            merged.append((low, high))
-    return Target(" or ".join(part.label for part in parts), tuple(merged))
-
-
-def number_text(value: float) -> str:
-    """A float with every digit, and no idle `.0`."""
-    return repr(float(value)).removesuffix(".0")

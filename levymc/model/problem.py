@@ -15,8 +15,9 @@ from levymc.errors import InputError, did_you_mean, shown, warn
 from levymc.model import domain as domains
 from levymc.model import expression, screening
 from levymc.model.coefficient import Coefficient, Given, bind, names_read
-from levymc.model.domain import Interval, Intervals
+from levymc.model.domain import Domain, Interval, Intervals
 from levymc.model.fingerprint import fingerprint
+from levymc.model.noise import Noise, noise_of
 
 FIELDS = ("alpha", "domain", "drift", "diffusion", "epsilon", "skew", "params", "breakpoints")
 # A released program may have a param named after one of these fields. The name then means the param.
@@ -95,7 +96,7 @@ class Problem:
         x = screening.probes(self.intervals, vars(self)["_marked"])
         if not any(self.coefficient(name)(x).any() for name in ("diffusion", "epsilon")):
             raise InputError("diffusion and epsilon are both 0, so there is no noise; make one of them positive")
-        if self.skew and self.has_jumps and 0 < abs(self.alpha - 1) < _NEAR_ONE:
+        if self.noise.law.skew and 0 < abs(self.alpha - 1) < _NEAR_ONE:
             warn(
                 f"with skew, the S1 law is not continuous at alpha = 1: at alpha = {self.alpha:.12g} it holds a "
                 f"drift of {self.skew * math.tan(math.pi * self.alpha / 2):.3g} * epsilon that alpha = 1 lacks"
@@ -103,20 +104,38 @@ class Problem:
 
     def _bind(self) -> None:
         values = {"alpha": self.alpha, **self.params}
-        vars(self)["_intervals"] = domains.resolved(self.domain, values)
+        vars(self)["_region"] = domains.resolved(self.domain, values)
         vars(self)["_marked"] = domains.resolved_points(self.breakpoints, values)
         vars(self)["_bound"] = {name: bind(name, getattr(self, name), values) for name in COEFFICIENTS}
+        vars(self)["_noise"] = noise_of(
+            self.alpha, self.skew, self.coefficient("diffusion"), self.coefficient("epsilon")
+        )
 
     @property
     def intervals(self) -> Intervals:
         """The domain's intervals as numbers, from left to right."""
-        intervals: Intervals = vars(self)["_intervals"]
-        return intervals
+        return self.region.intervals
+
+    @property
+    def region(self) -> Domain:
+        """The domain as an object, with its walls as numbers."""
+        region: Domain = vars(self)["_region"]
+        return region
+
+    @property
+    def noise(self) -> Noise:
+        noise: Noise = vars(self)["_noise"]
+        return noise
+
+    @property
+    def terms(self) -> dict[str, Coefficient]:
+        """The coefficients as the engines take them: at alpha = 2, "diffusion" is all of it and "epsilon" is 0."""
+        return {"drift": self.coefficient("drift"), "diffusion": self.noise.gaussian, "epsilon": self.noise.jumps}
 
     @property
     def has_jumps(self) -> bool:
         """Whether paths jump. At alpha = 2 they don't, and the whole diffusion is `d + 2 eps`."""
-        return self.alpha < 2 and self.coefficient("epsilon").constant != 0
+        return self.noise.has_jumps
 
     def coefficient(self, name: str) -> Coefficient:
         """The "drift", "diffusion" or "epsilon", as a function of a flat array of points inside."""

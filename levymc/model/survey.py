@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Flags, Floats
-from levymc.model.coefficient import Formula
+from levymc.model.coefficient import Coefficient, Formula
 from levymc.model.domain import Interval, Intervals, clipped_inside, unit_length
 from levymc.model.enclosure import enclose
 from levymc.model.expression import Tree, evaluate
@@ -42,8 +42,13 @@ class Survey(NamedTuple):
     unproved: Intervals
 
 
-def survey(formula: Formula, interval: Interval) -> Survey:
-    return _survey(formula.tree, tuple(formula.values.items()), interval)
+def survey(coefficient: Coefficient, interval: Interval) -> Survey:
+    """Of the expressions that a coefficient is made of. It has no points for a function or a constant."""
+    formulas = [part for part in coefficient.parts if isinstance(part, Formula) and part.constant is None]
+    found = [_survey(each.tree, tuple(each.values.items()), interval) for each in formulas]
+    x, first = np.unique(np.concatenate([[], *(each.points for each in found)]), return_index=True)
+    rounding = np.concatenate([[], *(each.rounding for each in found)])[first]
+    return Survey(x, rounding, tuple(stretch for each in found for stretch in each.unproved))
 
 
 @lru_cache(maxsize=8)

@@ -8,7 +8,6 @@ import numpy as np
 from levymc import checks, progress
 from levymc.checks import Floats
 from levymc.errors import InputError, WorkLimitError, warn
-from levymc.model.domain import inside
 from levymc.model.problem import Problem, checked
 from levymc.simulator import runner, seeds, traps
 from levymc.simulator.sample import Sample
@@ -64,7 +63,7 @@ def simulate(
         times[place], landings[place], steps[place] = (array[0] for array in without_sunk(problem, chunk, horizon))
         return len(part)
 
-    if inside(problem.intervals, x0):
+    if problem.region.contains(x0):
         machine, (unseen, reason) = stepper.machine(problem, x0, horizon), stepper.lasting_bias(problem)
         if unseen > _NOTABLE_BIAS:
             warn(
@@ -104,7 +103,7 @@ def trajectory(
     x0, stepper, horizon = _checked_run(problem, x0, stepper, t_max)
     index, seed = checks.whole("index", index, least=0, most=2**62), seeds.resolved(seed)
     step_budget = runner.steps_a_path(checks.positive("max_steps", max_steps), 1)
-    if not inside(problem.intervals, x0):
+    if not problem.region.contains(x0):
         return np.zeros(1), np.array([x0])
     machine, path = stepper.machine(problem, x0, horizon), range(index, index + 1)
     # The first run finds how long the record must be.

@@ -7,6 +7,7 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError
+from levymc.model.noise import StableLaw
 from levymc.simulator import seeds
 
 MAX_SIZE = 1e9
@@ -28,7 +29,7 @@ def stable_variates(
     >>> print(f"{np.quantile(stable_variates(alpha=1, size=10**6, seed=1), 0.75):.1f}")
     1.0
     """
-    law = checks.stability_index(alpha), checks.skewness(skew)
+    law = StableLaw(checks.stability_index(alpha), checks.skewness(skew))
     shape = [checks.whole("size", each, least=0) for each in (size if isinstance(size, tuple | list) else [size])]
     if math.prod(shape) > MAX_SIZE:
         raise InputError(f"size must be at most {MAX_SIZE:,.0f} in all, not {size}")
@@ -36,10 +37,10 @@ def stable_variates(
 
     from levymc.simulator.kernel import layout
     from levymc.simulator.kernel.machine import new_buffer
-    from levymc.simulator.kernel.noise import stable as noise
+    from levymc.simulator.kernel.noise import stable
 
-    buffer, out = new_buffer(layout.BANK_1, noise.stable_settings(*law)), np.empty(math.prod(shape))
+    buffer, out = new_buffer(layout.BANK_1, stable.stable_settings(law)), np.empty(math.prod(shape))
     buffer[layout.BANK_0 + layout.DT :][: layout.LANES] = 1.0
     for first in range(0, out.size, _BATCH):
-        noise.fill_variates(buffer, buffer.view(np.uint64), key, out[first : first + _BATCH], first == 0)
+        stable.fill_variates(buffer, buffer.view(np.uint64), key, out[first : first + _BATCH], first == 0)
     return out.reshape(shape)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.problem import COEFFICIENTS, Problem
+from levymc.model.problem import Problem
 
 
 def jump_constant(alpha: float) -> float:
@@ -16,7 +16,7 @@ def jump_constant(alpha: float) -> float:
 def side_constants(problem: Problem) -> tuple[float, float]:
     """The factors on the density of jumps to the left and to the right."""
     constant = jump_constant(problem.alpha)
-    return constant * (1 - problem.skew), constant * (1 + problem.skew)
+    return constant * (1 - problem.noise.law.skew), constant * (1 + problem.noise.law.skew)
 
 
 def tail_mass(alpha: float, near: Floats, width: Floats | float) -> Floats:
@@ -26,8 +26,5 @@ def tail_mass(alpha: float, near: Floats, width: Floats | float) -> Floats:
 
 
 def terms(problem: Problem, x: Floats) -> dict[str, Floats]:
-    """The drift, diffusion and epsilon at points inside. At alpha = 2, epsilon has become diffusion."""
-    values = {name: problem.coefficient(name).near(x) for name in COEFFICIENTS}
-    if problem.alpha == 2:
-        values |= {"diffusion": values["diffusion"] + 2 * values["epsilon"], "epsilon": np.zeros(x.shape)}
-    return values
+    """The drift, diffusion and epsilon at points inside, as in `Problem.terms`."""
+    return {name: term.near(x) for name, term in problem.terms.items()}

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
-from levymc.model.domain import Target
 from levymc.model.problem import Problem
+from levymc.model.targets import Target
 from levymc.pde.core.elimination import Array, Elimination
 from levymc.pde.core.jumps import side_constants, tail_mass
-from levymc.pde.core.walls import Wall
+from levymc.pde.core.walls import WallBehaviour
 
 T = TypeVar("T")
 InterpolationWeights = tuple[NDArray[np.intp], Floats]
@@ -67,7 +67,7 @@ class Operator(ABC):
 
     problem: Problem
     grid: Grid
-    walls: list[Wall]
+    walls: list[WallBehaviour]
     epsilon: Floats
     # From each node, the rate onto each wall, or too near to it for the grid to tell: a row a wall.
     wall_rates: Floats
@@ -129,7 +129,7 @@ class Operator(ABC):
     def wall_values(self, target: Target) -> Floats:
         """1 for each wall whose arrivals count as landing in the target, and 0 for the rest."""
 
-        def counts(wall: Wall) -> bool:
+        def counts(wall: WallBehaviour) -> bool:
             piece = next(((lo, hi) for lo, hi in target.pieces if lo <= wall.place <= hi), None)
             # Where paths don't creep, what reaches the wall is really spread just beyond it.
             return piece is not None and not wall.is_trap and (wall.creeps or piece[0] < piece[1])

@@ -14,7 +14,6 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
-from levymc.model.coefficient import Formula
 from levymc.model.domain import Interval, Intervals, clipped_inside, unit_length
 from levymc.model.problem import COEFFICIENTS, Problem, marked_points
 from levymc.model.survey import Survey, survey
@@ -95,13 +94,14 @@ def _first_edges(interval: Interval) -> Floats:
 
 
 def _survey_of(problem: Problem, name: str, interval: Interval) -> Survey | None:
-    coefficient = problem.coefficient(name)
+    coefficient = problem.terms[name]
     if coefficient.constant is not None:
         return None
-    if isinstance(coefficient, Formula):
-        return survey(coefficient, interval)
-    x = _samples(interval, marked_points(problem, interval))
-    return Survey(x, np.zeros(x.size), ())
+    found = survey(coefficient, interval)
+    if not coefficient.is_opaque:
+        return found
+    x = np.union1d(found.points, _samples(interval, marked_points(problem, interval)))
+    return Survey(x, np.zeros(x.size), found.unproved)
 
 
 def _samples(interval: Interval, marked: tuple[float, ...]) -> Floats:
@@ -119,7 +119,7 @@ def _samples(interval: Interval, marked: tuple[float, ...]) -> Floats:
 
 
 def _sampled(problem: Problem, name: str, found: Survey) -> _Sampled:
-    return _Sampled(found.points, problem.coefficient(name).near(found.points), found.rounding)
+    return _Sampled(found.points, problem.terms[name].near(found.points), found.rounding)
 
 
 def _fitted(
@@ -133,7 +133,7 @@ def _fitted(
     degree, miss, rounding = np.zeros((3, low.size))
     share, speeds = _speeds(problem, interval, nodes, 2 * half) if sampled else (half, {})
     for name, seen in sampled.items():
-        given = problem.coefficient(name).near(tested.ravel()).reshape(tested.shape)
+        given = problem.terms[name].near(tested.ravel()).reshape(tested.shape)
         owner, index = _members(low, high, seen.x)
         found = seen.values[index]
         if name != "drift":
@@ -189,5 +189,5 @@ def _speeds(problem: Problem, interval: Interval, nodes: Floats, width: Floats) 
     layer = np.where(diffusion > 0, diffusion / np.abs(drift).max(axis=1), np.inf)
     length = np.maximum(np.clip(layer, 1e-6 * outer, outer), width)
     speed = slowest + diffusion / length + epsilon * length ** (1 - alpha)
-    in_epsilon = speed * length ** (alpha - 1) / (1 + (alpha == 2))
+    in_epsilon = speed * length ** (alpha - 1)
     return width / length, {"drift": speed, "diffusion": speed * length, "epsilon": in_epsilon}

@@ -8,7 +8,7 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.errors import InputError
-from levymc.model.domain import unit_length
+from levymc.model.domain import Wall
 from levymc.model.problem import Problem
 from levymc.pde.core.jumps import terms
 
@@ -22,7 +22,7 @@ _NEAREST, _CHANGED = 1024, 0.1
 
 
 @dataclass(frozen=True)
-class Wall:
+class WallBehaviour:
     """Near a wall, each term is `size * (distance / near)^power`. One that is 0 there has power infinity."""
 
     place: float
@@ -82,13 +82,13 @@ class Wall:
         return np.where(distance < self.near, law, values)
 
 
-def walls_of(problem: Problem) -> list[Wall]:
+def walls_of(problem: Problem) -> list[WallBehaviour]:
     """The walls from left to right."""
-    return [wall for a, b in problem.intervals for wall in (_wall(problem, a, b), _wall(problem, b, a))]
+    return [_behaviour(problem, wall) for wall in problem.region.walls]
 
 
-def _wall(problem: Problem, place: float, opposite: float) -> Wall:
-    unit, outward = float(unit_length(place, abs(opposite - place))), 1 if place > opposite else -1
+def _behaviour(problem: Problem, at: Wall) -> WallBehaviour:
+    place, outward, unit = at.place, at.outward, at.unit
     spacing = math.ulp(max(abs(place), unit))
     # Halfway, in digits, between the unit of length and the spacing of floats.
     wall = _measured(problem, place, outward, math.sqrt(unit * spacing))
@@ -100,13 +100,13 @@ def _wall(problem: Problem, place: float, opposite: float) -> Wall:
     return wall
 
 
-def _measured(problem: Problem, place: float, outward: int, near: float) -> Wall:
+def _measured(problem: Problem, place: float, outward: int, near: float) -> WallBehaviour:
     x = place - outward * near * np.array([1, _SPAN])
     distance = np.abs(x - place)
     values = terms(problem, x)
     powers = {name: _power(np.abs(pair), distance) for name, pair in values.items()}
     sizes = {name: float(pair[0]) for name, pair in values.items()}
-    return Wall(place, outward, float(distance[0]), sizes, powers, problem.alpha, problem.skew)
+    return WallBehaviour(place, outward, float(distance[0]), sizes, powers, problem.alpha, problem.noise.law.skew)
 
 
 def _power(sizes: Floats, distance: Floats) -> float:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from levymc.model import domain
 from levymc.model.problem import Problem
 from levymc.pde.core.method import Method, chosen
 from levymc.pde.core.walls import walls_of
@@ -23,7 +22,7 @@ def escape_probability(problem: Problem, target: Any = "right", *, method: Metho
     0.66666667
     """
     method = chosen(problem, method)
-    wanted = domain.target(target, problem.intervals)
+    wanted = problem.region.target(target)
     # A trap takes the paths that never leave. Without one, the grid would let them out at its ends.
     if not any(wall.is_trap for wall in walls_of(problem)):
         require_finite_mean(problem, method, "an escape probability")

@@ -10,7 +10,6 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import warn
-from levymc.model import domain
 from levymc.model.problem import Problem
 from levymc.pde.core.method import Answer, Method, Quantity, chosen, relative_gap
 from levymc.pde.core.operator import Operator
@@ -33,7 +32,7 @@ class _Landings:
     def beyond(self, y: Floats, side: int) -> Floats:
         """The mass of `(y, inf)` for side 1, and of `(-inf, y]` for side -1."""
         total = np.zeros(y.shape)
-        for low, high in domain.exterior(self.operator.problem.intervals):
+        for low, high in self.operator.problem.region.exterior:
             cut = np.clip(y, low, high)
             lows, highs = (cut, np.full(y.shape, high)) if side > 0 else (np.full(y.shape, low), cut)
             whole, partial = (lows == low) & (highs == high), (low < y) & (y < high)
@@ -47,7 +46,7 @@ class _Landings:
 
     def density(self, y: Floats) -> Floats:
         values = np.zeros(y.shape)
-        outside = ~domain.inside(self.operator.problem.intervals, y)
+        outside = ~self.operator.problem.region.contains(y)
         lengths, factor = self.operator.lengths_to(y[outside])
         values[outside] = (factor * lengths ** (-1 - self.operator.problem.alpha)) @ self.occupation
         return values
@@ -113,11 +112,11 @@ def landing_law(problem: Problem, x0: float, *, method: Method | None = None) ->
     0.16666667 {-1.0: 0.0, 1.0: 0.0}
     """
     method, x0 = chosen(problem, method), checks.number("x0", x0)
-    walls = np.ravel(problem.intervals)
-    if not domain.inside(problem.intervals, x0):
+    walls = problem.region.wall_places
+    if not problem.region.contains(x0):
         return LandingLaw(None, dict.fromkeys(walls.tolist(), 0.0) | {x0: 1.0})
     require_finite_mean(problem, method, "the landing law")
-    beyond = np.resize([-1, 1], walls.size)[:, None] * (walls[-1] - walls[0]) * _CHECKED
+    beyond = np.resize([-1, 1], walls.size)[:, None] * problem.region.span * _CHECKED
     checked = (walls[:, None] + beyond).ravel()
     checked = checked[~np.isin(checked, walls)]
 

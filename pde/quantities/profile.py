@@ -10,8 +10,8 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import warn
-from levymc.model.domain import Target, inside
 from levymc.model.problem import Problem
+from levymc.model.targets import Target
 from levymc.pde.core.method import ROUNDING, Answer, Method, Quantity, relative_gap
 from levymc.pde.core.operator import Curve, Operator
 
@@ -62,7 +62,7 @@ class Profile:
     @property
     def nodes(self) -> Floats:
         if self._answer is None:
-            return np.array([(a + b) / 2 for a, b in self.problem.intervals])
+            return self.problem.region.at_shares(0.5)
         return self._answer.best.grid.points.copy()
 
     @property
@@ -70,21 +70,21 @@ class Profile:
         return self._values(self.nodes)
 
     def _checked_values(self, x: Floats) -> Floats:
-        within = x[inside(self.problem.intervals, x)]
+        within = x[self.problem.region.contains(x)]
         if self._answer and (blind := within[self._answer.best.grid.blind_share(within) > _UNRESOLVED]).size:
             warn(f"no grid resolves the {self.name} at x = {blind[0]:.12g}, so near to a wall or a repelling point")
         return self._values(x)
 
     def _values(self, x: Floats) -> Floats:
         values = np.zeros(x.shape) if self._target is None else self._target.holds(x).astype(float)
-        within = inside(self.problem.intervals, x)
+        within = self.problem.region.contains(x)
         values[within] = math.inf if self._answer is None else self._answer.best(x[within])
         if self._answer is not None and self._answer.best.grid.is_bounded:
             values = np.clip(values, 0, math.inf if self._target is None else 1)
         return values
 
     def _errors(self, x: Floats) -> Floats:
-        errors, within = np.zeros(x.shape), inside(self.problem.intervals, x)
+        errors, within = np.zeros(x.shape), self.problem.region.contains(x)
         if self._answer is None:
             return np.where(within, math.inf, 0)
         points, finest = x[within], self._answer.finest
@@ -106,7 +106,7 @@ class Profile:
             ax = plt.subplots(layout="constrained")[1]
         # Points that crowd the walls, and a NaN after each interval to break the line there.
         shares = (1 - np.cos(np.linspace(0, np.pi, 402)[1:-1])) / 2
-        x = np.array([a + (b - a) * shares for a, b in self.problem.intervals])
+        x = self.problem.region.at_shares(shares)
         gaps = np.full((len(x), 1), np.nan)
         ax.plot(np.hstack([x, gaps]).ravel()[:-1], np.hstack([self(x), gaps]).ravel()[:-1], **style)
         ax.set(xlabel="start $x$", ylabel=self.name)
@@ -132,8 +132,8 @@ def solve_profile(
 
     def gap(finer: Curve, coarser: Curve) -> float:
         x = finer.grid.checkpoints
-        walls = np.ravel(problem.intervals)
-        closeness = np.abs(x[:, None] - walls).min(axis=1) / np.diff(walls)[::2].max()
+        walls = problem.region.wall_places
+        closeness = np.abs(x[:, None] - walls).min(axis=1) / problem.region.widest
         values = finer(x)
         # Without jumps a probability reaches 1 at the target's wall, though perhaps in a layer beyond every checkpoint.
         largest = np.abs(values if problem.has_jumps else finer.values).max()

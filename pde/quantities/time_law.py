@@ -8,8 +8,8 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, warn, warnings_once
-from levymc.model import domain
 from levymc.model.problem import Problem
+from levymc.model.targets import Target
 from levymc.pde.core.method import ROUNDING, Method, chosen
 from levymc.pde.core.operator import Operator
 from levymc.pde.quantities.escape import escape_probability
@@ -26,7 +26,7 @@ _RESOLVED = 0.05
 class ExitTimeLaw:
     """The law of the exit time from one start. Its methods take a number or an array, as in `scipy.stats`."""
 
-    def __init__(self, start: Start | None, target: domain.Target | None = None, probability: float = 1.0) -> None:
+    def __init__(self, start: Start | None, target: Target | None = None, probability: float = 1.0) -> None:
         """Without a `start`, the exit time is 0. With a `target`, the law is conditional on landing there."""
         self._start = start
         if start is None:
@@ -118,20 +118,18 @@ def exit_time_law(problem: Problem, x0: float, *, target: Any = None, method: Me
     """
     method, x0 = chosen(problem, method), checks.number("x0", x0)
     require_finite_mean(problem, method, "the law of the exit time")
-    landing = None if target is None else domain.target(target, problem.intervals)
+    landing = None if target is None else problem.region.target(target)
     probability = 1.0
     if landing is not None:
         profile = escape_probability(problem, landing, method=method)
         probability = profile(x0)
         if probability <= profile.error(x0):
             raise InputError(f"target {landing.label} can't be told from one that no path from x0 = {x0:g} lands in")
-    return ExitTimeLaw(
-        start_at(problem, method, x0) if domain.inside(problem.intervals, x0) else None, landing, probability
-    )
+    return ExitTimeLaw(start_at(problem, method, x0) if problem.region.contains(x0) else None, landing, probability)
 
 
 def censored_remainder(
-    problem: Problem, x0: float, t: float, what: int | domain.Target, method: Method
+    problem: Problem, x0: float, t: float, what: int | Target, method: Method
 ) -> tuple[float, float]:
     """What the paths still inside at `t` add to a quantity, and the error of that.
 
@@ -140,10 +138,10 @@ def censored_remainder(
     start = start_at(problem, method, x0)
 
     def weigh(operator: Operator) -> Floats:
-        if isinstance(what, domain.Target):
+        if isinstance(what, Target):
             return operator.solve(operator.rate_into(what))
         return moment_at_nodes(operator, what) + (2 * t * moment_at_nodes(operator) if what == 2 else 0)
 
-    scale = 1.0 if isinstance(what, domain.Target) else start.longest**what
+    scale = 1.0 if isinstance(what, Target) else start.longest**what
     survivors, time = Survivors(start, "share of the unfinished paths", weigh, scale), np.array([t])
     return float(survivors(time)[0]), float(survivors.error(time)[0])

@@ -12,7 +12,7 @@ from levymc.model.problem import Problem
 from levymc.pde.core.elimination import BandElimination, Elimination
 from levymc.pde.core.jumps import side_constants, terms
 from levymc.pde.core.operator import Operator
-from levymc.pde.core.walls import Wall
+from levymc.pde.core.walls import WallBehaviour
 from levymc.pde.tanh_sinh.grid import Line, TanhSinhGrid
 from levymc.pde.tanh_sinh.weights import OFFSETS, K, difference, hole_correction
 
@@ -24,7 +24,7 @@ class TanhSinhOperator(Operator):
 
     grid: TanhSinhGrid
 
-    def __init__(self, problem: Problem, grid: TanhSinhGrid, walls: list[Wall]) -> None:
+    def __init__(self, problem: Problem, grid: TanhSinhGrid, walls: list[WallBehaviour]) -> None:
         self.problem, self.grid, self.walls = problem, grid, walls
         self._rates = np.zeros((grid.size, grid.size if problem.has_jumps else OFFSETS.size))
         self.epsilon, self.wall_rates = np.zeros(grid.size), np.zeros((len(walls), grid.size))
@@ -59,14 +59,16 @@ class TanhSinhOperator(Operator):
         return self._rates.size
 
 
-def _terms_on(problem: Problem, line: Line, low: Wall, high: Wall) -> dict[str, Floats]:
+def _terms_on(problem: Problem, line: Line, low: WallBehaviour, high: WallBehaviour) -> dict[str, Floats]:
     return {
         name: high.continued(name, line.from_high[_NODES], low.continued(name, line.from_low[_NODES], values))
         for name, values in terms(problem, line.x).items()
     }
 
 
-def _within(problem: Problem, line: Line, local: dict[str, Floats], ends: tuple[Wall, Wall]) -> Floats:
+def _within(
+    problem: Problem, line: Line, local: dict[str, Floats], ends: tuple[WallBehaviour, WallBehaviour]
+) -> Floats:
     """The rates from a line's nodes to its own nodes and ghosts."""
     rows = np.arange(line.size)[:, None]
     band = rows, rows + K + OFFSETS
@@ -80,7 +82,7 @@ def _within(problem: Problem, line: Line, local: dict[str, Floats], ends: tuple[
     return rates
 
 
-def _local_stencil(line: Line, drift: Floats, diffusion: Floats, ends: tuple[Wall, Wall]) -> Floats:
+def _local_stencil(line: Line, drift: Floats, diffusion: Floats, ends: tuple[WallBehaviour, WallBehaviour]) -> Floats:
     """The drift and the diffusion, on the band."""
     high_order = _drift_stencil(line, drift) + _diffusion_stencil(line, diffusion)
     stencil = np.where(line.is_deep[:, None], _monotone_stencil(line, drift, diffusion), high_order)

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from levymc import checks, progress
 from levymc.errors import warn
 from levymc.model.problem import Problem, identity
@@ -148,7 +146,7 @@ class TanhSinh(Method):
             return False
         grids = _grids(problem, self.tol)
         spacing = grids.spacings[:5][-1]
-        middles = np.array([(a + b) / 2 for a, b in problem.intervals])
+        middles = problem.region.at_shares(0.5)
         operators = (grids.operator(spacing, depths) for depths in _TRIAL_DEPTHS)
         first, second, third = (float(each.curve(compute(each))(middles).sum()) for each in operators)
         return not (0 < third < math.inf and third - second <= max(_DIVERGENT * (second - first), 1e-10 * third))

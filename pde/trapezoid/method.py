@@ -58,8 +58,8 @@ class Trapezoid(Method):
 
     def check(self, problem: Problem) -> None:
         unsupported = {
-            "skew": problem.skew != 0 and problem.has_jumps,
-            "a domain of several intervals": len(problem.intervals) > 1,
+            "skew": problem.noise.law.skew != 0,
+            "a domain of several intervals": problem.region.has_gaps,
             "an epsilon that depends on x": problem.coefficient("epsilon").constant is None,
             "a diffusion that depends on x": problem.coefficient("diffusion").constant is None,
         }
@@ -67,7 +67,7 @@ class Trapezoid(Method):
 
     def operator(self, problem: Problem) -> TrapezoidOperator:
         self.check(checked(problem))
-        scheme = Scheme(problem, UniformGrid(problem.intervals[0], self.cells), self.corrected, self.stencil)
+        scheme = Scheme(problem, UniformGrid(problem.region.bounds, self.cells), self.corrected, self.stencil)
         if not scheme.is_monotone:
             warn(
                 f"the matrix of the {self.stencil} stencil is not monotone for this problem, so its solution "

@@ -9,7 +9,7 @@ import pytest
 from references import ROOT, UNIT
 
 from levymc import AccuracyWarning, InputError, Problem, pde, stable_variates
-from levymc.model import domain
+from levymc.model.domain import Domain
 from levymc.model.problem import identity
 
 X = np.array([-0.7, 0.2, 0.9])
@@ -165,15 +165,15 @@ def test_skew_near_alpha_one_warns():
 )
 def test_targets(given, pieces):
     intervals = ((-2, -0.5), (0, 1))
-    target = domain.target(given, intervals)
+    target = Domain(intervals).target(given)
     assert list(target.pieces) == pieces
-    assert domain.target(target.label, intervals) == target
+    assert Domain(intervals).target(target.label) == target
 
 
 @pytest.mark.parametrize("given", [(0.5, 2), (3, 2), "rihgt", 3, [], (2, math.nan), "2:3:4", None])
 def test_bad_targets(given):
     with pytest.raises(InputError, match="target"):
-        domain.target(given, (UNIT,))
+        Domain((UNIT,)).target(given)
 
 
 def test_the_manuals_recipe_for_skewed_multiplicative_jumps_at_alpha_one():
@@ -187,3 +187,15 @@ def test_the_manuals_recipe_for_skewed_multiplicative_jumps_at_alpha_one():
         unit = stable_variates(1, int(inside.sum()), seed=step, skew=0.7)
         x[inside] += (2 + x[inside]) * dt * (unit + 2 / np.pi * 0.7 * np.log(dt))
     assert pde.escape_probability(problem)(0) == pytest.approx((x >= 1).mean(), abs=0.025)
+
+
+def test_a_domain_knows_its_walls():
+    region = Problem(1.5, [(0, 1), (-3, -1)]).region
+    assert [(wall.place, wall.outward) for wall in region.walls] == [(-3, -1), (-1, 1), (0, -1), (1, 1)]
+    assert (region.bounds, region.span, region.widest, region.exterior[1]) == ((-3, 1), 4, 2, (-1, 0))
+    assert region.contains(np.array([-3, -2, -0.5, 0.5])).tolist() == [False, True, False, True]
+
+
+def test_at_alpha_two_the_noise_is_all_gaussian():
+    noise = Problem(2, UNIT, diffusion="1 + x", epsilon=lambda x: 3.0, skew=0.5).noise
+    assert (noise.has_jumps, noise.law.skew, noise.gaussian(np.array([0.5])).tolist()) == (False, 0, [7.5])

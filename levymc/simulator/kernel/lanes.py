@@ -1,4 +1,4 @@
-"""Scalar bookkeeping that every lane kernel shares: starting a path, recording its end, refilling its lane."""
+"""Scalar bookkeeping that every lane kernel shares: starting a path, moving it, and recording its end."""
 
 import math
 from typing import Any, NamedTuple
@@ -8,7 +8,6 @@ from numba.cpython.unsafe.numbers import leading_zeros
 
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.jit import inner
-from levymc.simulator.kernel.noise.streams import seed_lane
 from levymc.simulator.kernel.simd.stage import Block
 from levymc.simulator.kernel.simd.vector import Mask, Reals, clip, fma
 
@@ -73,32 +72,12 @@ def enter(buffer: Any, walls: Any, place: int, x: float) -> bool:
 
 
 @inner
-def _start(buffer: Any, walls: Any, place: int) -> None:
-    enter(buffer, walls, place, buffer[at.START])
-    buffer[place + at.CLOCK] = buffer[place + at.STEPS] = buffer[place + at.TIME_LEFT] = 0.0
-    buffer[place + at.DT], buffer[place + at.DISTANCE] = buffer[at.FIXED_DT], 0.0
-    buffer[place + at.REACH] = -math.inf
-    buffer[place + at.RUNNING] = 1.0
-
-
-@inner
-def _begin(job: Job, lane: int, path: int) -> None:
+def start(job: Job, place: int) -> None:
+    """Put a lane of one bank at the start."""
     buffer = job.buffer
-    _start(buffer, job.walls, at.BANK_0 + lane)
-    if buffer[at.PAIRED]:
-        _start(buffer, job.walls, at.BANK_1 + lane)
-    buffer[at.BANK_0 + at.PATH + lane] = path
-    seed_lane(job.words, (at.SHARED if buffer[at.PAIRED] else at.BANK_0) + lane, job.key, job.first_path + path)
-
-
-@inner
-def fill(job: Job) -> int:
-    """Start the first paths, and return how many lanes are in use. Idle lanes get a harmless state."""
-    for lane in range(at.LANES):
-        _begin(job, lane, lane)
-    for word in range(at.MASK_WORDS):
-        job.words[at.DONE + word] = 0
-    return int(min(at.LANES, job.times.shape[1]))
+    enter(buffer, job.walls, place, buffer[at.START])
+    buffer[place + at.CLOCK] = buffer[place + at.STEPS] = buffer[place + at.TIME_LEFT] = 0.0
+    buffer[place + at.RUNNING] = 1.0
 
 
 @inner
@@ -128,20 +107,6 @@ def finish(job: Job, bank: int, lane: int, time: float, landing: float) -> None:
 
 
 @inner
-def refill(job: Job, active: int, begun: int) -> tuple[int, int]:
-    """Give each finished lane the next path. With none left, move the last lane in use into its place."""
-    for lane in job.queue[: enqueue(job, at.DONE, active)]:
-        if begun < job.times.shape[1]:
-            _begin(job, lane, begun)
-            begun += 1
-        else:
-            active -= 1
-            for row in range(at.BANK_0, at.FREE if job.buffer[at.PAIRED] else at.BANK_1, at.LANES):
-                job.words[row + lane] = job.words[row + active]
-    return active, begun
-
-
-@inner
 def is_broken(buffer: Any, place: int) -> bool:
     """Whether a coefficient failed in a lane. If so, the point is noted for the message."""
     total = buffer[place + at.DRIFT] + buffer[place + at.EPSILON] + buffer[place + at.DIFFUSION]
@@ -155,12 +120,3 @@ def is_broken(buffer: Any, place: int) -> bool:
 def record(job: Job, step: int, time: float) -> None:
     if step < job.trace.shape[0]:
         job.trace[step, 0], job.trace[step, 1] = time, job.buffer[at.BANK_0 + at.X]
-
-
-@inner
-def status(job: Job, work: int, finished: int) -> int:
-    """Whether to go on. The limit looks at work per finished path, so a hopeless run ends early."""
-    if job.stop[0]:
-        return at.STOPPED
-    paths = job.times.shape[1]
-    return at.TOO_LONG if work > job.step_budget * min(finished + at.LANES, paths) else at.FINISHED

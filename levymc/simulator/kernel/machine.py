@@ -1,6 +1,7 @@
 """A problem laid out for the kernel, ready to run any chunk of its paths."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +10,12 @@ from numpy.typing import NDArray
 from levymc.checks import Floats
 from levymc.errors import InputError
 from levymc.model import screening
+from levymc.model.noise import Noise
 from levymc.model.problem import COEFFICIENTS, Problem
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients.assembler import Assembler
 from levymc.simulator.kernel.lanes import Job
-from levymc.simulator.kernel.noise.stable import stable_settings
+from levymc.simulator.kernel.noise.stable import INTENSITY, stable_settings
 
 _CACHE_LINE = 64
 _FAR = 1e3
@@ -28,10 +30,9 @@ class Chunk(NamedTuple):
 
 
 class Bank(NamedTuple):
-    """What is a bank's own: Adaptive's fraction and stiffness, and a table of two rows for the kernel to read."""
+    """What is a bank's own: the values of some of the scheme's rows, and a table of two lines for it to read."""
 
-    fraction: float = 0.0
-    stiffness: float = 0.0
+    rows: Mapping[int, float] = MappingProxyType({})
     table: Floats = np.empty((2, 0))
 
 
@@ -73,16 +74,13 @@ class Machine:
         self._walls = np.array(problem.intervals)
         self.origin = _origin(self._walls, x0)
         self._wall_table = np.hstack([self._walls - self.origin, np.nextafter(self._walls, self._walls[:, ::-1])])
-        rows = {at.DRIFT: "drift", at.EPSILON: "epsilon", at.DIFFUSION: "diffusion"}
-        coefficients = {row: problem.coefficient(name) for row, name in rows.items()}
-        noise = _noise_settings(problem)
-        banks = (at.BANK_0, at.BANK_1)[: self.banks]
+        terms = problem.terms
+        coefficients = {at.DRIFT: terms["drift"], at.EPSILON: terms["epsilon"], at.DIFFUSION: terms["diffusion"]}
+        noise, banks = _noise_settings(problem.noise), (at.BANK_0, at.BANK_1)[: self.banks]
         self._assembler = Assembler(screening.probes(problem.intervals))
         for bank in banks:
             self._assembler.add_program(bank, {at.DRIFT: coefficients[at.DRIFT]})
             self._assembler.add_program(bank, {row: coefficients[row] for row in (at.EPSILON, at.DIFFUSION)})
-            if problem.alpha == 2 and noise[at.NOISE_VARIES]:
-                self._assembler.add_gaussian_total(bank, coefficients[at.DIFFUSION].constant)
         self._programs = self._assembler.programs()
         placed = {at.ORIGIN: self.origin, at.START: x0 - self.origin, at.PAIRED: self.banks - 1}
         tables = _tables(sizes)
@@ -92,11 +90,8 @@ class Machine:
         filled = {row: value for value, row in self._assembler.constants.items()}
         for bank, size in zip(banks, sizes, strict=True):
             filled |= {bank + row: coefficient.constant or 0.0 for row, coefficient in coefficients.items()}
-            filled |= {bank + at.FRACTION: size.fraction, bank + at.LONGEST: np.inf}
+            filled |= {bank + row: value for row, value in size.rows.items()}
             filled[bank + at.TABLE] = self._assembler.size + banks.index(bank) * tables[0].size
-            filled[bank + at.STIFFNESS] = max(size.stiffness, np.finfo(float).tiny)
-            if problem.alpha == 2:
-                filled[bank + at.DIFFUSION] += 2 * filled[bank + at.EPSILON]
         for row, value in filled.items():
             self._template[row : row + at.LANES] = value
 
@@ -135,13 +130,12 @@ class Machine:
         raise InputError(f"a coefficient is too large to simulate near x = {points[0]:.12g}; rescale the problem")
 
 
-def _noise_settings(problem: Problem) -> dict[int, float]:
-    epsilon, diffusion = problem.coefficient("epsilon").constant, problem.coefficient("diffusion").constant
-    settings = stable_settings(problem.alpha, problem.skew if problem.has_jumps else 0.0)
-    settings[at.INTENSITY] *= 1.0 if epsilon is None else epsilon
+def _noise_settings(noise: Noise) -> dict[int, float]:
+    settings = stable_settings(noise.law)
+    settings[INTENSITY] *= 1.0 if noise.jumps.constant is None else noise.jumps.constant
     return settings | {
-        at.HAS_JUMPS: problem.has_jumps,
-        at.HAS_GAUSSIAN: diffusion != 0 or problem.alpha == 2,
-        at.NOISE_VARIES: None in (epsilon, diffusion),
-        at.EPSILON_VARIES: epsilon is None and problem.has_jumps,
+        at.HAS_JUMPS: noise.has_jumps,
+        at.HAS_GAUSSIAN: noise.has_gaussian,
+        at.NOISE_VARIES: noise.varies,
+        at.EPSILON_VARIES: noise.jumps.constant is None,
     }

@@ -1,9 +1,9 @@
 """The default stepper, whose steps shrink near the wall, and where the coefficients change fast."""
 
 import math
-from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import TYPE_CHECKING
+import sys
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -36,6 +36,7 @@ class Adaptive(Stepper):
     Adaptive(fraction=0.05)
     """
 
+    order = 1
     fraction: float = 0.01
     resolution: float | None = field(default=None, kw_only=True)
 
@@ -54,27 +55,41 @@ class Adaptive(Stepper):
         from levymc.simulator.kernel import layout
         from levymc.simulator.kernel.machine import Bank, Machine
         from levymc.simulator.kernel.schemes import adaptive
+        from levymc.simulator.kernel.schemes import adaptive_stages as own
 
-        length = max(b - a for a, b in problem.intervals) / 2
-        gaps = [right[0] - left[1] for left, right in pairwise(problem.intervals)]
+        length, gaps = problem.region.widest / 2, [high - low for low, high in problem.region.exterior]
         resolution = min(length, self.resolution or length, *gaps)
         fractions = (self.fraction,) if finer is None else (self.fraction, finer)
-        paces = paces_of(problem, fractions, _intensity(problem))
-        gaussians = ["diffusion", "epsilon"] if problem.alpha == 2 else ["diffusion"]
-        is_uniform = all(problem.coefficient(name).constant is not None for name in gaussians)
+        paces, is_uniform = (
+            paces_of(problem, fractions, _intensity(problem)),
+            problem.noise.gaussian.constant is not None,
+        )
         settings = {
             layout.T_MAX: t_max,
-            layout.INVERSE_LENGTH: 1 / length,
-            layout.JUMP_RATE: _intensity(problem) * length**-problem.alpha,
-            layout.NOISE_LAGS: paces[0].holds,
-            layout.LOG_RESOLUTION: math.log2(resolution / length),
-            layout.LOG_GAUSSIAN_FLOOR: -math.log2(_GAUSSIAN_FLOOR) if is_uniform else math.inf,
+            own.INVERSE_LENGTH: 1 / length,
+            own.JUMP_RATE: _intensity(problem) * length**-problem.alpha,
+            own.NOISE_LAGS: paces[0].holds,
+            own.LOG_RESOLUTION: math.log2(resolution / length),
+            own.LOG_GAUSSIAN_FLOOR: -math.log2(_GAUSSIAN_FLOOR) if is_uniform else math.inf,
         }
-        banks = [
-            Bank(fraction, pace.stiffness, np.array([pace.edges, fraction / pace.rates]))
-            for fraction, pace in zip(fractions, paces, strict=True)
-        ]
+        banks = []
+        for fraction, pace in zip(fractions, paces, strict=True):
+            rows = {
+                own.FRACTION: fraction,
+                own.STIFFNESS: max(pace.stiffness, sys.float_info.min),
+                own.LONGEST: math.inf,
+            }
+            banks.append(Bank(rows, np.array([pace.edges, fraction / pace.rates])))
         return Machine(adaptive.run, problem, x0, settings, banks)
+
+    def refined(self, factor: float) -> Self:
+        return replace(self, fraction=self.fraction / factor)
+
+    def coupled(self, factor: float, problem: Problem, x0: float, t_max: float) -> "Machine":
+        return self.machine(problem, x0, t_max, self.fraction / factor)
+
+    def resolving(self, length: float) -> Self:
+        return replace(self, resolution=min(length, self.resolution or math.inf))
 
     def pace(self, problem: Problem) -> Pace:
         """What the coefficients ask of the step."""
@@ -83,10 +98,13 @@ class Adaptive(Stepper):
     def lasting_bias(self, problem: Problem) -> tuple[float, str]:
         return self.pace(problem).lasting
 
+    def unseen_bias(self, problem: Problem) -> float:
+        pace = self.pace(problem)
+        return pace.unseen + pace.lasting[0]
+
 
 def _intensity(problem: Problem) -> float:
     """A skewed law moves faster than its epsilon says, by the factor in its scale."""
-    from levymc.simulator.kernel import layout
-    from levymc.simulator.kernel.noise.stable import stable_settings
+    from levymc.simulator.kernel.noise import stable
 
-    return stable_settings(problem.alpha, problem.skew)[layout.INTENSITY] * problem.has_jumps
+    return stable.stable_settings(problem.noise.law)[stable.INTENSITY] * problem.has_jumps

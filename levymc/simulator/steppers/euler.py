@@ -38,13 +38,9 @@ class Euler(Stepper):
 
     def machine(self, problem: Problem, x0: float, t_max: float) -> "Machine":
         from levymc.simulator.kernel import layout
-        from levymc.simulator.kernel.machine import Machine
+        from levymc.simulator.kernel.machine import Bank, Machine
         from levymc.simulator.kernel.schemes import euler
 
         steps = t_max / self.dt * _ROUNDING
-        settings = {
-            layout.T_MAX: t_max,
-            layout.FIXED_DT: self.dt,
-            layout.LAST_STEP: math.floor(steps) if steps < math.inf else steps,
-        }
-        return Machine(euler.run, problem, x0, settings)
+        settings = {layout.T_MAX: t_max, euler.LAST_STEP: math.floor(steps) if steps < math.inf else steps}
+        return Machine(euler.run, problem, x0, settings, [Bank({layout.DT: self.dt})])

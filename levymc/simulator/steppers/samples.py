@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
-from levymc.model.coefficient import Formula
 from levymc.model.domain import Interval, Intervals, unit_length
-from levymc.model.problem import COEFFICIENTS, Problem, marked_points
+from levymc.model.problem import Problem, marked_points
 from levymc.model.survey import survey
 
 Indices = NDArray[np.intp]
@@ -47,15 +46,14 @@ class Curve:
 
 
 class Samples:
-    """The coefficients on one interval, as the kernel sees them: `jumps` is 0 at alpha = 2, and `diffusion` is all."""
+    """The problem's terms on one interval."""
 
     def __init__(self, problem: Problem, interval: Interval, intensity: float) -> None:
         """`intensity` is the factor by which a skewed law moves faster than its epsilon says."""
         self.alpha, self.interval = problem.alpha, interval
         self.x, self.unproved = _points(problem, interval)
-        self.drift, diffusion, epsilon = (problem.coefficient(name).near(self.x) for name in COEFFICIENTS)
-        self.diffusion = diffusion + 2 * epsilon * (problem.alpha == 2)
-        self.jumps = epsilon * intensity * problem.has_jumps
+        self.drift, self.diffusion, epsilon = (term.near(self.x) for term in problem.terms.values())
+        self.jumps = epsilon * intensity
         self.to_wall = np.minimum(self.x - interval[0], interval[1] - self.x)
         # About how far a path at each sample ranges. A wall that is near hardly limits that, and a far one not at all.
         self.widest = (interval[1] - interval[0]) / 2
@@ -73,13 +71,12 @@ class Samples:
 
 def _points(problem: Problem, interval: Interval) -> tuple[Floats, Intervals]:
     a, b = interval
-    varying = [each for name in COEFFICIENTS if (each := problem.coefficient(name)).constant is None]
-    surveys = [survey(each, interval) for each in varying if isinstance(each, Formula)]
-    is_surveyed = len(surveys) == len(varying)
+    surveys = [survey(term, interval) for term in problem.terms.values()]
+    is_surveyed = not any(term.is_opaque for term in problem.terms.values())
     count, per_factor = _FOR_FORMULAS if is_surveyed else _FOR_FUNCTIONS
     # Each is shifted within its cell by the golden ratio's multiples, so that no period aliases.
     shares = (np.arange(count) + 0.25 + np.arange(count) * _GOLDEN % 1 / 2) / count
-    parts = [a + (b - a) * shares, *(each.points[each.rounding < math.inf] for each in surveys)]
+    parts = [a + (b - a) * shares, *(each.points for each in surveys)]
     if b - a > 10:
         parts.append(np.sinh(math.asinh(a) + (math.asinh(b) - math.asinh(a)) * shares))
     for centre in (a, b, *marked_points(problem, interval), *[0.0] * (a < 0 < b and not is_surveyed)):

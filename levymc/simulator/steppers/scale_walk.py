@@ -48,11 +48,10 @@ class ScaleWalk(Stepper):
     has_time_law = False
 
     def machine(self, problem: Problem, x0: float, t_max: float) -> "Machine":
-        from levymc.simulator.kernel import layout
         from levymc.simulator.kernel.machine import Bank, Machine
         from levymc.simulator.kernel.schemes import chain
 
-        settings = {layout.NODES: float(self.chain.times.size), layout.FIRST_NODE: self.chain.first}
+        settings = {chain.NODES: float(self.chain.times.size), chain.FIRST_NODE: self.chain.first}
         return Machine(chain.run, problem, x0, settings, [Bank(table=np.array(self.chain[:2]))])
 
     def lasting_bias(self, problem: Problem) -> tuple[float, str]:
@@ -95,7 +94,7 @@ def _cells(problem: Problem, x: Floats) -> tuple[Floats, Floats, Floats] | None:
     """Edges, with 2f/d and d in the middle of each cell."""
 
     def local(x: Floats) -> Floats:
-        diffusion = problem.coefficient("diffusion").near(x) + 2 * problem.coefficient("epsilon").near(x)
+        diffusion = problem.noise.gaussian.near(x)
         return np.array([2 * problem.coefficient("drift").near(x) / diffusion, np.log(diffusion)])
 
     at_edges = local(x)

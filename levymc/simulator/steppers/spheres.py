@@ -42,4 +42,4 @@ class WalkOnSpheres(Stepper):
         from levymc.simulator.kernel.machine import Machine
         from levymc.simulator.kernel.schemes import spheres
 
-        return Machine(spheres.run, problem, x0, {})
+        return Machine(spheres.run, problem, x0, {spheres.EPSILON: problem.coefficient("epsilon").constant or 0.0})

@@ -1,7 +1,7 @@
 """What every stepper provides."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 from levymc.model.problem import Problem
 
@@ -10,10 +10,18 @@ if TYPE_CHECKING:
 
 
 class Stepper(ABC):
-    """A way to advance paths. A stepper is a frozen dataclass, and imports its kernel only to run."""
+    """A way to advance paths. A stepper is a frozen dataclass, and imports its kernel only to run.
 
-    # Whether the mean exit time and the landing law are free of time-step bias.
+    It is of one of three kinds, and the estimators ask it which.
+
+    - `exact`: its mean exit time and its landings have no time-step bias.
+    - With an `order`: its bias falls as that power of its step. It provides `refined` and `coupled`, from which a
+      ladder measures the bias and removes it.
+    - Neither: it is taken at its own step, and its bias is measured against a ladder of `Adaptive`.
+    """
+
     exact: ClassVar[bool] = False
+    order: ClassVar[float | None] = None
     # Whether a path's time follows the law of the exit time, and not merely its mean.
     has_time_law: ClassVar[bool] = True
 
@@ -24,6 +32,22 @@ class Stepper(ABC):
     def check(self, problem: Problem, t_max: float) -> None:  # noqa: B027
         """Raise `InputError` for anything that this stepper does not support."""
 
+    def refined(self, factor: float) -> Self:
+        """With steps this many times shorter."""
+        raise NotImplementedError(f"{self} has no order")
+
+    def coupled(self, factor: float, problem: Problem, x0: float, t_max: float) -> "Machine":
+        """A kernel that runs each path twice on the same noise: by this stepper, and by `refined(factor)`."""
+        raise NotImplementedError(f"{self} has no order")
+
+    def resolving(self, length: float) -> Self:
+        """One that tells landings this near to a wall apart, if it has a way to."""
+        return self
+
     def lasting_bias(self, problem: Problem) -> tuple[float, str]:
         """A bound on any relative bias that no shortening of the steps would remove, and its cause."""
         return 0.0, ""
+
+    def unseen_bias(self, problem: Problem) -> float:
+        """A bound on the relative bias that comparing this step with longer ones would not show."""
+        return self.lasting_bias(problem)[0]

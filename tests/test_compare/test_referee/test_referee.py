@@ -137,9 +137,9 @@ def test_rounding_is_not_taken_for_a_shared_seed(style, size):
         if style == "float32"
         else np.array([float(style.format(y)) for y in landings.tolist()])
     )
-    assert repeated_landings(kept.astype(float), (UNIT,)) == 0
+    assert repeated_landings(kept.astype(float), OU.region) == 0
     if style in ("{!r}", "{:.6f}", "float32"):
-        assert repeated_landings(np.append(kept, kept[: size // 4]).astype(float), (UNIT,)) > size / 8
+        assert repeated_landings(np.append(kept, kept[: size // 4]).astype(float), OU.region) > size / 8
 
 
 @pytest.mark.parametrize("columns", [["times", "landings"], ["times"], ["landings"], ["sides"]])

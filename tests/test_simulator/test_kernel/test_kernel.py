@@ -1,5 +1,7 @@
+import pkgutil
 import platform
 import re
+from importlib import import_module
 
 import numba
 import numpy as np
@@ -7,13 +9,12 @@ import pytest
 from numba.core.extending import _Intrinsic
 
 from levymc import Problem
+from levymc.simulator import kernel
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.coefficients.assembler import Assembler
 from levymc.simulator.kernel.machine import new_buffer
-from levymc.simulator.kernel.noise import stable as noise
-from levymc.simulator.kernel.noise.streams import draw, split_mix
-from levymc.simulator.kernel.schemes import adaptive_stages, euler
+from levymc.simulator.kernel.noise.streams import STATE_0, draw, split_mix
 from levymc.simulator.kernel.simd.stage import stage
 
 
@@ -56,7 +57,7 @@ def test_the_generators_give_their_published_outputs():
     mixed = numba.njit(lambda index: split_mix(np.uint64(1234567), index))
     assert [mixed(0), mixed(1)] == [6457827717110365317, 3203168211198807973]
     buffer, drawing = new_buffer(at.BANK_1, {}), stage(lambda block: draw(block, at.SCRATCH_0))
-    buffer.view(np.uint64)[at.BANK_0 + at.STATE_0 + at.LANES * np.arange(4)] = [1, 2, 3, 4]
+    buffer.view(np.uint64)[at.BANK_0 + STATE_0 + at.LANES * np.arange(4)] = [1, 2, 3, 4]
     step = numba.njit(lambda buffer: drawing(buffer, at.BANK_0, 1))
     for word in (5, 211106232532999, 211106635186183, 9223759065350669058, 9250833439874351877):
         step(buffer)
@@ -75,9 +76,9 @@ def scalar_work(function, *arguments):
 
 STAGES = {
     f"{module.__name__.rpartition('.')[2]}.{name}": value
-    for module in (noise, euler, adaptive_stages)
+    for module in (import_module(info.name) for info in pkgutil.walk_packages(kernel.__path__, f"{kernel.__name__}."))
     for name, value in vars(module).items()
-    if isinstance(value, _Intrinsic)
+    if isinstance(value, _Intrinsic) and value._name == "typed"
 }
 on_x86 = pytest.mark.skipif(platform.machine().lower() not in ("x86_64", "amd64"), reason="reads x86 assembly")
 
@@ -105,3 +106,11 @@ def test_that_check_catches_a_scalar_loop():
 
     assert scalar_work(loop, np.zeros(1), 0)[0]
     assert scalar_work(lambda first, second: first + second, 0, 0) == ([], 0)
+
+
+def test_parts_claim_places_of_their_own_until_there_are_none():
+    first, second = at.Part(at.CORE), at.Part(at.CORE)
+    assert first.row() == second.row() == at.SCRATCH_2 + at.LANES
+    assert at.Part(first).setting() == at.EARLIER_POINT + 1
+    with pytest.raises(AssertionError, match="banks are full"):
+        [first.row() for _ in range(at.BANK_SIZE // at.LANES)]

@@ -9,16 +9,17 @@ import pytest
 from scipy import stats
 
 from levymc import InputError, stable_variates
+from levymc.model.noise import StableLaw
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.machine import new_buffer
-from levymc.simulator.kernel.noise import stable as noise
+from levymc.simulator.kernel.noise import stable
 
 RISK = 1e-4
 
 
 @numba.njit
 def _transform(buffer):
-    noise.transform(buffer, at.BANK_0, at.LANES)
+    stable.transform(buffer, at.BANK_0, at.LANES)
 
 
 def uniforms():
@@ -48,14 +49,14 @@ def textbook(alpha, skew, u, v):
 )
 def test_the_same_uniforms_give_mpmaths_variates(alpha, skew):
     pairs = uniforms()
-    buffer = new_buffer(at.BANK_1, noise.stable_settings(alpha, skew))
+    buffer = new_buffer(at.BANK_1, stable.stable_settings(StableLaw(alpha, skew)))
     for row, values in ((at.SCRATCH_0, pairs[:, 0]), (at.SCRATCH_1, pairs[:, 1]), (at.DT, 1.0)):
         buffer[at.BANK_0 + row :][: at.LANES] = values
     _transform(buffer)
     with mp.workdps(80):
         expected = np.array([float(textbook(alpha, skew, *pair)) for pair in pairs])
     # A skewed variate passes through 0 as a difference, so its error there is absolute.
-    assert buffer[at.BANK_0 + at.JUMP :][: at.LANES] == pytest.approx(expected, rel=1e-12, abs=1e-14 if skew else 0)
+    assert buffer[at.BANK_0 + stable.JUMP :][: at.LANES] == pytest.approx(expected, rel=1e-12, abs=1e-14 if skew else 0)
 
 
 def characteristic_misfit(x, alpha, skew):

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from levymc.checks import Floats
 from levymc.model import expression
-from levymc.model.coefficient import Coefficient, Formula, Function
+from levymc.model.coefficient import Coefficient, Formula, Function, Total
 from levymc.model.expression import Operation, Tree
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients.callbacks import Callback
@@ -31,20 +31,23 @@ class Assembler:
         """A program that evaluates each coefficient at the bank's EVAL_X row, into the row given."""
         self._programs.append([])
         for row, coefficient in outputs.items():
-            if isinstance(coefficient, Function):
-                if coefficient.name not in self.callbacks:
-                    self.callbacks[coefficient.name] = Callback(coefficient, self.probes)
-                self._emit("call", bank + row, bank + at.EVAL_X, self.callbacks[coefficient.name].record.ctypes.data)
-            elif isinstance(coefficient, Formula) and coefficient.constant is None:
-                value = self._compile(_folded(coefficient.tree, coefficient), bank + at.EVAL_X, 0, bank + row)
-                if value != bank + row:
-                    self._emit("copy", bank + row, value)
+            if coefficient.constant is None:
+                self._evaluate(coefficient, bank, bank + row)
 
-    def add_gaussian_total(self, bank: int, diffusion: float | None) -> None:
-        """End the last program with `d += 2 eps`, for alpha = 2. `diffusion` is d, if that is constant."""
-        total = bank + at.DIFFUSION
-        self._emit("+", total, total if diffusion is None else self._constant(diffusion), bank + at.EPSILON)
-        self._emit("+", total, total, bank + at.EPSILON)
+    def _evaluate(self, coefficient: Coefficient, bank: int, result: int) -> None:
+        if isinstance(coefficient, Total):
+            epsilon = self._new_row()
+            self._evaluate(coefficient.diffusion, bank, result)
+            self._evaluate(coefficient.epsilon, bank, epsilon)
+            self._emit("+", result, self._emit("+", result, result, epsilon), epsilon)
+        elif isinstance(coefficient, Function):
+            if coefficient.name not in self.callbacks:
+                self.callbacks[coefficient.name] = Callback(coefficient, self.probes)
+            self._emit("call", result, bank + at.EVAL_X, self.callbacks[coefficient.name].record.ctypes.data)
+        elif isinstance(coefficient, Formula):
+            variables = dict(zip(coefficient.variables, [bank + at.EVAL_X], strict=True))
+            if (value := self._compile(_folded(coefficient.tree, coefficient), variables, 0, result)) != result:
+                self._emit("copy", result, value)
 
     def programs(self) -> NDArray[np.int64]:
         table = np.zeros((len(self._programs), max(map(len, self._programs)) + 1, 4), dtype=np.int64)
@@ -70,18 +73,18 @@ class Assembler:
         self._programs[-1].append((CODES[name], result, first, second))
         return result
 
-    def _compile(self, tree: Tree, x: int, depth: int, result: int) -> int:
-        """The row that will hold the tree's value: `result`, unless it is x or a constant."""
+    def _compile(self, tree: Tree, variables: dict[str, int], depth: int, result: int) -> int:
+        """The row that will hold the tree's value: `result`, unless it is a constant or one of the `variables`."""
         if isinstance(tree, str):
-            return x
+            return variables[tree]
         if not isinstance(tree, Operation):
             return self._constant(tree)
-        first = self._compile(tree.operands[0], x, depth + 1, self._scratch_row(depth))
+        first = self._compile(tree.operands[0], variables, depth + 1, self._scratch_row(depth))
         last = tree.operands[-1]
         if tree.name == "^" and isinstance(last, float) and last.is_integer() and 2 <= abs(last) <= _MOST_MULTIPLIED:
             self._multiply_out(first, int(abs(last)), result)
             return result if last > 0 else self._emit("/", result, self._constant(1.0), result)
-        second = self._compile(last, x, depth + 2, self._scratch_row(depth + 1)) if tree.operands[1:] else 0
+        second = self._compile(last, variables, depth + 2, self._scratch_row(depth + 1)) if tree.operands[1:] else 0
         return self._emit(tree.name, result, first, second)
 
     def _multiply_out(self, base: int, exponent: int, result: int) -> None:
@@ -93,8 +96,8 @@ class Assembler:
 
 
 def _folded(tree: Tree, formula: Formula) -> Tree:
-    """The tree with every part that lacks x replaced by its value."""
-    if "x" not in expression.names_in(tree):
+    """The tree with every part that lacks a variable replaced by its value."""
+    if expression.names_in(tree).isdisjoint(formula.variables):
         return float(expression.evaluate(tree, formula.values))
     if not isinstance(tree, Operation):
         return tree

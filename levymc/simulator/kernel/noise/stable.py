@@ -1,4 +1,4 @@
-"""Stages that draw a step's noise: stable increments by Chambers, Mallows and Stuck, and Brownian ones.
+"""Stages that draw a step's stable increment (Chambers, Mallows and Stuck, J. Am. Stat. Assoc. 71, 1976).
 
 With V = pi (u - 1/2), W = -log u', theta = atan(skew tan(pi alpha / 2)) and A = alpha V + theta, the
 increment over a time dt is
@@ -13,8 +13,10 @@ far tails keep every digit.
 import math
 from typing import Any
 
+from levymc.model.noise import StableLaw
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.jit import entry, inner, shared
+from levymc.simulator.kernel.noise import streams
 from levymc.simulator.kernel.noise.streams import draw, seed_lane
 from levymc.simulator.kernel.simd.elementary import (
     LN2,
@@ -29,10 +31,18 @@ from levymc.simulator.kernel.simd.elementary import (
 from levymc.simulator.kernel.simd.stage import Block, stage
 from levymc.simulator.kernel.simd.vector import Reals, fma, maximum, minimum, sqrt, where
 
+PART = at.Part(streams.PART)
+ALPHA, INVERSE_ALPHA, SKEW = PART.setting(), PART.setting(), PART.setting()
+CAUCHY_SKEW = PART.setting()  # the factor on log2 of the scale, in a skewed law at alpha = 1; otherwise 0
+ANGLE_ZERO, ANGLE_SLOPE, ANGLE_LOW, ANGLE_HIGH, ANGLE_ABOVE, ANGLE_BELOW = (PART.setting() for _ in range(6))
+INTENSITY = PART.setting()  # what multiplies dt in the increment's scale
+JUMP = PART.row()  # the increment
+EXPONENT = PART.row()  # if epsilon varies, JUMP is still to be multiplied by 2 to this power
 
-def stable_settings(alpha: float, skew: float) -> dict[int, float]:
+
+def stable_settings(law: StableLaw) -> dict[int, float]:
     """The settings that fix the law of the stable increments, for eps = 1."""
-    skew = 0.0 if alpha == 2 else skew
+    alpha, skew = law.alpha, law.skew
     tilt = 0.0 if alpha == 1 or not skew else skew * math.tan(math.pi * alpha / 2)
     # A / pi runs from -down at u = 0 to up at u = 1. A full skew puts an end on 0 or 1 exactly.
     up = alpha / 2 + math.atan(tilt) / math.pi
@@ -40,88 +50,88 @@ def stable_settings(alpha: float, skew: float) -> dict[int, float]:
         up = (alpha if skew > 0 else 0.0) if alpha < 1 else (alpha - 1 if skew > 0 else 1.0)
     down = alpha - up
     return {
-        at.ALPHA: alpha,
-        at.INVERSE_ALPHA: 1 / alpha,
-        at.SKEW: skew,
-        at.CAUCHY_SKEW: (alpha == 1) * skew * 2 * LN2 / math.pi,
-        at.ANGLE_ZERO: down / alpha,
-        at.ANGLE_SLOPE: abs(1 - alpha),
-        at.ANGLE_LOW: down if alpha <= 1 else max(1 - down, 0.0),
-        at.ANGLE_HIGH: up if alpha <= 1 else max(1 - up, 0.0),
-        at.ANGLE_ABOVE: max(1 - up, 0.0),
-        at.ANGLE_BELOW: min(down - 1, 0.0),
-        at.INTENSITY: math.hypot(1, tilt),
+        ALPHA: alpha,
+        INVERSE_ALPHA: 1 / alpha,
+        SKEW: skew,
+        CAUCHY_SKEW: (alpha == 1) * skew * 2 * LN2 / math.pi,
+        ANGLE_ZERO: down / alpha,
+        ANGLE_SLOPE: abs(1 - alpha),
+        ANGLE_LOW: down if alpha <= 1 else max(1 - down, 0.0),
+        ANGLE_HIGH: up if alpha <= 1 else max(1 - up, 0.0),
+        ANGLE_ABOVE: max(1 - up, 0.0),
+        ANGLE_BELOW: min(down - 1, 0.0),
+        INTENSITY: math.hypot(1, tilt),
     }
 
 
-def _draw_two(block: Block) -> None:
+def draw_two(block: Block) -> None:
     draw(block, at.SCRATCH_0, at.SCRATCH_1)
 
 
 # A logarithm and an exponential each take two loops: shorter chains of operations overlap better.
-def _begin_log(block: Block) -> None:
+def begin_log(block: Block) -> None:
     block[at.SCRATCH_1], block[at.SCRATCH_2] = log2_reduce(block[at.SCRATCH_1])
 
 
-def _exponential(block: Block) -> None:
+def exponential(block: Block) -> None:
     block[at.SCRATCH_1] = log2_finish(block[at.SCRATCH_1], block[at.SCRATCH_2]) * -LN2
 
 
 def _angles(block: Block) -> None:
-    u, alpha, slope = block[at.SCRATCH_0], block.setting(at.ALPHA), block.setting(at.ANGLE_SLOPE)
+    u, alpha, slope = block[at.SCRATCH_0], block.setting(ALPHA), block.setting(ANGLE_SLOPE)
     # cos(V - A) = sin(pi low) = sin(pi high), where low + high = 1 and each is a sum of positive terms.
-    low = fma(u, slope, block.setting(at.ANGLE_LOW))
-    high = fma(1 - u, slope, block.setting(at.ANGLE_HIGH))
+    low = fma(u, slope, block.setting(ANGLE_LOW))
+    high = fma(1 - u, slope, block.setting(ANGLE_HIGH))
     ratio = block[at.SCRATCH_1] / sin_pi(minimum(low, high))
     block[at.SCRATCH_0], block[at.SCRATCH_1] = minimum(u, 1 - u), ratio
     # A / pi may pass 1/2 or -1/2, and its distances to 1 and -1 then stand in for it.
-    angle = alpha * (u - block.setting(at.ANGLE_ZERO))
-    above = fma(alpha, 1 - u, block.setting(at.ANGLE_ABOVE))
-    below = fma(-u, alpha, block.setting(at.ANGLE_BELOW))
-    block[at.JUMP] = sin_pi(maximum(minimum(angle, above), below)) * ratio
+    angle = alpha * (u - block.setting(ANGLE_ZERO))
+    above = fma(alpha, 1 - u, block.setting(ANGLE_ABOVE))
+    below = fma(-u, alpha, block.setting(ANGLE_BELOW))
+    block[JUMP] = sin_pi(maximum(minimum(angle, above), below)) * ratio
 
 
 def _base(block: Block) -> None:
-    scale = block[at.DT] * block.setting(at.INTENSITY)
+    scale = block[at.DT] * block.setting(INTENSITY)
     block[at.SCRATCH_1] = scale / (block[at.SCRATCH_1] * sin_pi(block[at.SCRATCH_0]))
 
 
 def _exponent(block: Block) -> None:
-    block[at.SCRATCH_1] = log2_finish(block[at.SCRATCH_1], block[at.SCRATCH_2]) * block.setting(at.INVERSE_ALPHA)
+    block[at.SCRATCH_1] = log2_finish(block[at.SCRATCH_1], block[at.SCRATCH_2]) * block.setting(INVERSE_ALPHA)
 
 
 def _begin_scale(block: Block) -> None:
     power, block[at.SCRATCH_1] = exp2_reduce(block[at.SCRATCH_1])
-    block[at.JUMP] = block[at.JUMP] * power
+    block[JUMP] = block[JUMP] * power
 
 
 def _scale(block: Block) -> None:
-    block[at.JUMP] = exp2_finish(block[at.JUMP], block[at.SCRATCH_1])
+    block[JUMP] = exp2_finish(block[JUMP], block[at.SCRATCH_1])
 
 
 def _keep_exponent(block: Block) -> None:
-    block[at.EXPONENT] = block[at.SCRATCH_1]
+    block[EXPONENT] = block[at.SCRATCH_1]
 
 
 def _skewed_cauchy(block: Block) -> None:
     """At alpha = 1 a skewed law has a formula of its own, and its scale s adds `(2/pi) skew s log s`."""
-    u, skew = block[at.SCRATCH_0], block.setting(at.SKEW)
-    scale = maximum(block[at.DT] * block.setting(at.INTENSITY), 1e-280)
+    u, skew = block[at.SCRATCH_0], block.setting(SKEW)
+    scale = maximum(block[at.DT] * block.setting(INTENSITY), 1e-280)
     weight = fma(skew, fma(u, 2, -1), 1) / sin_pi(minimum(u, 1 - u))
     logarithm = log2(weight * scale / block[at.SCRATCH_1])
-    block[at.JUMP] = scale * fma(weight, sin_pi(u - 0.5), logarithm * block.setting(at.CAUCHY_SKEW))
+    block[JUMP] = scale * fma(weight, sin_pi(u - 0.5), logarithm * block.setting(CAUCHY_SKEW))
 
 
-_uniforms = stage(_draw_two)
-_general = stage(_begin_log, _exponential, _angles, _base, _begin_log, _exponent)
+_uniforms = stage(draw_two)
+_general = stage(begin_log, exponential, _angles, _base, begin_log, _exponent)
 _scaled, _unscaled = stage(_begin_scale, _scale), stage(_keep_exponent)
-_cauchy = stage(_begin_log, _exponential, _skewed_cauchy)
+_cauchy = stage(begin_log, exponential, _skewed_cauchy)
 
 
 @shared
 def transform(buffer: Any, bank: int, count: int) -> None:
     """Turn the uniforms in the first two scratch rows into stable increments over DT."""
-    if buffer[at.CAUCHY_SKEW]:
+    if buffer[CAUCHY_SKEW]:
         _cauchy(buffer, bank, count)
         return
     _general(buffer, bank, count)
@@ -132,7 +142,7 @@ def transform(buffer: Any, bank: int, count: int) -> None:
 
 
 @inner
-def stable(buffer: Any, bank: int, count: int) -> None:
+def draw_jumps(buffer: Any, bank: int, count: int) -> None:
     _uniforms(buffer, bank, count)
     transform(buffer, bank, count)
 
@@ -143,34 +153,16 @@ def with_epsilon(drawn: Block, epsilon: Reals) -> Reals:
     The two powers of 1/alpha are joined in the exponent: at small alpha, each alone may pass the range of floats.
     """
     logarithm = log2(epsilon)
-    jump = fma(drawn.setting(at.CAUCHY_SKEW) * drawn[at.DT], logarithm, drawn[at.JUMP])
-    factor = exp2(fma(logarithm, drawn.setting(at.INVERSE_ALPHA), drawn[at.EXPONENT]))
+    jump = fma(drawn.setting(CAUCHY_SKEW) * drawn[at.DT], logarithm, drawn[JUMP])
+    factor = exp2(fma(logarithm, drawn.setting(INVERSE_ALPHA), drawn[EXPONENT]))
     return where(epsilon > 0, jump * factor, sqrt(epsilon))  # NaN if negative
 
 
 def _apply_epsilon(block: Block) -> None:
-    block[at.JUMP] = with_epsilon(block, block[at.EPSILON])
+    block[JUMP] = with_epsilon(block, block[at.EPSILON])
 
 
 apply_epsilon = stage(_apply_epsilon)
-
-
-def _box_muller(block: Block) -> None:
-    block[at.WIENER] = sqrt(block[at.SCRATCH_1] * block[at.DT] * 2) * sin_pi(block[at.SCRATCH_0] - 0.5)
-
-
-def _extremes(block: Block) -> None:
-    """The highest value of a Brownian bridge, by inverting `P(peak > r) = exp(-2 r (r - w) / dt)`.
-
-    The lowest shares its uniform: each has the right law, and a step is too short to meet both walls.
-    """
-    w = block[at.WIENER]
-    spread = sqrt(fma(w, w, block[at.SCRATCH_1] * block[at.DT] * 2))
-    block[at.PEAK], block[at.TROUGH] = (w + spread) * 0.5, (w - spread) * 0.5
-
-
-brownian = stage(_draw_two, _begin_log, _exponential, _box_muller)
-bridge = stage(lambda block: draw(block, at.SCRATCH_1), _begin_log, _exponential, _extremes)
 
 
 @entry
@@ -180,7 +172,7 @@ def fill_variates(buffer: Any, words: Any, key: Any, out: Any, fresh: bool) -> N
         for lane in range(at.LANES):
             seed_lane(words, at.BANK_0 + lane, key, lane)
     for first in range(0, out.size, at.LANES):
-        stable(buffer, at.BANK_0, at.LANES)
-        jumps, part = buffer[at.BANK_0 + at.JUMP :], out[first : first + at.LANES]
+        draw_jumps(buffer, at.BANK_0, at.LANES)
+        jumps, part = buffer[at.BANK_0 + JUMP :], out[first : first + at.LANES]
         for lane in range(part.size):
             part[lane] = jumps[lane]

@@ -1,6 +1,7 @@
-"""Random streams. Each path has its own xoshiro256+ (Blackman and Vigna), seeded from the run's key.
+"""Random streams. Each path has its own xoshiro256+, seeded from the run's key.
 
-That is their generator for floating point: only its lowest three bits are weak, and a uniform drops twelve.
+That is Blackman and Vigna's generator for floating point (ACM Trans. Math. Softw. 47, 2021). Only its lowest three
+bits are weak, and a uniform drops twelve.
 """
 
 from typing import Any
@@ -13,7 +14,9 @@ from levymc.simulator.kernel.simd.elementary import bits
 from levymc.simulator.kernel.simd.stage import Block
 from levymc.simulator.kernel.simd.vector import Reals, Words
 
-_STATE = (at.STATE_0, at.STATE_1, at.STATE_2, at.STATE_3)
+PART = at.Part(at.CORE)
+_STATE = tuple(PART.row() for _ in range(4))
+STATE_0 = _STATE[0]
 
 
 def _rotated(word: Words, places: int) -> Words:
@@ -37,7 +40,7 @@ def _uniform(word: Words) -> Reals:
 
 @inner
 def split_mix(seed: Any, index: Any) -> Any:
-    """Output number `index` of SplitMix64 (Steele, Lea and Flood). It is one-to-one in `index`."""
+    """Output number `index` of SplitMix64 (Steele, Lea and Flood, OOPSLA 2014). It is one-to-one in `index`."""
     z = seed + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -48,7 +51,7 @@ def split_mix(seed: Any, index: Any) -> Any:
 def seed_lane(words: Any, place: int, key: Any, path: int) -> None:
     """Start the stream of `path` at `place`, a bank plus a lane. Runs with other keys share no stream."""
     for index in range(4):
-        words[place + at.STATE_0 + index * at.LANES] = split_mix(key[index], path)
+        words[place + STATE_0 + index * at.LANES] = split_mix(key[index], path)
 
 
 @inner

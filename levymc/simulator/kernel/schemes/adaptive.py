@@ -2,19 +2,21 @@
 
 A pair runs one path of the noise at two step sizes. The noise is drawn between the step ends of either,
 and each adds up what falls in its own steps. So each has exactly the law that it has alone, while their
-difference, which measures the bias, has little variance (Giles, Lester and Whittle's coupling).
+difference, which measures the bias, has little variance (Giles, Lester and Whittle, Non-nested adaptive timesteps in
+multilevel Monte Carlo computations, MCQMC 2014).
 """
 
 import math
 from typing import Any
 
-from levymc.simulator.kernel import lanes
+from levymc.simulator.kernel import lanes, loops
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.jit import entry, inner, shared
 from levymc.simulator.kernel.lanes import Job
-from levymc.simulator.kernel.noise import stable as noise
-from levymc.simulator.kernel.noise.streams import hashed_uniform
+from levymc.simulator.kernel.noise import brownian, stable
+from levymc.simulator.kernel.noise.stable import SKEW
+from levymc.simulator.kernel.noise.streams import STATE_0, hashed_uniform
 from levymc.simulator.kernel.schemes import adaptive_stages as stages
 
 
@@ -25,13 +27,13 @@ def _after_drift(job: Job, bank: int, active: int) -> bool:
         place = bank + lane
         if lanes.is_broken(buffer, place):
             return False
-        x, before = buffer[place + at.X], buffer[place + at.BEFORE]
+        x, before = buffer[place + at.X], buffer[place + stages.BEFORE]
         low, high = buffer[place + at.LOW], buffer[place + at.HIGH]
         if low < x < high:
             lanes.finish(job, bank, lane, buffer[at.T_MAX], math.nan)
             continue
         wall = high if x >= high else low
-        overshoot = buffer[place + at.SPAN] * (x - wall) / (x - before)
+        overshoot = buffer[place + stages.SPAN] * (x - wall) / (x - before)
         time = buffer[place + at.CLOCK] + buffer[place + at.DT] / 2 - overshoot
         buffer[place + at.STEPS] += 1
         lanes.finish(job, bank, lane, time, wall)
@@ -49,13 +51,13 @@ def _after_noise(job: Job, bank: int, active: int) -> bool:
             return False
         x = buffer[place + at.X]
         # With a full skew, nothing jumps the other way: a path crosses that wall by creeping.
-        if buffer[at.SKEW] == 1:
+        if buffer[SKEW] == 1:
             x = max(x, buffer[place + at.LOW])
-        elif buffer[at.SKEW] == -1:
+        elif buffer[SKEW] == -1:
             x = min(x, buffer[place + at.HIGH])
         if not lanes.enter(buffer, job.walls, place, x):
             # A time spread evenly over the last step has the midpoint's mean, and a smooth law.
-            stream = (at.SHARED if buffer[at.PAIRED] else bank) + at.STATE_0 + lane
+            stream = (at.SHARED if buffer[at.PAIRED] else bank) + STATE_0 + lane
             time = buffer[place + at.CLOCK] - buffer[place + at.DT] * hashed_uniform(job.words[stream], 0)
             lanes.finish(job, bank, lane, min(time, buffer[at.T_MAX]), x)
     return True
@@ -65,10 +67,10 @@ def _after_noise(job: Job, bank: int, active: int) -> bool:
 def _look_up_longest(buffer: Any, bank: int, active: int) -> None:
     """A binary search for each lane's cell in the bank's table."""
     stages.begin_search(buffer, bank, active)
-    buffer[at.STRIDE] = buffer[at.TABLE_SIZE] / 2
-    while buffer[at.STRIDE] >= 1:
+    buffer[stages.STRIDE] = buffer[at.TABLE_SIZE] / 2
+    while buffer[stages.STRIDE] >= 1:
         stages.halve_search(buffer, bank, active)
-        buffer[at.STRIDE] /= 2
+        buffer[stages.STRIDE] /= 2
     stages.end_search(buffer, bank, active)
 
 
@@ -99,10 +101,10 @@ def _draw(buffer: Any, active: int) -> None:
         bank = at.SHARED
         stages.next_end(buffer, bank, active)
     if buffer[at.HAS_JUMPS]:
-        noise.stable(buffer, bank, active)
+        stable.draw_jumps(buffer, bank, active)
     if buffer[at.HAS_GAUSSIAN]:
-        noise.brownian(buffer, bank, active)
-        noise.bridge(buffer, bank, active)
+        brownian.increment(buffer, bank, active)
+        brownian.bridge(buffer, bank, active)
 
 
 @shared
@@ -121,31 +123,37 @@ def _kick(buffer: Any, programs: Any, bank: int, active: int) -> None:
         stages.jump_paired(buffer, bank, active)
     else:
         if buffer[at.EPSILON_VARIES]:
-            noise.apply_epsilon(buffer, bank, active)
+            stable.apply_epsilon(buffer, bank, active)
         if buffer[at.HAS_GAUSSIAN]:
             stages.diffuse(buffer, bank, active)
         stages.jump(buffer, bank, active)
 
 
-@entry
-def run(job: Job) -> Any:
+@inner
+def _reset(buffer: Any, place: int) -> None:
+    buffer[place + at.DT] = buffer[place + stages.DISTANCE] = 0.0
+    buffer[place + stages.REACH] = -math.inf
+
+
+@inner
+def _advance(job: Job, active: int, work: int) -> bool:
     buffer, end = job.buffer, at.SHARED if job.buffer[at.PAIRED] else at.BANK_1
-    active = begun = lanes.fill(job)
-    work = 0
-    while active:
-        for bank in range(at.BANK_0, end, at.BANK_SIZE):
-            _drift(buffer, job.programs, bank, active)
-            if not _after_drift(job, bank, active):
-                return at.BAD_COEFFICIENT
-        _draw(buffer, active)
-        for bank in range(at.BANK_0, end, at.BANK_SIZE):
-            _kick(buffer, job.programs, bank, active)
-            if not _after_noise(job, bank, active):
-                return at.BAD_COEFFICIENT
-        work += active
-        lanes.record(job, work, buffer[at.BANK_0 + at.CLOCK])
-        active, begun = lanes.refill(job, active, begun)
-        status = lanes.status(job, work, begun - active)
-        if active and status:
-            return status
-    return at.FINISHED
+    for bank in range(at.BANK_0, end, at.BANK_SIZE):
+        _drift(buffer, job.programs, bank, active)
+        if not _after_drift(job, bank, active):
+            return False
+    _draw(buffer, active)
+    for bank in range(at.BANK_0, end, at.BANK_SIZE):
+        _kick(buffer, job.programs, bank, active)
+        if not _after_noise(job, bank, active):
+            return False
+    lanes.record(job, work, buffer[at.BANK_0 + at.CLOCK])
+    return True
+
+
+_loop = loops.lane_loop(_reset, _advance)
+
+
+@entry
+def run(job: Job) -> int:
+    return _loop(job)

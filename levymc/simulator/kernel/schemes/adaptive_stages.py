@@ -7,13 +7,27 @@ from functools import partial
 
 from levymc.simulator.kernel import lanes
 from levymc.simulator.kernel import layout as at
-from levymc.simulator.kernel.noise import stable as noise
+from levymc.simulator.kernel.noise import brownian, stable
+from levymc.simulator.kernel.noise.brownian import PEAK, TROUGH, WIENER
+from levymc.simulator.kernel.noise.stable import ALPHA, JUMP
 from levymc.simulator.kernel.simd.elementary import rough_exp2, rough_log2
 from levymc.simulator.kernel.simd.stage import Block, stage
 from levymc.simulator.kernel.simd.vector import Mask, Reals, fma, maximum, minimum, sqrt, where
 
-# Nearer to the wall than it has been far from it, a path's steps shrink as if its distance r were
-# r^EASING. A step there adds bias in proportion to r, and 3/4 spends steps where they remove most of it.
+PART = at.Part(brownian.PART)
+JUMP_RATE = PART.setting()  # what multiplies eps s^-alpha in the step rule, with s in half-lengths of the domain
+INVERSE_LENGTH = PART.setting()  # one over that half-length
+LOG_RESOLUTION, LOG_GAUSSIAN_FLOOR = PART.setting(), PART.setting()  # see _rate
+NOISE_LAGS = PART.setting()  # 1 if the noise has the strength that it had before the step's drift
+STRIDE = PART.setting()  # of the binary search in a bank's table, which holds the edges of cells and then LONGEST
+FRACTION, STIFFNESS = PART.row(), PART.row()  # the bank's fraction, and the constant L of its step rule
+LONGEST = PART.row()  # the longest step that the coefficients allow here
+SPAN, BEFORE = PART.row(), PART.row()  # how long the drift runs before this step's noise, and X before that drift
+DISTANCE = PART.row()  # r, to the nearer wall, when the step was chosen
+REACH = PART.row()  # log2 of R, the largest r so far, in half-lengths
+
+# The step follows s = r^EASING R^(1 - EASING). A step's bias is proportional to r, so steps near the wall may
+# shrink more slowly than r does; 3/4 gives the least bias for the work.
 EASING = 0.75
 # Steps that shorten by more than this factor at once have done so by a jump.
 _ABRUPT = 4.0
@@ -32,17 +46,20 @@ def _update(block: Block, paired: bool, row: int, value: Reals) -> None:
 
 
 def _rate(block: Block, distance: Reals, paired: bool) -> Reals:
-    """How fast a path's distance to the wall changes by a factor, through jumps, drift and diffusion."""
-    inverse_length = block.setting(at.INVERSE_LENGTH)
+    """`eps s^-alpha + |f| / s + d / max(s, 0.3 R)² + L`: how fast the distance to the wall changes by a factor.
+
+    It is worked out in rough logarithms. R is capped at the resolution, so that steps shrink in full down to that.
+    """
+    inverse_length = block.setting(INVERSE_LENGTH)
     log_distance = rough_log2(maximum(distance * inverse_length, _LEAST_DISTANCE))
-    reach = maximum(block[at.REACH], log_distance)
-    _update(block, paired, at.REACH, reach)
-    eased = fma(minimum(reach, block.setting(at.LOG_RESOLUTION)) - log_distance, 1 - EASING, log_distance)
+    reach = maximum(block[REACH], log_distance)
+    _update(block, paired, REACH, reach)
+    eased = fma(minimum(reach, block.setting(LOG_RESOLUTION)) - log_distance, 1 - EASING, log_distance)
     closeness = -maximum(eased, log_distance)
-    jumps = block.setting(at.JUMP_RATE) * rough_exp2(closeness * block.setting(at.ALPHA))
+    jumps = block.setting(JUMP_RATE) * rough_exp2(closeness * block.setting(ALPHA))
     # The bridge test sees Brownian exits between steps, so their term stops growing near the wall.
-    gaussian = rough_exp2(minimum(closeness, block.setting(at.LOG_GAUSSIAN_FLOOR) - reach)) * inverse_length
-    rate = fma(jumps, block[at.EPSILON], block[at.STIFFNESS])
+    gaussian = rough_exp2(minimum(closeness, block.setting(LOG_GAUSSIAN_FLOOR) - reach)) * inverse_length
+    rate = fma(jumps, block[at.EPSILON], block[STIFFNESS])
     rate = fma(abs(block[at.DRIFT]), rough_exp2(closeness) * inverse_length, rate)
     return fma(gaussian * gaussian, block[at.DIFFUSION], rate)
 
@@ -53,18 +70,18 @@ def _begin_search(block: Block) -> None:
 
 def _halve_search(block: Block) -> None:
     cell = block[at.SCRATCH_0]
-    tried = cell + block.setting(at.STRIDE)
+    tried = cell + block.setting(STRIDE)
     block[at.SCRATCH_0] = where(block.gather(tried) <= block[at.EVAL_X], tried, cell)
 
 
 def _end_search(block: Block) -> None:
-    block[at.LONGEST] = block.gather(block[at.SCRATCH_0] + block.setting(at.TABLE_SIZE))
+    block[LONGEST] = block.gather(block[at.SCRATCH_0] + block.setting(at.TABLE_SIZE))
 
 
 def _choose(block: Block, paired: bool) -> None:
     x = block[at.X]
     distance = minimum(x - block[at.LOW], block[at.HIGH] - x)
-    dt = minimum(block[at.FRACTION] / _rate(block, distance, paired), block[at.LONGEST])
+    dt = minimum(block[FRACTION] / _rate(block, distance, paired), block[LONGEST])
     block[at.SCRATCH_0], block[at.SCRATCH_1], block[at.SCRATCH_2] = distance, dt, block[at.DRIFT]
 
 
@@ -73,15 +90,15 @@ def _plan(block: Block, paired: bool) -> None:
     distance, dt, last_dt = block[at.SCRATCH_0], block[at.SCRATCH_1], block[at.DT]
     # After a long jump towards the wall, the rest of the last step's drift is cut short. It would sweep
     # the path away before the noise could carry it out.
-    last_dt = where(distance + distance < block[at.DISTANCE], minimum(last_dt, dt), last_dt)
+    last_dt = where(distance + distance < block[DISTANCE], minimum(last_dt, dt), last_dt)
     # So it is after a jump into a feature of the coefficients, through which it would stride.
-    last_dt = minimum(last_dt, block[at.LONGEST] * _ABRUPT)
+    last_dt = minimum(last_dt, block[LONGEST] * _ABRUPT)
     dt = minimum(block.setting(at.T_MAX) - block[at.CLOCK], dt)
     span = (last_dt + dt) * 0.5
     span = where(_is_due(block), span, 0.0) if paired else span
-    block[at.SPAN] = span
+    block[SPAN] = span
     _update(block, paired, at.DT, dt)
-    _update(block, paired, at.DISTANCE, distance)
+    _update(block, paired, DISTANCE, distance)
     lanes.set_evaluation_point(block, lanes.drifted(block, span * 0.5))
 
 
@@ -90,8 +107,8 @@ def _drift(block: Block, paired: bool) -> None:
     # Across a jump in the drift, the midpoint's value would push a path back from a point that attracts it,
     # and keep it on one side for ever. Euler's rule lets it cross.
     first, middle = block[at.SCRATCH_2], block[at.DRIFT]
-    x = fma(where(abs(middle - first) >= abs(first), first, middle), block[at.SPAN], block[at.X])
-    _update(block, paired, at.BEFORE, block[at.X])
+    x = fma(where(abs(middle - first) >= abs(first), first, middle), block[SPAN], block[at.X])
+    _update(block, paired, BEFORE, block[at.X])
     block[at.X] = x
     events = ~(lanes.is_inside(block, x) & (block[at.DT] > 0))
     block.flag(events & _is_due(block) if paired else events)
@@ -99,7 +116,7 @@ def _drift(block: Block, paired: bool) -> None:
 
 def _open(block: Block) -> None:
     """In a pair, begin to gather the noise of each new step."""
-    for row in (at.JUMP, at.WIENER, at.PEAK, at.TROUGH):
+    for row in (JUMP, WIENER, PEAK, TROUGH):
         block[row] = where(_is_due(block), 0.0, block[row])
     _update(block, True, at.TIME_LEFT, block[at.DT])
 
@@ -111,33 +128,33 @@ def _next_end(block: Block) -> None:
 
 def _gather(block: Block, varying: bool) -> None:
     """Add the shared increment. A bank stays put until its step ends, so its epsilon is already that step's."""
-    shared, total = block.of_bank(at.SHARED), block[at.JUMP]
-    increment = noise.with_epsilon(shared, block[at.EPSILON]) if varying else shared[at.JUMP]
+    shared, total = block.of_bank(at.SHARED), block[JUMP]
+    increment = stable.with_epsilon(shared, block[at.EPSILON]) if varying else shared[JUMP]
     # Two increments past the range of floats would not have cancelled, and the larger's sign has the first's law.
-    block[at.JUMP] = where(abs(total) > _LONGEST_JUMP, total, total + increment)
+    block[JUMP] = where(abs(total) > _LONGEST_JUMP, total, total + increment)
     block[at.TIME_LEFT] = block[at.TIME_LEFT] - shared[at.DT]
 
 
 def _gather_brownian(block: Block) -> None:
-    shared, w = block.of_bank(at.SHARED), block[at.WIENER]
-    block[at.PEAK] = maximum(w + shared[at.PEAK], block[at.PEAK])
-    block[at.TROUGH] = minimum(w + shared[at.TROUGH], block[at.TROUGH])
-    block[at.WIENER] = w + shared[at.WIENER]
+    shared, w = block.of_bank(at.SHARED), block[WIENER]
+    block[PEAK] = maximum(w + shared[PEAK], block[PEAK])
+    block[TROUGH] = minimum(w + shared[TROUGH], block[TROUGH])
+    block[WIENER] = w + shared[WIENER]
 
 
 def _diffuse(block: Block, paired: bool) -> None:
     """The Gaussian increment. A path whose bridge touches a wall stops on it."""
     x, low, high, deviation = block[at.X], block[at.LOW], block[at.HIGH], sqrt(block[at.DIFFUSION])
-    beyond_high = fma(deviation, block[at.PEAK], x) - high
-    beyond_low = low - fma(deviation, block[at.TROUGH], x)
+    beyond_high = fma(deviation, block[PEAK], x) - high
+    beyond_low = low - fma(deviation, block[TROUGH], x)
     wall = where(beyond_high > beyond_low, high, low)
-    moved = where(maximum(beyond_high, beyond_low) >= 0, wall, fma(deviation, block[at.WIENER], x))
+    moved = where(maximum(beyond_high, beyond_low) >= 0, wall, fma(deviation, block[WIENER], x))
     _update(block, paired, at.X, moved)
 
 
 def _jump(block: Block, paired: bool) -> None:
     """The stable increment, which ends the step. Flags the lanes that are no longer in their interval."""
-    x = where(lanes.is_inside(block, block[at.X]), block[at.X] + block[at.JUMP], block[at.X])
+    x = where(lanes.is_inside(block, block[at.X]), block[at.X] + block[JUMP], block[at.X])
     _update(block, paired, at.X, x)
     _update(block, paired, at.CLOCK, block[at.CLOCK] + block[at.DT])
     _update(block, paired, at.STEPS, block[at.STEPS] + 1)
@@ -156,9 +173,7 @@ diffuse, diffuse_paired = (
 )
 jump, jump_paired = stage(partial(_jump, paired=False)), stage(partial(_jump, paired=True))
 set_evaluation_point = stage(
-    lambda block: lanes.set_evaluation_point(
-        block, where(block.setting(at.NOISE_LAGS) > 0, block[at.BEFORE], block[at.X])
-    )
+    lambda block: lanes.set_evaluation_point(block, where(block.setting(NOISE_LAGS) > 0, block[BEFORE], block[at.X]))
 )
 next_end = stage(_next_end)
 gather, gather_with_epsilon = stage(partial(_gather, varying=False)), stage(partial(_gather, varying=True))

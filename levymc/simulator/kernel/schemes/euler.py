@@ -1,28 +1,33 @@
-"""The textbook scheme, as lane code."""
+"""The Euler–Maruyama scheme, `X += f dt + sqrt(d) dW + eps^(1/alpha) dL`, as lane code."""
 
 import math
 from typing import Any
 
-from levymc.simulator.kernel import lanes
+from levymc.simulator.kernel import lanes, loops
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.jit import entry, inner
 from levymc.simulator.kernel.lanes import Job
-from levymc.simulator.kernel.noise import stable as noise
+from levymc.simulator.kernel.noise import brownian, stable
+from levymc.simulator.kernel.noise.brownian import WIENER
+from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.simd.stage import Block, stage
 from levymc.simulator.kernel.simd.vector import fma, sqrt
 
+PART = at.Part(brownian.PART)
+LAST_STEP = PART.setting()  # the number of whole steps before t_max
+
 
 def _add_gaussian(block: Block) -> None:
-    block[at.X] = fma(sqrt(block[at.DIFFUSION]), block[at.WIENER], block[at.X])
+    block[at.X] = fma(sqrt(block[at.DIFFUSION]), block[WIENER], block[at.X])
 
 
 def _step(block: Block) -> None:
-    x = lanes.drifted(block, block[at.DT]) + block[at.JUMP]
+    x = lanes.drifted(block, block[at.DT]) + block[JUMP]
     steps = block[at.STEPS] + 1
     block[at.X], block[at.STEPS] = x, steps
     lanes.set_evaluation_point(block, x)
-    block.flag(~lanes.is_inside(block, x) | (steps >= block.setting(at.LAST_STEP)))
+    block.flag(~lanes.is_inside(block, x) | (steps >= block.setting(LAST_STEP)))
 
 
 add_gaussian, step = stage(_add_gaussian), stage(_step)
@@ -39,34 +44,37 @@ def _settle(job: Job, active: int) -> bool:
             return False
         if not lanes.enter(buffer, job.walls, place, x):
             lanes.finish(job, at.BANK_0, lane, min(steps * buffer[place + at.DT], buffer[at.T_MAX]), x)
-        elif steps >= buffer[at.LAST_STEP]:
+        elif steps >= buffer[LAST_STEP]:
             lanes.finish(job, at.BANK_0, lane, buffer[at.T_MAX], math.nan)
     return True
 
 
-@entry
-def run(job: Job) -> Any:
+@inner
+def _reset(buffer: Any, place: int) -> None:
+    """A fixed step remembers nothing."""
+
+
+@inner
+def _advance(job: Job, active: int, work: int) -> bool:
     buffer, bank = job.buffer, at.BANK_0
-    active = begun = lanes.fill(job)
-    work = 0
-    while active:
-        interpreter.run(buffer, job.programs, lanes.DRIFT_PROGRAM, active)
-        if buffer[at.NOISE_VARIES]:
-            interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, active)
-        if buffer[at.HAS_JUMPS]:
-            noise.stable(buffer, bank, active)
-        if buffer[at.EPSILON_VARIES]:
-            noise.apply_epsilon(buffer, bank, active)
-        if buffer[at.HAS_GAUSSIAN]:
-            noise.brownian(buffer, bank, active)
-            add_gaussian(buffer, bank, active)
-        step(buffer, bank, active)
-        work += active
-        lanes.record(job, work, work * buffer[bank + at.DT])
-        if not _settle(job, active):
-            return at.BAD_COEFFICIENT
-        active, begun = lanes.refill(job, active, begun)
-        status = lanes.status(job, work, begun - active)
-        if active and status:
-            return status
-    return at.FINISHED
+    interpreter.run(buffer, job.programs, lanes.DRIFT_PROGRAM, active)
+    if buffer[at.NOISE_VARIES]:
+        interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, active)
+    if buffer[at.HAS_JUMPS]:
+        stable.draw_jumps(buffer, bank, active)
+    if buffer[at.EPSILON_VARIES]:
+        stable.apply_epsilon(buffer, bank, active)
+    if buffer[at.HAS_GAUSSIAN]:
+        brownian.increment(buffer, bank, active)
+        add_gaussian(buffer, bank, active)
+    step(buffer, bank, active)
+    lanes.record(job, work, work * buffer[bank + at.DT])
+    return _settle(job, active)
+
+
+_loop = loops.lane_loop(_reset, _advance)
+
+
+@entry
+def run(job: Job) -> int:
+    return _loop(job)
