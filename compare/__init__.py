@@ -1,4 +1,14 @@
-"""The referee: estimates from samples, verdicts on a reference, sweeps and reports."""
+"""One answer against the other. Data runs from estimates to a report, and from there to text, files and plots.
+
+validation             `validate`
+observables            what is compared, and the solver's reference for each
+estimators/            evidence from paths
+statistics/            tallies and intervals
+verdict                a reference and its evidence, judged
+referee/, sweeps/      other people's numbers; many problems
+reports/, plots/, io/  results as text, JSON and pages; as pictures; files
+cli/, paper/           the command line; the paper's figures
+"""
 
 from typing import TYPE_CHECKING
 

@@ -1,104 +1,177 @@
-"""The quantities that are compared. Each can be read from paths, and asked of the solver."""
+"""The quantities that are compared. Each is the mean of a value on a path, and can be asked of the solver."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
-from levymc import pde
 from levymc.checks import Floats
+from levymc.compare.statistics.confidence import Durations, Indicators, ValueKind
 from levymc.model.problem import Problem
 from levymc.model.targets import Target
-from levymc.pde.core.method import Method
-from levymc.pde.quantities.time_law import censored_remainder
+from levymc.pde.core.method import Discretisation
+from levymc.pde.quantities.escape import solve_escape
+from levymc.pde.quantities.landing import LandingLaw, solve_landing_law
+from levymc.pde.quantities.moments import solve_moment
+from levymc.pde.quantities.profile import Profile
+from levymc.pde.quantities.time_law import ExitTimeLaw, censored_remainder, solve_time_law
 
-_ORDERS = {"mean_exit_time": 1, "second_moment": 2}
 # Survival is compared where about this share of the paths is left. A smaller one would cost far more paths.
 _SURVIVING = (0.8, 0.5, 0.25)
 # Bins end this many half-lengths from a wall. The first holds the wall and a margin, since landings round onto it.
 _BIN_EDGES = (0.2, 1.0)
+_RESTRICTED = "restricted_"
 
 
 @dataclass(frozen=True)
-class Observable:
-    """A moment, an escape probability, or survival at `t`. The first two count only up to `t`, if it is set."""
+class Observable(ABC):
+    """One row's quantity. With `t`, paths count only up to that time.
 
-    quantity: str
+    A subclass names its `quantity`, and gives its `values` on paths and the solver's `profile`. `power` is that of
+    time in its values: 0 for a probability, which may be judged by `atol` as well as `rtol`. If it `is_routine`,
+    every validation has a row for it.
+    """
+
+    quantity: ClassVar[str]
+    power: ClassVar[int] = 0
+    is_routine: ClassVar[bool] = False
+    by_quantity: ClassVar[dict[str, type["Observable"]]] = {}
+
     target: Target | None = None
     t: float | None = None
 
-    @property
-    def order(self) -> int:
-        """The power of time that this is the mean of; 0 for a probability."""
-        return _ORDERS.get(self.quantity, 0)
+    def __init_subclass__(cls) -> None:
+        Observable.by_quantity[cls.quantity] = cls
 
     @property
     def name(self) -> str:
         """As a report calls it. A moment of `min(tau, t)` must not pass for one of tau."""
-        return f"restricted_{self.quantity}" if self.order and self.t is not None else self.quantity
+        return _RESTRICTED * bool(self.power and self.t is not None) + self.quantity
 
-    def largest_mean(self, longest: float) -> float | None:
-        """A bound on this moment from any start, given that on the mean exit time. None for a probability."""
-        return math.factorial(self.order) * longest**self.order if self.order else None
+    @property
+    def target_label(self) -> str | None:
+        return self.target.label if self.target else None
 
+    @property
+    def needs_time_law(self) -> bool:
+        """Whether a path's time must have the right law, and not only the right mean."""
+        return self.t is not None or self.power > 1
+
+    @abstractmethod
     def values(self, times: Floats, landings: Floats) -> Floats:
         """Each path's value. One that is still inside has a NaN landing, and an infinite time will do for it."""
-        if self.order:
-            return (times if self.t is None else np.minimum(times, self.t)) ** self.order
-        if self.target is None:
-            return (times > (self.t or 0)).astype(float)
+
+    def profile(self, on: Discretisation) -> Profile:
+        """The solver's answer from every start, with no limit on the time."""
+        raise NotImplementedError(f"{self.quantity} has no profile")
+
+    def reference(self, references: "References", x0: float) -> tuple[float, float]:
+        """The solver's value and its error."""
+        profile = references.profile(self)
+        if self.t is None or not references.problem.region.contains(x0):
+            return profile(x0), profile.error(x0)
+        later, its_error = censored_remainder(references.on, x0, self.t, self.target or self.power)
+        return max(profile(x0) - later, 0.0), profile.error(x0) + its_error
+
+    def kind(self, longest: float) -> ValueKind:
+        """What bounds its values, given the longest mean exit time from any start."""
+        return Durations(math.factorial(self.power) * longest**self.power) if self.power else Indicators()
+
+    def up_to(self, t: float | None) -> "Observable":
+        return replace(self, t=t)
+
+
+class MeanExitTime(Observable):
+    quantity, power, is_routine = "mean_exit_time", 1, True
+
+    def values(self, times: Floats, landings: Floats) -> Floats:
+        return (times if self.t is None else np.minimum(times, self.t)) ** self.power
+
+    def profile(self, on: Discretisation) -> Profile:
+        return solve_moment(on, self.power)
+
+
+class SecondMoment(MeanExitTime):
+    quantity, power, is_routine = "second_moment", 2, False
+
+
+class Escape(Observable):
+    quantity = "escape_probability"
+    target: Target
+
+    def values(self, times: Floats, landings: Floats) -> Floats:
         return (self.target.holds(landings) & (True if self.t is None else times <= self.t)).astype(float)
 
+    def profile(self, on: Discretisation) -> Profile:
+        return solve_escape(on, self.target)
 
-MEAN = Observable("mean_exit_time")
+
+class Survival(Observable):
+    quantity = "survival"
+    t: float
+
+    def values(self, times: Floats, landings: Floats) -> Floats:
+        return (times > self.t).astype(float)
+
+    def reference(self, references: "References", x0: float) -> tuple[float, float]:
+        return references.time_law(x0).sf(self.t), references.time_law(x0).error(self.t)
+
+    def up_to(self, t: float | None) -> Observable:
+        return self
+
+
+MEAN: Observable = MeanExitTime()
+
+
+def is_probability(name: str) -> bool:
+    """Of a row's quantity, which a stored row has by its name alone."""
+    return name in Observable.by_quantity and not Observable.by_quantity[name].power
 
 
 def escapes(targets: Sequence[Target], t: float | None = None) -> list[Observable]:
-    return [Observable("escape_probability", target, t) for target in targets]
+    return [Escape(target, t) for target in targets]
 
 
 class References:
-    """The solver's value and error for any measure of one problem. Each profile and law is found once."""
+    """The solver's answers for one problem. Each profile and law is found once, on the same operators."""
 
-    def __init__(self, problem: Problem, method: Method) -> None:
-        self.problem, self.method = problem, method
-        self._profiles: dict[int | Target, pde.Profile] = {}
-        self._laws: dict[float, pde.ExitTimeLaw] = {}
-
-    def profile(self, what: int | Target) -> pde.Profile:
-        """Of a moment's order, or of a target."""
-        if what not in self._profiles:
-            solve: Any = pde.moment if isinstance(what, int) else pde.escape_probability
-            self._profiles[what] = solve(self.problem, what, method=self.method)
-        return self._profiles[what]
-
-    def law(self, x0: float) -> pde.ExitTimeLaw:
-        if x0 not in self._laws:
-            self._laws[x0] = pde.exit_time_law(self.problem, x0, method=self.method)
-        return self._laws[x0]
+    def __init__(self, on: Discretisation) -> None:
+        self.on, self.problem = on, on.problem
+        self._profiles: dict[Observable, Profile] = {}
+        self._time_laws: dict[float, ExitTimeLaw] = {}
+        self._landing_laws: dict[float, LandingLaw] = {}
 
     def __call__(self, observable: Observable, x0: float) -> tuple[float, float]:
-        if observable.quantity == "survival":
-            return self.law(x0).sf(observable.t), self.law(x0).error(observable.t)
-        what = observable.target or observable.order
-        value, error = self.profile(what)(x0), self.profile(what).error(x0)
-        if observable.t is None or not self.problem.region.contains(x0):
-            return value, error
-        later, its_error = censored_remainder(self.problem, x0, observable.t, what, self.method)
-        return max(value - later, 0.0), error + its_error
+        return observable.reference(self, x0)
+
+    def profile(self, observable: Observable) -> Profile:
+        if (whole := observable.up_to(None)) not in self._profiles:
+            self._profiles[whole] = whole.profile(self.on)
+        return self._profiles[whole]
+
+    def time_law(self, x0: float) -> ExitTimeLaw:
+        if x0 not in self._time_laws:
+            self._time_laws[x0] = solve_time_law(self.on, x0)
+        return self._time_laws[x0]
+
+    def landing_law(self, x0: float) -> LandingLaw:
+        if x0 not in self._landing_laws:
+            self._landing_laws[x0] = solve_landing_law(self.on, x0)
+        return self._landing_laws[x0]
 
 
 def time_law_observables(references: References, x0: float, t: float | None = None) -> list[Observable]:
     """The second moment, and survival at a few times, all up to `t` if that is set."""
     times = []
     if references.problem.region.contains(x0):
-        times = [float(f"{time:.3g}") for time in references.law(x0).ppf(1 - np.array(_SURVIVING))]
+        times = [float(f"{time:.3g}") for time in references.time_law(x0).ppf(1 - np.array(_SURVIVING))]
     if t is not None:
         times = [*(time for time in times if time < t), t]
-    return [Observable("second_moment", t=t), *(Observable("survival", t=time) for time in dict.fromkeys(times))]
+    return [SecondMoment(t=t), *(Survival(t=time) for time in dict.fromkeys(times))]
 
 
 def bins(problem: Problem) -> list[Target]:
@@ -119,7 +192,5 @@ def distinct(observables: Sequence[Observable]) -> list[Observable]:
     """Without any that is an earlier one by another name, as `[b, inf)` is "right"."""
     firsts: dict[object, Observable] = {}
     for observable in observables:
-        firsts.setdefault(
-            (observable.quantity, observable.t, observable.target and observable.target.pieces), observable
-        )
+        firsts.setdefault((type(observable), observable.t, observable.target and observable.target.pieces), observable)
     return list(firsts.values())

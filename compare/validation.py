@@ -6,18 +6,27 @@ from dataclasses import dataclass
 from typing import Any
 
 from levymc import checks
-from levymc.compare import observables as measuring
-from levymc.compare.estimators.gathering import SimulationOptions, gather, margin_for
-from levymc.compare.observables import MEAN, Observable, References
+from levymc.compare.estimators.estimator import SimulationOptions
+from levymc.compare.estimators.gathering import gather, margin_for
+from levymc.compare.observables import (
+    MEAN,
+    Observable,
+    References,
+    bins,
+    distinct,
+    escapes,
+    time_law_observables,
+)
 from levymc.compare.reports.commands import validate_command
+from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.law_summary import simulated_summaries
-from levymc.compare.reports.records import options_record
+from levymc.compare.reports.records import options_of
 from levymc.compare.reports.report import Report
 from levymc.compare.statistics.evidence import Evidence, Known
 from levymc.compare.verdict import Finding, Tolerances, judged
 from levymc.errors import InputError, warnings_once
 from levymc.model.problem import Problem
-from levymc.pde.core.method import Method, chosen
+from levymc.pde.core.method import Method, discretised
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -78,23 +87,28 @@ def validate(
     simulation = SimulationOptions(paths, stepper, threads, max_steps)
     request = Request(targets, checks.flag("laws", laws), method, Tolerances(rtol, atol, level), simulation)
     starts, seed = checks.starts(x0), seeds.resolved(seed)
-    rows = judged(findings_for(problem, starts, seed, request), request.tolerances)
-    options = options_record(request.tolerances, simulation, method)
+    references = References(discretised(problem, method))
+    rows = judged(findings_for(references, starts, seed, request), request.tolerances)
+    options = options_of(request.tolerances, simulation, method)
     labels = [target.label for target in problem.region.targets(targets)]
+    summaries = simulated_summaries(problem, rows, seed, simulation) if laws else []
     command = validate_command(problem, starts, seed, labels, options | {"laws": laws})
-    sketches = simulated_summaries(problem, rows, seed, simulation) if laws else []
-    return Report(problem, seed, rows, options=options, command=command, sketches=sketches)
+    curves, tolerances = curves_of(references, rows, summaries), request.tolerances
+    return Report(
+        problem, seed, rows, options=options, command=command, sketches=summaries, tolerances=tolerances, curves=curves
+    )
 
 
 def findings_for(
-    problem: Problem, starts: Sequence[float], seed: seeds.Seed, request: Request, margin: float | None = None
+    references: References, starts: Sequence[float], seed: seeds.Seed, request: Request, margin: float | None = None
 ) -> list[Finding]:
     """The reference and the evidence for each row. `margin` is by default what these rows need at the level."""
-    references, simulation = References(problem, chosen(problem, request.method)), request.simulation
+    problem, simulation = references.problem, request.simulation
     if simulation is not None:
         simulation.check(problem, request.laws)
-    plain = [MEAN, *measuring.escapes(problem.region.targets(request.targets))]
-    is_finite = not references.profile(1).is_infinite
+    plain = [kind() for kind in Observable.by_quantity.values() if kind.is_routine]
+    plain += escapes(problem.region.targets(request.targets))
+    is_finite = not references.profile(MEAN).is_infinite
     wanted = [(x0, _with_laws(references, x0, plain) if request.laws and is_finite else plain) for x0 in starts]
     margin = margin or margin_for(request.tolerances, sum(len(observables) for _, observables in wanted))
     findings = []
@@ -105,28 +119,18 @@ def findings_for(
             evidence = [Known(math.nan, advice=_INFINITE)] * len(observables)
         elif simulation is not None:
             tolerances, errors = request.tolerances, [error for _, error in solved]
-            evidence = gather(
-                problem,
-                x0,
-                observables,
-                seed,
-                simulation=simulation,
-                tolerances=tolerances,
-                margin=margin,
-                errors=errors,
-            )
+            evidence = gather(problem, x0, observables, seed, simulation, tolerances, margin=margin, errors=errors)
         findings += [finding(*parts, x0) for parts in zip(observables, solved, evidence, strict=True)]
     return findings
 
 
 def finding(observable: Observable, reference: tuple[float, float], evidence: Evidence | None, x0: float) -> Finding:
-    label = observable.target.label if observable.target else None
-    return Finding(observable.name, label, x0, observable.t, *reference, evidence)
+    return Finding(observable.name, observable.target_label, x0, observable.t, *reference, evidence)
 
 
 def _with_laws(references: References, x0: float, plain: list[Observable]) -> list[Observable]:
-    in_bins = measuring.escapes(measuring.bins(references.problem))
-    return measuring.distinct([*plain, *measuring.time_law_observables(references, x0), *in_bins])
+    in_bins = escapes(bins(references.problem))
+    return distinct([*plain, *time_law_observables(references, x0), *in_bins])
 
 
 def _reference(references: References, observable: Observable, x0: float, is_finite: bool) -> tuple[float, float]:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from levymc import checks
+from levymc.compare.observables import is_probability
 from levymc.compare.statistics.evidence import Bounds, Evidence, Sampled
 
 AGREE, INCONCLUSIVE, DISAGREE = VERDICTS = "agree", "inconclusive", "disagree"
 _ROUND_FACTORS = [digit * 10**power for power in range(32) for digit in (1, 2, 5)]
-PROBABILITIES = ("escape_probability", "survival")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Tolerances:
         )
 
     def tolerance(self, quantity: str, value: float) -> float:
-        return max(self.rtol * abs(value), self.atol if quantity in PROBABILITIES else 0.0)
+        return max(self.rtol * abs(value), self.atol if is_probability(quantity) else 0.0)
 
     def risk(self, rows: int) -> float:
         """Each row's share of the chance of a false alarm (Bonferroni)."""

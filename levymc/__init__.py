@@ -1,6 +1,12 @@
 """Exit problems under alpha-stable Lévy noise: state one, simulate it, solve it, compare the answers.
 
-The solver is in `levymc.pde` and the comparison in `levymc.compare`.
+Imports run one way: `compare` uses `pde` and `simulator`, and each of those uses `model` alone.
+
+    model                           what is asked
+    simulator                       the answer by paths
+    pde                             the answer by the nonlocal equations
+    compare                         one against the other: verdicts, reports, sweeps, the command line
+    errors, checks, progress, lazy  what all of them use
 """
 
 from typing import TYPE_CHECKING

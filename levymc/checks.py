@@ -13,6 +13,7 @@ from levymc.errors import InputError, did_you_mean, shown
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 T = TypeVar("T")
+_BATCH = 50_000
 
 
 def is_number(value: object) -> bool:
@@ -98,6 +99,14 @@ def floats(name: str, value: object, *, nan: bool = False) -> Floats:
     if not nan and np.isnan(array).any():
         raise InputError(f"{name} must be a number or an array of numbers, and holds NaN")
     return array
+
+
+def evaluate_elementwise(name: str, given: object, read: Callable[[Floats], Floats]) -> Any:
+    """`read` at each number of an argument: a float for a number, and an array of its shape for an array."""
+    points = floats(name, given)
+    flat = points.ravel()
+    values = np.concatenate([read(flat[first : first + _BATCH]) for first in range(0, flat.size or 1, _BATCH)])
+    return values.reshape(points.shape) if points.ndim else float(values[0])
 
 
 def starts(x0: object) -> list[float]:

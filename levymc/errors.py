@@ -13,7 +13,11 @@ class InputError(ValueError):
 
 
 class WorkLimitError(InputError):
-    """A simulation would take more steps than `max_steps` allows."""
+    """A simulation would take more steps than `max_steps` allows. `reason` is the message without its advice."""
+
+    def __init__(self, reason: str = "", advice: str = "") -> None:
+        super().__init__(f"{reason}. {advice}" if advice else reason)
+        self.reason = reason
 
 
 class AccuracyWarning(UserWarning):

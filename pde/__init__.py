@@ -1,4 +1,10 @@
-"""The nonlocal solver: exit quantities from the equations that they satisfy, each with an error estimate."""
+"""The nonlocal solver: exit quantities from the equations that they satisfy, each with an error estimate.
+
+quantities/                  one file a quantity; each says how to compute itself from an operator
+tanh_sinh/, trapezoid/       the methods; each builds operators, and judges the error
+core/                        what those two sides share
+exact, asymptotic, brownian  closed forms and quadratures, which use no method
+"""
 
 from typing import TYPE_CHECKING
 

@@ -7,13 +7,12 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.special import boxcox, roots_jacobi
 
 from levymc import checks
-from levymc.checks import Floats
+from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import InputError
 from levymc.model.problem import Problem
 from levymc.pde.brownian import Diffusion
 from levymc.pde.core.jumps import jump_constant
 from levymc.pde.exact import on_domain, require_plain
-from levymc.pde.quantities.profile import evaluate_elementwise
 
 __all__ = ["mean_exit_time", "u0", "u1", "u1_without_drift"]
 

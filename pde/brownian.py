@@ -1,5 +1,9 @@
 """Diffusion with any drift, by quadrature of its scale function and speed measure.
 
+With `S' = exp(-∫ 2f/d)` and the speed `m = 2 / (d S')`, the solution of `f u' + (d/2) u'' = -g` is
+`u(x) = ∫ S(a, min(x, y)) S(max(x, y), b) g(y) m(y) dy / S(a, b)` (Karlin and Taylor, A Second Course in Stochastic
+Processes, 15.3).
+
 Everything is kept as a logarithm, since those two pass the range of floats long before the answer does.
 """
 

@@ -1,7 +1,9 @@
 """Closed forms. Each takes a number or an array for x.
 
 `mean_exit_time` and `escape_probability` cover one interval with constant noise of one kind: jumps without
-drift (Getoor; Blumenthal, Getoor and Ray), or diffusion with any drift.
+drift, or diffusion with any drift. For symmetric jumps on (-1, 1) the mean is `(1 - x²)^(alpha/2) / Γ(1 + alpha)`
+(Getoor, Trans. Am. Math. Soc. 101, 1961, 75), and the probability is the incomplete beta function of `(1 + x) / 2`,
+with both indices alpha/2 (Blumenthal, Getoor and Ray, Trans. Am. Math. Soc. 99, 1961, 540).
 """
 
 import math
@@ -12,13 +14,12 @@ import numpy as np
 from scipy.special import betainc, betaincc, boxcox
 
 from levymc import checks
-from levymc.checks import Floats
+from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import InputError
 from levymc.model.problem import Problem, checked
 from levymc.model.targets import Target
 from levymc.pde.brownian import Diffusion
 from levymc.pde.core.jumps import jump_constant
-from levymc.pde.quantities.profile import evaluate_elementwise
 
 __all__ = ["escape_probability", "jump_constant", "mean_exit_time", "operator_on_parabola"]
 

@@ -6,7 +6,7 @@ import click
 
 from levymc import checks
 from levymc.compare.cli.output import write_records
-from levymc.compare.estimators.gathering import SimulationOptions
+from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.io import files
 from levymc.compare.paper.catalogue import catalogue
 from levymc.compare.paper.checking import checked_points
@@ -37,7 +37,7 @@ def run(given: dict[str, Any]) -> int:
     counts.append({"figure": "all"} | {each: sum(r["verdict"] == each for r in listed) for each in VERDICTS})
     write_records(folder / "summary.csv", counts)
     if given["as_json"]:
-        click.echo(records.document(None, seed, listed, options=records.options_record(tolerances, simulation)))
+        click.echo(records.document(None, seed, listed, options=records.options_of(tolerances, simulation)))
     else:
         notes = [
             f"{r['figure']} {r['panel']}, {r['curve']}, x = {r['x']:g}: {r['verdict']}: {r['note']}"

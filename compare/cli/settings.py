@@ -4,15 +4,18 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import levymc
-from levymc import checks, pde
+from levymc import checks
 from levymc.compare.cli.options import number_or_text
 from levymc.compare.io.problem_files import METHOD_KEYS, STEPPER_KEYS, read_problem_file
-from levymc.compare.reports.commands import METHODS, STEPPERS
+from levymc.compare.reports.commands import METHODS
 from levymc.errors import InputError, shown, warn
 from levymc.model.problem import FIELDS, Problem
+from levymc.simulator.steppers.registry import STEPPERS
 
-_KINDS = {"stepper": (STEPPER_KEYS, STEPPERS, levymc), "method": (METHOD_KEYS, METHODS, pde)}
+_KINDS: dict[str, tuple[tuple[str, ...], Mapping[str, Any]]] = {
+    "stepper": (STEPPER_KEYS, STEPPERS),
+    "method": (METHOD_KEYS, METHODS),
+}
 
 
 def assignments(option: str, texts: Sequence[str], example: str) -> dict[str, str]:
@@ -35,7 +38,7 @@ class Settings(dict[str, Any]):
         if unused := [key for key in filed if key not in given]:
             warn(f"this command does not use the file's {', '.join(unused)}", UserWarning)
         filed = {key: value for key, value in filed.items() if key in given}
-        for kind, (keys, _, _) in _KINDS.items():
+        for kind, (keys, _) in _KINDS.items():
             # Options that choose another stepper or method replace the file's, with all that belongs to it.
             if any(key in stated for key in keys) and _choice(kind, stated) != _choice(kind, filed):
                 filed = {key: value for key, value in filed.items() if key not in keys}
@@ -65,11 +68,11 @@ class Settings(dict[str, Any]):
 
     def built(self, kind: str) -> Any:
         """The "stepper" or the "method"; None if nothing about it was given."""
-        keys, classes, package = _KINDS[kind]
+        keys, classes = _KINDS[kind]
         if not self.some(*keys):
             return None
         choice, fields = _choice(kind, self), self.some(*keys[1:])
-        maker = getattr(package, classes[choice])
+        maker = classes[choice]
         for field in dataclasses.fields(maker):
             if field.default is dataclasses.MISSING and field.name not in fields:
                 raise InputError(f"the {choice} {kind} needs --{field.name}")
@@ -85,12 +88,12 @@ class Settings(dict[str, Any]):
 
 def _choice(kind: str, settings: Mapping[str, Any]) -> str:
     """The name given; or else the first class that has one of the fields given."""
-    _, classes, package = _KINDS[kind]
+    _, classes = _KINDS[kind]
     if kind in settings:
         spellings = {name.replace("-", ""): name for name in classes}
         written = str(settings[kind]).lower().replace("-", "").replace("_", "")
         return checks.choice(kind, spellings.get(written, settings[kind]), classes)
-    fields = {name: dataclasses.fields(getattr(package, maker)) for name, maker in classes.items()}
+    fields = {name: dataclasses.fields(maker) for name, maker in classes.items()}
     return next(
         (name for name in classes if any(field.name in settings for field in fields[name])), next(iter(classes))
     )

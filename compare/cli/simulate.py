@@ -10,7 +10,9 @@ from levymc import checks
 from levymc.compare.cli.output import Output
 from levymc.compare.cli.settings import Settings
 from levymc.compare.io.sample_files import write_sample
+from levymc.compare.observables import MEAN, Escape
 from levymc.compare.reports import records, text
+from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import summary_of
 from levymc.compare.statistics import estimates
 from levymc.compare.verdict import Row, Tolerances
@@ -34,10 +36,10 @@ def run(given: dict[str, Any]) -> int:
         bounds = estimate.value, estimate.std_error, math.nan, estimate.low, estimate.high
         return Row(quantity, target, sample.x0, None, math.nan, math.nan, *bounds, note=note)
 
-    rows = [row("mean_exit_time", None, estimates.mean_exit_time(sample, level=level))]
+    rows = [row(MEAN.quantity, None, estimates.mean_exit_time(sample, level=level))]
     if unfinished:
         rows[0] = rows[0].noting("the estimate is only a lower bound")
-    rows += [row("escape_probability", t.label, estimates.escape_probability(sample, t, level=level)) for t in targets]
+    rows += [row(Escape.quantity, t.label, estimates.escape_probability(sample, t, level=level)) for t in targets]
     ending = (
         f"{len(sample):,} paths by {sample.stepper}, {sample.steps.mean():,.0f} steps each, seed {sample.seed}.\n"
         f"Each interval is at level {level:g}, and leaves out time-step bias."
@@ -64,5 +66,5 @@ def _figure(sample: Sample) -> "Figure":
     run = {"seed": sample.seed, "stepper": sample.stepper, "t_max": sample.t_max, "paths": min(len(sample), 6)}
     law_plots.plot_paths(sample.problem, sample.x0, ax=first, **run)  # type: ignore[arg-type]
     for plot, ax in zip(plots, axes, strict=True):
-        plot(ax, None, [summary], {})
+        plot(ax, Curves({}, {}, {}), [summary], {})
     return figure

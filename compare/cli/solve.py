@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from levymc import checks, pde
+from levymc import checks
 from levymc.compare.cli.output import Output, write_records
 from levymc.compare.cli.settings import Settings
-from levymc.compare.observables import MEAN, Observable, References, escapes
+from levymc.compare.observables import MEAN, Observable, References, SecondMoment, Survival, escapes
 from levymc.compare.reports import records, text
 from levymc.compare.verdict import Row
 from levymc.errors import InputError, warn
 from levymc.model.targets import number_text
-from levymc.pde.core.method import chosen
+from levymc.pde.core.method import discretised
 from levymc.pde.quantities.decay import rates_and_errors
 
 if TYPE_CHECKING:
@@ -29,14 +29,10 @@ _RATES = 3
 def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given)
     problem = settings.problem()
-    references, starts = References(problem, chosen(problem, settings.built("method"))), settings.starts(problem)
+    references, starts = References(discretised(problem, settings.built("method"))), settings.starts(problem)
     times = [checks.non_negative("t", t) for t in np.ravel(settings.get("times", ())).tolist()]
-    profiled = [
-        MEAN,
-        *escapes(problem.region.targets(settings.get("targets", "right"))),
-        Observable("second_moment"),
-    ]
-    references.profile(1)
+    profiled = [MEAN, *escapes(problem.region.targets(settings.get("targets", "right"))), SecondMoment()]
+    references.profile(MEAN)
     for observable in profiled[1:]:
         with _if_possible(partial(profiled.remove, observable)):
             references(observable, starts[0])
@@ -45,7 +41,7 @@ def run(given: dict[str, Any]) -> int:
     rates: Any = []
     errors: Any = []
     with _if_possible(lawful.clear):
-        rates, errors = rates_and_errors(problem, _RATES, references.method)
+        rates, errors = rates_and_errors(references.on, _RATES)
         rows += [row for x0 in lawful for row in _law_rows(references, x0, times)]
     rows.sort(key=lambda row: starts.index(row.x0))
     listed = [{"real": rate.real, "imag": rate.imag, "error": error} for rate, error in zip(rates, errors, strict=True)]
@@ -54,7 +50,7 @@ def run(given: dict[str, Any]) -> int:
     output.deliver(
         text.Summary(text.problem_line(records.plain(problem)), cells, [], ending),
         lambda: records.document(
-            problem, None, records.row_records(rows), options={"method": references.method}, decay_rates=listed
+            problem, None, records.row_records(rows), options={"method": references.on.method}, decay_rates=listed
         ),
         partial(_figure, references, profiled, lawful, listed),
         partial(_write_profiles, references, profiled),
@@ -73,20 +69,12 @@ def _if_possible(otherwise: Any) -> Iterator[None]:
 
 
 def _row(references: References, observable: Observable, x0: float) -> Row:
-    return Row(
-        observable.name,
-        observable.target.label if observable.target else None,
-        x0,
-        observable.t,
-        *references(observable, x0),
-    )
+    return Row(observable.name, observable.target_label, x0, observable.t, *references(observable, x0))
 
 
 def _law_rows(references: References, x0: float, times: list[float]) -> list[Row]:
-    rows = [
-        _row(references, Observable("survival", t=t), x0) for t in times or [float(f"{references(MEAN, x0)[0]:.2g}")]
-    ]
-    law = pde.landing_law(references.problem, x0, method=references.method)
+    rows = [_row(references, Survival(t=t), x0) for t in times or [float(f"{references(MEAN, x0)[0]:.2g}")]]
+    law = references.landing_law(x0)
     return rows + [
         Row("landing_atom", f"wall {number_text(y)}", x0, None, p, law.error(y)) for y, p in law.atoms.items()
     ]
@@ -110,10 +98,10 @@ def _rate_text(rate: dict[str, float]) -> str:
 
 
 def _write_profiles(references: References, observables: list[Observable], path: Path) -> None:
-    x = references.profile(1).nodes
+    x = references.profile(MEAN).nodes
     columns = {"x": x}
     for observable in observables:
-        profile = references.profile(observable.target or observable.order)
+        profile = references.profile(observable)
         name = observable.name + (f"_{observable.target.label}" if observable.target else "")
         columns |= {name: profile(x), f"{name}_error": profile.error(x)}
     write_records(path, [dict(zip(columns, row, strict=True)) for row in np.transpose(list(columns.values())).tolist()])
@@ -123,19 +111,21 @@ def _figure(
     references: References, observables: list[Observable], starts: list[float], rates: list[dict[str, float]]
 ) -> "Figure":
     from levymc.compare.plots import drawing, law_plots
+    from levymc.compare.reports.curves import curves_of
     from levymc.compare.reports.law_summary import blank_summary
 
     has_density = bool(starts) and references.problem.has_jumps
     figure, axes = drawing.panels(len(observables) + bool(starts) + has_density + bool(rates), columns=3)
     remaining = iter(axes)
     for observable in observables:
-        references.profile(observable.target or observable.order).plot(next(remaining), color=drawing.COLOURS[0])
-    summaries = [blank_summary(references.problem, x0, references.law(x0).ppf(0.99)) for x0 in starts]
+        references.profile(observable).plot(next(remaining), color=drawing.COLOURS[0])
+    summaries = [blank_summary(references.problem, x0, references.time_law(x0).ppf(0.99)) for x0 in starts]
+    curves = curves_of(references, [], summaries)
     if starts:
-        law_plots.survival_curves(ax := next(remaining), references, summaries, {})
+        law_plots.survival_curves(ax := next(remaining), curves, summaries, {})
         ax.legend(fontsize="small")
     if has_density:
-        law_plots.landing_densities(next(remaining), references, summaries, {})
+        law_plots.landing_densities(next(remaining), curves, summaries, {})
     if rates:
         known = [rate for rate in rates if rate["error"] < abs(rate["real"]) < math.inf]
         (ax := next(remaining)).plot(

@@ -1,1 +1,8 @@
-"""A part of levymc."""
+"""Ways to gather evidence from paths. None sees a reference.
+
+gathering      the registry, and the choice among them
+estimator      the contract
+stepping       a ladder of step sizes, and a fixed step beside one
+natural_scale  a walk, for a diffusion too dear to step through
+ladder, rungs  the plan of how many paths to run at each step, and the runs
+"""

@@ -1,23 +1,21 @@
 """A ladder of step sizes, and the plan of how many paths to run on each rung.
 
 The first rung is a plain run at a coarse step. Each later one measures what a shorter step changes, on
-coupled pairs. The plan follows Giles's multilevel rule, and never looks at the solver's answer.
+coupled pairs. A rung with variance V and cost C a path gets paths in proportion to `sqrt(V / C)` (Giles, Oper. Res.
+56, 2008). The plan never looks at the solver's answer.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from levymc import progress
-from levymc.compare.estimators.rungs import Rung, Task, rung_of
+from levymc.compare.estimators.estimator import Goal, Task
+from levymc.compare.estimators.rungs import Rung, rung_of
 from levymc.compare.statistics.evidence import REFINEMENT, Sampled
 from levymc.simulator import runner, seeds
-from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.steppers.stepper import Stepper
-
-# How far the ends of measure number i's interval may be from the truth, given its estimate.
-Goal = Callable[[int, float], float]
 
 _FIRST_RUNGS, _MOST_RUNGS = 3, 8
 # The ladder grows while the bias would take more than this share of the goal.
@@ -32,25 +30,28 @@ _TOKEN_STEPS = 1.5e8
 # references agree all the same.
 _STRETCH = 3.0
 _ROUNDS = 6
-# Planning counts this many events of a kind not yet seen, as the intervals do.
+# The intervals allow for a kind of path too rare to have been seen. The plan adds this many to each variance.
 _UNSEEN = 4
 
 
 class Ladder:
-    """The runs from one start. A stepper other than `Adaptive` has one rung."""
+    """The runs from one start. A stepper with no `order` has one rung."""
 
     def __init__(self, task: Task, stepper: Stepper, seed: seeds.Seed, longest: float, step_budget: float) -> None:
         """`longest` is the largest mean exit time, and `step_budget` limits the steps a path on the first rung."""
         self.task, self._stepper, self._seed = task, stepper, seed
         self._longest, self._step_budget = longest, step_budget
-        self._can_grow = isinstance(stepper, Adaptive)
+        self._can_grow = stepper.order is not None
         self.rungs: list[Rung] = []
         self.advice = ""
 
     def evidence(self, index: int) -> Sampled:
-        longest = self.task.observables[index].largest_mean(self._longest)
-        unseen = self.rungs[-1].unseen * max(self.task.observables[index].order, 1)
-        return Sampled(tuple(rung.tallies[index] for rung in self.rungs), longest, self.advice, unseen)
+        observable, tallies = self.task.observables[index], tuple(rung.tallies[index] for rung in self.rungs)
+        unseen = self.rungs[-1].unseen * max(observable.power, 1)
+        return Sampled(tallies, observable.kind(self._longest), self.advice, unseen, order=self._stepper.order or 1)
+
+    def all_evidence(self) -> list[Sampled]:
+        return [self.evidence(index) for index in range(len(self.task.observables))]
 
     def _add_rung(self, paths: int | None = None) -> None:
         self.rungs.append(rung_of(self.task, self._stepper, self._seed, len(self.rungs)))
@@ -76,7 +77,7 @@ class Ladder:
     def _is_too_biased(self, goal: Goal) -> bool:
         if not self._can_grow or len(self.rungs) >= _MOST_RUNGS:
             return False
-        evidence = map(self.evidence, range(len(self.task.observables)))
+        evidence = self.all_evidence()
         return any(each.allowance(sigmas=-1) > _BIAS_SHARE * goal(i, each.estimate) for i, each in enumerate(evidence))
 
     def _plan(self, goal: Goal, margin: float, sigmas: float) -> list[float]:
@@ -90,7 +91,7 @@ class Ladder:
                 continue
             room = max(width - evidence.allowance(sigmas), width * (1 - _BIAS_SHARE) / 1.5) / margin
             sizes, squares = np.array([(tally.size, tally.squares) for tally in evidence.tallies]).T
-            unseen = _UNSEEN * (evidence.longest or 1.0) ** 2
+            unseen = _UNSEEN * evidence.kind.size**2
             # The unseen events' share shrinks as paths are added, so solve for the counts by iteration.
             wanted = sizes
             for _ in range(8):

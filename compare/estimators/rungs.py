@@ -1,21 +1,19 @@
 """Runs of paths that can be extended, of which only tallies are kept."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from levymc import progress
-from levymc.compare.observables import MEAN, Observable
+from levymc.compare.estimators.estimator import Task
+from levymc.compare.observables import MEAN
 from levymc.compare.statistics.evidence import REFINEMENT
 from levymc.compare.statistics.tally import Tally
-from levymc.model.problem import Problem
 from levymc.simulator import runner, seeds
 from levymc.simulator.simulation import without_sunk
-from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.steppers.stepper import Stepper
 
 if TYPE_CHECKING:
@@ -25,37 +23,20 @@ if TYPE_CHECKING:
 _PAIR_COST = 2.3
 
 
-@dataclass(frozen=True)
-class Task:
-    """What is to be measured, from where, and with what means."""
-
-    problem: Problem
-    x0: float
-    observables: Sequence[Observable]
-    threads: int
-    max_steps: float
-
-
 class Rung:
-    """Paths at one step size; or with `finer`, pairs of paths, of which the difference is tallied."""
+    """Paths by one stepper; or pairs of paths, by it and by its refinement, of which the difference is tallied."""
 
-    def __init__(self, task: Task, stepper: Stepper, seed: seeds.Seed, finer: float | None = None) -> None:
-        self.task, self._seed, self._is_pair = task, seed, finer is not None
-        if isinstance(stepper, Adaptive):
-            self._machine = stepper.machine(task.problem, task.x0, math.inf, finer)
-        else:
-            self._machine = stepper.machine(task.problem, task.x0, math.inf)
-        self._finest = replace(stepper, fraction=finer) if finer and isinstance(stepper, Adaptive) else stepper
+    def __init__(self, task: Task, stepper: Stepper, seed: seeds.Seed, *, is_pair: bool = False) -> None:
+        self.task, self._seed, self._is_pair = task, seed, is_pair
+        run = task.problem, task.x0, math.inf
+        self._machine = stepper.coupled(REFINEMENT, *run) if is_pair else stepper.machine(*run)
+        self._finest = stepper.refined(REFINEMENT) if is_pair else stepper
         self.tallies = [Tally()] * len(task.observables)
         self.paths = self.steps = 0
 
     @cached_property
     def unseen(self) -> float:
-        """A bound on the relative bias at its finer step that no comparison of steps shows."""
-        if isinstance(self._finest, Adaptive):
-            pace = self._finest.pace(self.task.problem)
-            return pace.unseen + pace.lasting[0]
-        return self._finest.lasting_bias(self.task.problem)[0]
+        return self._finest.unseen_bias(self.task.problem)
 
     @property
     def steps_a_path(self) -> float:
@@ -83,16 +64,14 @@ class Rung:
 
 def rung_of(task: Task, stepper: Stepper, seed: seeds.Seed, index: int) -> Rung:
     """Rung 0 runs the stepper itself. Each later one pairs the last step size with the next."""
-    if index == 0 or not isinstance(stepper, Adaptive):
-        return Rung(task, stepper, seeds.child(seed, index))
-    coarse = replace(stepper, fraction=stepper.fraction / REFINEMENT ** (index - 1))
-    return Rung(task, coarse, seeds.child(seed, index), coarse.fraction / REFINEMENT)
+    coarse = stepper.refined(REFINEMENT ** (index - 1)) if index else stepper
+    return Rung(task, coarse, seeds.child(seed, index), is_pair=index > 0)
 
 
 def longest_mean(task: Task, stepper: Stepper, seed: seeds.Seed, step_budget: float) -> float:
     """Roughly, the largest mean exit time from any start: how long a path of an unseen kind might last."""
     starts = task.problem.region.at_shares(np.linspace(0.1, 0.9, 5)).ravel().tolist()
-    starts += stepper.pace(task.problem).wells if isinstance(stepper, Adaptive) else ()
+    starts += stepper.wells(task.problem)
     longest = 0.0
     for index, x0 in enumerate(starts):
         rung = Rung(replace(task, x0=float(x0), observables=[MEAN]), stepper, seeds.child(seed, *divmod(index, 5)))

@@ -1,1 +1,6 @@
-"""The figures of Gao, Duan, Li and Song (arXiv:1201.6015), each checked by simulation."""
+"""The figures of Gao, Duan, Li and Song, checked by simulation.
+
+catalogue, parts  the figures, as data
+checking          the simulated points on their curves
+rendering         the drawing
+"""

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from functools import partial
 
-from levymc.compare.estimators.gathering import SimulationOptions, gather
+from levymc.compare.estimators.estimator import SimulationOptions
+from levymc.compare.estimators.gathering import gather
 from levymc.compare.observables import Observable
 from levymc.compare.paper.parts import PaperFigure, Solution
 from levymc.compare.statistics.evidence import Evidence
@@ -21,10 +22,8 @@ Point = tuple[Problem, Observable, float, float]
 def _simulate(seed: seeds.Seed, tolerances: Tolerances, simulation: SimulationOptions, point: Point) -> Evidence:
     """A point's numbers don't depend on which other figures are drawn."""
     problem, observable, x0, error = point
-    own = seeds.named(seed, identity(problem), observable.order)
-    return gather(
-        problem, x0, [observable], own, simulation=simulation, tolerances=tolerances, margin=MARGIN, errors=[error]
-    )[0]
+    own = seeds.named(seed, identity(problem), observable.power)
+    return gather(problem, x0, [observable], own, simulation, tolerances, margin=MARGIN, errors=[error])[0]
 
 
 def checked_points(

@@ -9,7 +9,7 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.compare.observables import MEAN, Observable, References, escapes
 from levymc.model.problem import Problem
-from levymc.pde.core.method import Method
+from levymc.pde.core.method import Method, discretised
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Solution:
     @cached_property
     def _references(self) -> References:
         assert isinstance(self.source, Method)
-        return References(self.problem, self.source)
+        return References(discretised(self.problem, self.source))
 
     def at(self, x0: float) -> tuple[float, float]:
         """The value and its error."""
@@ -55,7 +55,7 @@ class Solution:
     def points(self) -> tuple[Floats, Floats]:
         """At the walls, the limit from inside is left out: it may differ from the value on the wall."""
         if isinstance(self.source, Method):
-            profile = self._references.profile(self.observable.target or 1)
+            profile = self._references.profile(self.observable)
             return profile.nodes, profile.values
         x = np.linspace(*self.problem.region.bounds, 801)[1:-1].astype(np.float64)
         return x, self.source(self.problem, x)

@@ -1,1 +1,5 @@
-"""A part of levymc."""
+"""Pictures of numbers that are already known; only `plot_paths` simulates its own.
+
+report_plots, law_plots, sweep_plots  of a report, of laws and paths, and of a sweep's table
+drawing                               the colours and markers that they share
+"""

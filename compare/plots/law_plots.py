@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from levymc import checks, pde
-from levymc.compare.observables import References
+from levymc import checks
 from levymc.compare.plots import drawing
+from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import LawSummary
 from levymc.model.problem import Problem
 from levymc.simulator import seeds
@@ -19,14 +19,12 @@ from levymc.simulator.steppers.stepper import Stepper
 MAX_PATHS = 200
 
 
-def survival_curves(
-    ax: Axes, references: References | None, summaries: Sequence[LawSummary], style: dict[str, Any]
-) -> None:
+def survival_curves(ax: Axes, curves: Curves, summaries: Sequence[LawSummary], style: dict[str, Any]) -> None:
     for summary, colour in zip(summaries, cycle(drawing.COLOURS)):
         start = f" from {summary.x0:g}" if len(summaries) > 1 else ""
-        if references and summary.times:
+        if summary.x0 in curves.survival:
             options: dict[str, Any] = {"color": colour, "label": f"solver{start}"} | style
-            ax.plot(summary.times, references.law(summary.x0).sf(summary.times), **options)
+            ax.plot(summary.times, curves.survival[summary.x0], **options)
         if summary.survival:
             ax.plot(
                 summary.times, summary.survival, ":", color="k", label="paths" if summary is summaries[-1] else None
@@ -34,20 +32,15 @@ def survival_curves(
     ax.set(xlabel="time $t$", ylabel="survival")
 
 
-def landing_densities(
-    ax: Axes, references: References | None, summaries: Sequence[LawSummary], style: dict[str, Any]
-) -> None:
+def landing_densities(ax: Axes, curves: Curves, summaries: Sequence[LawSummary], style: dict[str, Any]) -> None:
     """On logarithmic axes, since the density is singular at the wall and one jump can be any length."""
     colours, off_plot = cycle(drawing.COLOURS), []
     for summary in summaries:
         edges = np.array(summary.distances)
         middles, start = np.sqrt(edges[1:] * edges[:-1]), f" from {summary.x0:g}" if len(summaries) > 1 else ""
-        law = references and pde.landing_law(references.problem, summary.x0, method=references.method)
         for side, sign, shares in (("right", 1, summary.right), ("left", -1, summary.left)):
             colour = next(colours)
-            if references and law:
-                wall = references.problem.region.bounds[sign > 0]
-                density = law.pdf(wall + sign * edges)
+            if (density := curves.landings.get((summary.x0, sign))) is not None:
                 options: dict[str, Any] = {"color": colour, "label": f"solver, {side}{start}"} | style
                 ax.plot(edges[density > 0], density[density > 0], **options)
             if any(shares):

@@ -1,41 +1,40 @@
 """A report as plots: the solver's curve, the estimates with their intervals, and their difference."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from levymc import checks, pde
-from levymc.compare.observables import References
+from levymc import checks
+from levymc.compare.observables import Escape, Survival, is_probability
 from levymc.compare.plots import drawing, law_plots
+from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import LawSummary
 from levymc.compare.verdict import Row, Tolerances
-from levymc.errors import InputError, collected_warnings
+from levymc.errors import InputError
 from levymc.model.problem import Problem
 
-_PROFILES = {"mean_exit_time": 1, "second_moment": 2}
+_LANDING = "landing"
 
 
 @dataclass
 class ReportPlots:
+    """`has_claims` is whether the rows judge someone else's numbers, so that the references are marked too."""
+
     problem: Problem | None
-    options: Mapping[str, Any]
+    tolerances: Tolerances
     rows: Sequence[Row]
     summaries: Sequence[LawSummary]
-
-    @cached_property
-    def _references(self) -> References | None:
-        method = dict(self.options.get("method", {"name": "TanhSinh"}))
-        return References(self.problem, getattr(pde, method.pop("name"))(**method)) if self.problem else None
+    curves: Curves
+    has_claims: bool
 
     @property
     def quantities(self) -> list[str]:
         has_landings = any(any(summary.left + summary.right) for summary in self.summaries)
-        return [*dict.fromkeys(row.quantity for row in self.rows), *["landing"] * has_landings]
+        return [*dict.fromkeys(row.quantity for row in self.rows), *[_LANDING] * has_landings]
 
     def figure(self) -> Figure:
         """A panel for each quantity, and for each target that is not one of the bins."""
@@ -43,7 +42,7 @@ class ReportPlots:
         wanted = [
             (quantity, target)
             for quantity in self.quantities
-            for target in (targets[: 1 if self.summaries else 6] if quantity == "escape_probability" else [None])
+            for target in (targets[: 1 if self.summaries else 6] if quantity == Escape.quantity else [None])
         ]
         figure, axes = drawing.panels(len(wanted), height=4.6)
         for ax, (quantity, target) in zip(axes, wanted, strict=True):
@@ -51,39 +50,34 @@ class ReportPlots:
         return figure
 
     def plot(self, ax: Axes | None, quantity: str | None, target: Any, style: dict[str, Any]) -> Axes:
-        quantity = quantity or (self.quantities[0] if target is None else "escape_probability")
+        quantity = quantity or (self.quantities[0] if target is None else Escape.quantity)
         checks.choice("quantity", quantity, self.quantities)
         rows = [row for row in self.rows if row.quantity == quantity]
-        if target is not None and quantity != "escape_probability":
+        if target is not None and quantity != Escape.quantity:
             raise InputError(f"target is for an escape probability, and is not used with {quantity!r}")
-        if quantity == "escape_probability":
+        if quantity == Escape.quantity:
             label = target if target is None or not self.problem else self.problem.region.target(target).label
             label = checks.choice("target", label or rows[0].target, [*dict.fromkeys(str(row.target) for row in rows)])
             rows = [row for row in rows if row.target == label]
         ax = drawing.axes_or_new(ax)
-        with collected_warnings():  # they were raised when the report was made
-            if quantity == "landing":
-                law_plots.landing_densities(ax, self._references, self.summaries, style)
-            else:
-                self._with_difference(ax, rows, style)
+        if quantity == _LANDING:
+            law_plots.landing_densities(ax, self.curves, self.summaries, style)
+        else:
+            self._with_difference(ax, rows, style)
         return ax
 
-    def _curve(self, ax: Axes, rows: Sequence[Row], style: dict[str, Any]) -> None:
-        row, references = rows[0], self._references
-        if row.quantity == "survival":
-            law_plots.survival_curves(ax, references, self.summaries, style)
-        elif references and row.t is None:
-            what = references.problem.region.target(row.target) if row.target else _PROFILES[row.quantity]
-            try:
-                references.profile(what).plot(ax, **{"color": drawing.COLOURS[0], "label": "solver"} | style)
-            except InputError:  # the rows' notes say why there is no curve
-                return
+    def _curve(self, ax: Axes, row: Row, style: dict[str, Any]) -> None:
+        if row.quantity == Survival.quantity:
+            law_plots.survival_curves(ax, self.curves, self.summaries, style)
+        elif row.t is None and (line := self.curves.profiles.get((row.quantity, row.target))):
+            options: dict[str, Any] = {"color": drawing.COLOURS[0], "label": "solver"} | style
+            ax.plot(*line, **options)
 
     def _with_difference(self, ax: Axes, rows: Sequence[Row], style: dict[str, Any]) -> None:
-        is_survival = rows[0].quantity == "survival"
+        is_survival = rows[0].quantity == Survival.quantity
         places = [row.t or 0.0 if is_survival else row.x0 for row in rows]
-        self._curve(ax, rows, style)
-        if not ax.lines or "against" in self.options:
+        self._curve(ax, rows[0], style)
+        if not ax.lines or self.has_claims:
             ax.plot(places, [row.reference for row in rows], "k+", markersize=9, label="reference", zorder=4)
         # The difference hangs below the axes, which give up their lower part to it.
         if spec := ax.get_subplotspec():
@@ -92,8 +86,7 @@ class ReportPlots:
             below = ax.figure.add_subplot(parts[1], sharex=ax)
         else:
             below = ax.inset_axes((0, -0.45, 1, 0.4), sharex=ax)
-        tolerances = Tolerances(*(self.options[name] for name in ("rtol", "atol", "level")))
-        widths = np.array([tolerances.tolerance(row.quantity, row.reference) for row in rows])
+        widths = np.array([self.tolerances.tolerance(row.quantity, row.reference) for row in rows])
         widths[~np.isfinite(widths)] = np.nan
         below.vlines(places, -widths, widths, color="0.87", linewidth=12)
         below.axhline(0, color=drawing.COLOURS[0], linewidth=1)
@@ -106,6 +99,6 @@ class ReportPlots:
         name = rows[0].quantity.replace("_", " ") + (f", {rows[0].target}" if rows[0].target else "")
         ax.set(xlabel="", ylabel=name + ("" if is_survival or rows[0].t is None else f", up to t = {rows[0].t:g}"))
         ax.tick_params(labelbottom=False)
-        ax.legend(fontsize="small", loc="lower center" if rows[0].quantity in _PROFILES else "best")
+        ax.legend(fontsize="small", loc="best" if is_probability(rows[0].quantity) else "lower center")
         below.set_xlabel("time $t$" if is_survival else "start $x$")
         below.set_ylabel("estimate − reference\n(grey: tolerance)", fontsize="small")

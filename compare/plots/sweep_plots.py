@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from levymc import checks
 from levymc.checks import Floats
+from levymc.compare.observables import MEAN, Escape
 from levymc.compare.plots import drawing
 from levymc.compare.verdict import worst
 from levymc.errors import InputError
@@ -29,7 +30,7 @@ def plot_sweep(
     *,
     x: str | None = None,
     y: str | None = None,
-    quantity: str = "mean_exit_time",
+    quantity: str = MEAN.quantity,
     target: str | None = None,
     ax: Axes | None = None,
     **style: Any,
@@ -82,7 +83,7 @@ def varying(table: pd.DataFrame) -> list[str]:
 def sweep_figure(table: pd.DataFrame) -> Figure:
     """Every plot that suits the table."""
     names = varying(table)
-    shown = table[table.quantity.isin(["mean_exit_time", "escape_probability"])]
+    shown = table[table.quantity.isin([MEAN.quantity, Escape.quantity])]
     subjects = [{"quantity": quantity} for quantity in shown.quantity.unique()]
     curves = len(shown[names[1:]].astype(str).drop_duplicates()) if names[1:] else 1
     kinds = ["curves"] * (curves <= _MOST_CURVES or len(names) != 2) + ["heatmap"] * (len(names) == 2)

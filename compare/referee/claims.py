@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 
 from levymc import checks
-from levymc.compare.estimators.gathering import SimulationOptions, gather, margin_for
+from levymc.compare.estimators.estimator import SimulationOptions
+from levymc.compare.estimators.gathering import gather, margin_for
 from levymc.compare.observables import MEAN, Observable, References, escapes
 from levymc.compare.referee.diagnosis import Observed, diagnosed
 from levymc.compare.reports.commands import python_call
-from levymc.compare.reports.records import options_record
+from levymc.compare.reports.curves import curves_of
+from levymc.compare.reports.records import options_of
 from levymc.compare.reports.report import Report
 from levymc.compare.statistics.evidence import Evidence, Known
 from levymc.compare.validation import finding
-from levymc.compare.verdict import Tolerances, judged
+from levymc.compare.verdict import DISAGREE, Tolerances, judged
 from levymc.errors import InputError, shown, warnings_once
 from levymc.model.problem import Problem
-from levymc.pde.core.method import Method, chosen
+from levymc.pde.core.method import Method, discretised
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -42,7 +44,7 @@ def check_solution(
     threads: int | None = None,
     max_steps: float = runner.MAX_STEPS,
 ) -> Report:
-    """Test someone's numbers. On "disagree", the note names any usual slip that would explain them.
+    """Test someone's numbers. On "disagree", the note names any usual mistake that would explain them.
 
     A claim is a number, an array aligned with `x0`, or a function of one start.
 
@@ -63,7 +65,7 @@ def check_solution(
     >>> report.verdict, "C_alpha left out" in report.table.note[0]
     ('disagree', True)
     """
-    references, starts = References(problem, chosen(problem, method)), checks.starts(x0)
+    references, starts = References(discretised(problem, method)), checks.starts(x0)
     tolerances, simulation = Tolerances(rtol, atol, level), SimulationOptions(paths, stepper, threads, max_steps)
     claims = _claims(problem, starts, mean_exit_time, escape_probability)
     errors = [checks.non_negative("error", each) for each in _aligned("error", error, starts)]
@@ -77,16 +79,8 @@ def check_solution(
     for index, (start, slack) in enumerate(zip(starts, errors, strict=True)):
         evidence: list[Evidence]
         if is_simulated:
-            evidence = gather(
-                problem,
-                start,
-                observables,
-                seed,
-                simulation=simulation,
-                tolerances=tolerances,
-                margin=margin,
-                errors=[slack] * len(observables),
-            )
+            slacks = [slack] * len(observables)
+            evidence = gather(problem, start, observables, seed, simulation, tolerances, margin=margin, errors=slacks)
         else:
             evidence = [_solved(references, observable, start) for observable in observables]
         for observable, each in zip(observables, evidence, strict=True):
@@ -94,14 +88,18 @@ def check_solution(
             findings.append(finding(observable, (claim, slack), each, start))
             observed.append(Observed(observable, start, claim - slack, claim + slack))
     rows = diagnosed(judged(findings, tolerances), observed, references, tolerances)
-    options = options_record(tolerances, simulation if is_simulated else None, method) | {"against": against}
+    options = options_of(tolerances, simulation if is_simulated else None, method) | {"against": against}
     stated: dict[str, Any] = {"mean_exit_time": claims[MEAN]} if MEAN in claims else {}
     if probabilities := {
         observable.target.label: claims[observable] for observable in observables if observable.target
     }:
         stated["escape_probability"] = probabilities
     command = python_call("check_solution", problem, x0=starts, **stated, error=errors, seed=seed, **options)
-    return Report(problem, seed if is_simulated else None, rows, options=options, command=command)
+    # Against a simulation, the solver has run only if there was a disagreement to explain.
+    is_solved = not is_simulated or any(row.verdict == DISAGREE for row in rows)
+    curves = curves_of(references, rows, []) if is_solved else references.on.method
+    recorded = seed if is_simulated else None
+    return Report(problem, recorded, rows, options=options, command=command, tolerances=tolerances, curves=curves)
 
 
 def _solved(references: References, observable: Observable, x0: float) -> Known:

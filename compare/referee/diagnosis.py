@@ -1,8 +1,9 @@
-"""Why numbers disagree: the usual slips, each tried by working out what it would have given."""
+"""Why numbers disagree: the usual mistakes, each tried by working out what it would have given."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,9 @@ from levymc.model.coefficient import Given, bind
 from levymc.model.problem import Problem
 from levymc.pde.core.jumps import jump_constant
 
-# A measure's value and error from a start.
+# An observable's value and error from a start.
 Prediction = Callable[[Observable, float], tuple[float, float]]
-# To be named, a slip must leave less than this share of the discrepancy.
+# To be named, a mistake must leave less than this share of the discrepancy.
 _LEFT_OVER = 0.25
 
 
@@ -41,7 +42,7 @@ def diagnosed(
     tolerances: Tolerances,
     more: Iterator[Mistake] | None = None,
 ) -> list[Row]:
-    """The rows, with a note on each "disagree" that names the slips that would explain all their numbers."""
+    """The rows, with a note on each "disagree" that names the mistakes that would explain all their numbers."""
     if not any(row.verdict == DISAGREE for row in rows):
         return rows
     with collected_warnings():
@@ -63,7 +64,7 @@ def _misfit(predict: Prediction, observed: Sequence[Observed], tolerances: Toler
     for observable, x0, low, high in observed:
         try:
             value, error = predict(observable, x0)
-        except InputError:  # the slip makes no sense for this problem
+        except InputError:  # the mistake makes no sense for this problem
             return math.inf
         tolerance = tolerances.tolerance(observable.quantity, value)
         if not math.isfinite(value + error) or error > max(3 * tolerance, 2 * (high - low)):
@@ -78,7 +79,7 @@ def _model_mistakes(references: References) -> Iterator[Mistake]:
 
     def changed(description: str, power: float = 1.0, **factors: float) -> Mistake:
         fields = {name: _scaled(problem, name, factor, power) for name, factor in factors.items()}
-        return Mistake(description, References(problem.replace(**fields), references.method))
+        return Mistake(description, References(references.on.method.discretise(problem.replace(**fields))))
 
     if has_stable and alpha != 1 and problem.coefficient("epsilon").constant != 1:
         yield changed("epsilon used as an amplitude, eps dL for eps^(1/alpha) dL", power=alpha, epsilon=1.0)
@@ -116,4 +117,4 @@ def _mirrored(observable: Observable, problem: Problem) -> Observable:
         return a - (y - b) if y >= b else b + (a - y)
 
     pieces = [(mirror(high), mirror(low)) for low, high in observable.target.pieces]
-    return Observable(observable.quantity, problem.region.target(pieces), observable.t)
+    return replace(observable, target=problem.region.target(pieces))

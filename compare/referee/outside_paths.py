@@ -12,7 +12,7 @@ from levymc.checks import Flags, Floats
 from levymc.errors import InputError
 from levymc.model.problem import Problem
 
-# A clock that adds up steps ends this near to t_max, and a file may keep six digits.
+# A time this near to t_max, relatively, is t_max: a clock that adds up steps rounds, and a file may keep six digits.
 _CLOCK_SLACK = 1e-5
 
 

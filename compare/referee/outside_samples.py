@@ -1,21 +1,20 @@
 """Refereeing someone else's simulator."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from levymc import checks
-from levymc.compare import observables as measuring
-from levymc.compare.observables import Observable, References
+from levymc.compare.observables import MEAN, Observable, References, bins, distinct, escapes, time_law_observables
 from levymc.compare.referee.diagnosis import Observed, diagnosed
 from levymc.compare.referee.outside_paths import OutsidePaths, outside_paths
 from levymc.compare.referee.repeats import repeated_landings
 from levymc.compare.referee.sample_mistakes import sample_mistakes
 from levymc.compare.reports.commands import python_call
+from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.law_summary import summary_of
-from levymc.compare.reports.records import options_record
+from levymc.compare.reports.records import options_of
 from levymc.compare.reports.report import Report
 from levymc.compare.statistics.confidence import either_fate
 from levymc.compare.statistics.evidence import Evidence, Known, Sampled
@@ -25,7 +24,7 @@ from levymc.compare.verdict import INCONCLUSIVE, Tolerances, judged
 from levymc.errors import InputError, warnings_once
 from levymc.model.problem import Problem
 from levymc.model.targets import Target
-from levymc.pde.core.method import Method, chosen
+from levymc.pde.core.method import Method, discretised
 from levymc.pde.quantities.moments import require_finite_mean
 
 
@@ -48,7 +47,7 @@ def check_sample(
     """Test someone's paths against our solver: moments, survival, and landing bins, as their columns allow.
 
     Their time-step bias is the finding, so there is no allowance for it. On "disagree", the note names any
-    usual slip that would explain the sample. Repeated landings void the intervals, and are reported.
+    usual mistake that would explain the sample. Repeated landings void the intervals, and are reported.
 
     Args:
         problem: The exit problem.
@@ -69,12 +68,12 @@ def check_sample(
     >>> report.verdict, "coarse time step" in report.table.note[0]
     ('disagree', True)
     """
-    references, x0 = References(problem, chosen(problem, method)), checks.number("x0", x0)
+    references, x0 = References(discretised(problem, method)), checks.number("x0", x0)
     tolerances = Tolerances(rtol, atol, level)
     if not problem.region.contains(x0):
         raise InputError(f"x0 must be inside the domain for its paths to be checked, not {x0:g}")
     paths = outside_paths(problem, t_max, times=times, landings=landings, sides=sides, exited=exited)
-    require_finite_mean(problem, references.method, "the reference for a sample")
+    require_finite_mean(references.on, "the reference for a sample")
     observables = _observables(references, x0, paths, problem.region.targets(targets))
     risk = tolerances.risk(len(observables))
     findings = [finding(m, references(m, x0), _evidence(references, m, paths, risk), x0) for m in observables]
@@ -88,12 +87,16 @@ def check_sample(
         rows = [row._replace(verdict=INCONCLUSIVE, note=note) for row in rows]
     observed = [Observed(observable, x0, row.low, row.high) for observable, row in zip(observables, rows, strict=True)]
     rows = diagnosed(rows, observed, references, tolerances, sample_mistakes(references, x0, seen[0]))
-    options = options_record(tolerances, method)
+    options = options_of(tolerances, None, method)
     columns = {"times": times, "landings": landings, "sides": sides, "exited": exited}
     stated = {name: ... for name, column in columns.items() if column is not None}
     command = python_call("check_sample", problem, x0=x0, **stated, t_max=t_max, **options).replace("Ellipsis", "...")
     options |= {"against": "solver", "paths": paths.times.size}
-    return Report(problem, None, rows, options=options, command=command, sketches=[summary_of(problem, x0, *seen)])
+    summaries = [summary_of(problem, x0, *seen)]
+    curves = curves_of(references, rows, summaries)
+    return Report(
+        problem, None, rows, options=options, command=command, sketches=summaries, tolerances=tolerances, curves=curves
+    )
 
 
 def _observables(references: References, x0: float, paths: OutsidePaths, targets: list[Target]) -> list[Observable]:
@@ -101,14 +104,14 @@ def _observables(references: References, x0: float, paths: OutsidePaths, targets
     sides = problem.region.targets(["right", "left"])
     if not paths.has_landings and (beyond := [each.label for each in targets if each not in sides]):
         raise InputError(f"target {beyond[0]} can't be checked without landings")
-    observables = [replace(measuring.MEAN, t=t)] if paths.has_times else []
+    observables = [MEAN.up_to(t)] if paths.has_times else []
     if paths.has_landings or paths.has_sides:
-        observables += measuring.escapes(targets, t)
+        observables += escapes(targets, t)
     if paths.has_times:
-        observables += measuring.time_law_observables(references, x0, t)
+        observables += time_law_observables(references, x0, t)
     if paths.has_landings or paths.has_sides:
-        observables += measuring.escapes(measuring.bins(problem) if paths.has_landings else sides, t)
-    return measuring.distinct(observables)
+        observables += escapes(bins(problem) if paths.has_landings else sides, t)
+    return distinct(observables)
 
 
 def _evidence(references: References, observable: Observable, paths: OutsidePaths, risk: float) -> Evidence:
@@ -119,5 +122,5 @@ def _evidence(references: References, observable: Observable, paths: OutsidePath
         return Known(
             (low + high) / 2, (high - low) / 2, "the interval spans both fates of the unfinished paths; give t_max"
         )
-    longest = min(float(references.profile(1).values.max()), paths.horizon or math.inf)
-    return Sampled((tally,), observable.largest_mean(longest))
+    longest = min(float(references.profile(MEAN).values.max()), paths.horizon or math.inf)
+    return Sampled((tally,), observable.kind(longest))

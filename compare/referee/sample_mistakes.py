@@ -1,13 +1,12 @@
-"""The slips that only a simulator can make. Each has a parameter, which is read off the sample, not fitted."""
+"""The mistakes that only a simulator can make. Each has a parameter, which is read off the sample, not fitted."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.observables import Observable, References
+from levymc.compare.observables import Observable, References, Survival
 from levymc.compare.referee.diagnosis import Mistake, Prediction
 from levymc.compare.statistics.tally import Tally
 from levymc.simulator.sample import Sample
@@ -25,7 +24,7 @@ def sample_mistakes(references: References, x0: float, times: Floats | None) -> 
     finished = times[np.isfinite(times)]
     last = float(finished.max())
     # Of n honest paths, about one outlasts the longest.
-    if finished.size == times.size and 5 / times.size < references.law(x0).sf(last) < 1:
+    if finished.size == times.size and 5 / times.size < references.time_law(x0).sf(last) < 1:
         yield Mistake(f"unfinished paths dropped, at about t = {last:.3g}", _given_exit_by(references, last))
     if dt := time_step(finished):
         yield Mistake(
@@ -51,10 +50,11 @@ def time_step(times: Floats) -> float | None:
 
 def _given_exit_by(references: References, last: float) -> Prediction:
     def predict(observable: Observable, x0: float) -> tuple[float, float]:
-        surviving, its_error = references(Observable("survival", t=last), x0)
-        value, error = references(observable if observable.quantity == "survival" else replace(observable, t=last), x0)
-        # What the paths still inside gave: nothing to a target, 1 to survival, and the cut time to a moment.
-        theirs = 0.0 if observable.target else last**observable.order
+        surviving, its_error = references(Survival(t=last), x0)
+        value, error = references(observable.up_to(last), x0)
+        theirs = float(
+            observable.up_to(last).values(np.array([np.inf]), np.array([np.nan]))[0]
+        )  # of a path left inside
         return max(value - theirs * surviving, 0) / (1 - surviving), (error + its_error * theirs) / (1 - surviving)
 
     return predict

@@ -2,17 +2,21 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
+from dataclasses import is_dataclass
 from typing import Any
 
-from levymc.compare.reports.records import plain
 from levymc.compare.verdict import Tolerances
 from levymc.model.problem import COEFFICIENTS, Problem
 from levymc.model.targets import number_text
+from levymc.pde.core.method import Method
+from levymc.pde.tanh_sinh.method import TanhSinh
+from levymc.pde.trapezoid.method import Trapezoid
 from levymc.simulator import runner
 from levymc.simulator.seeds import Seed
+from levymc.simulator.steppers.registry import STEPPERS
 
-STEPPERS = {"adaptive": "Adaptive", "euler": "Euler", "walk-on-spheres": "WalkOnSpheres"}
-METHODS = {"tanh-sinh": "TanhSinh", "trapezoid": "Trapezoid"}
+METHODS: dict[str, type[Method]] = {"tanh-sinh": TanhSinh, "trapezoid": Trapezoid}
+_CHOICES: dict[type, str] = {kind: name for name, kind in (STEPPERS | METHODS).items()}
 _DEFAULTS = vars(Tolerances()) | {
     "max_steps": runner.MAX_STEPS,
     "laws": False,
@@ -29,9 +33,8 @@ def _changed(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def python_call(function: str, problem: Problem, **arguments: Any) -> str:
     def text(value: Any) -> str:
-        if isinstance(value, dict) and "name" in value:
-            fields = ", ".join(f"{key}={each!r}" for key, each in value.items() if key != "name")
-            return f"{'pde.' if value['name'] in METHODS.values() else ''}{value['name']}({fields})"
+        if type(value) in METHODS.values():
+            return f"pde.{value!r}"
         if hasattr(value, "spawn_key"):
             return f"numpy.random.SeedSequence({value.entropy}, spawn_key={value.spawn_key})"
         return repr(value)
@@ -54,7 +57,7 @@ def validate_command(
     words += [word for point in problem.breakpoints for word in ("--breakpoint", point)]
     words += [word for x0 in starts for word in ("--x0", x0)]
     words += [word for target in targets if targets != ["right"] for word in ("--target", target)]
-    words += _flags({"seed": seed, **plain(options)})
+    words += _flags({"seed": seed, **options})
     return shlex.join(number_text(word) if isinstance(word, float) else str(word) for word in words)
 
 
@@ -62,10 +65,8 @@ def _flags(options: Mapping[str, Any]) -> list[Any]:
     words: list[Any] = []
     for name, value in _changed(options).items():
         flag = name.replace("_", "-")
-        if isinstance(value, dict):
-            choices = {kind: choice for choice, kind in (STEPPERS | METHODS).items()}
-            fields = {key: each for key, each in value.items() if key != "name"}
-            words += [f"--{flag}", choices.get(value["name"], value["name"]), *_flags(fields)]
+        if is_dataclass(value):  # a stepper or a method
+            words += [f"--{flag}", _CHOICES.get(type(value), type(value).__name__), *_flags(vars(value))]
         elif isinstance(value, bool):
             words.append(f"--{flag}" if value else f"--no-{flag}")
         elif value is not None:

@@ -7,14 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
+from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.verdict import Row
 from levymc.errors import WorkLimitError
 from levymc.model.problem import Problem
 from levymc.simulator import seeds
 from levymc.simulator.simulation import simulate
-
-if TYPE_CHECKING:
-    from levymc.compare.estimators.gathering import SimulationOptions
 
 if TYPE_CHECKING:
     pass
@@ -60,22 +58,16 @@ def summary_of(problem: Problem, x0: float, times: Floats | None, landings: Floa
 
 
 def simulated_summaries(
-    problem: Problem, rows: Sequence[Row], seed: seeds.Seed, simulation: "SimulationOptions"
+    problem: Problem, rows: Sequence[Row], seed: seeds.Seed, simulation: SimulationOptions
 ) -> list[LawSummary]:
     """From a run of their own, for each start that could be simulated."""
     summaries = []
     for x0 in dict.fromkeys(row.x0 for row in rows if not math.isnan(row.estimate)):
         if problem.region.contains(x0):
-            paths = min(simulation.paths or _PATHS, _PATHS)
+            paths, stepper, threads = min(simulation.paths or _PATHS, _PATHS), simulation.stepper, simulation.threads
             try:
                 sample = simulate(
-                    problem,
-                    x0,
-                    paths=paths,
-                    seed=seed,
-                    stepper=simulation.stepper,
-                    threads=simulation.threads,
-                    max_steps=_MOST_STEPS,
+                    problem, x0, paths=paths, seed=seed, stepper=stepper, threads=threads, max_steps=_MOST_STEPS
                 )
             except WorkLimitError:  # the report's rows stand without their picture
                 continue

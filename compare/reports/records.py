@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 import levymc
-from levymc import checks
-from levymc.compare.verdict import VERDICTS, Row, columns, worst
+from levymc import checks, pde
+from levymc.compare.estimators.estimator import SimulationOptions
+from levymc.compare.verdict import VERDICTS, Row, Tolerances, columns, worst
 from levymc.errors import collected_warnings
 from levymc.model.problem import FIELDS, Problem
+from levymc.pde.core.method import Method
 from levymc.simulator.seeds import Seed
 
 FORMAT = 1
@@ -40,12 +42,12 @@ def plain(value: Any) -> Any:
     return value
 
 
-def options_record(*groups: Any) -> dict[str, Any]:
-    """The fields of a `Tolerances` and an `SimulationOptions`, and a method, less those that can't change a result."""
-    record: dict[str, Any] = {}
-    for group in filter(None, groups):
-        record |= {"method": group} if hasattr(group, "answer") else vars(group)
-    return {name: plain(value) for name, value in record.items() if name != "threads" and value is not None}
+def options_of(
+    tolerances: Tolerances, simulation: SimulationOptions | None, method: Method | None = None
+) -> dict[str, Any]:
+    """By name, the arguments that can change a result. `plain` makes a record of them."""
+    options = vars(tolerances) | (vars(simulation) if simulation else {}) | {"method": method}
+    return {name: value for name, value in options.items() if name != "threads" and value is not None}
 
 
 def row_records(rows: Sequence[Row]) -> list[dict[str, Any]]:
@@ -66,6 +68,17 @@ def problem_from(record: Mapping[str, Any]) -> Problem | None:
         return None
     with collected_warnings():
         return Problem(**record)
+
+
+def tolerances_from(options: Mapping[str, Any]) -> Tolerances:
+    return Tolerances(**{name: options[name] for name in vars(Tolerances()) if name in options})
+
+
+def method_from(options: Mapping[str, Any]) -> Method | None:
+    """None for the default, and for a method that is not one of ours."""
+    fields = dict(options.get("method", {}))
+    kind = getattr(pde, fields.pop("name", ""), None)
+    return kind(**fields) if isinstance(kind, type) and issubclass(kind, Method) else None
 
 
 def seed_from(record: Any) -> Seed | None:

@@ -4,11 +4,14 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from levymc.compare.observables import References
 from levymc.compare.reports import pages, records, text
+from levymc.compare.reports.curves import Curves, curves_of
 from levymc.compare.reports.law_summary import LawSummary
-from levymc.compare.verdict import INCONCLUSIVE, Row, worst
+from levymc.compare.verdict import INCONCLUSIVE, Row, Tolerances, worst
 from levymc.errors import InputError
 from levymc.model.problem import Problem
+from levymc.pde.core.method import Method, checked_method
 from levymc.simulator.seeds import Seed
 
 if TYPE_CHECKING:
@@ -37,9 +40,13 @@ class Report:
         options: Mapping[str, Any],
         command: str,
         sketches: Sequence[LawSummary] = (),
+        tolerances: Tolerances | None = None,
+        curves: Curves | Method | None = None,
     ) -> None:
+        """In place of `curves`, a method leaves them to the first plot. Format 1 stores none, and names the method."""
         self.problem = problem if isinstance(problem, Problem) else records.problem_from(problem)
-        self.seed, self.options, self.command = seed, dict(options), command
+        self.seed, self.options, self.command = seed, records.plain(options), command
+        self._tolerances, self._curves = tolerances or records.tolerances_from(options), curves
         self._stated, self._rows, self._sketches = records.plain(problem), list(rows), list(sketches)
 
     @property
@@ -64,7 +71,15 @@ class Report:
     def _plots(self) -> "ReportPlots":
         from levymc.compare.plots.report_plots import ReportPlots
 
-        return ReportPlots(self.problem, self.options, self._rows, self._sketches)
+        if not isinstance(self._curves, Curves):
+            method, self._curves = self._curves or records.method_from(self.options), Curves({}, {}, {})
+            if self.problem is not None:
+                self._curves = curves_of(
+                    References(checked_method(method).discretise(self.problem)), self._rows, self._sketches
+                )
+        return ReportPlots(
+            self.problem, self._tolerances, self._rows, self._sketches, self._curves, "against" in self.options
+        )
 
     def __repr__(self) -> str:
         return str(self._summary())

@@ -1,1 +1,7 @@
-"""A part of levymc."""
+"""From values on paths to intervals. Nothing here simulates or solves.
+
+tally       running moments
+confidence  intervals for probabilities and for times
+evidence    what one or more runs say about a quantity, with the allowance for bias
+estimates   the public estimates from a `Sample`
+"""

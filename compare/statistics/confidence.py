@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
 
 from scipy.special import betainccinv, betaincinv, ndtri, stdtrit
 
@@ -11,12 +13,43 @@ Terms = Sequence[tuple[float, Tally]]
 Reach = tuple[float, float]  # how far an interval goes below the estimate, and above
 
 
+@dataclass(frozen=True)
+class Indicators:
+    """Values that are 0 or 1, whose mean is a probability."""
+
+    most: ClassVar[float] = 1.0  # that the mean can be
+    size: ClassVar[float] = 1.0  # of a value of a kind that has not been seen yet
+
+    def reach(self, terms: Terms, risk: float) -> Reach:
+        return probability_reach(terms, risk)
+
+    def shift_text(self, shift: float, mean: float) -> str:
+        return f"{shift:+.2g}"
+
+
+@dataclass(frozen=True)
+class Durations:
+    """Powers of a time. `size` is their largest mean from any start."""
+
+    most: ClassVar[float] = math.inf
+    size: float
+
+    def reach(self, terms: Terms, risk: float) -> Reach:
+        return time_reach(terms, risk, self.size)
+
+    def shift_text(self, shift: float, mean: float) -> str:
+        return f"{shift / mean:+.1%}"
+
+
+ValueKind = Indicators | Durations
+
+
 def normal_quantile(risk: float) -> float:
     return float(-ndtri(risk / 2))
 
 
 def clopper_pearson(hits: int, trials: int, risk: float) -> tuple[float, float]:
-    """The exact interval for a probability. With no hits, its upper end is still above 0."""
+    """Clopper and Pearson's exact interval (Biometrika 26, 1934). With no hits, its upper end is still above 0."""
     low = betaincinv(hits, trials - hits + 1, risk / 2) if hits else 0.0
     high = betainccinv(hits + 1, trials - hits, risk / 2) if hits < trials else 1.0
     return float(low), float(high)
@@ -28,7 +61,10 @@ def either_fate(hits: int, unfinished: int, trials: int, risk: float) -> tuple[f
 
 
 def probability_reach(terms: Terms, risk: float) -> Reach:
-    """For values that are -1, 0 or 1: exact intervals for each count, combined in quadrature (Newcombe)."""
+    """For values that are -1, 0 or 1: exact intervals for each count, combined in quadrature.
+
+    That is Newcombe's square-and-add rule (Stat. Med. 17, 1998, 873).
+    """
     below, above = [], []
     for index, (weight, tally) in enumerate(terms):
         ups, downs = tally.signs
@@ -43,8 +79,10 @@ def probability_reach(terms: Terms, risk: float) -> Reach:
 def time_reach(terms: Terms, risk: float, longest: float) -> Reach:
     """Student's interval, widened for three things that a sample of exit times hides.
 
-    Its variance is itself uncertain, which sets the degrees of freedom (Satterthwaite). It is skewed, which
-    lengthens one side (Johnson). And a kind of path too rare to have been seen may last as long as `longest`.
+    Its variance is itself uncertain, which sets the degrees of freedom (Satterthwaite, Biometrics Bull. 2, 1946).
+    It is skewed, which lengthens one side by `(2 z² + 1) / 6` times the skewness of the mean (Johnson, J. Am. Stat.
+    Assoc. 73, 1978). And a kind of path too rare to have been seen, with a chance of up to `log(2 / risk) / n`, may
+    last as long as `longest`.
     """
     if any(tally.size < 2 for _, tally in terms):
         return math.inf, math.inf

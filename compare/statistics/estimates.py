@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from levymc import checks
-from levymc.compare.statistics.confidence import either_fate
+from levymc.compare.statistics.confidence import Durations, either_fate
 from levymc.compare.statistics.evidence import Sampled
 from levymc.compare.statistics.tally import Tally
 from levymc.errors import warn
@@ -37,7 +37,7 @@ def mean_exit_time(sample: Sample, *, level: float = 0.99) -> Estimate:
     if not sample.problem.region.contains(sample.x0):
         return Estimate(0.0, 0.0, 0.0, 0.0)
     tally = Tally.of(sample.times)
-    bounds = Sampled((tally,), tally.mean).bounds(risk)
+    bounds = Sampled((tally,), Durations(tally.mean)).bounds(risk)
     unfinished = len(sample) - int(sample.exited.sum())
     if unfinished:
         warn(f"{unfinished:,} of {len(sample):,} paths were cut at t_max, so their mean is only a lower bound")

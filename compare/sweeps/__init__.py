@@ -1,1 +1,7 @@
-"""A part of levymc."""
+"""Many problems, compared at one level.
+
+running  `sweep`
+cases    listing, naming and running one case
+store    finished cases on disk
+workers  joblib and Dask
+"""

@@ -14,11 +14,13 @@ import numpy as np
 
 import levymc
 from levymc import checks
+from levymc.compare.observables import References
 from levymc.compare.validation import Request, findings_for
 from levymc.compare.verdict import Finding
 from levymc.errors import InputError, collected_warnings, shown
 from levymc.model.fingerprint import fingerprint
 from levymc.model.problem import COEFFICIENTS, FIELDS, Problem, identity, probed_values, suggestion, unused_params
+from levymc.pde.core.method import discretised
 from levymc.simulator import seeds
 
 Case = dict[str, Any]
@@ -129,7 +131,9 @@ class Plan:
                 problem = self.problem.replace(**changes)
                 # Each start has its own streams anyway, so a start gives the same bits whether it is swept or not.
                 seed = seeds.named(self.seed, _stream_name(problem, changes))
-                findings = findings_for(problem, starts, seed, self.request, MARGIN)
+                findings = findings_for(
+                    References(discretised(problem, self.request.method)), starts, seed, self.request, MARGIN
+                )
             except Exception as error:  # the other cases go on
                 kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
                 return Outcome([], warnings, f"failed: {kind}{' '.join(str(error).split())}")

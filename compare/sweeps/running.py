@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from levymc import checks
-from levymc.compare.cli.progress_bar import bars_on_terminal
-from levymc.compare.estimators.gathering import SimulationOptions
+from levymc.compare.estimators.estimator import SimulationOptions
+from levymc.compare.observables import MEAN
 from levymc.compare.reports import records
 from levymc.compare.reports.tables import frame
 from levymc.compare.sweeps import workers
@@ -90,10 +90,9 @@ def sweep(
     kept = None if store is None else Store(store)
     seed = kept.seed() if kept and seed is None and simulate else seeds.resolved(seed)
     plan = Plan(problem, None if x0 is None else checks.starts(x0), seed, request)
-    with bars_on_terminal():
-        outcomes = _outcomes(plan, cases, kept, n_jobs)
+    outcomes = _outcomes(plan, cases, kept, n_jobs)
     table = frame(list(_records(plan, cases, outcomes)))
-    options = records.options_record(tolerances, request.simulation, method)
+    options = records.plain(records.options_of(tolerances, request.simulation, method))
     table.attrs = {
         "problem": records.plain(problem),
         "seed": records.plain(seed) if simulate else None,
@@ -139,14 +138,7 @@ def _records(plan: Plan, cases: list[Case], outcomes: list[Outcome]) -> Iterator
         if outcome.failure:
             starts = case.get("x0", plan.x0)
             x0 = starts[0] if checks.is_list(starts) and len(starts) == 1 else starts
-            own = [
-                Row(
-                    "mean_exit_time",
-                    None,
-                    x0 if isinstance(x0, float) else math.nan,
-                    verdict=INCONCLUSIVE,
-                    note=outcome.failure,
-                )
-            ]
+            x0 = x0 if isinstance(x0, float) else math.nan
+            own = [Row(MEAN.quantity, None, x0, verdict=INCONCLUSIVE, note=outcome.failure)]
         for row in own:
             yield {name: case.get(name, base[name]) for name in names} | {name: getattr(row, name) for name in columns}

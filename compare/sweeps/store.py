@@ -3,12 +3,11 @@
 import hashlib
 import json
 import re
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from levymc.compare.io import files
-from levymc.compare.statistics.evidence import evidence_from
+from levymc.compare.statistics.evidence import evidence_from, evidence_record
 from levymc.compare.sweeps.cases import Outcome
 from levymc.compare.verdict import Finding
 from levymc.errors import InputError, warn
@@ -57,7 +56,9 @@ class Store:
 
     def save(self, key: str, case: Any, outcome: Outcome) -> None:
         """`case` is for a person who opens the file."""
-        findings = [each._asdict() | {"evidence": each.evidence and asdict(each.evidence)} for each in outcome.findings]
+        findings = [
+            each._asdict() | {"evidence": each.evidence and evidence_record(each.evidence)} for each in outcome.findings
+        ]
         self._write(f"{key}.json", {"case": case, "findings": findings, "warnings": outcome.warnings})
 
     def _write(self, name: str, content: Any) -> None:

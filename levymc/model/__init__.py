@@ -1,1 +1,10 @@
-"""A part of levymc."""
+"""What is asked. It is all that the solver and the simulator share.
+
+problem                  the whole statement, made of the next four
+domain, targets          where paths move, and where they may land
+noise                    the stable law, and the strength of each noise
+coefficient, expression  a number, a parsed formula or a function of x
+screening                the search for a point at which a coefficient breaks the rules
+enclosure, survey        bounds on a formula between samples, by interval arithmetic
+fingerprint              a digest that tells functions apart
+"""

@@ -1,1 +1,9 @@
-"""A part of levymc."""
+"""The answer by simulated paths.
+
+simulation     `simulate` and `trajectory`, which return a `sample`
+steppers/      ways to advance a path; each sets up a kernel
+kernel/        the compiled code
+runner, seeds  chunks of paths on threads, each path with its own random stream
+traps          walls that paths approach and never reach
+variates       `stable_variates`
+"""

@@ -20,7 +20,8 @@ T = TypeVar("T")
 # A few minutes on one core.
 MAX_STEPS = 3e10
 MAX_THREADS = 1024
-# A run of a few paths may not spend the whole limit on them: refusing it would take minutes.
+# The most steps that a path may average. Without it, a hopeless run of a few paths would use up MAX_STEPS, and take
+# minutes, before it was refused.
 _STEPS_A_PATH = MAX_STEPS / 10_000
 # A chunk ends with lanes idle, which costs a tenth of its time at the middle size and little at the largest.
 _SMALLEST, _MIDDLE, _LARGEST = 128, 2048, 16_384
@@ -61,8 +62,8 @@ def run_chunks(
         chunk = machine.run(key, part, step_budget, stop)
         if chunk is None:
             raise WorkLimitError(
-                f"paths need more than {step_budget:.3g} steps each, which is past the limit on work. Raise "
-                "max_steps, set t_max, or take fewer paths or longer steps"
+                f"paths need more than {step_budget:.3g} steps each, which is past the limit on work",
+                "Raise max_steps, set t_max, or take fewer paths or longer steps",
             )
         return digest(part, chunk)
 

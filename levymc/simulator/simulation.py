@@ -125,7 +125,8 @@ def without_sunk(problem: Problem, chunk: "Chunk", t_max: float) -> "Chunk":
     if sunk.any() and t_max == math.inf:
         raise WorkLimitError(
             f"paths sink towards the wall at {chunk.landings[sunk][0]:g}, where the noise vanishes, and never "
-            "reach it: the exit time may be infinite. Set t_max, or move that wall inwards"
+            "reach it: the exit time may be infinite",
+            "Set t_max, or move that wall inwards",
         )
     chunk.times[sunk], chunk.landings[sunk] = t_max, np.nan
     return chunk

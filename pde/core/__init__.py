@@ -1,1 +1,9 @@
-"""A part of levymc."""
+"""What the methods and the quantities share.
+
+method                a quantity, a method, and an answer with its error
+operator, grid        the generator on nodes, as linear algebra
+exits                 the rates of leaving, and where to
+elimination           linear systems without cancellation
+jumps, walls, panels  the jump measure; how paths behave at a wall; where coefficients change fast
+interpolation         Lagrange's, on even points
+"""

@@ -1,4 +1,4 @@
-"""Gaussian elimination without cancellation, after Grassmann, Taksar and Heyman.
+"""Gaussian elimination without cancellation (Grassmann, Taksar and Heyman, Oper. Res. 33, 1985, 1107).
 
 When exits are rare the answer hangs on row sums near zero, which ordinary LU loses. Here each row carries
 its rate of leaving along, and each pivot is rebuilt as that rate plus the row's remaining rates. Done in

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import comb
 
 from levymc.checks import Floats
-from levymc.pde.core.operator import InterpolationWeights
+from levymc.pde.core.grid import InterpolationWeights
 
 
 def lagrange(position: Floats, size: int, points: int) -> InterpolationWeights:

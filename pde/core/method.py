@@ -37,8 +37,10 @@ class Quantity(Generic[R]):
 class Answer(Generic[R]):
     """A result, and the other results by which its error is judged.
 
-    The first of those is compared with it, the second with the first, and so on. `floor` is the least
-    relative error that may be claimed, however well they agree. `has_settled` is whether they met the tolerance.
+    Its error is 2.5 times the sum of the differences along the chain: from it to the first of the `comparisons`, from
+    that to the second, and so on. With `against_better`, the first is far more accurate, and counts only once.
+    `floor` is the least relative error that may be claimed, however well they agree.
+    `has_settled` is whether they met the tolerance.
     """
 
     def __init__(
@@ -74,11 +76,11 @@ class Answer(Generic[R]):
         return self.error(lambda first, second: np.abs(read(first) - read(second)))
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"witnesses": self.comparisons, "_find_witnesses": None}
+        return vars(self) | {"comparisons": self.comparisons, "_find_comparisons": None}
 
 
 class Method(ABC):
-    """A way to put the generator on a grid. A method is a frozen dataclass."""
+    """A way to put the generator on a grid. A method is a frozen dataclass, and keeps nothing between calls."""
 
     @abstractmethod
     def answer(self, problem: Problem, quantity: Quantity[R]) -> Answer[R]:
@@ -91,6 +93,24 @@ class Method(ABC):
         """Whether the values at the nodes are finite only because the grid stops short of a wall."""
         return False
 
+    def discretise(self, problem: Problem) -> "Discretisation":
+        """A method with work to share between quantities returns a subclass that keeps it."""
+        return Discretisation(problem, self)
+
+
+@dataclass(eq=False)
+class Discretisation:
+    """One problem under one method. Whoever holds it asks for further quantities without assembling again."""
+
+    problem: Problem
+    method: Method
+
+    def answer(self, quantity: Quantity[R]) -> Answer[R]:
+        return self.method.answer(self.problem, quantity)
+
+    def diverges(self, compute: Callable[[Operator], Any]) -> bool:
+        return self.method.diverges(self.problem, compute)
+
 
 def checked_method(method: object) -> Method:
     """The method given, or for None the default."""
@@ -101,11 +121,11 @@ def checked_method(method: object) -> Method:
     return method or TanhSinh()
 
 
-def chosen(problem: object, method: object) -> Method:
-    """The method to use, checked against the problem."""
+def discretised(problem: Problem, method: object) -> Discretisation:
+    """What a public function does with its first and last arguments: check them, and check them against each other."""
     result = checked_method(method)
     result.check(checked(problem))
-    return result
+    return result.discretise(problem)
 
 
 def relative_gap(first: Any, second: Any, yardstick: Any) -> float:

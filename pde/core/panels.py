@@ -1,8 +1,8 @@
 """The coefficients as polynomials on panels, which shows where they change fast, and how fast.
 
-A panel is halved until its Chebyshev interpolant has converged, and matches the coefficient at every witness
-inside it. An expression's witnesses are those of its survey, between which nothing hides. A function's are
-fixed samples, and its breakpoints.
+A panel is halved until its Chebyshev interpolant has converged, and matches the coefficient at every sample
+inside it. An expression's samples are those of its survey, between which nothing hides. A function's are
+fixed, and crowd the walls, 0 and its breakpoints.
 """
 
 import math

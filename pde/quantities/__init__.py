@@ -1,1 +1,7 @@
-"""A part of levymc."""
+"""One file a quantity. Each has a public function of a problem, and an inner one of a `Discretisation`.
+
+moments, escape  functions of the start, as a `profile`
+time_law         the law of the exit time, through `evolution`
+landing          the law of the landing point
+decay            the rates at which survival falls
+"""

@@ -9,7 +9,7 @@ from levymc import checks
 from levymc.errors import InputError
 from levymc.model.problem import Problem
 from levymc.pde.core.elimination import Array
-from levymc.pde.core.method import Method, Quantity, chosen, relative_gap
+from levymc.pde.core.method import Discretisation, Method, Quantity, discretised, relative_gap
 from levymc.pde.core.operator import Operator
 from levymc.pde.quantities.moments import require_finite_mean, time_scale
 
@@ -30,17 +30,16 @@ def decay_rates(problem: Problem, count: int = 3, *, method: Method | None = Non
     >>> decay_rates(Problem(alpha=1, domain=(-1, 1)), count=3).round(7)
     array([1.1577739, 2.7547547, 4.3168011])
     """
-    return rates_and_errors(problem, count, method)[0]
+    return rates_and_errors(discretised(problem, method), checks.whole("count", count, most=MAX_COUNT))[0]
 
 
-def rates_and_errors(problem: Problem, count: int, method: Method | None) -> tuple[Array, checks.Floats]:
-    method, count = chosen(problem, method), checks.whole("count", count, most=MAX_COUNT)
-    require_finite_mean(problem, method, "decay rates")
-    enough = max(_ENOUGH_NODES, time_scale(problem, method).nodes)
+def rates_and_errors(on: Discretisation, count: int) -> tuple[Array, checks.Floats]:
+    require_finite_mean(on, "decay rates")
+    enough = max(_ENOUGH_NODES, time_scale(on).nodes)
     quantity = Quantity(
         "list of decay rates", lambda op: _rates(op, count), lambda a, b: relative_gap(a, b, np.abs(a)), enough
     )
-    answer = method.answer(problem, quantity)
+    answer = on.answer(quantity)
     rates = answer.best
     return (rates if rates.imag.any() else rates.real), answer.error_of(lambda each: each) + 10 * answer.floor * np.abs(
         rates
@@ -66,7 +65,7 @@ def _rates(operator: Operator, count: int) -> Array:
 
 
 def _leading_inverses(operator: Operator, shift: float, count: int) -> Array:
-    """The largest eigenvalues of the inverse of `shift - A`, by Arnoldi's process."""
+    """The largest eigenvalues of the inverse of `shift - A`, by Arnoldi's process (Q. Appl. Math. 9, 1951, 17)."""
     size = operator.grid.size
     solve = operator.shifted(shift).solve if shift else operator.solve
     # The space grows with the grid, so that comparing two grids tests it too.

@@ -3,7 +3,8 @@
 from typing import Any
 
 from levymc.model.problem import Problem
-from levymc.pde.core.method import Method, chosen
+from levymc.model.targets import Target
+from levymc.pde.core.method import Discretisation, Method, discretised
 from levymc.pde.core.walls import walls_of
 from levymc.pde.quantities.moments import require_finite_mean
 from levymc.pde.quantities.profile import Profile, solve_profile
@@ -21,10 +22,13 @@ def escape_probability(problem: Problem, target: Any = "right", *, method: Metho
     >>> print(f"{escape_probability(Problem(alpha=1, domain=(-1, 1)), target='right')(0.5):.8f}")
     0.66666667
     """
-    method = chosen(problem, method)
-    wanted = problem.region.target(target)
+    return solve_escape(discretised(problem, method), problem.region.target(target))
+
+
+def solve_escape(on: Discretisation, target: Target) -> Profile:
+    """The P with `A P = 0` inside that is 1 on the target, and 0 elsewhere outside."""
     # A trap takes the paths that never leave. Without one, the grid would let them out at its ends.
-    if not any(wall.is_trap for wall in walls_of(problem)):
-        require_finite_mean(problem, method, "an escape probability")
-    name = f"escape probability, {wanted.label}"
-    return solve_profile(problem, method, name, lambda operator: operator.solve(operator.rate_into(wanted)), wanted)
+    if not any(wall.is_trap for wall in walls_of(on.problem)):
+        require_finite_mean(on, "an escape probability")
+    name = f"escape probability, {target.label}"
+    return solve_profile(on, name, lambda each: each.solve(each.exits.rate_into(target)), target=target, bounds=(0, 1))

@@ -1,5 +1,8 @@
 """Expectations over the paths still inside at a time t: `exp(tA)` by steps of a Padé approximant.
 
+A step multiplies by `sum_k r_k / (h A - z_k)`, over the poles and residues of the (3, 4) approximant, which damps the
+stiffest modes (Hairer and Wanner, Solving Ordinary Differential Equations II, IV.3 and IV.4).
+
 Time is cut into bands, each four times as long as the last, and computed only when it is asked for.
 A band is reached from t = 0 in equal steps, which need two factorisations between them.
 """
@@ -14,9 +17,8 @@ from typing import Any
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.problem import Problem
 from levymc.pde.core.interpolation import lagrange
-from levymc.pde.core.method import Answer, Method, Quantity, relative_gap
+from levymc.pde.core.method import Answer, Discretisation, Quantity, relative_gap
 from levymc.pde.core.operator import Operator
 from levymc.pde.core.walls import walls_of
 from levymc.pde.quantities.moments import time_scale
@@ -67,15 +69,14 @@ class _Table:
 class Start:
     """A start inside the domain. Its last two fields are those of a `TimeScale`."""
 
-    problem: Problem
-    method: Method
+    on: Discretisation
     x0: float
     longest: float
     nodes: int
 
 
-def start_at(problem: Problem, method: Method, x0: float) -> Start:
-    return Start(problem, method, x0, *time_scale(problem, method))
+def start_at(on: Discretisation, x0: float) -> Start:
+    return Start(on, x0, *time_scale(on))
 
 
 class Survivors:
@@ -87,7 +88,7 @@ class Survivors:
     def __init__(self, start: Start, name: str, weigh: Callable[[Operator], Floats], scale: float) -> None:
         self._start, self._name, self._weigh, self._scale = start, name, weigh, scale
         # Nothing decays more slowly than this. Taking it out of the steps keeps the far tail's digits.
-        singular = any(wall.is_singular for wall in walls_of(start.problem))
+        singular = any(wall.is_singular for wall in walls_of(start.on.problem))
         self._rate = 0.0 if singular else 0.99 / start.longest
         self._bands: dict[int, Answer[_Table]] = {}
 
@@ -128,7 +129,5 @@ class Survivors:
             return relative_gap(values, coarser(times), _SLACK * np.maximum(np.abs(values).max(), self._scale))
 
         if band not in self._bands:
-            self._bands[band] = start.method.answer(
-                start.problem, Quantity(self._name, compute, gap, max(_ENOUGH_NODES, start.nodes))
-            )
+            self._bands[band] = start.on.answer(Quantity(self._name, compute, gap, max(_ENOUGH_NODES, start.nodes)))
         return self._bands[band]

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from levymc import checks
-from levymc.checks import Floats
+from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import warn
 from levymc.model.problem import Problem
-from levymc.pde.core.method import Answer, Method, Quantity, chosen, relative_gap
+from levymc.pde.core.method import Answer, Discretisation, Method, Quantity, discretised, relative_gap
 from levymc.pde.core.operator import Operator
 from levymc.pde.quantities.moments import require_finite_mean
-from levymc.pde.quantities.profile import evaluate_elementwise
 
 _BATCH = 256
 # Distances beyond each wall, in lengths of the domain, at which two grids must agree.
@@ -36,9 +35,9 @@ class _Landings:
             cut = np.clip(y, low, high)
             lows, highs = (cut, np.full(y.shape, high)) if side > 0 else (np.full(y.shape, low), cut)
             whole, partial = (lows == low) & (highs == high), (low < y) & (y < high)
-            total[whole] += (self.operator.jump_rates(np.array([low]), np.array([high])) @ self.occupation)[0]
-            total[partial] += self.operator.jump_rates(lows[partial], highs[partial]) @ self.occupation
-        for wall, mass in zip(self.operator.walls, self.on_walls, strict=True):
+            total[whole] += (self.operator.exits.jump_rates(np.array([low]), np.array([high])) @ self.occupation)[0]
+            total[partial] += self.operator.exits.jump_rates(lows[partial], highs[partial]) @ self.occupation
+        for wall, mass in zip(self.operator.exits.walls, self.on_walls, strict=True):
             # Where paths don't creep, this mass lies just outside the wall, nearer than the grid can tell.
             is_above = (wall.place > y) | ((wall.place == y) & (wall.outward > 0 and not wall.creeps))
             total += mass * (is_above == (side > 0))
@@ -47,7 +46,7 @@ class _Landings:
     def density(self, y: Floats) -> Floats:
         values = np.zeros(y.shape)
         outside = ~self.operator.problem.region.contains(y)
-        lengths, factor = self.operator.lengths_to(y[outside])
+        lengths, factor = self.operator.exits.lengths_to(y[outside])
         values[outside] = (factor * lengths ** (-1 - self.operator.problem.alpha)) @ self.occupation
         return values
 
@@ -100,7 +99,7 @@ class LandingLaw:
 
 
 def _creeping(law: _Landings) -> checks.Flags:
-    return np.array([wall.creeps for wall in law.operator.walls])
+    return np.array([wall.creeps for wall in law.operator.exits.walls])
 
 
 def landing_law(problem: Problem, x0: float, *, method: Method | None = None) -> LandingLaw:
@@ -111,25 +110,31 @@ def landing_law(problem: Problem, x0: float, *, method: Method | None = None) ->
     >>> print(f"{law.sf(2):.8f}", law.atoms)
     0.16666667 {-1.0: 0.0, 1.0: 0.0}
     """
-    method, x0 = chosen(problem, method), checks.number("x0", x0)
+    return solve_landing_law(discretised(problem, method), checks.number("x0", x0))
+
+
+def solve_landing_law(on: Discretisation, x0: float) -> LandingLaw:
+    problem = on.problem
     walls = problem.region.wall_places
     if not problem.region.contains(x0):
         return LandingLaw(None, dict.fromkeys(walls.tolist(), 0.0) | {x0: 1.0})
-    require_finite_mean(problem, method, "the landing law")
+    require_finite_mean(on, "the landing law")
     beyond = np.resize([-1, 1], walls.size)[:, None] * problem.region.span * _CHECKED
     checked = (walls[:, None] + beyond).ravel()
     checked = checked[~np.isin(checked, walls)]
 
     def compute(operator: Operator) -> _Landings:
         occupation = operator.occupation(x0)
-        return _Landings(operator, occupation, operator.wall_rates @ occupation + operator.start(x0)[occupation.size :])
+        return _Landings(
+            operator, occupation, operator.exits.wall_rates @ occupation + operator.start(x0)[occupation.size :]
+        )
 
     def gap(finer: _Landings, coarser: _Landings) -> float:
         density = finer.density(checked)
         masses = relative_gap(finer.beyond(checked, 1), coarser.beyond(checked, 1), 1.0)
         return max(masses, relative_gap(density, coarser.density(checked), 10 * density + 1e-6 / np.abs(checked - x0)))
 
-    answer = method.answer(problem, Quantity("landing law", compute, gap))
+    answer = on.answer(Quantity("landing law", compute, gap))
     atoms = np.clip(answer.best.on_walls, 0, 1) * _creeping(answer.best)
     _warn_of_late_jumps(answer.best.operator, atoms)
     return LandingLaw(answer, dict(zip(walls.tolist(), atoms.tolist(), strict=True)))
@@ -138,7 +143,7 @@ def landing_law(problem: Problem, x0: float, *, method: Method | None = None) ->
 def _warn_of_late_jumps(operator: Operator, atoms: Floats) -> None:
     """Just below alpha = 1, a drifting path may still jump out from nearer to the wall than any node."""
     alpha, nearest = operator.problem.alpha, min(operator.grid.from_low.min(), operator.grid.from_high.min())
-    for wall, atom in zip(operator.walls, atoms, strict=True):
+    for wall, atom in zip(operator.exits.walls, atoms, strict=True):
         if alpha < 1 and wall.powers["diffusion"] == math.inf and wall.sizes["drift"] and wall.skew != -wall.outward:
             # The last eleven decades of the grid are its monotone rows, which don't get this right either.
             jumping = wall.sizes["epsilon"] * (1e11 * nearest) ** (1 - alpha) / (1 - alpha) / abs(wall.sizes["drift"])

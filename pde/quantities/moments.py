@@ -9,7 +9,7 @@ from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, warn
 from levymc.model.problem import Problem
-from levymc.pde.core.method import Method, Quantity, chosen
+from levymc.pde.core.method import Discretisation, Method, Quantity, discretised
 from levymc.pde.core.operator import Operator
 from levymc.pde.quantities.profile import Profile, solve_profile
 
@@ -37,13 +37,16 @@ def moment(problem: Problem, order: int = 2, *, method: Method | None = None) ->
     >>> print(f"{moment(Problem(alpha=1, domain=(-1, 1)), order=2)(0.5):.8f}")
     1.47679121
     """
-    method, order = chosen(problem, method), checks.whole("order", order, most=MAX_ORDER)
+    return solve_moment(discretised(problem, method), checks.whole("order", order, most=MAX_ORDER))
+
+
+def solve_moment(on: Discretisation, order: int) -> Profile:
     name = {1: "mean exit time", 2: "second moment"}.get(order, f"moment of order {order}")
     solve = partial(moment_at_nodes, order=order)
-    if method.diverges(problem, solve):
+    if on.diverges(solve):
         warn(f"the {name} is infinite, or too near to it to compute: {_WHY_INFINITE}")
-        return Profile(problem, name, None)
-    return solve_profile(problem, method, name, solve)
+        return Profile(on.problem, name, None)
+    return solve_profile(on, name, solve, bounds=(0, np.inf))
 
 
 def moment_at_nodes(operator: Operator, order: int = 1) -> Floats:
@@ -54,8 +57,8 @@ def moment_at_nodes(operator: Operator, order: int = 1) -> Floats:
     return values
 
 
-def require_finite_mean(problem: Problem, method: Method, wanted: str) -> None:
-    if method.diverges(problem, moment_at_nodes):
+def require_finite_mean(on: Discretisation, wanted: str) -> None:
+    if on.diverges(moment_at_nodes):
         raise InputError(f"{wanted} can't be computed, since the mean exit time is infinite: {_WHY_INFINITE}")
 
 
@@ -66,7 +69,7 @@ class TimeScale(NamedTuple):
     nodes: int
 
 
-def time_scale(problem: Problem, method: Method) -> TimeScale:
+def time_scale(on: Discretisation) -> TimeScale:
     def compute(operator: Operator) -> TimeScale:
         grid = operator.grid
         return TimeScale(float(operator.curve(moment_at_nodes(operator))(grid.checkpoints).max()), grid.size)
@@ -74,7 +77,7 @@ def time_scale(problem: Problem, method: Method) -> TimeScale:
     def gap(finer: TimeScale, coarser: TimeScale) -> float:
         return 0.0 if abs(finer.longest - coarser.longest) < 1e-3 * finer.longest else np.inf
 
-    scale = method.answer(problem, Quantity("longest mean exit time", compute, gap)).best
+    scale = on.answer(Quantity("longest mean exit time", compute, gap)).best
     if not 0 < scale.longest < np.inf:
         raise InputError(f"the mean exit time comes out as {scale.longest:g}, so its law can't be computed")
     # Three digits are enough for a scale; all the digits take about twice the nodes.

@@ -7,32 +7,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from levymc import checks
-from levymc.checks import Floats
+from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import warn
+from levymc.model.domain import Interval
 from levymc.model.problem import Problem
 from levymc.model.targets import Target
-from levymc.pde.core.method import ROUNDING, Answer, Method, Quantity, relative_gap
-from levymc.pde.core.operator import Curve, Operator
+from levymc.pde.core.grid import Curve
+from levymc.pde.core.method import ROUNDING, Answer, Discretisation, Quantity, relative_gap
+from levymc.pde.core.operator import Operator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_ANY = (-math.inf, math.inf)
 # Accuracy is relative down to this share of a profile's largest value, and absolute below it.
 _SMALL = 1e-6
 # A value whose unseen error may pass this share of it comes with a warning.
 _UNRESOLVED = 1e-3
 # Grids that still differ by this share of a value say nothing of how far it has yet to move.
 _ADRIFT = 0.5
-_BATCH = 50_000
-
-
-def evaluate_elementwise(name: str, given: object, read: Callable[[Floats], Floats]) -> Any:
-    """`read` at each number of an argument: a float for a number, and an array of its shape for an array."""
-    points = checks.floats(name, given)
-    flat = points.ravel()
-    values = np.concatenate([read(flat[first : first + _BATCH]) for first in range(0, flat.size or 1, _BATCH)])
-    return values.reshape(points.shape) if points.ndim else float(values[0])
 
 
 class Profile:
@@ -41,9 +34,17 @@ class Profile:
     Call it, or `error`, on a number or an array. `nodes` and `values` are the grid's own.
     """
 
-    def __init__(self, problem: Problem, name: str, answer: Answer[Curve] | None, target: Target | None = None):
-        """Without an `answer`, the profile is infinite inside the domain."""
+    def __init__(
+        self,
+        problem: Problem,
+        name: str,
+        answer: Answer[Curve] | None,
+        target: Target | None = None,
+        bounds: Interval = _ANY,
+    ):
+        """Without an `answer`, the profile is infinite inside the domain. Its true values lie within `bounds`."""
         self.problem, self.name, self._answer, self._target = problem, name, answer, target
+        self._bounds = bounds if answer is not None and answer.best.grid.is_bounded else _ANY
 
     def __repr__(self) -> str:
         return f"<Profile of the {self.name} of {self.problem}>"
@@ -79,24 +80,20 @@ class Profile:
         values = np.zeros(x.shape) if self._target is None else self._target.holds(x).astype(float)
         within = self.problem.region.contains(x)
         values[within] = math.inf if self._answer is None else self._answer.best(x[within])
-        if self._answer is not None and self._answer.best.grid.is_bounded:
-            values = np.clip(values, 0, math.inf if self._target is None else 1)
-        return values
+        return np.clip(values, *self._bounds)
 
     def _errors(self, x: Floats) -> Floats:
         errors, within = np.zeros(x.shape), self.problem.region.contains(x)
         if self._answer is None:
             return np.where(within, math.inf, 0)
-        points, finest = x[within], self._answer.finest
+        points, finest, most = x[within], self._answer.finest, self._bounds[1] - self._bounds[0]
         with np.errstate(all="ignore"):
             unseen = np.abs(finest(points)) * (self._answer.floor + finest.grid.blind_share(points))
             errors[within] = self._answer.error(partial(_difference, x=points)) + unseen
             if not self._answer.has_settled:
-                negligible = 0 if self._target is None else ROUNDING
+                negligible = ROUNDING * most if most < math.inf else 0
                 errors[within] *= np.where(errors[within] > _ADRIFT * np.abs(finest(points)) + negligible, math.inf, 1)
-        # A probability can't be off by more than 1.
-        is_capped = self._target is not None and self._answer.best.grid.is_bounded
-        return np.asarray(np.fmin(errors, 1 if is_capped else math.inf))
+        return np.asarray(np.fmin(errors, most))
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the profile on `ax`, or on a new figure. `style` goes to `Axes.plot`."""
@@ -104,13 +101,16 @@ class Profile:
             import matplotlib.pyplot as plt
 
             ax = plt.subplots(layout="constrained")[1]
-        # Points that crowd the walls, and a NaN after each interval to break the line there.
-        shares = (1 - np.cos(np.linspace(0, np.pi, 402)[1:-1])) / 2
-        x = self.problem.region.at_shares(shares)
-        gaps = np.full((len(x), 1), np.nan)
-        ax.plot(np.hstack([x, gaps]).ravel()[:-1], np.hstack([self(x), gaps]).ravel()[:-1], **style)
+        ax.plot(*polyline(self), **style)
         ax.set(xlabel="start $x$", ylabel=self.name)
         return ax
+
+
+def polyline(profile: Profile) -> tuple[Floats, Floats]:
+    """Points that crowd the walls, and their values, with a NaN after each interval to break the line there."""
+    x = profile.problem.region.at_shares((1 - np.cos(np.linspace(0, np.pi, 402)[1:-1])) / 2)
+    gaps = np.full((len(x), 1), np.nan)
+    return np.hstack([x, gaps]).ravel()[:-1], np.hstack([profile(x), gaps]).ravel()[:-1]
 
 
 def _difference(first: Curve, second: Curve, x: Floats) -> Floats:
@@ -126,9 +126,15 @@ def _difference(first: Curve, second: Curve, x: Floats) -> Floats:
 
 
 def solve_profile(
-    problem: Problem, method: Method, name: str, solve: Callable[[Operator], Floats], target: Target | None = None
+    on: Discretisation,
+    name: str,
+    solve: Callable[[Operator], Floats],
+    *,
+    target: Target | None = None,
+    bounds: Interval = _ANY,
 ) -> Profile:
-    """The profile whose values at an operator's nodes `solve` gives."""
+    """The profile whose values at an operator's nodes `solve` gives. Outside, it is 1 on the `target` and else 0."""
+    problem = on.problem
 
     def gap(finer: Curve, coarser: Curve) -> float:
         x = finer.grid.checkpoints
@@ -140,4 +146,4 @@ def solve_profile(
         return relative_gap(values, coarser(x), np.abs(values) + _SMALL * largest * closeness)
 
     quantity = Quantity(name, lambda operator: operator.curve(solve(operator), target), gap)
-    return Profile(problem, name, method.answer(problem, quantity), target)
+    return Profile(problem, name, on.answer(quantity), target, bounds)

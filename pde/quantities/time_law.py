@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from levymc import checks
-from levymc.checks import Floats
-from levymc.errors import InputError, warn, warnings_once
+from levymc.checks import Floats, evaluate_elementwise
+from levymc.errors import InputError, warn
 from levymc.model.problem import Problem
 from levymc.model.targets import Target
-from levymc.pde.core.method import ROUNDING, Method, chosen
+from levymc.pde.core.method import ROUNDING, Discretisation, Method, discretised
 from levymc.pde.core.operator import Operator
-from levymc.pde.quantities.escape import escape_probability
+from levymc.pde.quantities.escape import solve_escape
 from levymc.pde.quantities.evolution import Start, Survivors, start_at
 from levymc.pde.quantities.moments import moment_at_nodes, require_finite_mean
-from levymc.pde.quantities.profile import evaluate_elementwise
 
 # Quantiles are sought among times from 4^-60 to 4^60 of the mean.
 _MOST_WIDENINGS = 60
@@ -33,7 +32,7 @@ class ExitTimeLaw:
             return
 
         def rate(operator: Operator) -> Floats:
-            return operator.leaving if target is None else operator.rate_into(target) / probability
+            return operator.exits.leaving if target is None else operator.exits.rate_into(target) / probability
 
         def share(operator: Operator) -> Floats:
             return np.ones(operator.grid.size) if target is None else operator.solve(rate(operator))
@@ -107,7 +106,6 @@ class ExitTimeLaw:
         return high
 
 
-@warnings_once()
 def exit_time_law(problem: Problem, x0: float, *, target: Any = None, method: Method | None = None) -> ExitTimeLaw:
     """The law of the exit time from `x0`; with a `target`, that of the paths that land in it.
 
@@ -116,30 +114,31 @@ def exit_time_law(problem: Problem, x0: float, *, target: Any = None, method: Me
     >>> print(f"{law.sf(1):.7f} {law.cdf(law.ppf(0.5)):.7f}")
     0.3105396 0.5000000
     """
-    method, x0 = chosen(problem, method), checks.number("x0", x0)
-    require_finite_mean(problem, method, "the law of the exit time")
-    landing = None if target is None else problem.region.target(target)
+    on, x0 = discretised(problem, method), checks.number("x0", x0)
+    return solve_time_law(on, x0, None if target is None else problem.region.target(target))
+
+
+def solve_time_law(on: Discretisation, x0: float, target: Target | None = None) -> ExitTimeLaw:
+    require_finite_mean(on, "the law of the exit time")
     probability = 1.0
-    if landing is not None:
-        profile = escape_probability(problem, landing, method=method)
+    if target is not None:
+        profile = solve_escape(on, target)
         probability = profile(x0)
         if probability <= profile.error(x0):
-            raise InputError(f"target {landing.label} can't be told from one that no path from x0 = {x0:g} lands in")
-    return ExitTimeLaw(start_at(problem, method, x0) if problem.region.contains(x0) else None, landing, probability)
+            raise InputError(f"target {target.label} can't be told from one that no path from x0 = {x0:g} lands in")
+    return ExitTimeLaw(start_at(on, x0) if on.problem.region.contains(x0) else None, target, probability)
 
 
-def censored_remainder(
-    problem: Problem, x0: float, t: float, what: int | Target, method: Method
-) -> tuple[float, float]:
+def censored_remainder(on: Discretisation, x0: float, t: float, what: int | Target) -> tuple[float, float]:
     """What the paths still inside at `t` add to a quantity, and the error of that.
 
     For a target, that is `P(tau > t, landing in it)`. For an order k, it is `E[tau^k - min(tau, t)^k]`, k <= 2.
     """
-    start = start_at(problem, method, x0)
+    start = start_at(on, x0)
 
     def weigh(operator: Operator) -> Floats:
         if isinstance(what, Target):
-            return operator.solve(operator.rate_into(what))
+            return operator.solve(operator.exits.rate_into(what))
         return moment_at_nodes(operator, what) + (2 * t * moment_at_nodes(operator) if what == 2 else 0)
 
     scale = 1.0 if isinstance(what, Target) else start.longest**what

@@ -1,1 +1,7 @@
-"""The default method: the trapezoid rule, on a grid that crowds the walls."""
+"""The default method: a trapezoid rule of order 12, on a grid that crowds where the solution changes fast.
+
+method             refines until two grids agree
+crowding, resting  where nodes are needed
+stretch, grid      the map that puts them there, and the nodes
+assembly, weights  the operator on them
+"""

@@ -1,5 +1,7 @@
 """The generator on a tanh-sinh grid, as rates between nodes. Each term is one function; they add up.
 
+    A u = f u' + (d/2) u'' + eps C ∫ (u(x + y) - u(x)) (1 + skew sign y) |y|^(-1-alpha) dy
+
 Rows near the middle are of order 2K. The deep rows, far nearer to a wall than any user's x, are monotone
 and of first order, which lets them pick the right behaviour at the wall without being told.
 """
@@ -10,6 +12,7 @@ from scipy.special import exprel, zeta
 from levymc.checks import Floats
 from levymc.model.problem import Problem
 from levymc.pde.core.elimination import BandElimination, Elimination
+from levymc.pde.core.exits import Exits
 from levymc.pde.core.jumps import side_constants, terms
 from levymc.pde.core.operator import Operator
 from levymc.pde.core.walls import WallBehaviour
@@ -25,13 +28,13 @@ class TanhSinhOperator(Operator):
     grid: TanhSinhGrid
 
     def __init__(self, problem: Problem, grid: TanhSinhGrid, walls: list[WallBehaviour]) -> None:
-        self.problem, self.grid, self.walls = problem, grid, walls
+        self.problem, self.grid = problem, grid
         self._rates = np.zeros((grid.size, grid.size if problem.has_jumps else OFFSETS.size))
-        self.epsilon, self.wall_rates = np.zeros(grid.size), np.zeros((len(walls), grid.size))
+        self.exits = Exits(problem, grid, walls, np.zeros(grid.size), np.zeros((len(walls), grid.size)))
         for index, (line, rows) in enumerate(zip(grid.lines, grid.blocks, strict=True)):
             ends = walls[2 * index], walls[2 * index + 1]
             local = _terms_on(problem, line, *ends)
-            self.epsilon[rows] = local["epsilon"]
+            self.exits.epsilon[rows] = local["epsilon"]
             if not problem.has_jumps:
                 self._add_band(index, _local_stencil(line, local["drift"], local["diffusion"], ends))
                 continue
@@ -41,18 +44,18 @@ class TanhSinhOperator(Operator):
                 else:
                     rates = local["epsilon"][:, None] * _jumps(problem, _across(line, far_line), far_line)
                 self._rates[rows, columns] = rates[:, _NODES]
-                self.wall_rates[2 * other, rows] = rates[:, :K].sum(axis=1)
-                self.wall_rates[2 * other + 1, rows] = rates[:, -K:].sum(axis=1)
+                self.exits.wall_rates[2 * other, rows] = rates[:, :K].sum(axis=1)
+                self.exits.wall_rates[2 * other + 1, rows] = rates[:, -K:].sum(axis=1)
 
     def _add_band(self, index: int, stencil: Floats) -> None:
         rows, size = self.grid.blocks[index], len(stencil)
         destinations = np.arange(size)[:, None] + OFFSETS
-        self.wall_rates[2 * index, rows] = np.where(destinations < 0, stencil, 0).sum(axis=1)
-        self.wall_rates[2 * index + 1, rows] = np.where(destinations >= size, stencil, 0).sum(axis=1)
+        self.exits.wall_rates[2 * index, rows] = np.where(destinations < 0, stencil, 0).sum(axis=1)
+        self.exits.wall_rates[2 * index + 1, rows] = np.where(destinations >= size, stencil, 0).sum(axis=1)
         self._rates[rows] = np.where((destinations >= 0) & (destinations < size), stencil, 0)
 
     def shifted(self, shift: complex) -> Elimination | BandElimination:
-        return (Elimination if self.problem.has_jumps else BandElimination)(self._rates, self.leaving + shift)
+        return (Elimination if self.problem.has_jumps else BandElimination)(self._rates, self.exits.leaving + shift)
 
     @property
     def entries(self) -> int:
@@ -140,7 +143,10 @@ def _first_moment(alpha: float, length: Floats) -> Floats:
 
 
 def _drift_stencil(line: Line, drift: Floats) -> Floats:
-    """It leaves out its farthest point behind the drift: a central one oscillates when alpha < 1."""
+    """`f u'`, upwind: the difference leaves out its farthest point behind the drift.
+
+    A central difference lets the solution oscillate when alpha < 1, where jumps are too weak to damp it.
+    """
     weights = np.where(drift[:, None] > 0, difference(1, 1 - K, K), difference(1, -K, K - 1))
     return np.asarray((drift / line.step[_NODES])[:, None] * weights)
 

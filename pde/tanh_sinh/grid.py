@@ -8,8 +8,8 @@ import numpy as np
 
 from levymc.checks import Flags, Floats
 from levymc.model.domain import clipped_inside
+from levymc.pde.core.grid import Grid, InterpolationWeights
 from levymc.pde.core.interpolation import lagrange
-from levymc.pde.core.operator import Grid, InterpolationWeights
 from levymc.pde.tanh_sinh.stretch import Stretch
 from levymc.pde.tanh_sinh.weights import K
 
@@ -76,7 +76,10 @@ class TanhSinhGrid(Grid):
         return indices, weights
 
     def blind_share(self, x: Floats) -> Floats:
-        """The monotone rows' error, which reaches inwards like one over the distance; and any unresolved spot."""
+        """The deep rows are of first order on every grid, and their error spreads inwards like one over the distance.
+
+        At an unresolved layer, the whole value is in doubt.
+        """
         share = np.zeros(x.shape)
         for line in self.lines:
             within = (line.interval[0] < x) & (x < line.interval[1])

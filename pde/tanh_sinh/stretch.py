@@ -1,5 +1,8 @@
 """The map from x to the variable t in which the nodes are equally spaced.
 
+Without spots it is the tanh-sinh map `x = m + r tanh((pi/2) sinh t)` (Takahasi and Mori, Publ. RIMS 9, 1974, 721),
+which puts the walls at infinity, so that their singularities cost the trapezoid rule no order.
+
 A point is held as `anchor + offset`, where the anchor is the nearest wall or spot. Nodes crowd there far more
 closely than floats do, and only the offsets tell them apart.
 """

@@ -39,8 +39,9 @@ def difference(order: int, first: int = -K, last: int = K) -> Floats:
 def hole_correction(alpha: float) -> tuple[Floats, Floats]:
     """The even and the odd part of the weights w with `sum_k w_k k^p = -zeta(1 + alpha - p)`, p = 2..2K.
 
-    They correct the trapezoid rule for `y^(-1-alpha) g(y)` on the right of its hole (Navot). The term
-    p = 1 is left out: it is a drift, has a pole at alpha = 1, and cancels between the sides without skew.
+    They correct the trapezoid rule for `y^(-1-alpha) g(y)` on the right of its hole, by the Euler–Maclaurin formula
+    for an algebraic singularity (Navot, J. Math. Phys. 40, 1961, 271). The term p = 1 is left out: it is a drift, has
+    a pole at alpha = 1, and cancels between the sides without skew.
     """
     powers = np.arange(2, 2 * K + 1)
     inverse = np.array(_lagrange_coefficients(-K, K), dtype=float)[:, 2:]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,9 @@ from levymc.checks import Floats
 from levymc.errors import warn
 from levymc.model.coefficient import bind
 from levymc.model.problem import Problem, checked
-from levymc.pde.core.method import Answer, Method, Quantity, R
+from levymc.pde.core.method import Answer, Discretisation, Method, Quantity, R
 from levymc.pde.core.operator import Operator
-from levymc.pde.tanh_sinh.method import TanhSinh
+from levymc.pde.tanh_sinh.method import Grids, TanhSinh
 from levymc.pde.trapezoid.scheme import Scheme, UniformGrid
 from levymc.pde.trapezoid.solvers import TrapezoidOperator, require_room
 
@@ -75,18 +76,14 @@ class Trapezoid(Method):
             )
         return TrapezoidOperator(scheme, self.linear_solver)
 
-    def answer(self, problem: Problem, quantity: Quantity[R]) -> Answer[R]:
-        def comparisons() -> list[R]:
-            better = TanhSinh().refine(problem, quantity)[0]
-            answer.floor, answer.has_settled = better.floor, better.has_settled
-            return [better.best, *better.comparisons]
+    def discretise(self, problem: Problem) -> Discretisation:
+        return _Measured(problem, self)
 
-        answer = Answer(quantity.compute(self.operator(problem)), comparisons, against_better=True)
-        return answer
+    def answer(self, problem: Problem, quantity: Quantity[R]) -> Answer[R]:
+        return self.discretise(problem).answer(quantity)
 
     def diverges(self, problem: Problem, compute: Callable[[Operator], Any]) -> bool:
-        """Equal cells stop far short of a wall, and give a finite value whatever happens there."""
-        return TanhSinh().diverges(problem, compute)
+        return self.discretise(problem).diverges(compute)
 
     def matrix(self, problem: Problem) -> tuple[Floats, Floats]:
         """The nodes inside the domain, and the dense matrix A on them, for functions that are 0 outside."""
@@ -101,3 +98,26 @@ class Trapezoid(Method):
         operator = self.operator(problem)
         values = bind("g", g, {"alpha": problem.alpha, **problem.params})(operator.grid.points)
         return operator.matrix_free.product(values)
+
+
+class _Measured(Discretisation):
+    """The scheme, beside the better grids by which it is judged."""
+
+    method: Trapezoid
+
+    @cached_property
+    def _better(self) -> Grids:
+        return TanhSinh().discretise(self.problem)
+
+    def answer(self, quantity: Quantity[R]) -> Answer[R]:
+        def comparisons() -> list[R]:
+            better = self._better.refine(quantity)[0]
+            answer.floor, answer.has_settled = better.floor, better.has_settled
+            return [better.best, *better.comparisons]
+
+        answer = Answer(quantity.compute(self.method.operator(self.problem)), comparisons, against_better=True)
+        return answer
+
+    def diverges(self, compute: Callable[[Operator], Any]) -> bool:
+        """Equal cells stop far short of a wall, and give a finite value whatever happens there."""
+        return self._better.diverges(compute)

@@ -10,8 +10,8 @@ from scipy.special import zeta
 from levymc.checks import Floats
 from levymc.model.domain import Interval
 from levymc.model.problem import Problem
+from levymc.pde.core.grid import Grid, InterpolationWeights
 from levymc.pde.core.jumps import jump_constant, tail_mass, terms
-from levymc.pde.core.operator import Grid, InterpolationWeights
 
 # The band's rows hold the weights on the nodes at these offsets.
 OFFSETS = (-2, -1, 1, 2)

@@ -11,6 +11,7 @@ from scipy.linalg import lu_factor, lu_solve
 from levymc.checks import Floats
 from levymc.errors import InputError, warn
 from levymc.pde.core.elimination import Array, Elimination
+from levymc.pde.core.exits import Exits
 from levymc.pde.core.operator import Operator
 from levymc.pde.core.walls import walls_of
 from levymc.pde.trapezoid.scheme import Scheme
@@ -57,7 +58,7 @@ class _Pivoted:
 class TrapezoidOperator(Operator):
     def __init__(self, scheme: Scheme, linear_solver: str) -> None:
         self.scheme, self.problem, self.grid = scheme, scheme.problem, scheme.grid
-        self.walls, self.epsilon, self.wall_rates = (walls_of(self.problem), scheme.local["epsilon"], scheme.wall_rates)
+        self.exits = Exits(self.problem, self.grid, walls_of(self.problem), scheme.local["epsilon"], scheme.wall_rates)
         self._linear_solver = linear_solver
 
     def rates(self) -> Floats:
@@ -75,7 +76,7 @@ class TrapezoidOperator(Operator):
         factors = _Pivoted(rates, shift - self.scheme.diagonal)
         if self.scheme.is_monotone and not self._rounding_loss(factors.solve(np.ones(len(rates)))) < _LU_LOSS:
             del factors
-            return Elimination(rates, self.leaving + shift)
+            return Elimination(rates, self.exits.leaving + shift)
         return factors
 
     @cached_property

@@ -14,7 +14,8 @@ import numpy as np
 from benchmarks import peers
 from benchmarks.timing import Result, by_turns, ratio
 from levymc import Adaptive, Euler, Problem, simulate
-from levymc.compare.estimators.rungs import Task, rung_of
+from levymc.compare.estimators.estimator import Task
+from levymc.compare.estimators.rungs import rung_of
 from levymc.compare.observables import MEAN
 from levymc.compare.plots import drawing
 from levymc.compare.statistics.evidence import Sampled
@@ -56,7 +57,7 @@ def ladder(error, settings):
         rungs = [rung_of(task, Adaptive(0.1), seeds.resolved(None), index) for index in range(3)]
         for rung, count in zip(rungs, counts, strict=True):
             rung.extend_to(int(count), math.inf)
-        return rungs, Sampled(tuple(rung.tallies[0] for rung in rungs), TRUTH)
+        return rungs, Sampled(tuple(rung.tallies[0] for rung in rungs), MEAN.kind(TRUTH))
 
     rungs, evidence = climb([settings.size(count) for count in (4e6, 5e5, 2e5)])
     costs = np.array([rung.cost for rung in rungs])

@@ -8,7 +8,6 @@ import numpy as np
 from benchmarks.timing import Result, by_turns, ratio
 from levymc import Problem, pde
 from levymc.compare.plots import drawing
-from levymc.pde.tanh_sinh.method import forget
 
 PROBLEM = Problem(1.5, (-1, 1), "-x")
 # From tests/reference-values.json. Its twelve digits are the least error that can be shown.
@@ -16,7 +15,6 @@ X0, TRUTH, TRUTHS_ERROR = 0.5, 0.819817218074, 1e-12
 
 
 def solve(method, problem=PROBLEM):
-    forget()  # or TanhSinh would reuse its operators from the last round
     return pde.mean_exit_time(problem, method=method)(X0)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -193,3 +194,18 @@ def test_a_failed_assertion_gives_a_command_that_repeats_it(levymc):
 def test_bad_options(options):
     with pytest.raises(InputError, match=next(iter(options))):
         compare.validate(OU, **{"x0": 0} | options)
+
+
+def test_a_report_is_plotted_without_solving_again():
+    calls = []
+    problem = Problem(1.5, (-1, 1), lambda x: calls.append(x) or -x)
+    report = pickle.loads(pickle.dumps(compare.validate(Problem(1.5, (-1, 1)), 0, seed=1, paths=100)))
+    assert report.plot().lines[0].get_label() == "solver"
+    report = compare.validate(problem, 0.5, seed=1, paths=100, laws=True, threads=1)
+    calls.clear()
+    assert all(
+        report.plot(quantity=each).lines[0].get_label().startswith("solver")
+        for each in ("second_moment", "survival", "landing")
+    )
+    assert "<img" in report.to_html()
+    assert not calls

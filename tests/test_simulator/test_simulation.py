@@ -124,7 +124,7 @@ def test_a_fresh_seed_is_recorded():
 @pytest.mark.parametrize("problem", [OU.replace(diffusion=0.3), GENERAL], ids=label)
 def test_each_half_of_a_pair_has_the_law_that_it_has_alone(problem):
     machine = Adaptive(0.4).machine(problem, 0.5, math.inf, 0.1)
-    chunks = runner.run_chunks(machine, 1, range(100_000), lambda _, chunk: chunk.times, threads=2, allowance=1e6)
+    chunks = runner.run_chunks(machine, 1, range(100_000), lambda _, chunk: chunk.times, threads=2, step_budget=1e6)
     pairs = np.hstack(list(chunks))
     for times, fraction in zip(pairs, (0.4, 0.1), strict=True):
         assert stats.ks_2samp(times, simulate(problem, 0.5, seed=2, stepper=Adaptive(fraction)).times).pvalue > 6e-5

@@ -1,1 +1,10 @@
-"""A part of levymc."""
+"""The compiled code. 128 paths advance together, one to a lane, through short vector loops called stages.
+
+machine        lays a problem out in a buffer, and runs a scheme on it
+schemes/       what a step does
+loops, lanes   the loops around a scheme, and the bookkeeping of paths
+noise/         random increments
+coefficients/  formulas and functions inside the kernel
+simd/          vector arithmetic
+layout, jit    who has which rows of the buffer; compiling and caching
+"""

@@ -95,6 +95,9 @@ class Adaptive(Stepper):
         """What the coefficients ask of the step."""
         return paces_of(problem, [self.fraction], _intensity(problem))[0]
 
+    def wells(self, problem: Problem) -> tuple[float, ...]:
+        return self.pace(problem).wells
+
     def lasting_bias(self, problem: Problem) -> tuple[float, str]:
         return self.pace(problem).lasting
 

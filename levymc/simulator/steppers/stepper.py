@@ -51,3 +51,7 @@ class Stepper(ABC):
     def unseen_bias(self, problem: Problem) -> float:
         """A bound on the relative bias that comparing this step with longer ones would not show."""
         return self.lasting_bias(problem)[0]
+
+    def wells(self, problem: Problem) -> tuple[float, ...]:
+        """Narrow places that it knows of, in which a rare path may linger."""
+        return ()

@@ -8,6 +8,7 @@ from references import UNIT
 from scipy import stats
 
 from levymc import AccuracyWarning, Problem, compare, simulate
+from levymc.compare.statistics.confidence import Durations, Indicators
 from levymc.compare.statistics.evidence import Bounds, Sampled
 from levymc.compare.statistics.tally import Tally
 from levymc.compare.verdict import decide
@@ -21,7 +22,10 @@ def test_tallies_merge():
 
 def assert_covers(draw, truth, longest, runs=2000, risk=0.05):
     rng = np.random.default_rng(1)
-    bounds = [Sampled(tuple(map(Tally.of, draw(rng))), longest).bounds(risk) for _ in range(runs)]
+    bounds = [
+        Sampled(tuple(map(Tally.of, draw(rng))), Indicators() if longest is None else Durations(longest)).bounds(risk)
+        for _ in range(runs)
+    ]
     misses = sum(not each.low <= truth <= each.high for each in bounds)
     assert stats.binom.sf(misses - 1, runs, risk) > 1e-4
     return np.median([each.high - each.low for each in bounds])
@@ -49,12 +53,12 @@ def test_an_interval_for_a_probability_holds_its_level(p):
 @pytest.mark.parametrize("order", [0.4, 0.67, 1, 2])
 def test_the_allowance_covers_any_order_of_convergence(order):
     means = 1 + 0.05 * 0.25 ** (order * np.arange(3))
-    ladder = Sampled(tuple(Tally(10**12, mean, 1.0) for mean in np.diff(means, prepend=0)), 1.0)
+    ladder = Sampled(tuple(Tally(10**12, mean, 1.0) for mean in np.diff(means, prepend=0)), Durations(1.0))
     assert abs(ladder.estimate - 1) <= ladder.allowance() * (1 + 1e-6)
 
 
 def test_two_rungs_that_agree_by_cancellation_keep_an_allowance():
-    assert Sampled(tuple(Tally(10**12, mean, 1.0) for mean in (1, 0.012, 0)), 1.0).allowance() >= 0.001
+    assert Sampled(tuple(Tally(10**12, mean, 1.0) for mean in (1, 0.012, 0)), Durations(1.0)).allowance() >= 0.001
 
 
 @pytest.mark.parametrize(

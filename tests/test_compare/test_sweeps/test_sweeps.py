@@ -34,7 +34,9 @@ def sweep(grid, problem=BASE, **options):
 def solved(monkeypatch):
     """The problems of the cases that are run in this process."""
     seen, original = [], cases.findings_for
-    monkeypatch.setattr(cases, "findings_for", lambda problem, *rest: seen.append(problem) or original(problem, *rest))
+    monkeypatch.setattr(
+        cases, "findings_for", lambda first, *rest: seen.append(first.problem) or original(first, *rest)
+    )
     return seen
 
 

@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate
 
 from levymc import Problem, pde
+from levymc.pde.quantities.profile import solve_profile
 
 
 def random_problem(seed, scale=1.0, sign=1, widen=0.0):
@@ -79,3 +80,17 @@ def test_the_hybrid_stencil_gives_no_negative_time_and_no_impossible_probability
         assert (pde.mean_exit_time(problem, method=method).values > 0).all()
         p = pde.escape_probability(problem, method=method).values
         assert ((p >= 0) & (p <= 1)).all()
+
+
+def test_a_discretisation_assembles_each_grid_once_and_a_method_keeps_nothing():
+    on = pde.TanhSinh().discretise(Problem(0.5, (-1, 1), "-x"))
+    first = on.operator(on.spacings[0])
+    assert on.operator(on.spacings[0]) is first
+    assert pde.TanhSinh().discretise(on.problem).operator(on.spacings[0]) is not first
+
+
+def test_a_profile_may_be_negative():
+    on = pde.TanhSinh().discretise(Problem(1, (-1, 1)))
+    assert solve_profile(on, "minus the mean", lambda each: -each.solve(np.ones(each.grid.size)))(0.6) == pytest.approx(
+        -0.8
+    )

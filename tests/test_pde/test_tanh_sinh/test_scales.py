@@ -7,7 +7,6 @@ from references import UNIT, brownian, label
 
 from levymc import AccuracyWarning, Problem, pde
 from levymc.pde.core.elimination import BandElimination, Elimination
-from levymc.pde.tanh_sinh.method import _Grids
 
 BARRIER = "-500*(sign(x-0.3137) - sign(x-0.3142))"
 # A problem, a start, the mean exit time, and how many of its digits are known.
@@ -103,7 +102,7 @@ def test_a_slice_of_the_hostile_calibration(number):
     "problem", [Problem(1.5, UNIT), Problem(0.6, UNIT, skew=0.5), brownian(UNIT, "1 - x")], ids=label
 )
 def test_tanh_sinh_is_of_order_twelve(problem):
-    grids, x = _Grids(problem, 1e-8), np.linspace(-0.9, 0.9, 37)
+    grids, x = pde.TanhSinh().discretise(problem), np.linspace(-0.9, 0.9, 37)
     errors = []
     for spacing in (spacings := [0.08, 0.08 / 1.4, 0.04]):
         operator = grids.operator(spacing)

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from references import OU, UNIT, label, name, rows
@@ -189,3 +191,8 @@ def test_an_infinite_mean_is_not_hidden_by_equal_cells():
         assert (
             pde.mean_exit_time(Problem(2, (-1, 1), "1/(1+x) - 1/(1-x)", 1, 0), method=pde.Trapezoid(200))(0) == np.inf
         )
+
+
+def test_a_profile_keeps_its_error_when_pickled():
+    u = pde.mean_exit_time(OU, method=Trapezoid(50))
+    assert pickle.loads(pickle.dumps(u)).error(0.5) == u.error(0.5) > 0

@@ -1,1 +1,6 @@
-"""A part of levymc."""
+"""Random increments. Each module claims its rows after those of the one before.
+
+streams   uniform numbers, a stream for each path
+stable    jumps, by Chambers, Mallows and Stuck
+brownian  the Gaussian part, and the extremes of its bridge
+"""

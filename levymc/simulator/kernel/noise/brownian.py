@@ -1,4 +1,7 @@
-"""Stages that draw a step's Brownian increment, by Box and Muller's method, and the extremes of its bridge."""
+"""Stages that draw a step's Brownian increment, and the extremes of its bridge.
+
+The increment is `sqrt(-2 dt log u) sin(pi (u' - 1/2))` (Box and Muller, Ann. Math. Stat. 29, 1958, 610).
+"""
 
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.noise import stable

@@ -1,5 +1,7 @@
 """The stages of an adaptive step. A step's noise acts at its midpoint, and the drift runs between midpoints.
 
+That is Strang's splitting (SIAM J. Numer. Anal. 5, 1968, 506), of second order away from the walls.
+
 Each stage has two forms. In a pair, a bank acts only in the lanes whose step has ended, and waits in the rest.
 """
 

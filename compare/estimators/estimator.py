@@ -1,0 +1,76 @@
+"""What an estimator is given, and what it returns."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from levymc import checks
+from levymc.compare.observables import Observable
+from levymc.compare.statistics.evidence import Evidence
+from levymc.errors import InputError
+from levymc.model.problem import Problem
+from levymc.simulator import runner, seeds
+from levymc.simulator.simulation import checked_stepper
+from levymc.simulator.steppers.stepper import Stepper
+
+# How far the ends of observable number i's interval may be from the truth, given its estimate.
+Goal = Callable[[int, float], float]
+
+
+@dataclass(frozen=True)
+class SimulationOptions:
+    """How the simulation is to be run: the arguments of that name in `validate`."""
+
+    paths: int | None = None
+    stepper: Stepper | None = None
+    threads: int | None = None
+    max_steps: float = runner.MAX_STEPS
+
+    def __post_init__(self) -> None:
+        if self.paths is not None:
+            vars(self)["paths"] = checks.whole("paths", self.paths, most=1e15)
+        if self.stepper is not None:
+            checked_stepper(self.stepper)
+        if self.threads is not None:
+            vars(self)["threads"] = runner.thread_count(self.threads)
+        vars(self)["max_steps"] = checks.positive("max_steps", self.max_steps)
+
+    def check(self, problem: Problem, laws: bool) -> None:
+        if self.stepper is not None:
+            self.stepper.check(problem, math.inf)
+            if laws and not self.stepper.has_time_law:
+                raise InputError(f"{self.stepper} does not support laws: its times have the right mean alone")
+
+
+@dataclass(frozen=True)
+class Task:
+    """What is to be measured, from where, and with what means."""
+
+    problem: Problem
+    x0: float
+    observables: Sequence[Observable]
+    threads: int
+    max_steps: float
+
+
+@dataclass(frozen=True)
+class Estimator(ABC):
+    """A way to gather evidence from one start. It never sees a reference.
+
+    It aims to fit `margin` standard errors, and its allowance for bias, inside each `goal`.
+    """
+
+    task: Task
+    options: SimulationOptions
+    seed: seeds.Seed
+    goal: Goal
+    margin: float
+
+    @abstractmethod
+    def is_suited(self) -> bool:
+        """Whether it can take the task, and should in preference to those that are registered after it."""
+
+    @abstractmethod
+    def evidence(self) -> list[Evidence]:
+        """On each of the task's observables. It may raise `WorkLimitError`."""

@@ -1,0 +1,38 @@
+"""The solver's curves for a report's plots, as plain numbers."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.compare.observables import Observable, References
+from levymc.compare.reports.law_summary import LawSummary
+from levymc.compare.verdict import Row
+from levymc.errors import InputError, collected_warnings
+from levymc.pde.quantities.profile import polyline
+
+
+class Curves(NamedTuple):
+    """A curve that the solver can't give is absent."""
+
+    profiles: dict[tuple[str, str | None], tuple[Floats, Floats]]  # by a row's quantity and target: x, and values
+    survival: dict[float, Floats]  # by the start: at its summary's times
+    landings: dict[tuple[float, int], Floats]  # by the start and the side: the density at its summary's distances
+
+
+def curves_of(references: References, rows: Sequence[Row], summaries: Sequence[LawSummary]) -> Curves:
+    curves, region = Curves({}, {}, {}), references.problem.region
+    with collected_warnings():  # the rows have had their say
+        for quantity, target in dict.fromkeys((row.quantity, row.target) for row in rows if row.t is None):
+            with suppress(InputError):
+                observable = Observable.by_quantity[quantity](region.target(target) if target else None)
+                curves.profiles[quantity, target] = polyline(references.profile(observable))
+        for x0, times, _, distances, *_ in summaries:
+            with suppress(InputError):
+                if times:
+                    curves.survival[x0] = references.time_law(x0).sf(times)
+                for side, wall in zip((-1, 1), region.bounds if distances else (), strict=False):
+                    curves.landings[x0, side] = references.landing_law(x0).pdf(wall + side * np.array(distances))
+    return curves

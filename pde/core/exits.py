@@ -1,0 +1,59 @@
+"""The rates at which paths leave from each node of a grid, and where to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.model.problem import Problem
+from levymc.model.targets import Target
+from levymc.pde.core.grid import Grid
+from levymc.pde.core.jumps import side_constants, tail_mass
+from levymc.pde.core.walls import WallBehaviour
+
+
+@dataclass(frozen=True)
+class Exits:
+    """Jumps out have their exact rates, given `epsilon` at the nodes. Those onto the walls are the method's."""
+
+    problem: Problem
+    grid: Grid
+    walls: list[WallBehaviour]
+    epsilon: Floats
+    # From each node, the rate onto each wall, or too near to it for the grid to tell: a row a wall.
+    wall_rates: Floats
+
+    @cached_property
+    def leaving(self) -> Floats:
+        """The rate of leaving the domain from each node."""
+        low, high = np.array(self.problem.region.exterior).T
+        return np.asarray(self.wall_rates.sum(axis=0) + self.jump_rates(low, high).sum(axis=0))
+
+    def lengths_to(self, y: Floats) -> tuple[Floats, Floats]:
+        """From each node to each point outside, a row a point: the jump's length, and its density's factor."""
+        grid, y = self.grid, y[:, None]
+        is_right = y >= grid.high
+        lengths = np.where(is_right, (y - grid.high) + grid.from_high, (grid.low - y) + grid.from_low)
+        left, right = side_constants(self.problem)
+        return lengths, np.where(is_right, right, left) * self.epsilon
+
+    def jump_rates(self, low: Floats, high: Floats) -> Floats:
+        """From each node, the rate of jumps into each of some intervals outside: a row an interval."""
+        (to_low, factor), (to_high, _) = self.lengths_to(low), self.lengths_to(high)
+        return factor * tail_mass(self.problem.alpha, np.minimum(to_low, to_high), (high - low)[:, None])
+
+    def wall_values(self, target: Target) -> Floats:
+        """1 for each wall whose arrivals count as landing in the target, and 0 for the rest."""
+
+        def counts(wall: WallBehaviour) -> bool:
+            piece = next(((lo, hi) for lo, hi in target.pieces if lo <= wall.place <= hi), None)
+            # Where paths don't creep, what reaches the wall is really spread just beyond it.
+            return piece is not None and not wall.is_trap and (wall.creeps or piece[0] < piece[1])
+
+        return np.array([counts(wall) for wall in self.walls], dtype=float)
+
+    def rate_into(self, target: Target) -> Floats:
+        """The rate of landing in the target from each node."""
+        low, high = np.array(target.pieces).T
+        return np.asarray(self.wall_values(target) @ self.wall_rates + self.jump_rates(low, high).sum(axis=0))
