@@ -109,9 +109,11 @@ def _resolving(task: Task, stepper: Stepper) -> Stepper:
         for low, high in target.pieces:
             margins = [min(abs(end - wall) for wall in walls) for end in (low, high) if end not in walls or low == high]
             least = min([least, *margins])
-            if least < _FINEST * length:
+            # A far wall costs the landings at a near one no digits.
+            finest = _FINEST * min(length, 2 * max(abs(task.x0), min(abs(low), abs(high)), 1))
+            if min(margins, default=math.inf) < finest:
                 raise InputError(
                     f"target {target.label} ends too near to a wall to simulate, since landings round onto the wall. "
-                    f"Let it hold the wall and a margin of at least {_FINEST * length:.1g}"
+                    f"Let it hold the wall and a margin of at least {finest:.1g}"
                 )
     return stepper.resolving(_RESOLUTION * least) if _RESOLUTION * least < length else stepper

@@ -114,13 +114,18 @@ def landing_law(problem: Problem, x0: float, *, method: Method | None = None) ->
 
 
 def solve_landing_law(on: Discretisation, x0: float) -> LandingLaw:
-    problem = on.problem
-    walls = problem.region.wall_places
-    if not problem.region.contains(x0):
+    region, walls = on.problem.region, on.problem.region.wall_places
+    if not region.contains(x0):
         return LandingLaw(None, dict.fromkeys(walls.tolist(), 0.0) | {x0: 1.0})
     require_finite_mean(on, "the landing law")
-    beyond = np.resize([-1, 1], walls.size)[:, None] * problem.region.span * _CHECKED
-    checked = (walls[:, None] + beyond).ravel()
+    # Opposite a far wall, the distances that matter are those of the near wall's own scale.
+    checked = np.concatenate(
+        [
+            w.place + w.outward * length * _CHECKED
+            for w in region.walls
+            for length in {region.span, min(region.span, 100 * w.unit)}
+        ]
+    )
     checked = checked[~np.isin(checked, walls)]
 
     def compute(operator: Operator) -> _Landings:

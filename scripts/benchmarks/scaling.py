@@ -6,7 +6,7 @@ from functools import partial
 from multiprocessing import get_context
 
 from benchmarks.timing import Result, by_turns, ratio
-from levymc import Adaptive, Problem, compare, simulate
+from levymc import Adaptive, Problem, compare, pde, simulate
 
 PROBLEM = Problem(1.5, (-1, 1), "-x")
 
@@ -40,9 +40,11 @@ def run(settings):
     )
     yield Result("time for ten times the paths", 10 * ratio(seconds, "one", "tenth"), most=11)
     coarse = Adaptive(0.4)
-    compare.validate(PROBLEM, 0, paths=10)  # the solver keeps its operators, which must not count for either
+    # A loose solver, whose operators would otherwise hide the paths' memory.
+    validate = partial(compare.validate, PROBLEM, 0, method=pde.TanhSinh(0.01))
+    validate(paths=10)
     few, many = (
-        peak_bytes(partial(compare.validate, PROBLEM, 0, seed=1, paths=n, stepper=coarse, rtol=0.3, threads=1))
+        peak_bytes(partial(validate, seed=1, paths=n, stepper=coarse, rtol=0.3, threads=1))
         for n in (4 * paths, 40 * paths)
     )
     yield Result(

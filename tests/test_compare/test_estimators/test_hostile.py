@@ -6,7 +6,7 @@ from calibration import hostile
 from calibration.hostile_problems import drawn, truth
 from references import UNIT, brownian, label
 
-from levymc import Adaptive, Problem, compare
+from levymc import Adaptive, Problem, compare, pde
 from levymc.simulator.steppers.scale_walk import scale_walk
 
 BUMP = brownian(UNIT, "-150*exp(-((x-0.5)/0.003)^2)")
@@ -76,3 +76,10 @@ def test_a_slice_of_the_hostile_calibration():
     assert not list(hostile.failures([], runs, significance=0.005))
     wrong = [run | {"verdict": "disagree"} for run in runs]
     assert len(list(hostile.failures([{"number": 0, "covers": False, "quiet": False}], wrong, 0.005))) == 4
+
+
+def test_a_far_wall_does_not_coarsen_the_targets_at_the_near_one():
+    problem = Problem(1.7, (-1e12, 1), "-x")
+    report = compare.validate(problem, 0, seed=1, rtol=0.08, atol=0.01, targets=[(2, np.inf)])
+    assert report.verdict == "agree"
+    assert pde.landing_law(problem, 0).sf(2) == pytest.approx(report.table.reference[1], rel=1e-7)

@@ -16,6 +16,7 @@ from levymc.simulator.kernel.noise.streams import hashed_uniform
 
 PART = at.Part(stable.PART)
 EPSILON = PART.setting()  # as it was stated, even at alpha = 2
+UNIT_TIME = PART.setting()  # the mean time to leave an interval of radius 1
 
 
 @inner
@@ -32,8 +33,7 @@ def _stretch(alpha: float, stream: Any, used: int) -> tuple[float, int]:
 
 @inner
 def _walk(job: Job, stream: Any) -> tuple[float, float, int]:
-    alpha, walls = job.buffer[stable.ALPHA], job.walls
-    unit_time = 1 / (job.buffer[EPSILON] * math.gamma(1 + alpha))
+    alpha, unit_time, walls = job.buffer[stable.ALPHA], job.buffer[UNIT_TIME], job.walls
     x, time, steps, used = job.buffer[at.START], 0.0, 0, 0
     while lanes.interval_of(walls, x) >= 0:
         index = lanes.interval_of(walls, x)
@@ -57,4 +57,5 @@ _loop = loops.path_loop(_walk)
 
 @entry
 def run(job: Job) -> int:
+    job.buffer[UNIT_TIME] = 1 / (job.buffer[EPSILON] * math.gamma(1 + job.buffer[stable.ALPHA]))
     return _loop(job)
