@@ -12,7 +12,8 @@ from levymc.errors import WorkLimitError
 from levymc.simulator import seeds
 from levymc.simulator.steppers.scale_walk import ScaleWalk, scale_walk
 
-# It is for narrow features, or a wall this many units away, if time steps would take more than half of _DEAR.
+# The walk is for a diffusion with narrow features, or with a wall _FAR units away. It is taken if a pilot finds that
+# time steps would need more than half of _DEAR steps, or half of max_steps.
 _FAR, _DEAR = 100, 1e9
 _REMARK = "by a walk on the natural scale, since time steps would cost too much here"
 

@@ -98,7 +98,8 @@ def _shared(goal: Goal, own: Ladder, ladder: Ladder) -> Goal:
         first, second = own.evidence(index).bounds(0.3), ladder.evidence(index).bounds(0.3)
         shift = max(first.low - second.high, second.low - first.high, 0)
         shares.append(1 - 2 * shift / (goal(index, second.estimate) or math.inf))
-    # Once one row can't agree, it is enough to show why.
+    # Each gets its share over 2.3, since their errors add. If the shift leaves some row under 0.3 of its goal, that row
+    # can't agree, and the plain goal is enough to show why.
     return lambda index, estimate: goal(index, estimate) * (shares[index] / 2.3 if min(shares) > 0.3 else 1)
 
 

@@ -24,7 +24,7 @@ class Curves(NamedTuple):
 
 def curves_of(references: References, rows: Sequence[Row], summaries: Sequence[LawSummary]) -> Curves:
     curves, region = Curves({}, {}, {}), references.problem.region
-    with collected_warnings():  # the rows have had their say
+    with collected_warnings():  # any that bear on the verdict were raised when the rows were solved
         for quantity, target in dict.fromkeys((row.quantity, row.target) for row in rows if row.t is None):
             with suppress(InputError):
                 observable = Observable.by_quantity[quantity](region.target(target) if target else None)

@@ -17,8 +17,8 @@ Reach = tuple[float, float]  # how far an interval goes below the estimate, and 
 class Indicators:
     """Values that are 0 or 1, whose mean is a probability."""
 
-    most: ClassVar[float] = 1.0  # that the mean can be
-    size: ClassVar[float] = 1.0  # of a value of a kind that has not been seen yet
+    most: ClassVar[float] = 1.0  # the largest that the mean can be
+    size: ClassVar[float] = 1.0  # the size of a value from a kind of path not yet seen
 
     def reach(self, terms: Terms, risk: float) -> Reach:
         return probability_reach(terms, risk)

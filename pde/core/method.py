@@ -14,8 +14,8 @@ from levymc.pde.core.operator import Operator
 
 R = TypeVar("R")
 
-# Comparing two grids shows the coarser one's error. The finer one's is smaller even at first order,
-# where it is 2.5 times the difference for grids that differ by a factor of 1.4.
+# At order p, the finer of two grids is off by their difference over `1.4^p - 1`. This is that factor at first order,
+# the slowest convergence that is allowed for.
 _SAFETY = 2.5
 # What rounding leaves in a solution: a few times the most seen against closed forms.
 ROUNDING = 1e-12
@@ -125,7 +125,9 @@ def discretised(problem: Problem, method: object) -> Discretisation:
     """What a public function does with its first and last arguments: check them, and check them against each other."""
     result = checked_method(method)
     result.check(checked(problem))
-    return result.discretise(problem)
+    # A subclass that overrides `answer` is asked through it, and not through its parent's discretisation.
+    owner = next(kind for kind in type(result).__mro__ if {"answer", "discretise"} & vars(kind).keys())
+    return result.discretise(problem) if "discretise" in vars(owner) else Discretisation(problem, result)
 
 
 def relative_gap(first: Any, second: Any, yardstick: Any) -> float:

@@ -90,7 +90,7 @@ def walls_of(problem: Problem) -> list[WallBehaviour]:
 def _behaviour(problem: Problem, at: Wall) -> WallBehaviour:
     place, outward, unit = at.place, at.outward, at.unit
     spacing = math.ulp(max(abs(place), unit))
-    # Halfway, in digits, between the unit of length and the spacing of floats.
+    # At the geometric mean of the unit of length and the spacing of floats, a power has set in and x still has digits.
     wall = _measured(problem, place, outward, math.sqrt(unit * spacing))
     if any(wall.powers[name] not in (0, math.inf) for name in wall.powers) and _NEAREST * spacing < wall.near:
         with suppress(InputError):  # so near, rounding may spoil a formula

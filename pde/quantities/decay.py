@@ -17,7 +17,8 @@ MAX_COUNT = 30
 # Next to the largest eigenvalue of the inverse, one that is this much smaller has lost too many digits.
 _SPREAD = 1e3
 _MOST_SHIFTS = 60
-# Rates that have not settled by this many nodes belong to an operator too far from normal for floats.
+# Rates that have not settled by this many nodes never will: strong drift makes the operator so non-normal that
+# rounding alone moves its eigenvalues.
 _ENOUGH_NODES = 1500
 
 

@@ -87,7 +87,8 @@ class Survivors:
 
     def __init__(self, start: Start, name: str, weigh: Callable[[Operator], Floats], scale: float) -> None:
         self._start, self._name, self._weigh, self._scale = start, name, weigh, scale
-        # Nothing decays more slowly than this. Taking it out of the steps keeps the far tail's digits.
+        # Survival falls at least as fast as exp(-t / longest). The steps advance it times exp(rate t), which keeps the
+        # digits of the far tail.
         singular = any(wall.is_singular for wall in walls_of(start.on.problem))
         self._rate = 0.0 if singular else 0.99 / start.longest
         self._bands: dict[int, Answer[_Table]] = {}

@@ -150,7 +150,8 @@ def _warn_of_late_jumps(operator: Operator, atoms: Floats) -> None:
     alpha, nearest = operator.problem.alpha, min(operator.grid.from_low.min(), operator.grid.from_high.min())
     for wall, atom in zip(operator.exits.walls, atoms, strict=True):
         if alpha < 1 and wall.powers["diffusion"] == math.inf and wall.sizes["drift"] and wall.skew != -wall.outward:
-            # The last eleven decades of the grid are its monotone rows, which don't get this right either.
+            # The chance of a jump within distance r of the wall is about `eps r^(1-alpha) / ((1 - alpha) |f|)`. r is
+            # 1e11 times the last node's distance, since the first-order rows in between miss those jumps too.
             jumping = wall.sizes["epsilon"] * (1e11 * nearest) ** (1 - alpha) / (1 - alpha) / abs(wall.sizes["drift"])
             if nearest < 1e-9 * wall.near and wall.powers["epsilon"] == 0 and atom * min(jumping, 1) > 1e-6:
                 warn(

@@ -126,7 +126,8 @@ def _small_jump_drift(problem: Problem, line: Line, rates: Floats, displacements
     """The drift that the jumps too short for the grid amount to, for eps = 1."""
     alpha, (left, right) = problem.alpha, side_constants(problem)
     step = line.step[_NODES]
-    # At alpha = 1, the limit that is left when the S1 law's own drift is taken from the pole of zeta.
+    # It is `-(C+ - C-) zeta(alpha) h^(1-alpha)`. At alpha = 1 the pole of zeta cancels against the drift that the
+    # S1 law holds, and leaves `(C+ - C-) (log h - 1)`.
     drift = (right - left) * (np.log(step) - 1 if alpha == 1 else -zeta(alpha) * step ** (1 - alpha))
     if alpha >= 1:
         # The deep rows are too coarse for that formula: give their jumps the true mean outright.

@@ -55,7 +55,7 @@ class Samples:
         self.drift, self.diffusion, epsilon = (term.near(self.x) for term in problem.terms.values())
         self.jumps = epsilon * intensity
         self.to_wall = np.minimum(self.x - interval[0], interval[1] - self.x)
-        # About how far a path at each sample ranges. A wall that is near hardly limits that, and a far one not at all.
+        # About how far a path at each sample ranges: to the nearer wall, or by a unit of length if that is more.
         self.widest = (interval[1] - interval[0]) / 2
         self.range = np.maximum(self.to_wall, unit_length(self.x, self.widest))
 

@@ -94,3 +94,11 @@ def test_a_profile_may_be_negative():
     assert solve_profile(on, "minus the mean", lambda each: -each.solve(np.ones(each.grid.size)))(0.6) == pytest.approx(
         -0.8
     )
+
+
+def test_a_subclass_of_a_method_is_still_asked_for_its_answer():
+    class Halved(pde.TanhSinh):
+        def answer(self, problem, quantity):
+            return super().answer(problem.replace(epsilon=2), quantity)
+
+    assert pde.mean_exit_time(Problem(1, (-1, 1)), method=Halved())(0) == pytest.approx(0.5)

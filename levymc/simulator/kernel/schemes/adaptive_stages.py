@@ -35,7 +35,7 @@ EASING = 0.75
 _ABRUPT = 4.0
 # Keeps r^-2 inside the range of a float.
 _LEAST_DISTANCE = 1e-100
-# Sums of increments must not meet inf - inf.
+# A sum of increments stops at this size, or it could meet inf - inf.
 _LONGEST_JUMP = 1e300
 
 
@@ -93,7 +93,7 @@ def _plan(block: Block, paired: bool) -> None:
     # After a long jump towards the wall, the rest of the last step's drift is cut short. It would sweep
     # the path away before the noise could carry it out.
     last_dt = where(distance + distance < block[DISTANCE], minimum(last_dt, dt), last_dt)
-    # So it is after a jump into a feature of the coefficients, through which it would stride.
+    # It is also cut after a jump into a feature of the coefficients, or it would carry the path through that feature.
     last_dt = minimum(last_dt, block[LONGEST] * _ABRUPT)
     dt = minimum(block.setting(at.T_MAX) - block[at.CLOCK], dt)
     span = (last_dt + dt) * 0.5
@@ -132,7 +132,8 @@ def _gather(block: Block, varying: bool) -> None:
     """Add the shared increment. A bank stays put until its step ends, so its epsilon is already that step's."""
     shared, total = block.of_bank(at.SHARED), block[JUMP]
     increment = stable.with_epsilon(shared, block[at.EPSILON]) if varying else shared[JUMP]
-    # Two increments past the range of floats would not have cancelled, and the larger's sign has the first's law.
+    # Two increments past the range of floats must not cancel: the larger would have won. Which is larger is lost, but
+    # far out in the tail a jump's sign is independent of its size, so keeping the first gives the right law.
     block[JUMP] = where(abs(total) > _LONGEST_JUMP, total, total + increment)
     block[at.TIME_LEFT] = block[at.TIME_LEFT] - shared[at.DT]
 
