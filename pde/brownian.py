@@ -46,7 +46,7 @@ class Diffusion:
         nodes, weights, partial = _rule()
         self._half = np.diff(self._edges)[:, None] / 2
         self.nodes = clipped_inside(problem.region.bounds, self._edges[:-1, None] + self._half * (1 + nodes))
-        self.terms = {name: v.reshape(self.nodes.shape) for name, v in terms(problem, self.nodes.ravel()).items()}
+        self.terms = terms(problem, self.nodes)
         slope = 2 * self.terms["drift"] / self.terms["diffusion"] * self._half
         totals = slope @ weights
         self._exponent = (np.cumsum(totals) - totals)[:, None] + slope @ partial.T
@@ -97,8 +97,8 @@ def _panel_edges(problem: Problem, x: Floats) -> Floats:
     """Panels on which the coefficients are polynomials, cut to keep the exponent's change small, and at each `x`."""
     panels = fitted_panels(problem, problem.region.bounds, _TOLERANCE, _MOST_PANELS // _PIECES)
     if panels is not None:
-        local = terms(problem, panels.nodes.ravel())
-        slopes = np.abs(2 * local["drift"] / local["diffusion"]).reshape(panels.nodes.shape).max(axis=1)
+        local = terms(problem, panels.nodes)
+        slopes = np.abs(2 * local["drift"] / local["diffusion"]).max(axis=1)
         pieces = np.ceil(slopes * (panels.high - panels.low) / _CHANGE) + _PIECES
     if panels is None or not pieces.sum() <= _MOST_PANELS or panels.miss.sum() > _MOST_MISSED:
         raise InputError("diffusion is too weak beside the drift, or too rough, for quadrature; use pde.mean_exit_time")

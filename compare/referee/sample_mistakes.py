@@ -51,10 +51,9 @@ def time_step(times: Floats) -> float | None:
 def _given_exit_by(references: References, last: float) -> Prediction:
     def predict(observable: Observable, x0: float) -> tuple[float, float]:
         surviving, its_error = references(Survival(t=last), x0)
-        value, error = references(observable.up_to(last), x0)
-        theirs = float(
-            observable.up_to(last).values(np.array([np.inf]), np.array([np.nan]))[0]
-        )  # of a path left inside
+        cut = observable.up_to(last)
+        value, error = references(cut, x0)
+        theirs = float(cut.values(np.array([np.inf]), np.array([np.nan]))[0])  # of a path left inside
         return max(value - theirs * surviving, 0) / (1 - surviving), (error + its_error * theirs) / (1 - surviving)
 
     return predict

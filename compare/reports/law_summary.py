@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from levymc.errors import WorkLimitError
 from levymc.model.problem import Problem
 from levymc.simulator import seeds
 from levymc.simulator.simulation import simulate
-
-if TYPE_CHECKING:
-    pass
 
 # Landings are counted between these distances from the outer walls, in half-lengths of the domain.
 _EDGES = np.geomspace(1e-3, 1e2, 21)

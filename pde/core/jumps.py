@@ -26,5 +26,5 @@ def tail_mass(alpha: float, near: Floats, width: Floats | float) -> Floats:
 
 
 def terms(problem: Problem, x: Floats) -> dict[str, Floats]:
-    """The drift, diffusion and epsilon at points inside, as in `Problem.terms`."""
-    return {name: term.near(x) for name, term in problem.terms.items()}
+    """The drift, diffusion and epsilon at points inside, as in `Problem.terms`, each in the shape of `x`."""
+    return {name: term.near(x.ravel()).reshape(x.shape) for name, term in problem.terms.items()}

@@ -180,7 +180,7 @@ def _speeds(problem: Problem, interval: Interval, nodes: Floats, width: Floats) 
     its share of that speed, times the panel's share of l.
     """
     (a, b), alpha = interval, problem.alpha
-    local = {name: values.reshape(nodes.shape) for name, values in terms(problem, nodes.ravel()).items()}
+    local = terms(problem, nodes)
     drift, diffusion, epsilon = local["drift"], local["diffusion"].min(axis=1), local["epsilon"].min(axis=1)
     slowest = np.maximum(np.maximum(drift.min(axis=1), -drift.max(axis=1)), 0)
     x = nodes.mean(axis=1)

@@ -45,7 +45,7 @@ def resting_layers(problem: Problem, interval: Interval, x: Floats, drift: Float
     outer = np.minimum(np.minimum(place - a, b - place) / 2, unit_length(place, b - a))
     finest = np.maximum(_FINEST * outer, 64 * np.spacing(np.abs(place)))
     lengths = finest[:, None] * (outer / finest)[:, None] ** np.linspace(0, 1, 80)
-    left, right = (_terms_at(problem, clipped_inside(interval, place[:, None] + side * lengths)) for side in (-1, 1))
+    left, right = (terms(problem, clipped_inside(interval, place[:, None] + side * lengths)) for side in (-1, 1))
     jumps = np.minimum(left["epsilon"], right["epsilon"]) * lengths ** (1 - problem.alpha) / problem.alpha
     noise = jumps / _JUMP_LEAD + np.minimum(left["diffusion"], right["diffusion"]) / lengths / _DIFFUSION_LEAD
     speed = np.maximum(np.abs(left["drift"]), np.abs(right["drift"]))
@@ -66,10 +66,6 @@ def wall_layers(problem: Problem, interval: Interval) -> Floats:
         is_diffusive = local["diffusion"] > local["epsilon"] * width ** (2 - problem.alpha)
     is_followed = (np.maximum(_THINNEST_LAYER * length, np.spacing(np.abs(walls))) < width) & (width < 1e-6 * length)
     return np.asarray((walls + inward * 10 * width)[is_diffusive & is_followed])
-
-
-def _terms_at(problem: Problem, x: Floats) -> dict[str, Floats]:
-    return {name: values.reshape(x.shape) for name, values in terms(problem, x.ravel()).items()}
 
 
 def _dips(sizes: Floats, crossing: Floats | None = None) -> NDArray[np.intp]:
@@ -109,7 +105,7 @@ def refuse_dead_points(problem: Problem, interval: Interval, x: Floats) -> None:
     step = np.minimum(
         1e4 * np.spacing(np.maximum(np.abs(place), unit_length(place, b - a))), np.minimum(place - a, b - place) / 2
     )
-    local = _terms_at(problem, place[:, None] + step[:, None] * [0, -1, 1])
+    local = terms(problem, place[:, None] + step[:, None] * [0, -1, 1])
     noise, speed = local["diffusion"] + local["epsilon"], np.abs(local["drift"])
     is_dead = (noise[:, 0] <= 0.2 * noise[:, 1:].min(axis=1)) & (speed[:, 0] <= 0.2 * speed[:, 1:].max(axis=1))
     if (dead := place[is_dead]).size:

@@ -60,14 +60,12 @@ class Adaptive(Stepper):
         length, gaps = problem.region.widest / 2, [high - low for low, high in problem.region.exterior]
         resolution = min(length, self.resolution or length, *gaps)
         fractions = (self.fraction,) if finer is None else (self.fraction, finer)
-        paces, is_uniform = (
-            paces_of(problem, fractions, _intensity(problem)),
-            problem.noise.gaussian.constant is not None,
-        )
+        intensity, is_uniform = _intensity(problem), problem.noise.gaussian.constant is not None
+        paces = paces_of(problem, fractions, intensity)
         settings = {
             layout.T_MAX: t_max,
             own.INVERSE_LENGTH: 1 / length,
-            own.JUMP_RATE: _intensity(problem) * length**-problem.alpha,
+            own.JUMP_RATE: intensity * length**-problem.alpha,
             own.NOISE_LAGS: paces[0].holds,
             own.LOG_RESOLUTION: math.log2(resolution / length),
             own.LOG_GAUSSIAN_FLOOR: -math.log2(_GAUSSIAN_FLOOR) if is_uniform else math.inf,
