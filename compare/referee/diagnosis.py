@@ -14,6 +14,7 @@ from levymc.errors import InputError, collected_warnings
 from levymc.model.coefficient import Given, bind
 from levymc.model.problem import Problem
 from levymc.pde.core.jumps import jump_constant
+from levymc.pde.core.method import discretisation_of
 
 # An observable's value and error from a start.
 Prediction = Callable[[Observable, float], tuple[float, float]]
@@ -79,7 +80,7 @@ def _model_mistakes(references: References) -> Iterator[Mistake]:
 
     def changed(description: str, power: float = 1.0, **factors: float) -> Mistake:
         fields = {name: _scaled(problem, name, factor, power) for name, factor in factors.items()}
-        return Mistake(description, References(references.on.method.discretise(problem.replace(**fields))))
+        return Mistake(description, References(discretisation_of(problem.replace(**fields), references.on.method)))
 
     if has_stable and alpha != 1 and problem.coefficient("epsilon").constant != 1:
         yield changed("epsilon used as an amplitude, eps dL for eps^(1/alpha) dL", power=alpha, epsilon=1.0)

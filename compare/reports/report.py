@@ -11,7 +11,7 @@ from levymc.compare.reports.law_summary import LawSummary
 from levymc.compare.verdict import INCONCLUSIVE, Row, Tolerances, worst
 from levymc.errors import InputError
 from levymc.model.problem import Problem
-from levymc.pde.core.method import Method, checked_method
+from levymc.pde.core.method import Method, checked_method, discretisation_of
 from levymc.simulator.seeds import Seed
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class Report:
             method, self._curves = self._curves or records.method_from(self.options), Curves({}, {}, {})
             if self.problem is not None:
                 self._curves = curves_of(
-                    References(checked_method(method).discretise(self.problem)), self._rows, self._sketches
+                    References(discretisation_of(self.problem, checked_method(method))), self._rows, self._sketches
                 )
         return ReportPlots(
             self.problem, self._tolerances, self._rows, self._sketches, self._curves, "against" in self.options

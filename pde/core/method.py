@@ -125,9 +125,13 @@ def discretised(problem: Problem, method: object) -> Discretisation:
     """What a public function does with its first and last arguments: check them, and check them against each other."""
     result = checked_method(method)
     result.check(checked(problem))
-    # A subclass that overrides `answer` is asked through it, and not through its parent's discretisation.
-    owner = next(kind for kind in type(result).__mro__ if {"answer", "discretise"} & vars(kind).keys())
-    return result.discretise(problem) if "discretise" in vars(owner) else Discretisation(problem, result)
+    return discretisation_of(problem, result)
+
+
+def discretisation_of(problem: Problem, method: Method) -> Discretisation:
+    """A subclass that overrides `answer` is asked through it, and not through its parent's discretisation."""
+    owner = next(kind for kind in type(method).__mro__ if {"answer", "discretise"} & vars(kind).keys())
+    return method.discretise(problem) if "discretise" in vars(owner) else Discretisation(problem, method)
 
 
 def relative_gap(first: Any, second: Any, yardstick: Any) -> float:
