@@ -61,6 +61,12 @@ class Observable(ABC):
         """Whether a path's time must have the right law, and not only the right mean."""
         return self.t is not None or self.power > 1
 
+    @property
+    def is_total(self) -> bool:
+        """Whether it is the whole of a path's time, or the chance of its ever landing in `target`. A population gives
+        these alone."""
+        return False
+
     @abstractmethod
     def values(self, times: Floats, landings: Floats) -> Floats:
         """Each path's value. One that is still inside has a NaN landing, and an infinite time will do for it."""
@@ -88,6 +94,10 @@ class Observable(ABC):
 class MeanExitTime(Observable):
     quantity, power, is_routine = "mean_exit_time", 1, True
 
+    @property
+    def is_total(self) -> bool:
+        return not self.needs_time_law
+
     def values(self, times: Floats, landings: Floats) -> Floats:
         return (times if self.t is None else np.minimum(times, self.t)) ** self.power
 
@@ -102,6 +112,10 @@ class SecondMoment(MeanExitTime):
 class Escape(Observable):
     quantity = "escape_probability"
     target: Target
+
+    @property
+    def is_total(self) -> bool:
+        return not self.needs_time_law
 
     def values(self, times: Floats, landings: Floats) -> Floats:
         return (self.target.holds(landings) & (True if self.t is None else times <= self.t)).astype(float)

@@ -7,7 +7,7 @@ from typing import Any
 
 from levymc import checks
 from levymc.compare.estimators.estimator import SimulationOptions
-from levymc.compare.estimators.gathering import gather, margin_for
+from levymc.compare.estimators.gathering import estimators_behind, gather, margin_for
 from levymc.compare.observables import (
     MEAN,
     Observable,
@@ -60,6 +60,7 @@ def validate(
     threads: int | None = None,
     laws: bool = False,
     max_steps: float = runner.MAX_STEPS,
+    estimator: str = "auto",
 ) -> Report:
     """Test the solver's mean exit time and escape probabilities against simulated paths.
 
@@ -78,24 +79,36 @@ def validate(
         threads: By default, one for each core. The result does not depend on it.
         laws: Whether to add the second moment, survival at a few times, and bins that cover the exterior.
         max_steps: The limit on the steps from each start. A verdict past it is "inconclusive".
+        estimator: "ladder" runs plain paths. "population" runs weighted walkers, whose cost does not grow with the
+            exit time; it takes no `paths`, and leaves rows about the law of the time to the ladder. "auto" takes the
+            cheaper. The report's options say which ran.
 
     >>> from levymc import Problem
     >>> report = validate(Problem(alpha=0.5, domain=(-1, 1), drift="-x"), x0=0.5, seed=1, rtol=0.03)
     >>> report.verdict, list(report.table.quantity)
     ('agree', ['mean_exit_time', 'escape_probability'])
     """
-    simulation = SimulationOptions(paths, stepper, threads, max_steps)
+    simulation = SimulationOptions(paths, stepper, threads, max_steps, estimator)
     request = Request(targets, checks.flag("laws", laws), method, Tolerances(rtol, atol, level), simulation)
     starts, seed = checks.starts(x0), seeds.resolved(seed)
     references = References(discretised(problem, method))
-    rows = judged(findings_for(references, starts, seed, request), request.tolerances)
+    findings = findings_for(references, starts, seed, request)
+    rows, ran = judged(findings, request.tolerances), estimators_behind(findings, simulation)
     options = options_of(request.tolerances, simulation, method)
     labels = [target.label for target in problem.region.targets(targets)]
     summaries = simulated_summaries(problem, rows, seed, simulation) if laws else []
     command = validate_command(problem, starts, seed, labels, options | {"laws": laws})
     curves, tolerances = curves_of(references, rows, summaries), request.tolerances
     return Report(
-        problem, seed, rows, options=options, command=command, sketches=summaries, tolerances=tolerances, curves=curves
+        problem,
+        seed,
+        rows,
+        options=options,
+        command=command,
+        sketches=summaries,
+        tolerances=tolerances,
+        curves=curves,
+        estimators=ran,
     )
 
 

@@ -38,7 +38,9 @@ def _run(command: str, given: dict[str, Any]) -> int:
 
 
 @cli.command()
-@options.together(options.problem, options.standard, options.laws, options.simulation, options.method)
+@options.together(
+    options.problem, options.standard, options.laws, options.estimator, options.simulation, options.method
+)
 @options.output(_REPORTS)
 def validate(**given: Any) -> int:
     """Test the solver against simulated paths, and give a verdict.
@@ -104,7 +106,9 @@ def check(**given: Any) -> int:
 @click.option("--store", type=options.PATH, metavar="DIR", help="Keep finished cases here, and resume from them.")
 @options.value("--n-jobs", metavar="N", help="Worker processes. [every core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask scheduler at tcp://HOST:8786.")
-@options.together(options.standard, options.laws, options.simulation, options.method, options.output(_REPORTS))
+@options.together(
+    options.standard, options.laws, options.estimator, options.simulation, options.method, options.output(_REPORTS)
+)
 def sweep(**given: Any) -> int:
     """Validate every combination of some values, at one level.
 
@@ -126,8 +130,7 @@ def sweep(**given: Any) -> int:
 def paper(**given: Any) -> int:
     """Draw the paper's figures, checked by simulation.
 
-    The paper is by Gao, Duan, Li and Song. The exit status is 1 if a point disagrees, and otherwise 0,
-    since a few points are beyond any simulation.
+    The paper is by Gao, Duan, Li and Song. The exit status is 1 if a point disagrees, and otherwise 0.
 
     \b
     levymc paper --out figures --figure ep3

@@ -73,6 +73,7 @@ method = together(
     click.option("--stencil", metavar="NAME", help="Trapezoid's: hybrid, central or one-sided."),
     click.option("--linear-solver", metavar="NAME", help="Trapezoid's: auto, lu or gmres."),
 )
+estimator = click.option("--estimator", metavar="NAME", help="ladder, population, or auto for the cheaper. [auto]")
 laws = click.option("--laws/--no-laws", default=None, help="Also the second moment, survival and landing bins.")
 t_max = value("--t-max", metavar="T", help="Time at which unfinished paths are cut.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else.")

@@ -82,7 +82,7 @@ class Settings(dict[str, Any]):
 
     def validation(self) -> dict[str, Any]:
         """The keyword arguments that `validate` and `sweep` share."""
-        names = "seed", "targets", "rtol", "atol", "level", "paths", "threads", "laws", "max_steps"
+        names = "seed", "targets", "rtol", "atol", "level", "paths", "threads", "laws", "max_steps", "estimator"
         return self.some(*names) | {"stepper": self.built("stepper"), "method": self.built("method")}
 
 

@@ -12,8 +12,12 @@ from levymc.errors import InputError
 from levymc.model.problem import Problem
 from levymc.simulator import runner, seeds
 from levymc.simulator.simulation import checked_stepper
+from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.steppers.stepper import Stepper
 
+AUTO, LADDER, POPULATION = "auto", "ladder", "population"
+# A right reference misses "agree" only if the estimate strays by this many standard errors: 1 time in 700.
+STRAY = 3.2
 # How far the ends of observable number i's interval may be from the truth, given its estimate.
 Goal = Callable[[int, float], float]
 
@@ -26,6 +30,7 @@ class SimulationOptions:
     stepper: Stepper | None = None
     threads: int | None = None
     max_steps: float = runner.MAX_STEPS
+    estimator: str = AUTO
 
     def __post_init__(self) -> None:
         if self.paths is not None:
@@ -35,6 +40,21 @@ class SimulationOptions:
         if self.threads is not None:
             vars(self)["threads"] = runner.thread_count(self.threads)
         vars(self)["max_steps"] = checks.positive("max_steps", self.max_steps)
+        checks.choice("estimator", self.estimator, (AUTO, LADDER, POPULATION))
+        if self.estimator == POPULATION and self.needs_ladder:
+            given = "paths, since it chooses its own size" if self.paths else f"{self.stepper}, only Adaptive"
+            raise InputError(f"the population estimator does not take {given}; leave that out, or use the ladder")
+
+    @property
+    def needs_ladder(self) -> bool:
+        return self.paths is not None or not isinstance(self.stepper, Adaptive | None)
+
+    def refuse_unused(self, why: str) -> None:
+        """For a call that will not simulate."""
+        if self.paths is not None or self.stepper is not None:
+            raise InputError(f"paths and stepper are not used {why}; leave them out")
+        if self.estimator != AUTO:
+            raise InputError(f"estimator is not used {why}; leave it out")
 
     def check(self, problem: Problem, laws: bool) -> None:
         if self.stepper is not None:

@@ -1,29 +1,33 @@
 """Evidence by simulation, for several observables from one start, by the first estimator that suits."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from levymc.compare.estimators.estimator import Estimator, SimulationOptions, Task
+from levymc.compare.estimators.estimator import LADDER, POPULATION, STRAY, Estimator, SimulationOptions, Task
 from levymc.compare.estimators.natural_scale import NaturalScaleEstimator
-from levymc.compare.estimators.stepping import COARSEST, FEWEST_PATHS, FixedStepEstimator, LadderEstimator
+from levymc.compare.estimators.population import PopulationEstimator
+from levymc.compare.estimators.stepping import COARSEST, FixedStepEstimator, LadderEstimator, out_of_reach
 from levymc.compare.observables import Observable
 from levymc.compare.statistics.confidence import normal_quantile
-from levymc.compare.statistics.evidence import Evidence, Known
-from levymc.compare.verdict import Tolerances
+from levymc.compare.statistics.evidence import Evidence, Known, Replicated
+from levymc.compare.verdict import Finding, Tolerances
 from levymc.errors import WorkLimitError
 from levymc.model.problem import Problem
 from levymc.simulator import runner, seeds
 
-ESTIMATORS: tuple[type[Estimator], ...] = (NaturalScaleEstimator, FixedStepEstimator, LadderEstimator)
-# A right reference misses "agree" only if the estimate strays by this many standard errors: 1 time in 700.
-_STRAY = 3.2
+ESTIMATORS: tuple[type[Estimator], ...] = (
+    PopulationEstimator,
+    NaturalScaleEstimator,
+    FixedStepEstimator,
+    LadderEstimator,
+)
 
 
 def margin_for(tolerances: Tolerances, rows: int) -> float:
     """How many standard errors must fit in the tolerance."""
-    return normal_quantile(tolerances.risk(rows)) + _STRAY
+    return normal_quantile(tolerances.risk(rows)) + STRAY
 
 
 def gather(
@@ -60,8 +64,11 @@ def gather(
         estimators = (kind(task, simulation, seed, goal, margin) for kind in ESTIMATORS)
         return next(each for each in estimators if each.is_suited()).evidence()
     except WorkLimitError as error:
-        reason = error.reason
-        advice = f"the mean exit time is too long to simulate: {reason}. Raise max_steps, or rely on the solver"
-        if (simulation.paths or 0) > FEWEST_PATHS:
-            advice = f"{simulation.paths:,} paths are too many to simulate: {reason}. Raise max_steps, or take fewer"
-        return [Known(math.nan, advice=advice)] * len(observables)
+        return [out_of_reach(error, simulation)] * len(observables)
+
+
+def estimators_behind(findings: Iterable[Finding], simulation: SimulationOptions) -> list[str]:
+    """The names of those that ran, the population first. If none had to, the one that was asked for."""
+    ran = {isinstance(each.evidence, Replicated) for each in findings if not isinstance(each.evidence, Known | None)}
+    ran = ran or {simulation.estimator == POPULATION}
+    return [POPULATION] * (True in ran) + [LADDER] * (False in ran)

@@ -30,13 +30,17 @@ class NaturalScaleEstimator(Estimator):
     def _walk(self) -> ScaleWalk | None:
         return scale_walk(self.task.problem, self.task.x0)
 
-    def is_suited(self) -> bool:
+    @property
+    def is_possible(self) -> bool:
         task, problem = self.task, self.task.problem
         is_free = self.options.stepper is None and self.options.paths is None
         if problem.has_jumps or not is_free or any(each.needs_time_law for each in task.observables):
             return False
         is_hostile = problem.region.widest > _FAR * max(abs(task.x0), 1) or COARSEST.pace(problem).has_features
-        return is_hostile and self._walk is not None and self._are_steps_dear()
+        return is_hostile and self._walk is not None
+
+    def is_suited(self) -> bool:
+        return self.is_possible and self._are_steps_dear()
 
     def _are_steps_dear(self) -> bool:
         limit = min(self.task.max_steps, _DEAR)

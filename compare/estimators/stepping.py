@@ -2,15 +2,18 @@
 
 import math
 from functools import cached_property
+from typing import TypeVar
 
-from levymc.compare.estimators.estimator import Estimator, Goal, Task
+from levymc.compare.estimators.estimator import Estimator, Goal, SimulationOptions, Task
 from levymc.compare.estimators.ladder import Ladder
 from levymc.compare.estimators.rungs import longest_mean
-from levymc.compare.statistics.evidence import Evidence, FixedStep
-from levymc.errors import InputError
+from levymc.compare.statistics.evidence import Evidence, FixedStep, Known
+from levymc.errors import InputError, WorkLimitError
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.steppers.stepper import Stepper
+
+S = TypeVar("S", bound=Stepper)
 
 # The ladder's first rung. With two more it ends at 1/160, well inside the range of first order.
 COARSEST = Adaptive(0.1)
@@ -22,7 +25,7 @@ FEWEST_PATHS = 3e5
 _RESOLUTION = 10
 _FINEST = 1e-11
 # Each stage has random streams of its own.
-SCOUT, PILOT, MAIN, _OWN_PILOT, _OWN, SECOND_PILOT = range(6)
+SCOUT, PILOT, MAIN, _OWN_PILOT, _OWN, SECOND_PILOT, WALKERS = range(7)
 
 
 class LadderEstimator(Estimator):
@@ -35,7 +38,7 @@ class LadderEstimator(Estimator):
     def stepper(self) -> Stepper:
         """That of the first rung."""
         chosen = self.options.stepper or COARSEST
-        return chosen if chosen.exact else _resolving(self.task, chosen if chosen.order else COARSEST)
+        return chosen if chosen.exact else resolving(self.task, chosen if chosen.order else COARSEST)
 
     @property
     def step_budget(self) -> float:
@@ -91,6 +94,14 @@ class FixedStepEstimator(LadderEstimator):
         return [FixedStep(*pair, repr(fixed)) for pair in zip(own.all_evidence(), ladder.all_evidence(), strict=True)]
 
 
+def out_of_reach(error: WorkLimitError, options: SimulationOptions) -> Known:
+    if (options.paths or 0) > FEWEST_PATHS:
+        advice = f"{options.paths:,} paths are too many to simulate: {error.reason}. Raise max_steps, or take fewer"
+    else:
+        advice = f"the mean exit time is too long to simulate: {error.reason}. Raise max_steps, or rely on the solver"
+    return Known(math.nan, advice=advice)
+
+
 def _shared(goal: Goal, own: Ladder, ladder: Ladder) -> Goal:
     """The goal for a fixed step and for its ladder, which share what the step's bias leaves of the tolerance."""
     shares = []
@@ -103,7 +114,7 @@ def _shared(goal: Goal, own: Ladder, ladder: Ladder) -> Goal:
     return lambda index, estimate: goal(index, estimate) * (shares[index] / 2.3 if min(shares) > 0.3 else 1)
 
 
-def _resolving(task: Task, stepper: Stepper) -> Stepper:
+def resolving(task: Task, stepper: S) -> S:
     """The stepper, told of any target that ends close to a wall."""
     walls, length, least = task.problem.region.wall_places, task.problem.region.span, math.inf
     for target in (observable.target for observable in task.observables if observable.target):

@@ -15,12 +15,13 @@ METHOD_KEYS = ("method", "tol", "cells", "corrected", "stencil", "linear_solver"
 KEYS = (
     *FIELDS,
     *("x0", "targets", "seed", "rtol", "atol", "level", "paths", "t_max", "times", "threads", "max_steps", "laws"),
+    "estimator",
     *STEPPER_KEYS,
     *METHOD_KEYS,
     *("over", "n_jobs", "simulate"),
 )
 # Keys that are usual names for a param too.
-_ALSO_PARAMS = ("dt", "tol", "level", *YIELDING_FIELDS)
+_ALSO_PARAMS = ("dt", "tol", "level", "estimator", *YIELDING_FIELDS)
 # As on the command line.
 _SYNONYMS = {"target": "targets", "param": "params", "t": "times", "breakpoint": "breakpoints"}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from levymc import checks
 from levymc.compare.estimators.estimator import SimulationOptions
-from levymc.compare.estimators.gathering import gather, margin_for
+from levymc.compare.estimators.gathering import estimators_behind, gather, margin_for
 from levymc.compare.observables import MEAN, Observable, References, escapes
 from levymc.compare.referee.diagnosis import Observed, diagnosed
 from levymc.compare.reports.commands import python_call
@@ -43,6 +43,7 @@ def check_solution(
     method: Method | None = None,
     threads: int | None = None,
     max_steps: float = runner.MAX_STEPS,
+    estimator: str = "auto",
 ) -> Report:
     """Test someone's numbers. On "disagree", the note names any usual mistake that would explain them.
 
@@ -66,12 +67,15 @@ def check_solution(
     ('disagree', True)
     """
     references, starts = References(discretised(problem, method)), checks.starts(x0)
-    tolerances, simulation = Tolerances(rtol, atol, level), SimulationOptions(paths, stepper, threads, max_steps)
+    tolerances, simulation = (
+        Tolerances(rtol, atol, level),
+        SimulationOptions(paths, stepper, threads, max_steps, estimator),
+    )
     claims = _claims(problem, starts, mean_exit_time, escape_probability)
     errors = [checks.non_negative("error", each) for each in _aligned("error", error, starts)]
     is_simulated = checks.choice("against", against, ("simulation", "solver")) == "simulation"
-    if not is_simulated and (paths is not None or stepper is not None):
-        raise InputError("paths and stepper are not used with against='solver'; leave them out")
+    if not is_simulated:
+        simulation.refuse_unused("with against='solver'")
     simulation.check(problem, laws=False)
     seed, observables = seeds.resolved(seed), list(claims)
     margin = margin_for(tolerances, len(starts) * len(observables))
@@ -98,8 +102,10 @@ def check_solution(
     # Against a simulation, the solver has run only if there was a disagreement to explain.
     is_solved = not is_simulated or any(row.verdict == DISAGREE for row in rows)
     curves = curves_of(references, rows, []) if is_solved else references.on.method
-    recorded = seed if is_simulated else None
-    return Report(problem, recorded, rows, options=options, command=command, tolerances=tolerances, curves=curves)
+    recorded, ran = (seed, estimators_behind(findings, simulation)) if is_simulated else (None, [])
+    return Report(
+        problem, recorded, rows, options=options, command=command, tolerances=tolerances, curves=curves, estimators=ran
+    )
 
 
 def _solved(references: References, observable: Observable, x0: float) -> Known:

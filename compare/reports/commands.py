@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass
 from typing import Any
 
+from levymc.compare.estimators.estimator import AUTO
 from levymc.compare.verdict import Tolerances
 from levymc.model.problem import COEFFICIENTS, Problem
 from levymc.model.targets import number_text
@@ -19,6 +20,7 @@ METHODS: dict[str, type[Method]] = {"tanh-sinh": TanhSinh, "trapezoid": Trapezoi
 _CHOICES: dict[type, str] = {kind: name for name, kind in (STEPPERS | METHODS).items()}
 _DEFAULTS = vars(Tolerances()) | {
     "max_steps": runner.MAX_STEPS,
+    "estimator": AUTO,
     "laws": False,
     "drift": 0,
     "diffusion": 0,

@@ -27,7 +27,8 @@ class Report:
     Attributes:
         problem: The problem; None if it had a function and the report came from JSON.
         seed: The seed of the simulation, if there was one.
-        options: The tolerances, the level, and any other option that shaped the result.
+        options: The tolerances, the level, and any other option that shaped the result. Its "estimator" is
+            "population" if that gave any row, and else "ladder".
         command: The command or the call that repeats it.
     """
 
@@ -42,10 +43,16 @@ class Report:
         sketches: Sequence[LawSummary] = (),
         tolerances: Tolerances | None = None,
         curves: Curves | Method | None = None,
+        estimators: Sequence[str] = (),
     ) -> None:
-        """In place of `curves`, a method leaves them to the first plot. Format 1 stores none, and names the method."""
+        """In place of `curves`, a method leaves them to the first plot. Format 1 stores none, and names the method.
+
+        `estimators` are those that ran. The first stands in `options`, for the one that was asked for.
+        """
         self.problem = problem if isinstance(problem, Problem) else records.problem_from(problem)
         self.seed, self.options, self.command = seed, records.plain(options), command
+        self._estimators = list(estimators)
+        self.options |= {"estimator": estimators[0]} if estimators else {}
         self._tolerances, self._curves = tolerances or records.tolerances_from(options), curves
         self._stated, self._rows, self._sketches = records.plain(problem), list(rows), list(sketches)
 
@@ -65,7 +72,7 @@ class Report:
         return records.row_records(self._rows)
 
     def _summary(self) -> text.Summary:
-        conclusion = text.conclusion(self.verdict, self.options, records.plain(self.seed))
+        conclusion = text.conclusion(self.verdict, self.options, records.plain(self.seed), self._estimators)
         return text.Summary(text.problem_line(self._stated), *text.cells(self._rows), conclusion)
 
     def _plots(self) -> "ReportPlots":
@@ -94,6 +101,7 @@ class Report:
     def to_json(self) -> str:
         """Strict JSON, which `Report.from_json` reads back."""
         more = {"options": self.options, "command": self.command, "sketches": [s._asdict() for s in self._sketches]}
+        more |= {"estimators": self._estimators} if self._estimators else {}
         return records.document(self._stated, self.seed, self._records(), **more)
 
     @classmethod
@@ -112,6 +120,7 @@ class Report:
                 options=record["options"],
                 command=record["command"],
                 sketches=[LawSummary(**summary) for summary in record["sketches"]],
+                estimators=record.get("estimators", ()),
             )
         except InputError:
             raise

@@ -92,9 +92,10 @@ def problem_line(record: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {stated(value)}" for name, value in (fields | record["params"]).items())
 
 
-def conclusion(verdict: str, options: Mapping[str, Any], seed: Any) -> str:
+def conclusion(verdict: str, options: Mapping[str, Any], seed: Any, estimators: Sequence[str] = ()) -> str:
     settings = [f"{name} {options[name]:g}" for name in ("rtol", "atol", "level") if name in options]
     settings += [f"{options['paths']:,} paths"] if "paths" in options else []
+    settings += [f"by the {' and the '.join(estimators)}"] if estimators else []
     settings += [] if seed is None else [f"seed {seed}"]
     return f"{verdict}: {_MEANINGS[verdict]} ({', '.join(settings)})"
 

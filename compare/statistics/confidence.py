@@ -103,3 +103,8 @@ def time_reach(terms: Terms, risk: float, longest: float) -> Reach:
         math.hypot(spread + max(-skew, 0), unseen[0] * terms[0][1].mean, *(longest * share for share in unseen[1:])),
         math.hypot(spread + max(skew, 0), *(longest * share for share in unseen)),
     )
+
+
+def replicated_reach(std_error: float, replicates: int, grain: float, risk: float) -> float:
+    """Student's interval, widened for up to `log(2 / risk)` walkers of a kind not yet seen, each worth `grain`."""
+    return math.hypot(-stdtrit(replicates - 1, risk / 2) * std_error, math.log(2 / risk) * grain)

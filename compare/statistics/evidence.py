@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from levymc.compare.statistics.confidence import Durations, Indicators, ValueKind
+from levymc.compare.statistics.confidence import Durations, Indicators, ValueKind, replicated_reach
 from levymc.compare.statistics.tally import Tally
 
 # Each rung of a ladder has steps this many times shorter than the last.
@@ -33,6 +33,22 @@ class Known:
     def bounds(self, risk: float) -> Bounds:
         error = math.nan if math.isnan(self.value) else 0.0
         return Bounds(self.value, error, error, self.value - self.error, self.value + self.error, self.advice)
+
+
+def step_allowance(before: Tally, last: Tally, ratio: float, sigmas: float = 1.0) -> float:
+    """The whole of extrapolation's correction, plus `sigmas` standard errors, from the last two changes with the step.
+
+    Each change should be `ratio` times smaller than the one before. The allowance covers any order of convergence from
+    2/3 up. The change before the last counts too, since errors of opposite sign can make two steps agree while both
+    are wrong.
+    """
+    expected = (abs(before.mean) + min(sigmas, 0) * before.std_error) / ratio
+    allowance = max(abs(last.mean) + sigmas * last.std_error, expected + max(sigmas, 0) * last.std_error, 0)
+    allowance /= ratio - 1
+    if abs(last.mean) > 4 * last.std_error:  # the changes may be shrinking more slowly than that
+        seen = max((abs(before.mean) + before.std_error) / (abs(last.mean) - last.std_error), 1.25)
+        allowance = max(allowance, abs(last.mean) * (1 / (seen - 1) - 1 / (ratio - 1)))
+    return allowance
 
 
 @dataclass(frozen=True)
@@ -66,21 +82,9 @@ class Sampled:
         return sum(weight * tally.mean for weight, tally in zip(self.weights, self.tallies, strict=True))
 
     def allowance(self, sigmas: float = 1.0) -> float:
-        """For the bias that extrapolation leaves: the whole of its correction, plus `sigmas` standard errors.
-
-        That covers any order of convergence from 2/3 up. The change before the last counts too, since errors
-        of opposite sign can make two rungs agree while both are wrong.
-        """
-        if len(self.tallies) < 3:
-            return self.unseen * abs(self.estimate)
-        before, last = self.tallies[-2:]
-        expected = (abs(before.mean) + min(sigmas, 0) * before.std_error) / self._ratio
-        allowance = max(abs(last.mean) + sigmas * last.std_error, expected + max(sigmas, 0) * last.std_error, 0)
-        allowance /= self._ratio - 1
-        if abs(last.mean) > 4 * last.std_error:  # the changes may be shrinking more slowly than that
-            ratio = max((abs(before.mean) + before.std_error) / (abs(last.mean) - last.std_error), 1.25)
-            allowance = max(allowance, abs(last.mean) * (1 / (ratio - 1) - 1 / (self._ratio - 1)))
-        return allowance + self.unseen * abs(self.estimate)
+        """For the bias that extrapolation leaves, with `sigmas` standard errors to spare."""
+        seen = step_allowance(self.tallies[-2], self.tallies[-1], self._ratio, sigmas) if self.tallies[2:] else 0.0
+        return seen + self.unseen * abs(self.estimate)
 
     def bounds(self, risk: float) -> Bounds:
         terms = list(zip(self.weights, self.tallies, strict=True))
@@ -114,7 +118,32 @@ class FixedStep:
         return Bounds(own.estimate, own.std_error, bias, max(own.low - bias, 0), min(own.high + bias, most), advice)
 
 
-Evidence = Known | Sampled | FixedStep
+@dataclass(frozen=True)
+class Replicated:
+    """The mean of independent populations' estimates, with their step size extrapolated to 0.
+
+    `bias` allows for the time step, and for a finite population and its burn-in. It is infinite if the population
+    bounds nothing, and `advice` then says why. `grain` is the most that one more walker could change it.
+    """
+
+    estimate: float
+    std_error: float
+    bias: float
+    grain: float
+    replicates: int
+    is_probability: bool
+    advice: str = ""
+
+    def bounds(self, risk: float) -> Bounds:
+        if not self.bias < math.inf:
+            return Known(math.nan, advice=self.advice).bounds(risk)
+        reach = replicated_reach(self.std_error, self.replicates, self.grain, risk) + self.bias
+        most = Indicators.most if self.is_probability else Durations.most
+        estimate, low, high = (min(max(self.estimate + each, 0.0), most) for each in (0, -reach, reach))
+        return Bounds(estimate, self.std_error, self.bias, low, high, self.advice)
+
+
+Evidence = Known | Sampled | FixedStep | Replicated
 
 
 def evidence_record(evidence: Evidence) -> dict[str, Any]:
@@ -135,7 +164,7 @@ def evidence_from(record: dict[str, Any]) -> Any:
     if "own" in record:
         return FixedStep(evidence_from(record["own"]), evidence_from(record["witness"]), record["stepper"])
     if "tallies" not in record:
-        return Known(**record)
+        return (Replicated if "replicates" in record else Known)(**record)
     fields: dict[str, Any] = record | {"tallies": tuple(Tally(*tally) for tally in record["tallies"])}
     longest = fields.pop("longest")
     return Sampled(kind=Indicators() if longest is None else Durations(longest), **fields)

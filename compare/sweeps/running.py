@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from levymc import checks
 from levymc.compare.estimators.estimator import SimulationOptions
+from levymc.compare.estimators.gathering import estimators_behind
 from levymc.compare.observables import MEAN
 from levymc.compare.reports import records
 from levymc.compare.reports.tables import frame
@@ -45,6 +46,7 @@ def sweep(
     threads: int | None = None,
     laws: bool = False,
     max_steps: float = runner.MAX_STEPS,
+    estimator: str = "auto",
 ) -> "pd.DataFrame":
     """`validate` for each case of a grid, as one table whose rows hold together at `level`.
 
@@ -78,11 +80,11 @@ def sweep(
         warn(message, UserWarning)
     if x0 is None and not all("x0" in case for case in cases):
         raise InputError("x0 is needed: give it as an argument, or in the grid")
-    if not checks.flag("simulate", simulate) and (paths is not None or stepper is not None):
-        raise InputError("paths and stepper are not used without simulation; leave them out")
     simulation = SimulationOptions(
-        paths, stepper, workers.threads_each(n_jobs) if threads is None else threads, max_steps
+        paths, stepper, workers.threads_each(n_jobs) if threads is None else threads, max_steps, estimator
     )
+    if not checks.flag("simulate", simulate):
+        simulation.refuse_unused("without simulation")
     tolerances, method = Tolerances(rtol, atol, level), checked_method(method)
     request = Request(targets, checks.flag("laws", laws), method, tolerances, simulation if simulate else None)
     if not any(name in case for case in cases for name in ("domain", *problem.params)):
@@ -93,6 +95,10 @@ def sweep(
     outcomes = _outcomes(plan, cases, kept, n_jobs)
     table = frame(list(_records(plan, cases, outcomes)))
     options = records.plain(records.options_of(tolerances, request.simulation, method))
+    if simulate:
+        options["estimator"] = estimators_behind(
+            (each for outcome in outcomes for each in outcome.findings), simulation
+        )[0]
     table.attrs = {
         "problem": records.plain(problem),
         "seed": records.plain(seed) if simulate else None,

@@ -2,19 +2,21 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from levymc import checks
+from levymc.checks import Flags
 from levymc.errors import WorkLimitError
 from levymc.simulator import seeds
 
 if TYPE_CHECKING:
     from levymc.simulator.kernel.machine import Chunk, Machine
 
+P = TypeVar("P")
 T = TypeVar("T")
 
 # A few minutes on one core.
@@ -68,12 +70,17 @@ def run_chunks(
         return digest(part, chunk)
 
     machine.run(key, range(0), step_budget, stop)  # compiles here, where Ctrl-C can interrupt it
+    yield from on_threads(work, (paths[first : first + size] for first in range(0, len(paths), size)), threads, stop)
+
+
+def on_threads(work: Callable[[P], T], parts: Iterable[P], threads: int, stop: Flags) -> Iterator[T]:
+    """What `work` makes of each part, in order. `stop` is set at the end, for any kernel that is still running."""
     # Even one thread is a worker, which leaves this one free to hear Ctrl-C.
     pending: deque[Future[T]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         try:
-            for first in range(0, len(paths), size):
-                pending.append(pool.submit(work, paths[first : first + size]))
+            for part in parts:
+                pending.append(pool.submit(work, part))
                 if len(pending) > 4 * threads:
                     yield _result(pending.popleft())
             while pending:

@@ -1,6 +1,7 @@
 """Seeds: what the caller gives, what a result records, and the key that the kernel gets."""
 
 import hashlib
+import math
 import secrets
 
 import numpy as np
@@ -36,4 +37,9 @@ def named(seed: Seed, *names: object) -> np.random.SeedSequence:
 
 
 def key(seed: Seed) -> NDArray[np.uint64]:
-    return child(seed).generate_state(4, np.uint64).astype(np.uint64)
+    return keys(seed, ())
+
+
+def keys(seed: Seed, shape: tuple[int, ...]) -> NDArray[np.uint64]:
+    """An array of independent keys."""
+    return child(seed).generate_state(4 * math.prod(shape), np.uint64).astype(np.uint64).reshape(*shape, 4)

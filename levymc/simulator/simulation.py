@@ -7,7 +7,7 @@ import numpy as np
 
 from levymc import checks, progress
 from levymc.checks import Floats
-from levymc.errors import InputError, WorkLimitError, warn
+from levymc.errors import InputError, warn
 from levymc.model.problem import Problem, checked
 from levymc.simulator import runner, seeds, traps
 from levymc.simulator.sample import Sample
@@ -123,11 +123,7 @@ def without_sunk(problem: Problem, chunk: "Chunk", t_max: float) -> "Chunk":
     """A chunk in which no path passes for having left when it has only sunk towards a wall."""
     sunk = traps.sunk(problem, chunk.landings)
     if sunk.any() and t_max == math.inf:
-        raise WorkLimitError(
-            f"paths sink towards the wall at {chunk.landings[sunk][0]:g}, where the noise vanishes, and never "
-            "reach it: the exit time may be infinite",
-            "Set t_max, or move that wall inwards",
-        )
+        raise traps.sinking(chunk.landings[sunk][0])
     chunk.times[sunk], chunk.landings[sunk] = t_max, np.nan
     return chunk
 

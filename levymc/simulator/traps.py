@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from levymc.checks import Flags, Floats
+from levymc.errors import WorkLimitError
 from levymc.model.domain import Wall
 from levymc.model.problem import COEFFICIENTS, Problem
 
@@ -14,6 +15,14 @@ def sunk(problem: Problem, landings: Floats) -> Flags:
     if any(problem.coefficient(name).constant for name in COEFFICIENTS):
         return np.zeros(landings.shape, dtype=np.bool_)
     return np.isin(landings, [wall.place for wall in problem.region.walls if _is_trap(problem, wall)])
+
+
+def sinking(wall: float) -> WorkLimitError:
+    return WorkLimitError(
+        f"paths sink towards the wall at {wall:g}, where the noise vanishes, and never reach it: the exit time may be "
+        "infinite",
+        "Set t_max, or move that wall inwards",
+    )
 
 
 def _is_trap(problem: Problem, wall: Wall) -> bool:

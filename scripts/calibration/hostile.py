@@ -34,12 +34,15 @@ def solver_run(number):
     return {"number": number, "covers": covers, "quiet": not warnings, "error": max(wrong[0], 0) / found[0][0]}
 
 
-def verdict_run(number, rtol=RTOL, max_steps=MAX_STEPS):
+def verdict_run(number, rtol=RTOL, max_steps=MAX_STEPS, estimator="auto"):
     """Every other problem has jumps. The simulation never sees the reference, so one run also judges wrong claims."""
     hostile, begun = drawn(VERDICT_NUMBERS + number, jumps=bool(number % 2)), time.process_time()
     with collected_warnings():
-        report = compare.validate(hostile.problem, hostile.x0, seed=number, rtol=rtol, max_steps=max_steps, threads=1)
-    planted, scores, is_walked = Counter(), [], "natural scale" in report.table.note[0]
+        report = compare.validate(
+            hostile.problem, hostile.x0, seed=number, rtol=rtol, max_steps=max_steps, threads=1, estimator=estimator
+        )
+    planted, scores = Counter(), []
+    way = "walk" if "natural scale" in report.table.note[0] else report.options["estimator"]
     for row in report.table.itertuples():
         bounds = Bounds(row.estimate, row.std_error, row.bias, row.low, row.high)
         # Below 0.05, a tenth of a probability is too near to atol.
@@ -50,9 +53,7 @@ def verdict_run(number, rtol=RTOL, max_steps=MAX_STEPS):
         scores.append((row.estimate - row.reference) / row.std_error if row.std_error > 0 else 0.0)
     return {
         "number": number,
-        "kind": "with jumps"
-        if hostile.problem.has_jumps
-        else f"without jumps, by {'the walk' if is_walked else 'time steps'}",
+        "kind": f"{'with' if hostile.problem.has_jumps else 'without'} jumps, by the {way}",
         "verdict": report.verdict,
         "planted": planted,
         "scores": scores,
@@ -75,18 +76,20 @@ def failures(solved, judged, significance):
         yield f"a claim that is 10% off got 'agree' in problems {passed}"
 
 
-def calibrate(first, solver_count, verdict_count, jobs, each, significance):
+def calibrate(options, significance):
     """Print the rates, and return what misses its target."""
-    parallel = Parallel(jobs, return_as="generator", batch_size=1)
+    first, (solver_count, verdict_count) = options.first, options.counts
+    parallel = Parallel(options.jobs, return_as="generator", batch_size=1)
     solved = list(parallel(delayed(solver_run)(number) for number in range(first, first + solver_count)))
     if solved:
         covered, quiet = (sum(run[key] for run in solved) for key in ("covers", "quiet"))
         print(f"solver: {len(solved)} problems, {covered} covered, {quiet} with no warning; ", end="")
         print(f"the mean is off by {max(run['error'] for run in solved):.1e} at most", flush=True)
     judged = []
-    for run in parallel(delayed(verdict_run)(number) for number in range(first, first + verdict_count)):
+    numbers = range(first, first + verdict_count)
+    for run in parallel(delayed(verdict_run)(number, estimator=options.estimator) for number in numbers):
         judged.append(run)
-        if each:
+        if options.each:
             scores = " ".join(f"{score:+.1f}" for score in run["scores"])
             print(
                 f"{run['number']:5} {run['verdict']:12} z = {scores} {run['seconds']:5.1f} s  {run['note']}", flush=True

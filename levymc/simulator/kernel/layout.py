@@ -25,10 +25,12 @@ FINISHED, STOPPED, TOO_LONG, BAD_COEFFICIENT = range(4)
 class Part:
     """Hands out the places that follow those of the part that it builds on.
 
-    Two schemes build on the same part and get the same places, since no run has both.
+    Two schemes build on the same part and get the same places, since no run has both. A part that never
+    runs in a pair may spread over the rows of several `banks`.
     """
 
-    def __init__(self, after: "Part | None" = None) -> None:
+    def __init__(self, after: "Part | None" = None, banks: int = 1) -> None:
+        self._room = banks * BANK_SIZE
         self._settings: int = after._settings if after else 0
         self._rows: int = after._rows if after else 0
 
@@ -40,7 +42,7 @@ class Part:
     def row(self) -> int:
         """As an offset from a bank's first entry."""
         self._rows += LANES
-        assert self._rows <= BANK_SIZE, "the banks are full: raise BANK_SIZE"
+        assert self._rows <= self._room, "the banks are full: raise BANK_SIZE"
         return self._rows - LANES
 
 

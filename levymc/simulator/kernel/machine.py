@@ -19,6 +19,7 @@ from levymc.simulator.kernel.noise.stable import INTENSITY, stable_settings
 
 _CACHE_LINE = 64
 _FAR = 1e3
+_NO_TABLE = np.empty(0)
 
 
 class Chunk(NamedTuple):
@@ -95,19 +96,29 @@ class Machine:
         for row, value in filled.items():
             self._template[row : row + at.LANES] = value
 
+    @property
+    def size(self) -> int:
+        return self._template.size
+
+    def job(self, key: Any, stop: NDArray[np.bool_], appended: Floats = _NO_TABLE) -> Job:
+        """A job of no paths, with a buffer of its own. What is `appended` to that begins at `size`."""
+        buffer = new_buffer(self.size + appended.size, {})
+        buffer[: self.size], buffer[self.size :] = self._template, appended
+        fixed = buffer, buffer.view(np.uint64), np.empty(at.LANES, np.int64), self._programs, self._wall_table
+        return Job(*fixed, key, 0, 0.0, stop, None, None, None, None)
+
     def run(
         self, key: Any, paths: range, step_budget: float, stop: NDArray[np.bool_], trace: Floats | None = None
     ) -> Chunk | None:
         """The chunk, or None if it was stopped or took more than `step_budget` steps a path."""
-        buffer = new_buffer(self._template.size, {})
-        buffer[:] = self._template
         shape = (self.banks, len(paths))
         chunk = Chunk(np.empty(shape), np.empty(shape), np.empty(shape, dtype=np.int64))
-        fixed = (buffer, buffer.view(np.uint64), np.empty(at.LANES, np.int64), self._programs, self._wall_table, key)
         trace = np.empty((0, 2)) if trace is None else trace
-        status = self.kernel(Job(*fixed, paths.start, float(step_budget), stop, *chunk, trace))
-        if status == at.BAD_COEFFICIENT:
-            self._blame(buffer[[at.EARLIER_POINT, at.BAD_POINT]])
+        job = self.job(key, stop)._replace(
+            first_path=paths.start, step_budget=float(step_budget), trace=trace, **chunk._asdict()
+        )
+        status = self.kernel(job)
+        self.check(status, job)
         if status != at.FINISHED:
             return None
         trace[:, 1] += self.origin
@@ -122,7 +133,11 @@ class Machine:
             moved[(landings == high) | (rounded_in & (landings > high))] = b
         return moved
 
-    def _blame(self, points: Floats) -> None:
+    def check(self, status: int, job: Job) -> None:
+        """If a coefficient failed in the job, raise the error that names it."""
+        if status != at.BAD_COEFFICIENT:
+            return
+        points = job.buffer[[at.EARLIER_POINT, at.BAD_POINT]]
         for callback in self._assembler.callbacks.values():
             callback.raise_failure()
         for name in COEFFICIENTS:

@@ -57,8 +57,7 @@ class Adaptive(Stepper):
         from levymc.simulator.kernel.schemes import adaptive
         from levymc.simulator.kernel.schemes import adaptive_stages as own
 
-        length, gaps = problem.region.widest / 2, [high - low for low, high in problem.region.exterior]
-        resolution = min(length, self.resolution or length, *gaps)
+        length, resolution = problem.region.widest / 2, self.resolution_for(problem)
         fractions = (self.fraction,) if finer is None else (self.fraction, finer)
         intensity, is_uniform = _intensity(problem), problem.noise.gaussian.constant is not None
         paces = paces_of(problem, fractions, intensity)
@@ -88,6 +87,11 @@ class Adaptive(Stepper):
 
     def resolving(self, length: float) -> Self:
         return replace(self, resolution=min(length, self.resolution or math.inf))
+
+    def resolution_for(self, problem: Problem) -> float:
+        """A gap is a length that matters too."""
+        gaps = [high - low for low, high in problem.region.exterior]
+        return min(problem.region.widest / 2, self.resolution or math.inf, *gaps)
 
     def pace(self, problem: Problem) -> Pace:
         """What the coefficients ask of the step."""

@@ -28,6 +28,7 @@ class Pace(NamedTuple):
     `holds` is whether the drift holds paths where a noise jumps. `has_features` is whether the coefficients, more
     than the walls, set the step; `wells` are then the places in which a path may linger. `unseen` bounds the relative
     bias from features too faint for this fraction. `lasting` bounds that from what no fraction follows, and names it.
+    `lengths` has the samples' places, and at each the length over which a coefficient changes.
     """
 
     stiffness: float
@@ -38,6 +39,7 @@ class Pace(NamedTuple):
     wells: tuple[float, ...] = ()
     unseen: float = 0.0
     lasting: tuple[float, str] = (0.0, "")
+    lengths: Floats = np.empty((2, 0))
 
 
 _kept: dict[str, tuple[list[Samples], dict[float, Pace]]] = {}
@@ -82,7 +84,8 @@ def _pace(problem: Problem, sampled: list[Samples], fraction: float) -> Pace:
         stiffness = plain if 1 / _EVEN < (plain + least) / (stiffness + least) < _EVEN else stiffness
     wells = tuple(well for pair in zip(sampled, needs, strict=True) for well in _wells(*pair)) if has_features else ()
     edges, rates = np.empty((2, 0)) if is_even else np.hstack(list(map(_table, sampled, needs)))
-    return Pace(float(stiffness * is_even), edges, rates, holds, has_features, wells, unseen, lasting)
+    lengths = np.hstack([[samples.x, each.length] for samples, each in zip(sampled, needs, strict=True)])
+    return Pace(float(stiffness * is_even), edges, rates, holds, has_features, wells, unseen, lasting, lengths)
 
 
 def _cell_stiffness(problem: Problem, interval: Interval) -> float:

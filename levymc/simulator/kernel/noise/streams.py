@@ -27,14 +27,14 @@ def draw(block: Block, *rows: int) -> None:
     """Fill each row with uniforms on (0, 1): odd multiples of 2^-53, so that `1 - u` is exact."""
     a, b, c, d = (block[row].as_words() for row in _STATE)
     for row in rows:
-        block[row] = _uniform(a + d)
+        block[row] = uniform(a + d)
         c, d, shifted = c ^ a, d ^ b, b << 17
         a, b, c, d = a ^ d, b ^ c, c ^ shifted, _rotated(d, 45)
     for row, word in zip(_STATE, (a, b, c, d), strict=True):
         block[row] = word
 
 
-def _uniform(word: Words) -> Reals:
+def uniform(word: Words) -> Reals:
     return ((word >> 12) | bits(1.0)).as_reals() - (1 - 2.0**-53)
 
 

@@ -2,5 +2,7 @@
 
 euler                      a fixed step
 adaptive, adaptive_stages  the adaptive step, alone or in a coupled pair
+weighted, weighted_stages  a population's round: the adaptive step for walkers that carry weights
+resampling                 how each round's walkers are chosen
 spheres, chain             walks whose steps are whole exits
 """

@@ -21,22 +21,26 @@ from levymc.simulator.kernel.schemes import adaptive_stages as stages
 
 
 @inner
+def time_to_wall(buffer: Any, place: int) -> float:
+    """For a lane that the drift has carried out: when it met the wall, from the beginning of its step."""
+    x, before = buffer[place + at.X], buffer[place + stages.BEFORE]
+    wall = min(max(x, buffer[place + at.LOW]), buffer[place + at.HIGH])
+    return float(buffer[place + at.DT] / 2 - buffer[place + stages.SPAN] * (x - wall) / (x - before))
+
+
+@inner
 def _after_drift(job: Job, bank: int, active: int) -> bool:
     buffer = job.buffer
     for lane in job.queue[: lanes.enqueue(job, at.EVENTS, active)]:
         place = bank + lane
         if lanes.is_broken(buffer, place):
             return False
-        x, before = buffer[place + at.X], buffer[place + stages.BEFORE]
-        low, high = buffer[place + at.LOW], buffer[place + at.HIGH]
+        x, low, high = buffer[place + at.X], buffer[place + at.LOW], buffer[place + at.HIGH]
         if low < x < high:
             lanes.finish(job, bank, lane, buffer[at.T_MAX], math.nan)
             continue
-        wall = high if x >= high else low
-        overshoot = buffer[place + stages.SPAN] * (x - wall) / (x - before)
-        time = buffer[place + at.CLOCK] + buffer[place + at.DT] / 2 - overshoot
         buffer[place + at.STEPS] += 1
-        lanes.finish(job, bank, lane, time, wall)
+        lanes.finish(job, bank, lane, buffer[place + at.CLOCK] + time_to_wall(buffer, place), min(max(x, low), high))
     return True
 
 
@@ -75,7 +79,7 @@ def _look_up_longest(buffer: Any, bank: int, active: int) -> None:
 
 
 @shared
-def _drift(buffer: Any, programs: Any, bank: int, active: int) -> None:
+def plan_and_drift(buffer: Any, programs: Any, bank: int, active: int) -> None:
     """Choose the next step, and drift to its midpoint."""
     first = lanes.PROGRAMS * int(bank == at.BANK_1)
     interpreter.run(buffer, programs, first + lanes.DRIFT_PROGRAM, active)
@@ -139,7 +143,7 @@ def _reset(buffer: Any, place: int) -> None:
 def _advance(job: Job, active: int, work: int) -> bool:
     buffer, end = job.buffer, at.SHARED if job.buffer[at.PAIRED] else at.BANK_1
     for bank in range(at.BANK_0, end, at.BANK_SIZE):
-        _drift(buffer, job.programs, bank, active)
+        plan_and_drift(buffer, job.programs, bank, active)
         if not _after_drift(job, bank, active):
             return False
     _draw(buffer, active)

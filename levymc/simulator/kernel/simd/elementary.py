@@ -23,6 +23,11 @@ def sin_pi(z: Reals) -> Reals:
     return z * polynomial(z * z, polynomials.SIN_PI)
 
 
+def floor(x: Reals) -> Reals:
+    """For 0 <= x < 2^51. A whole x may give the number before it."""
+    return maximum(x - 0.5 + _ROUNDER - _ROUNDER, 0.0)
+
+
 def log2_reduce(x: Reals) -> tuple[Reals, Reals]:
     """`s` and the whole `n` for which `x = 2^n (1 + s) / (1 - s)`, with s small."""
     shifted = x.as_words() + (bits(1.0) - bits(math.sqrt(0.5)))

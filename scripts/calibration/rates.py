@@ -1,0 +1,88 @@
+"""From the records of runs, the rates of each verdict, and which of them miss their targets."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+from scipy import stats
+
+from calibration.runs import LEVELS
+from levymc.compare.statistics.evidence import Bounds
+from levymc.compare.verdict import Tolerances, decide, worst
+
+# A rate fails if chance would give one so bad less often than this.
+SIGNIFICANCE = 1e-3
+LEAST_AGREEING, LEAST_CAUGHT = 0.95, 0.99
+# The pooled bias may be this share of the mean allowance.
+MOST_BIAS = 0.25
+
+
+def grouped(records, *keys):
+    groups = defaultdict(list)
+    for record in records:
+        groups[", ".join(str(record[key]) for key in keys)].append(record)
+    return dict(sorted(groups.items()))
+
+
+def _verdict(record, row, level=0, factor=1):
+    claim = row["truth"] * factor
+    tolerance = Tolerances(record["rtol"]).tolerance(row["quantity"], claim)
+    return decide(claim, row["error"], Bounds(*row["bounds"][level]), tolerance)[0]
+
+
+def _verdicts(records, level=0):
+    return Counter(worst(_verdict(record, row, level) for row in record["rows"]) for record in records)
+
+
+def _planted(records):
+    """The verdicts on claims that are 3% off. Below 0.1, that is too near to atol in a probability."""
+    return Counter(
+        _verdict(record, row, factor=factor)
+        for record in records
+        for row in record["rows"]
+        for factor in (0.97, 1.03)
+        if row["quantity"] == "mean_exit_time" or row["truth"] >= 0.1
+    )
+
+
+def _means(records):
+    """Of each mean exit time that was certified: its error and its allowance, both relative."""
+    rows = [record["rows"][0] for record in records if _verdict(record, record["rows"][0]) != "inconclusive"]
+    pairs = [(Bounds(*row["bounds"][0]), row["truth"]) for row in rows]
+    return np.array([(bounds.estimate / truth - 1, bounds.bias / truth) for bounds, truth in pairs]).reshape(-1, 2).T
+
+
+def describe(name, records):
+    verdicts, planted, (errors, allowances) = _verdicts(records), _planted(records), _means(records)
+    pairs = [(Bounds(*row["bounds"][0]), row["truth"]) for record in records for row in record["rows"]]
+    reaches = [2 * abs(each.estimate - truth) / (each.high - each.low) for each, truth in pairs if each.low < each.high]
+    return {
+        "problems": name,
+        "runs": str(len(records)),
+        **{verdict: str(verdicts[verdict]) for verdict in ("agree", "inconclusive", "disagree")},
+        f"at {LEVELS[1]}": str(_verdicts(records, level=1)["disagree"]),
+        "3% caught": f"{planted['disagree']}/{planted.total()}",
+        "3% passed": str(planted["agree"]),
+        "most error / half-width": f"{max(reaches):.2f}" if reaches else "-",
+        "bias in mean": f"{errors.mean():+.3%} ± {stats.sem(errors):.3%}" if errors.size > 2 else "-",
+        "allowance": f"{allowances.mean():.3%}" if errors.size else "-",
+        "cpu s": f"{np.mean([record['seconds'] for record in records]):.1f}",
+    }
+
+
+def failures(records):
+    by_problem = grouped(records, "problem")
+    for name, part in {"all": records, **grouped(records, "group"), **by_problem}.items():
+        for index, level in enumerate(LEVELS):
+            alarms, tests = _verdicts(part, index)["disagree"], len(by_problem) if name in by_problem else 1
+            if stats.binom.sf(alarms - 1, len(part), 1 - level) < SIGNIFICANCE / tests:
+                yield f"{alarms} false alarms in {len(part)} runs of {name}, at level {level}"
+    if _planted(records)["agree"]:
+        yield "an error of 3% got 'agree'"
+    errors, allowances = _means(records)
+    if errors.size > 2 and abs(errors.mean()) - 3 * stats.sem(errors) > MOST_BIAS * allowances.mean():
+        yield f"the pooled bias, {errors.mean():.3%}, is not small beside the allowance, {allowances.mean():.3%}"
+    tame = [record for record in records if record["group"] != "hostile"]
+    if _verdicts(tame)["agree"] < LEAST_AGREEING * len(tame):
+        yield f"fewer than {LEAST_AGREEING:.0%} of the runs outside the hostile group agree"
+    if (planted := _planted(tame))["disagree"] < LEAST_CAUGHT * planted.total():
+        yield f"errors of 3% got these verdicts: {dict(planted)}"

@@ -1,0 +1,95 @@
+"""The calibration's problems, and one run on one of them."""
+
+import json
+import secrets
+import time
+from pathlib import Path
+
+import numpy as np
+
+from calibration import hostile
+from calibration.hostile_problems import drawn, truth
+from levymc import Problem, pde
+from levymc.compare.estimators.estimator import SimulationOptions
+from levymc.compare.observables import References
+from levymc.compare.validation import Request, findings_for
+from levymc.compare.verdict import Tolerances
+from levymc.errors import collected_warnings
+from levymc.pde.core.method import discretised
+
+REFERENCES = Path(__file__).resolve().parents[2] / "tests" / "reference-values.json"
+# A run is planned for the first level. It is judged at the second too, where a few hundred runs can measure a rate.
+LEVELS = (0.99, 0.9)
+
+
+def random_problem(seed):
+    """Skew, noise that depends on x, and a domain with a hole, all at once."""
+    rng = np.random.default_rng(seed)
+    k, tilt, grow, d, gap = rng.uniform([0, -0.5, 0, 0, 0.1], [1.5, 0.5, 1, 0.3, 0.6]).round(2).tolist()
+    return {
+        "alpha": float(rng.choice([0.4, 0.7, 1.0, 1.3, 1.6, 1.8])),
+        "domain": [[-1.5, -gap], [0, 1]],
+        "drift": f"{tilt} - {k}*x",
+        "epsilon": f"0.7 + {grow}*x^2",
+        "diffusion": f"{d if rng.random() < 0.5 else 0}*(2 + sin(3*x))",
+        "skew": float(rng.choice([-1, -0.6, -0.2, 0.4, 0.8, 1])),
+    }
+
+
+def cases(groups):
+    rows = json.loads(REFERENCES.read_text())
+    solved = [{"alpha": 1, "domain": [-1, 1], "drift": "-x", "skew": skew} for skew in (0.7, -1)]
+    for stated in [*solved, *map(random_problem, range(8))]:
+        problem = Problem(**stated)
+        values = {
+            "mean_exit_time": pde.mean_exit_time(problem)(0.5),
+            "escape_right": pde.escape_probability(problem)(0.5),
+        }
+        rows.append({"group": "general", "problem": stated, "x0": 0.5, "error": 1e-8, **values})
+    return {f"{Problem(**row['problem'])} from {row['x0']}": row for row in rows if row["group"] in groups}
+
+
+def run(name, case, rtol, estimator):
+    """What `validate` does, with the evidence kept, so that it can be judged at each level."""
+    truths = [(case[key], case["error"] * case[key]) for key in ("mean_exit_time", "escape_right")]
+    record = _record(
+        Problem(**case["problem"]), case["x0"], rtol, SimulationOptions(threads=1, estimator=estimator), truths
+    )
+    return {"problem": name, "group": case["group"], **record}
+
+
+def hostile_run(number, rtol, estimator):
+    """Every other problem has jumps, and the solver's answer then stands for the truth."""
+    drawing, truths = drawn(hostile.VERDICT_NUMBERS + number, jumps=bool(number % 2)), None
+    if not drawing.problem.has_jumps:
+        truths = [(value, hostile.TRUTH_RTOL * value + hostile.TRUTH_ATOL) for value in truth(drawing)]
+    options = SimulationOptions(threads=1, max_steps=hostile.MAX_STEPS, estimator=estimator)
+    return {
+        "problem": f"hostile {number}",
+        "group": "hostile",
+        **_record(drawing.problem, drawing.x0, rtol, options, truths),
+    }
+
+
+def _record(problem, x0, rtol, options, truths):
+    seed, begun = secrets.randbits(53), time.process_time()
+    request = Request(["right"], False, None, Tolerances(rtol, level=LEVELS[0]), options)
+    with collected_warnings():
+        findings = findings_for(References(discretised(problem, None)), [x0], seed, request)
+    truths = truths or [(each.reference, each.reference_error) for each in findings]
+    rows = [
+        {
+            "quantity": each.quantity,
+            "truth": value,
+            "error": error,
+            "bounds": [each.evidence.bounds(Tolerances(level=level).risk(len(findings)))[:-1] for level in LEVELS],
+        }
+        for each, (value, error) in zip(findings, truths, strict=True)
+    ]
+    return {
+        "rtol": rtol,
+        "estimator": options.estimator,
+        "seed": seed,
+        "seconds": time.process_time() - begun,
+        "rows": rows,
+    }
