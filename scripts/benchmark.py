@@ -1,6 +1,6 @@
 """Measure levymc beside its peers, as ratios within one run.
 
-    .venv/bin/python scripts/benchmark.py                        # about five minutes
+    .venv/bin/python scripts/benchmark.py                        # about twenty minutes
     .venv/bin/python scripts/benchmark.py --only kernel solver --plots docs/figures
 
 Contestants take turns, and a ratio is the median over the rounds, so that a busy machine slows all alike.
@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from levymc.compare.reports.text import aligned
 
-PARTS = ("kernel", "accuracy", "scaling", "startup", "solver", "sweeps")
+PARTS = ("kernel", "accuracy", "estimators", "scaling", "startup", "solver", "sweeps")
 
 
 def hardware():

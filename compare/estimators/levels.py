@@ -21,6 +21,8 @@ from levymc.simulator.steppers.adaptive import Adaptive
 _ROUND_COST, _RUN_COST, _PAIR_COST = 6.0, 1e6, 150.0
 # Walkers a bin at first, on average. The fewest of each kind in any bin. Past the most in all, only the rounds grow.
 _FIRST_WALKERS, _FEWEST, _MOST_WALKERS = 20, np.array([[8], [2]]), 2**16
+# Measured: for the same importance, scouts err this much more than ordinary walkers, whose outcomes are smooth.
+_ROUGHNESS = np.array([[1.0], [30.0]])
 # A run's rounds are its length over the fraction. An eighth as many again come first, and are not tallied.
 _FIRST_LENGTH, _FEWEST_ROUNDS = 0.4, 10
 # Each value is corrected for its drift, and is taken to be wrong by this share of that. Measured: up to a third.
@@ -50,7 +52,7 @@ class Level:
         targets = [each.target for each in task.observables if each.target]
         replicates = Replicates(task.problem, task.x0, targets, stepper, seed)
         masses = np.ones(replicates.bins.left.size)
-        return cls(task, goal, replicates, masses, np.outer([1, 0.01], masses))
+        return cls(task, goal, replicates, masses, np.outer([1, 0], masses))
 
     def refined(self, seed: seeds.Seed) -> "Level":
         """Steps grow more numerous everywhere but at the start."""
@@ -78,7 +80,10 @@ class Level:
     def _counts(self) -> Counts:
         """A lattice of m has a variance of about 1/m², so the best m goes as the importance to the power 2/3."""
         kinds = np.array([[1], [self.task.problem.has_jumps]])
-        shares, walkers = self.importance ** (2 / 3) * kinds, _FIRST_WALKERS * self.masses.size * self._growth
+        shares, walkers = (
+            (self.importance * _ROUGHNESS) ** (2 / 3) * kinds,
+            _FIRST_WALKERS * self.masses.size * self._growth,
+        )
         return np.asarray(lattices.nearest_sizes(np.maximum(walkers * shares / shares.sum(), _FEWEST)) * kinds)
 
     @property

@@ -81,11 +81,12 @@ class Extrapolation(NamedTuple):
     def step_load(self, sigmas: float) -> Floats:
         """What the time step takes of a tolerance: its allowance, and the bias that is likely left in the estimate.
 
-        That is judged by how far the last step size moved the extrapolation.
+        That is little if the last step size hardly moved the extrapolation, or if the changes are shrinking fast.
         """
         coarse, middle, fine = (run.estimates for run in self)
-        allowance, moved = self.step_allowance(sigmas), REST * np.abs(REFINEMENT * (fine - middle) - (middle - coarse))
-        return np.asarray(allowance + np.minimum(allowance, moved * 2 / 3))
+        before, last, allowance = middle - coarse, fine - middle, self.step_allowance(sigmas)
+        moved, added = REST * np.abs(REFINEMENT * last - before), REST * (np.abs(last) + np.abs(before) / REFINEMENT**2)
+        return np.asarray(allowance + np.min([allowance, moved * 2 / 3, added], axis=0))
 
     def evidence(self, unseen: float, atols: Floats, are_probabilities: list[bool]) -> list[Replicated]:
         """`unseen` bounds a relative bias that no run shows."""
