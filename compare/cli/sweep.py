@@ -41,7 +41,7 @@ def run(given: dict[str, Any]) -> int:
     swept = [name for name in grid if name in table and name != "x0"]
     cells = [{name: text.stated(each[name]) for name in swept} | row for each, row in zip(listed, cells, strict=True)]
     counts = ", ".join(f"{sum(row.verdict == each for row in rows):,} {each}" for each in VERDICTS)
-    ending = f"{text.conclusion(verdict, options, seed)}\nrows: {counts}" if verdict else ""
+    ending = f"{text.conclusion(verdict, options, seed, table.attrs['estimators'])}\nrows: {counts}" if verdict else ""
     shared = {name: value for name, value in table.attrs["problem"].items() if name not in grid}
     shared["params"] = {name: value for name, value in problem.params.items() if name not in grid}
 

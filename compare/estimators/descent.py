@@ -98,7 +98,8 @@ class Descent:
 
     @property
     def _extrapolation(self) -> Extrapolation:
-        return Extrapolation(*self._runs[-3:])
+        coarse, middle, fine = self._runs[-3:]
+        return Extrapolation(coarse, middle, fine, self.levels[-1].replicates.stepper.least_order(self._task.problem))
 
     def _run(self, level: Level, lack: str) -> None:
         self._cost, self._steps = self._cost + level.cost, self._steps + level.steps
@@ -123,9 +124,9 @@ class Descent:
         self._settle(_UNREFINED)
 
     def _improve(self, level: Level, room: float) -> None:
-        """Run once more, at the size that should fit in the room. Most of what is unsettled goes by itself."""
+        """Run once more, at the size that should fit in the room. Much of what is unsettled goes by itself."""
         share, unsettled = self._population_share(level), self._unsettled_share(level)
-        excess = max(share - 0.75 * unsettled, room) / room
+        excess = max(share - unsettled, room) / room
         level.work *= min(excess, _MOST_GROWTH**_RATE) ** (1 / _RATE)
         self._run(level, _UNSETTLED if unsettled > share / 3 else _IMPRECISE)
 
@@ -151,7 +152,9 @@ class Descent:
     def _fits(self) -> bool:
         runs = self._extrapolation
         sampling = sampling_load(std_errors(runs.values), runs.grain, REPLICATES, self._risk, STRAY)
-        return self.levels[-1].share(sampling + runs.population_allowance + runs.step_load(sigmas=1)) <= 1
+        return (
+            self.levels[-1].share(sampling + runs.population_allowance + runs.unsettled + runs.step_load(sigmas=1)) <= 1
+        )
 
     def _keep_evidence(self) -> None:
         finest, observables = self.levels[-1], self._task.observables

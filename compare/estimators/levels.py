@@ -25,7 +25,7 @@ _FIRST_WALKERS, _FEWEST, _MOST_WALKERS = 20, np.array([[8], [2]]), 2**16
 _ROUGHNESS = np.array([[1.0], [30.0]])
 # A run's rounds are its length over the fraction. An eighth as many again come first, and are not tallied.
 _FIRST_LENGTH, _FEWEST_ROUNDS = 0.4, 10
-# Each value is corrected for its drift, and is taken to be wrong by this share of that. Measured: up to a third.
+# Each value is corrected for its drift, and is taken to be wrong by this share of that. Measured: a fifth to a half.
 _DRIFT_LEFT = 0.5
 
 

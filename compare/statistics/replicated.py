@@ -51,7 +51,9 @@ class Run(NamedTuple):
         The pooled estimate has less variance than one replicate, but gets a replicate's, as they share a burn-in.
         """
         finite = self.values.var(axis=1, ddof=1) / np.maximum(np.abs(self.estimates), RANGE[0])
-        return np.asarray(np.abs(self.drifts.mean(axis=1)) + std_errors(self.drifts) + self.imbalances + finite)
+        drifts, errors = np.abs(self.drifts.mean(axis=1)), std_errors(self.drifts)
+        # A drift beyond its noise may be a slow one, of which the correction misses more. It counts twice.
+        return np.asarray(drifts + errors + np.maximum(drifts - 2 * errors, 0) + self.imbalances + finite)
 
 
 class Extrapolation(NamedTuple):
@@ -60,6 +62,7 @@ class Extrapolation(NamedTuple):
     coarse: Run
     middle: Run
     fine: Run
+    least_order: float = 1  # the bias may fall as slowly as this power of the step, whatever the runs show
 
     @property
     def values(self) -> Floats:
@@ -73,17 +76,32 @@ class Extrapolation(NamedTuple):
     def population_allowance(self) -> Floats:
         return (1 + REST) * self.fine.allowance + REST * self.middle.allowance
 
+    @property
+    def unsettled(self) -> Floats:
+        return (1 + REST) * self.fine.unsettled + REST * self.middle.unsettled
+
     def step_allowance(self, sigmas: float = 1.0) -> Floats:
         befores, lasts = self.middle.values - self.coarse.values, self.fine.values - self.middle.values
         changes = zip(map(Tally.of, befores), map(Tally.of, lasts), strict=True)
-        return np.array([step_allowance(before, last, REFINEMENT, sigmas) for before, last in changes])
+        slowest = REFINEMENT**self.least_order
+        # At that order this share of the bias would be left, after what extrapolation has added.
+        left = 1 - REST * (slowest - 1)
+        return np.array(
+            [
+                max(
+                    step_allowance(*pair, ratio=REFINEMENT, sigmas=sigmas),
+                    left * step_allowance(*pair, ratio=slowest, sigmas=sigmas),
+                )
+                for pair in changes
+            ]
+        )
 
     def step_load(self, sigmas: float) -> Floats:
         """What the time step takes of a tolerance: its allowance, and the bias that is likely left in the estimate.
 
         That is little if the last step size hardly moved the extrapolation, or if the changes are shrinking fast.
         """
-        coarse, middle, fine = (run.estimates for run in self)
+        coarse, middle, fine = (run.estimates for run in self[:3])
         before, last, allowance = middle - coarse, fine - middle, self.step_allowance(sigmas)
         moved, added = REST * np.abs(REFINEMENT * last - before), REST * (np.abs(last) + np.abs(before) / REFINEMENT**2)
         return np.asarray(allowance + np.min([allowance, moved * 2 / 3, added], axis=0))

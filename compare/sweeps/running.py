@@ -50,7 +50,8 @@ def sweep(
 ) -> "pd.DataFrame":
     """`validate` for each case of a grid, as one table whose rows hold together at `level`.
 
-    The table has a column for each swept name, then a report's. Its `attrs` hold the seed and the options.
+    The table has a column for each swept name, then a report's. Its `attrs` hold the seed, the options, and the
+    estimators that ran.
     A case's numbers depend on the seed and its own values alone. A case that fails becomes one
     "inconclusive" row, whose note says why.
 
@@ -95,14 +96,12 @@ def sweep(
     outcomes = _outcomes(plan, cases, kept, n_jobs)
     table = frame(list(_records(plan, cases, outcomes)))
     options = records.plain(records.options_of(tolerances, request.simulation, method))
-    if simulate:
-        options["estimator"] = estimators_behind(
-            (each for outcome in outcomes for each in outcome.findings), simulation
-        )[0]
+    ran = estimators_behind((each for outcome in outcomes for each in outcome.findings), simulation) if simulate else []
     table.attrs = {
         "problem": records.plain(problem),
         "seed": records.plain(seed) if simulate else None,
-        "options": options,
+        "options": options | ({"estimator": ran[0]} if ran else {}),
+        "estimators": ran,
     }
     return table
 

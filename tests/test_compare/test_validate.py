@@ -20,15 +20,20 @@ def assert_holds(report, *truths):
     assert ((report.table.low <= list(truths)) & (report.table.high >= list(truths))).all()
 
 
+each_estimator = pytest.mark.parametrize("estimator", ["ladder", "population"])
+
+
+@each_estimator
 @pytest.mark.parametrize("row", [rows("basic")[index] for index in (0, 4, 6, 8, 16, 21)], ids=name)
-def test_basic_rows_agree_by_default(row):
-    report = compare.validate(Problem(**row["problem"]), row["x0"], seed=1)
+def test_basic_rows_agree_at_the_default_tolerances(row, estimator):
+    report = compare.validate(Problem(**row["problem"]), row["x0"], seed=1, estimator=estimator)
     assert_holds(report, row["mean_exit_time"], row["escape_right"])
 
 
+@each_estimator
 @pytest.mark.parametrize("row", rows("general"), ids=name)
-def test_general_rows_agree(row):
-    report = compare.validate(Problem(**row["problem"]), row["x0"], seed=1, rtol=0.03)
+def test_general_rows_agree(row, estimator):
+    report = compare.validate(Problem(**row["problem"]), row["x0"], seed=1, rtol=0.03, estimator=estimator)
     assert_holds(report, row["mean_exit_time"], row["escape_right"])
 
 
@@ -43,8 +48,11 @@ def test_general_rows_agree(row):
     ],
     ids=label,
 )
-def test_the_engines_agree_where_no_reference_is_known(problem):
-    compare.assert_agrees(compare.validate(problem, 0.5, seed=1, rtol=0.03, targets=["left", "right"]))
+@each_estimator
+def test_the_engines_agree_where_no_reference_is_known(problem, estimator):
+    compare.assert_agrees(
+        compare.validate(problem, 0.5, seed=1, rtol=0.03, targets=["left", "right"], estimator=estimator)
+    )
 
 
 @pytest.fixture(scope="module")
@@ -86,14 +94,14 @@ def test_many_paths_do_not_turn_bias_into_disagreement():
     assert report.verdict == "agree"
 
 
-def test_an_exit_too_slow_to_simulate():
-    report = compare.validate(OU.replace(epsilon=1e-8), 0, seed=1)
+def test_an_exit_too_slow_for_the_ladder():
+    report = compare.validate(OU.replace(epsilon=1e-8), 0, seed=1, estimator="ladder")
     assert (report.verdict, report.table.reference[0]) == ("inconclusive", pytest.approx(250662823.416))
     assert "too long to simulate" in report.table.note[0]
 
 
 def test_a_goal_past_the_limit_gives_a_wide_interval_and_says_so():
-    mean = compare.validate(OU, 0.5, seed=1, max_steps=1e7).table.iloc[0]
+    mean = compare.validate(OU, 0.5, seed=1, max_steps=1e7, estimator="ladder").table.iloc[0]
     assert (mean.verdict, "max_steps" in mean.note, mean.low < mean.reference < mean.high) == (
         "inconclusive",
         True,

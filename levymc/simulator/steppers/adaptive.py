@@ -97,6 +97,10 @@ class Adaptive(Stepper):
         """What the coefficients ask of the step."""
         return paces_of(problem, [self.fraction], _intensity(problem))[0]
 
+    def least_order(self, problem: Problem) -> float:
+        """Across a step in a noise, the steps shorten by fits and starts, and between those the order is 1/2."""
+        return 0.5 if self.pace(problem).has_steps else self.order
+
     def wells(self, problem: Problem) -> tuple[float, ...]:
         return self.pace(problem).wells
 

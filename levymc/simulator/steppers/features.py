@@ -54,6 +54,7 @@ class Needs(NamedTuple):
     holds: Flags  # whether the drift holds paths here, where a noise jumps
     is_narrow: bool  # whether any feature is much smaller than the paths' range
     unseen: float  # the relative bias from the features that are left out
+    has_steps: bool  # whether a noise changes abruptly, beside the length of a path's step
 
 
 def needs_of(samples: Samples, fraction: float) -> Needs:
@@ -78,7 +79,10 @@ def needs_of(samples: Samples, fraction: float) -> Needs:
     # Where paths are held the table must decide the step, so it outbids the kernel's rough rate for the walls.
     rate = np.maximum(slope_rate + turn_rate, 1.5 * wall_rate * holds)
     is_narrow = (length < _BROAD * samples.range) | ((slope_length < _BROAD * slope_outer) & (slope_rate > wall_rate))
-    return Needs(rate, wall_rate, extra, np.minimum(length, slope_length), holds, bool(is_narrow.any()), unseen)
+    has_steps = any(_has_steps(samples, kind, logs, stride) for kind, logs in noises.items())
+    return Needs(
+        rate, wall_rate, extra, np.minimum(length, slope_length), holds, bool(is_narrow.any()), unseen, has_steps
+    )
 
 
 def _windows(samples: Samples, widest: Floats, is_open: Flags) -> Iterator[tuple[Indices, Floats]]:
@@ -162,6 +166,13 @@ def _left_out(samples: Samples, kind: int, logs: Curve, stride: Floats, outer: F
     effect = _part(samples, kind, everywhere, stride) * _contrast(beyond) / outer
     total = float(np.trapezoid(effect, samples.x))
     return total if total > _NEGLIGIBLE else 0.0
+
+
+def _has_steps(samples: Samples, kind: int, logs: Curve, stride: Floats) -> bool:
+    """Whether most of a noise's change across some stride lies in an eighth of it."""
+    clear = np.flatnonzero(stride < samples.to_wall / 2)
+    wide, narrow = (np.abs(np.subtract(*logs.around(clear, stride[clear] * share)[:2])) for share in (1, 1 / 8))
+    return bool(((narrow > wide / 2) & (narrow * _part(samples, kind, clear, stride[clear]) > _FLAT)).any())
 
 
 def _part(samples: Samples, kind: int, chosen: Indices, length: Floats) -> Floats:

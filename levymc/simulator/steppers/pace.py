@@ -28,7 +28,8 @@ class Pace(NamedTuple):
     `holds` is whether the drift holds paths where a noise jumps. `has_features` is whether the coefficients, more
     than the walls, set the step; `wells` are then the places in which a path may linger. `unseen` bounds the relative
     bias from features too faint for this fraction. `lasting` bounds that from what no fraction follows, and names it.
-    `lengths` has the samples' places, and at each the length over which a coefficient changes.
+    `lengths` has the samples' places, and at each the length over which a coefficient changes. `has_steps` is
+    whether a noise changes abruptly.
     """
 
     stiffness: float
@@ -40,6 +41,7 @@ class Pace(NamedTuple):
     unseen: float = 0.0
     lasting: tuple[float, str] = (0.0, "")
     lengths: Floats = np.empty((2, 0))
+    has_steps: bool = False
 
 
 _kept: dict[str, tuple[list[Samples], dict[float, Pace]]] = {}
@@ -85,7 +87,8 @@ def _pace(problem: Problem, sampled: list[Samples], fraction: float) -> Pace:
     wells = tuple(well for pair in zip(sampled, needs, strict=True) for well in _wells(*pair)) if has_features else ()
     edges, rates = np.empty((2, 0)) if is_even else np.hstack(list(map(_table, sampled, needs)))
     lengths = np.hstack([[samples.x, each.length] for samples, each in zip(sampled, needs, strict=True)])
-    return Pace(float(stiffness * is_even), edges, rates, holds, has_features, wells, unseen, lasting, lengths)
+    stiffness, has_steps = float(stiffness * is_even), any(each.has_steps for each in needs)
+    return Pace(stiffness, edges, rates, holds, has_features, wells, unseen, lasting, lengths, has_steps)
 
 
 def _cell_stiffness(problem: Problem, interval: Interval) -> float:

@@ -14,14 +14,20 @@ BUMP = brownian(UNIT, "-150*exp(-((x-0.5)/0.003)^2)")
 
 @pytest.mark.parametrize("problem", [BUMP, brownian(UNIT, "100*sin(200*x)"), brownian((-1e12, 1), 1)], ids=label)
 def test_a_diffusion_too_dear_to_step_through_gets_a_verdict_and_says_how(problem):
-    report = compare.validate(problem, 0, seed=1)
+    report = compare.validate(problem, 0, seed=1, estimator="ladder")
     assert report.verdict == "agree"
     assert "natural scale" in report.table.note[0]
     assert compare.Report.from_json(report.to_json()).table.note[0] == report.table.note[0]
 
 
+def test_the_walk_stands_in_only_if_the_population_is_dear_too():
+    bump, ripple = (compare.validate(each, 0, seed=1) for each in (BUMP, brownian(UNIT, "100*sin(200*x)")))
+    assert (bump.verdict, bump.options["estimator"], bump.table.note[0]) == ("agree", "population", "")
+    assert (ripple.verdict, "natural scale" in ripple.table.note[0]) == ("agree", True)
+
+
 def test_time_steps_reach_a_verdict_on_the_bump_too():
-    report = compare.validate(BUMP, 0, seed=1, rtol=0.15, stepper=Adaptive(0.1), targets=[])
+    report = compare.validate(BUMP, 0, seed=1, rtol=0.15, stepper=Adaptive(0.1), targets=[], estimator="ladder")
     assert (report.verdict, report.table.note[0]) == ("agree", "")
 
 
@@ -49,9 +55,11 @@ def test_the_walk_declines_what_it_cannot_integrate(problem):
 
 
 @pytest.mark.parametrize(("claim", "verdict"), [(0.683795, "agree"), (0.81, "disagree")])
-def test_paths_held_on_a_jump_in_the_noise(claim, verdict):
+@pytest.mark.parametrize("estimator", ["ladder", "population"])
+def test_paths_held_on_a_jump_in_the_noise(claim, verdict, estimator):
     problem = Problem(0.5, UNIT, "-sign(x)", epsilon="1.5 + sign(x)")
-    assert compare.check_solution(problem, 0.5, mean_exit_time=claim, seed=1, rtol=0.04).verdict == verdict
+    report = compare.check_solution(problem, 0.5, mean_exit_time=claim, seed=1, rtol=0.04, estimator=estimator)
+    assert report.verdict == verdict
 
 
 def test_where_the_scheme_does_not_converge_the_verdict_says_why():
@@ -60,19 +68,21 @@ def test_where_the_scheme_does_not_converge_the_verdict_says_why():
     assert "only just balances the diffusion at the wall 0" in report.table.note[0]
 
 
-def test_a_narrow_trap_that_few_jumps_find_is_not_overlooked():
+@pytest.mark.parametrize("estimator", ["ladder", "population"])
+def test_a_narrow_trap_that_few_jumps_find_is_not_overlooked(estimator):
     """One path in a million lands in it, and those hold most of the mean."""
     problem = Problem(0.3, UNIT, epsilon="1 - (1 - 1e-12)*(sign(x + 0.400001) - sign(x + 0.4))/2")
     assert (
         compare.check_solution(
-            problem, 0.5, mean_exit_time=1.068, error=0.002, seed=1, rtol=0.05, max_steps=1e8
+            problem, 0.5, mean_exit_time=1.068, error=0.002, seed=1, rtol=0.05, max_steps=1e8, estimator=estimator
         ).verdict
         != "agree"
     )
 
 
-def test_a_slice_of_the_hostile_calibration():
-    runs = [hostile.verdict_run(number, rtol=0.08, max_steps=5e7) for number in range(10)]
+@pytest.mark.parametrize("estimator", ["ladder", "population"])
+def test_a_slice_of_the_hostile_calibration(estimator):
+    runs = [hostile.verdict_run(number, rtol=0.08, max_steps=5e7, estimator=estimator) for number in range(10)]
     assert not list(hostile.failures([], runs, significance=0.005))
     wrong = [run | {"verdict": "disagree"} for run in runs]
     assert len(list(hostile.failures([{"number": 0, "covers": False, "quiet": False}], wrong, 0.005))) == 4
