@@ -6,5 +6,5 @@ stepping         a ladder of step sizes, and a fixed step beside one
 natural_scale    a walk, for a diffusion too dear to step through
 ladder, rungs    the plan of how many paths to run at each step, and the runs
 population       weighted walkers, for rare exits and for speed
-descent, levels  the plan of their step sizes and their numbers, and the runs
+descent, tiers   the plan of their step sizes and their numbers, and the runs
 """

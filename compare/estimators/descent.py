@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from levymc.compare.estimators.estimator import STRAY, Goal, Task
-from levymc.compare.estimators.levels import Level
+from levymc.compare.estimators.tiers import Tier
 from levymc.compare.statistics.evidence import Replicated
 from levymc.compare.statistics.replicated import REST, Extrapolation, Run, sampling_load, std_errors
 from levymc.simulator import seeds
@@ -31,7 +31,7 @@ _SLACKS = (5.0, 1.3, 1.0)
 _ROUGH, _NOTABLE = 2.0, 0.1
 # Measured: errors fall as this power of the work. The work grows by at most this factor from run to run.
 _RATE, _MOST_GROWTH = 0.8, 32.0
-_MOST_LEVELS, _MOST_LENGTH = 9, 500.0
+_MOST_TIERS, _MOST_LENGTH = 9, 500.0
 # If two step sizes have the same standard error and allowance, their extrapolation has these many times as much.
 _ERROR_FACTOR, _ALLOWANCE_FACTOR = math.hypot(1 + REST, REST), 1 + 2 * REST
 
@@ -44,7 +44,7 @@ class _StoppedError(Exception):
 
 
 class Descent:
-    """`is_worth(first, cost)` is asked before each run, with the first level and all that will then have been spent."""
+    """`is_worth(first, cost)` is asked before each run, with the first tier and all that will then have been spent."""
 
     def __init__(
         self,
@@ -53,11 +53,11 @@ class Descent:
         seed: seeds.Seed,
         goal: Goal,
         margin: float,
-        is_worth: Callable[[Level, float], bool],
+        is_worth: Callable[[Tier, float], bool],
     ) -> None:
         self._task, self._seed, self._is_worth = task, seed, is_worth
         self._risk = float(2 * ndtr(STRAY - margin))
-        self.levels = [Level.first(task, goal, stepper, seeds.child(seed, 0))]
+        self.tiers = [Tier.first(task, goal, stepper, seeds.child(seed, 0))]
         self._cost, self._steps = 0.0, 0
         nothing = Replicated(math.nan, math.nan, math.inf, 0.0, REPLICATES, is_probability=False)
         self._found = [nothing] * len(task.observables)
@@ -72,92 +72,92 @@ class Descent:
         return [self._explained(index, lack) for index in range(len(self._found))]
 
     def _descend(self) -> None:
-        self._run(self.levels[0], _UNSETTLED)  # from a guess
+        self._run(self.tiers[0], _UNSETTLED)  # from a guess
         self._settle(_UNSETTLED)
         while any(self._runs[-1].is_reached):
-            while len(self.levels) < 3 or self._is_surely_biased():
+            while len(self.tiers) < 3 or self._is_surely_biased():
                 self._refine()
-                if len(self.levels) >= 3 and self.levels[-2].work == 1:  # or what is kept is from larger runs
+                if len(self.tiers) >= 3 and self.tiers[-2].work == 1:  # or what is kept is from larger runs
                     self._keep_evidence()
             room = _PLANNED * (1 - min(self._step_share(), _STEP_SHARE))
-            for level, slack in zip(self.levels[-3:], _SLACKS, strict=True):
-                self._improve(level, slack * room)
+            for tier, slack in zip(self.tiers[-3:], _SLACKS, strict=True):
+                self._improve(tier, slack * room)
             self._keep_evidence()
             if self._fits():
                 return
-            if self._population_share(self.levels[-1]) < room:  # so `_improve` would change nothing
+            if self._population_share(self.tiers[-1]) < room:  # so `_improve` would change nothing
                 if self._step_share() > _STEP_SHARE:
                     self._refine()
                 else:
-                    for level in self.levels[-3:]:
-                        level.work *= 2
+                    for tier in self.tiers[-3:]:
+                        tier.work *= 2
 
     @property
     def _runs(self) -> list[Run]:
-        return [level.last for level in self.levels if level.last]
+        return [tier.last for tier in self.tiers if tier.last]
 
     @property
     def _extrapolation(self) -> Extrapolation:
         coarse, middle, fine = self._runs[-3:]
-        return Extrapolation(coarse, middle, fine, self.levels[-1].replicates.stepper.least_order(self._task.problem))
+        return Extrapolation(coarse, middle, fine, self.tiers[-1].replicates.stepper.least_order(self._task.problem))
 
-    def _run(self, level: Level, lack: str) -> None:
-        self._cost, self._steps = self._cost + level.cost, self._steps + level.steps
-        if self._steps > self._task.max_steps or not self._is_worth(self.levels[0], self._cost):
+    def _run(self, tier: Tier, lack: str) -> None:
+        self._cost, self._steps = self._cost + tier.cost, self._steps + tier.steps
+        if self._steps > self._task.max_steps or not self._is_worth(self.tiers[0], self._cost):
             raise _StoppedError(f"{lack} within max_steps = {self._task.max_steps:.1e}. Raise max_steps or rtol")
-        if level.length > _MOST_LENGTH:
+        if tier.length > _MOST_LENGTH:
             raise _StoppedError(f"{_UNSETTLED}, and longer runs hardly help. Rely on the solver")
-        before = self._unsettled_share(level)
-        level.run()
-        if self._unsettled_share(level) > max(before / 2, _NOTABLE):  # it should have fallen fast
-            level.length *= 2
+        before = self._unsettled_share(tier)
+        tier.run()
+        if self._unsettled_share(tier) > max(before / 2, _NOTABLE):  # it should have fallen fast
+            tier.length *= 2
 
     def _settle(self, lack: str) -> None:
-        self._run(self.levels[-1], lack)
-        while self._unsettled_share(self.levels[-1]) > _ROUGH:
-            self._run(self.levels[-1], _UNSETTLED)
+        self._run(self.tiers[-1], lack)
+        while self._unsettled_share(self.tiers[-1]) > _ROUGH:
+            self._run(self.tiers[-1], _UNSETTLED)
 
     def _refine(self) -> None:
-        if len(self.levels) >= _MOST_LEVELS:
+        if len(self.tiers) >= _MOST_TIERS:
             raise _StoppedError("has a bias that shorter steps hardly lessen. Raise rtol, or rely on the solver")
-        self.levels.append(self.levels[-1].refined(seeds.child(self._seed, len(self.levels))))
+        self.tiers.append(self.tiers[-1].refined(seeds.child(self._seed, len(self.tiers))))
         self._settle(_UNREFINED)
 
-    def _improve(self, level: Level, room: float) -> None:
+    def _improve(self, tier: Tier, room: float) -> None:
         """Run once more, at the size that should fit in the room. Much of what is unsettled goes by itself."""
-        share, unsettled = self._population_share(level), self._unsettled_share(level)
+        share, unsettled = self._population_share(tier), self._unsettled_share(tier)
         excess = max(share - unsettled, room) / room
-        level.work *= min(excess, _MOST_GROWTH**_RATE) ** (1 / _RATE)
-        self._run(level, _UNSETTLED if unsettled > share / 3 else _IMPRECISE)
+        tier.work *= min(excess, _MOST_GROWTH**_RATE) ** (1 / _RATE)
+        self._run(tier, _UNSETTLED if unsettled > share / 3 else _IMPRECISE)
 
-    def _unsettled_share(self, level: Level) -> float:
-        return level.share(_ALLOWANCE_FACTOR * level.last.unsettled) if level.last else math.inf
+    def _unsettled_share(self, tier: Tier) -> float:
+        return tier.share(_ALLOWANCE_FACTOR * tier.last.unsettled) if tier.last else math.inf
 
-    def _population_share(self, level: Level) -> float:
+    def _population_share(self, tier: Tier) -> float:
         """Of the goal, for all but the time step, if this were the last step size and the one before it no worse."""
-        assert level.last
-        errors = _ERROR_FACTOR * std_errors(level.last.values)
-        sampling = sampling_load(errors, level.last.grain, REPLICATES, self._risk, STRAY)
-        return level.share(sampling + _ALLOWANCE_FACTOR * level.last.allowance)
+        assert tier.last
+        errors = _ERROR_FACTOR * std_errors(tier.last.values)
+        sampling = sampling_load(errors, tier.last.grain, REPLICATES, self._risk, STRAY)
+        return tier.share(sampling + _ALLOWANCE_FACTOR * tier.last.allowance)
 
     def _step_share(self) -> float:
-        return self.levels[-1].share(self._extrapolation.step_load(sigmas=0))
+        return self.tiers[-1].share(self._extrapolation.step_load(sigmas=0))
 
     def _is_surely_biased(self) -> bool:
         """Whatever the errors of the last runs, which may be rough."""
         runs = self._extrapolation
         doubt = REST * (runs.middle.allowance + runs.fine.allowance)
-        return self.levels[-1].share(runs.step_load(sigmas=-2) - doubt) > _STEP_SHARE
+        return self.tiers[-1].share(runs.step_load(sigmas=-2) - doubt) > _STEP_SHARE
 
     def _fits(self) -> bool:
         runs = self._extrapolation
         sampling = sampling_load(std_errors(runs.values), runs.grain, REPLICATES, self._risk, STRAY)
         return (
-            self.levels[-1].share(sampling + runs.population_allowance + runs.unsettled + runs.step_load(sigmas=1)) <= 1
+            self.tiers[-1].share(sampling + runs.population_allowance + runs.unsettled + runs.step_load(sigmas=1)) <= 1
         )
 
     def _keep_evidence(self) -> None:
-        finest, observables = self.levels[-1], self._task.observables
+        finest, observables = self.tiers[-1], self._task.observables
         unseen = finest.replicates.stepper.unseen_bias(self._task.problem) + TABLE_ERROR
         atols = finest.goals_at(np.zeros(len(observables)))
         self._found = self._extrapolation.evidence(unseen, atols, [not each.power for each in observables])

@@ -14,7 +14,7 @@ from levymc.simulator import seeds
 from levymc.simulator.steppers.adaptive import Adaptive
 
 if TYPE_CHECKING:
-    from levymc.compare.estimators.levels import Level
+    from levymc.compare.estimators.tiers import Tier
 
 E = TypeVar("E", bound=Estimator)
 
@@ -48,14 +48,14 @@ class PopulationEstimator(Estimator):
         return kind(task, self.options, self.seed, lambda index, value: self.goal(rows[index], value), self.margin)
 
     @cached_property
-    def _descended(self) -> tuple["Level", list[Replicated]]:
-        """The first level, and the evidence on the population's own rows."""
+    def _descended(self) -> tuple["Tier", list[Replicated]]:
+        """The first tier, and the evidence on the population's own rows."""
         from levymc.compare.estimators.descent import Descent
 
         part, chosen = self._part(PopulationEstimator, self._own), self.options.stepper
         stepper = resolving(part.task, chosen if isinstance(chosen, Adaptive) else _COARSEST)
         descent = Descent(part.task, stepper, seeds.child(self.seed, WALKERS), part.goal, self.margin, self._is_worth)
-        return descent.levels[0], descent.evidence()
+        return descent.tiers[0], descent.evidence()
 
     def is_suited(self) -> bool:
         """Left to choose, it goes on while it is the cheaper. Its first runs tell what the ladder would cost."""
@@ -73,12 +73,12 @@ class PopulationEstimator(Estimator):
     def _has_walk(self) -> bool:
         return NaturalScaleEstimator(self.task, self.options, self.seed, self.goal, self.margin).is_possible
 
-    def _is_worth(self, first: "Level", cost: float) -> bool:
+    def _is_worth(self, first: "Tier", cost: float) -> bool:
         if self.options.estimator == POPULATION:
             return True
         return self._saving(first) > max(_LEAST, cost / _PATIENCE) and (cost < _BEFORE_WALK or not self._has_walk)
 
-    def _saving(self, first: "Level") -> float:
+    def _saving(self, first: "Tier") -> float:
         """What the ladder would spend for the sake of the population's rows; infinite if it can't settle them."""
         # The ladder starts from the chosen stepper too, or else from a shorter step.
         steps_a_path = float(first.masses.sum()) * (

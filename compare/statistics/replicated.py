@@ -28,7 +28,7 @@ class Run(NamedTuple):
     """One run of the replicates, at one step size."""
 
     values: Floats  # by replicate
-    drifts: Floats  # by replicate: the error that may come of weight still shifting within the bins
+    transients: Floats  # by replicate: the error that may come of weight still shifting within the bins
     imbalances: Floats  # and of weight still flowing between them
     grain: Floats  # the most that one more walker could change the estimate
     is_reached: Flags  # whether the estimate rests on moves that walkers made
@@ -39,10 +39,10 @@ class Run(NamedTuple):
 
     @property
     def unsettled(self) -> Floats:
-        """The drift and the imbalance, each where it stands out from its noise."""
-        drifts, imbalances = np.abs(self.drifts.mean(axis=1)), self.imbalances
-        is_drifting, is_flowing = drifts > 3 * std_errors(self.drifts), imbalances > 3 * std_errors(self.values)
-        return np.asarray(drifts * is_drifting + imbalances * is_flowing)
+        """The transient and the imbalance, each where it stands out from its noise."""
+        transients, imbalances = np.abs(self.transients.mean(axis=1)), self.imbalances
+        is_shifting, is_flowing = transients > 3 * std_errors(self.transients), imbalances > 3 * std_errors(self.values)
+        return np.asarray(transients * is_shifting + imbalances * is_flowing)
 
     @property
     def allowance(self) -> Floats:
@@ -51,9 +51,9 @@ class Run(NamedTuple):
         The pooled estimate has less variance than one replicate, but gets a replicate's, as they share a burn-in.
         """
         finite = self.values.var(axis=1, ddof=1) / np.maximum(np.abs(self.estimates), RANGE[0])
-        drifts, errors = np.abs(self.drifts.mean(axis=1)), std_errors(self.drifts)
-        # A drift beyond its noise may be a slow one, of which the correction misses more. It counts twice.
-        return np.asarray(drifts + errors + np.maximum(drifts - 2 * errors, 0) + self.imbalances + finite)
+        transients, errors = np.abs(self.transients.mean(axis=1)), std_errors(self.transients)
+        # A transient beyond its noise may be a slow one, of which the correction misses more. It counts twice.
+        return np.asarray(transients + errors + np.maximum(transients - 2 * errors, 0) + self.imbalances + finite)
 
 
 class Extrapolation(NamedTuple):

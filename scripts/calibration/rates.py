@@ -55,6 +55,7 @@ def describe(name, records):
     verdicts, planted, (errors, allowances) = _verdicts(records), _planted(records), _means(records)
     pairs = [(Bounds(*row["bounds"][0]), row["truth"]) for record in records for row in record["rows"]]
     reaches = [2 * abs(each.estimate - truth) / (each.high - each.low) for each, truth in pairs if each.low < each.high]
+    scores = np.array([(each.estimate - truth) / each.std_error for each, truth in pairs if each.std_error > 0])
     return {
         "problems": name,
         "runs": str(len(records)),
@@ -62,6 +63,7 @@ def describe(name, records):
         f"at {LEVELS[1]}": str(_verdicts(records, level=1)["disagree"]),
         "3% caught": f"{planted['disagree']}/{planted.total()}",
         "3% passed": str(planted["agree"]),
+        "rms z": f"{np.sqrt(np.mean(scores**2)):.3g}" if scores.size else "-",
         "most error / half-width": f"{max(reaches):.2f}" if reaches else "-",
         "bias in mean": f"{errors.mean():+.3%} ± {stats.sem(errors):.3%}" if errors.size > 2 else "-",
         "allowance": f"{allowances.mean():.3%}" if errors.size else "-",

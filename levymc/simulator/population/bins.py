@@ -71,11 +71,10 @@ def bins_for(problem: Problem, x0: float, lengths: Floats, resolution: float, or
     share, parts = min(max(math.sqrt(_ENOUGH / asked), 1), _MOST / asked), [np.full((2, 1), x0)]
     for x, counts, wells in counted:
         spacing = counts[-1] / math.ceil(share * counts[-1])
-        levels = np.arange(1, counts[-1] / spacing - 0.5)
+        numbers = np.arange(1, counts[-1] / spacing - 0.5)
         # An edge through a well would part it in two that weak noise seldom joins.
-        inner = np.interp(
-            levels[~np.isin(levels, np.round(np.interp(wells, x, counts) / spacing))] * spacing, counts, x
-        )
+        numbers = np.setdiff1d(numbers, np.round(np.interp(wells, x, counts) / spacing))
+        inner = np.interp(numbers * spacing, counts, x)
         room = np.minimum(np.diff(inner, prepend=x[0]), x[-1] - inner)
         inner = inner[room > _LEAST_FLOATS * np.spacing(np.abs(inner) + abs(origin))]
         parts.append(np.array([np.append(x[0], inner), np.append(inner, x[-1])]))

@@ -30,7 +30,9 @@ class Solution(NamedTuple):
     """Each has a row for each quantity. Where the chain overflows, they are not finite."""
 
     values: Floats  # by replicate; their mean is the estimate
-    drifts: Floats  # by replicate: how much of its value rests on weight that shifted within the bins during the run
+    transients: (
+        Floats  # by replicate: how much of its value rests on weight that shifted within the bins during the run
+    )
     imbalances: Floats  # how much of the estimate rests on weight that was still flowing from bin to bin
     grain: Floats  # the most that one more walker could change the estimate
     guessed: Floats  # how much of the estimate rests on moves that no walker made
@@ -55,7 +57,7 @@ def solved(tallies: Tallies, bins: Bins, outlets: Outlets, targets: Sequence[Tar
     totals, changes, scales = differences[:, :-1, -1], -differences[:, :-1, :-1], visits / moves.mass
     effects = np.einsum("qrb,b->qr", gains, scales) + np.einsum("rbc,qbc->qr", moves.weights, changes * scales[:, None])
     effects -= np.einsum("rb,qb->qr", tallies.exits.sum(axis=1), totals * scales)
-    corrections, drifts = _shifts_within(tallies, moves, bins, changes, scales)
+    corrections, transients = _shifts_within(tallies, moves, bins, changes, scales)
     values = totals[:, :1] + count * (effects - effects.mean(axis=1, keepdims=True) + corrections)
     # How much a chance of 1 for each move, and for each outlet, would change each quantity.
     stakes, outlet_stakes = np.abs(changes) * visits[:, None], np.abs(prizes - totals[:, None]) * visits
@@ -66,7 +68,7 @@ def solved(tallies: Tallies, bins: Bins, outlets: Outlets, targets: Sequence[Tar
     importance[:, ORDINARY] += guessed + np.einsum("qob,ob->qb", outlet_stakes, moves.exits)
     variances = np.where(is_time, 2 * (visits * pooled * totals).sum(axis=1), totals[:, 0]) - totals[:, 0] ** 2
     grain, imbalances = (stakes * moves.of_one_walker()).max(axis=(1, 2)), _imbalances(moves, bins, changes, scales)
-    return visits, Solution(values, count * drifts, imbalances, grain, guessed.sum(axis=1), variances, importance)
+    return visits, Solution(values, count * transients, imbalances, grain, guessed.sum(axis=1), variances, importance)
 
 
 def _shifts_within(tallies: Tallies, moves: Moves, bins: Bins, changes: Floats, scales: Floats) -> Floats:

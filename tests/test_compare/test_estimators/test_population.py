@@ -8,7 +8,7 @@ import pytest
 from references import OU, UNIT, brownian, label, name, rows
 
 from levymc import Adaptive, Euler, InputError, Problem, WalkOnSpheres, compare
-from levymc.compare.estimators.levels import Level
+from levymc.compare.estimators.tiers import Tier
 
 WEAK = OU.replace(epsilon=1e-6)
 
@@ -21,8 +21,8 @@ def assert_agrees_by_population(report):
 @pytest.fixture
 def steps(monkeypatch):
     """Of each run of a population."""
-    counted, original = [], Level.run
-    monkeypatch.setattr(Level, "run", lambda level: counted.append(level.steps) or original(level))
+    counted, original = [], Tier.run
+    monkeypatch.setattr(Tier, "run", lambda tier: counted.append(tier.steps) or original(tier))
     return counted
 
 

@@ -91,14 +91,14 @@ def test_bins_cover_the_domain_and_no_edge_parts_a_well(problem):
 
 
 def runs(problem, x0, fraction, count, rounds=40):
-    """The mean exit time by each run, its drift and its imbalance, as each sets the masses for the next."""
+    """The mean exit time by each run, its transient and its imbalance, as each sets the masses for the next."""
     replicates = Replicates(problem, x0, [], Adaptive(fraction), 1)
     masses = np.ones(replicates.bins.left.size)
     counts = np.outer([55, 5 * problem.has_jumps], masses).astype(int)
     for _ in range(count):
         tallies = replicates.run(counts, masses, (rounds // 8, rounds), 1, lambda _: None)
         masses, found = solved(tallies, replicates.bins, replicates.outlets, [None])
-        yield found.values.mean(), abs(found.drifts.mean()), found.imbalances[0]
+        yield found.values.mean(), abs(found.transients.mean()), found.imbalances[0]
 
 
 def test_the_bias_is_of_first_order():
@@ -110,7 +110,7 @@ def test_the_bias_is_of_first_order():
 def test_a_population_settles_in_a_few_runs_and_until_then_shows_that_it_has_not():
     """Steps here are far shorter than the bins. With its idle weight left in, the chain would settle slowly."""
     problem = brownian(UNIT, "-x", 0.15)
-    values, drifts, imbalances = np.array(list(runs(problem, 0, 0.002, 5))).T / pde.mean_exit_time(problem)(0)
+    values, transients, imbalances = np.array(list(runs(problem, 0, 0.002, 5))).T / pde.mean_exit_time(problem)(0)
     assert abs(values[0] - 1) > 0.05
     assert abs(values[2:] - 1).max() < 0.005
-    assert (abs(values - 1) < drifts + imbalances + 0.002).all()
+    assert (abs(values - 1) < transients + imbalances + 0.002).all()

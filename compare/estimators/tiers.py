@@ -25,12 +25,12 @@ _FIRST_WALKERS, _FEWEST, _MOST_WALKERS = 20, np.array([[8], [2]]), 2**16
 _ROUGHNESS = np.array([[1.0], [30.0]])
 # A run's rounds are its length over the fraction. An eighth as many again come first, and are not tallied.
 _FIRST_LENGTH, _FEWEST_ROUNDS = 0.4, 10
-# Each value is corrected for its drift, and is taken to be wrong by this share of that. Measured: a fifth to a half.
-_DRIFT_LEFT = 0.5
+# Each value is corrected for its transient, and may be wrong by this share of that. Measured: a fifth to a half.
+_TRANSIENT_LEFT = 0.5
 
 
 @dataclass
-class Level:
+class Tier:
     """Each run sets the bins' masses for the next, and shares out the walkers."""
 
     task: Task
@@ -47,17 +47,17 @@ class Level:
     plain_paths: float = math.inf
 
     @classmethod
-    def first(cls, task: Task, goal: Goal, stepper: Adaptive, seed: seeds.Seed) -> "Level":
+    def first(cls, task: Task, goal: Goal, stepper: Adaptive, seed: seeds.Seed) -> "Tier":
         """The walkers begin in every bin alike, so that even the first run knows the way out."""
         targets = [each.target for each in task.observables if each.target]
         replicates = Replicates(task.problem, task.x0, targets, stepper, seed)
         masses = np.ones(replicates.bins.left.size)
         return cls(task, goal, replicates, masses, np.outer([1, 0], masses))
 
-    def refined(self, seed: seeds.Seed) -> "Level":
+    def refined(self, seed: seeds.Seed) -> "Tier":
         """Steps grow more numerous everywhere but at the start."""
         masses, replicates = np.append(1, self.masses[1:] * REFINEMENT), self.replicates.refined(REFINEMENT, seed)
-        return Level(self.task, self.goal, replicates, masses, self.importance, self.length)
+        return Tier(self.task, self.goal, replicates, masses, self.importance, self.length)
 
     def share(self, amounts: Floats) -> float:
         """The largest share of its goal that any observable's amount takes."""
@@ -116,5 +116,5 @@ class Level:
         self.masses = np.clip(np.nan_to_num(visits), *RANGE)
         if (importance := (found.importance / self.goals[:, None, None]).max(axis=0)).any():
             self.importance = importance
-        drifts, imbalances = found.drifts * _DRIFT_LEFT, found.imbalances * replicates.bins.doubt
-        self.last = Run(found.values, drifts, imbalances, found.grain + found.guessed, is_reached)
+        transients, imbalances = found.transients * _TRANSIENT_LEFT, found.imbalances * replicates.bins.doubt
+        self.last = Run(found.values, transients, imbalances, found.grain + found.guessed, is_reached)
