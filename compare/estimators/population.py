@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 from levymc.compare.estimators.estimator import LADDER, POPULATION, Estimator
 from levymc.compare.estimators.natural_scale import NaturalScaleEstimator
 from levymc.compare.estimators.stepping import COARSEST, WALKERS, LadderEstimator, out_of_reach, resolving
-from levymc.compare.statistics.evidence import Evidence, Replicated
+from levymc.compare.statistics.evidence import Evidence, Known, Replicated
 from levymc.errors import WorkLimitError
 from levymc.simulator import seeds
 from levymc.simulator.steppers.adaptive import Adaptive
@@ -97,5 +97,6 @@ class PopulationEstimator(Estimator):
             try:
                 found |= zip(self._others, self._part(LadderEstimator, self._others).evidence(), strict=True)
             except WorkLimitError as error:
-                found |= dict.fromkeys(self._others, out_of_reach(error, self.options))
+                advice = f"this needs whole paths, and {out_of_reach(error, self.options).advice}"
+                found |= dict.fromkeys(self._others, Known(math.nan, advice=advice))
         return [found[row] for row in sorted(found)]

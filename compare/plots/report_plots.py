@@ -79,6 +79,14 @@ class ReportPlots:
         self._curve(ax, rows[0], style)
         if not ax.lines or self.has_claims:
             ax.plot(places, [row.reference for row in rows], "k+", markersize=9, label="reference", zorder=4)
+        # A curve that is all but flat, as with weak noise, must not be magnified past the tolerance.
+        ax.update_datalim(
+            [
+                (x, row.reference * (1 + sign * self.tolerances.rtol))
+                for x, row in zip(places, rows, strict=True)
+                for sign in (-1, 1)
+            ]
+        )
         # The difference hangs below the axes, which give up their lower part to it.
         if spec := ax.get_subplotspec():
             parts = spec.subgridspec(2, 1, height_ratios=(5, 2))

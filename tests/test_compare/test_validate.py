@@ -7,7 +7,7 @@ import pickle
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from references import OU, UNIT, label, name, rows
+from references import OU, UNIT, brownian, label, name, rows
 
 from levymc import AccuracyWarning, Adaptive, Euler, InputError, Problem, WalkOnSpheres, compare, pde
 from levymc.model.problem import REPORT_COLUMNS
@@ -217,3 +217,9 @@ def test_a_report_is_plotted_without_solving_again():
     )
     assert "<img" in report.to_html()
     assert not calls
+
+
+@each_estimator
+@pytest.mark.parametrize("problem", [Problem(1.5, (0, 1), "1/x"), brownian((0, 1), "-1/x")], ids=label)
+def test_a_drift_with_a_pole_on_a_wall_is_not_taken_for_bad_input(problem, estimator):
+    compare.assert_agrees(compare.validate(problem, 0.5, seed=1, rtol=0.05, estimator=estimator))

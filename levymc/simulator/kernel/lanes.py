@@ -107,9 +107,11 @@ def finish(job: Job, bank: int, lane: int, time: float, landing: float) -> None:
 
 
 @inner
-def is_broken(buffer: Any, place: int) -> bool:
+def is_broken(buffer: Any, place: int, has_drifted: bool = True) -> bool:
     """Whether a coefficient failed in a lane. If so, the point is noted for the message."""
-    total = buffer[place + at.DRIFT] + buffer[place + at.EPSILON] + buffer[place + at.DIFFUSION]
+    total = (
+        (buffer[place + at.DRIFT] if has_drifted else 0.0) + buffer[place + at.EPSILON] + buffer[place + at.DIFFUSION]
+    )
     if math.isfinite(total) and not math.isnan(buffer[place + at.X]):
         return False
     buffer[at.BAD_POINT], buffer[at.EARLIER_POINT] = buffer[place + at.EVAL_X], buffer[place + at.EARLIER]

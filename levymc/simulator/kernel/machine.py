@@ -19,6 +19,8 @@ from levymc.simulator.kernel.noise.stable import INTENSITY, stable_settings
 
 _CACHE_LINE = 64
 _FAR = 1e3
+# Coefficients are evaluated no nearer than this to a wall at 0. At the first float there, even 1/x overflows.
+_INSET = 1e-70
 _NO_TABLE = np.empty(0)
 
 
@@ -74,7 +76,8 @@ class Machine:
         self.kernel, self.problem, self.banks = kernel, problem, len(sizes)
         self._walls = np.array(problem.intervals)
         self.origin = _origin(self._walls, x0)
-        self._wall_table = np.hstack([self._walls - self.origin, np.nextafter(self._walls, self._walls[:, ::-1])])
+        inside = np.nextafter(self._walls, self._walls[:, ::-1]) + np.array([_INSET, -_INSET])
+        self._wall_table = np.hstack([self._walls - self.origin, inside])
         terms = problem.terms
         coefficients = {at.DRIFT: terms["drift"], at.EPSILON: terms["epsilon"], at.DIFFUSION: terms["diffusion"]}
         noise, banks = _noise_settings(problem.noise), (at.BANK_0, at.BANK_1)[: self.banks]

@@ -91,12 +91,14 @@ class _Counted(NamedTuple):
 def _counted(problem: Problem, interval: Interval, x0: float, lengths: Floats, resolution: float) -> _Counted:
     a, b = interval
     drift = problem.terms["drift"].near
-    edges = _grid(interval, [a, b, x0], lengths[0])
+    to_wall = float(np.abs(problem.region.wall_places - x0).min())
+    least = NEAREST * min(b - a, 1)
+    edges = _grid(interval, [a, b, x0], max(min(least, to_wall / 1000), 1e-100 * least), lengths[0])
     zeros, attracts = _equilibria(problem, edges[1:-1])
-    edges = _grid(interval, list(zeros[:_MOST_EQUILIBRIA]), edges)
+    edges = _grid(interval, list(zeros[:_MOST_EQUILIBRIA]), least, edges)
     x, widths = np.clip(edges[:-1] + np.diff(edges) / 2, edges[1], edges[-2]), np.diff(edges)
     speed, diffusion, jumps = drift(x), problem.noise.gaussian.near(x), problem.noise.jumps.near(x)
-    scales = [np.abs(x - x0) + np.abs(problem.region.wall_places - x0).min()]
+    scales = [np.abs(x - x0) + to_wall]
     scales += [_eased(np.abs(x - wall), min(abs(x0 - wall), resolution)) for wall in interval]
     density = np.maximum(_EVEN / (b - a), _PER_FACTOR / np.min(scales, axis=0))
     if lengths.size:
@@ -119,9 +121,9 @@ def _eased(distance: Floats, scale: Floats | float) -> Floats:
     return np.asarray(np.maximum(distance, distance**0.75 * scale**0.25))
 
 
-def _grid(interval: Interval, centres: list[float], more: Floats) -> Floats:
+def _grid(interval: Interval, centres: list[float], least: float, more: Floats) -> Floats:
     a, b = interval
-    distances = np.exp(np.arange(math.log(NEAREST * min(b - a, 1)), math.log(b - a), 1 / _GRID_PER_FACTOR))
+    distances = np.exp(np.arange(math.log(least), math.log(b - a), 1 / _GRID_PER_FACTOR))
     around = np.add.outer(centres, np.append(distances, -distances)).ravel()
     x = np.unique(np.concatenate([np.linspace(a, b, _GRID), around, more]))
     return x[(a <= x) & (x <= b)]

@@ -24,7 +24,9 @@ class Walkers(NamedTuple):
     @classmethod
     def one_to_a_bin(cls, bins: Bins) -> "Walkers":
         states = np.zeros((bins.left.size, COLUMNS))
-        states[:, X], states[:, BEFORE], states[:, WEIGHT] = bins.middles, bins.middles, 1.0
+        # Not quite in the middle, which may be a round number at which a formula is 0/0.
+        states[:, X] = states[:, BEFORE] = bins.left + 0.4871 * bins.widths
+        states[:, WEIGHT] = 1.0
         return cls(states, np.arange(len(states)))
 
     def with_masses(self, masses: Floats) -> "Walkers":

@@ -103,7 +103,7 @@ def _kick(job: Job, ledger: Ledger, slots: Any, kind: int) -> bool:
     stages.end(buffer, _BANK, count)
     for lane in job.queue[: lanes.enqueue(job, at.EVENTS, count)]:
         place = _BANK + lane
-        if lanes.is_broken(buffer, place):
+        if lanes.is_broken(buffer, place, has_drifted=False):  # the lane's drift is still another walker's
             return False
         if not lanes.enter(buffer, job.walls, place, buffer[place + at.X]):  # in a gap, whose share has been tallied
             lanes.enter(buffer, job.walls, place, buffer[place + stages.PARENT])
