@@ -55,7 +55,7 @@ class PopulationEstimator(Estimator):
         part, chosen = self._part(PopulationEstimator, self._own), self.options.stepper
         stepper = resolving(part.task, chosen if isinstance(chosen, Adaptive) else _COARSEST)
         descent = Descent(part.task, stepper, seeds.child(self.seed, WALKERS), part.goal, self.margin, self._is_worth)
-        return descent.tiers[0], descent.evidence()
+        return descent.first, descent.evidence()
 
     def is_suited(self) -> bool:
         """Left to choose, it goes on while it is the cheaper. Its first runs tell what the ladder would cost."""

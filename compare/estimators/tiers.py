@@ -8,7 +8,6 @@ import numpy as np
 from levymc import progress
 from levymc.checks import Floats
 from levymc.compare.estimators.estimator import Goal, Task
-from levymc.compare.statistics.evidence import REFINEMENT
 from levymc.compare.statistics.replicated import LINEAR, NEGLIGIBLE, RANGE, Run
 from levymc.simulator import seeds
 from levymc.simulator.population import lattices
@@ -54,10 +53,11 @@ class Tier:
         masses = np.ones(replicates.bins.left.size)
         return cls(task, goal, replicates, masses, np.outer([1, 0], masses))
 
-    def refined(self, seed: seeds.Seed) -> "Tier":
-        """Steps grow more numerous everywhere but at the start."""
-        masses, replicates = np.append(1, self.masses[1:] * REFINEMENT), self.replicates.refined(REFINEMENT, seed)
-        return Tier(self.task, self.goal, replicates, masses, self.importance, self.length)
+    def refined(self, factor: int, seed: seeds.Seed) -> "Tier":
+        """Steps grow more numerous everywhere but at the start. Its first run is a rough one, but not so rough as to
+        spoil the masses."""
+        masses, replicates = np.append(1, self.masses[1:] * factor), self.replicates.refined(factor, seed)
+        return Tier(self.task, self.goal, replicates, masses, self.importance, self.length, max(self.work / 4, 1))
 
     def share(self, amounts: Floats) -> float:
         """The largest share of its goal that any observable's amount takes."""

@@ -57,6 +57,8 @@ def solved(tallies: Tallies, bins: Bins, outlets: Outlets, targets: Sequence[Tar
     totals, changes, scales = differences[:, :-1, -1], -differences[:, :-1, :-1], visits / moves.mass
     effects = np.einsum("qrb,b->qr", gains, scales) + np.einsum("rbc,qbc->qr", moves.weights, changes * scales[:, None])
     effects -= np.einsum("rb,qb->qr", tallies.exits.sum(axis=1), totals * scales)
+    # A bin that weight reached only in the last round has next to no mass, and a scale that means nothing.
+    scales = visits / np.maximum(moves.mass, tallies.flows.sum(axis=(0, 1, 2)) / 2)
     corrections, transients = _shifts_within(tallies, moves, bins, changes, scales)
     values = totals[:, :1] + count * (effects - effects.mean(axis=1, keepdims=True) + corrections)
     # How much a chance of 1 for each move, and for each outlet, would change each quantity.
