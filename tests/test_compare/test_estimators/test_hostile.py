@@ -21,7 +21,9 @@ def test_a_diffusion_too_dear_to_step_through_gets_a_verdict_and_says_how(proble
 
 
 def test_the_walk_stands_in_only_if_the_population_is_dear_too():
-    bump, ripple = (compare.validate(each, 0, seed=1) for each in (BUMP, brownian(UNIT, "100*sin(200*x)")))
+    """The bump costs a fifth of what a population may spend. At the default rtol it costs about all of it."""
+    bump = compare.validate(BUMP, 0, seed=1, rtol=0.03)
+    ripple = compare.validate(brownian(UNIT, "100*sin(200*x)"), 0, seed=1)
     assert (bump.verdict, bump.options["estimator"], bump.table.note[0]) == ("agree", "population", "")
     assert (ripple.verdict, "natural scale" in ripple.table.note[0]) == ("agree", True)
 
