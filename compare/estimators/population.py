@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, TypeVar
 
 from levymc.compare.estimators.estimator import LADDER, POPULATION, Estimator
 from levymc.compare.estimators.natural_scale import NaturalScaleEstimator
-from levymc.compare.estimators.stepping import COARSEST, WALKERS, LadderEstimator, out_of_reach, resolving
+from levymc.compare.estimators.stepping import COARSEST, FEWEST_PATHS, WALKERS, LadderEstimator, out_of_reach, resolving
 from levymc.compare.statistics.evidence import Evidence, Known, Replicated
 from levymc.errors import WorkLimitError
-from levymc.simulator import seeds
+from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.adaptive import Adaptive
 
 if TYPE_CHECKING:
@@ -24,8 +24,8 @@ _COARSEST = Adaptive(0.2)
 _LADDER_STEPS, _LADDER_COST = 7.0, 2.1
 # No descent costs much less than this many steps. One that has begun may cost this many times what it would save.
 _LEAST, _PATIENCE = 7e7, 2.0
-# With more steps a path than this, a ladder would find nothing out.
-_HOPELESS = 1e5
+# With more steps a path than this, a ladder gives up, and finds nothing out.
+_HOPELESS = runner.MAX_STEPS / FEWEST_PATHS
 # Where a walk on the natural scale could stand in, a population may cost this many steps: some seconds.
 _BEFORE_WALK = 1e9
 # For an exponential law, no row about the law of the time has a variance of more than this many times its square.
@@ -81,9 +81,8 @@ class PopulationEstimator(Estimator):
     def _saving(self, first: "Tier") -> float:
         """What the ladder would spend for the sake of the population's rows; infinite if it can't settle them."""
         # The ladder starts from the chosen stepper too, or else from a shorter step.
-        steps_a_path = float(first.masses.sum()) * (
-            1 if self.options.stepper else _COARSEST.fraction / COARSEST.fraction
-        )
+        factor = 1 if self.options.stepper else _COARSEST.fraction / COARSEST.fraction
+        steps_a_path = float(first.masses.sum()) * factor
         steps = _LADDER_STEPS * self.margin**2 * steps_a_path
         # A relative goal is the same share of any value.
         others = max((_TIME_LAW_VARIANCE / self.goal(row, 1.0) ** 2 for row in self._others), default=0.0)

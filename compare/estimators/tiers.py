@@ -80,10 +80,8 @@ class Tier:
     def _counts(self) -> Counts:
         """A lattice of m has a variance of about 1/m², so the best m goes as the importance to the power 2/3."""
         kinds = np.array([[1], [self.task.problem.has_jumps]])
-        shares, walkers = (
-            (self.importance * _ROUGHNESS) ** (2 / 3) * kinds,
-            _FIRST_WALKERS * self.masses.size * self._growth,
-        )
+        shares = (self.importance * _ROUGHNESS) ** (2 / 3) * kinds
+        walkers = _FIRST_WALKERS * self.masses.size * self._growth
         return np.asarray(lattices.nearest_sizes(np.maximum(walkers * shares / shares.sum(), _FEWEST)) * kinds)
 
     @property

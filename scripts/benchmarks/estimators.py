@@ -3,13 +3,12 @@
 The yardstick is the README's problem by the ladder. Each turn has a fresh seed, since a plan depends on its pilot.
 """
 
-import time
 from functools import partial
 
 import numpy as np
 from calibration.runs import cases
 
-from benchmarks.timing import Result, by_turns, ratio
+from benchmarks.timing import Result, by_turns, ratio, timed
 from levymc import Problem, compare, pde
 from levymc.compare.plots import drawing
 
@@ -72,12 +71,6 @@ def run(settings):
     yield Result("auto against the ladder, the worst basic row", max(ratios), None, 1.3, detail)
     if settings.plots:
         plot(rtol, settings.plots)
-
-
-def timed(contestant):
-    begun = time.perf_counter()
-    units = contestant()
-    return (time.perf_counter() - begun) / units
 
 
 def plot(rtol, folder):

@@ -35,14 +35,19 @@ class Result(NamedTuple):
         return {"measure": self.measure, "value": value, "target": target, "result": verdict, "detail": self.detail}
 
 
+def timed(contestant):
+    """Its seconds for one unit of work. A contestant returns its units done."""
+    begun = time.perf_counter()
+    units = contestant()
+    return (time.perf_counter() - begun) / units
+
+
 def by_turns(contestants, rounds):
-    """Each contestant's seconds for one unit of work, in each round. A contestant returns its units done."""
+    """Each contestant's seconds for one unit of work, in each round."""
     seconds = {name: [] for name in contestants}
     for _ in range(rounds + 1):
         for name, contestant in contestants.items():
-            begun = time.perf_counter()
-            units = contestant()
-            seconds[name].append((time.perf_counter() - begun) / units)
+            seconds[name].append(timed(contestant))
     return {name: np.array(values[1:]) for name, values in seconds.items()}  # the first round compiles
 
 

@@ -39,7 +39,7 @@ def random_problem(seed):
 def cases(groups):
     rows = json.loads(REFERENCES.read_text())
     solved = [{"alpha": 1, "domain": [-1, 1], "drift": "-x", "skew": skew} for skew in (0.7, -1)]
-    for stated in [*solved, *map(random_problem, range(8))]:
+    for stated in [*solved, *map(random_problem, range(8))] if "general" in groups else []:
         problem = Problem(**stated)
         values = {
             "mean_exit_time": pde.mean_exit_time(problem)(0.5),

@@ -30,9 +30,7 @@ class Solution(NamedTuple):
     """Each has a row for each quantity. Where the chain overflows, they are not finite."""
 
     values: Floats  # by replicate; their mean is the estimate
-    transients: (
-        Floats  # by replicate: how much of its value rests on weight that shifted within the bins during the run
-    )
+    transients: Floats  # by replicate: how much of its value rests on weight that shifted within the bins
     imbalances: Floats  # how much of the estimate rests on weight that was still flowing from bin to bin
     grain: Floats  # the most that one more walker could change the estimate
     guessed: Floats  # how much of the estimate rests on moves that no walker made

@@ -23,10 +23,8 @@ def outlets_for(problem: Problem, targets: Sequence[Target], places: Floats) -> 
     walls = problem.region.wall_places
     ends = [end for target in targets for piece in target.pieces for end in piece if math.isfinite(end)]
     cuts = np.unique([*walls, *ends]) if problem.has_jumps else walls
-    stretches, high = (
-        np.concatenate([[-math.inf], cuts[1:] / 2 + cuts[:-1] / 2, [math.inf]]),
-        np.searchsorted(walls, places),
-    )
+    stretches = np.concatenate([[-math.inf], cuts[1:] / 2 + cuts[:-1] / 2, [math.inf]])
+    high = np.searchsorted(walls, places)
     landings = np.vstack([walls[high - 1], walls[high], np.tile(np.append(stretches, walls)[:, None], places.size)])
     # Against a full skew, the outermost stretch gets the weight that creeps onto the bin's own wall.
     if abs(skew := problem.noise.law.skew) == 1:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from levymc import progress
-from levymc.checks import Flags, Floats
+from levymc.checks import Floats
 from levymc.model.problem import Problem
 from levymc.model.targets import Target
 from levymc.simulator import runner, seeds
@@ -74,11 +74,14 @@ class Replicates:
         self._runs += 1
         keys, stop = seeds.keys(seeds.child(self._seed, self._runs), (REPLICATES, 2)), np.zeros(1, dtype=np.bool_)
         points = lattices.points_for(counts, self._problem.has_jumps + self._problem.noise.has_gaussian)
+        settings, tables = self._settings_and_tables()
 
         def work(replicate: int, rounds: tuple[int, int]) -> tuple[Walkers, Tallies]:
             walkers = self._walkers[replicate].with_masses(masses)
             crowd = crowd_of(self._shifted.left, self._shifted.inverse_widths, counts, walkers.homes.size)
-            advanced = partial(self._advanced, self._job(stop), crowd, points)
+            job = self._machine.job(None, stop, tables)
+            job.buffer[list(settings)] = list(settings.values())
+            advanced = partial(self._advanced, job, crowd, points)
             before, _ = advanced(walkers, keys[replicate, 0], rounds[0])
             after, ledger = advanced(before, keys[replicate, 1], rounds[1])
             sums = np.array([np.bincount(crowd.homes, row) for row in ledger.sums])
@@ -86,7 +89,8 @@ class Replicates:
             rest = sums[weighted.OUTLETS :], ledger.flows, ledger.arrivals, growth, counts * float(rounds[1])
             return after, Tallies._make([*sums[: weighted.OUTLETS], *rest])
 
-        work(0, (0, 0))  # compiles here, where Ctrl-C can interrupt it
+        if self._runs == 1:
+            work(0, (0, 0))  # compiles here, where Ctrl-C can interrupt it
         finished = []
         for result in runner.on_threads(partial(work, rounds=rounds), range(REPLICATES), threads, stop):
             finished.append(result)
@@ -106,7 +110,7 @@ class Replicates:
         self._machine.check(status, job)
         return Walkers(generations[0], homes) if rounds and status == at.FINISHED else walkers, ledger
 
-    def _job(self, stop: Flags) -> Job:
+    def _settings_and_tables(self) -> tuple[dict[int, float], Floats]:
         region, stages = self._problem.region, weighted_stages
         reach = np.abs(region.wall_places - self._x0).min() / (region.widest / 2)
         settings = {stages.START_REACH: math.log2(reach), stages.TABLES: self._machine.size}
@@ -115,6 +119,4 @@ class Replicates:
             centre, below, above = distribution_of(self._problem.noise.law)
             settings |= {stages.CENTRE: centre, stages.SHARE_BELOW: below.share, stages.SHARE_ABOVE: above.share}
             tables += [below.tails, above.tails, below.sizes, above.sizes]
-        job = self._machine.job(None, stop, np.concatenate(tables))
-        job.buffer[list(settings)] = list(settings.values())
-        return job
+        return settings, np.concatenate(tables)
