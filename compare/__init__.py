@@ -2,6 +2,7 @@
 
 validation             `validate`
 observables            what is compared, and the solver's reference for each
+horizons               when rows need a limit on the time, and which
 estimators/            evidence from paths
 statistics/            tallies and intervals
 verdict                a reference and its evidence, judged

@@ -15,13 +15,17 @@ from levymc.model.problem import Problem
 from levymc.model.targets import Target
 from levymc.pde.core.method import Discretisation
 from levymc.pde.quantities.escape import solve_escape
+from levymc.pde.quantities.evolution import Start, start_at
 from levymc.pde.quantities.landing import LandingLaw, solve_landing_law
-from levymc.pde.quantities.moments import solve_moment
+from levymc.pde.quantities.moments import lingers_at_wall, solve_moment
 from levymc.pde.quantities.profile import Profile
-from levymc.pde.quantities.time_law import ExitTimeLaw, censored_remainder, solve_time_law
+from levymc.pde.quantities.restricted import restricted
+from levymc.pde.quantities.time_law import ExitTimeLaw, solve_time_law
 
 # Survival is compared where about this share of the paths is left. A smaller one would cost far more paths.
 _SURVIVING = (0.8, 0.5, 0.25)
+# One that is within this of the survival at a time limit says no more than that does.
+_DISTINCT = 0.002
 # Bins end this many half-lengths from a wall. The first holds the wall and a margin, since landings round onto it.
 _BIN_EDGES = (0.2, 1.0)
 _RESTRICTED = "restricted_"
@@ -77,11 +81,15 @@ class Observable(ABC):
 
     def reference(self, references: "References", x0: float) -> tuple[float, float]:
         """The solver's value and its error."""
-        profile = references.profile(self)
-        if self.t is None or not references.problem.region.contains(x0):
-            return profile(x0), profile.error(x0)
-        later, its_error = censored_remainder(references.on, x0, self.t, self.target or self.power)
-        return max(profile(x0) - later, 0.0), profile.error(x0) + its_error
+        if self.t is None:
+            return references.profile(self)(x0), references.profile(self).error(x0)
+        if not references.problem.region.contains(x0):
+            return self.from_outside(x0), 0.0
+        return restricted(references.start(x0), self.t, self.target or self.power)
+
+    def from_outside(self, x0: float) -> float:
+        """Its value for a start outside the domain."""
+        return float(self.values(np.zeros(1), np.array([x0]))[0])
 
     def kind(self, longest: float) -> ValueKind:
         """What bounds its values, given the longest mean exit time from any start."""
@@ -132,6 +140,10 @@ class Survival(Observable):
         return (times > self.t).astype(float)
 
     def reference(self, references: "References", x0: float) -> tuple[float, float]:
+        if lingers_at_wall(references.on):  # the solver has no law then, but it has this
+            region = references.problem.region
+            left, error = references(Escape(region.target(list(region.exterior)), self.t), x0)
+            return 1 - left, error
         return references.time_law(x0).sf(self.t), references.time_law(x0).error(self.t)
 
     def up_to(self, t: float | None) -> Observable:
@@ -156,6 +168,7 @@ class References:
     def __init__(self, on: Discretisation) -> None:
         self.on, self.problem = on, on.problem
         self._profiles: dict[Observable, Profile] = {}
+        self._starts: dict[float, Start] = {}
         self._time_laws: dict[float, ExitTimeLaw] = {}
         self._landing_laws: dict[float, LandingLaw] = {}
 
@@ -166,6 +179,11 @@ class References:
         if (whole := observable.up_to(None)) not in self._profiles:
             self._profiles[whole] = whole.profile(self.on)
         return self._profiles[whole]
+
+    def start(self, x0: float) -> Start:
+        if x0 not in self._starts:
+            self._starts[x0] = start_at(self.on, x0)
+        return self._starts[x0]
 
     def time_law(self, x0: float) -> ExitTimeLaw:
         if x0 not in self._time_laws:
@@ -182,7 +200,9 @@ def time_law_observables(references: References, x0: float, t: float | None = No
     """The second moment, and survival at a few times, all up to `t` if that is set."""
     times = []
     if references.problem.region.contains(x0):
-        times = [float(f"{time:.3g}") for time in references.time_law(x0).ppf(1 - np.array(_SURVIVING))]
+        law, shares = references.time_law(x0), 1 - np.array(_SURVIVING)
+        shares = shares if t is None else shares[shares < law.cdf(t) - _DISTINCT]
+        times = [float(f"{time:.3g}") for time in law.ppf(shares) if time < math.inf]
     if t is not None:
         times = [*(time for time in times if time < t), t]
     return [SecondMoment(t=t), *(Survival(t=time) for time in dict.fromkeys(times))]

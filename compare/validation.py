@@ -1,17 +1,19 @@
 """The solver against the simulator."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from levymc import checks
 from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.estimators.gathering import estimators_behind, gather, margin_for
+from levymc.compare.horizons import chosen_limit, split_by_variance, unjudged_mean, why_unbounded
 from levymc.compare.observables import (
-    MEAN,
     Observable,
     References,
+    Survival,
     bins,
     distinct,
     escapes,
@@ -26,7 +28,9 @@ from levymc.compare.statistics.evidence import Evidence, Known
 from levymc.compare.verdict import Finding, Tolerances, judged
 from levymc.errors import InputError, warnings_once
 from levymc.model.problem import Problem
+from levymc.model.targets import USUAL
 from levymc.pde.core.method import Method, discretised
+from levymc.pde.quantities.moments import lingers_at_wall
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -42,6 +46,11 @@ class Request:
     method: Method | None
     tolerances: Tolerances
     simulation: SimulationOptions | None
+    t_max: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.t_max is not None:
+            vars(self)["t_max"] = checks.time_limit(self.t_max)
 
 
 @warnings_once()
@@ -50,7 +59,7 @@ def validate(
     x0: float | Sequence[float],
     *,
     seed: seeds.Seed | None = None,
-    targets: Any = ("right",),
+    targets: Any = (USUAL,),
     rtol: float = 0.01,
     atol: float = 1e-3,
     level: float = 0.99,
@@ -61,6 +70,7 @@ def validate(
     laws: bool = False,
     max_steps: float = runner.MAX_STEPS,
     estimator: str = "auto",
+    t_max: float | None = None,
 ) -> Report:
     """Test the solver's mean exit time and escape probabilities against simulated paths.
 
@@ -82,6 +92,9 @@ def validate(
         estimator: "ladder" runs plain paths. "population" runs weighted walkers, whose cost does not grow with the
             exit time; it takes no `paths`, and leaves rows about the law of the time to the ladder. "auto" takes the
             cheaper. The report's options say which ran.
+        t_max: Compare paths only up to this time: the mean of `min(tau, t_max)`, the probabilities of landing by
+            then, and survival. If an infinite wall leaves the exit time no variance, one is chosen, unless this is
+            infinity; the mean is then "inconclusive".
 
     >>> from levymc import Problem
     >>> report = validate(Problem(alpha=0.5, domain=(-1, 1), drift="-x"), x0=0.5, seed=1, rtol=0.03)
@@ -89,12 +102,12 @@ def validate(
     ('agree', ['mean_exit_time', 'escape_probability'])
     """
     simulation = SimulationOptions(paths, stepper, threads, max_steps, estimator)
-    request = Request(targets, checks.flag("laws", laws), method, Tolerances(rtol, atol, level), simulation)
-    starts, seed = checks.starts(x0), seeds.resolved(seed)
+    request = Request(targets, checks.flag("laws", laws), method, Tolerances(rtol, atol, level), simulation, t_max)
     references = References(discretised(problem, method))
+    starts, seed = problem.region.starts(x0), seeds.resolved(seed)
     findings = findings_for(references, starts, seed, request)
     rows, ran = judged(findings, request.tolerances), estimators_behind(findings, simulation)
-    options = options_of(request.tolerances, simulation, method)
+    options = options_of(request.tolerances, simulation, method, request.t_max)
     labels = [target.label for target in problem.region.targets(targets)]
     summaries = simulated_summaries(problem, rows, seed, simulation) if laws else []
     command = validate_command(problem, starts, seed, labels, options | {"laws": laws})
@@ -117,33 +130,62 @@ def findings_for(
 ) -> list[Finding]:
     """The reference and the evidence for each row. `margin` is by default what these rows need at the level."""
     problem, simulation = references.problem, request.simulation
+    problem.region.require_exits("a verdict on exits")
+    # At a finite wall, an infinite mean leaves the solver no law from which to choose a time.
+    lingers = lingers_at_wall(references.on)
+    cause = why_unbounded(references.on.fate) or why_unbounded(references.on.fate, 2 if request.laws else 1)
+    wanted = [(x0, _observables(references, x0, request, bool(cause), lingers)) for x0 in starts]
     if simulation is not None:
-        simulation.check(problem, request.laws)
-    plain = [kind() for kind in Observable.by_quantity.values() if kind.is_routine]
-    plain += escapes(problem.region.targets(request.targets))
-    is_finite = not references.profile(MEAN).is_infinite
-    wanted = [(x0, _with_laws(references, x0, plain) if request.laws and is_finite else plain) for x0 in starts]
+        simulation.check(problem, [observable for _, observables in wanted for observable in observables])
     margin = margin or margin_for(request.tolerances, sum(len(observables) for _, observables in wanted))
     findings = []
     for x0, observables in wanted:
-        solved = [_reference(references, observable, x0, is_finite) for observable in observables]
+        solved = [_reference(references, observable, x0, not lingers) for observable in observables]
         evidence: Sequence[Evidence | None] = [None] * len(observables)
-        if simulation is not None and not is_finite:
+        if simulation is not None and lingers and observables[0].t is None:
             evidence = [Known(math.nan, advice=_INFINITE)] * len(observables)
         elif simulation is not None:
-            tolerances, errors = request.tolerances, [error for _, error in solved]
-            evidence = gather(problem, x0, observables, seed, simulation, tolerances, margin=margin, errors=errors)
-        findings += [finding(*parts, x0) for parts in zip(observables, solved, evidence, strict=True)]
+            gathered = partial(gather, problem, x0, seed=seed, simulation=simulation, tolerances=request.tolerances)
+            evidence = _evidence(references, x0, observables, solved, partial(gathered, margin=margin))
+        own = [finding(*parts, x0) for parts in zip(observables, solved, evidence, strict=True)]
+        if cause and observables[0].t is not None and problem.region.contains(x0):
+            own[0] = own[0]._replace(note=unjudged_mean(references, x0, cause))
+        findings += own
     return findings
+
+
+def _evidence(
+    references: References,
+    x0: float,
+    observables: list[Observable],
+    solved: list[tuple[float, float]],
+    gathered: Callable[..., list[Evidence]],
+) -> list[Evidence]:
+    def usual(rows: Sequence[int]) -> list[Evidence]:
+        return gathered([observables[row] for row in rows], errors=[solved[row][1] for row in rows])
+
+    if not references.problem.region.contains(x0):
+        return usual(range(len(observables)))
+    return split_by_variance(references.on.fate, observables, usual, lambda _, advice: Known(math.nan, advice=advice))
 
 
 def finding(observable: Observable, reference: tuple[float, float], evidence: Evidence | None, x0: float) -> Finding:
     return Finding(observable.name, observable.target_label, x0, observable.t, *reference, evidence)
 
 
-def _with_laws(references: References, x0: float, plain: list[Observable]) -> list[Observable]:
-    in_bins = escapes(bins(references.problem))
-    return distinct([*plain, *time_law_observables(references, x0), *in_bins])
+def _observables(
+    references: References, x0: float, request: Request, needs_limit: bool, lingers: bool
+) -> list[Observable]:
+    """The mean comes first. The solver alone needs no limit on the time."""
+    problem, t = references.problem, request.t_max
+    if t is None and needs_limit and request.simulation is not None and not lingers:
+        t = chosen_limit(references, x0)
+    t = None if t == math.inf else t
+    observables = [kind(t=t) for kind in Observable.by_quantity.values() if kind.is_routine]
+    observables += escapes(problem.region.targets(request.targets), t)
+    if request.laws and not lingers:
+        return distinct([*observables, *time_law_observables(references, x0, t), *escapes(bins(problem), t)])
+    return observables if t is None else [*observables, Survival(t=t)]
 
 
 def _reference(references: References, observable: Observable, x0: float, is_finite: bool) -> tuple[float, float]:

@@ -46,6 +46,7 @@ class Finding(NamedTuple):
     reference: float
     reference_error: float
     evidence: Evidence | None
+    note: str = ""
 
 
 class Row(NamedTuple):
@@ -83,22 +84,28 @@ def judged(findings: Sequence[Finding], tolerances: Tolerances) -> list[Row]:
 
 def _row(finding: Finding, tolerances: Tolerances, risk: float) -> Row:
     if finding.evidence is None:
-        return Row(*finding[:-1])
+        return Row(*finding[:-2], note=finding.note)
     bounds = finding.evidence.bounds(risk)
     tolerance = tolerances.tolerance(finding.quantity, finding.reference)
-    row = Row(*finding[:-1], *bounds[:-1], *decide(finding.reference, finding.reference_error, bounds, tolerance))
-    return row.noting(finding.evidence.remark) if isinstance(finding.evidence, Sampled) else row
+    row = Row(*finding[:-2], *bounds[:-1], *decide(finding.reference, finding.reference_error, bounds, tolerance))
+    return row.noting(finding.evidence.remark if isinstance(finding.evidence, Sampled) else "").noting(finding.note)
 
 
 def decide(reference: float, error: float, bounds: Bounds, tolerance: float) -> tuple[str, str]:
     """The verdict and its note. Any NaN fails both tests, and so is inconclusive."""
+    if reference == bounds.low == math.inf:
+        return AGREE, ""
     farthest = max(bounds.high - reference, reference - bounds.low)
     if reference + error < bounds.low or reference - error > bounds.high:
         difference = reference - bounds.estimate
         size = f"{abs(difference / bounds.estimate):.2%}" if abs(difference) < 10 * bounds.estimate else ""
         size = size if size not in ("", "0.00%") else f"{abs(difference):.2g}"
         note = f"the reference is {size} {'above' if difference > 0 else 'below'} the estimate"
-        if abs(difference) < tolerance:
+        if bounds.high == math.inf:
+            note = "the truth is infinite" if bounds.low == math.inf else f"the truth is at least {bounds.low:.3g}"
+        elif reference == math.inf:
+            note = "the truth is finite"
+        elif abs(difference) < tolerance:
             hedge = "" if farthest <= tolerance else "seems "
             note += f"; the difference is real, but {hedge}smaller than the tolerance"
         return DISAGREE, note

@@ -98,6 +98,7 @@ def require_plain(problem: Problem, what: str) -> None:
     noises = [checked(problem).coefficient(name).constant for name in ("diffusion", "epsilon")]
     if problem.region.has_gaps or None in noises:
         raise InputError(f"{what} needs one interval, and a diffusion and an epsilon that don't depend on x")
+    checks.refuse_unsupported(what, problem.region.unusual_walls, instead="the solver's own functions")
 
 
 def _is_brownian(problem: Problem) -> bool:

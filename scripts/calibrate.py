@@ -67,7 +67,9 @@ def arguments():
     parser.add_argument("--runs", type=int, help="this many runs, spread evenly, in place of --minutes")
     parser.add_argument("--rtol", type=float, default=0.01)
     parser.add_argument("--estimator", choices=["auto", "ladder", "population"], default="auto")
-    parser.add_argument("--groups", nargs="+", default=["basic", "hard", "general"], help="also rare, slow, hostile")
+    parser.add_argument(
+        "--groups", nargs="+", default=["basic", "hard", "general"], help="also rare, slow, open, hostile"
+    )
     parser.add_argument("--longest", type=float, default=math.inf, help="skip problems logged as slower, in seconds")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--log", type=Path, help="a file of earlier runs, to which these are added")

@@ -94,7 +94,7 @@ def script(name, *words):
 def test_the_benchmark_runs():
     done = script("benchmark.py", "--quick")
     assert done.returncode == 0, done.stderr
-    assert done.stdout.count("\nmeasure ") == 7
+    assert done.stdout.count("\nmeasure ") == 8
 
 
 def test_the_calibration_runs_and_can_fail(tmp_path):

@@ -39,7 +39,13 @@ def _run(command: str, given: dict[str, Any]) -> int:
 
 @cli.command()
 @options.together(
-    options.problem, options.standard, options.laws, options.estimator, options.simulation, options.method
+    options.problem,
+    options.standard,
+    options.laws,
+    options.estimator,
+    options.simulation,
+    options.t_max,
+    options.method,
 )
 @options.output(_REPORTS)
 def validate(**given: Any) -> int:
@@ -107,7 +113,13 @@ def check(**given: Any) -> int:
 @options.value("--n-jobs", metavar="N", help="Worker processes. [every core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask scheduler at tcp://HOST:8786.")
 @options.together(
-    options.standard, options.laws, options.estimator, options.simulation, options.method, options.output(_REPORTS)
+    options.standard,
+    options.laws,
+    options.estimator,
+    options.simulation,
+    options.t_max,
+    options.method,
+    options.output(_REPORTS),
 )
 def sweep(**given: Any) -> int:
     """Validate every combination of some values, at one level.

@@ -1,5 +1,6 @@
 """The options that commands share. Each defaults to None, so that a problem file's value can show through."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,12 @@ def number_or_text(text: str) -> Any:
         except ValueError:
             continue
     return text
+
+
+def _wall(text: str) -> Any:
+    """Infinity stays text, since a param may have its name."""
+    wall = number_or_text(text)
+    return text if isinstance(wall, float) and math.isinf(wall) else wall
 
 
 def value(*names: str, metavar: str, help: str, **more: Any) -> Decorator:
@@ -38,7 +45,10 @@ PATH = click.Path(path_type=Path, readable=False)
 problem = together(
     click.argument("problem_file", type=PATH, required=False),
     value("--alpha", metavar="A", help="Stability index, above 0 and at most 2."),
-    value("--domain", metavar="A B", nargs=2, multiple=True, help="Walls of an interval. Repeat for several."),
+    click.option(
+        "--domain", type=_wall, metavar="A B", nargs=2, multiple=True, help="Walls, such as -inf 1. Repeat for several."
+    ),
+    click.option("--reflect", metavar="SIDE", help="Outermost walls that reflect: left, right, both or none. [none]"),
     value("--drift", metavar="EXPR", help="f(x), such as 'x - x^3'. [0]"),
     value("--diffusion", metavar="EXPR", help="Variance rate d: sigma dW is sigma^2. [0]"),
     value("--epsilon", metavar="EXPR", help="Jump intensity: sigma dL is sigma^alpha. [1]"),

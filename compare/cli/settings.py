@@ -10,6 +10,7 @@ from levymc.compare.io.problem_files import METHOD_KEYS, STEPPER_KEYS, read_prob
 from levymc.compare.reports.commands import METHODS
 from levymc.errors import InputError, shown, warn
 from levymc.model.problem import FIELDS, Problem
+from levymc.model.targets import USUAL, Target
 from levymc.simulator.steppers.registry import STEPPERS
 
 _KINDS: dict[str, tuple[tuple[str, ...], Mapping[str, Any]]] = {
@@ -45,7 +46,7 @@ class Settings(dict[str, Any]):
         params = assignments("--param", stated.pop("params", ()), "k=2")
         super().__init__(filed | stated)
         self["params"] = filed.get("params", {}) | {name: number_or_text(text) for name, text in params.items()}
-        self.filed = filed
+        self.filed, self._typed = filed, set(stated)
 
     def some(self, *names: str) -> dict[str, Any]:
         return {name: self[name] for name in names if name in self}
@@ -57,7 +58,7 @@ class Settings(dict[str, Any]):
         return Problem(**self.some(*FIELDS))
 
     def starts(self, problem: Problem) -> list[float]:
-        a, b = max(problem.intervals, key=lambda interval: interval[1] - interval[0])
+        a, b = max(problem.region.cores, key=lambda interval: interval[1] - interval[0])
         return checks.starts(self.get("x0", (a + b) / 2))
 
     def start(self, problem: Problem) -> float:
@@ -80,10 +81,21 @@ class Settings(dict[str, Any]):
             raise InputError(f"--{min(unused).replace('_', '-')} is not used by the {choice} {kind}")
         return maker(**fields)
 
-    def validation(self) -> dict[str, Any]:
-        """The keyword arguments that `validate` and `sweep` share."""
+    def targets(self, problem: Problem) -> list[Target]:
+        return (
+            problem.region.targets(self.get("targets", USUAL)) if problem.region.has_exits or "targets" in self else []
+        )
+
+    def validation(self, problem: Problem) -> dict[str, Any]:
+        """The keyword arguments that `validate` and `sweep` share.
+
+        In a file for absorbing walls, `t_max` is meant for `simulate` and `check`: format 1 began with that.
+        """
+        if "t_max" in self and "t_max" not in self._typed and not any(problem.region.unusual_walls.values()):
+            warn("this command does not use the file's t_max; give --t-max to judge the paths up to it", UserWarning)
+            del self["t_max"]
         names = "seed", "targets", "rtol", "atol", "level", "paths", "threads", "laws", "max_steps", "estimator"
-        return self.some(*names) | {"stepper": self.built("stepper"), "method": self.built("method")}
+        return self.some(*names, "t_max") | {"stepper": self.built("stepper"), "method": self.built("method")}
 
 
 def _choice(kind: str, settings: Mapping[str, Any]) -> str:

@@ -26,18 +26,19 @@ if TYPE_CHECKING:
 def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given, (".csv", ".npz"))
     problem, level = settings.problem(), checks.proportion("level", settings.get("level", Tolerances.level))
-    targets = problem.region.targets(settings.get("targets", "right"))
+    targets = settings.targets(problem)
     options = settings.some("paths", "seed", "t_max", "threads", "max_steps")
     sample = simulate(problem, settings.start(problem), stepper=settings.built("stepper"), **options)
     unfinished = len(sample) - int(sample.exited.sum())
-    note = f"{unfinished:,} paths ({unfinished / len(sample):.2%}) were still inside at t_max" if unfinished else ""
+    fate = "were still inside at t_max" if sample.t_max else "never leave"
+    note = f"{unfinished:,} paths ({unfinished / len(sample):.2%}) {fate}" if unfinished else ""
 
     def row(quantity: str, target: str | None, estimate: estimates.Estimate) -> Row:
         bounds = estimate.value, estimate.std_error, math.nan, estimate.low, estimate.high
         return Row(quantity, target, sample.x0, None, math.nan, math.nan, *bounds, note=note)
 
     rows = [row(MEAN.quantity, None, estimates.mean_exit_time(sample, level=level))]
-    if unfinished:
+    if unfinished and sample.t_max:
         rows[0] = rows[0].noting("the estimate is only a lower bound")
     rows += [row(Escape.quantity, t.label, estimates.escape_probability(sample, t, level=level)) for t in targets]
     ending = (

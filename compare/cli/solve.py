@@ -1,8 +1,8 @@
 """`levymc solve`."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,13 +12,16 @@ import numpy as np
 from levymc import checks
 from levymc.compare.cli.output import Output, write_records
 from levymc.compare.cli.settings import Settings
+from levymc.compare.horizons import chosen_limit
 from levymc.compare.observables import MEAN, Observable, References, SecondMoment, Survival, escapes
 from levymc.compare.reports import records, text
+from levymc.compare.reports.law_summary import TAIL, blank_summary
 from levymc.compare.verdict import Row
 from levymc.errors import InputError, warn
 from levymc.model.targets import number_text
 from levymc.pde.core.method import discretised
 from levymc.pde.quantities.decay import rates_and_errors
+from levymc.pde.quantities.moments import require_no_lingering
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,9 +32,12 @@ _RATES = 3
 def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given)
     problem = settings.problem()
-    references, starts = References(discretised(problem, settings.built("method"))), settings.starts(problem)
+    references, starts = (
+        References(discretised(problem, settings.built("method"))),
+        problem.region.starts(settings.starts(problem)),
+    )
     times = [checks.non_negative("t", t) for t in np.ravel(settings.get("times", ())).tolist()]
-    profiled = [MEAN, *escapes(problem.region.targets(settings.get("targets", "right"))), SecondMoment()]
+    profiled = [MEAN, *escapes(settings.targets(problem)), SecondMoment()]
     references.profile(MEAN)
     for observable in profiled[1:]:
         with _if_possible(partial(profiled.remove, observable)):
@@ -41,7 +47,9 @@ def run(given: dict[str, Any]) -> int:
     rates: Any = []
     errors: Any = []
     with _if_possible(lawful.clear):
-        rates, errors = rates_and_errors(references.on, _RATES)
+        require_no_lingering(references.on, "laws and decay rates")
+        with _if_possible() if problem.region.open_walls or references.on.fate.may_stay else nullcontext():
+            rates, errors = rates_and_errors(references.on, _RATES)
         rows += [row for x0 in lawful for row in _law_rows(references, x0, times)]
     rows.sort(key=lambda row: starts.index(row.x0))
     listed = [{"real": rate.real, "imag": rate.imag, "error": error} for rate, error in zip(rates, errors, strict=True)]
@@ -52,14 +60,14 @@ def run(given: dict[str, Any]) -> int:
         lambda: records.document(
             problem, None, records.row_records(rows), options={"method": references.on.method}, decay_rates=listed
         ),
-        partial(_figure, references, profiled, lawful, listed),
+        partial(_figure, references, profiled, starts, lawful, listed),
         partial(_write_profiles, references, profiled),
     )
     return 0
 
 
 @contextmanager
-def _if_possible(otherwise: Any) -> Iterator[None]:
+def _if_possible(otherwise: Callable[[], object] = lambda: None) -> Iterator[None]:
     """A quantity that this problem or method can't give is left out, with the reason."""
     try:
         yield
@@ -73,7 +81,9 @@ def _row(references: References, observable: Observable, x0: float) -> Row:
 
 
 def _law_rows(references: References, x0: float, times: list[float]) -> list[Row]:
-    rows = [_row(references, Survival(t=t), x0) for t in times or [float(f"{references(MEAN, x0)[0]:.2g}")]]
+    mean = references(MEAN, x0)[0]
+    usual = float(f"{mean:.2g}") if mean < math.inf or times else chosen_limit(references, x0)
+    rows = [_row(references, Survival(t=t), x0) for t in times or [usual]]
     law = references.landing_law(x0)
     return rows + [
         Row("landing_atom", f"wall {number_text(y)}", x0, None, p, law.error(y)) for y, p in law.atoms.items()
@@ -98,28 +108,37 @@ def _rate_text(rate: dict[str, float]) -> str:
 
 
 def _write_profiles(references: References, observables: list[Observable], path: Path) -> None:
-    x = references.profile(MEAN).nodes
+    profiles = [references.profile(observable) for observable in observables]
+    x = next((profile for profile in profiles if not profile.is_infinite), profiles[0]).nodes
     columns = {"x": x}
-    for observable in observables:
-        profile = references.profile(observable)
+    for observable, profile in zip(observables, profiles, strict=True):
         name = observable.name + (f"_{observable.target.label}" if observable.target else "")
         columns |= {name: profile(x), f"{name}_error": profile.error(x)}
     write_records(path, [dict(zip(columns, row, strict=True)) for row in np.transpose(list(columns.values())).tolist()])
 
 
+def _last_time(references: References, x0: float) -> float:
+    """To which survival is drawn."""
+    is_heavy = not references.on.fate.is_finite(2)
+    return TAIL * chosen_limit(references, x0) if is_heavy else float(references.time_law(x0).ppf(0.99))
+
+
 def _figure(
-    references: References, observables: list[Observable], starts: list[float], rates: list[dict[str, float]]
+    references: References,
+    observables: list[Observable],
+    shown: list[float],
+    starts: list[float],
+    rates: list[dict[str, float]],
 ) -> "Figure":
     from levymc.compare.plots import drawing, law_plots
     from levymc.compare.reports.curves import curves_of
-    from levymc.compare.reports.law_summary import blank_summary
 
     has_density = bool(starts) and references.problem.has_jumps
     figure, axes = drawing.panels(len(observables) + bool(starts) + has_density + bool(rates), columns=3)
     remaining = iter(axes)
     for observable in observables:
-        references.profile(observable).plot(next(remaining), color=drawing.COLOURS[0])
-    summaries = [blank_summary(references.problem, x0, references.time_law(x0).ppf(0.99)) for x0 in starts]
+        references.profile(observable).plot(next(remaining), starts=shown, color=drawing.COLOURS[0])
+    summaries = [blank_summary(references.problem, x0, _last_time(references, x0)) for x0 in starts]
     curves = curves_of(references, [], summaries)
     if starts:
         law_plots.survival_curves(ax := next(remaining), curves, summaries, {})

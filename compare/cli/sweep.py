@@ -33,7 +33,7 @@ def run(given: dict[str, Any]) -> int:
     problem = settings.problem()
     x0 = None if "x0" in grid else settings.starts(problem)
     with on_scheduler(given["scheduler"]) if given["scheduler"] else nullcontext():
-        table = sweep(problem, grid, x0, **settings.validation(), **settings.some("n_jobs", "store", "simulate"))
+        table = sweep(problem, grid, x0, **settings.validation(problem), **settings.some("n_jobs", "store", "simulate"))
     listed = table.astype(object).where(table.notna(), None).to_dict("records")
     rows = [records.row_from({name: each[name] for name in Row._fields if name in each}) for each in listed]
     verdict, seed, options = worst(row.verdict for row in rows), table.attrs["seed"], table.attrs["options"]

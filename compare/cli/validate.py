@@ -10,5 +10,5 @@ from levymc.compare.validation import validate
 def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given)
     problem = settings.problem()
-    report = validate(problem, settings.starts(problem), **settings.validation())
+    report = validate(problem, settings.starts(problem), **settings.validation(problem))
     return output.deliver_report(report, report.command)

@@ -167,7 +167,7 @@ class Descent:
 
     def _keep_evidence(self) -> None:
         finest, observables = self._tiers[-1], self._task.observables
-        unseen = finest.replicates.stepper.unseen_bias(self._task.problem) + TABLE_ERROR
+        unseen = finest.replicates.stepper.unseen_bias(self._task.problem) + TABLE_ERROR + self._task.unseen
         atols = finest.goals_at(np.zeros(len(observables)))
         self._found = self._extrapolation.evidence(unseen, atols, [not each.power for each in observables])
 

@@ -56,11 +56,18 @@ class SimulationOptions:
         if self.estimator != AUTO:
             raise InputError(f"estimator is not used {why}; leave it out")
 
-    def check(self, problem: Problem, laws: bool) -> None:
-        if self.stepper is not None:
-            self.stepper.check(problem, math.inf)
-            if laws and not self.stepper.has_time_law:
-                raise InputError(f"{self.stepper} does not support laws: its times have the right mean alone")
+    def check(self, problem: Problem, observables: Sequence[Observable]) -> None:
+        if self.stepper is None:
+            return
+        if any(each.needs_time_law for each in observables) and not self.stepper.has_time_law:
+            asked = "laws" if time_limit(observables) == math.inf else "a limit on the time, which these rows need"
+            raise InputError(f"{self.stepper} does not support {asked}: its times have the right mean alone")
+        self.stepper.check(problem, time_limit(observables))
+
+
+def time_limit(observables: Sequence[Observable]) -> float:
+    """The time after which none of them looks at a path."""
+    return max((math.inf if each.t is None else each.t for each in observables), default=math.inf)
 
 
 @dataclass(frozen=True)
@@ -72,6 +79,11 @@ class Task:
     observables: Sequence[Observable]
     threads: int
     max_steps: float
+    unseen: float = 0.0  # a bound on the relative bias from what stands in for an infinite wall
+
+    @property
+    def t_max(self) -> float:
+        return time_limit(self.observables)
 
 
 @dataclass(frozen=True)

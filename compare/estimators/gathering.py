@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-
-import numpy as np
+from dataclasses import replace
 
 from levymc.compare.estimators.estimator import LADDER, POPULATION, STRAY, Estimator, SimulationOptions, Task
 from levymc.compare.estimators.natural_scale import NaturalScaleEstimator
@@ -15,7 +14,8 @@ from levymc.compare.statistics.evidence import Evidence, Known, Replicated
 from levymc.compare.verdict import Finding, Tolerances
 from levymc.errors import WorkLimitError
 from levymc.model.problem import Problem
-from levymc.simulator import runner, seeds
+from levymc.simulator import far_walls, runner, seeds
+from levymc.simulator.simulation import lasting_bias
 
 ESTIMATORS: tuple[type[Estimator], ...] = (
     PopulationEstimator,
@@ -46,7 +46,7 @@ def gather(
     `errors` are the references' own, which leave less of the tolerance. The references stay unseen.
     """
     if not problem.region.contains(x0):
-        return [Known(float(observable.values(np.zeros(1), np.array([x0]))[0])) for observable in observables]
+        return [Known(observable.from_outside(x0)) for observable in observables]
     task = Task(problem, x0, observables, runner.thread_count(simulation.threads), simulation.max_steps)
     seed = seeds.named(seed, x0)
 
@@ -57,7 +57,8 @@ def gather(
         return tolerance - 2 * errors[index] if 0.001 * tolerance < errors[index] < 0.375 * tolerance else tolerance
 
     stepper = simulation.stepper if simulation.stepper and simulation.stepper.exact else COARSEST
-    unseen, cause = stepper.lasting_bias(problem)
+    unseen, cause = lasting_bias(problem, stepper, task.t_max)
+    task = replace(task, unseen=far_walls.stopping_bias(problem, task.t_max)[0])
     if unseen > tolerances.rtol / 3:
         return [Known(math.nan, advice=f"no simulation can be trusted to this tolerance: {cause}")] * len(observables)
     try:

@@ -10,7 +10,9 @@ from levymc.compare.estimators.natural_scale import NaturalScaleEstimator
 from levymc.compare.estimators.stepping import COARSEST, FEWEST_PATHS, WALKERS, LadderEstimator, out_of_reach, resolving
 from levymc.compare.statistics.evidence import Evidence, Known, Replicated
 from levymc.errors import WorkLimitError
+from levymc.model.problem import Problem
 from levymc.simulator import runner, seeds
+from levymc.simulator.far_walls import walled_in
 from levymc.simulator.steppers.adaptive import Adaptive
 
 if TYPE_CHECKING:
@@ -30,6 +32,8 @@ _HOPELESS = runner.MAX_STEPS / FEWEST_PATHS
 _BEFORE_WALK = 1e9
 # For an exponential law, no row about the law of the time has a variance of more than this many times its square.
 _TIME_LAW_VARIANCE = 5.0
+# The share of their time that paths may spend beyond the wall that stands in for an infinite one.
+_BEYOND = 1e-5
 
 
 class PopulationEstimator(Estimator):
@@ -48,18 +52,26 @@ class PopulationEstimator(Estimator):
         return kind(task, self.options, self.seed, lambda index, value: self.goal(rows[index], value), self.margin)
 
     @cached_property
+    def _bounded(self) -> Problem | None:
+        """Bins can't cover an infinite interval, so a reflecting wall stands where walkers would hardly ever be."""
+        problem = self.task.problem
+        return walled_in(problem, self.task.x0, _BEYOND) if problem.region.open_walls else problem
+
+    @cached_property
     def _descended(self) -> tuple["Tier", list[Replicated]]:
         """The first tier, and the evidence on the population's own rows."""
         from levymc.compare.estimators.descent import Descent
 
         part, chosen = self._part(PopulationEstimator, self._own), self.options.stepper
+        assert self._bounded is not None
+        task = replace(part.task, problem=self._bounded, unseen=_BEYOND * len(part.task.problem.region.open_walls))
         stepper = resolving(part.task, chosen if isinstance(chosen, Adaptive) else _COARSEST)
-        descent = Descent(part.task, stepper, seeds.child(self.seed, WALKERS), part.goal, self.margin, self._is_worth)
+        descent = Descent(task, stepper, seeds.child(self.seed, WALKERS), part.goal, self.margin, self._is_worth)
         return descent.first, descent.evidence()
 
     def is_suited(self) -> bool:
         """Left to choose, it goes on while it is the cheaper. Its first runs tell what the ladder would cost."""
-        if self.options.estimator == LADDER or self.options.needs_ladder or not self._own:
+        if self.options.estimator == LADDER or self.options.needs_ladder or not self._own or self._bounded is None:
             return False
         if self.options.estimator == POPULATION:
             return True

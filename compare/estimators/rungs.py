@@ -12,8 +12,10 @@ from levymc.compare.estimators.estimator import Task
 from levymc.compare.observables import MEAN
 from levymc.compare.statistics.evidence import REFINEMENT
 from levymc.compare.statistics.tally import Tally
-from levymc.simulator import runner, seeds
-from levymc.simulator.simulation import without_sunk
+from levymc.errors import WorkLimitError
+from levymc.model.problem import Problem
+from levymc.simulator import far_walls, runner, seeds
+from levymc.simulator.simulation import STRAYED, is_lost, without_sunk
 from levymc.simulator.steppers.stepper import Stepper
 
 if TYPE_CHECKING:
@@ -21,6 +23,14 @@ if TYPE_CHECKING:
 
 # Measured: a step in a pair costs this many single steps, since each bank also waits for the other.
 _PAIR_COST = 2.3
+# Lost paths that might have come back are let pass up to a number that the intervals allow for, and this share.
+_FEW_STRAYS, _STRAY_SHARE = 2, 1e-6
+# Towards an infinite wall, an unseen path is one from as far as this share of jumps go; if none do, this many cores.
+_RARE, _DIFFUSED = 1e-5, 10.0
+
+
+class StrayError(WorkLimitError):
+    """Too many paths went too far to follow."""
 
 
 class Rung:
@@ -28,15 +38,19 @@ class Rung:
 
     def __init__(self, task: Task, stepper: Stepper, seed: seeds.Seed, *, is_pair: bool = False) -> None:
         self.task, self._seed, self._is_pair = task, seed, is_pair
-        run = task.problem, task.x0, math.inf
+        run = task.problem, task.x0, task.t_max
         self._machine = stepper.coupled(REFINEMENT, *run) if is_pair else stepper.machine(*run)
         self._finest = stepper.refined(REFINEMENT) if is_pair else stepper
         self.tallies = [Tally()] * len(task.observables)
-        self.paths = self.steps = 0
+        self.paths = self.steps = self._lost = 0
 
     @cached_property
     def unseen(self) -> float:
-        return self._finest.unseen_bias(self.task.problem)
+        return self._finest.unseen_bias(self.task.problem) + self.task.unseen
+
+    @cached_property
+    def _chance_of_return(self) -> float:
+        return far_walls.chance_of_return(self.task.problem, self.task.t_max)
 
     @property
     def steps_a_path(self) -> float:
@@ -49,17 +63,22 @@ class Rung:
 
     def extend_to(self, paths: int, step_budget: float, advance: progress.Advance = lambda _: None) -> None:
         more, threads = range(self.paths, paths), self.task.threads
-        for size, steps, tallies in runner.run_chunks(
+        for size, steps, lost, tallies in runner.run_chunks(
             self._machine, self._seed, more, self._digest, threads=threads, step_budget=step_budget
         ):
             self.tallies = [old.merged(new) for old, new in zip(self.tallies, tallies, strict=True)]
-            self.paths, self.steps = self.paths + size, self.steps + steps
+            self.paths, self.steps, self._lost = self.paths + size, self.steps + steps, self._lost + lost
+            if lost and self._lost * self._chance_of_return > _FEW_STRAYS + _STRAY_SHARE * self.paths:
+                raise StrayError(f"{self._lost / self.paths:.2g} of the paths {STRAYED}", "Set a shorter t_max")
             advance(size)
 
-    def _digest(self, part: range, chunk: "Chunk") -> tuple[int, int, list[Tally]]:
-        times, landings, steps = without_sunk(self.task.problem, chunk, math.inf)
+    def _digest(self, part: range, chunk: "Chunk") -> tuple[int, int, int, list[Tally]]:
+        lost = int(is_lost(self.task.problem, chunk).any(axis=0).sum())
+        times, landings, steps = without_sunk(self.task.problem, chunk, self.task.t_max)
+        times[np.isnan(landings)] = math.inf
         values = (observable.values(times, landings) for observable in self.task.observables)
-        return len(part), int(steps.sum()), [Tally.of(v[1] - v[0] if self._is_pair else v[0]) for v in values]
+        tallies = [Tally.of(v[1] - v[0] if self._is_pair else v[0]) for v in values]
+        return len(part), int(steps.sum()), lost, tallies
 
 
 def rung_of(task: Task, stepper: Stepper, seed: seeds.Seed, index: int) -> Rung:
@@ -68,13 +87,26 @@ def rung_of(task: Task, stepper: Stepper, seed: seeds.Seed, index: int) -> Rung:
     return Rung(task, coarse, seeds.child(seed, index), is_pair=index > 0)
 
 
+def remote_starts(problem: Problem) -> list[float]:
+    """Towards each infinite wall, about as far as any path of a sample goes."""
+    starts = []
+    for wall in problem.region.open_walls:
+        jumps_out = problem.has_jumps and problem.noise.law.skew != -wall.outward
+        depth = min(-math.log(_RARE) / problem.alpha, 200) if jumps_out else math.log(_DIFFUSED)
+        farthest = abs(problem.region.farthest[wall.outward > 0] - wall.anchor)
+        starts.append(wall.anchor + wall.outward * min(wall.length * math.exp(depth), farthest / 2))
+    return starts
+
+
 def longest_mean(task: Task, stepper: Stepper, seed: seeds.Seed, step_budget: float) -> float:
     """Roughly, the largest mean exit time from any start: how long a path of an unseen kind might last."""
-    starts = task.problem.region.at_shares(np.linspace(0.1, 0.9, 5)).ravel().tolist()
-    starts += stepper.wells(task.problem)
-    longest = 0.0
-    for index, x0 in enumerate(starts):
-        rung = Rung(replace(task, x0=float(x0), observables=[MEAN]), stepper, seeds.child(seed, *divmod(index, 5)))
+    problem, region = task.problem, task.problem.region
+    if region.open_walls and not any(each.power for each in task.observables):
+        return 0.0
+    starts = [*region.at_shares(np.linspace(0.1, 0.9, 5)).ravel().tolist(), *stepper.wells(problem)]
+    longest, mean = 0.0, MEAN.up_to(task.t_max if task.t_max < math.inf else None)
+    for index, x0 in enumerate([*starts, *remote_starts(problem)]):
+        rung = Rung(replace(task, x0=float(x0), observables=[mean]), stepper, seeds.child(seed, *divmod(index, 5)))
         rung.extend_to(64, step_budget)
         longest = max(longest, rung.tallies[0].mean)
     return longest

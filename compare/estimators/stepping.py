@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from levymc.compare.estimators.estimator import Estimator, Goal, SimulationOptions, Task
 from levymc.compare.estimators.ladder import Ladder
-from levymc.compare.estimators.rungs import longest_mean
+from levymc.compare.estimators.rungs import StrayError, longest_mean
 from levymc.compare.statistics.evidence import Evidence, FixedStep, Known
 from levymc.errors import InputError, WorkLimitError
 from levymc.simulator import runner, seeds
@@ -95,7 +95,9 @@ class FixedStepEstimator(LadderEstimator):
 
 
 def out_of_reach(error: WorkLimitError, options: SimulationOptions) -> Known:
-    if (options.paths or 0) > FEWEST_PATHS:
+    if isinstance(error, StrayError):
+        advice = str(error)
+    elif (options.paths or 0) > FEWEST_PATHS:
         advice = f"{options.paths:,} paths are too many to simulate: {error.reason}. Raise max_steps, or take fewer"
     else:
         advice = f"the mean exit time is too long to simulate: {error.reason}. Raise max_steps, or rely on the solver"

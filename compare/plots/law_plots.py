@@ -11,12 +11,14 @@ from levymc import checks
 from levymc.compare.plots import drawing
 from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import LawSummary
-from levymc.model.problem import Problem
+from levymc.model.problem import Problem, view_of
 from levymc.simulator import seeds
 from levymc.simulator.simulation import trajectory
 from levymc.simulator.steppers.stepper import Stepper
 
 MAX_PATHS = 200
+# Paths are drawn up to this many times their median exit time, if the tail may be heavy.
+_LATER = 10.0
 
 
 def survival_curves(ax: Axes, curves: Curves, summaries: Sequence[LawSummary], style: dict[str, Any]) -> None:
@@ -77,7 +79,7 @@ def plot_paths(
 ) -> Axes:
     """Draw the first `paths` paths of `simulate` up to their exits. `style` goes to `Axes.plot`.
 
-    A landing too far to show is drawn as an arrowhead at the edge, and the title counts them.
+    A landing too far to show, or too late, is drawn as an arrowhead at the edge, and the title counts them.
 
     >>> from levymc import Problem
     >>> plot_paths(Problem(alpha=1.5, domain=(-1, 1)), x0=0, seed=1).get_xlabel()
@@ -85,16 +87,26 @@ def plot_paths(
     """
     seed, count = seeds.resolved(seed), checks.whole("paths", paths, most=MAX_PATHS)
     traces = [trajectory(problem, x0, seed=seed, index=i, stepper=stepper, t_max=t_max) for i in range(count)]
-    ax, (a, b) = drawing.axes_or_new(ax), problem.region.bounds
+    ax, region = drawing.axes_or_new(ax), problem.region
+    # Towards an infinite wall, one path may last a million times as long as the rest, or go off for ever.
+    exits = [t[-1] for t, x in traces if not region.contains(x[-1])]
+    latest = _LATER * float(np.median(exits)) if region.open_walls and exits and t_max is None else np.inf
+    visited = [np.quantile(x[t <= latest], [0.1, 0.9]) for t, x in traces]
+    view = view_of(problem, [x0, *np.median(visited, axis=0)])
+    a, b = view[0][0], view[-1][1]
     low, high, far = a - (b - a) / 3, b + (b - a) / 3, 0
     for interval in problem.intervals:
-        ax.axhspan(*interval, color="0.94", zorder=0)
+        ax.axhspan(*np.clip(interval, low, high), color="0.94", zorder=0)
+    for wall in (wall for wall in region.outermost if wall.kind == "reflecting" and low < wall.place < high):
+        ax.axhline(wall.place, color="0.3", linewidth=2, zorder=1)
     for (t, x), colour in zip(traces, cycle(drawing.COLOURS)):
+        is_cut = t[-1] > latest
+        t, x = np.minimum(t, latest)[: 1 + np.searchsorted(t, latest)], x[: 1 + np.searchsorted(t, latest)]
         shown = np.clip(x, low, high)
         options: dict[str, Any] = {"color": colour, "linewidth": 0.8, "drawstyle": "steps-post"}
         ax.plot(t, shown, **options | style)
-        ax.plot(t[-1], shown[-1], "^" if x[-1] > high else "v" if x[-1] < low else "o", color=colour)
-        far += shown[-1] != x[-1]
+        ax.plot(t[-1], shown[-1], ">" if is_cut else "^" if x[-1] > high else "v" if x[-1] < low else "o", color=colour)
+        far += is_cut or shown[-1] != x[-1]
     ax.set(xlabel="time $t$", ylabel="position $x$ (grey: the domain)")
-    ax.set_title(f"{count} paths" + (f"; {far} landed off the plot" if far else ""), fontsize="medium")
+    ax.set_title(f"{count} paths" + (f"; {far} ended off the plot" if far else ""), fontsize="medium")
     return ax

@@ -22,6 +22,7 @@ KINDS = ("curves", "heatmap", "verdicts")
 _MOST_CURVES, _MOST_TICKS = 14, 12
 # Values that span more than this factor go on a logarithmic axis.
 _WIDE = 100
+_RESTRICTED = MEAN.up_to(1.0).name
 
 
 def plot_sweep(
@@ -64,10 +65,14 @@ def plot_sweep(
     y = checks.choice("y", y, swept) if y else next(iter(others), None)
     if kind == "verdicts":
         return _verdicts(drawing.axes_or_new(ax), table, x, y, style)
+    if quantity == MEAN.quantity and quantity not in set(table.quantity) and _RESTRICTED in set(table.quantity):
+        quantity = _RESTRICTED
     rows = table[table.quantity == checks.choice("quantity", quantity, list(table.quantity.unique()))]
     if labels := list(rows.target.dropna().unique()):
         rows = rows[rows.target == checks.choice("target", target or labels[0], labels)]
     name = quantity.replace("_", " ") + (f", {target or labels[0]}" if labels else "")
+    if "t" in rows and rows.t.notna().any():
+        name += f", to t = {rows.t.iloc[0]:g}" if rows.t.nunique(dropna=False) == 1 else ", to each row's t"
     if kind == "curves":
         return _curves(drawing.axes_or_new(ax), rows, x, others, name, style)
     if y is None or rows.duplicated([x, y]).any():
@@ -83,7 +88,7 @@ def varying(table: pd.DataFrame) -> list[str]:
 def sweep_figure(table: pd.DataFrame) -> Figure:
     """Every plot that suits the table."""
     names = varying(table)
-    shown = table[table.quantity.isin([MEAN.quantity, Escape.quantity])]
+    shown = table[table.quantity.isin([MEAN.quantity, _RESTRICTED, Escape.quantity])]
     subjects = [{"quantity": quantity} for quantity in shown.quantity.unique()]
     curves = len(shown[names[1:]].astype(str).drop_duplicates()) if names[1:] else 1
     kinds = ["curves"] * (curves <= _MOST_CURVES or len(names) != 2) + ["heatmap"] * (len(names) == 2)

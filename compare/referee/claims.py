@@ -1,28 +1,35 @@
 """Refereeing someone else's solver."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from levymc import checks
-from levymc.compare.estimators.estimator import SimulationOptions
+from levymc.compare.estimators.estimator import LADDER, SimulationOptions
 from levymc.compare.estimators.gathering import estimators_behind, gather, margin_for
+from levymc.compare.horizons import split_by_variance
 from levymc.compare.observables import MEAN, Observable, References, escapes
 from levymc.compare.referee.diagnosis import Observed, diagnosed
 from levymc.compare.reports.commands import python_call
 from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.records import options_of
 from levymc.compare.reports.report import Report
-from levymc.compare.statistics.evidence import Evidence, Known
+from levymc.compare.statistics.evidence import AtLeast, Evidence, Known
 from levymc.compare.validation import finding
 from levymc.compare.verdict import DISAGREE, Tolerances, judged
 from levymc.errors import InputError, shown, warnings_once
 from levymc.model.problem import Problem
+from levymc.model.targets import USUAL
 from levymc.pde.core.method import Method, discretised
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
+
+# A claimed mean that has no variance is tested from below, by this many paths up to this many times the claim.
+_PATHS, _LONGER = 200_000, 100.0
 
 
 @warnings_once()
@@ -52,7 +59,8 @@ def check_solution(
     Args:
         problem: The exit problem.
         x0: A start, or a list of them.
-        mean_exit_time: A claim.
+        mean_exit_time: A claim. With an infinite wall it may be infinity. If the exit time then has no variance, a
+            simulation can only refute a claim that is too small.
         escape_probability: A dict from targets to claims. A bare claim is for "right".
         error: The claims' own absolute error, given as a claim is. With 0, even rounding can "disagree".
         against: "simulation", or "solver", which is far quicker and far sharper.
@@ -66,25 +74,29 @@ def check_solution(
     >>> report.verdict, "C_alpha left out" in report.table.note[0]
     ('disagree', True)
     """
-    references, starts = References(discretised(problem, method)), checks.starts(x0)
+    references, starts = References(discretised(problem, method)), problem.region.starts(x0)
     tolerances, simulation = (
         Tolerances(rtol, atol, level),
         SimulationOptions(paths, stepper, threads, max_steps, estimator),
     )
+    problem.region.require_exits("a verdict on exits")
     claims = _claims(problem, starts, mean_exit_time, escape_probability)
     errors = [checks.non_negative("error", each) for each in _aligned("error", error, starts)]
     is_simulated = checks.choice("against", against, ("simulation", "solver")) == "simulation"
     if not is_simulated:
         simulation.refuse_unused("with against='solver'")
-    simulation.check(problem, laws=False)
+    simulation.check(problem, list(claims))
     seed, observables = seeds.resolved(seed), list(claims)
     margin = margin_for(tolerances, len(starts) * len(observables))
     findings, observed = [], []
     for index, (start, slack) in enumerate(zip(starts, errors, strict=True)):
         evidence: list[Evidence]
         if is_simulated:
-            slacks = [slack] * len(observables)
-            evidence = gather(problem, start, observables, seed, simulation, tolerances, margin=margin, errors=slacks)
+            gathered = partial(gather, problem, start, seed=seed, tolerances=tolerances, margin=margin)
+            claimed = [claims[observable][index] for observable in observables]
+            evidence = _simulated(
+                references, start, dict(zip(observables, claimed, strict=True)), slack, simulation, gathered
+            )
         else:
             evidence = [_solved(references, observable, start) for observable in observables]
         for observable, each in zip(observables, evidence, strict=True):
@@ -108,6 +120,31 @@ def check_solution(
     )
 
 
+def _simulated(
+    references: References,
+    x0: float,
+    claims: dict[Observable, float],
+    slack: float,
+    simulation: SimulationOptions,
+    gathered: Callable[..., list[Evidence]],
+) -> list[Evidence]:
+    observables = list(claims)
+
+    def usual(rows: Sequence[int]) -> list[Evidence]:
+        return gathered([observables[row] for row in rows], simulation=simulation, errors=[slack] * len(rows))
+
+    def from_below(row: int, advice: str) -> Evidence:
+        t, stepper = _LONGER * claims[observables[row]], simulation.stepper
+        if not 0 < t < math.inf or (stepper and not stepper.has_time_law):
+            return Known(math.nan, advice=advice)
+        options = replace(simulation, paths=simulation.paths or _PATHS, estimator=LADDER)
+        return AtLeast(gathered([observables[row].up_to(t)], simulation=options, errors=[slack])[0], advice)
+
+    if not references.problem.region.contains(x0):
+        return usual(range(len(observables)))
+    return split_by_variance(references.on.fate, observables, usual, from_below)
+
+
 def _solved(references: References, observable: Observable, x0: float) -> Known:
     value, error = references(observable, x0)
     if value == math.inf:
@@ -116,11 +153,10 @@ def _solved(references: References, observable: Observable, x0: float) -> Known:
 
 
 def _claims(problem: Problem, starts: list[float], time: Any, probabilities: Any) -> dict[Observable, list[float]]:
-    claims = {} if time is None else {MEAN: _aligned("mean_exit_time", time, starts)}
+    is_unusual = any(problem.region.unusual_walls.values())
+    claims = {} if time is None else {MEAN: _aligned("mean_exit_time", time, starts, may_be_infinite=is_unusual)}
     if probabilities is not None:
-        for target, claim in (
-            probabilities if isinstance(probabilities, Mapping) else {"right": probabilities}
-        ).items():
+        for target, claim in (probabilities if isinstance(probabilities, Mapping) else {USUAL: probabilities}).items():
             (observable,) = escapes([problem.region.target(target)])
             claims[observable] = _aligned(f"escape_probability[{target!r}]", claim, starts)
     if not claims:
@@ -128,9 +164,12 @@ def _claims(problem: Problem, starts: list[float], time: Any, probabilities: Any
     return claims
 
 
-def _aligned(name: str, claim: Any, starts: list[float]) -> list[float]:
+def _aligned(name: str, claim: Any, starts: list[float], *, may_be_infinite: bool = False) -> list[float]:
     values = checks.floats(name, [np.squeeze(claim(start)) for start in starts] if callable(claim) else claim)
-    if values.shape not in ((), (len(starts),)) or not np.isfinite(values).all():
+    if (
+        values.shape not in ((), (len(starts),))
+        or not (np.isfinite(values) | (may_be_infinite & (values == math.inf))).all()
+    ):
         raise InputError(
             f"{name} must give one finite number for each of the {len(starts)} starts, not {shown(values)}"
         )

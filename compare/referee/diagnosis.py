@@ -94,7 +94,8 @@ def _model_mistakes(references: References) -> Iterator[Mistake]:
         yield changed(f"the stable noise's scale too {word} by √2", epsilon=stable)
         if has_gaussian:
             yield changed(f"the scale of all the noise too {word} by √2", epsilon=stable, diffusion=2.0**sign)
-    yield Mistake("left and right swapped", lambda observable, x0: references(_mirrored(observable, problem), x0))
+    if all(wall.absorbs for wall in problem.region.outermost):
+        yield Mistake("left and right swapped", lambda observable, x0: references(_mirrored(observable, problem), x0))
 
 
 def _scaled(problem: Problem, name: str, factor: float, power: float) -> Given:
@@ -106,7 +107,7 @@ def _scaled(problem: Problem, name: str, factor: float, power: float) -> Given:
         with suppress(InputError):  # it may pass a limit on length or nesting
             bind(name, text := f"{factor!r}*({given})^{power!r}", {"alpha": problem.alpha, **problem.params})
             return text
-    return lambda x: factor * coefficient(np.atleast_1d(x)) ** power
+    return lambda x: factor * coefficient.unchecked(np.atleast_1d(x)) ** power
 
 
 def _mirrored(observable: Observable, problem: Problem) -> Observable:

@@ -31,7 +31,8 @@ class PathError(InputError):
 class OutsidePaths:
     """An unfinished path has an infinite time and a NaN landing. A side stands as a landing at infinity.
 
-    `horizon` is the time up to which every path was watched, if some are unfinished and it is known.
+    `horizon` is the time up to which every path was watched, if some are unfinished and it is known. With times and no
+    horizon, they never leave.
     """
 
     times: Floats
@@ -64,12 +65,20 @@ def outside_paths(problem: Problem, t_max: float | None, **given: Any) -> Outsid
             exited & problem.region.contains(landings),
             lambda i: f"its landing, {float(landings[i])!r}, is inside the domain. {_IF_UNFINISHED}",
         )
+        _refuse(
+            exited & problem.region.is_behind(landings),
+            lambda i: (
+                f"it leaves by the {'right' if landings[i] > problem.region.bounds[0] else 'left'}, "
+                f"where the wall does not absorb. {_IF_UNFINISHED}"
+            ),
+        )
     horizon = None
     if not exited.all():
         # Paths may have been cut at different times. Up to the first of those, nothing is missing.
         cuts = np.empty(0) if times is None else times[~exited & np.isfinite(times) & (times > 0)]
         horizon = min(limit, float(cuts.min(initial=math.inf)))
-        if horizon == math.inf and times is not None:
+        never_leave = problem.region.open_walls and times is not None and np.isposinf(times[~exited]).all()
+        if horizon == math.inf and times is not None and not never_leave:
             raise InputError("some paths are unfinished and have no time; give t_max, the time at which they were cut")
         if times is not None and horizon < math.inf:  # an exit on the last step counts, however its clock rounded
             times = np.where(np.abs(times - horizon) < _CLOCK_SLACK * horizon, horizon, times)
@@ -125,7 +134,7 @@ def _exited(problem: Problem, columns: dict[str, Floats], landings: Floats | Non
     if limit == math.inf:
         if "sides" in columns and "landings" not in columns:
             _refuse(columns["sides"] == 0, lambda _: f"its side must be -1 or 1, not 0. {_IF_UNFINISHED}")
-        return exited
+        return ~np.isposinf(columns["times"]) if problem.region.open_walls and "times" in columns else exited
     at_limit = ~(columns["times"] < limit * (1 - _CLOCK_SLACK)) if "times" in columns else exited
     if landings is None:
         return ~at_limit

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from levymc import checks
+from levymc.compare.estimators.rungs import remote_starts
+from levymc.compare.horizons import chosen_limit, unjudged_mean, why_unbounded
 from levymc.compare.observables import MEAN, Observable, References, bins, distinct, escapes, time_law_observables
 from levymc.compare.referee.diagnosis import Observed, diagnosed
 from levymc.compare.referee.outside_paths import OutsidePaths, outside_paths
@@ -23,9 +24,9 @@ from levymc.compare.validation import finding
 from levymc.compare.verdict import INCONCLUSIVE, Tolerances, judged
 from levymc.errors import InputError, warnings_once
 from levymc.model.problem import Problem
-from levymc.model.targets import Target
+from levymc.model.targets import USUAL, Target
 from levymc.pde.core.method import Method, discretised
-from levymc.pde.quantities.moments import require_finite_mean
+from levymc.pde.quantities.moments import require_no_lingering
 
 
 @warnings_once()
@@ -38,7 +39,7 @@ def check_sample(
     sides: Any = None,
     exited: Any = None,
     t_max: float | None = None,
-    targets: Any = ("right",),
+    targets: Any = (USUAL,),
     rtol: float = 0.01,
     atol: float = 1e-3,
     level: float = 0.99,
@@ -68,15 +69,17 @@ def check_sample(
     >>> report.verdict, "coarse time step" in report.table.note[0]
     ('disagree', True)
     """
-    references, x0 = References(discretised(problem, method)), checks.number("x0", x0)
+    references, x0 = References(discretised(problem, method)), problem.region.start(x0)
     tolerances = Tolerances(rtol, atol, level)
     if not problem.region.contains(x0):
         raise InputError(f"x0 must be inside the domain for its paths to be checked, not {x0:g}")
     paths = outside_paths(problem, t_max, times=times, landings=landings, sides=sides, exited=exited)
-    require_finite_mean(references.on, "the reference for a sample")
+    require_no_lingering(references.on, "the reference for a sample")
     observables = _observables(references, x0, paths, problem.region.targets(targets))
     risk = tolerances.risk(len(observables))
     findings = [finding(m, references(m, x0), _evidence(references, m, paths, risk), x0) for m in observables]
+    if paths.has_times and (cause := why_unbounded(references.on.fate)):
+        findings[0] = findings[0]._replace(note=unjudged_mean(references, x0, cause))
     rows = judged(findings, tolerances)
     seen = (paths.times if paths.has_times else None, paths.landings if paths.has_landings else None)
     if copies := repeated_landings(paths.landings, problem.region) * paths.has_landings:
@@ -101,14 +104,16 @@ def check_sample(
 
 def _observables(references: References, x0: float, paths: OutsidePaths, targets: list[Target]) -> list[Observable]:
     problem, t = references.problem, paths.horizon
-    sides = problem.region.targets(["right", "left"])
+    sides = problem.region.targets([wall.side for wall in problem.region.outermost[::-1] if wall.absorbs])
     if not paths.has_landings and (beyond := [each.label for each in targets if each not in sides]):
         raise InputError(f"target {beyond[0]} can't be checked without landings")
-    observables = [MEAN.up_to(t)] if paths.has_times else []
+    # Whole paths can still be cut, if the moments need it.
+    cut = t or (chosen_limit(references, x0) if paths.has_times and why_unbounded(references.on.fate, 2) else None)
+    observables = [MEAN.up_to(cut if why_unbounded(references.on.fate) else t)] if paths.has_times else []
     if paths.has_landings or paths.has_sides:
         observables += escapes(targets, t)
     if paths.has_times:
-        observables += time_law_observables(references, x0, t)
+        observables += time_law_observables(references, x0, cut)
     if paths.has_landings or paths.has_sides:
         observables += escapes(bins(problem) if paths.has_landings else sides, t)
     return distinct(observables)
@@ -117,10 +122,20 @@ def _observables(references: References, x0: float, paths: OutsidePaths, targets
 def _evidence(references: References, observable: Observable, paths: OutsidePaths, risk: float) -> Evidence:
     tally = Tally.of(observable.values(paths.times, paths.landings))
     unfinished = int(np.isinf(paths.times).sum())
-    if unfinished and paths.horizon is None:
+    if unfinished and not (paths.horizon or paths.has_times):
         low, high = either_fate(tally.signs[0], unfinished, tally.size, risk)
         return Known(
             (low + high) / 2, (high - low) / 2, "the interval spans both fates of the unfinished paths; give t_max"
         )
-    longest = min(float(references.profile(MEAN).values.max()), paths.horizon or math.inf)
+    longest = _longest_mean(references, observable.t or math.inf) if observable.power else 0.0
     return Sampled((tally,), observable.kind(longest))
+
+
+def _longest_mean(references: References, t: float) -> float:
+    """From any start that a path of an unseen kind might pass, and up to `t`."""
+    if not references.on.fate.is_finite(1):
+        return t
+    profile, starts = references.profile(MEAN), remote_starts(references.problem)
+    low, high = references.problem.region.bounds
+    low, high = (min(starts) if math.isinf(low) else low), (max(starts) if math.isinf(high) else high)
+    return min(float(profile.values[(low <= profile.nodes) & (profile.nodes <= high)].max()), t)

@@ -66,7 +66,7 @@ def _by_euler(references: References, x0: float, dt: float, times: Floats) -> Pr
     def ours() -> Sample:
         steps = np.minimum(times, last).mean() / dt + 1
         paths = int(max(min(4 * times.size, _MOST_PATHS, _MOST_STEPS / steps), 100))
-        t_max = None if np.isfinite(times).all() else 2 * last
+        t_max = None if np.isfinite(times).all() and not references.problem.region.open_walls else 2 * last
         return simulate(
             references.problem, x0, paths=paths, seed=_SEED, stepper=Euler(dt), t_max=t_max, max_steps=4 * _MOST_STEPS
         )

@@ -1,5 +1,6 @@
 """The command, or the Python call, that repeats a report."""
 
+import math
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass
@@ -7,7 +8,7 @@ from typing import Any
 
 from levymc.compare.estimators.estimator import AUTO
 from levymc.compare.verdict import Tolerances
-from levymc.model.problem import COEFFICIENTS, Problem
+from levymc.model.problem import COEFFICIENTS, Problem, stated_fields
 from levymc.model.targets import number_text
 from levymc.pde.core.method import Method
 from levymc.pde.tanh_sinh.method import TanhSinh
@@ -39,7 +40,9 @@ def python_call(function: str, problem: Problem, **arguments: Any) -> str:
             return f"pde.{value!r}"
         if hasattr(value, "spawn_key"):
             return f"numpy.random.SeedSequence({value.entropy}, spawn_key={value.spawn_key})"
-        return repr(value)
+        if isinstance(value, list):
+            return f"[{', '.join(map(text, value))}]"
+        return "float('inf')" if value == math.inf else repr(value)
 
     listed = (f"{name}={text(value)}" for name, value in _changed(arguments).items())
     return f"compare.{function}({problem!r}, {', '.join(listed)})"
@@ -51,10 +54,11 @@ def validate_command(
     """A command line, unless the problem or the seed can be stated only in Python."""
     if not isinstance(seed, int) or not targets or any(callable(getattr(problem, name)) for name in COEFFICIENTS):
         return python_call("validate", problem, x0=list(starts), seed=seed, targets=targets, **options)
-    pairs = problem.domain if isinstance(problem.domain[0], tuple) else [problem.domain]
+    domain = stated_fields(problem)["domain"]
+    pairs = domain if isinstance(domain[0], tuple) else [domain]
     words: list[Any] = ["levymc", "validate", "--alpha", problem.alpha]
     words += [word for pair in pairs for word in ("--domain", *pair)]
-    words += _flags({name: getattr(problem, name) for name in (*COEFFICIENTS, "skew")})
+    words += _flags({name: getattr(problem, name) for name in (*COEFFICIENTS, "skew", "reflect")})
     words += [word for name, value in problem.params.items() for word in ("--param", f"{name}={number_text(value)}")]
     words += [word for point in problem.breakpoints for word in ("--breakpoint", point)]
     words += [word for x0 in starts for word in ("--x0", x0)]

@@ -28,11 +28,12 @@ def curves_of(references: References, rows: Sequence[Row], summaries: Sequence[L
         for quantity, target in dict.fromkeys((row.quantity, row.target) for row in rows if row.t is None):
             with suppress(InputError):
                 observable = Observable.by_quantity[quantity](region.target(target) if target else None)
-                curves.profiles[quantity, target] = polyline(references.profile(observable))
+                curves.profiles[quantity, target] = polyline(references.profile(observable), [row.x0 for row in rows])
         for x0, times, _, distances, *_ in summaries:
             with suppress(InputError):
                 if times:
                     curves.survival[x0] = references.time_law(x0).sf(times)
-                for side, wall in zip((-1, 1), region.bounds if distances else (), strict=False):
-                    curves.landings[x0, side] = references.landing_law(x0).pdf(wall + side * np.array(distances))
+                for wall in (wall for wall in region.outermost if wall.absorbs and distances):
+                    places = wall.place + wall.outward * np.array(distances)
+                    curves.landings[x0, wall.outward] = references.landing_law(x0).pdf(places)
     return curves

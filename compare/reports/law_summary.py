@@ -10,13 +10,16 @@ from levymc.checks import Floats
 from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.verdict import Row
 from levymc.errors import WorkLimitError
-from levymc.model.problem import Problem
+from levymc.model.problem import Problem, view_of
 from levymc.simulator import seeds
 from levymc.simulator.simulation import simulate
 
-# Landings are counted between these distances from the outer walls, in half-lengths of the domain.
+# Landings are counted between these distances from the outer walls, in half-lengths of the part of the domain that is
+# shown.
 _EDGES = np.geomspace(1e-3, 1e2, 21)
 _TIMES = 80
+# A heavy tail is drawn to this many times the time by which this share has left.
+TAIL, _BULK = 4.0, 0.75
 _PATHS, _MOST_STEPS = 50_000, 1e9
 
 
@@ -32,7 +35,8 @@ class LawSummary(NamedTuple):
 
 
 def _distances(problem: Problem) -> Floats:
-    return _EDGES * problem.region.span / 2
+    view = view_of(problem)
+    return _EDGES * (view[-1][1] - view[0][0]) / 2
 
 
 def blank_summary(problem: Problem, x0: float, last: float) -> LawSummary:
@@ -45,11 +49,14 @@ def summary_of(problem: Problem, x0: float, times: Floats | None, landings: Floa
     marks = survival = distances = left = right = np.empty(0)
     if times is not None and np.isfinite(times).any():
         ordered = np.sort(times)
-        marks = np.linspace(0, min(ordered[int(0.99 * ordered.size)], ordered[np.isfinite(ordered)][-1]), _TIMES)
+        finished = ordered[np.isfinite(ordered)]
+        last = min(ordered[int(0.99 * ordered.size)], finished[-1])
+        last = min(last, TAIL * finished[int(_BULK * finished.size)]) if problem.region.open_walls else last
+        marks = np.linspace(0, last, _TIMES)
         survival = 1 - np.searchsorted(ordered, marks, side="right") / ordered.size
     if landings is not None:
         a, b = problem.region.bounds
-        distances, known = _distances(problem), landings[~np.isnan(landings)]
+        distances, known = _distances(problem), landings[np.isfinite(landings)]
         left, right = (np.histogram(beyond, distances)[0] / landings.size for beyond in (a - known, known - b))
     return LawSummary(x0, *(array.tolist() for array in (marks, survival, distances, left, right)))
 
@@ -61,12 +68,22 @@ def simulated_summaries(
     summaries = []
     for x0 in dict.fromkeys(row.x0 for row in rows if not math.isnan(row.estimate)):
         if problem.region.contains(x0):
+            t_max = max(row.t or math.inf for row in rows if row.x0 == x0)
             paths, stepper, threads = min(simulation.paths or _PATHS, _PATHS), simulation.stepper, simulation.threads
             try:
                 sample = simulate(
-                    problem, x0, paths=paths, seed=seed, stepper=stepper, threads=threads, max_steps=_MOST_STEPS
+                    problem,
+                    x0,
+                    paths=paths,
+                    seed=seed,
+                    stepper=stepper,
+                    threads=threads,
+                    t_max=t_max,
+                    max_steps=_MOST_STEPS,
                 )
             except WorkLimitError:  # the report's rows stand without their picture
                 continue
-            summaries.append(summary_of(problem, x0, sample.times, sample.landings))
+            # Landings up to a time don't follow the law that they would be drawn beside.
+            landings = sample.landings if t_max == math.inf else None
+            summaries.append(summary_of(problem, x0, np.where(sample.exited, sample.times, np.inf), landings))
     return summaries

@@ -13,7 +13,7 @@ from levymc import checks, pde
 from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.verdict import VERDICTS, Row, Tolerances, columns, worst
 from levymc.errors import collected_warnings
-from levymc.model.problem import FIELDS, Problem
+from levymc.model.problem import FIELDS, Problem, stated_fields
 from levymc.pde.core.method import Method
 from levymc.simulator.seeds import Seed
 
@@ -26,7 +26,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.random.SeedSequence):
         return {"entropy": plain(value.entropy), "spawn_key": plain(value.spawn_key), "pool_size": value.pool_size}
     if isinstance(value, Problem):
-        return {name: plain(getattr(value, name)) for name in FIELDS if name != "breakpoints" or value.breakpoints}
+        return plain(stated_fields(value))
     if isinstance(value, np.generic | np.ndarray):
         return plain(value.tolist())
     if isinstance(value, Mapping):
@@ -43,10 +43,13 @@ def plain(value: Any) -> Any:
 
 
 def options_of(
-    tolerances: Tolerances, simulation: SimulationOptions | None, method: Method | None = None
+    tolerances: Tolerances,
+    simulation: SimulationOptions | None,
+    method: Method | None = None,
+    t_max: float | None = None,
 ) -> dict[str, Any]:
     """By name, the arguments that can change a result. `plain` makes a record of them."""
-    options = vars(tolerances) | (vars(simulation) if simulation else {}) | {"method": method}
+    options = vars(tolerances) | (vars(simulation) if simulation else {}) | {"method": method, "t_max": t_max}
     return {name: value for name, value in options.items() if name != "threads" and value is not None}
 
 

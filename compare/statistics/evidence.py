@@ -143,7 +143,18 @@ class Replicated:
         return Bounds(estimate, self.std_error, self.bias, low, high, self.advice)
 
 
-Evidence = Known | Sampled | FixedStep | Replicated
+@dataclass(frozen=True)
+class AtLeast:
+    """A mean that has no variance. That of `min(tau, t)`, on which this holds the evidence, bounds it from below."""
+
+    restricted: "Evidence"
+    advice: str
+
+    def bounds(self, risk: float) -> Bounds:
+        return self.restricted.bounds(risk)._replace(high=math.inf, advice=self.advice)
+
+
+Evidence = Known | Sampled | FixedStep | Replicated | AtLeast
 
 
 def evidence_record(evidence: Evidence) -> dict[str, Any]:

@@ -127,8 +127,8 @@ class Plan:
             return Outcome([], [], "failed: this worker has another version of levymc; install the same one on all")
         with collected_warnings() as warnings:
             try:
-                starts, changes = checks.starts(case.get("x0", self.x0)), changes_of(case)
-                problem = self.problem.replace(**changes)
+                problem = self.problem.replace(**(changes := changes_of(case)))
+                starts = problem.region.starts(case.get("x0", self.x0))
                 # Each start has its own streams anyway, so a start gives the same bits whether it is swept or not.
                 seed = seeds.named(self.seed, _stream_name(problem, changes))
                 findings = findings_for(

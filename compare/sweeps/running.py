@@ -19,6 +19,7 @@ from levymc.compare.verdict import INCONCLUSIVE, Row, Tolerances, judged
 from levymc.errors import InputError, warn
 from levymc.model.fingerprint import fingerprint
 from levymc.model.problem import Problem, identity
+from levymc.model.targets import USUAL, is_usual
 from levymc.pde.core.method import Method, checked_method
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
@@ -36,7 +37,7 @@ def sweep(
     n_jobs: int = -1,
     store: Any = None,
     simulate: bool = True,
-    targets: Any = ("right",),
+    targets: Any = (USUAL,),
     rtol: float = 0.01,
     atol: float = 1e-3,
     level: float = 0.99,
@@ -47,6 +48,7 @@ def sweep(
     laws: bool = False,
     max_steps: float = runner.MAX_STEPS,
     estimator: str = "auto",
+    t_max: float | None = None,
 ) -> "pd.DataFrame":
     """`validate` for each case of a grid, as one table whose rows hold together at `level`.
 
@@ -87,15 +89,15 @@ def sweep(
     if not checks.flag("simulate", simulate):
         simulation.refuse_unused("without simulation")
     tolerances, method = Tolerances(rtol, atol, level), checked_method(method)
-    request = Request(targets, checks.flag("laws", laws), method, tolerances, simulation if simulate else None)
-    if not any(name in case for case in cases for name in ("domain", *problem.params)):
+    request = Request(targets, checks.flag("laws", laws), method, tolerances, simulation if simulate else None, t_max)
+    if not any(name in case for case in cases for name in ("domain", "reflect", *problem.params)):
         problem.region.targets(targets)  # the walls are the same in every case, so a bad target fails all
     kept = None if store is None else Store(store)
     seed = kept.seed() if kept and seed is None and simulate else seeds.resolved(seed)
     plan = Plan(problem, None if x0 is None else checks.starts(x0), seed, request)
     outcomes = _outcomes(plan, cases, kept, n_jobs)
     table = frame(list(_records(plan, cases, outcomes)))
-    options = records.plain(records.options_of(tolerances, request.simulation, method))
+    options = records.plain(records.options_of(tolerances, request.simulation, method, request.t_max))
     ran = estimators_behind((each for outcome in outcomes for each in outcome.findings), simulation) if simulate else []
     table.attrs = {
         "problem": records.plain(problem),
@@ -130,13 +132,15 @@ def _shared_digest(plan: Plan) -> str:
         seeds.key(plan.seed),
     ]
     shaping = [plan.x0, repr(records.plain(request.targets)), request.laws, repr(request.method), evidence]
+    shaping += [request.t_max, is_usual(request.targets)]
     return fingerprint([plan.engine, identity(plan.problem), *shaping])
 
 
 def _records(plan: Plan, cases: list[Case], outcomes: list[Outcome]) -> Iterator[dict[str, Any]]:
-    rows = iter(judged([each for outcome in outcomes for each in outcome.findings], plan.request.tolerances))
+    findings = [each for outcome in outcomes for each in outcome.findings]
+    rows, has_times = iter(judged(findings, plan.request.tolerances)), any(each.t is not None for each in findings)
     names = [name for name in dict.fromkeys(name for case in cases for name in case) if name != "x0"]
-    columns = [name for name in Row._fields if name != "t" or plan.request.laws]
+    columns = [name for name in Row._fields if name != "t" or plan.request.laws or has_times]
     base = vars(plan.problem) | dict(plan.problem.params)
     for case, outcome in zip(cases, outcomes, strict=True):
         own = [next(rows).noting("; ".join(outcome.warnings)) for _ in outcome.findings]

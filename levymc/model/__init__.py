@@ -4,6 +4,7 @@ problem                  the whole statement, made of the next four
 domain, targets          where paths move, and where they may land
 noise                    the stable law, and the strength of each noise
 coefficient, expression  a number, a parsed formula or a function of x
+continuation, extent     towards an infinite wall: a formula past its overflow; the part where something happens
 screening                the search for a point at which a coefficient breaks the rules
 enclosure, survey        bounds on a formula between samples, by interval arithmetic
 fingerprint              a digest that tells functions apart

@@ -91,7 +91,7 @@ class Total(Coefficient):
 
     @property
     def parts(self) -> tuple[Coefficient, ...]:
-        return self.diffusion, self.epsilon
+        return *self.diffusion.parts, *self.epsilon.parts
 
     def unchecked(self, x: Floats) -> Floats:
         return self.diffusion.unchecked(x) + 2 * self.epsilon.unchecked(x)
@@ -132,6 +132,16 @@ class Function(Coefficient):
                     return values
                 self._takes_arrays = False
             return np.array([self._at(point) for point in x.tolist()], dtype=np.float64)
+
+    def overflows_at(self, x: float) -> bool:
+        for argument in (np.float64(x), np.array([x])):
+            try:
+                with np.errstate(all="ignore", over="raise"):
+                    self._call(argument)
+            except Exception as error:  # of the function's own choosing
+                if isinstance(error, OverflowError | FloatingPointError):
+                    return True
+        return False
 
     def _call(self, x: Any) -> Any:
         """A masked entry has no value, so it becomes NaN."""

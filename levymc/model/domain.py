@@ -1,8 +1,10 @@
 """The domain, a union of open intervals: as it is stated, and as an object that knows its walls."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
@@ -23,53 +25,121 @@ MAX_BREAKPOINTS = 1000
 LENGTHS = (1e-30, 1e30)
 # An interval must hold enough floats for a coefficient and a start to be stated in it.
 LEAST_FLOATS = 1e4
+# Towards an infinite wall, nothing is evaluated at a larger |x|.
+FARTHEST = 2e100
+_INFINITY = re.compile(r"(?:(?P<minus>[-−])|\+)?\s*(?P<word>inf|infinity|∞)", re.IGNORECASE)
+# For each value of `reflect`, whether the left and the right outermost walls do.
+REFLECTING = {None: (False, False), "left": (True, False), "right": (False, True), "both": (True, True)}
+
+# What happens to a path at a wall: it has left; it is stopped there, and goes on; or the wall is infinitely far.
+Kind = Literal["absorbing", "reflecting", "open"]
 
 
 class Wall(NamedTuple):
-    """An end of an `interval`. `outward` is -1 for its left end, and 1 for its right."""
+    """An end of an `interval`, whose core is `length` long. `outward` is -1 for its left end, and 1 for its right."""
 
     place: float
     outward: int
     interval: Interval
-    # What happens to a path that reaches it: it has left the domain.
-    kind: Literal["absorbing"] = "absorbing"
+    kind: Kind
+    length: float
+
+    @property
+    def absorbs(self) -> bool:
+        return self.kind == "absorbing"
+
+    @property
+    def is_open(self) -> bool:
+        return self.kind == "open"
+
+    @property
+    def side(self) -> str:
+        return "right" if self.outward > 0 else "left"
+
+    @property
+    def anchor(self) -> float:
+        """From where distances towards it are measured: the interval's other wall, or 0 if that is infinite."""
+        other = self.interval[self.outward < 0]
+        return other if math.isfinite(other) else 0.0
 
     @property
     def unit(self) -> float:
         """The length that counts as 1 beside it."""
-        return float(unit_length(self.place, self.interval[1] - self.interval[0]))
+        return float(unit_length(self.place, self.length))
 
 
 @dataclass(frozen=True)
 class Domain:
-    """Open intervals from left to right, with gaps between them."""
+    """Open intervals from left to right, with gaps between them. A reflecting wall belongs to its interval.
+
+    `cores` are the intervals, each with any infinite wall brought in to where nothing more happens. Every length is
+    theirs. `farthest` are the outermost walls, each infinite one brought in to where the coefficients are still floats.
+    """
 
     intervals: Intervals
+    reflect: str | None
+    cores: Intervals
+    farthest: Interval
 
-    @property
+    @cached_property
     def walls(self) -> list[Wall]:
+        reflecting = {place for place, does in zip(self.bounds, REFLECTING[self.reflect], strict=True) if does}
         return [
-            Wall(place, outward, each) for each in self.intervals for place, outward in zip(each, (-1, 1), strict=True)
+            Wall(x, outward, each, "open" if math.isinf(x) else "reflecting" if x in reflecting else "absorbing", b - a)
+            for each, (a, b) in zip(self.intervals, self.cores, strict=True)
+            for x, outward in zip(each, (-1, 1), strict=True)
         ]
 
     @property
+    def outermost(self) -> tuple[Wall, Wall]:
+        return self.walls[0], self.walls[-1]
+
+    @property
+    def open_walls(self) -> list[Wall]:
+        return [wall for wall in self.outermost if wall.is_open]
+
+    @property
     def wall_places(self) -> Floats:
-        return np.ravel(self.intervals)
+        """Of the absorbing walls."""
+        return np.array([wall.place for wall in self.walls if wall.absorbs])
+
+    @property
+    def has_exits(self) -> bool:
+        return any(wall.absorbs for wall in self.walls)
+
+    @property
+    def unusual_walls(self) -> dict[str, bool]:
+        """For `checks.refuse_unsupported`."""
+        return {"an infinite wall": bool(self.open_walls), "a reflecting wall": self.reflect is not None}
 
     @property
     def bounds(self) -> Interval:
         """The two outermost walls."""
         return self.intervals[0][0], self.intervals[-1][1]
 
+    def core_of(self, interval: Interval) -> Interval:
+        return self.cores[self.intervals.index(interval)]
+
+    def length_of(self, interval: Interval) -> float:
+        """Of its core."""
+        return self.walls_of(interval)[0].length
+
+    def walls_of(self, interval: Interval) -> list[Wall]:
+        return self.walls[2 * self.intervals.index(interval) :][:2]
+
+    def reach_of(self, interval: Interval) -> Interval:
+        """The part of an interval on which coefficients may be evaluated."""
+        return max(interval[0], self.farthest[0]), min(interval[1], self.farthest[1])
+
     @property
     def span(self) -> float:
-        """From one outermost wall to the other."""
-        return self.bounds[1] - self.bounds[0]
+        """From one end of the cores to the other."""
+        return self.cores[-1][1] - self.cores[0][0]
 
     @property
     def widest(self) -> float:
-        """The length of the longest interval."""
-        return max(b - a for a, b in self.intervals)
+        """The length of the longest core."""
+        return max(b - a for a, b in self.cores)
 
     @property
     def has_gaps(self) -> bool:
@@ -77,16 +147,43 @@ class Domain:
 
     @property
     def exterior(self) -> Intervals:
-        """The closed pieces of the line outside, in order."""
-        ends = [-math.inf, *(wall.place for wall in self.walls), math.inf]
+        """The closed pieces of the line in which a path may land, in order."""
+        first, last = self.outermost
+        ends = [*[-math.inf] * first.absorbs, *self.wall_places.tolist(), *[math.inf] * last.absorbs]
         return tuple(zip(ends[::2], ends[1::2], strict=True))
 
     def contains(self, x: Floats | float) -> Flags:
-        return np.asarray(np.array([(a < x) & (x < b) for a, b in self.intervals]).any(axis=0))
+        inside = [(a < x) & (x < b) for a, b in self.intervals]
+        inside += [np.equal(x, wall.place) for wall in self.outermost if wall.kind == "reflecting"]
+        return np.asarray(np.array(inside).any(axis=0))
+
+    def is_behind(self, x: Floats | float) -> Flags:
+        """Whether no path can be there: behind a reflecting wall, or on an infinite one."""
+        behind = [(np.multiply(x, w.outward) >= w.place * w.outward) & (not w.absorbs) for w in self.outermost]
+        return np.asarray(np.array(behind).any(axis=0) & ~self.contains(x))
+
+    def refuse_behind(self, name: str, x: Floats) -> None:
+        if (behind := x[self.is_behind(x)]).size:
+            wall = self.outermost[bool(behind[0] > self.bounds[0])]
+            fault = "is not finite" if wall.is_open else f"lies behind the reflecting wall at {wall.place:.15g}"
+            raise InputError(f"{name} must be a point at which a path can be, and {behind[0]:.15g} {fault}")
+
+    def start(self, x0: object) -> float:
+        """A start that a public function was given."""
+        start = checks.number("x0", x0)
+        self.refuse_behind("x0", np.array([start]))
+        return start
+
+    def starts(self, x0: object) -> list[float]:
+        return [self.start(each) for each in checks.starts(x0)]
+
+    def require_exits(self, wanted: str, advice: str = "") -> None:
+        if not self.has_exits:
+            raise InputError(f"nothing exits, since no wall absorbs, so it makes no sense to ask for {wanted}{advice}")
 
     def at_shares(self, shares: Any) -> Floats:
-        """The points that lie these shares of the way along each interval: a row an interval."""
-        return np.array([a + (b - a) * np.asarray(shares) for a, b in self.intervals])
+        """The points that lie these shares of the way along each core: a row an interval."""
+        return np.array([a + (b - a) * np.asarray(shares) for a, b in self.cores])
 
     def target(self, given: Any) -> Target:
         """From "left", "right", a pair, text such as "3:inf", or a list of these: their union."""
@@ -96,32 +193,58 @@ class Domain:
         return targets.targets(given, self)
 
 
-def normalised(domain: Any) -> tuple[Any, ...]:
+def normalised(domain: Any, params: Collection[str]) -> tuple[Any, ...]:
     """A domain as it was stated, in tuples: a pair of walls, or a tuple of pairs."""
     if checks.is_list(domain) and len(domain) and all(map(checks.is_list, domain)):
-        pairs = tuple(map(_pair_of_walls, domain))
+        pairs = tuple(_pair_of_walls(pair, params) for pair in domain)
         return pairs[0] if len(pairs) == 1 else pairs
-    return _pair_of_walls(domain)
+    return _pair_of_walls(domain, params)
 
 
-def _pair_of_walls(pair: Any) -> tuple[float | str, ...]:
+def _pair_of_walls(pair: Any, params: Collection[str]) -> tuple[float | str, ...]:
     if not checks.is_list(pair) or len(pair) != 2:
         raise InputError(f"domain must be a pair (a, b) or a list of pairs, not {shown(pair)}")
-    allowed = "made of numbers or expressions"
-    return tuple(w if isinstance(w, str) else checks.number("domain", w, allowed, lambda _: True) for w in pair)
+    return tuple(_stated_wall(wall, params) for wall in pair)
 
 
-def resolved(domain: tuple[Any, ...], values: Mapping[str, float]) -> Domain:
-    """A normalised domain, with its walls as numbers."""
+def _stated_wall(wall: Any, params: Collection[str]) -> float | str:
+    """Text that spells infinity is that number, unless a param has the name."""
+    if not isinstance(wall, str):
+        return checks.number("domain", wall, "made of numbers or expressions", lambda _: True)
+    found = _INFINITY.fullmatch(wall.strip())
+    return wall if not found or found["word"] in params else -math.inf if found["minus"] else math.inf
+
+
+def written(domain: Any, params: Collection[str]) -> Any:
+    """A normalised domain with each infinite wall as text, which JSON can hold and `normalised` reads back."""
+    if isinstance(domain, tuple):
+        return tuple(written(each, params) for each in domain)
+    is_infinite = not isinstance(domain, str) and math.isinf(domain)
+    return "-" * (domain < 0) + ("∞" if "inf" in params else "inf") if is_infinite else domain
+
+
+def checked_reflect(reflect: object) -> str | None:
+    """A problem file or an option says None as "none"."""
+    if reflect is None or checks.choice("reflect", reflect, ("left", "right", "both", "none")) == "none":
+        return None
+    return str(reflect)
+
+
+def resolved(domain: tuple[Any, ...], reflect: str | None, values: Mapping[str, float]) -> Domain:
+    """A normalised domain, with its walls as numbers. The cores of infinite intervals are still to be found."""
     pairs = domain if isinstance(domain[0], tuple) else (domain,)
     if len(pairs) > MAX_INTERVALS:
         raise InputError(f"domain may have {MAX_INTERVALS} intervals at most, not {len(pairs)}")
-    intervals = sorted(_checked(_wall(a, values), _wall(b, values)) for a, b in pairs)
+    intervals = tuple(sorted(_checked(_wall(a, values), _wall(b, values)) for a, b in pairs))
     for left, right in pairwise(intervals):
         if right[0] <= left[1]:
             fault = "overlap" if right[0] < left[1] else "touch"
             raise InputError(f"domain's intervals {left} and {right} {fault}; join them, or leave a gap")
-    return Domain(tuple(intervals))
+    region = Domain(intervals, reflect, intervals, (intervals[0][0], intervals[-1][1]))
+    for wall, does in zip(region.outermost, REFLECTING[reflect], strict=True):
+        if does and wall.is_open:
+            raise InputError(f"reflect is {reflect!r}, but the {wall.side} wall is infinite, and can't reflect")
+    return region
 
 
 def normalised_points(points: Any) -> tuple[float | str, ...]:
@@ -141,19 +264,19 @@ def resolved_points(points: tuple[float | str, ...], values: Mapping[str, float]
 def _wall(wall: float | str, values: Mapping[str, float]) -> float:
     if not isinstance(wall, str):
         return wall
-    if wall.strip().lstrip("+-−") in {"inf", "infinity"} - set(values):
-        return math.inf if wall.strip()[0] in "+i" else -math.inf
-    return float(expression.evaluate(expression.parse(wall, "domain", frozenset(values)), values))
+    place = float(expression.evaluate(expression.parse(wall, "domain", frozenset(values)), values))
+    if math.isinf(place):  # a division by 0 is likelier than a half-line
+        raise InputError(f"domain's wall {shown(wall)} comes out as {place:g}. For an infinite wall, write inf or -inf")
+    return place
 
 
 def _checked(a: float, b: float) -> Interval:
-    if math.isinf(a) or math.isinf(b):
-        raise InputError(
-            f"domain must be bounded, not ({a:g}, {b:g}). Truncate it at a far wall, and move that wall out "
-            "until the answer settles: jumps reach any wall, so a far one still biases the answer"
-        )
     if not a < b:
         raise InputError(f"domain must have a < b, not ({a:g}, {b:g})")
+    if math.isinf(a) or math.isinf(b):
+        if LENGTHS[1] < min(abs(a), abs(b)) < math.inf:
+            raise InputError(f"domain ({a:g}, {b:g}) must have its finite wall within {LENGTHS[1]:g} of 0; rescale x")
+        return a, b
     if not LENGTHS[0] <= b - a <= LENGTHS[1]:
         raise InputError(f"domain must be from {LENGTHS[0]:g} to {LENGTHS[1]:g} long, not {b - a:g}; rescale x")
     if b - a < LEAST_FLOATS * math.ulp(max(abs(a), abs(b))):

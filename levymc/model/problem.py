@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import pickle
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
@@ -13,15 +13,16 @@ from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, did_you_mean, shown, warn
 from levymc.model import domain as domains
-from levymc.model import expression, screening
+from levymc.model import expression, extent, screening
 from levymc.model.coefficient import Coefficient, Given, bind, names_read
+from levymc.model.continuation import continued
 from levymc.model.domain import Domain, Interval, Intervals
 from levymc.model.fingerprint import fingerprint
 from levymc.model.noise import Noise, noise_of
 
-FIELDS = ("alpha", "domain", "drift", "diffusion", "epsilon", "skew", "params", "breakpoints")
+FIELDS = ("alpha", "domain", "drift", "diffusion", "epsilon", "skew", "params", "breakpoints", "reflect")
 # A released program may have a param named after one of these fields. The name then means the param.
-YIELDING_FIELDS = ("breakpoints",)
+YIELDING_FIELDS = ("breakpoints", "reflect")
 COEFFICIENTS = ("drift", "diffusion", "epsilon")
 # A sweep's table has a column for each swept param, beside these.
 REPORT_COLUMNS = (
@@ -52,11 +53,12 @@ class _Params(dict[str, float]):
 
 @dataclass(frozen=True, repr=False)
 class Problem:
-    """The exit of `dX = f(X) dt + sqrt(d) dW + eps^(1/alpha) dL` from a bounded open set.
+    """The exit of `dX = f(X) dt + sqrt(d) dW + eps^(1/alpha) dL` from an open set.
 
     Args:
         alpha: The stability index of L, in (0, 2], where `E exp(ikL_t) = exp(-t |k|^alpha)` without skew.
-        domain: A pair of walls `(a, b)`, or a list of pairs. A wall may be an expression in the params.
+        domain: A pair of walls `(a, b)`, or a list of pairs. A wall may be an expression in the params, and an
+            outermost one may be infinite.
         drift: f. Like the next two, a number, an expression in `x`, `alpha` and params, or a function of x.
         diffusion: d, a variance rate: `sigma dW` is `diffusion=sigma**2`.
         epsilon: The factor on the jump measure: `sigma dL` is `epsilon=sigma**alpha`.
@@ -64,6 +66,7 @@ class Problem:
         skew: The skewness of L, from -1 to 1, in scipy's S1 form.
         breakpoints: Points at which a function is rough or changes fast, where both engines then look closely.
             An expression never needs them. Like a wall, each may be an expression in the params.
+        reflect: "left", "right" or "both": the outermost walls that stop a path, where the others end it.
 
     >>> problem = Problem(alpha=1.5, domain=("-b", "b"), drift="-k*x", params={"k": 2, "b": 1})
     >>> problem.replace(b=4).intervals
@@ -78,6 +81,7 @@ class Problem:
     params: Mapping[str, float] = field(default_factory=dict)
     skew: float = 0.0
     breakpoints: Any = ()
+    reflect: str | None = None
 
     def __post_init__(self) -> None:
         numbers = {name: getattr(self, name) for name in COEFFICIENTS if checks.is_number(getattr(self, name))}
@@ -85,17 +89,21 @@ class Problem:
             {name: checks.number(name, value) for name, value in numbers.items()},
             alpha=checks.stability_index(self.alpha),
             skew=checks.skewness(self.skew),
-            params=_checked_params(self.params),
-            domain=domains.normalised(self.domain),
+            params=(params := _checked_params(self.params)),
+            domain=domains.normalised(self.domain, params),
+            reflect=domains.checked_reflect(self.reflect),
             breakpoints=domains.normalised_points(self.breakpoints),
         )
         self._bind()
         for name in COEFFICIENTS:
             for interval in self.intervals:
-                screening.screen(self.coefficient(name), interval, marked_points(self, interval))
-        x = screening.probes(self.intervals, vars(self)["_marked"])
+                screening.screen(self.coefficient(name), self.region, interval, marked_points(self, interval))
+        x = probes_of(self)
         if not any(self.coefficient(name)(x).any() for name in ("diffusion", "epsilon")):
             raise InputError("diffusion and epsilon are both 0, so there is no noise; make one of them positive")
+        for wall in self.region.outermost:
+            if wall.kind == "reflecting":
+                screening.refuse_dead_wall(self.terms, wall)
         if self.noise.law.skew and 0 < abs(self.alpha - 1) < _NEAR_ONE:
             warn(
                 f"with skew, the S1 law is not continuous at alpha = 1: at alpha = {self.alpha:.12g} it holds a "
@@ -104,12 +112,19 @@ class Problem:
 
     def _bind(self) -> None:
         values = {"alpha": self.alpha, **self.params}
-        vars(self)["_region"] = domains.resolved(self.domain, values)
+        region = domains.resolved(self.domain, self.reflect, values)
         vars(self)["_marked"] = domains.resolved_points(self.breakpoints, values)
-        vars(self)["_bound"] = {name: bind(name, getattr(self, name), values) for name in COEFFICIENTS}
+        bound = {name: continued(bind(name, getattr(self, name), values), region.open_walls) for name in COEFFICIENTS}
+        vars(self)["_bound"] = {name: coefficient for name, (coefficient, _) in bound.items()}
         vars(self)["_noise"] = noise_of(
             self.alpha, self.skew, self.coefficient("diffusion"), self.coefficient("epsilon")
         )
+        if region.open_walls:
+            usable = iter(np.min([sizes for _, sizes in bound.values()], axis=0).tolist())
+            low, high = (wall.outward * next(usable) if wall.is_open else wall.place for wall in region.outermost)
+            region = dataclasses.replace(region, farthest=(low, high))
+            region = dataclasses.replace(region, cores=extent.cores_of(region, self.terms, self.alpha))
+        vars(self)["_region"] = region
 
     @property
     def intervals(self) -> Intervals:
@@ -154,9 +169,9 @@ class Problem:
         return dataclasses.replace(self, **fields)
 
     def __repr__(self) -> str:
-        defaults = {"drift": 0, "diffusion": 0, "epsilon": 1, "skew": 0, "params": {}, "breakpoints": ()}
-        stated = [name for name in FIELDS if name not in defaults or getattr(self, name) != defaults[name]]
-        return f"Problem({', '.join(f'{name}={getattr(self, name)!r}' for name in stated)})"
+        defaults = {"drift": 0, "diffusion": 0, "epsilon": 1, "skew": 0, "params": {}}
+        stated = (f"{k}={v!r}" for k, v in stated_fields(self).items() if k not in defaults or v != defaults[k])
+        return f"Problem({', '.join(stated)})"
 
     def __getstate__(self) -> dict[str, Any]:
         import cloudpickle  # plain pickle refuses a lambda
@@ -176,6 +191,31 @@ def checked(problem: object) -> Problem:
     for message in unused_params(result.params, [getattr(result, name) for name in FIELDS]):
         warn(message, UserWarning)
     return result
+
+
+def stated_fields(problem: Problem) -> dict[str, Any]:
+    """Its fields, in a form that states it again from Python or JSON. The later ones are left out unless set."""
+    fields = {name: getattr(problem, name) for name in FIELDS if name not in YIELDING_FIELDS or getattr(problem, name)}
+    return fields | {"domain": domains.written(problem.domain, problem.params)}
+
+
+def on_intervals(problem: Problem, intervals: Intervals, reflecting: Sequence[bool]) -> Problem:
+    """The same coefficients, continued as they are, on a part of the domain. No wall of it may be newly infinite.
+
+    `reflecting` says whether its left and its right outermost walls are.
+    """
+    reflect = next(name for name, walls in domains.REFLECTING.items() if walls == tuple(reflecting))
+    part, whole = object.__new__(Problem), problem.region
+    region = domains.resolved(intervals, reflect, {})
+    cores = tuple(whole.core_of(each) if each in whole.intervals else each for each in intervals)
+    region = dataclasses.replace(region, cores=cores, farthest=whole.reach_of(region.bounds))
+    vars(part).update(vars(problem), domain=intervals, reflect=reflect, _region=region)
+    return part
+
+
+def view_of(problem: Problem, starts: Sequence[float] = ()) -> Intervals:
+    """The part of each interval that a plot should show."""
+    return extent.view_of(problem.region, problem.terms, problem.alpha, starts)
 
 
 def unused_params(params: Collection[str], stated: Iterable[object]) -> list[str]:
@@ -200,12 +240,18 @@ def marked_points(problem: Problem, interval: Interval) -> tuple[float, ...]:
     return tuple(x for x in vars(problem)["_marked"] if interval[0] < x < interval[1])
 
 
+def probes_of(problem: Problem) -> Floats:
+    return np.concatenate(
+        [screening.probes(problem.region, each, marked_points(problem, each)) for each in problem.intervals]
+    )
+
+
 def probed_values(problem: Problem) -> list[Floats]:
     """The values of each coefficient that is a function, at the probes and around the breakpoints."""
     functions = [problem.coefficient(name) for name in COEFFICIENTS if callable(getattr(problem, name))]
     if not functions:
         return []
-    x = np.concatenate([screening.probes((each,), marked_points(problem, each)) for each in problem.intervals])
+    x = probes_of(problem)
     return [function.unchecked(x) for function in functions]
 
 

@@ -1,13 +1,14 @@
 """A search of the domain for points where a coefficient breaks the rules."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from levymc.checks import Floats
 from levymc.errors import InputError
 from levymc.model.coefficient import Coefficient
-from levymc.model.domain import Interval, Intervals, clipped_inside, unit_length
+from levymc.model.domain import Domain, Interval, Wall, clipped_inside, unit_length
 
 _FRACTIONS = np.concatenate([[1e-12, 1e-8, 1e-5], np.arange(1, 1024) / 1024, 1 - np.array([1e-5, 1e-8, 1e-12])])
 _AROUND = np.outer([-1, 1], 0.25 ** np.arange(1, 21)).ravel()
@@ -15,24 +16,46 @@ _AROUND = np.outer([-1, 1], 0.25 ** np.arange(1, 21)).ravel()
 _FEWEST_FLOATS = 1e4
 # By then a bounded peak is flat. A pole still stands this far above both ends, and far above the probes.
 _STILL_PEAKED, _POLE_GROWTH = 1.2, 4.0
+# Probes between a core and an infinite wall.
+_FAR_PROBES = 400
 
 
-def probes(intervals: Intervals, marked: Sequence[float] = ()) -> Floats:
-    """About a thousand points in each interval, a few close to its walls; then some around each marked point."""
-    points = [clipped_inside((a, b), a + (b - a) * _FRACTIONS) for a, b in intervals]
-    for a, b in intervals:
-        points += [clipped_inside((a, b), x + min(x - a, b - x) * _AROUND) for x in marked if a < x < b]
+def probes(region: Domain, interval: Interval, marked: Sequence[float] = ()) -> Floats:
+    """About a thousand points in an interval's core, a few close to its walls; then some around each marked point, and
+    some towards each infinite wall."""
+    a, b = region.core_of(interval)
+    points = [clipped_inside((a, b), a + (b - a) * _FRACTIONS)]
+    for x in marked:
+        nearest = min(x - interval[0], interval[1] - x, b - a)
+        points.append(np.clip(clipped_inside(interval, x + nearest * _AROUND), *region.farthest))
+    for wall, end, farthest in zip(region.walls_of(interval), (a, b), region.reach_of(interval), strict=True):
+        if wall.is_open:
+            points.append(wall.anchor + np.geomspace(end - wall.anchor, farthest - wall.anchor, _FAR_PROBES)[:-1])
     return np.concatenate(points)
 
 
-def screen(coefficient: Coefficient, interval: Interval, marked: Sequence[float]) -> None:
+def screen(coefficient: Coefficient, region: Domain, interval: Interval, marked: Sequence[float]) -> None:
     """Raise `InputError` if the coefficient is not finite, or is a negative noise, at a point found inside."""
-    x = probes((interval,), marked)
+    x = probes(region, interval, marked)
+    if region.open_walls:  # so that a fault that goes on for ever is named near to where it begins
+        coefficient(x[np.abs(x - x[0]) < 100 * region.length_of(interval)])
     x, values = x[: _FRACTIONS.size], coefficient(x)[: _FRACTIONS.size]
     if coefficient.constant is None:
         _refuse_pole(coefficient, interval, x, values)
         if coefficient.is_noise:
             _zoom(coefficient, interval, x, values, sign=-1)
+
+
+def refuse_dead_wall(terms: Mapping[str, Coefficient], wall: Wall) -> None:
+    """A path that is stopped on a reflecting wall needs noise there, or an inward drift, to go on."""
+    nearest = max(1e-12 * wall.unit, 16 * math.ulp(wall.place))
+    x = wall.place - wall.outward * np.array([nearest, 100 * nearest])
+    speeds = [terms["diffusion"](x), terms["epsilon"](x), -wall.outward * terms["drift"](x)]
+    if not any(near > max(0.9 * farther, 0) for near, farther in speeds):
+        raise InputError(
+            f"the noise vanishes at the reflecting wall {wall.place:g}, and no drift leads away from it, so a path "
+            "there would stay for ever. Let that wall absorb, or move it inwards"
+        )
 
 
 def _zoom(

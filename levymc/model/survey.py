@@ -4,14 +4,16 @@ The interval is cut into cells until, on each, the expression is proved to be ne
 this because it is a proof: it has no blind spot to pass on. What the values mean, each works out for itself.
 """
 
+import math
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from levymc.checks import Flags, Floats
 from levymc.model.coefficient import Coefficient, Formula
-from levymc.model.domain import Interval, Intervals, clipped_inside, unit_length
+from levymc.model.domain import Domain, Interval, Intervals, Wall, clipped_inside, unit_length
 from levymc.model.enclosure import enclose
 from levymc.model.expression import Tree, evaluate
 
@@ -29,6 +31,9 @@ _LOST = 1e-14
 _MOST_OPEN = 2**14
 # While few cells are open, each is cut in eight, since a round costs the same however few it has.
 _FEW = 32
+# Towards an infinite wall, the survey goes to the first of these multiples of the core, and if it proves that far, to
+# the second. A ripple without end then costs only the first.
+_STAGES = (1e4, 1e15)
 
 
 class Survey(NamedTuple):
@@ -42,23 +47,44 @@ class Survey(NamedTuple):
     unproved: Intervals
 
 
-def survey(coefficient: Coefficient, interval: Interval) -> Survey:
+def survey(coefficient: Coefficient, region: Domain, interval: Interval) -> Survey:
     """Of the expressions that a coefficient is made of. It has no points for a function or a constant."""
-    formulas = [part for part in coefficient.parts if isinstance(part, Formula) and part.constant is None]
-    found = [_survey(each.tree, tuple(each.values.items()), interval) for each in formulas]
+    found, core = [], region.core_of(interval)
+    for part in coefficient.parts:
+        if isinstance(part, Formula) and part.constant is None:
+            stated = part.tree, tuple(part.values.items()), core
+            found.append(_survey(*stated, core))
+            for wall in (wall for wall in region.open_walls if wall.interval == interval):
+                for edges in _far_edges(region, wall):
+                    found.append(_survey(*stated, edges))
+                    if found[-1].unproved:
+                        nearest = sorted(np.ravel(found[-1].unproved).tolist())[0 if wall.outward > 0 else -1]
+                        rest = min(nearest, wall.place), max(nearest, wall.place)
+                        found[-1] = found[-1]._replace(unproved=(rest,))
+                        break
     x, first = np.unique(np.concatenate([[], *(each.points for each in found)]), return_index=True)
     rounding = np.concatenate([[], *(each.rounding for each in found)])[first]
     return Survey(x, rounding, tuple(stretch for each in found for stretch in each.unproved))
 
 
-@lru_cache(maxsize=8)
-def _survey(tree: Tree, values: tuple[tuple[str, float], ...], interval: Interval) -> Survey:
+def _far_edges(region: Domain, wall: Wall) -> list[tuple[float, ...]]:
+    """For each stage, the edges of cells that double in length towards an infinite wall."""
+    side = wall.outward > 0
+    first, limit = (abs(ends[side] - wall.anchor) for ends in (region.core_of(wall.interval), region.farthest))
+    ends = np.unique(np.minimum(first * np.array([1, *_STAGES]), limit))
+    distances = (np.geomspace(near, far, 2 + int(math.log2(far / near))) for near, far in pairwise(ends))
+    return [tuple(np.sort(wall.anchor + wall.outward * each).tolist()) for each in distances]
+
+
+@lru_cache(maxsize=24)
+def _survey(tree: Tree, values: tuple[tuple[str, float], ...], interval: Interval, edges: tuple[float, ...]) -> Survey:
+    """From the cells between `edges`. Sizes and lengths are judged by those in the `interval`."""
     a, b = interval
-    low, high = np.array([a]), np.array([b])
+    low, high = np.array(edges[:-1]), np.array(edges[1:])
     points, rounding, dropped = [], [], [np.empty((0, 2))]
     negligible = _NEGLIGIBLE * _typical_size(tree, dict(values), interval)
     while low.size:
-        low, high = _cut(low, high, 8 if low.size <= _FEW else 2)
+        low, high = _cut(low, high, 8 if low.size <= _FEW and len(edges) == 2 else 2)
         centre, half = (low + high) / 2, (high - low) / 2
         value, slope, rest, error = np.broadcast_arrays(*enclose(tree, dict(values), centre, 2 * half))
         with np.errstate(all="ignore"):
@@ -76,7 +102,7 @@ def _survey(tree: Tree, values: tuple[tuple[str, float], ...], interval: Interva
         is_crowded = _is_crowded(low, high, interval)
         dropped.append(np.column_stack([low[is_crowded], high[is_crowded]]))
         low, high = low[~is_crowded], high[~is_crowded]
-    x, first = np.unique(clipped_inside(interval, np.concatenate(points)), return_index=True)
+    x, first = np.unique(clipped_inside((edges[0], edges[-1]), np.concatenate(points)), return_index=True)
     errors = np.concatenate(rounding)[first]
     is_meaningful = np.isfinite(errors)
     return Survey(x[is_meaningful], errors[is_meaningful], _joined(np.concatenate(dropped)))

@@ -26,10 +26,26 @@ class Target:
         return np.asarray(np.array([(low <= y) & (y <= high) for low, high in self.pieces]).any(axis=0))
 
 
+class _Usual(str):
+    """The default target. It is "right", unless nothing exits there."""
+
+
+USUAL = _Usual("right")
+
+
+def is_usual(given: Any) -> bool:
+    """Whether some targets are the default, which equals an explicit "right" and may mean another."""
+    return isinstance(given, tuple) and any(isinstance(each, _Usual) for each in given)
+
+
 def target(given: Any, domain: "Domain") -> Target:
     """A target from "left", "right", a pair, text such as "3:inf", or a list of these: their union."""
     if isinstance(given, Target):
         return given
+    domain.require_exits("a target")
+    if isinstance(given, _Usual):
+        absorbing = [wall.side for wall in domain.outermost if wall.absorbs]
+        return target(absorbing[-1] if absorbing else list(domain.exterior), domain)
     if isinstance(given, str):
         parts: list[Any] = re.split(r"\s+or\s+", given.strip())
     else:
@@ -52,6 +68,9 @@ def _is_pair(given: Any) -> bool:
 def _piece(given: Any, domain: "Domain") -> Target:
     sides = {"left": domain.exterior[0], "right": domain.exterior[-1]}
     if isinstance(given, str) and given in sides:
+        if not (wall := domain.outermost[given == "right"]).absorbs:
+            fault = "is infinite" if wall.is_open else "reflects"
+            raise InputError(f"target {given!r} is empty: the {given} wall {fault}, so nothing exits there")
         return Target(given, (sides[given],))
     try:
         ends = re.split("[:,]", given.replace("−", "-").strip("[]()")) if isinstance(given, str) else given
@@ -66,6 +85,8 @@ def _piece(given: Any, domain: "Domain") -> Target:
     for a, b in domain.intervals:
         if low < b and high > a:
             raise InputError(f"target ({low:g}, {high:g}) overlaps the domain ({a:g}, {b:g}); it must lie outside")
+    if not any(first <= low and high <= last for first, last in domain.exterior):
+        raise InputError(f"target ({low:g}, {high:g}) lies on or behind a reflecting wall, where nothing exits")
     opening, closing = "(" if math.isinf(low) else "[", ")" if math.isinf(high) else "]"
     return Target(f"{opening}{number_text(low)}, {number_text(high)}{closing}", ((low, high),))
 

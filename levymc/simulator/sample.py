@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 class Sample:
     """Simulated paths, one entry of each array a path, and all that is needed to repeat them.
 
-    A path still inside at `t_max` has `exited=False`, the time `t_max` and a NaN landing.
+    A path still inside at `t_max` has `exited=False`, the time `t_max` and a NaN landing. Without `t_max`, so has
+    one that never leaves, and its time is infinite.
     """
 
     times: Floats

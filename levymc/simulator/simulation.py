@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from levymc import checks, progress
-from levymc.checks import Floats
+from levymc.checks import Flags, Floats
 from levymc.errors import InputError, warn
+from levymc.model.domain import FARTHEST
 from levymc.model.problem import Problem, checked
-from levymc.simulator import runner, seeds, traps
+from levymc.simulator import far_walls, runner, seeds, traps
 from levymc.simulator.sample import Sample
 from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.steppers.stepper import Stepper
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
 MAX_PATHS = 2e8
 # A bias that shorter steps would not remove is worth a warning if it is more than this.
 _NOTABLE_BIAS = 0.01
+# So are lost paths, if more than this many of them might have come back.
+_NOTABLE_STRAYS = 0.5
+STRAYED = "went farther than floating point can follow, and might have come back"
 
 
 def simulate(
@@ -42,7 +46,8 @@ def simulate(
         paths: How many. Path `i` depends on `(seed, i)` alone.
         seed: An int or a `SeedSequence`. None draws a fresh one, which the sample records.
         stepper: `Adaptive()` by default; or `Euler(dt)`, or `WalkOnSpheres()`.
-        t_max: The time at which to give up on a path. It stays in the sample, with `exited=False`.
+        t_max: The time at which to give up on a path. It stays in the sample, with `exited=False`. Without
+            it, one that goes off towards an infinite wall does so too, with an infinite time.
         threads: By default, one for each core. The result does not depend on it.
         max_steps: The limit on the steps of all paths together. `WorkLimitError` comes as soon as the
             first paths show that it would be passed.
@@ -58,13 +63,14 @@ def simulate(
     step_budget = runner.steps_a_path(checks.positive("max_steps", max_steps), paths)
     times, landings, steps = np.zeros(paths), np.full(paths, x0), np.zeros(paths, dtype=np.int64)
 
-    def keep(part: range, chunk: "Chunk") -> int:
+    def keep(part: range, chunk: "Chunk") -> tuple[int, int]:
         place = slice(part.start, part.stop)
+        lost = int(is_lost(problem, chunk).sum())
         times[place], landings[place], steps[place] = (array[0] for array in without_sunk(problem, chunk, horizon))
-        return len(part)
+        return len(part), lost
 
     if problem.region.contains(x0):
-        machine, (unseen, reason) = stepper.machine(problem, x0, horizon), stepper.lasting_bias(problem)
+        machine, (unseen, reason) = stepper.machine(problem, x0, horizon), lasting_bias(problem, stepper, horizon)
         if unseen > _NOTABLE_BIAS:
             warn(
                 f"these paths may be biased{f' by {unseen:.0%}' if unseen < 1 else ''}, whatever their steps: {reason}"
@@ -72,10 +78,14 @@ def simulate(
         # Nothing is summed here, so the chunks may be as few as keep the threads busy.
         pieces = 4 * threads if threads > 1 else 1
         with progress.task("simulating", paths) as advance:
-            for done in runner.run_chunks(
+            strays = 0
+            for done, lost in runner.run_chunks(
                 machine, seed, range(paths), keep, threads=threads, step_budget=step_budget, pieces=pieces
             ):
                 advance(done)
+                strays += lost
+        if strays and strays * far_walls.chance_of_return(problem, horizon) > _NOTABLE_STRAYS:
+            warn(f"{strays:,} of {paths:,} paths {STRAYED}. They count as unfinished")
     limit = None if horizon == math.inf else horizon
     return Sample(times, landings, ~np.isnan(landings), steps, problem, x0, stepper, limit, seed)
 
@@ -113,17 +123,31 @@ def trajectory(
     trace = np.zeros((end.steps[0, 0] + 1, 2))
     machine.run(seeds.key(seed), path, step_budget, np.zeros(1, dtype=np.bool_), trace)
     trace[0] = 0, x0
+    if problem.region.open_walls:  # a lost path may end before its last step does, or with a jump that overflows
+        trace[-1] = trace[-1] if trace[-1, 0] else trace[max(len(trace) - 2, 0)]
+        trace[:, 1] = np.clip(trace[:, 1], -FARTHEST, FARTHEST)
     if not np.isnan(end.landings[0, 0]):
         trace[-1] = end.times[0, 0], end.landings[0, 0]
     # Drift can carry a path out before the end of the step whose noise it has already had.
     return np.minimum(trace[:, 0], end.times[0, 0]), trace[:, 1].copy()
 
 
+def lasting_bias(problem: Problem, stepper: Stepper, t_max: float) -> tuple[float, str]:
+    """A bound on any relative bias that no shortening of the steps would remove, and its cause."""
+    return max(stepper.lasting_bias(problem), far_walls.stopping_bias(problem, t_max))
+
+
+def is_lost(problem: Problem, chunk: "Chunk") -> Flags:
+    """The paths that went off towards an infinite wall."""
+    return np.isin(chunk.landings, [wall.place for wall in problem.region.open_walls])
+
+
 def without_sunk(problem: Problem, chunk: "Chunk", t_max: float) -> "Chunk":
-    """A chunk in which no path passes for having left when it has only sunk towards a wall."""
+    """A chunk in which no path passes for having left when it has only sunk towards a wall, or been lost."""
     sunk = traps.sunk(problem, chunk.landings)
     if sunk.any() and t_max == math.inf:
         raise traps.sinking(chunk.landings[sunk][0])
+    sunk |= is_lost(problem, chunk)
     chunk.times[sunk], chunk.landings[sunk] = t_max, np.nan
     return chunk
 
@@ -134,8 +158,10 @@ def checked_stepper(stepper: object) -> Stepper:
     return stepper
 
 
-def _checked_run(problem: object, x0: object, stepper: object, t_max: object) -> tuple[float, Stepper, float]:
+def _checked_run(problem: Problem, x0: object, stepper: object, t_max: object) -> tuple[float, Stepper, float]:
     chosen = Adaptive() if stepper is None else checked_stepper(stepper)
     horizon = checks.time_limit(t_max)
     chosen.check(checked(problem), horizon)
-    return checks.number("x0", x0), chosen, horizon
+    if horizon == math.inf:
+        problem.region.require_exits("paths that end", ". Set t_max")
+    return problem.region.start(x0), chosen, horizon

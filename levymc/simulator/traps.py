@@ -14,7 +14,7 @@ def sunk(problem: Problem, landings: Floats) -> Flags:
     """The paths that ended on a wall at which the drift and the noise die out too fast to carry them there."""
     if any(problem.coefficient(name).constant for name in COEFFICIENTS):
         return np.zeros(landings.shape, dtype=np.bool_)
-    return np.isin(landings, [wall.place for wall in problem.region.walls if _is_trap(problem, wall)])
+    return np.isin(landings, [wall.place for wall in problem.region.walls if wall.absorbs and _is_trap(problem, wall)])
 
 
 def sinking(wall: float) -> WorkLimitError:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from levymc.checks import Floats
+from levymc.checks import Flags, Floats
 from levymc.model.problem import Problem
 from levymc.model.targets import Target
 from levymc.pde.core.grid import Grid
@@ -21,14 +21,29 @@ class Exits:
     grid: Grid
     walls: list[WallBehaviour]
     epsilon: Floats
-    # From each node, the rate onto each wall, or too near to it for the grid to tell: a row a wall.
+    # From each node, the rate onto each wall, or too near to it for the grid to tell: a row a wall. A wall that does
+    # not absorb has the rate at which paths are lost towards it, and will never leave.
     wall_rates: Floats
 
     @cached_property
     def leaving(self) -> Floats:
-        """The rate of leaving the domain from each node."""
-        low, high = np.array(self.problem.region.exterior).T
-        return np.asarray(self.wall_rates.sum(axis=0) + self.jump_rates(low, high).sum(axis=0))
+        """The rate of leaving the grid from each node."""
+        return self.exiting + self.lost
+
+    @cached_property
+    def exiting(self) -> Floats:
+        """The rate of leaving the domain."""
+        low, high = np.reshape(self.problem.region.exterior, (-1, 2)).T
+        return np.asarray(self.wall_rates[self._lets_out].sum(axis=0) + self.jump_rates(low, high).sum(axis=0))
+
+    @cached_property
+    def lost(self) -> Floats:
+        """The rate of going where the grid ends, and staying in the domain for ever."""
+        return np.asarray(self.wall_rates[~self._lets_out].sum(axis=0))
+
+    @property
+    def _lets_out(self) -> Flags:
+        return np.array([wall.absorbs and not wall.is_trap for wall in self.walls])
 
     def lengths_to(self, y: Floats) -> tuple[Floats, Floats]:
         """From each node to each point outside, a row a point: the jump's length, and its density's factor."""
@@ -49,9 +64,9 @@ class Exits:
         def counts(wall: WallBehaviour) -> bool:
             piece = next(((lo, hi) for lo, hi in target.pieces if lo <= wall.place <= hi), None)
             # Where paths don't creep, what reaches the wall is really spread just beyond it.
-            return piece is not None and not wall.is_trap and (wall.creeps or piece[0] < piece[1])
+            return piece is not None and (wall.creeps or piece[0] < piece[1])
 
-        return np.array([counts(wall) for wall in self.walls], dtype=float)
+        return (self._lets_out & [counts(wall) for wall in self.walls]).astype(float)
 
     def rate_into(self, target: Target) -> Floats:
         """The rate of landing in the target from each node."""

@@ -15,6 +15,7 @@ class Grid(ABC):
     """Nodes inside the domain, and interpolation between them."""
 
     # Each node's interval, and its distances to that interval's walls. Next to a wall, x itself is too coarse.
+    # For an infinite wall, the place at which the grid ends stands in.
     low: Floats
     high: Floats
     from_low: Floats

@@ -2,23 +2,36 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from levymc.errors import InputError, shown
 from levymc.model.problem import Problem, checked
+from levymc.pde.core.fate import Fate
 from levymc.pde.core.operator import Operator
 
 R = TypeVar("R")
 
 # At order p, the finer of two grids is off by their difference over `1.4^p - 1`. This is that factor at first order,
 # the slowest convergence that is allowed for.
-_SAFETY = 2.5
+SAFETY = 2.5
 # What rounding leaves in a solution: a few times the most seen against closed forms.
 ROUNDING = 1e-12
+
+
+class Scope(NamedTuple):
+    """How far towards an infinite wall a quantity looks."""
+
+    moment: int | None = 0  # the power of the exit time in it; None if nothing after `time` counts
+    start: float | None = None  # its one start, unless it is a profile
+    time: float | None = None  # the last time at which it asks where paths are
+    # For decay rates, whose modes grow outwards: the share of a heavy tail's power that they leave, and the logarithm
+    # of the factor by which a light tail must have fallen.
+    share: float = 1.0
+    height: float | None = None
 
 
 @dataclass(frozen=True)
@@ -32,6 +45,7 @@ class Quantity(Generic[R]):
     compute: Callable[[Operator], R]
     gap: Callable[[R, R], float]
     enough: float = np.inf
+    scope: Scope = field(default_factory=Scope)
 
 
 class Answer(Generic[R]):
@@ -40,7 +54,8 @@ class Answer(Generic[R]):
     Its error is 2.5 times the sum of the differences along the chain: from it to the first of the `comparisons`, from
     that to the second, and so on. With `against_better`, the first is far more accurate, and counts only once.
     `floor` is the least relative error that may be claimed, however well they agree.
-    `has_settled` is whether they met the tolerance.
+    `has_settled` is whether they met the tolerance. Where the grid stops short of an infinite wall, `cut` holds two
+    results that stop at different places, and the factor on their difference.
     """
 
     def __init__(
@@ -51,8 +66,9 @@ class Answer(Generic[R]):
         floor: float = ROUNDING,
         against_better: bool = False,
         has_settled: bool = True,
+        cut: tuple[R, R, float] | None = None,
     ) -> None:
-        self.floor, self.has_settled = floor, has_settled
+        self.floor, self.has_settled, self._cut = floor, has_settled, cut
         self.best, self._find_comparisons, self._against_better = best, comparisons, against_better
 
     @cached_property
@@ -66,9 +82,9 @@ class Answer(Generic[R]):
     def error(self, difference: Callable[[R, R], Any]) -> Any:
         """The absolute error of a reading of the result, from its absolute `difference` between two results."""
         chain = [self.best, *self.comparisons]
-        total = 0.0
+        total = self._cut[2] * difference(self._cut[0], self._cut[1]) if self._cut else 0.0
         for index in range(len(chain) - 1):
-            factor = 1.05 if index == 0 and self._against_better else _SAFETY
+            factor = 1.05 if index == 0 and self._against_better else SAFETY
             total = total + factor * difference(chain[index], chain[index + 1])
         return np.where(np.isnan(total), np.inf, total)
 
@@ -104,6 +120,10 @@ class Discretisation:
 
     problem: Problem
     method: Method
+
+    @cached_property
+    def fate(self) -> Fate:
+        return Fate(self.problem)
 
     def answer(self, quantity: Quantity[R]) -> Answer[R]:
         return self.method.answer(self.problem, quantity)

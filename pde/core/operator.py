@@ -38,6 +38,12 @@ class Operator(ABC):
         """The mean time that a path from `x0` spends at each node."""
         return self._factors.solve(self.start(x0)[: self.grid.size], transposed=True)
 
+    def fates(self) -> tuple[Floats, Floats]:
+        """From each node, the chance of leaving the domain at some time, and that of staying for ever."""
+        if not self.exits.lost.any():
+            return np.ones(self.grid.size), np.zeros(self.grid.size)
+        return self.solve(self.exits.exiting), self.solve(self.exits.lost)
+
     @cached_property
     def _factors(self) -> Elimination:
         factors: Elimination = self.shifted(0.0)

@@ -6,6 +6,7 @@ fixed, and crowd the walls, 0 and its breakpoints.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -14,9 +15,10 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
-from levymc.model.domain import Interval, Intervals, clipped_inside, unit_length
+from levymc.model.domain import Domain, Interval, Intervals, clipped_inside, unit_length
 from levymc.model.problem import COEFFICIENTS, Problem, marked_points
 from levymc.model.survey import Survey, survey
+from levymc.pde.core.far_ends import FarEnd
 from levymc.pde.core.jumps import terms
 
 _POINTS = 24
@@ -30,6 +32,9 @@ _NEAREST = 1e-12
 _FEWEST_FLOATS = 64
 # With jumps, the solution is taken to change over this share of the distance to a wall.
 _JUMP_LAYER = 0.01
+# A ripple that never ends is followed in full for this many times the distance at which the far field sets in. Beyond,
+# it counts for as little as paths go there, and by this power of the distance at most.
+_FOLLOWED, _MOST_FADING = 4.0, 2.0
 
 
 class Panels(NamedTuple):
@@ -42,6 +47,7 @@ class Panels(NamedTuple):
     miss: Floats  # the relative error in an answer from what the polynomial leaves out
     rounding: Floats  # and that from the rounding of x, which no finer panel removes
     unproved: Intervals = ()  # where an expression could not be surveyed
+    trusted: Interval = (-math.inf, math.inf)  # the starts for which `miss` holds
 
 
 class _Sampled(NamedTuple):
@@ -58,20 +64,27 @@ def _rule() -> tuple[Floats, Floats, Floats]:
     return points, np.linalg.inv(inside).astype(float), beyond
 
 
-def fitted_panels(problem: Problem, interval: Interval, tolerance: float, most: int) -> Panels | None:
-    """Panels that each miss by less than `tolerance`, as far as floats allow. None if that takes more than `most`."""
+def fitted_panels(
+    problem: Problem, interval: Interval, tolerance: float, most: int, ends: Sequence[FarEnd] = ()
+) -> Panels | None:
+    """Panels that each miss by less than `tolerance`, as far as floats allow. None if that takes more than `most`.
+
+    `ends` are those of the interval's infinite walls.
+    """
     surveys = {name: _survey_of(problem, name, interval) for name in COEFFICIENTS}
     sampled = {name: _sampled(problem, name, each) for name, each in surveys.items() if each is not None}
-    edges = _first_edges(interval)
+    unproved = tuple(stretch for each in surveys.values() if each for stretch in each.unproved)
+    rippled = [end for end in ends if _fading(end) > 0 and any(end.wall.place in each for each in unproved)]
+    edges, length = _first_edges(problem.region, interval, ends), problem.region.length_of(interval)
     low, high, done, count = edges[:-1], edges[1:], [], 0
     while low.size:
         if count + low.size > most + edges.size:
             return None
         with np.errstate(all="ignore"):
-            panels = _fitted(problem, interval, low, high, sampled, tolerance)
-        least = np.maximum(_FEWEST_FLOATS * np.spacing(np.abs(low + high) / 2), 1e-30 * (interval[1] - interval[0]))
-        is_done = (panels.miss <= tolerance) | (high - low <= least) | (low == interval[0]) | (high == interval[1])
-        done.append([field[is_done] for field in panels[:-1]])
+            panels = _fitted(problem, interval, low, high, sampled, tolerance, _influence(low, high, rippled))
+        least = np.maximum(_FEWEST_FLOATS * np.spacing(np.abs(low + high) / 2), 1e-30 * length)
+        is_done = (panels.miss <= tolerance) | (high - low <= least) | (low == edges[0]) | (high == edges[-1])
+        done.append([field[is_done] for field in panels[:-2]])
         count += int(is_done.sum())
         middle = (low + high)[~is_done] / 2
         low, high = np.column_stack([low[~is_done], middle]).ravel(), np.column_stack([middle, high[~is_done]]).ravel()
@@ -80,16 +93,37 @@ def fitted_panels(problem: Problem, interval: Interval, tolerance: float, most: 
     # A power of the distance to a wall is no polynomial, and the grid takes it in its stride.
     miss[[0, -1]] = 0
     rounding[high - low > np.minimum(high - interval[0], interval[1] - low) / 8] = 0
-    unproved = tuple(stretch for each in surveys.values() if each for stretch in each.unproved)
-    return Panels(low, high, nodes, degree, miss, rounding, unproved)
+    trusted = [-math.inf, math.inf]
+    for end in rippled:
+        trusted[end.wall.outward > 0] = end.wall.anchor + end.wall.outward * _FOLLOWED * end.onset
+    unproved = tuple((a, b) for a, b in unproved if b > trusted[0] and a < trusted[1])
+    return Panels(low, high, nodes, degree, miss, rounding, unproved, (trusted[0], trusted[1]))
 
 
-def _first_edges(interval: Interval) -> Floats:
-    a, b = interval
-    edges = [np.array(interval)]
-    for wall, inward in ((a, 1), (b, -1)):
-        nearest = max(_NEAREST * float(unit_length(wall, b - a)), 16 * _FEWEST_FLOATS * math.ulp(wall))
-        edges.append(wall + inward * (b - a) / 3.0 ** np.arange(1, max(math.log((b - a) / nearest, 3), 2)))
+def _fading(end: FarEnd) -> float:
+    return min(end.cut_power(2), _MOST_FADING)
+
+
+def _influence(low: Floats, high: Floats, rippled: Sequence[FarEnd]) -> Floats:
+    """How much each panel counts, from 0 to 1."""
+    influence = np.ones(low.size)
+    for end in rippled:
+        distance = end.wall.outward * ((high if end.wall.outward < 0 else low) - end.wall.anchor)
+        influence *= np.maximum(distance / (_FOLLOWED * end.onset), 1) ** -_fading(end)
+    return influence
+
+
+def _first_edges(region: Domain, interval: Interval, ends: Sequence[FarEnd]) -> Floats:
+    a, b = core = region.core_of(interval)
+    edges = [np.array(core)]
+    for wall in region.walls_of(interval):
+        if not wall.is_open:
+            nearest = max(_NEAREST * wall.unit, 16 * _FEWEST_FLOATS * math.ulp(wall.place))
+            distances = (b - a) / 3.0 ** np.arange(1, max(math.log((b - a) / nearest, 3), 2))
+            edges.append(wall.place - wall.outward * distances)
+    for end in ends:
+        first, last = core[end.wall.outward > 0] - end.wall.anchor, end.last - end.wall.anchor
+        edges.append(end.wall.anchor + np.geomspace(first, last, 3 + int(math.log(last / first, 3)))[1:])
     return np.unique(np.concatenate(edges))
 
 
@@ -97,25 +131,26 @@ def _survey_of(problem: Problem, name: str, interval: Interval) -> Survey | None
     coefficient = problem.terms[name]
     if coefficient.constant is not None:
         return None
-    found = survey(coefficient, interval)
+    found = survey(coefficient, problem.region, interval)
     if not coefficient.is_opaque:
         return found
-    x = np.union1d(found.points, _samples(interval, marked_points(problem, interval)))
+    x = np.union1d(found.points, _samples(problem.region, interval, marked_points(problem, interval)))
     return Survey(x, np.zeros(x.size), found.unproved)
 
 
-def _samples(interval: Interval, marked: tuple[float, ...]) -> Floats:
-    a, b = interval
+def _samples(region: Domain, interval: Interval, marked: tuple[float, ...]) -> Floats:
+    (a, b), (first, last) = region.core_of(interval), region.reach_of(interval)
     shares = (np.arange(_EVEN) + 0.5) / _EVEN
     parts = [a + (b - a) * shares]
     if b - a > 8:  # the features of a long interval are likely to lie near 0
         parts.append(np.sinh(np.arcsinh(a) + (np.arcsinh(b) - np.arcsinh(a)) * shares))
-    for centre in (a, b, *[0.0] * (a < 0 < b), *marked):
+    for centre in (a, b, *[0.0] * (first < 0 < last), *marked):
         nearest = _NEAREST * float(unit_length(centre, b - a))
-        distances = (b - a) / 256 * 0.5 ** np.arange(0, math.log2((b - a) / 256 / nearest), 1 / _AN_OCTAVE)
+        widest = (b - a) / 256 if (a, b) == interval else min(last - first, 1e15 * (b - a))
+        distances = widest * 0.5 ** np.arange(0, math.log2(widest / nearest), 1 / _AN_OCTAVE)
         parts += [centre - distances, centre + distances]
     x = np.unique(np.concatenate(parts))
-    return x[(a < x) & (x < b)]
+    return x[(first < x) & (x < last)]
 
 
 def _sampled(problem: Problem, name: str, found: Survey) -> _Sampled:
@@ -123,13 +158,20 @@ def _sampled(problem: Problem, name: str, found: Survey) -> _Sampled:
 
 
 def _fitted(
-    problem: Problem, interval: Interval, low: Floats, high: Floats, sampled: dict[str, _Sampled], tolerance: float
+    problem: Problem,
+    interval: Interval,
+    low: Floats,
+    high: Floats,
+    sampled: dict[str, _Sampled],
+    tolerance: float,
+    influence: Floats,
 ) -> Panels:
     points, to_series, to_beyond = _rule()
     centre, half = (low + high) / 2, (high - low) / 2
     nodes = clipped_inside(interval, centre[:, None] + half[:, None] * points)
     past = centre[:, None] + half[:, None] * _BEYOND
-    tested = np.hstack([nodes, np.where((interval[0] < past) & (past < interval[1]), past, nodes[:, [0, -1]])])
+    first, last = problem.region.reach_of(interval)
+    tested = np.hstack([nodes, np.where((first < past) & (past < last), past, nodes[:, [0, -1]])])
     degree, miss, rounding = np.zeros((3, low.size))
     share, speeds = _speeds(problem, interval, nodes, 2 * half) if sampled else (half, {})
     for name, seen in sampled.items():
@@ -144,7 +186,7 @@ def _fitted(
                 _softened(found, least[owner], speed[owner]),
             )
         values, beyond = np.hsplit(given, [_POINTS])
-        series, weight = values @ to_series, share / speeds[name]
+        series, weight = values @ to_series, influence * share / speeds[name]
         # A node is off its place by rounding, which the slope turns into noise. An expression that cancels adds more.
         jitter = np.spacing(np.abs(centre) + half) * np.abs(np.diff(values)).sum(axis=1) / half
         noise = 2 * jitter + (np.interp(nodes, seen.x, seen.rounding).max(axis=1) if seen.x.size else 0)

@@ -32,6 +32,7 @@ class WallBehaviour:
     powers: dict[str, float]
     alpha: float
     skew: float
+    absorbs: bool
 
     @property
     def is_singular(self) -> bool:
@@ -68,7 +69,7 @@ class WallBehaviour:
     def creeps(self) -> bool:
         """Whether paths can land on the wall itself."""
         orders = self._orders
-        if self.is_trap:
+        if self.is_trap or not self.absorbs:
             return False
         if self.skew == -self.outward or orders["diffusion"] < orders["epsilon"]:
             return True
@@ -88,25 +89,29 @@ def walls_of(problem: Problem) -> list[WallBehaviour]:
 
 
 def _behaviour(problem: Problem, at: Wall) -> WallBehaviour:
-    place, outward, unit = at.place, at.outward, at.unit
+    place, unit = at.place, at.unit
+    if at.is_open:  # no node is near to it
+        nothing = dict.fromkeys(problem.terms, 0.0)
+        return WallBehaviour(place, at.outward, 0.0, nothing, nothing, problem.alpha, problem.noise.law.skew, False)
     spacing = math.ulp(max(abs(place), unit))
     # At the geometric mean of the unit of length and the spacing of floats, a power has set in and x still has digits.
-    wall = _measured(problem, place, outward, math.sqrt(unit * spacing))
+    wall = _measured(problem, at, math.sqrt(unit * spacing))
     if any(wall.powers[name] not in (0, math.inf) for name in wall.powers) and _NEAREST * spacing < wall.near:
         with suppress(InputError):  # so near, rounding may spoil a formula
-            nearer = _measured(problem, place, outward, _NEAREST * spacing)
+            nearer = _measured(problem, at, _NEAREST * spacing)
             if any(_CHANGED < abs(nearer.powers[name] - wall.powers[name]) < math.inf for name in wall.powers):
                 return nearer  # what looked like a power was a thin layer
     return wall
 
 
-def _measured(problem: Problem, place: float, outward: int, near: float) -> WallBehaviour:
+def _measured(problem: Problem, at: Wall, near: float) -> WallBehaviour:
+    place, outward, law = at.place, at.outward, problem.noise.law
     x = place - outward * near * np.array([1, _SPAN])
     distance = np.abs(x - place)
     values = terms(problem, x)
     powers = {name: _power(np.abs(pair), distance) for name, pair in values.items()}
     sizes = {name: float(pair[0]) for name, pair in values.items()}
-    return WallBehaviour(place, outward, float(distance[0]), sizes, powers, problem.alpha, problem.noise.law.skew)
+    return WallBehaviour(place, outward, float(distance[0]), sizes, powers, law.alpha, law.skew, at.absorbs)
 
 
 def _power(sizes: Floats, distance: Floats) -> float:

@@ -3,19 +3,20 @@
 from typing import Any
 
 from levymc.model.problem import Problem
-from levymc.model.targets import Target
+from levymc.model.targets import USUAL, Target
 from levymc.pde.core.method import Discretisation, Method, discretised
 from levymc.pde.core.walls import walls_of
-from levymc.pde.quantities.moments import require_finite_mean
+from levymc.pde.quantities.moments import require_no_lingering
 from levymc.pde.quantities.profile import Profile, solve_profile
 
 
-def escape_probability(problem: Problem, target: Any = "right", *, method: Method | None = None) -> Profile:
-    """The probability of landing in `target`, as a function of the start.
+def escape_probability(problem: Problem, target: Any = USUAL, *, method: Method | None = None) -> Profile:
+    """The probability of ever landing in `target`, as a function of the start.
 
     Args:
         problem: The exit problem.
-        target: "left", "right", a pair `(lo, hi)` outside the domain, or a list of these: their union.
+        target: "left", "right", a pair `(lo, hi)` outside the domain, or a list of these: their union. The default is
+            "left" where only that wall absorbs.
         method: `TanhSinh()` by default.
 
     >>> from levymc import Problem
@@ -29,6 +30,6 @@ def solve_escape(on: Discretisation, target: Target) -> Profile:
     """The P with `A P = 0` inside that is 1 on the target, and 0 elsewhere outside."""
     # A trap takes the paths that never leave. Without one, the grid would let them out at its ends.
     if not any(wall.is_trap for wall in walls_of(on.problem)):
-        require_finite_mean(on, "an escape probability")
+        require_no_lingering(on, "an escape probability")
     name = f"escape probability, {target.label}"
     return solve_profile(on, name, lambda each: each.solve(each.exits.rate_into(target)), target=target, bounds=(0, 1))

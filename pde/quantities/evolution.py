@@ -8,17 +8,18 @@ A band is reached from t = 0 in equal steps, which need two factorisations betwe
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from levymc.checks import Floats
+from levymc.pde.core.elimination import Array
 from levymc.pde.core.interpolation import lagrange
-from levymc.pde.core.method import Answer, Discretisation, Quantity, relative_gap
+from levymc.pde.core.method import Answer, Discretisation, Quantity, Scope, relative_gap
 from levymc.pde.core.operator import Operator
 from levymc.pde.core.walls import walls_of
 from levymc.pde.quantities.moments import time_scale
@@ -26,11 +27,11 @@ from levymc.pde.quantities.moments import time_scale
 _BAND = 4
 _POINTS = 12
 # A band takes seconds on this many nodes. A law that needs more has a front too sharp for any grid.
-_ENOUGH_NODES = 1000
+ENOUGH_NODES = 1000
 # A law is asked for to this many times the method's tolerance: its steps are of lower order than the grid.
-_SLACK = 3
+SLACK = 3
 # Times, in units of the longest mean, below which nothing has happened and above which nothing is left.
-_EARLIEST, _LATEST = 1e-80, 800
+_EARLIEST, LATEST = 1e-80, 800
 
 
 @cache
@@ -42,17 +43,38 @@ def _partial_fractions() -> list[tuple[Any, Any]]:
     return [(pole, np.polyval(numerator, pole) / np.polyval(slope, pole)) for pole in poles if pole.imag > 0]
 
 
+def _lead(operator: Operator) -> int:
+    """The steps to the beginning of a band. Refining the grid refines the step."""
+    return max(_POINTS, round(0.8 * operator.grid.size**0.6))
+
+
+def _steps(operator: Operator, x0: float, step: float, rate: float = 0.0) -> Iterator[Array]:
+    """Step after step, a row for each pole. Their real parts add up to the mass at each node, times `exp(rate t)`."""
+    parts = [(operator.shifted(pole / step - rate), -2 * residue / step) for pole, residue in _partial_fractions()]
+    mass = operator.start(x0)[: operator.grid.size]
+    while True:
+        rows = np.array([weight * factors.solve(mass.astype(complex), transposed=True) for factors, weight in parts])
+        mass = rows.real.sum(axis=0)
+        yield rows
+
+
 def _history(operator: Operator, x0: float, first: float, rate: float) -> tuple[float, Floats]:
     """The step, and after each step the mass at each node times `exp(rate t)`, for the band from `first`."""
-    lead = max(_POINTS, round(0.8 * operator.grid.size**0.6))  # so that refining the grid refines the step
-    step = first / lead
-    parts = [(operator.shifted(pole / step - rate), -2 * residue / step) for pole, residue in _partial_fractions()]
-    history = np.zeros((_BAND * lead + _POINTS, operator.grid.size))
-    history[0] = operator.start(x0)[: operator.grid.size]
-    for before, after in pairwise(history):
-        for factors, weight in parts:
-            after += (weight * factors.solve(before.astype(complex), transposed=True)).real
-    return step, history
+    lead = _lead(operator)
+    later = islice(_steps(operator, x0, first / lead, rate), _BAND * lead + _POINTS - 1)
+    return first / lead, np.array([operator.start(x0)[: operator.grid.size], *(row.real.sum(axis=0) for row in later)])
+
+
+def occupations(operator: Operator, x0: float, t: float) -> Floats:
+    """The integrals up to `t` of the mass at each node, and of the time times that mass.
+
+    Over one step, the approximant's integral has the same poles, with each residue divided by its pole.
+    """
+    count, poles = 2 * _lead(operator), np.array([pole for pole, _ in _partial_fractions()])
+    step, totals = t / count, np.zeros((2, operator.grid.size))
+    for number, rows in enumerate(islice(_steps(operator, x0, step), count), 1):
+        totals += (np.array([step / poles, step * step * (number - 1 / poles) / poles]) @ rows).real
+    return totals
 
 
 @dataclass(frozen=True)
@@ -67,31 +89,49 @@ class _Table:
 
 @dataclass(frozen=True)
 class Start:
-    """A start inside the domain. Its last two fields are those of a `TimeScale`."""
+    """A start inside the domain. `longest` and `nodes` are those of a `TimeScale`.
+
+    Survival is known to fall at least as fast as `exp(-rate t)`. The steps advance it times `exp(rate t)`, which keeps
+    the digits of the far tail.
+    """
 
     on: Discretisation
     x0: float
     longest: float
     nodes: int
+    rate: float
 
 
 def start_at(on: Discretisation, x0: float) -> Start:
-    return Start(on, x0, *time_scale(on))
+    longest, nodes, is_largest = time_scale(on)
+    is_regular = is_largest and not any(wall.is_singular for wall in walls_of(on.problem))
+    return Start(on, x0, longest, nodes, 0.99 / longest if is_regular else 0.0)
 
 
 class Survivors:
     """`E[g(X_t); t < tau]` as a function of t >= 0, where `weigh` gives g at an operator's nodes.
 
-    Accuracy is relative while the value is above `scale * exp(-t / longest)`, and absolute below that.
+    Accuracy is relative while the value is above `scale * exp(-rate t) * (1 + t / longest)^-fall`, and absolute below
+    that. If `is_final`, g depends on where paths go after t. If `has_lost`, the paths that never leave count as 1.
     """
 
-    def __init__(self, start: Start, name: str, weigh: Callable[[Operator], Floats], scale: float) -> None:
-        self._start, self._name, self._weigh, self._scale = start, name, weigh, scale
-        # Survival falls at least as fast as exp(-t / longest). The steps advance it times exp(rate t), which keeps the
-        # digits of the far tail.
-        singular = any(wall.is_singular for wall in walls_of(start.on.problem))
-        self._rate = 0.0 if singular else 0.99 / start.longest
+    def __init__(
+        self,
+        start: Start,
+        name: str,
+        weigh: Callable[[Operator], Floats],
+        scale: float,
+        *,
+        fall: float = 0.0,
+        is_final: bool = False,
+        has_lost: bool = False,
+    ) -> None:
+        self._start, self._name, self._weigh, self._rate = start, name, weigh, start.rate
+        self._scale, self._fall, self._is_final, self._has_lost = scale, fall, is_final, has_lost
         self._bands: dict[int, Answer[_Table]] = {}
+
+    def _scale_at(self, t: Any) -> Any:
+        return self._scale * (1 + t / self._start.longest) ** -self._fall
 
     def __call__(self, t: Floats) -> Floats:
         return self._by_band(t, lambda answer, times: answer.best(times))
@@ -101,14 +141,14 @@ class Survivors:
             # Two tables may cross at a time by chance, but not at the times around it too.
             around = np.outer([0.97, 1, 1.03], times).ravel()
             errors = answer.error_of(lambda table: table(around)).reshape(3, -1)
-            return np.asarray(errors.max(axis=0) + 10 * answer.floor * self._scale)
+            return np.asarray(errors.max(axis=0) + 10 * answer.floor * self._scale_at(times))
 
         return self._by_band(t, nearby)
 
     def _by_band(self, t: Floats, read: Callable[[Answer[_Table], Floats], Floats]) -> Floats:
         values, longest = np.zeros(t.shape), self._start.longest
         t = np.maximum(t, _EARLIEST * longest)
-        alive = (t * self._rate < _LATEST) if self._rate else np.isfinite(t)
+        alive = (t * self._rate < LATEST) if self._rate else np.isfinite(t)
         bands = np.floor(np.log(np.where(alive, t, longest) / longest) / math.log(_BAND) + 0.5).astype(int)
         for band in np.unique(bands[alive]).tolist():
             chosen = alive & (bands == band)
@@ -123,12 +163,13 @@ class Survivors:
         def compute(operator: Operator) -> _Table:
             key = ("history", start.x0, first, self._rate)
             step, history = operator.remembered(key, lambda: _history(operator, start.x0, first, self._rate))
-            return _Table(step, history @ self._weigh(operator))
+            return _Table(step, history @ self._weigh(operator) + (history[0] @ operator.fates()[1]) * self._has_lost)
 
         def gap(finer: _Table, coarser: _Table) -> float:
             values = finer(times)
-            return relative_gap(values, coarser(times), _SLACK * np.maximum(np.abs(values).max(), self._scale))
+            return relative_gap(values, coarser(times), SLACK * np.maximum(np.abs(values).max(), self._scale_at(first)))
 
         if band not in self._bands:
-            self._bands[band] = start.on.answer(Quantity(self._name, compute, gap, max(_ENOUGH_NODES, start.nodes)))
+            enough, scope = max(ENOUGH_NODES, start.nodes), Scope(0 if self._is_final else None, start.x0, times[-1])
+            self._bands[band] = start.on.answer(Quantity(self._name, compute, gap, enough, scope))
         return self._bands[band]

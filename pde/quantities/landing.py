@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from levymc import checks
-from levymc.checks import Floats, evaluate_elementwise
+from levymc.checks import Flags, Floats, evaluate_elementwise
 from levymc.errors import warn
 from levymc.model.problem import Problem
-from levymc.pde.core.method import Answer, Discretisation, Method, Quantity, discretised, relative_gap
+from levymc.pde.core.method import Answer, Discretisation, Method, Quantity, Scope, discretised, relative_gap
 from levymc.pde.core.operator import Operator
-from levymc.pde.quantities.moments import require_finite_mean
+from levymc.pde.quantities.moments import require_no_lingering
 
 _BATCH = 256
 # Distances beyond each wall, in lengths of the domain, at which two grids must agree.
@@ -38,6 +37,8 @@ class _Landings:
             total[whole] += (self.operator.exits.jump_rates(np.array([low]), np.array([high])) @ self.occupation)[0]
             total[partial] += self.operator.exits.jump_rates(lows[partial], highs[partial]) @ self.occupation
         for wall, mass in zip(self.operator.exits.walls, self.on_walls, strict=True):
+            if not wall.absorbs:  # these paths never leave
+                continue
             # Where paths don't creep, this mass lies just outside the wall, nearer than the grid can tell.
             is_above = (wall.place > y) | ((wall.place == y) & (wall.outward > 0 and not wall.creeps))
             total += mass * (is_above == (side > 0))
@@ -45,7 +46,7 @@ class _Landings:
 
     def density(self, y: Floats) -> Floats:
         values = np.zeros(y.shape)
-        outside = ~self.operator.problem.region.contains(y)
+        outside = ~(self.operator.problem.region.contains(y) | self.operator.problem.region.is_behind(y))
         lengths, factor = self.operator.exits.lengths_to(y[outside])
         values[outside] = (factor * lengths ** (-1 - self.operator.problem.alpha)) @ self.occupation
         return values
@@ -54,7 +55,8 @@ class _Landings:
 class LandingLaw:
     """The law of the landing point from one start. Its methods take a number or an array, as in `scipy.stats`.
 
-    `atoms` maps each wall to the probability of landing exactly on it, and `pdf` is the density of the rest.
+    `atoms` maps each absorbing wall to the probability of landing exactly on it, and `pdf` is the density of the rest.
+    If paths may never leave, `sf` and `cdf` add up to the probability that one does.
     """
 
     def __init__(self, answer: Answer[_Landings] | None, atoms: dict[float, float]) -> None:
@@ -98,7 +100,7 @@ class LandingLaw:
         return evaluate_elementwise("y", y, in_batches)
 
 
-def _creeping(law: _Landings) -> checks.Flags:
+def _creeping(law: _Landings) -> Flags:
     return np.array([wall.creeps for wall in law.operator.exits.walls])
 
 
@@ -110,19 +112,20 @@ def landing_law(problem: Problem, x0: float, *, method: Method | None = None) ->
     >>> print(f"{law.sf(2):.8f}", law.atoms)
     0.16666667 {-1.0: 0.0, 1.0: 0.0}
     """
-    return solve_landing_law(discretised(problem, method), checks.number("x0", x0))
+    return solve_landing_law(discretised(problem, method), problem.region.start(x0))
 
 
 def solve_landing_law(on: Discretisation, x0: float) -> LandingLaw:
     region, walls = on.problem.region, on.problem.region.wall_places
     if not region.contains(x0):
         return LandingLaw(None, dict.fromkeys(walls.tolist(), 0.0) | {x0: 1.0})
-    require_finite_mean(on, "the landing law")
+    require_no_lingering(on, "the landing law")
     # Opposite a far wall, the distances that matter are those of the near wall's own scale.
     checked = np.concatenate(
         [
             w.place + w.outward * length * _CHECKED
             for w in region.walls
+            if w.absorbs
             for length in {region.span, min(region.span, 100 * w.unit)}
         ]
     )
@@ -139,10 +142,10 @@ def solve_landing_law(on: Discretisation, x0: float) -> LandingLaw:
         masses = relative_gap(finer.beyond(checked, 1), coarser.beyond(checked, 1), 1.0)
         return max(masses, relative_gap(density, coarser.density(checked), 10 * density + 1e-6 / np.abs(checked - x0)))
 
-    answer = on.answer(Quantity("landing law", compute, gap))
+    answer = on.answer(Quantity("landing law", compute, gap, scope=Scope(0, x0)))
     atoms = np.clip(answer.best.on_walls, 0, 1) * _creeping(answer.best)
     _warn_of_late_jumps(answer.best.operator, atoms)
-    return LandingLaw(answer, dict(zip(walls.tolist(), atoms.tolist(), strict=True)))
+    return LandingLaw(answer, dict(zip(walls.tolist(), atoms[[w.absorbs for w in region.walls]].tolist(), strict=True)))
 
 
 def _warn_of_late_jumps(operator: Operator, atoms: Floats) -> None:

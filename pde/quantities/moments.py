@@ -9,7 +9,8 @@ from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, warn
 from levymc.model.problem import Problem
-from levymc.pde.core.method import Discretisation, Method, Quantity, discretised
+from levymc.pde.core.jumps import terms
+from levymc.pde.core.method import Discretisation, Method, Quantity, Scope, discretisation_of, discretised
 from levymc.pde.core.operator import Operator
 from levymc.pde.quantities.profile import Profile, solve_profile
 
@@ -43,10 +44,18 @@ def moment(problem: Problem, order: int = 2, *, method: Method | None = None) ->
 def solve_moment(on: Discretisation, order: int) -> Profile:
     name = {1: "mean exit time", 2: "second moment"}.get(order, f"moment of order {order}")
     solve = partial(moment_at_nodes, order=order)
+    whole = on.problem
+    if not on.fate.is_finite(order):
+        part = on.fate.finite_part(order)
+        where = f" except on {', '.join(f'({a:.6g}, {b:.6g})' for a, b in part.intervals)}" if part else ""
+        warn(f"the {name} is infinite{where}: {on.fate.reason}")
+        if part is None:
+            return Profile(whole, name, None)
+        on = discretisation_of(part, on.method)
     if on.diverges(solve):
         warn(f"the {name} is infinite, or too near to it to compute: {_WHY_INFINITE}")
-        return Profile(on.problem, name, None)
-    return solve_profile(on, name, solve, bounds=(0, np.inf))
+        return Profile(whole, name, None)
+    return solve_profile(on, name, solve, bounds=(0, np.inf), moment=order, whole=whole)
 
 
 def moment_at_nodes(operator: Operator, order: int = 1) -> Floats:
@@ -57,27 +66,44 @@ def moment_at_nodes(operator: Operator, order: int = 1) -> Floats:
     return values
 
 
-def require_finite_mean(on: Discretisation, wanted: str) -> None:
-    if on.diverges(moment_at_nodes):
+def lingers_at_wall(on: Discretisation) -> bool:
+    """Whether the mean is infinite for what happens at a finite wall."""
+    return on.problem.region.has_exits and on.diverges(moment_at_nodes)
+
+
+def require_no_lingering(on: Discretisation, wanted: str) -> None:
+    on.problem.region.require_exits(wanted)
+    if lingers_at_wall(on):
         raise InputError(f"{wanted} can't be computed, since the mean exit time is infinite: {_WHY_INFINITE}")
 
 
 class TimeScale(NamedTuple):
-    """The largest mean exit time from anywhere, and the number of nodes that it took."""
+    """The largest mean exit time from the cores, or if that is infinite the time to cross one; and the number of nodes
+    that it took. If it `is_largest`, no start at all has a longer mean."""
 
     longest: float
     nodes: int
+    is_largest: bool = False
 
 
 def time_scale(on: Discretisation) -> TimeScale:
+    region, ends = on.problem.region, on.fate.ends
+    if not on.fate.is_finite(2) or lingers_at_wall(on):
+        local, half = terms(on.problem, region.at_shares(np.linspace(0.1, 0.9, 8))), region.widest / 2
+        rates = np.abs(local["drift"]) / half + local["diffusion"] / half**2 + local["epsilon"] / half**on.problem.alpha
+        return TimeScale(1 / float(rates.mean()), 0)
+    is_largest = all(end.settled < np.inf for end in ends)
+    low, high = region.bounds if is_largest else (region.cores[0][0], region.cores[-1][1])
+
     def compute(operator: Operator) -> TimeScale:
-        grid = operator.grid
-        return TimeScale(float(operator.curve(moment_at_nodes(operator))(grid.checkpoints).max()), grid.size)
+        x = operator.grid.checkpoints
+        longest = operator.curve(moment_at_nodes(operator))(x[(low < x) & (x < high)]).max()
+        return TimeScale(float(longest), operator.grid.size, is_largest)
 
     def gap(finer: TimeScale, coarser: TimeScale) -> float:
         return 0.0 if abs(finer.longest - coarser.longest) < 1e-3 * finer.longest else np.inf
 
-    scale = on.answer(Quantity("longest mean exit time", compute, gap)).best
+    scale = on.answer(Quantity("longest mean exit time", compute, gap, scope=Scope(1))).best
     if not 0 < scale.longest < np.inf:
         raise InputError(f"the mean exit time comes out as {scale.longest:g}, so its law can't be computed")
     # Three digits are enough for a scale; all the digits take about twice the nodes.

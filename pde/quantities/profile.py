@@ -1,7 +1,7 @@
 """A quantity as a function of the start."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -9,11 +9,11 @@ import numpy as np
 
 from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import warn
-from levymc.model.domain import Interval
-from levymc.model.problem import Problem
+from levymc.model.domain import Domain, Interval
+from levymc.model.problem import Problem, view_of
 from levymc.model.targets import Target
 from levymc.pde.core.grid import Curve
-from levymc.pde.core.method import ROUNDING, Answer, Discretisation, Quantity, relative_gap
+from levymc.pde.core.method import ROUNDING, Answer, Discretisation, Quantity, Scope, relative_gap
 from levymc.pde.core.operator import Operator
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ _SMALL = 1e-6
 _UNRESOLVED = 1e-3
 # Grids that still differ by this share of a value say nothing of how far it has yet to move.
 _ADRIFT = 0.5
+_TOO_NEAR = "near to a wall or a repelling point"
 
 
 class Profile:
@@ -41,8 +42,11 @@ class Profile:
         answer: Answer[Curve] | None,
         target: Target | None = None,
         bounds: Interval = _ANY,
+        finite: Domain | None = None,
     ):
-        """Without an `answer`, the profile is infinite inside the domain. Its true values lie within `bounds`."""
+        """The `answer` is for the domain, or for its `finite` part. Wherever there is none, the profile is infinite.
+        Its true values lie within `bounds`."""
+        self._finite = finite or problem.region
         self.problem, self.name, self._answer, self._target = problem, name, answer, target
         self._bounds = bounds if answer is not None and answer.best.grid.is_bounded else _ANY
 
@@ -58,7 +62,8 @@ class Profile:
 
     @property
     def is_infinite(self) -> bool:
-        return self._answer is None
+        """Whether it is infinite from some start."""
+        return self._answer is None or self._finite is not self.problem.region
 
     @property
     def nodes(self) -> Floats:
@@ -71,21 +76,27 @@ class Profile:
         return self._values(self.nodes)
 
     def _checked_values(self, x: Floats) -> Floats:
-        within = x[self.problem.region.contains(x)]
-        if self._answer and (blind := within[self._answer.best.grid.blind_share(within) > _UNRESOLVED]).size:
-            warn(f"no grid resolves the {self.name} at x = {blind[0]:.12g}, so near to a wall or a repelling point")
+        self.problem.region.refuse_behind("x", x)
+        within = x[self._finite.contains(x)]
+        shares = self._answer.best.grid.blind_share(within) if self._answer else np.zeros(within.shape)
+        if (blind := np.flatnonzero(shares > _UNRESOLVED)).size:
+            where = "far towards an infinite wall" if shares[blind[0]] == math.inf else _TOO_NEAR
+            warn(f"no grid resolves the {self.name} at x = {within[blind[0]]:.12g}, so {where}")
         return self._values(x)
 
     def _values(self, x: Floats) -> Floats:
         values = np.zeros(x.shape) if self._target is None else self._target.holds(x).astype(float)
-        within = self.problem.region.contains(x)
-        values[within] = math.inf if self._answer is None else self._answer.best(x[within])
+        values[self.problem.region.contains(x)] = math.inf
+        if self._answer is not None:
+            within = self._finite.contains(x)
+            values[within] = self._answer.best(x[within])
         return np.clip(values, *self._bounds)
 
     def _errors(self, x: Floats) -> Floats:
-        errors, within = np.zeros(x.shape), self.problem.region.contains(x)
+        self.problem.region.refuse_behind("x", x)
+        errors, within = np.where(self.problem.region.contains(x), math.inf, 0), self._finite.contains(x)
         if self._answer is None:
-            return np.where(within, math.inf, 0)
+            return errors
         points, finest, most = x[within], self._answer.finest, self._bounds[1] - self._bounds[0]
         with np.errstate(all="ignore"):
             unseen = np.abs(finest(points)) * (self._answer.floor + finest.grid.blind_share(points))
@@ -95,20 +106,30 @@ class Profile:
                 errors[within] *= np.where(errors[within] > _ADRIFT * np.abs(finest(points)) + negligible, math.inf, 1)
         return np.asarray(np.fmin(errors, most))
 
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw the profile on `ax`, or on a new figure. `style` goes to `Axes.plot`."""
+    def plot(self, ax: "Axes | None" = None, *, starts: Sequence[float] = (), **style: Any) -> "Axes":
+        """Draw the profile on `ax`, or on a new figure. `style` goes to `Axes.plot`.
+
+        With a far or an infinite wall, it shows the part in which something happens, and any `starts`.
+        """
         if ax is None:
             import matplotlib.pyplot as plt
 
             ax = plt.subplots(layout="constrained")[1]
-        ax.plot(*polyline(self), **style)
+        ax.plot(*polyline(self, starts), **style)
+        if self._answer is None:
+            ax.set(xlim=np.ravel(view_of(self.problem, starts))[[0, -1]], yticks=[])
+            ax.text(0.5, 0.5, "infinite", ha="center", transform=ax.transAxes)
         ax.set(xlabel="start $x$", ylabel=self.name)
         return ax
 
 
-def polyline(profile: Profile) -> tuple[Floats, Floats]:
-    """Points that crowd the walls, and their values, with a NaN after each interval to break the line there."""
-    x = profile.problem.region.at_shares((1 - np.cos(np.linspace(0, np.pi, 402)[1:-1])) / 2)
+def polyline(profile: Profile, starts: Sequence[float] = ()) -> tuple[Floats, Floats]:
+    """Points that crowd the walls, and their values, with a NaN after each interval to break the line there.
+
+    They cover the `starts`, and the part of each interval in which something happens.
+    """
+    shares = (1 - np.cos(np.linspace(0, np.pi, 402)[1:-1])) / 2
+    x = np.array([a + (b - a) * shares for a, b in view_of(profile.problem, starts)])
     gaps = np.full((len(x), 1), np.nan)
     return np.hstack([x, gaps]).ravel()[:-1], np.hstack([profile(x), gaps]).ravel()[:-1]
 
@@ -132,18 +153,23 @@ def solve_profile(
     *,
     target: Target | None = None,
     bounds: Interval = _ANY,
+    moment: int = 0,
+    whole: Problem | None = None,
 ) -> Profile:
-    """The profile whose values at an operator's nodes `solve` gives. Outside, it is 1 on the `target` and else 0."""
-    problem = on.problem
+    """The profile whose values at an operator's nodes `solve` gives. Outside, it is 1 on the `target` and else 0.
+
+    `moment` is the power of the exit time in it. If the problem is part of a `whole`, it is infinite on the rest.
+    """
+    region = on.problem.region
 
     def gap(finer: Curve, coarser: Curve) -> float:
         x = finer.grid.checkpoints
-        walls = problem.region.wall_places
-        closeness = np.abs(x[:, None] - walls).min(axis=1) / problem.region.widest
+        closeness = np.minimum(np.abs(x[:, None] - region.wall_places).min(axis=1) / region.widest, 1)
         values = finer(x)
+        in_cores = values[(region.cores[0][0] <= x) & (x <= region.cores[-1][1])]
         # Without jumps a probability reaches 1 at the target's wall, though perhaps in a layer beyond every checkpoint.
-        largest = np.abs(values if problem.has_jumps else finer.values).max()
+        largest = np.abs(in_cores if on.problem.has_jumps or moment else finer.values).max()
         return relative_gap(values, coarser(x), np.abs(values) + _SMALL * largest * closeness)
 
-    quantity = Quantity(name, lambda operator: operator.curve(solve(operator), target), gap)
-    return Profile(problem, name, on.answer(quantity), target, bounds)
+    quantity = Quantity(name, lambda operator: operator.curve(solve(operator), target), gap, scope=Scope(moment))
+    return Profile(whole or on.problem, name, on.answer(quantity), target, bounds, region)

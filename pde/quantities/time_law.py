@@ -1,6 +1,7 @@
 """The law of the exit time."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from levymc.pde.core.method import ROUNDING, Discretisation, Method, discretised
 from levymc.pde.core.operator import Operator
 from levymc.pde.quantities.escape import solve_escape
 from levymc.pde.quantities.evolution import Start, Survivors, start_at
-from levymc.pde.quantities.moments import moment_at_nodes, require_finite_mean
+from levymc.pde.quantities.moments import require_no_lingering
 
 # Quantiles are sought among times from 4^-60 to 4^60 of the mean.
 _MOST_WIDENINGS = 60
@@ -23,22 +24,38 @@ _RESOLVED = 0.05
 
 
 class ExitTimeLaw:
-    """The law of the exit time from one start. Its methods take a number or an array, as in `scipy.stats`."""
+    """The law of the exit time from one start. Its methods take a number or an array, as in `scipy.stats`.
+
+    A path that never leaves has an infinite time, so `cdf(inf)` is the probability of leaving.
+    """
 
     def __init__(self, start: Start | None, target: Target | None = None, probability: float = 1.0) -> None:
         """Without a `start`, the exit time is 0. With a `target`, the law is conditional on landing there."""
-        self._start = start
+        self._start, self._is_whole = start, target is None
         if start is None:
             return
 
         def rate(operator: Operator) -> Floats:
-            return operator.exits.leaving if target is None else operator.exits.rate_into(target) / probability
+            return operator.exits.exiting if target is None else operator.exits.rate_into(target) / probability
 
         def share(operator: Operator) -> Floats:
-            return np.ones(operator.grid.size) if target is None else operator.solve(rate(operator))
+            return operator.fates()[0] if target is None else operator.solve(rate(operator))
 
-        self._survival = Survivors(start, "survival function", share, 1.0)
-        self._density = Survivors(start, "density of the exit time", rate, 1 / start.longest)
+        fate = start.on.fate
+        fall = 0.0 if fate.is_finite(1) else fate.tail_index
+        self._survival = Survivors(
+            start, "survival function", share, 1.0, fall=fall, is_final=not self._is_whole, has_lost=self._is_whole
+        )
+        self._density = Survivors(start, "density of the exit time", rate, 1 / start.longest, fall=fall and fall + 1)
+
+    @cached_property
+    def _never(self) -> tuple[float, float]:
+        """The probability of never leaving, and its error."""
+        if self._start is None or not (self._is_whole and self._start.on.fate.may_stay):
+            return 0.0, 0.0
+        region = self._start.on.problem.region
+        leaves = solve_escape(self._start.on, region.target(list(region.exterior)))
+        return 1 - leaves(self._start.x0), leaves.error(self._start.x0)
 
     def sf(self, t: Any) -> Any:
         """`P(tau > t)`."""
@@ -54,7 +71,7 @@ class ExitTimeLaw:
 
     def error(self, t: Any) -> Any:
         """An estimate of the absolute error of `sf` and `cdf` at `t`."""
-        return evaluate_elementwise("t", t, lambda t: self._where(t > 0, t, lambda t: self._survival.error(t)))
+        return evaluate_elementwise("t", t, self._error)
 
     def pdf_error(self, t: Any) -> Any:
         """An estimate of the absolute error of `pdf` at `t`."""
@@ -70,20 +87,28 @@ class ExitTimeLaw:
             values[wanted] = read(t[wanted])
         return values
 
+    def _error(self, t: Floats) -> Floats:
+        errors = self._where(t > 0, t, lambda t: self._survival.error(t))
+        return np.where(t == np.inf, self._never[1], errors) if np.isposinf(t).any() else errors
+
     def _sf(self, t: Floats) -> Floats:
         values = self._where(t > 0, t, lambda t: np.clip(self._survival(t), 0, 1))
+        if np.isposinf(t).any():
+            values[t == np.inf] = self._never[0]
         return np.where((t < 0) | ((t == 0) & (self._start is not None)), 1, values)
 
     def _ppf(self, q: Floats) -> Floats:
         if ((q < 0) | (q > 1)).any():
             raise InputError(f"q must be from 0 to 1, not {q[(q < 0) | (q > 1)][0]:g}")
-        times = self._where((q > 0) & (q < 1), q, self._quantiles)
-        return np.where((q == 1) & (self._start is not None), np.inf, times)
+        is_never = (q > 0) & (q >= 1 - self._never[0])
+        times = self._where((q > 0) & ~is_never, q, self._quantiles)
+        return np.where(is_never & (self._start is not None), np.inf, times)
 
     def _quantiles(self, q: Floats) -> Floats:
         times = self._bisect(np.maximum(q, ROUNDING))
         errors = self._survival.error(times)
-        if (lost := np.flatnonzero(~(errors <= _RESOLVED * np.minimum(q, 1 - q)))).size:
+        errors += np.maximum(self._sf(times) - (1 - q), 0)  # the search may have ended before it got there
+        if (lost := np.flatnonzero(~(errors <= _RESOLVED * np.minimum(q, 1 - self._never[0] - q)))).size:
             warn(
                 f"the quantile at q = {q[lost[0]]:.12g} is not resolved: "
                 f"the law's error there, {errors[lost[0]]:.1e}, is too large beside that tail's probability"
@@ -114,12 +139,12 @@ def exit_time_law(problem: Problem, x0: float, *, target: Any = None, method: Me
     >>> print(f"{law.sf(1):.7f} {law.cdf(law.ppf(0.5)):.7f}")
     0.3105396 0.5000000
     """
-    on, x0 = discretised(problem, method), checks.number("x0", x0)
+    on, x0 = discretised(problem, method), problem.region.start(x0)
     return solve_time_law(on, x0, None if target is None else problem.region.target(target))
 
 
 def solve_time_law(on: Discretisation, x0: float, target: Target | None = None) -> ExitTimeLaw:
-    require_finite_mean(on, "the law of the exit time")
+    require_no_lingering(on, "the law of the exit time")
     probability = 1.0
     if target is not None:
         profile = solve_escape(on, target)
@@ -127,20 +152,3 @@ def solve_time_law(on: Discretisation, x0: float, target: Target | None = None) 
         if probability <= profile.error(x0):
             raise InputError(f"target {target.label} can't be told from one that no path from x0 = {x0:g} lands in")
     return ExitTimeLaw(start_at(on, x0) if on.problem.region.contains(x0) else None, target, probability)
-
-
-def censored_remainder(on: Discretisation, x0: float, t: float, what: int | Target) -> tuple[float, float]:
-    """What the paths still inside at `t` add to a quantity, and the error of that.
-
-    For a target, that is `P(tau > t, landing in it)`. For an order k, it is `E[tau^k - min(tau, t)^k]`, k <= 2.
-    """
-    start = start_at(on, x0)
-
-    def weigh(operator: Operator) -> Floats:
-        if isinstance(what, Target):
-            return operator.solve(operator.exits.rate_into(what))
-        return moment_at_nodes(operator, what) + (2 * t * moment_at_nodes(operator) if what == 2 else 0)
-
-    scale = 1.0 if isinstance(what, Target) else start.longest**what
-    survivors, time = Survivors(start, "share of the unfinished paths", weigh, scale), np.array([t])
-    return float(survivors(time)[0]), float(survivors.error(time)[0])

@@ -3,5 +3,6 @@
 method             refines until two grids agree
 crowding, resting  where nodes are needed
 stretch, grid      the map that puts them there, and the nodes
+cuts               where they stop short of an infinite wall
 assembly, weights  the operator on them
 """

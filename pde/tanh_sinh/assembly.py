@@ -4,15 +4,20 @@
 
 Rows near the middle are of order 2K. The deep rows, far nearer to a wall than any user's x, are monotone
 and of first order, which lets them pick the right behaviour at the wall without being told.
+
+What crosses a reflecting wall goes to the last node. So does what passes the cut before an infinite wall, if paths come
+back from there for sure. If they may not, it is lost, which gives the least solution that is not negative.
 """
 
 import numpy as np
 from scipy.special import exprel, zeta
 
 from levymc.checks import Floats
+from levymc.model.domain import Wall
 from levymc.model.problem import Problem
 from levymc.pde.core.elimination import BandElimination, Elimination
 from levymc.pde.core.exits import Exits
+from levymc.pde.core.fate import Fate
 from levymc.pde.core.jumps import side_constants, terms
 from levymc.pde.core.operator import Operator
 from levymc.pde.core.walls import WallBehaviour
@@ -27,13 +32,16 @@ class TanhSinhOperator(Operator):
 
     grid: TanhSinhGrid
 
-    def __init__(self, problem: Problem, grid: TanhSinhGrid, walls: list[WallBehaviour]) -> None:
-        self.problem, self.grid = problem, grid
+    def __init__(self, fate: Fate, grid: TanhSinhGrid, walls: list[WallBehaviour]) -> None:
+        self.problem, self.grid = (problem := fate.problem), grid
+        evaluated = [-np.inf, np.inf]
+        for end in fate.ends:
+            evaluated[end.wall.outward > 0] = end.last
         self._rates = np.zeros((grid.size, grid.size if problem.has_jumps else OFFSETS.size))
         self.exits = Exits(problem, grid, walls, np.zeros(grid.size), np.zeros((len(walls), grid.size)))
         for index, (line, rows) in enumerate(zip(grid.lines, grid.blocks, strict=True)):
             ends = walls[2 * index], walls[2 * index + 1]
-            local = _terms_on(problem, line, *ends)
+            local = _terms_on(problem, line, np.clip(line.x, evaluated[0], evaluated[1]), *ends)
             self.exits.epsilon[rows] = local["epsilon"]
             if not problem.has_jumps:
                 self._add_band(index, _local_stencil(line, local["drift"], local["diffusion"], ends))
@@ -46,6 +54,33 @@ class TanhSinhOperator(Operator):
                 self._rates[rows, columns] = rates[:, _NODES]
                 self.exits.wall_rates[2 * other, rows] = rates[:, :K].sum(axis=1)
                 self.exits.wall_rates[2 * other + 1, rows] = rates[:, -K:].sum(axis=1)
+        for index, wall in zip((0, -1), problem.region.outermost, strict=True):
+            if not wall.absorbs:
+                self._close(index, is_lost=any(end.is_lost for end in fate.ends if end.wall == wall))
+        if fate.trap:
+            self._trap(*fate.trap)
+
+    def _close(self, index: int, *, is_lost: bool) -> None:
+        """Settle what passes the first or the last wall, which does not absorb."""
+        grid, passing = self.grid, self.exits.wall_rates[index]
+        beyond = (grid.high[-1], np.inf) if index else (-np.inf, grid.low[0])
+        passing += self.exits.jump_rates(np.array(beyond[:1]), np.array(beyond[1:]))[0]
+        if is_lost:
+            return
+        if self.problem.has_jumps:
+            self._rates[:, index] += passing
+        else:
+            rows = np.arange(grid.size)[-K:] if index else np.arange(K)
+            self._rates[rows, K + rows[index] - rows] += passing[rows]
+        passing[:] = 0
+
+    def _trap(self, wall: Wall, place: float) -> None:
+        """The nodes between a wall and this place are lost, at a rate that makes no difference."""
+        index = -1 if wall.outward > 0 else 0
+        line, block = self.grid.lines[index], self.grid.blocks[index]
+        rows = block.start + np.flatnonzero(wall.outward * ((line.anchor - place) + line.offset)[_NODES] >= 0)
+        self._rates[rows] = self.exits.wall_rates[:, rows] = self.exits.epsilon[rows] = 0
+        self.exits.wall_rates[index, rows] = 1.0
 
     def _add_band(self, index: int, stencil: Floats) -> None:
         rows, size = self.grid.blocks[index], len(stencil)
@@ -62,10 +97,10 @@ class TanhSinhOperator(Operator):
         return self._rates.size
 
 
-def _terms_on(problem: Problem, line: Line, low: WallBehaviour, high: WallBehaviour) -> dict[str, Floats]:
+def _terms_on(problem: Problem, line: Line, x: Floats, low: WallBehaviour, high: WallBehaviour) -> dict[str, Floats]:
     return {
         name: high.continued(name, line.from_high[_NODES], low.continued(name, line.from_low[_NODES], values))
-        for name, values in terms(problem, line.x).items()
+        for name, values in terms(problem, x).items()
     }
 
 

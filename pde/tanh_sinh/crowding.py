@@ -1,6 +1,7 @@
 """Where the grid must crowd: a spacing wanted at each sample point, and the spots that provide it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.model.domain import Interval, Intervals, unit_length
 from levymc.model.problem import COEFFICIENTS, Problem
+from levymc.pde.core.far_ends import FarEnd
 from levymc.pde.core.jumps import terms
 from levymc.pde.core.panels import Panels, fitted_panels
 from levymc.pde.tanh_sinh.resting import barrier_slopes, refuse_dead_points, resting_layers, wall_layers
@@ -23,6 +25,8 @@ _OWN_SCALE = 1e-4
 # An answer may be off by this many times the sum of the panels' misses; past _LINEAR, by any amount.
 _SAFETY, _LINEAR = 2.5, 0.1
 _MOST_SPOTS = 1000
+# Under a swift drift, a solution grows like a logarithm at most. It needs no grading for this many lengths.
+_UNGRADED = 1e15
 
 
 class Crowding(NamedTuple):
@@ -34,28 +38,33 @@ class Crowding(NamedTuple):
     unproved: Intervals = ()
 
 
-def crowding_for(problem: Problem, tol: float, room: float) -> Crowding:
+def crowding_for(problem: Problem, ends: Sequence[FarEnd], tol: float, room: float) -> Crowding:
     """The spots may add `room` to the range of t. If they need more, the weakest features are left unresolved."""
     if all(problem.coefficient(name).constant is not None for name in COEFFICIENTS):
-        return Crowding([_plain(problem, interval, np.empty(0)) for interval in problem.intervals], 0.0, math.nan)
-    tolerance, roughest = min(max(tol / 1e4, 1e-13), 1e-8), sum(problem.intervals[0]) / 2
+        return Crowding([_plain(problem, ends, interval, np.empty(0)) for interval in problem.intervals], 0.0, math.nan)
+    tolerance, roughest = min(max(tol / 1e4, 1e-13), 1e-8), sum(problem.region.cores[0]) / 2
     while tolerance < _LINEAR:
         # An unresolved layer shows when two grids are compared, so layers are the first to go.
         for has_layers in (True, False):
-            if (crowding := _attempt(problem, tolerance, room, has_layers)) is not None:
+            if (crowding := _attempt(problem, ends, tolerance, room, has_layers)) is not None:
                 return crowding
         tolerance *= 100 if tolerance < 1e-7 else 10
-    return Crowding([_plain(problem, interval, np.empty(0)) for interval in problem.intervals], math.inf, roughest)
+    return Crowding(
+        [_plain(problem, ends, interval, np.empty(0)) for interval in problem.intervals], math.inf, roughest
+    )
 
 
-def _attempt(problem: Problem, tolerance: float, room: float, has_layers: bool) -> Crowding | None:
+def _attempt(
+    problem: Problem, ends: Sequence[FarEnd], tolerance: float, room: float, has_layers: bool
+) -> Crowding | None:
     stretches, fitted = [], []
     for interval in problem.intervals:
         # A panel beside a jump takes the least of t: its share of the grading.
-        panels = fitted_panels(problem, interval, tolerance, int(room / GRADING / math.log(2)))
-        if panels is None or (stretch := _stretch(problem, interval, panels, room, has_layers)) is None:
+        own = [end for end in ends if end.wall.interval == interval]
+        panels = fitted_panels(problem, interval, tolerance, int(room / GRADING / math.log(2)), own)
+        if panels is None or (stretch := _stretch(problem, own, interval, panels, room, has_layers)) is None:
             return None
-        room -= sum(spot.span(interval) for spot in stretch.spots)
+        room -= sum(spot.span(problem.region.core_of(interval)) for spot in stretch.spots)
         stretches.append(stretch)
         fitted.append(panels)
     miss, low = (
@@ -67,18 +76,22 @@ def _attempt(problem: Problem, tolerance: float, room: float, has_layers: bool) 
     return Crowding(stretches, unseen if unseen < _LINEAR else math.inf, float(low[miss.argmax()]), unproved)
 
 
-def _plain(problem: Problem, interval: Interval, features: Floats) -> Stretch:
+def _plain(problem: Problem, ends: Sequence[FarEnd], interval: Interval, features: Floats) -> Stretch:
     """The stretch for the walls alone. A wall's scale is the unit of length, or the distance to a nearer feature."""
-    length = interval[1] - interval[0]
+    walls, length = problem.region.walls_of(interval), problem.region.length_of(interval)
     features = np.append(features, wall_layers(problem, interval))
-    scales = [float(np.abs(features - wall).min(initial=float(unit_length(wall, length)))) for wall in interval]
-    low, high = (scale if scale < _OWN_SCALE * length else length for scale in scales)
-    # Between a wall's own scale and the interval's, the nodes are graded as they are around a spot.
+    scales = [float(np.abs(features - wall.place).min(initial=wall.unit)) for wall in walls]
+    low, high = (s if s < _OWN_SCALE * length and not w.is_open else length for s, w in zip(scales, walls, strict=True))
+    # Between a wall's own scale and the interval's, the nodes are graded as they are around a spot. So they are towards
+    # an infinite wall, where a solution is a power of the distance.
     spots = tuple(Spot(wall, scale) for wall, scale in zip(interval, (low, high), strict=True) if scale < length)
-    return Stretch(interval, (low, high), spots)
+    graded = [Spot(end.wall.anchor, length * (_UNGRADED if end.is_swift else 1)) for end in ends if end.wall in walls]
+    return Stretch(interval, length, (low, high), spots or tuple(graded[:1]))
 
 
-def _stretch(problem: Problem, interval: Interval, panels: Panels, room: float, has_layers: bool) -> Stretch | None:
+def _stretch(
+    problem: Problem, ends: Sequence[FarEnd], interval: Interval, panels: Panels, room: float, has_layers: bool
+) -> Stretch | None:
     a, b = interval
     x, first = np.unique(panels.nodes[1:-1], return_index=True)
     local = terms(problem, x)
@@ -88,18 +101,18 @@ def _stretch(problem: Problem, interval: Interval, panels: Panels, room: float, 
     spacing = (panels.high - panels.low) / np.maximum(panels.degree / 2, 1)
     wanted = np.where(spacing < reach / 50, spacing, np.inf)[1 + first // panels.nodes.shape[1]]
     with np.errstate(divide="ignore", over="ignore"):
-        wanted = np.minimum(wanted, 0.5 / barrier_slopes(problem, x, local))
+        wanted = np.minimum(wanted, 0.5 / barrier_slopes(problem, interval, x, local))
     layers = resting_layers(problem, interval, x, local["drift"])
     if has_layers:
         order = np.argsort(np.append(x, layers.place), kind="stable")
         x, wanted = np.append(x, layers.place)[order], np.append(wanted, layers.width * FIRST_SPACING / GRADING)[order]
-    stretch = _plain(problem, interval, x[wanted < np.minimum(x - a, b - x) / 50])
-    spots = _spots(x, wanted, FIRST_SPACING / wanted, stretch.mapped(x).slope, interval, room)
+    stretch = _plain(problem, ends, interval, x[wanted < np.minimum(x - a, b - x) / 50])
+    spots = _spots(x, wanted, FIRST_SPACING / wanted, stretch.mapped(x).slope, (panels.low[0], panels.high[-1]), room)
     if spots is None:
         return None
     jumps = [(s.place, 1e3 * s.width) for s in spots if s.width < 1e-9 * unit_length(s.place, b - a)]
     unresolved = zip(layers.place[layers.is_unresolved], 100 * layers.width[layers.is_unresolved], strict=True)
-    stretch = replace(stretch, spots=(*stretch.spots, *spots), unresolved=tuple(unresolved))
+    stretch = replace(stretch, spots=(*stretch.spots, *spots), unresolved=tuple(unresolved), trusted=panels.trusted)
     return replace(stretch, jumps=(*jumps, *((place, 10 * radius) for place, radius in stretch.unresolved)))
 
 

@@ -1,5 +1,6 @@
 """The grid: nodes equally spaced in the variable t of a `Stretch`."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -7,40 +8,69 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Flags, Floats
-from levymc.model.domain import clipped_inside
+from levymc.model.domain import Domain, Interval, clipped_inside
 from levymc.pde.core.grid import Grid, InterpolationWeights
 from levymc.pde.core.interpolation import lagrange
+from levymc.pde.tanh_sinh.cuts import CHECKED_DEPTH, Cut
 from levymc.pde.tanh_sinh.stretch import Stretch
 from levymc.pde.tanh_sinh.weights import K
 
 # Accuracy is promised down to 1e-9 half-lengths from a wall, which is this depth.
-_CHECKED_DEPTH = 21.5
+_CHECKED_AT_WALL = 21.5
 # Deeper than this, floats can't tell a node from the wall.
 _VISIBLE_DEPTH = 36
 
 
 class Depths(NamedTuple):
-    """Values of `Stretch.depth`: where the rows of high order give way to monotone ones, and where the nodes end."""
+    """Values of `Stretch.depth`: where the rows of high order give way to monotone ones, and where the nodes end.
+
+    `cuts` are for the left and the right outermost walls, where those are infinite.
+    """
 
     high_order: float
     last: float
+    cuts: tuple[Cut, Cut] = (Cut(0.0), Cut(0.0))
+
+    def span(self, stretch: Stretch) -> Floats:
+        return stretch.span(self.last, (self.cuts[0].distance, self.cuts[1].distance))
 
 
 class Line:
-    """The nodes of one interval. `x`, `depth` and `is_deep` aside, each array has K ghosts beyond each end."""
+    """The nodes of one interval. `x`, `depth` and `is_deep` aside, each array has K ghosts beyond each end.
+
+    Towards an infinite wall, K monotone rows follow the cut, and the `interval` ends with the last ghost's cell.
+    """
 
     def __init__(self, stretch: Stretch, spacing: float, depths: Depths) -> None:
-        self.stretch, self.spacing, self.interval = stretch, spacing, stretch.interval
-        first, last = np.round(stretch.span(depths.last) / spacing).astype(int)
+        self.stretch, self.spacing, is_open = stretch, spacing, np.isinf(stretch.interval)
+        first, last = np.round(depths.span(stretch) / spacing).astype(int) + K * is_open * [-1, 1]
         self.first_t, self.size = first * spacing, int(last - first + 1)
         self.anchor, self.offset = stretch.points(np.arange(first - K, last + K + 1) * spacing)
-        self.from_low, self.from_high = stretch.distances(self.anchor, self.offset)
         _, slope, curvature = stretch.mapped(self.anchor, self.offset)
         # Per node, not per unit of t: dx/dk, and (d²x/dk²) / (dx/dk).
         self.step, self.bend = spacing / slope, -spacing * curvature / slope**2
+        x = self.anchor + self.offset
+        a, b = np.where(is_open, x[[0, -1]] + self.step[[0, -1]] * [-0.5, 0.5], stretch.interval).tolist()
+        self.interval, self.x = (a, b), clipped_inside(stretch.interval, x[K:-K])
+        self.from_low, self.from_high = (self.anchor - a) + self.offset, (b - self.anchor) - self.offset
         self.depth = stretch.depth(self.anchor, self.offset)[K:-K]
         self.is_deep = self.depth > depths.high_order
-        self.x = clipped_inside(self.interval, (self.anchor + self.offset)[K:-K])
+        self.is_deep[:K] |= is_open[0]
+        self.is_deep[-K:] |= is_open[1]
+        low, high = self.within(depths.cuts[0].trusted, depths.cuts[1].trusted)
+        self.trusted = max(low, stretch.trusted[0]), min(high, stretch.trusted[1])
+
+    def within(self, leftwards: float, rightwards: float) -> Interval:
+        """The part of the interval that is no farther than this towards an infinite wall."""
+        a, b = self.stretch.interval
+        return b - leftwards if a == -math.inf else a, a + rightwards if b == math.inf else b
+
+    @property
+    def is_checked(self) -> Flags:
+        """The nodes at which accuracy is promised. No grid converges right beside a jump in the solution."""
+        far = self.stretch.length * math.exp(CHECKED_DEPTH)
+        is_near = _is_in(self.x, self.within(far, far)) & _is_in(self.x, self.trusted)
+        return (self.depth < _CHECKED_AT_WALL) & is_near & ~_is_near(self.x, self.stretch.jumps)
 
     def displacements(self) -> Floats:
         """`x_j - x_i`, from each node to each node and ghost. Every row is measured from its own anchor."""
@@ -52,23 +82,22 @@ class Line:
 
 
 class TanhSinhGrid(Grid):
-    def __init__(self, stretches: Sequence[Stretch], spacing: float, depths: Depths) -> None:
+    def __init__(self, region: Domain, stretches: Sequence[Stretch], spacing: float, depths: Depths) -> None:
+        self._absorbing = region.wall_places
         self.lines, self._depths = [Line(stretch, spacing, depths) for stretch in stretches], depths
         sizes = [line.size for line in self.lines]
         self.blocks = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
         self.low, self.high = np.repeat([line.interval for line in self.lines], sizes, axis=0).T
         self.from_low = np.concatenate([line.from_low[K:-K] for line in self.lines])
         self.from_high = np.concatenate([line.from_high[K:-K] for line in self.lines])
-        self.points = np.unique(np.concatenate([line.x[line.depth < _VISIBLE_DEPTH] for line in self.lines]))
-        # No grid converges right beside a jump in the solution.
-        self.checkpoints = np.concatenate(
-            [line.x[(line.depth < _CHECKED_DEPTH) & ~_is_near(line.x, line.stretch.jumps)] for line in self.lines]
-        )
+        visible = [line.x[(line.depth < _VISIBLE_DEPTH) & _is_in(line.x, line.trusted)] for line in self.lines]
+        self.points = np.unique(np.concatenate(visible))
+        self.checkpoints = np.concatenate([line.x[line.is_checked] for line in self.lines])
 
     def interpolation_weights(self, x: Floats) -> InterpolationWeights:
         indices, weights = np.zeros((x.size, 2 * K), dtype=np.intp), np.zeros((x.size, 2 * K))
         for line, block in zip(self.lines, self.blocks, strict=True):
-            within = (line.interval[0] < x) & (x < line.interval[1])
+            within = _is_in(x, line.stretch.interval)
             with np.errstate(all="ignore"):  # only the derivatives overflow, next to a wall at 0
                 place = (line.stretch.mapped(x[within]).t - line.first_t) / line.spacing
             local, weights[within] = lagrange(place, line.size, 2 * K)
@@ -78,15 +107,23 @@ class TanhSinhGrid(Grid):
     def blind_share(self, x: Floats) -> Floats:
         """The deep rows are of first order on every grid, and their error spreads inwards like one over the distance.
 
-        At an unresolved layer, the whole value is in doubt.
+        The solution is flat at a reflecting wall, where they cost nothing. At an unresolved layer, the whole value is
+        in doubt. Near a cut, it may be off by any factor.
         """
         share = np.zeros(x.shape)
         for line in self.lines:
-            within = (line.interval[0] < x) & (x < line.interval[1])
-            with np.errstate(over="ignore"):
-                share[within] = 4 * np.exp(np.minimum(line.stretch.depth(x[within]) - self._depths.high_order, 0))
-            share[within] += _is_near(x[within], line.stretch.unresolved)
+            within, stretch = _is_in(x, line.stretch.interval), line.stretch
+            for wall, scale in zip(stretch.interval, stretch.scales, strict=True):
+                if wall in self._absorbing:
+                    deep = scale * math.exp(-self._depths.high_order)
+                    share[within] += 4 * deep / np.maximum(np.abs(x[within] - wall), deep)
+            share[within] += _is_near(x[within], stretch.unresolved)
+            share[within & ~_is_in(x, line.trusted)] = math.inf
         return share
+
+
+def _is_in(x: Floats, interval: Interval) -> Flags:
+    return (interval[0] <= x) & (x <= interval[1])
 
 
 def _is_near(x: Floats, places: Sequence[tuple[float, float]]) -> Flags:
@@ -98,4 +135,4 @@ def _is_near(x: Floats, places: Sequence[tuple[float, float]]) -> Flags:
 
 def node_count(stretches: Sequence[Stretch], depths: Depths) -> float:
     """At unit spacing."""
-    return sum(float(np.diff(stretch.span(depths.last))[0]) for stretch in stretches)
+    return sum(float(np.diff(depths.span(stretch))[0]) for stretch in stretches)

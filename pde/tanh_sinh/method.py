@@ -2,27 +2,32 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any
 
 from levymc import checks, progress
 from levymc.errors import warn
 from levymc.model.problem import Problem
-from levymc.pde.core.method import ROUNDING, Answer, Discretisation, Method, Quantity, R
+from levymc.pde.core.method import ROUNDING, Answer, Discretisation, Method, Quantity, R, Scope
 from levymc.pde.core.operator import Operator
 from levymc.pde.core.walls import walls_of
 from levymc.pde.tanh_sinh.assembly import TanhSinhOperator
 from levymc.pde.tanh_sinh.crowding import FIRST_SPACING, Crowding, crowding_for
+from levymc.pde.tanh_sinh.cuts import Cut, cut_for
 from levymc.pde.tanh_sinh.grid import Depths, TanhSinhGrid, node_count
+from levymc.pde.tanh_sinh.stretch import Spot, Stretch
 
 # With jumps the matrix is dense. Without, it is a band.
 MAX_NODES, MAX_BAND_NODES = 6000, 200_000
 _MOST_GRIDS = 12
 # At order 12 each refinement gains a factor of about 60, for twice the matrix.
 _REFINEMENT = 1.4
+# Gaining less than this factor is slow.
+_SLOW = 4.0
 # Larger operators are not kept for the next quantity: each holds 16 bytes an entry.
-_KEPT_ENTRIES = 2500**2
+_KEPT_ENTRIES, _MOST_KEPT = 2500**2, 20
 # A gap that has stopped shrinking by this many nodes is rounding, or a singularity that no grid resolves.
 # A band is cheap enough to be given this many grids as well.
 _STALL_NODES, _STALL_GRIDS = 1500, 7
@@ -81,31 +86,51 @@ class Grids(Discretisation):
     @cached_property
     def crowding(self) -> Crowding:
         """With room for three grids, of which the first is one refinement coarser than usual."""
-        return crowding_for(self.problem, self.tol, self._most_nodes * FIRST_SPACING / _REFINEMENT)
+        return crowding_for(self.problem, self.fate.ends, self.tol, self._most_nodes * FIRST_SPACING / _REFINEMENT)
 
-    @cached_property
-    def spacings(self) -> list[float]:
-        finest = node_count(self.crowding.stretches, self._depths) / self._most_nodes
+    def _cuts(self, scope: Scope) -> tuple[Cut, Cut]:
+        left, right = map(self.fate.end_at, self.problem.region.outermost)
+        return cut_for(left, scope) if left else Cut(0.0), cut_for(right, scope) if right else Cut(0.0)
+
+    def _stretches(self, depths: Depths) -> list[Stretch]:
+        stretches = list(self.crowding.stretches)
+        for index, wall, cut in zip((0, -1), self.problem.region.outermost, depths.cuts, strict=True):
+            if cut.is_graded:
+                spots = (*stretches[index].spots, Spot(wall.anchor, wall.length))
+                stretches[index] = replace(stretches[index], spots=spots)
+        return stretches
+
+    def _spacings(self, depths: Depths) -> list[float]:
+        finest = node_count(self._stretches(depths), depths) / self._most_nodes
         first = max(FIRST_SPACING, finest * _REFINEMENT**2 * 1.001)
         return [first / _REFINEMENT**k for k in range(min(1 + int(math.log(first / finest, _REFINEMENT)), _MOST_GRIDS))]
 
     def operator(self, spacing: float, depths: Depths | None = None) -> Operator:
-        depths = depths or self._depths
+        depths = depths or self._depths._replace(cuts=self._cuts(Scope()))
         if (spacing, depths) in self._kept:
             return self._kept[spacing, depths]
-        operator = TanhSinhOperator(self.problem, TanhSinhGrid(self.crowding.stretches, spacing, depths), self._walls)
+        grid = TanhSinhGrid(self.problem.region, self._stretches(depths), spacing, depths)
+        operator = TanhSinhOperator(self.fate, grid, self._walls)
         if operator.entries <= _KEPT_ENTRIES:
+            if len(self._kept) >= _MOST_KEPT:
+                del self._kept[next(iter(self._kept))]
             self._kept[spacing, depths] = operator
         return operator
 
     def answer(self, quantity: Quantity[R]) -> Answer[R]:
-        answer, gap, nodes = self.refine(quantity)
+        answer, gap, nodes, cut_off = self._refined(quantity)
         crowding = self.crowding
         if crowding.unseen > self.tol:
             effect = f"by {crowding.unseen:.1e} of itself" if crowding.unseen < 1 else "by any amount"
             warn(
                 f"the {quantity.name} misses tol = {self.tol:g}, and may be off {effect}: "
                 f"no grid resolves the coefficients near x = {crowding.roughest:.6g}"
+            )
+        elif cut_off > self.tol + _SLOW * gap:  # a lesser one may be the coarser grid's own error
+            effect = f"by {cut_off:.1e} of itself" if cut_off < 1 else "by any amount"
+            warn(
+                f"the {quantity.name} misses tol = {self.tol:g}, and may be off {effect}: "
+                "paths go farther towards an infinite wall than any grid does"
             )
         elif not gap <= self.tol:
             reached = f"its last two grids differ by {gap:.1e}" if gap < 1 else "its grids do not agree at all"
@@ -119,34 +144,56 @@ class Grids(Discretisation):
 
     def refine(self, quantity: Quantity[R]) -> tuple[Answer[R], float, int]:
         """The answer, without a warning; the relative gap that it reached; and the most nodes tried."""
+        return self._refined(quantity)[:3]
+
+    def _refined(self, quantity: Quantity[R]) -> tuple[Answer[R], float, int, float]:
+        """As `refine`, and then the relative error from stopping short of an infinite wall."""
+        depths = self._depths._replace(cuts=self._cuts(quantity.scope))
+        spacings = self._spacings(depths)
+        results, gaps = [quantity.compute(self.operator(spacings[0], depths))], [math.inf]
         goal = max(self.tol, min(self.crowding.unseen / 10, 0.1))  # finer grids can't mend what they don't see
-        results, gaps = [quantity.compute(self.operator(self.spacings[0]))], [math.inf]
-        with progress.task("solving", sum(spacing**-2 for spacing in self.spacings[1:])) as advance:
-            for spacing in self.spacings[1:]:
-                operator = self.operator(spacing)
+        with progress.task("solving", sum(spacing**-2 for spacing in spacings[1:])) as advance:
+            for coarser, spacing in pairwise(spacings):
+                operator = self.operator(spacing, depths)
                 results.append(quantity.compute(operator))
                 gaps.append(quantity.gap(results[-1], results[-2]))
                 advance(spacing**-2)
                 is_dear = operator.grid.size > _STALL_NODES and (self.problem.has_jumps or len(gaps) > _STALL_GRIDS)
                 has_stalled = is_dear and min(gaps[:-2], default=1) < min(0.1, *gaps[-2:])
-                if gaps[-1] <= goal or has_stalled or (operator.grid.size >= quantity.enough and len(results) > 2):
-                    break
+                is_last = gaps[-1] <= goal or has_stalled or spacing == spacings[-1]
+                is_last |= operator.grid.size >= quantity.enough and len(results) > 2
+                if is_last or gaps[-1] * _SLOW > gaps[-2]:  # the cut may be what holds it back
+                    cut, cut_off = self._cut_off(quantity, results[-2], coarser, depths)
+                    if is_last or gaps[-1] <= min(cut_off, 0.1):
+                        break
         gap, comparisons = gaps[-1], [results[-2]]
-        if gap > self.tol:  # convergence is slow or absent, so one difference may understate the error
+        if gap > max(self.tol, cut_off):  # convergence is slow or absent, so one difference may understate the error
             comparisons += results[-3:-5:-1]
         if self._is_singular:
-            shallow = quantity.compute(self.operator(spacing, _SHALLOWER))
+            shallow = quantity.compute(self.operator(spacing, _SHALLOWER._replace(cuts=depths.cuts)))
             gap, comparisons = max(gap, quantity.gap(results[-1], shallow)), [*comparisons, shallow]
         # Two grids can agree by luck, so claim no more than three digits beyond those asked for.
         floor = max(ROUNDING, self.tol / 1000, self.crowding.unseen)
-        answer = Answer(results[-1], partial(list, comparisons), floor=floor, has_settled=gap <= self.tol)
-        return answer, gap, operator.grid.size
+        has_settled = max(gap, cut_off) <= self.tol
+        answer = Answer(results[-1], partial(list, comparisons), floor=floor, has_settled=has_settled, cut=cut)
+        return answer, gap, operator.grid.size, cut_off
+
+    def _cut_off(
+        self, quantity: Quantity[R], result: R, spacing: float, depths: Depths
+    ) -> tuple[tuple[R, R, float] | None, float]:
+        """An answer's `cut`, from a result on this grid; and the relative error that it shows."""
+        left, right = depths.cuts
+        if not (factor := max(left.factor, right.factor)):
+            return None, 0.0
+        nearer = quantity.compute(self.operator(spacing, depths._replace(cuts=(left.moved_in(), right.moved_in()))))
+        return (result, nearer, factor), factor * quantity.gap(result, nearer)
 
     def diverges(self, compute: Callable[[Operator], Any]) -> bool:
         if not self._is_singular:
             return False
-        spacing = self.spacings[:5][-1]
+        cuts = self._cuts(Scope())
+        spacing = self._spacings(self._depths._replace(cuts=cuts))[:5][-1]
         middles = self.problem.region.at_shares(0.5)
-        operators = (self.operator(spacing, depths) for depths in _TRIAL_DEPTHS)
+        operators = (self.operator(spacing, depths._replace(cuts=cuts)) for depths in _TRIAL_DEPTHS)
         first, second, third = (float(each.curve(compute(each))(middles).sum()) for each in operators)
         return not (0 < third < math.inf and third - second <= max(_DIVERGENT * (second - first), 1e-10 * third))

@@ -52,14 +52,14 @@ def resting_layers(problem: Problem, interval: Interval, x: Floats, drift: Float
     # Where the drift slows without stopping, nothing happens until it has changed by a factor.
     is_led = (speed > noise) & (speed > 1.1 * np.abs(problem.coefficient("drift").near(place))[:, None])
     width = np.where(is_led, lengths, np.inf).min(axis=1, initial=np.inf)
-    width[width > _WIDEST * 2 * (place - a) * ((b - place) / (b - a))] = np.inf
+    width[width > _WIDEST * 2 / (1 / (place - a) + 1 / (b - place))] = np.inf
     return Layers(place, width, width <= finest)
 
 
 def wall_layers(problem: Problem, interval: Interval) -> Floats:
     """The inner edge of each layer, `d / |f|` wide, through which diffusion must carry a path against the drift."""
-    walls, inward = np.array(interval), np.array([1, -1])
-    length = interval[1] - interval[0]
+    finite = [(wall.place, -wall.outward) for wall in problem.region.walls_of(interval) if not wall.is_open]
+    (walls, inward), length = np.reshape(finite, (-1, 2)).T, problem.region.length_of(interval)
     local = terms(problem, clipped_inside(interval, walls + inward * 1e-8 * unit_length(walls, length)))
     with np.errstate(all="ignore"):
         width = local["diffusion"] / (local["drift"] * inward)
@@ -115,7 +115,7 @@ def refuse_dead_points(problem: Problem, interval: Interval, x: Floats) -> None:
         )
 
 
-def barrier_slopes(problem: Problem, x: Floats, local: dict[str, Floats]) -> Floats:
+def barrier_slopes(problem: Problem, interval: Interval, x: Floats, local: dict[str, Floats]) -> Floats:
     """`|2f/d|` on the sides of each deep well of the potential `-∫ 2f/d`, and 0 elsewhere.
 
     A path climbs out by diffusion, and the error in the height of that climb is the answer's relative error.
@@ -128,12 +128,16 @@ def barrier_slopes(problem: Problem, x: Floats, local: dict[str, Floats]) -> Flo
         slope = np.clip(np.nan_to_num(2 * local["drift"] / local["diffusion"]), -1e200, 1e200)
     # Clipped, so that the climb towards a far wall leaves digits for the rest.
     potential = -np.append(0, np.cumsum(np.clip((slope[1:] + slope[:-1]) / 2 * np.diff(x), -1e4, 1e4)))
-    rim = np.minimum(np.maximum.accumulate(potential), np.maximum.accumulate(potential[::-1])[::-1])
+    rims = np.maximum.accumulate(potential), np.maximum.accumulate(potential[::-1])[::-1]
+    walls = problem.region.walls_of(interval)
+    rim = np.min(
+        [each + (np.inf if wall.kind == "reflecting" else 0) for each, wall in zip(rims, walls, strict=True)], 0
+    )
     for first, last in np.flatnonzero(np.diff(rim > potential, prepend=False, append=False)).reshape(-1, 2):
-        well = slice(first - 1, last + 1)
+        well = slice(max(first - 1, 0), last + 1)
         height = potential[well] - potential[well].min()
         if rim[first] - potential[well].min() > _LOW_BARRIER:
-            width, speed = x[last] - x[first - 1], np.abs(local["drift"][well]).max()
+            width, speed = np.ptp(x[well]), np.abs(local["drift"][well]).max()
             jumping = np.median(local["epsilon"][well]) * width ** (1 - problem.alpha) / speed
             if (highest := min(-np.log(max(jumping, 1e-320)), _HIGHEST)) > _LOW_BARRIER:
                 slopes[well] = np.where((height < highest) & (local["diffusion"][well] > 0), np.abs(slope[well]), 0)

@@ -1,7 +1,8 @@
 """The map from x to the variable t in which the nodes are equally spaced.
 
 Without spots it is the tanh-sinh map `x = m + r tanh((pi/2) sinh t)` (Takahasi and Mori, Publ. RIMS 9, 1974, 721),
-which puts the walls at infinity, so that their singularities cost the trapezoid rule no order.
+which puts the walls at infinity, so that their singularities cost the trapezoid rule no order. On a half-line, the
+distance from the wall is `s exp(pi sinh t)` in its place.
 
 A point is held as `anchor + offset`, where the anchor is the nearest wall or spot. Nodes crowd there far more
 closely than floats do, and only the offsets tell them apart.
@@ -23,6 +24,8 @@ GRADING = 0.1
 _CLOSE, _MOST_ITERATIONS = 1e-9, 200
 # Points times spots in one batch.
 _BATCH = 200_000
+# Towards an infinite wall, no ghost lies farther than this.
+_TABULATED = 1e110
 
 
 class Spot(NamedTuple):
@@ -59,16 +62,20 @@ class Mapped(NamedTuple):
 class Stretch:
     """For one interval `x = m + r tanh(phi)`, t is `asinh(phi / (pi/2))` plus the terms of its spots.
 
-    `scales` are the lengths against which distances to the two walls count as small. One that is less than the
-    interval's, as opposite a far wall, adds a term like the first for itself.
+    `2 phi` is the logarithm of the ratio of the distances to the walls. To an infinite wall, the distance is taken to
+    be `length`, that of the core. `scales` are the lengths against which distances to the two walls count as small. One
+    that is less than the interval's, as opposite a far wall, adds a term like the first for itself.
     """
 
     interval: Interval
+    length: float
     scales: tuple[float, float]
     spots: tuple[Spot, ...] = ()
     # Places, with a radius for each, at which the solution may jump or changes faster than any grid follows.
     jumps: tuple[tuple[float, float], ...] = ()
     unresolved: tuple[tuple[float, float], ...] = ()
+    # Beyond these, towards an infinite wall, a ripple is followed only as far as it matters to the starts within.
+    trusted: Interval = (-math.inf, math.inf)
 
     def distances(self, anchor: Floats, offset: Floats | float) -> tuple[Floats, Floats]:
         """To the low wall, and to the high one."""
@@ -80,8 +87,9 @@ class Stretch:
         return np.asarray(np.log(np.maximum(self.scales[0] / below, self.scales[1] / above)))
 
     def mapped(self, anchor: Floats, offset: Floats | float = 0.0) -> Mapped:
-        length, (below, above) = self.interval[1] - self.interval[0], self.distances(anchor, offset)
-        total = _wall_term(np.log(below / above), 1 / below + 1 / above, above**-2 - below**-2)
+        length, (below, above) = self.length, self.distances(anchor, offset)
+        ratio = (below if self.interval[0] > -math.inf else length) / (above if self.interval[1] < math.inf else length)
+        total = _wall_term(np.log(ratio), 1 / below + 1 / above, above**-2 - below**-2)
         for scale, r, outward in zip(self.scales, (below, above), (-1, 1), strict=True):
             if scale < length:
                 rate = scale / r / (r + scale)
@@ -100,9 +108,12 @@ class Stretch:
                 total[2, part] -= ((graded + 2 * even) * inverse * y) @ width**-2
         return Mapped(*total)
 
-    def span(self, depth: float) -> Floats:
-        """t at this depth by each wall."""
-        return self.mapped(np.array(self.interval), np.array(self.scales) * [1, -1] * math.exp(-depth)).t
+    def span(self, depth: float, cuts: tuple[float, float]) -> Floats:
+        """t at this depth by each finite wall; and towards an infinite one, at its cut, a distance from the other."""
+        walls, inward = np.array(self.interval), np.array([1, -1])
+        is_open = np.isinf(walls)
+        offsets = np.where(is_open, np.negative(cuts), np.multiply(self.scales, math.exp(-depth))) * inward
+        return self.mapped(np.where(is_open, walls[::-1], walls), offsets).t
 
     def points(self, t: Floats) -> tuple[Floats, Floats]:
         """The anchor and the offset of the point at each t."""
@@ -137,13 +148,13 @@ class Stretch:
         """Points that run through each anchor's share of the interval: anchor, width, asinh(offset / width) and t."""
         a, b = self.interval
         widths = {spot.place: spot.width for spot in sorted(self.spots, key=lambda spot: -spot.width)}
-        widths |= {a: 1e-100 * self.scales[0], b: 1e-100 * self.scales[1]}
+        widths |= {x: 1e-100 * scale for x, scale in zip(self.interval, self.scales, strict=True) if math.isfinite(x)}
         places = sorted(widths)
-        halves = np.diff(places) / 2
+        halves = np.array([_TABULATED, *np.diff(places) / 2, _TABULATED])
         rows = []
         for index, place in enumerate(places):
-            first = 1.0 if place == a else -math.asinh(halves[index - 1] / widths[place])
-            last = -1.0 if place == b else math.asinh(halves[index] / widths[place])
+            first = 1.0 if place == a else -math.asinh(halves[index] / widths[place])
+            last = -1.0 if place == b else math.asinh(halves[index + 1] / widths[place])
             v = np.linspace(first, last, 3 + int(2 * (last - first)))
             rows.append(np.broadcast_arrays(place, widths[place], v))
         anchor, width, v = np.concatenate(rows, axis=1)

@@ -27,8 +27,8 @@ MAX_CELLS = 2_000_000
 class Trapezoid(Method):
     """The scheme of Gao, Duan, Li and Song: the trapezoid rule with a hole, on equal cells. It is first order.
 
-    Choose it to reproduce the paper. It takes one interval, and constant, symmetric noise. Its error is
-    measured against `TanhSinh`, when first asked for: next to a wall, refining this grid would not show it.
+    Choose it to reproduce the paper. It takes one bounded interval, absorbing walls, and constant, symmetric noise. Its
+    error is measured against `TanhSinh`, when first asked for: next to a wall, refining this grid would not show it.
 
     Args:
         cells: The number of cells; the paper's 2J on (-1, 1).
@@ -63,7 +63,7 @@ class Trapezoid(Method):
             "a domain of several intervals": problem.region.has_gaps,
             "an epsilon that depends on x": problem.coefficient("epsilon").constant is None,
             "a diffusion that depends on x": problem.coefficient("diffusion").constant is None,
-        }
+        } | problem.region.unusual_walls
         checks.refuse_unsupported("Trapezoid", unsupported, instead="TanhSinh")
 
     def operator(self, problem: Problem) -> TrapezoidOperator:

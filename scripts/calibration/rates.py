@@ -40,7 +40,7 @@ def _planted(records):
         for record in records
         for row in record["rows"]
         for factor in (0.97, 1.03)
-        if row["quantity"] == "mean_exit_time" or row["truth"] >= 0.1
+        if row["quantity"].endswith("mean_exit_time") or row["truth"] >= 0.1
     )
 
 

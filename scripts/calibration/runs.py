@@ -1,6 +1,7 @@
 """The calibration's problems, and one run on one of them."""
 
 import json
+import math
 import secrets
 import time
 from pathlib import Path
@@ -15,6 +16,7 @@ from levymc.compare.observables import References
 from levymc.compare.validation import Request, findings_for
 from levymc.compare.verdict import Tolerances
 from levymc.errors import collected_warnings
+from levymc.model.targets import USUAL
 from levymc.pde.core.method import discretised
 
 REFERENCES = Path(__file__).resolve().parents[2] / "tests" / "reference-values.json"
@@ -36,7 +38,37 @@ def random_problem(seed):
     }
 
 
+def random_open_problem(seed):
+    """A half-line or a reflecting wall, on either side, with skew and noise that depends on x."""
+    rng = np.random.default_rng([14, seed])
+    k, grow, d = rng.uniform([0.3, 0, 0.05], [1.5, 1, 0.4]).round(2).tolist()
+    side, is_open = int(rng.choice([-1, 1])), seed % 3 > 0
+    return {
+        "alpha": float(rng.choice([0.5, 0.8, 1.0, 1.3, 1.6, 1.9])),
+        "domain": sorted([-side * (math.inf if is_open else 0.7), side]),
+        "reflect": None if is_open else "left" if side > 0 else "right",
+        "drift": str(rng.choice([f"-{k}*x", f"{k}*x - x^3", f"0.3 - {k}*sinh(x)"])),
+        "epsilon": f"0.5 + {grow}/(1 + x^2)",
+        "diffusion": f"{d if rng.random() < 0.5 else 0}*(2 + tanh(3*x))",
+        "skew": float(rng.choice([-0.7, -0.3, 0, 0.4, 0.8])),
+    }
+
+
+def open_cases():
+    """Those that have no row among the references. The solver's answers stand for the truth."""
+    overshoot = {"x0": 0.0, "targets": [[2, math.inf]]}
+    yield from ({"problem": {"alpha": alpha, "domain": [-math.inf, 1]}, **overshoot} for alpha in (0.5, 1.5))
+    yield {"problem": {"alpha": 2, "domain": [-math.inf, 1]}, "x0": 0.0}
+    yield {"problem": {"alpha": 1.5, "domain": [0, math.inf], "drift": 1, "skew": -1}, "x0": 1.0, "t_max": 20}
+    yield {"problem": {"alpha": 1.2, "domain": [-math.inf, 1], "drift": "x", "diffusion": 0.3}, **overshoot}
+    yield {"problem": {"alpha": 1.5, "domain": [-1, 1], "drift": "-x"}, "x0": 0.5, "t_max": 0.7}
+    for stated in map(random_open_problem, range(9)):
+        beyond = [1.5, math.inf] if stated["domain"][1] == 1 else [-math.inf, -1.5]
+        yield {"problem": stated, "x0": 0.2, "targets": [beyond]}
+
+
 def cases(groups):
+    """A case's `truths` name its reference values, in the order of a report's rows."""
     rows = json.loads(REFERENCES.read_text())
     solved = [{"alpha": 1, "domain": [-1, 1], "drift": "-x", "skew": skew} for skew in (0.7, -1)]
     for stated in [*solved, *map(random_problem, range(8))] if "general" in groups else []:
@@ -46,15 +78,21 @@ def cases(groups):
             "escape_right": pde.escape_probability(problem)(0.5),
         }
         rows.append({"group": "general", "problem": stated, "x0": 0.5, "error": 1e-8, **values})
+    for row in rows:
+        row["truths"] = ["mean_exit_time", "escape_right"]
+        if row["group"] == "open":
+            row["targets"] = [[row["problem"]["domain"][1] + 1, math.inf]]
+            row["truths"] = ["mean_exit_time", "escape_beyond_b_plus_1"]
+    rows += [{"group": "open", "truths": [], **case} for case in open_cases()]
     return {f"{Problem(**row['problem'])} from {row['x0']}": row for row in rows if row["group"] in groups}
 
 
 def run(name, case, rtol, estimator):
     """What `validate` does, with the evidence kept, so that it can be judged at each level."""
-    truths = [(case[key], case["error"] * case[key]) for key in ("mean_exit_time", "escape_right")]
-    record = _record(
-        Problem(**case["problem"]), case["x0"], rtol, SimulationOptions(threads=1, estimator=estimator), truths
-    )
+    truths = [(case[key], case["error"] * case[key]) for key in case["truths"]]
+    asked = {key: case[key] for key in ("targets", "t_max") if key in case}
+    options = SimulationOptions(threads=1, estimator=estimator)
+    record = _record(Problem(**case["problem"]), case["x0"], rtol, options, truths, **asked)
     return {"problem": name, "group": case["group"], **record}
 
 
@@ -71,12 +109,13 @@ def hostile_run(number, rtol, estimator):
     }
 
 
-def _record(problem, x0, rtol, options, truths):
+def _record(problem, x0, rtol, options, truths, targets=(USUAL,), t_max=None):
     seed, begun = secrets.randbits(53), time.process_time()
-    request = Request(["right"], False, None, Tolerances(rtol, level=LEVELS[0]), options)
+    request = Request(targets, False, None, Tolerances(rtol, level=LEVELS[0]), options, t_max)
     with collected_warnings():
         findings = findings_for(References(discretised(problem, None)), [x0], seed, request)
-    truths = truths or [(each.reference, each.reference_error) for each in findings]
+    if not truths or findings[0].t is not None:  # the references are for whole paths
+        truths = [(each.reference, each.reference_error) for each in findings]
     rows = [
         {
             "quantity": each.quantity,

@@ -9,7 +9,6 @@ import pytest
 from references import ROOT, UNIT
 
 from levymc import AccuracyWarning, InputError, Problem, pde, stable_variates
-from levymc.model.domain import Domain
 from levymc.model.problem import identity
 
 X = np.array([-0.7, 0.2, 0.9])
@@ -78,8 +77,8 @@ def test_a_message_points_at_the_place():
     [
         *(({"alpha": alpha}, "alpha") for alpha in (0, 2.5, math.nan, "1", True, 10**400)),
         *(({"domain": walls}, "domain") for walls in ((1, -1), (1, 1), (0, math.nan), 3, (0, 1, 2), [], ("x", 1))),
-        ({"domain": (0, math.inf)}, "Truncate.*biases"),
-        ({"domain": ("-inf", 0)}, "Truncate"),
+        ({"domain": (math.inf, 0)}, "a < b"),
+        ({"domain": ("-1/0", 0)}, "comes out as -inf"),
         ({"domain": [(0, 2), (1, 3)]}, "overlap"),
         ({"domain": [(0, 1), (1, 3)]}, "touch"),
         ({"diffusion": -1}, "diffusion"),
@@ -165,15 +164,15 @@ def test_skew_near_alpha_one_warns():
 )
 def test_targets(given, pieces):
     intervals = ((-2, -0.5), (0, 1))
-    target = Domain(intervals).target(given)
+    target = Problem(1, intervals).region.target(given)
     assert list(target.pieces) == pieces
-    assert Domain(intervals).target(target.label) == target
+    assert Problem(1, intervals).region.target(target.label) == target
 
 
 @pytest.mark.parametrize("given", [(0.5, 2), (3, 2), "rihgt", 3, [], (2, math.nan), "2:3:4", None])
 def test_bad_targets(given):
     with pytest.raises(InputError, match="target"):
-        Domain((UNIT,)).target(given)
+        Problem(1, UNIT).region.target(given)
 
 
 def test_the_manuals_recipe_for_skewed_multiplicative_jumps_at_alpha_one():

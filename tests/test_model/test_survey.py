@@ -22,6 +22,10 @@ def random_expression(rng, depth, functions):
     return f"({first}){rng.choice(['+', '-', '*', '/', '^', '^3*', '^-2+', '^1.5-'])}({second})"
 
 
+def surveyed(drift, interval):
+    return survey(bind("drift", drift, {}), Problem(2, interval).region, interval)
+
+
 @pytest.mark.parametrize(
     ("functions", "turn"), [(ANALYTIC, 2j * np.pi), (expression.FUNCTIONS, None)], ids=["disc", "line"]
 )
@@ -57,16 +61,19 @@ def test_an_enclosure_holds_every_value(functions, turn):
         "atan(z + 1) - atan(z - 1)",
     ],
 )
-@pytest.mark.parametrize(("width", "interval"), [(1e-3, (-1, 1)), (1e-11, (-1, 1)), (1e-5, (-1e12, 1))])
+@pytest.mark.parametrize(
+    ("width", "interval"),
+    [(1e-3, (-1, 1)), (1e-11, (-1, 1)), (1e-5, (-1e12, 1)), (1e-5, (-np.inf, 1)), (1e-5, (-1e3, np.inf))],
+)
 def test_nothing_hides(feature, width, interval):
-    found = survey(bind("drift", f"3 - x + {feature.replace('z', f'((x - 0.3137)/{width})')}", {}), interval)
+    found = surveyed(f"3 - x + {feature.replace('z', f'((x - 0.3137)/{width})')}", interval)
     assert np.abs(found.points - 0.3137).min() < width
     assert not found.unproved
 
 
 def test_a_smooth_expression_takes_few_points_and_countless_ripples_are_owned_up_to():
-    assert survey(bind("drift", "x - x^3 + sin(x)", {}), (-2, 2)).points.size < 500
-    ((low, high),) = survey(bind("drift", "sin(3*x)", {}), (-1e9, 1)).unproved
+    assert surveyed("x - x^3 + sin(x)", (-2, 2)).points.size < 500
+    ((low, high),) = surveyed("sin(3*x)", (-1e9, 1)).unproved
     assert low < -9e8 < high < -1000
 
 

@@ -1,6 +1,7 @@
 """The compiled code. 128 paths advance together, one to a lane, through short vector loops called stages.
 
 machine        lays a problem out in a buffer, and runs a scheme on it
+walls          the domain, as it is laid out
 schemes/       what a step does
 loops, lanes   the loops around a scheme, and the bookkeeping of paths
 noise/         random increments

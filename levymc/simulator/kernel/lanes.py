@@ -9,12 +9,12 @@ from numba.cpython.unsafe.numbers import leading_zeros
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.jit import inner
 from levymc.simulator.kernel.simd.stage import Block
-from levymc.simulator.kernel.simd.vector import Mask, Reals, clip, fma
+from levymc.simulator.kernel.simd.vector import Mask, Reals, clip, fma, where
 
 # Which program evaluates what, for bank 0. Bank 1's come PROGRAMS later.
 DRIFT_PROGRAM, NOISE_PROGRAM, PROGRAMS = range(3)
 # Columns of `Job.walls`.
-WALL_LOW, WALL_HIGH, WALL_FIRST, WALL_LAST = range(4)
+WALL_LOW, WALL_HIGH, WALL_FIRST, WALL_LAST, WALL_PACE_LOW, WALL_PACE_HIGH, WALL_MARGIN_LOW, WALL_MARGIN_HIGH = range(8)
 
 
 class Job(NamedTuple):
@@ -45,6 +45,12 @@ def set_evaluation_point(block: Block, x: Reals) -> None:
     block[at.EVAL_X] = clip(x + block.setting(at.ORIGIN), block[at.FIRST], block[at.LAST])
 
 
+def stopped(block: Block, x: Reals) -> Reals:
+    """`x`, put back on any stop that it has passed. NaN stays NaN."""
+    low, high = block.setting(at.LOW_STOP), block.setting(at.HIGH_STOP)
+    return where(x < low, low, where(x > high, high, x))
+
+
 def drifted(block: Block, duration: Reals) -> Reals:
     return fma(block[at.DRIFT], duration, block[at.X])
 
@@ -67,6 +73,9 @@ def enter(buffer: Any, walls: Any, place: int, x: float) -> bool:
     buffer[place + at.X] = x
     buffer[place + at.LOW], buffer[place + at.HIGH] = walls[index, WALL_LOW], walls[index, WALL_HIGH]
     buffer[place + at.FIRST], buffer[place + at.LAST] = first, last
+    margin = buffer[place + at.MARGIN]
+    buffer[place + at.PACE_LOW] = walls[index, WALL_PACE_LOW] + margin * walls[index, WALL_MARGIN_LOW]
+    buffer[place + at.PACE_HIGH] = walls[index, WALL_PACE_HIGH] + margin * walls[index, WALL_MARGIN_HIGH]
     buffer[place + at.EVAL_X] = min(max(x + buffer[at.ORIGIN], first), last)
     return True
 

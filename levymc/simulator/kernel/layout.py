@@ -52,12 +52,17 @@ CORE = Part()
 ORIGIN, START, T_MAX = CORE.setting(), CORE.setting(), CORE.setting()
 TABLE_SIZE = CORE.setting()  # of each half of a bank's table: a power of 2, or 0 if there is none
 PAIRED, HAS_JUMPS, HAS_GAUSSIAN, NOISE_VARIES, EPSILON_VARIES = (CORE.setting() for _ in range(5))  # each 0 or 1
+# A path that would pass a stop is put on it. Each is infinite if there is none. HAS_STOPS is 1 if any wall fails to
+# absorb.
+LOW_STOP, HIGH_STOP, HAS_STOPS = CORE.setting(), CORE.setting(), CORE.setting()
 BAD_POINT, EARLIER_POINT = CORE.setting(), CORE.setting()  # outputs: the last two points of a lane that failed
 
 X = CORE.row()
 EVAL_X, EARLIER = CORE.row(), CORE.row()  # where coefficients are evaluated, in the user's x; and its last value
 LOW, HIGH = CORE.row(), CORE.row()  # the walls of the interval that holds X
 FIRST, LAST = CORE.row(), CORE.row()  # the first and last points inside it, in the user's x
+# Steps shrink towards these. They are LOW and HIGH, or for a reflecting wall lie behind it by MARGIN times its length.
+PACE_LOW, PACE_HIGH, MARGIN = CORE.row(), CORE.row(), CORE.row()
 DRIFT, EPSILON, DIFFUSION = CORE.row(), CORE.row(), CORE.row()
 CLOCK, DT, STEPS = CORE.row(), CORE.row(), CORE.row()  # CLOCK is the time at which the current step began
 TIME_LEFT = CORE.row()  # in a pair, until this step's end

@@ -9,18 +9,15 @@ from numpy.typing import NDArray
 
 from levymc.checks import Floats
 from levymc.errors import InputError
-from levymc.model import screening
 from levymc.model.noise import Noise
-from levymc.model.problem import COEFFICIENTS, Problem
+from levymc.model.problem import COEFFICIENTS, Problem, probes_of
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients.assembler import Assembler
-from levymc.simulator.kernel.lanes import Job
+from levymc.simulator.kernel.lanes import WALL_HIGH, WALL_LOW, Job
 from levymc.simulator.kernel.noise.stable import INTENSITY, stable_settings
+from levymc.simulator.kernel.walls import walls_for
 
 _CACHE_LINE = 64
-_FAR = 1e3
-# Coefficients are evaluated no nearer than this to a wall at 0. At the first float there, even 1/x overflows.
-_INSET = 1e-70
 _NO_TABLE = np.empty(0)
 
 
@@ -48,12 +45,6 @@ def _tables(banks: Sequence[Bank]) -> Floats:
     return tables
 
 
-def _origin(walls: Floats, x0: float) -> float:
-    """The wall nearest to the start; or 0, if measuring from so far a wall would cost the start its digits."""
-    wall = float(walls.flat[np.argmin(np.abs(walls - x0))])
-    return wall if abs(wall) < _FAR * max(abs(x0), 1) else 0.0
-
-
 def new_buffer(size: int, settings: dict[int, float]) -> Floats:
     """A buffer of zeros with its settings, aligned so that no vector straddles a cache line."""
     room = np.zeros(size + _CACHE_LINE // 8)
@@ -74,19 +65,22 @@ class Machine:
         sizes: Sequence[Bank] = (Bank(),),
     ) -> None:
         self.kernel, self.problem, self.banks = kernel, problem, len(sizes)
-        self._walls = np.array(problem.intervals)
-        self.origin = _origin(self._walls, x0)
-        inside = np.nextafter(self._walls, self._walls[:, ::-1]) + np.array([_INSET, -_INSET])
-        self._wall_table = np.hstack([self._walls - self.origin, inside])
+        self._walls = walls_for(problem, x0)
+        self.origin, (low_stop, high_stop) = self._walls.origin, self._walls.stops
         terms = problem.terms
         coefficients = {at.DRIFT: terms["drift"], at.EPSILON: terms["epsilon"], at.DIFFUSION: terms["diffusion"]}
         noise, banks = _noise_settings(problem.noise), (at.BANK_0, at.BANK_1)[: self.banks]
-        self._assembler = Assembler(screening.probes(problem.intervals))
+        self._assembler = Assembler(probes_of(problem))
         for bank in banks:
             self._assembler.add_program(bank, {at.DRIFT: coefficients[at.DRIFT]})
             self._assembler.add_program(bank, {row: coefficients[row] for row in (at.EPSILON, at.DIFFUSION)})
         self._programs = self._assembler.programs()
-        placed = {at.ORIGIN: self.origin, at.START: x0 - self.origin, at.PAIRED: self.banks - 1}
+        placed = {at.ORIGIN: self.origin, at.START: self._walls.start, at.PAIRED: self.banks - 1}
+        placed |= {
+            at.LOW_STOP: low_stop,
+            at.HIGH_STOP: high_stop,
+            at.HAS_STOPS: any(problem.region.unusual_walls.values()),
+        }
         tables = _tables(sizes)
         placed[at.TABLE_SIZE] = tables.shape[-1]
         self._template = new_buffer(self._assembler.size + tables.size, noise | placed | settings)
@@ -107,7 +101,7 @@ class Machine:
         """A job of no paths, with a buffer of its own. What is `appended` to that begins at `size`."""
         buffer = new_buffer(self.size + appended.size, {})
         buffer[: self.size], buffer[self.size :] = self._template, appended
-        fixed = buffer, buffer.view(np.uint64), np.empty(at.LANES, np.int64), self._programs, self._wall_table
+        fixed = buffer, buffer.view(np.uint64), np.empty(at.LANES, np.int64), self._programs, self._walls.table
         return Job(*fixed, key, 0, 0.0, stop, None, None, None, None)
 
     def run(
@@ -130,10 +124,13 @@ class Machine:
     def _in_user_coordinates(self, landings: Floats) -> Floats:
         """Undo the shift of the origin. Rounding must move no landing off a wall, or into the domain."""
         moved = landings + self.origin
-        for (a, b), (low, high, _, _) in zip(self._walls, self._wall_table, strict=True):
+        for (a, b), (low, high, *_) in zip(self._walls.ends, self._walls.table, strict=True):
             rounded_in = (a < moved) & (moved < b)
             moved[(landings == low) | (rounded_in & (landings < low))] = a
             moved[(landings == high) | (rounded_in & (landings > high))] = b
+        first, last = self.problem.region.outermost  # a path that is lost ends on the infinite wall itself
+        moved[first.is_open & (landings <= self._walls.table[0, WALL_LOW])] = -np.inf
+        moved[last.is_open & (landings >= self._walls.table[-1, WALL_HIGH])] = np.inf
         return moved
 
     def check(self, status: int, job: Job) -> None:

@@ -25,8 +25,9 @@ def climbs(problem: Problem, edges: Floats, x0: float, drift: Floats, diffusion:
     rises = np.where(drift == 0, 0, np.minimum(np.nan_to_num(widths / length), 1e6))
     heights, from_foot = _from_foot(rises, drift), _from_foot(widths, drift) + widths
     potential, start = np.cumsum(-np.sign(drift) * rises), int(np.searchsorted(edges[1:-1], x0))
+    sides = zip((potential[start::-1], potential[start:]), edges[[0, -1]], strict=True)
     easiest = min(
-        float((side - np.minimum.accumulate(side)).max()) for side in (potential[start:], potential[start::-1])
+        float((side - np.minimum.accumulate(side)).max()) for side, wall in sides if wall in problem.region.wall_places
     )
     tail = math.sin(math.pi * alpha / 2) * (1 - skew * np.sign(drift)) * jumps * from_foot**-alpha
     by_jumps = _ABOVE_JUMPS + np.log1p(np.abs(drift) / from_foot / tail)

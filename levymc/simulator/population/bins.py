@@ -28,6 +28,8 @@ _EVEN, _PER_FACTOR, _PER_FEATURE = 16, 2.0, 3.0
 _STEEPEST = 50
 # The fine grid crowds at this many equilibria at most. A bin holds this many floats, or short steps might stick in it.
 _MOST_EQUILIBRIA, _LEAST_FLOATS = 400, 4096
+# Prospects are flat at a reflecting wall, so bins crowd there only down to this share of its unit of length.
+_REFLECTING = 0.03
 _GRID, _GRID_PER_FACTOR = 512, 6
 
 
@@ -99,7 +101,10 @@ def _counted(problem: Problem, interval: Interval, x0: float, lengths: Floats, r
     x, widths = np.clip(edges[:-1] + np.diff(edges) / 2, edges[1], edges[-2]), np.diff(edges)
     speed, diffusion, jumps = drift(x), problem.noise.gaussian.near(x), problem.noise.jumps.near(x)
     scales = [np.abs(x - x0) + to_wall]
-    scales += [_eased(np.abs(x - wall), min(abs(x0 - wall), resolution)) for wall in interval]
+    for wall in problem.region.walls_of(interval):
+        near = min(abs(x0 - wall.place), resolution) if wall.absorbs else wall.unit
+        distance = np.abs(x - wall.place)
+        scales.append(_eased(distance, near) if wall.absorbs else distance + _REFLECTING * near)
     density = np.maximum(_EVEN / (b - a), _PER_FACTOR / np.min(scales, axis=0))
     if lengths.size:
         length = np.interp(x, *lengths)

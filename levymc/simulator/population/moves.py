@@ -32,6 +32,7 @@ class Moves:
 
     def __init__(self, tallies: Tallies, bins: Bins, outlets: Outlets) -> None:
         self._bins, self._noise, self._samples = bins, outlets.problem.noise, tallies.samples.sum(axis=0)
+        self._own_walls, self._absorbing = outlets.landings[:2], outlets.problem.region.wall_places
         self.mass = tallies.masses.sum(axis=0)
         self.flows, self.exits = tallies.flows.sum(axis=0) / self.mass[:, None], tallies.exits.sum(axis=0) / self.mass
         self.lengths = np.nan_to_num(tallies.spreads.sum(axis=0) / tallies.crossings.sum(axis=0), nan=1)
@@ -76,7 +77,7 @@ class Moves:
             is_unseen = np.where(is_at_wall, out == 0, (seen[ORDINARY] == 0) & (is_light | (seen[SCOUT] + out == 0)))
             guess = is_unseen * (own > 0) * _MISSED / self._samples[ORDINARY] ** 2
             guesses[own, neighbours] += guess * ~is_at_wall
-            guessed_exits[side] = guess * is_at_wall
+            guessed_exits[side] = guess * is_at_wall * np.isin(self._own_walls[side], self._absorbing)
         return guesses, guessed_exits
 
     def of_one_walker(self) -> Floats:

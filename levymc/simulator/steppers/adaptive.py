@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 # With constant diffusion, its term in the step rule stops growing at this share of a path's reach.
 _GAUSSIAN_FLOOR = 0.3
+# Towards a reflecting wall, steps shrink until its distance is this power of the fraction, in its own length. Eased,
+# that is a length of `sqrt(fraction)`, at which stopping whole steps on the wall leaves a bias of first order or
+# higher.
+_MARGIN_POWER = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -71,12 +75,14 @@ class Adaptive(Stepper):
         }
         banks = []
         for fraction, pace in zip(fractions, paces, strict=True):
+            longest = math.inf if problem.region.has_exits else fraction * t_max
             rows = {
                 own.FRACTION: fraction,
                 own.STIFFNESS: max(pace.stiffness, sys.float_info.min),
-                own.LONGEST: math.inf,
+                own.LONGEST: longest,
+                layout.MARGIN: fraction**_MARGIN_POWER,
             }
-            banks.append(Bank(rows, np.array([pace.edges, fraction / pace.rates])))
+            banks.append(Bank(rows, np.array([pace.edges, np.minimum(fraction / pace.rates, longest)])))
         return Machine(adaptive.run, problem, x0, settings, banks)
 
     def refined(self, factor: float) -> Self:

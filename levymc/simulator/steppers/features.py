@@ -33,6 +33,9 @@ _STIFF, _STIFF_IN_TURN = 0.5, 8.0
 # A turn in a noise is left out if it changes the mean by less than this times the fraction; a step, its root.
 _FAINT_TURN, _FAINT_STEP = 0.6, 1.5
 
+# Towards an infinite wall, a drift that keeps its sign counts as changing by this many times its size at most. An
+# exponential would otherwise be stepped for values that the path is being carried away from.
+_STEEPEST = 16.0
 # A slope is taken over no less than this share of the distance to the wall, or of a turn's length. That keeps it
 # finite at a jump.
 _NARROWEST, _NARROWEST_IN_TURN = 1 / 64, 1 / 16
@@ -78,6 +81,8 @@ def needs_of(samples: Samples, fraction: float) -> Needs:
     extra += np.maximum(turn_rate - samples.rate(np.maximum(samples.to_wall, _BROAD * samples.range)), 0)
     # Where paths are held the table must decide the step, so it outbids the kernel's rough rate for the walls.
     rate = np.maximum(slope_rate + turn_rate, 1.5 * wall_rate * holds)
+    if not samples.has_walls:  # the kernel's term for the walls is then 0
+        rate = extra = rate + wall_rate
     is_narrow = (length < _BROAD * samples.range) | ((slope_length < _BROAD * slope_outer) & (slope_rate > wall_rate))
     has_steps = any(_has_steps(samples, kind, logs, stride) for kind, logs in noises.items())
     return Needs(
@@ -96,7 +101,7 @@ def _windows(samples: Samples, widest: Floats, is_open: Flags) -> Iterator[tuple
 def _drift_turns(samples: Samples, drift: Curve) -> Floats:
     length, density = np.full(samples.x.shape, math.inf), np.full(samples.x.shape, math.inf)
     is_open = np.ones(samples.x.shape, dtype=np.bool_)
-    for chosen, reach in _windows(samples, np.full(samples.x.shape, samples.widest), is_open):
+    for chosen, reach in _windows(samples, samples.widest, is_open):
         left, right, turning = drift.around(chosen, reach)
         coverage = _coverage(density, chosen, turning / reach)
         strong = np.interp(coverage, [0, 1], [_STRONG, _STRONG_IN_RIPPLE])
@@ -129,6 +134,8 @@ def _slopes(samples: Samples, drift: Curve, outer: Floats) -> tuple[Floats, Floa
         reach = np.maximum(share, _NARROWEST_IN_TURN * is_in_turn) * outer
         left, right, _ = drift.around(everywhere, reach)
         change = np.abs(right - left)
+        is_swept = samples.is_far & (np.sign(left) == np.sign(right))
+        change[is_swept] = np.minimum(change, _STEEPEST * np.abs(samples.drift))[is_swept]
         weight = np.fmin(
             change / sum(samples.noise_speeds(everywhere, reach)) / np.where(is_in_turn, _STIFF_IN_TURN, _STIFF), 1
         )

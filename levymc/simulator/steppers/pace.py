@@ -9,6 +9,7 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.model.domain import Interval
 from levymc.model.problem import COEFFICIENTS, Problem, identity
+from levymc.simulator.far_walls import far_walls
 from levymc.simulator.steppers.features import Needs, needs_of
 from levymc.simulator.steppers.samples import NEAREST, Samples
 
@@ -72,14 +73,14 @@ def paces_of(problem: Problem, fractions: Sequence[float], intensity: float) -> 
 def _pace(problem: Problem, sampled: list[Samples], fraction: float) -> Pace:
     with np.errstate(all="ignore"):
         needs = [needs_of(samples, fraction) for samples in sampled]
-    unseen, lasting = max(each.unseen for each in needs), max(map(_beyond_reach, sampled))
+    unseen, lasting = max(each.unseen for each in needs), max(_beyond_reach(problem, each) for each in sampled)
     stiffness = max(each.extra.max() for each in needs)
     least = min((each.rate + each.wall_rate).min() for each in needs)
     holds = any(each.holds.any() for each in needs)
     is_narrow = holds or any(each.is_narrow for each in needs)
     is_even = stiffness <= (_EVEN if is_narrow else _EVEN_IF_SMOOTH) * least and not holds
     has_features = is_narrow or not is_even
-    if not has_features:
+    if not has_features and sampled[0].has_walls:
         # Where the search confirms it, the rate from fixed cells is taken: it does not depend on how the samples
         # fell, so a function and its expression give the same paths.
         plain = max(_cell_stiffness(problem, interval) for interval in problem.intervals)
@@ -93,11 +94,11 @@ def _pace(problem: Problem, sampled: list[Samples], fraction: float) -> Pace:
 
 def _cell_stiffness(problem: Problem, interval: Interval) -> float:
     """The rate at which smooth coefficients change along a path, beyond what the distance to the wall implies."""
-    a, b = interval
+    a, b = problem.region.core_of(interval)
     spacing = (b - a) / _CELLS
     x = a + spacing * (np.arange(_CELLS) + 0.5)
     drift, diffusion, epsilon = (problem.coefficient(name)(x) for name in COEFFICIENTS)
-    crossing = np.abs(drift) / np.minimum(x - a, b - x)
+    crossing = np.abs(drift) / np.minimum(x - interval[0], interval[1] - x)
     rate = np.abs(np.diff(drift)) / spacing / 4 - np.minimum(crossing[1:], crossing[:-1])
     # Noise of amplitude g(x) changes g by a factor at the rate |g'|^power.
     for intensity, power in ((diffusion, 2.0), (epsilon, problem.alpha)):
@@ -125,16 +126,25 @@ def _wells(samples: Samples, needs: Needs) -> list[float]:
     """The stiffest points that attract, and the one at which paths move most slowly."""
     attracting = np.flatnonzero((samples.drift[:-1] > 0) & (samples.drift[1:] <= 0))
     stiffest = attracting[np.argsort(-needs.rate[attracting])[:_MOST_WELLS]]
-    return [float(x) for x in samples.x[[*stiffest, needs.wall_rate.argmin()]]]
+    return [float(x) for x in samples.x[[*stiffest, np.where(samples.is_far, np.inf, needs.wall_rate).argmin()]]]
 
 
-def _beyond_reach(samples: Samples) -> tuple[float, str]:
+def _beyond_reach(problem: Problem, samples: Samples) -> tuple[float, str]:
     """The bias from what no step can follow, and what that is."""
-    if samples.unproved:
-        low, high = samples.unproved[0]
-        return math.inf, f"a coefficient has too many features to follow from x = {low:.6g} to {high:.6g}"
     found = 0.0, ""
-    for end, inward in ((0, 1), (-1, -1)):
+    for low, high in samples.unproved:
+        share = math.inf
+        for far in far_walls(problem):
+            if far.wall.place in (low, high):  # a ripple without end counts for as long as paths are in it
+                r, shares = far.shares_beyond()
+                share = float(
+                    np.interp(min(abs(low - far.wall.anchor), abs(high - far.wall.anchor)), r, shares, math.inf)
+                )
+        if share > found[0]:
+            found = share, f"a coefficient has too many features to follow from x = {low:.6g} to {high:.6g}"
+    for end, inward, wall in zip((0, -1), (1, -1), problem.region.walls_of(samples.interval), strict=True):
+        if not wall.absorbs:
+            continue
         # With the drift k d / (2r) at distance r, the chance of coming as near as r falls like r^|1 - k|.
         k = 2 * inward * samples.drift[end] * samples.to_wall[end] / (samples.diffusion[end] or math.inf)
         if 0.5 < k < 1.5:

@@ -18,6 +18,8 @@ Indices = NDArray[np.intp]
 _FOR_FORMULAS, _FOR_FUNCTIONS = (128, 2), (8192, 12)
 # Samples come this near to a wall, in units of length.
 NEAREST = 1e-12
+# Towards an infinite wall, points for each factor of e in the distance.
+_FAR_PER_FACTOR = 4
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -54,10 +56,14 @@ class Samples:
         self.x, self.unproved = _points(problem, interval)
         self.drift, self.diffusion, epsilon = (term.near(self.x) for term in problem.terms.values())
         self.jumps = epsilon * intensity
-        self.to_wall = np.minimum(self.x - interval[0], interval[1] - self.x)
+        # Half of the core, and as much more as a sample lies beyond it.
+        a, b = problem.region.core_of(interval)
+        self.is_far = (self.x < a) | (self.x > b)
+        self.widest = (b - a) / 2 + np.abs(self.x - np.clip(self.x, a, b))
+        self.has_walls = not np.isinf(interval).all()
+        self.to_wall = np.minimum(self.x - interval[0], interval[1] - self.x) if self.has_walls else self.widest
         # About how far a path at each sample ranges: to the nearer wall, or by a unit of length if that is more.
-        self.widest = (interval[1] - interval[0]) / 2
-        self.range = np.maximum(self.to_wall, unit_length(self.x, self.widest))
+        self.range = np.maximum(self.to_wall, np.minimum(unit_length(self.x, math.inf), self.widest))
 
     def noise_speeds(self, chosen: Indices | slice, length: Floats) -> tuple[Floats, Floats]:
         """How fast diffusion, and jumps, carry a path across this length."""
@@ -70,8 +76,9 @@ class Samples:
 
 
 def _points(problem: Problem, interval: Interval) -> tuple[Floats, Intervals]:
-    a, b = interval
-    surveys = [survey(term, interval) for term in problem.terms.values()]
+    region = problem.region
+    (a, b), (first, last) = region.core_of(interval), region.reach_of(interval)
+    surveys = [survey(term, region, interval) for term in problem.terms.values()]
     is_surveyed = not any(term.is_opaque for term in problem.terms.values())
     count, per_factor = _FOR_FORMULAS if is_surveyed else _FOR_FUNCTIONS
     # Each is shifted within its cell by the golden ratio's multiples, so that no period aliases.
@@ -79,10 +86,17 @@ def _points(problem: Problem, interval: Interval) -> tuple[Floats, Intervals]:
     parts = [a + (b - a) * shares, *(each.points for each in surveys)]
     if b - a > 10:
         parts.append(np.sinh(math.asinh(a) + (math.asinh(b) - math.asinh(a)) * shares))
-    for centre in (a, b, *marked_points(problem, interval), *[0.0] * (a < 0 < b and not is_surveyed)):
+    walls = [wall for wall in interval if math.isfinite(wall)]
+    widest = (b - a) / 8 if len(walls) == 2 else min(last - first, 1e15 * (b - a))
+    for centre in (*walls, *marked_points(problem, interval), *[0.0] * (first < 0 < last and not is_surveyed)):
         nearest = max(NEAREST * float(unit_length(centre, b - a)), 4 * math.ulp(centre))
-        distances = np.exp(np.arange(math.log(nearest), math.log((b - a) / 8), 1 / per_factor))
+        distances = np.exp(np.arange(math.log(nearest), math.log(widest), 1 / per_factor))
         parts += [centre - distances, centre + distances]
+    for wall, end, farthest in zip(region.walls_of(interval), (a, b), (first, last), strict=True):
+        if wall.is_open:
+            near, far = end - wall.anchor, farthest - wall.anchor
+            parts.append(wall.anchor + np.geomspace(near, far, 3 + int(_FAR_PER_FACTOR * math.log(far / near))))
     x = np.unique(np.concatenate(parts))
     inset = [NEAREST / 2 * float(unit_length(wall, b - a)) for wall in interval]
-    return x[(x - a > inset[0]) & (b - x > inset[1])], tuple(each for found in surveys for each in found.unproved)
+    is_kept = (x - first > inset[0]) & (last - x > inset[1])
+    return x[is_kept], tuple(each for found in surveys for each in found.unproved)

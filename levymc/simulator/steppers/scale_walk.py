@@ -62,21 +62,24 @@ def scale_walk(problem: Problem, x0: float) -> ScaleWalk | None:
     """None unless the problem is a diffusion with regular walls, whose integrals are within reach."""
     if problem.has_jumps:
         return None
-    interval = next(each for each in problem.intervals if each[0] < x0 < each[1])
+    interval = next(each for each in problem.intervals if each[0] <= x0 <= each[1])
     with np.errstate(all="ignore"):
-        x = _within_reach(Samples(problem, interval, 0.0), x0)
+        samples = Samples(problem, interval, 0.0)
+        reflecting = [wall.kind == "reflecting" for wall in problem.region.walls_of(interval)]
+        x0 = float(np.clip(x0, *np.where(reflecting, samples.x[[1, -2]], interval)))  # the mean is flat at such a wall
+        x = _within_reach(samples, x0, reflecting)
         cells = None if x is None else _cells(problem, x)
-        chain = None if cells is None else _chain(*cells, x0)
+        chain = None if cells is None else _chain(*cells, x0, reflecting)
     return ScaleWalk(chain) if chain is not None and np.isfinite(chain[:2]).all() else None
 
 
-def _within_reach(samples: Samples, x0: float) -> Floats | None:
+def _within_reach(samples: Samples, x0: float, reflecting: list[bool]) -> Floats | None:
     """The samples that paths can reach, from wall to wall."""
     if samples.unproved or not (samples.diffusion > 0).all() or not samples.x[0] < x0 < samples.x[-1]:
         return None
     slope, start = 2 * samples.drift / samples.diffusion, int(np.searchsorted(samples.x, x0))
     kept = [np.array([x0])]
-    for side in (slice(start - 1, None, -1), slice(start, None)):
+    for side, reflects in zip((slice(start - 1, None, -1), slice(start, None)), reflecting, strict=True):
         x, local, diffusion = samples.x[side], slope[side], samples.diffusion[side]
         potential = np.append(0, -np.cumsum((local[1:] + local[:-1]) / 2 * np.diff(x)))
         last = int(np.flatnonzero(potential < _OUT_OF_REACH)[-1]) + 1
@@ -84,7 +87,7 @@ def _within_reach(samples: Samples, x0: float) -> Floats | None:
         is_regular = (
             abs(local[-1]) * samples.to_wall[side][-1] < 1e-6 and abs(np.log(diffusion[-1] / diffusion[-3:][0])) < 1e-3
         )
-        if last == x.size and not (is_regular and samples.to_wall[side][-1] < 1e-6 * abs(x0 - x[-1])):
+        if last == x.size and not (is_regular and (reflects or samples.to_wall[side][-1] < 1e-6 * abs(x0 - x[-1]))):
             return None
         kept.append(x[: last + 1])
     return np.unique(np.concatenate(kept))
@@ -121,22 +124,28 @@ def _cells(problem: Problem, x: Floats) -> tuple[Floats, Floats, Floats] | None:
     return np.append(low, x[-1]), slope, diffusion
 
 
-def _chain(edges: Floats, slope: Floats, diffusion: Floats, x0: float) -> Chain:
+def _chain(edges: Floats, slope: Floats, diffusion: Floats, x0: float, reflecting: list[bool]) -> Chain:
     width, start = np.diff(edges), int(np.searchsorted(edges, x0))
     potential = -(np.cumsum(slope * width) - slope * width / 2)
     density = np.exp(potential - potential[start])
     scale, speed = density * width, 2 * width / (diffusion * density)
     # Nodes are equally spaced in the scale. Past the last one, a step to the farther wall may be of any length.
     leftwards, rightwards = np.cumsum(scale[:start][::-1]), np.cumsum(scale[start:])
-    levels = min(leftwards[-1], rightwards[-1]) * np.arange(1, _STEPS) / _STEPS
+    nearer = np.where(reflecting, np.inf, [leftwards[-1], rightwards[-1]]).min()
+    levels = nearer * np.arange(1, _STEPS) / _STEPS
     inner = np.append(start - 1 - np.searchsorted(leftwards, levels), start + 1 + np.searchsorted(rightwards, levels))
-    nodes = np.unique([0, start, *inner, width.size])
+    nodes = np.unique(np.clip([0, start, *inner, width.size], 0, width.size))
     chances, times = [], []
     for before, here, after in zip(nodes, nodes[1:], nodes[2:], strict=False):
         # The scale from each neighbour to the middle of each cell between it and the node.
         left, right = scale[before:here], scale[here:after][::-1]
         from_left, from_right = np.cumsum(left) - left / 2, np.cumsum(right) - right / 2
         chance, other = left.sum() / (left.sum() + right.sum()), right.sum() / (left.sum() + right.sum())
-        chances.append(chance)
+        # A reflecting wall is as good as infinitely far in the scale.
+        if reflecting[0] and before == 0:
+            chance, other, from_left = 1.0, 1.0, np.full(left.size, right.sum())
+        elif reflecting[1] and after == width.size:
+            chance, other, from_right = 1.0, 1.0, np.full(right.size, left.sum())
+        chances.append(0.0 if reflecting[1] and after == width.size else chance)
         times.append(other * (from_left @ speed[before:here]) + chance * (from_right @ speed[here:after][::-1]))
     return Chain(np.array(chances), np.array(times), int(np.searchsorted(nodes, start)) - 1)

@@ -35,6 +35,7 @@ class WalkOnSpheres(Stepper):
             "skew": problem.skew != 0,
             "an epsilon that depends on x": problem.coefficient("epsilon").constant is None,
             "t_max": t_max < math.inf,
+            "a reflecting wall": problem.reflect is not None,
         }
         checks.refuse_unsupported("WalkOnSpheres", unsupported, instead="Adaptive")
 

@@ -44,7 +44,7 @@ def test_values_that_look_like_options(levymc):
     [
         ("validate --domain -1 1", "alpha is needed"),
         ("validate --alpha one --domain -1 1", "alpha must be"),
-        ("validate --alpha 1 --domain 0 inf", "Truncate"),
+        ("validate --alpha 1 --domain -inf inf", "nothing exits"),
         (f"validate {PROBLEM} --drift 2x", "2*x"),
         (f"validate {PROBLEM} --param k", "k=2"),
         (f"validate {PROBLEM} --target 0:2", "overlaps"),

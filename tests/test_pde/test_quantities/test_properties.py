@@ -84,9 +84,9 @@ def test_the_hybrid_stencil_gives_no_negative_time_and_no_impossible_probability
 
 def test_a_discretisation_assembles_each_grid_once_and_a_method_keeps_nothing():
     on = pde.TanhSinh().discretise(Problem(0.5, (-1, 1), "-x"))
-    first = on.operator(on.spacings[0])
-    assert on.operator(on.spacings[0]) is first
-    assert pde.TanhSinh().discretise(on.problem).operator(on.spacings[0]) is not first
+    first = on.operator(0.05)
+    assert on.operator(0.05) is first
+    assert pde.TanhSinh().discretise(on.problem).operator(0.05) is not first
 
 
 def test_a_profile_may_be_negative():

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from levymc.checks import Floats
 from levymc.model import expression
 from levymc.model.coefficient import Coefficient, Formula, Function, Total
+from levymc.model.continuation import Continued
 from levymc.model.expression import Operation, Tree
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients.callbacks import Callback
@@ -32,22 +33,43 @@ class Assembler:
         self._programs.append([])
         for row, coefficient in outputs.items():
             if coefficient.constant is None:
-                self._evaluate(coefficient, bank, bank + row)
+                self._evaluate(coefficient, bank + at.EVAL_X, bank + row, self.probes)
 
-    def _evaluate(self, coefficient: Coefficient, bank: int, result: int) -> None:
+    def _evaluate(self, coefficient: Coefficient, x: int, result: int, probes: Floats) -> None:
+        """At the points in row `x`. A function is first tried at the `probes`."""
         if isinstance(coefficient, Total):
             epsilon = self._new_row()
-            self._evaluate(coefficient.diffusion, bank, result)
-            self._evaluate(coefficient.epsilon, bank, epsilon)
+            self._evaluate(coefficient.diffusion, x, result, probes)
+            self._evaluate(coefficient.epsilon, x, epsilon, probes)
             self._emit("+", result, self._emit("+", result, result, epsilon), epsilon)
+        elif isinstance(coefficient, Continued):
+            self._continue(coefficient, x, result, probes)
         elif isinstance(coefficient, Function):
             if coefficient.name not in self.callbacks:
-                self.callbacks[coefficient.name] = Callback(coefficient, self.probes)
-            self._emit("call", result, bank + at.EVAL_X, self.callbacks[coefficient.name].record.ctypes.data)
+                self.callbacks[coefficient.name] = Callback(coefficient, probes)
+            self._emit("call", result, x, self.callbacks[coefficient.name].record.ctypes.data)
         elif isinstance(coefficient, Formula):
-            variables = dict(zip(coefficient.variables, [bank + at.EVAL_X], strict=True))
+            variables = dict(zip(coefficient.variables, [x], strict=True))
             if (value := self._compile(_folded(coefficient.tree, coefficient), variables, 0, result)) != result:
                 self._emit("copy", result, value)
+
+    def _continue(self, coefficient: Continued, x: int, result: int, probes: Floats) -> None:
+        work, clipped = self._new_row(), x
+        for law in coefficient.laws:
+            clipped = self._emit("min" if law.edge > 0 else "max", work, clipped, self._constant(law.edge))
+        self._evaluate(coefficient.inner, clipped, result, np.clip(probes, *coefficient.bounds))
+        for edge, power, centre in coefficient.laws:
+            if power:
+                moved = self._emit("-", work, x, self._constant(centre)) if centre else x
+                self._emit(
+                    "max", work, self._emit("*", work, moved, self._constant(1 / (edge - centre))), self._constant(1.0)
+                )
+                factor = (
+                    work
+                    if power == 1
+                    else self._compile(Operation("^", ("y", power), 1), {"y": work}, 0, self._new_row())
+                )
+                self._emit("*", result, result, factor)
 
     def programs(self) -> NDArray[np.int64]:
         table = np.zeros((len(self._programs), max(map(len, self._programs)) + 1, 4), dtype=np.int64)

@@ -96,6 +96,8 @@ def plan_and_drift(buffer: Any, programs: Any, bank: int, active: int) -> None:
         stages.drift_paired(buffer, bank, active)
     else:
         stages.drift(buffer, bank, active)
+    if buffer[at.HAS_STOPS]:
+        stages.stop(buffer, bank, active)
 
 
 @shared
@@ -123,14 +125,21 @@ def _kick(buffer: Any, programs: Any, bank: int, active: int) -> None:
         else:
             stages.gather(buffer, bank, active)
         if buffer[at.HAS_GAUSSIAN]:
+            stages.gather_brownian(buffer, bank, active)
+    elif buffer[at.EPSILON_VARIES]:
+        stable.apply_epsilon(buffer, bank, active)
+    if buffer[at.HAS_GAUSSIAN] and buffer[at.HAS_STOPS]:
+        stages.push(buffer, bank, active)
+    if buffer[at.PAIRED]:
+        if buffer[at.HAS_GAUSSIAN]:
             stages.diffuse_paired(buffer, bank, active)
         stages.jump_paired(buffer, bank, active)
     else:
-        if buffer[at.EPSILON_VARIES]:
-            stable.apply_epsilon(buffer, bank, active)
         if buffer[at.HAS_GAUSSIAN]:
             stages.diffuse(buffer, bank, active)
         stages.jump(buffer, bank, active)
+    if buffer[at.HAS_STOPS]:
+        stages.stop(buffer, bank, active)
 
 
 @inner

@@ -47,6 +47,10 @@ def _update(block: Block, paired: bool, row: int, value: Reals) -> None:
     block[row] = where(_is_due(block), value, block[row]) if paired else value
 
 
+def distance_of(block: Block) -> Reals:
+    return minimum(block[at.X] - block[at.PACE_LOW], block[at.PACE_HIGH] - block[at.X])
+
+
 def _rate(block: Block, distance: Reals, paired: bool) -> Reals:
     """`eps s^-alpha + |f| / s + d / max(s, 0.3 R)² + L`: how fast the distance to the wall changes by a factor.
 
@@ -81,8 +85,7 @@ def _end_search(block: Block) -> None:
 
 
 def _choose(block: Block, paired: bool) -> None:
-    x = block[at.X]
-    distance = minimum(x - block[at.LOW], block[at.HIGH] - x)
+    distance = distance_of(block)
     dt = minimum(block[FRACTION] / _rate(block, distance, paired), block[LONGEST])
     block[at.SCRATCH_0], block[at.SCRATCH_1], block[at.SCRATCH_2] = distance, dt, block[at.DRIFT]
 
@@ -93,8 +96,9 @@ def _plan(block: Block, paired: bool) -> None:
     # After a long jump towards the wall, the rest of the last step's drift is cut short. It would sweep
     # the path away before the noise could carry it out.
     last_dt = where(distance + distance < block[DISTANCE], minimum(last_dt, dt), last_dt)
-    # It is also cut after a jump into a feature of the coefficients, or it would carry the path through that feature.
-    last_dt = minimum(last_dt, block[LONGEST] * _ABRUPT)
+    # It is also cut after a jump into a feature of the coefficients, or far out under a stiff drift. It would carry the
+    # path through that feature, or across the whole domain.
+    last_dt = minimum(last_dt, dt * _ABRUPT)
     dt = minimum(block.setting(at.T_MAX) - block[at.CLOCK], dt)
     span = (last_dt + dt) * 0.5
     span = where(_is_due(block), span, 0.0) if paired else span
@@ -145,6 +149,20 @@ def _gather_brownian(block: Block) -> None:
     block[WIENER] = w + shared[WIENER]
 
 
+def _push(block: Block) -> None:
+    """Skorokhod's reflection of the Gaussian increment: a push by as much as its bridge would pass a stop."""
+    x, deviation = block[at.X], sqrt(block[at.DIFFUSION])
+    up = maximum(block.setting(at.LOW_STOP) - fma(deviation, block[TROUGH], x), 0.0)
+    down = maximum(fma(deviation, block[PEAK], x) - block.setting(at.HIGH_STOP), 0.0)
+    block[at.X] = where(_is_due(block), x + (up - down), x)
+
+
+def _stop(block: Block) -> None:
+    """Also holds R to half of a core, so that a path which has been far out is stepped like any other once it is
+    back."""
+    block[at.X], block[REACH] = lanes.stopped(block, block[at.X]), minimum(block[REACH], 0.0)
+
+
 def _diffuse(block: Block, paired: bool) -> None:
     """The Gaussian increment. A path whose bridge touches a wall stops on it."""
     x, low, high, deviation = block[at.X], block[at.LOW], block[at.HIGH], sqrt(block[at.DIFFUSION])
@@ -170,10 +188,8 @@ begin_search, halve_search, end_search = stage(_begin_search), stage(_halve_sear
 plan = stage(partial(_choose, paired=False), partial(_plan, paired=False))
 plan_paired = stage(partial(_choose, paired=True), partial(_plan, paired=True))
 drift, drift_paired = stage(partial(_drift, paired=False)), stage(partial(_drift, paired=True), _open)
-diffuse, diffuse_paired = (
-    stage(partial(_diffuse, paired=False)),
-    stage(_gather_brownian, partial(_diffuse, paired=True)),
-)
+diffuse, diffuse_paired = stage(partial(_diffuse, paired=False)), stage(partial(_diffuse, paired=True))
+gather_brownian, push, stop = stage(_gather_brownian), stage(_push), stage(_stop)
 jump, jump_paired = stage(partial(_jump, paired=False)), stage(partial(_jump, paired=True))
 set_evaluation_point = stage(
     lambda block: lanes.set_evaluation_point(block, where(block.setting(NOISE_LAGS) > 0, block[BEFORE], block[at.X]))

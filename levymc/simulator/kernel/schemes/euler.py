@@ -30,7 +30,11 @@ def _step(block: Block) -> None:
     block.flag(~lanes.is_inside(block, x) | (steps >= block.setting(LAST_STEP)))
 
 
-add_gaussian, step = stage(_add_gaussian), stage(_step)
+def _stop(block: Block) -> None:
+    block[at.X] = lanes.stopped(block, block[at.X])
+
+
+add_gaussian, step, stop = stage(_add_gaussian), stage(_step), stage(_stop)
 
 
 @inner
@@ -68,6 +72,8 @@ def _advance(job: Job, active: int, work: int) -> bool:
         brownian.increment(buffer, bank, active)
         add_gaussian(buffer, bank, active)
     step(buffer, bank, active)
+    if buffer[at.HAS_STOPS]:
+        stop(buffer, bank, active)
     lanes.record(job, work, work * buffer[bank + at.DT])
     return _settle(job, active)
 

@@ -62,7 +62,7 @@ def _add(ledger: Ledger, row: int, slots: Any, values: Any) -> None:
 
 @inner
 def _jump(job: Job, ledger: Ledger, slots: Any, kind: int) -> None:
-    """Tally the weight that lands outside, and draw a jump that does not pass the outermost walls."""
+    """Tally the weight that lands outside, and draw a jump that does not pass an outermost wall which absorbs."""
     buffer, count, cuts = job.buffer, slots.stop - slots.start, ledger.cuts
     stages.scale(buffer, _BANK, count)
     if buffer[CAUCHY_SKEW] or buffer[stages.CENTRE]:
@@ -95,11 +95,15 @@ def _kick(job: Job, ledger: Ledger, slots: Any, kind: int) -> bool:
         interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, count)
     if buffer[at.HAS_GAUSSIAN]:
         stages.diffuse(buffer, _BANK, count)
+        if buffer[at.HAS_STOPS]:
+            stages.mirror(buffer, _BANK, count)
         if kind == ORDINARY:
             _add(ledger, OUTLETS, slots, buffer[_BANK + stages.TO_LOW :])
             _add(ledger, OUTLETS + 1, slots, buffer[_BANK + stages.TO_HIGH :])
     if buffer[at.HAS_JUMPS]:
         _jump(job, ledger, slots, kind)
+        if buffer[at.HAS_STOPS]:
+            adaptive_stages.stop(buffer, _BANK, count)
     stages.end(buffer, _BANK, count)
     for lane in job.queue[: lanes.enqueue(job, at.EVENTS, count)]:
         place = _BANK + lane

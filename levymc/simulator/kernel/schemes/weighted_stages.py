@@ -69,7 +69,7 @@ def _warped(block: Block, row: int, strength: Reals | float = 1.0) -> tuple[Real
 def _begin(block: Block) -> None:
     """A walker remembers its last step alone. In place of the farthest that it has been from a wall is the start's."""
     x = block[at.X]
-    block[adaptive.DISTANCE] = minimum(x - block[at.LOW], block[at.HIGH] - x)
+    block[adaptive.DISTANCE] = adaptive.distance_of(block)
     block[adaptive.REACH], block[PARENT] = block.setting(START_REACH), x
     block[LEAVING], block[TAIL], block[IS_PAST] = x.constant(0), x.constant(0), x.constant(1)
 
@@ -95,6 +95,11 @@ def _diffuse(block: Block) -> None:
     block[TO_LOW], block[TO_HIGH], block[WEIGHT] = low * each, high * each, weight * maximum(1 - low - high, 0.0)
     block[LEAVING] = (low + high) * each
     block[at.X] = where((moved <= block[at.LOW]) | (moved >= block[at.HIGH]), x, moved)
+
+
+def _mirror(block: Block) -> None:
+    """Brownian motion that is reflected at a stop has the law of its mirror image."""
+    block[at.X] = lanes.stopped(block, lanes.stopped(block, block[at.X]) * 2 - block[at.X])
 
 
 def _scale(block: Block) -> None:
@@ -206,6 +211,7 @@ def _sums(block: Block) -> None:
 
 
 begin, diffuse, scale, shift = stage(_begin), stage(_normal_odds, _normal, _diffuse), stage(_scale), stage(_shift)
+mirror = stage(_mirror)
 pass_cut, tail, leave = stage(_pass_cut), stage(_size_of_cut, _tail), stage(_leave)
 keep_below, keep_above = stage(_keep_below), stage(_keep_above)
 ordinary_chances, scouts_chances = stage(_ordinary_chances), stage(_scouts_chances)

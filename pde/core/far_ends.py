@@ -1,0 +1,187 @@
+"""What becomes of paths towards an infinite wall, and so where a grid may stop."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from levymc.checks import Flags, Floats
+from levymc.model.domain import Wall
+from levymc.model.problem import Problem
+from levymc.pde.core.far_powers import ALIKE, FarPowers, far_powers, far_rates, joint_exponent
+
+# Rates are sampled at this many distances for each factor of e.
+_PER_FACTOR = 8
+# No grid goes where a rate is this many times the core's, or less than one over its square.
+_RANGE = 1e100
+# A grid may stop for good where the drift is this many times the noise, and crosses all the rest in one over this
+# share of the core's time.
+_RULING, _INSTANT = 1e13, 1e15
+# A power past these is as good as infinite: of the chance of getting out to r, and of that of coming back.
+_LIGHTEST, _SELDOM = 100.0, 2.0
+# psi's slope at 0 is taken over this step, and is 0 if it is less than ten times the step.
+_STEP = 1e-6
+# The tilts over which a light tail's Laplace exponent is minimised.
+_TILTS = np.geomspace(1e-80, 1e80, 7400)
+
+
+@dataclass(frozen=True)
+class FarEnd:
+    """r is the distance from the `wall`'s anchor.
+
+    If the end `is_lost`, a path at r comes back with a chance that falls as `r^-power`. If not, it surely comes back,
+    and `r^-power` is the chance that a path from the core gets out to r. The time that it takes there is `r^-order`.
+    """
+
+    problem: Problem
+    wall: Wall
+    powers: FarPowers
+    is_lost: bool
+    power: float
+    exponent: Callable[[float], float]
+
+    @property
+    def order(self) -> float:
+        return self.powers.order
+
+    @property
+    def tail_index(self) -> float:
+        """The exit time's moments of a lower order than this are finite, for all that this end does."""
+        if self.is_lost or (self.order == 0 and self.power == 0):
+            return 0.0
+        return math.inf if self.order >= 0 else self.power / -self.order
+
+    @property
+    def is_swift(self) -> bool:
+        """Whether the drift alone leads, and covers each factor in r no more slowly than the last."""
+        return self.order >= 0 and abs(self.powers.leading["drift"]) == 1
+
+    def cut_power(self, moment: int) -> float:
+        """Stopping a grid at r changes a moment of this order, or for 0 a probability, by r to minus this power."""
+        return self.power if self.is_lost else self.power + min(moment * self.order, self.order if moment else 0)
+
+    @cached_property
+    def _sampled(self) -> tuple[Floats, dict[str, Floats], Floats]:
+        """Distances from the core's end outwards, each term's rate there, and the sum of their sizes."""
+        wall = self.wall
+        first = abs(self.problem.region.core_of(wall.interval)[wall.outward > 0] - wall.anchor)
+        last = abs(self.problem.region.farthest[wall.outward > 0] - wall.anchor) * 0.99
+        r = np.geomspace(first, last, 2 + int(_PER_FACTOR * math.log(last / first)))
+        rates = far_rates(self.problem, wall, r)
+        total = np.abs(list(rates.values())).sum(axis=0)
+        kept = max(2, 1 + int(np.flatnonzero((total <= _RANGE * total[0]) & (total >= total[0] / _RANGE**2))[-1]))
+        return r[:kept], {name: each[:kept] for name, each in rates.items()}, total[:kept]
+
+    def _from_where(self, holds: Flags) -> float:
+        """The distance from which something holds all the way out."""
+        r, failing = self._sampled[0], np.flatnonzero(~holds)
+        return float(np.append(r, math.inf)[failing[-1] + 1 if failing.size else 0])
+
+    @property
+    def core_rate(self) -> float:
+        return float(self._sampled[2][0])
+
+    @cached_property
+    def onset(self) -> float:
+        """The distance from which the terms that lead in the end do so."""
+        _, rates, total = self._sampled
+        leading = sum(rates[name] * np.sign(rate) for name, rate in self.powers.leading.items())
+        return min(self._from_where(leading >= total / 2), self.farthest)
+
+    @cached_property
+    def settled(self) -> float:
+        """The distance beyond which nothing is left to happen, since the drift covers the rest at once; or infinity."""
+        _, rates, _ = self._sampled
+        speed, noise = rates["drift"] * (1 if self.is_lost else -1), rates["diffusion"] + rates["epsilon"]
+        return self._from_where((speed / _RULING > noise) & (speed / _INSTANT * min(self.order, 1) > self.core_rate))
+
+    @property
+    def farthest(self) -> float:
+        return float(self._sampled[0][-1])
+
+    @property
+    def last(self) -> float:
+        """The x past which no grid needs the coefficients."""
+        return self.wall.anchor + self.wall.outward * min(2 * self.settled, self.farthest)
+
+    def reached_by(self, t: float) -> float:
+        """The distance from which a path takes longer than `t` to move by a factor."""
+        return self._from_where(self._sampled[2] < 1 / t)
+
+    @cached_property
+    def continuum(self) -> float:
+        """The least decay rate that is no eigenvalue: that of survival among the paths that are far out."""
+        if self.power == math.inf:
+            last, earlier = self._escape(np.array([-1, -self._sampled[0].size // 2]))[0]
+            return float(last) if math.isclose(last, earlier, rel_tol=1e-2) else math.inf if last > earlier else 0.0
+        if self.order or self.is_lost:
+            return math.inf if self.order > 0 and not self.is_lost else 0.0
+        unit = sum(abs(self.powers.rates[name]) for name, rate in self.powers.leading.items() if rate)
+        return max(-min(map(self.exponent, np.linspace(0, self.power, 200).tolist())), 0.0) * unit
+
+    def climbed(self, height: float) -> float:
+        """Under a light tail, the distance at which paths have thinned by `exp(-height)` since the onset."""
+        r = self._sampled[0]
+        chosen = np.flatnonzero(r >= self.onset)[: 40 * _PER_FACTOR]
+        heights = np.cumsum(2 * self._escape(chosen)[1][:-1] * np.diff(r[chosen]))
+        return float(r[chosen][min(int(np.searchsorted(heights, height)) + 1, chosen.size - 1)])
+
+    def _escape(self, chosen: NDArray[np.intp]) -> tuple[Floats, Floats]:
+        """With no jumps outwards, and coefficients held at a distance: minus the least value of the Laplace exponent
+        `log E exp(tilt X_1)`, and the tilt that gives it."""
+        (r, rates, _), alpha = self._sampled, self.powers.alpha
+        tilts = np.multiply.outer(r[chosen], _TILTS)
+        drift, diffusion, epsilon = (each[chosen, None] for each in rates.values())
+        with np.errstate(all="ignore"):
+            jumps = (
+                tilts * np.log(_TILTS) * 2 / math.pi if alpha == 1 else -(tilts**alpha) / math.cos(math.pi * alpha / 2)
+            )
+            values = np.nan_to_num(
+                drift * tilts + diffusion * tilts * tilts / 2 + np.where(epsilon, epsilon * jumps, 0)
+            )
+        return -values.min(axis=1), _TILTS[values.argmin(axis=1)]
+
+
+def far_ends(problem: Problem) -> list[FarEnd]:
+    walls = problem.region.open_walls
+    sides = [far_powers(problem, wall) for wall in walls]
+    is_joint = len(sides) == 2 and all(side.crosses and not side.has_log_drift for side in sides)
+    exponents = [joint_exponent(sides if is_joint else [side]) for side in sides]
+    found = [_fate(problem, side, exponent) for side, exponent in zip(sides, exponents, strict=True)]
+    for own, other in ((0, 1), (1, 0)) if len(sides) == 2 else ():
+        # A jump from far out on the other side is one more way to get far out on this one.
+        if not (found[own][0] or found[other][0]) and sides[other].skew < 1:
+            lag = sides[other].order - sides[other].orders["epsilon"]
+            found[own] = False, min(found[own][1], found[other][1] + lag)
+    return [
+        FarEnd(problem, wall, side, *fate, exponent)
+        for wall, side, fate, exponent in zip(walls, sides, found, exponents, strict=True)
+    ]
+
+
+def _fate(problem: Problem, side: FarPowers, exponent: Callable[[float], float]) -> tuple[bool, float]:
+    """`FarEnd.is_lost` and `FarEnd.power`. One long jump may be a likelier way out, or back, than psi's zero gives."""
+    by_one_jump = problem.alpha if problem.has_jumps and side.skew > -1 else math.inf
+    if side.has_log_drift:
+        return (True, _SELDOM) if side.skew == 1 else (False, 0.0 if side.skew > 0 else by_one_jump)
+    is_killed = exponent(0.0) < -ALIKE * _STEP
+    if is_killed or exponent(_STEP) < -10 * _STEP**2:
+        limit = min(by_one_jump * (1 - 1e-12), _LIGHTEST) if side.leading["epsilon"] else _LIGHTEST
+        return False, min(_zero(exponent, 0.0 if is_killed else _STEP, limit), by_one_jump)
+    if exponent(_STEP) < 10 * _STEP**2:
+        return False, 0.0
+    back_by_one_jump = side.order - side.orders["epsilon"] if side.skew < 1 and not side.crosses else math.inf
+    limit = 1 - 1e-12 if side.crosses else _SELDOM
+    return True, min(abs(_zero(exponent, -_STEP, -limit)), back_by_one_jump, _SELDOM)
+
+
+def _zero(function: Callable[[float], float], first: float, last: float) -> float:
+    """Of a convex function that is negative at `first`; infinity if it still is at `last`."""
+    from scipy.optimize import brentq
+
+    if function(first) >= 0:
+        return first
+    return float(brentq(function, first, last, xtol=1e-14)) if function(last) > 0 else math.inf
