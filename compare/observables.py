@@ -153,6 +153,11 @@ class Survival(Observable):
 MEAN: Observable = MeanExitTime()
 
 
+def named(name: str) -> type[Observable]:
+    """The kind of a row's quantity."""
+    return Observable.by_quantity[name.removeprefix(_RESTRICTED)]
+
+
 def is_probability(name: str) -> bool:
     """Of a row's quantity, which a stored row has by its name alone."""
     return name in Observable.by_quantity and not Observable.by_quantity[name].power

@@ -95,8 +95,9 @@ def plot_paths(
     view = view_of(problem, [x0, *np.median(visited, axis=0)])
     a, b = view[0][0], view[-1][1]
     low, high, far = a - (b - a) / 3, b + (b - a) / 3, 0
+    ax.set_ylim(low - (b - a) / 12, high + (b - a) / 12)
     for interval in problem.intervals:
-        ax.axhspan(*np.clip(interval, low, high), color="0.94", zorder=0)
+        ax.axhspan(*np.clip(interval, *ax.get_ylim()), color="0.94", zorder=0)
     for wall in (wall for wall in region.outermost if wall.kind == "reflecting" and low < wall.place < high):
         ax.axhline(wall.place, color="0.3", linewidth=2, zorder=1)
     for (t, x), colour in zip(traces, cycle(drawing.COLOURS)):
@@ -104,7 +105,7 @@ def plot_paths(
         t, x = np.minimum(t, latest)[: 1 + np.searchsorted(t, latest)], x[: 1 + np.searchsorted(t, latest)]
         shown = np.clip(x, low, high)
         options: dict[str, Any] = {"color": colour, "linewidth": 0.8, "drawstyle": "steps-post"}
-        ax.plot(t, shown, **options | style)
+        ax.plot(t, np.append(np.clip(x[:-1], 2 * low - high, 2 * high - low), shown[-1]), **options | style)
         ax.plot(t[-1], shown[-1], ">" if is_cut else "^" if x[-1] > high else "v" if x[-1] < low else "o", color=colour)
         far += is_cut or shown[-1] != x[-1]
     ax.set(xlabel="time $t$", ylabel="position $x$ (grey: the domain)")

@@ -69,12 +69,15 @@ class ReportPlots:
     def _curve(self, ax: Axes, row: Row, style: dict[str, Any]) -> None:
         if row.quantity == Survival.quantity:
             law_plots.survival_curves(ax, self.curves, self.summaries, style)
-        elif row.t is None and (line := self.curves.profiles.get((row.quantity, row.target))):
+        elif line := self.curves.profiles.get((row.quantity, row.target)):
             options: dict[str, Any] = {"color": drawing.COLOURS[0], "label": "solver"} | style
             ax.plot(*line, **options)
 
     def _with_difference(self, ax: Axes, rows: Sequence[Row], style: dict[str, Any]) -> None:
-        is_survival = rows[0].quantity == Survival.quantity
+        # Survival at one time alone is drawn as the other quantities are, against the start.
+        is_survival = rows[0].quantity == Survival.quantity and (
+            bool(self.summaries) or len({row.x0 for row in rows}) < len(rows)
+        )
         places = [row.t or 0.0 if is_survival else row.x0 for row in rows]
         self._curve(ax, rows[0], style)
         if not ax.lines or self.has_claims:
@@ -105,7 +108,10 @@ class ReportPlots:
                 drawing.error_bars(ax, x, these, color=colour, marker=marker, label=f"estimate: {verdict}")
                 drawing.error_bars(below, x, these, relative=True, color=colour, marker=marker)
         name = rows[0].quantity.replace("_", " ") + (f", {rows[0].target}" if rows[0].target else "")
-        ax.set(xlabel="", ylabel=name + ("" if is_survival or rows[0].t is None else f", up to t = {rows[0].t:g}"))
+        if not is_survival and rows[0].t is not None:
+            when = f"t = {rows[0].t:g}" if len({row.t for row in rows}) == 1 else "each row's t"
+            name += f"\n{'at' if rows[0].quantity == Survival.quantity else 'up to'} {when}"
+        ax.set(xlabel="", ylabel=name)
         ax.tick_params(labelbottom=False)
         ax.legend(fontsize="small", loc="best" if is_probability(rows[0].quantity) else "lower center")
         below.set_xlabel("time $t$" if is_survival else "start $x$")

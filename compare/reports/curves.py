@@ -1,17 +1,19 @@
 """The solver's curves for a report's plots, as plain numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.observables import Observable, References
+from levymc.compare.observables import Observable, References, Survival, named
 from levymc.compare.reports.law_summary import LawSummary
 from levymc.compare.verdict import Row
 from levymc.errors import InputError, collected_warnings
+from levymc.model.problem import view_of
 from levymc.pde.quantities.profile import polyline
+from levymc.pde.quantities.restricted import restricted_sketch
 
 
 class Curves(NamedTuple):
@@ -23,17 +25,28 @@ class Curves(NamedTuple):
 
 
 def curves_of(references: References, rows: Sequence[Row], summaries: Sequence[LawSummary]) -> Curves:
-    curves, region = Curves({}, {}, {}), references.problem.region
+    curves, problem, region = Curves({}, {}, {}), references.problem, references.problem.region
+    shown = [wall for wall in region.outermost if wall.absorbs and wall.place in np.ravel(view_of(problem))]
     with collected_warnings():  # any that bear on the verdict were raised when the rows were solved
-        for quantity, target in dict.fromkeys((row.quantity, row.target) for row in rows if row.t is None):
+        for name, target in dict.fromkeys(
+            (row.quantity, row.target) for row in rows if row.quantity != Survival.quantity
+        ):
+            t, *others = {row.t for row in rows if (row.quantity, row.target) == (name, target)}
             with suppress(InputError):
-                observable = Observable.by_quantity[quantity](region.target(target) if target else None)
-                curves.profiles[quantity, target] = polyline(references.profile(observable), [row.x0 for row in rows])
+                if not others:
+                    curve = _curve(references, named(name)(region.target(target) if target else None, t))
+                    curves.profiles[name, target] = polyline(problem, curve, [row.x0 for row in rows])
         for x0, times, _, distances, *_ in summaries:
             with suppress(InputError):
                 if times:
                     curves.survival[x0] = references.time_law(x0).sf(times)
-                for wall in (wall for wall in region.outermost if wall.absorbs and distances):
+                for wall in shown if distances else ():
                     places = wall.place + wall.outward * np.array(distances)
                     curves.landings[x0, wall.outward] = references.landing_law(x0).pdf(places)
     return curves
+
+
+def _curve(references: References, observable: Observable) -> Callable[[Floats], Floats]:
+    if observable.t is None:
+        return references.profile(observable)
+    return restricted_sketch(references.on, observable.t, observable.target or observable.power)

@@ -48,31 +48,33 @@ def _lead(operator: Operator) -> int:
     return max(_POINTS, round(0.8 * operator.grid.size**0.6))
 
 
-def _steps(operator: Operator, x0: float, step: float, rate: float = 0.0) -> Iterator[Array]:
-    """Step after step, a row for each pole. Their real parts add up to the mass at each node, times `exp(rate t)`."""
+def _steps(operator: Operator, values: Floats, step: float, rate: float, *, are_masses: bool) -> Iterator[Array]:
+    """Step after step, a row for each pole. Their real parts add up to the values at that time, times `exp(rate t)`.
+
+    Masses move as paths do. Other values are those of a function, whose mean at that time is wanted from each node.
+    """
     parts = [(operator.shifted(pole / step - rate), -2 * residue / step) for pole, residue in _partial_fractions()]
-    mass = operator.start(x0)[: operator.grid.size]
     while True:
-        rows = np.array([weight * factors.solve(mass.astype(complex), transposed=True) for factors, weight in parts])
-        mass = rows.real.sum(axis=0)
+        rows = np.array([weight * each.solve(values.astype(complex), transposed=are_masses) for each, weight in parts])
+        values = rows.real.sum(axis=0)
         yield rows
 
 
 def _history(operator: Operator, x0: float, first: float, rate: float) -> tuple[float, Floats]:
     """The step, and after each step the mass at each node times `exp(rate t)`, for the band from `first`."""
-    lead = _lead(operator)
-    later = islice(_steps(operator, x0, first / lead, rate), _BAND * lead + _POINTS - 1)
-    return first / lead, np.array([operator.start(x0)[: operator.grid.size], *(row.real.sum(axis=0) for row in later)])
+    lead, mass = _lead(operator), operator.start(x0)[: operator.grid.size]
+    later = islice(_steps(operator, mass, first / lead, rate, are_masses=True), _BAND * lead + _POINTS - 1)
+    return first / lead, np.array([mass, *(rows.real.sum(axis=0) for rows in later)])
 
 
-def occupations(operator: Operator, x0: float, t: float) -> Floats:
-    """The integrals up to `t` of the mass at each node, and of the time times that mass.
+def integrals(operator: Operator, values: Floats, t: float, *, are_masses: bool) -> Floats:
+    """Those up to `t` of the values at each node as they evolve, and of the time times the values.
 
     Over one step, the approximant's integral has the same poles, with each residue divided by its pole.
     """
     count, poles = 2 * _lead(operator), np.array([pole for pole, _ in _partial_fractions()])
     step, totals = t / count, np.zeros((2, operator.grid.size))
-    for number, rows in enumerate(islice(_steps(operator, x0, step), count), 1):
+    for number, rows in enumerate(islice(_steps(operator, values, step, 0.0, are_masses=are_masses), count), 1):
         totals += (np.array([step / poles, step * step * (number - 1 / poles) / poles]) @ rows).real
     return totals
 

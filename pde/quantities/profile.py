@@ -115,7 +115,7 @@ class Profile:
             import matplotlib.pyplot as plt
 
             ax = plt.subplots(layout="constrained")[1]
-        ax.plot(*polyline(self, starts), **style)
+        ax.plot(*polyline(self.problem, self, starts), **style)
         if self._answer is None:
             ax.set(xlim=np.ravel(view_of(self.problem, starts))[[0, -1]], yticks=[])
             ax.text(0.5, 0.5, "infinite", ha="center", transform=ax.transAxes)
@@ -123,15 +123,17 @@ class Profile:
         return ax
 
 
-def polyline(profile: Profile, starts: Sequence[float] = ()) -> tuple[Floats, Floats]:
+def polyline(
+    problem: Problem, profile: Callable[[Floats], Floats], starts: Sequence[float] = ()
+) -> tuple[Floats, Floats]:
     """Points that crowd the walls, and their values, with a NaN after each interval to break the line there.
 
     They cover the `starts`, and the part of each interval in which something happens.
     """
     shares = (1 - np.cos(np.linspace(0, np.pi, 402)[1:-1])) / 2
-    x = np.array([a + (b - a) * shares for a, b in view_of(profile.problem, starts)])
+    x = np.array([a + (b - a) * shares for a, b in view_of(problem, starts)])
     gaps = np.full((len(x), 1), np.nan)
-    return np.hstack([x, gaps]).ravel()[:-1], np.hstack([profile(x), gaps]).ravel()[:-1]
+    return np.hstack([x, gaps]).ravel()[:-1], np.hstack([profile(x.ravel()).reshape(x.shape), gaps]).ravel()[:-1]
 
 
 def _difference(first: Curve, second: Curve, x: Floats) -> Floats:

@@ -53,7 +53,8 @@ def draw(curves, points):
             own = points[(points.panel == x) & (points[by] == level)]
             drawing.error_bars(ax, own[x], list(own.itertuples()), color=colour, marker=marker)
         (held,) = set(SYMBOLS) - {x, by}
-        ax.set(xlabel=SYMBOLS[x], ylabel="mean time to tip", yscale="log", xscale="log" if x == "epsilon" else "linear")
+        scale = "log" if x == "epsilon" else "linear"
+        ax.set(xlabel=SYMBOLS[x], ylabel="mean time to tip", xscale=scale, yscale=scale)
         ax.set_title(f"{SYMBOLS[held]} = {getattr(LAKE, held):g}", fontsize="medium")
         ax.legend(fontsize="small")
     return figure

@@ -78,7 +78,9 @@ def needs_of(samples: Samples, fraction: float) -> Needs:
     unseen = sum(_left_out(samples, kind, logs, stride, outer) for kind, logs in noises.items())
     turn_rate, wall_rate = np.where(length < math.inf, samples.rate(length), 0), samples.rate(samples.to_wall)
     extra = np.maximum(slope_rate - np.abs(samples.drift) / samples.to_wall, 0)
-    extra += np.maximum(turn_rate - samples.rate(np.maximum(samples.to_wall, _BROAD * samples.range)), 0)
+    # Far out, the core's own turns ask for about the distance to it, as the wall does.
+    provided = np.maximum(samples.to_wall, _BROAD * samples.range) * np.where(samples.is_far, 0.5, 1)
+    extra += np.maximum(turn_rate - samples.rate(provided), 0)
     # Where paths are held the table must decide the step, so it outbids the kernel's rough rate for the walls.
     rate = np.maximum(slope_rate + turn_rate, 1.5 * wall_rate * holds)
     if not samples.has_walls:  # the kernel's term for the walls is then 0

@@ -88,8 +88,16 @@ def plan_and_drift(buffer: Any, programs: Any, bank: int, active: int) -> None:
     if buffer[at.TABLE_SIZE]:
         _look_up_longest(buffer, bank, active)
     if buffer[at.PAIRED]:
+        if buffer[at.HAS_STOPS]:
+            stages.choose_paired_with_stops(buffer, bank, active)
+        else:
+            stages.choose_paired(buffer, bank, active)
         stages.plan_paired(buffer, bank, active)
     else:
+        if buffer[at.HAS_STOPS]:
+            stages.choose_with_stops(buffer, bank, active)
+        else:
+            stages.choose(buffer, bank, active)
         stages.plan(buffer, bank, active)
     interpreter.run(buffer, programs, first + lanes.DRIFT_PROGRAM, active)
     if buffer[at.PAIRED]:
