@@ -97,6 +97,12 @@ def test_the_benchmark_runs():
     assert done.stdout.count("\nmeasure ") == 8
 
 
+@pytest.mark.parametrize("study", sorted((ROOT / "scripts" / "studies").glob("*.py")), ids=lambda path: path.stem)
+def test_a_study_runs(study, tmp_path):
+    done = script(study, "--quick", "--out", tmp_path / "figure.png")
+    assert (done.returncode, "agree" in done.stdout, (tmp_path / "figure.png").exists()) == (0, True, True), done.stderr
+
+
 def test_the_calibration_runs_and_can_fail(tmp_path):
     log = tmp_path / "runs.jsonl"
     script("calibrate.py", "--minutes", "0.03", "--groups", "basic", "--jobs", "1", "--log", log)

@@ -1,7 +1,7 @@
 """What stands in for an infinite wall, and how much that can change.
 
-Paths are followed as far as the coefficients are floats, 2e100 as a rule. If the drift there leads back, and outruns
-the noise, a path that would pass is stopped there. Otherwise it is lost: it counts as one that never leaves.
+Paths are followed as far as the coefficients are floats, 2e100 as a rule. If the drift there leads back, and gains
+on the noise, a path that would pass is stopped there. Otherwise it is lost: it counts as one that never leaves.
 """
 
 import math
@@ -23,6 +23,9 @@ _SLOWEST = 1e-3
 _DIFFUSIVE, _LEAST_INDEX = 1.5, 1.1
 # A drift is instant where its rate is this many times the noise's, and that of every term at the end of the core.
 _INSTANT = 1e20
+# The drift gains on the noise if the noise's share falls by this factor over the last quarter of the way, in
+# logarithms.
+_GAINING = 0.999
 
 
 class FarWall:
@@ -34,10 +37,12 @@ class FarWall:
 
     def __init__(self, problem: Problem, wall: Wall) -> None:
         self._problem, self.wall, self.farthest = problem, wall, problem.region.farthest[wall.outward > 0]
-        r = abs(self.farthest - wall.anchor)
-        drift, diffusion, epsilon = (float(term.near(np.array([self.farthest]))[0]) for term in problem.terms.values())
-        self._inward_rate, self._noise_rate = -wall.outward * drift / r, diffusion / r / r + epsilon * r**-problem.alpha
-        self.stops = self._inward_rate > self._noise_rate
+        r = abs(self.farthest - wall.anchor) * np.array([1, (wall.length / abs(self.farthest - wall.anchor)) ** 0.25])
+        drift, diffusion, epsilon = (term.near(wall.anchor + wall.outward * r) for term in problem.terms.values())
+        inward, noise = -wall.outward * drift / r, diffusion / r / r + epsilon * r**-problem.alpha
+        self._inward_rate, self._noise_rate = float(inward[0]), float(noise[0])
+        # A noise that keeps pace with the drift may carry a path off all the same.
+        self.stops = bool(inward[0] > noise[0] and noise[0] / inward[0] * inward[1] <= _GAINING * noise[1])
         self.time = 1 / max(abs(self._inward_rate) + self._noise_rate, 1e-300)
 
     @cached_property

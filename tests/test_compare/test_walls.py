@@ -60,6 +60,11 @@ def test_without_a_variance_a_time_is_chosen_and_the_note_says_why(problem, x0, 
     assert report.table.note.str.contains(cause)[0]
 
 
+def test_a_noise_that_grows_as_fast_as_the_drift():
+    report = compare.validate(Problem(1.5, HALF, "-x", epsilon="0.5*(1 + abs(x))^1.5"), 0, **LOOSE)
+    assert (report.verdict, report.table.quantity[0]) == ("agree", "mean_exit_time")
+
+
 def test_a_limit_that_is_given_and_its_command(levymc):
     report = compare.validate(RUIN, 1, t_max=50, laws=True, **LOOSE | {"rtol": 0.1})
     assert (report.verdict, report.options["t_max"], report.table.t.max()) == ("agree", 50, 50)
