@@ -1,6 +1,6 @@
 """One answer against the other. Data runs from estimates to a report, and from there to text, files and plots.
 
-validation             `validate`
+validation, positions  `validate`; `validate_density`
 observables            what is compared, and the solver's reference for each
 horizons               when rows need a limit on the time, and which
 estimators/            evidence from paths
@@ -18,8 +18,10 @@ from levymc.lazy import lazy_exports
 if TYPE_CHECKING:
     from levymc.compare.plots.law_plots import plot_paths
     from levymc.compare.plots.sweep_plots import plot_sweep
+    from levymc.compare.positions import validate_density
     from levymc.compare.referee.assertion import assert_agrees
     from levymc.compare.referee.claims import check_solution
+    from levymc.compare.referee.convergence import Study, convergence
     from levymc.compare.referee.outside_samples import check_sample
     from levymc.compare.reports.report import Report
     from levymc.compare.statistics.estimates import Estimate, escape_probability, mean_exit_time
@@ -29,20 +31,25 @@ if TYPE_CHECKING:
 __all__ = [
     "Estimate",
     "Report",
+    "Study",
     "assert_agrees",
     "check_sample",
     "check_solution",
+    "convergence",
     "escape_probability",
     "mean_exit_time",
     "plot_paths",
     "plot_sweep",
     "sweep",
     "validate",
+    "validate_density",
 ]
 
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
+        "positions": ["validate_density"],
+        "referee.convergence": ["Study", "convergence"],
         "referee.assertion": ["assert_agrees"],
         "referee.claims": ["check_solution"],
         "statistics.estimates": ["Estimate", "escape_probability", "mean_exit_time"],

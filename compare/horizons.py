@@ -21,15 +21,6 @@ _HEAVIEST, _LATER, _EARLY = 0.2, 100.0, 0.1
 _FEWEST = 1e-6
 
 
-def why_unbounded(fate: Fate, power: int = 1) -> str:
-    """Why no sample bounds the mean of this power of the exit time from above; or nothing, if one does."""
-    if fate.is_finite(2 * power):
-        return ""
-    infinite = next(order for order in range(1, 2 * power + 1) if not fate.is_finite(order))
-    name = {1: "mean", 2: "variance"}.get(infinite, f"moment of order {infinite}")
-    return f"the exit time's {name} is infinite, as {fate.reason}"
-
-
 def split_by_variance(
     fate: Fate,
     observables: Sequence[Observable],
@@ -38,11 +29,13 @@ def split_by_variance(
 ) -> list[Evidence]:
     """The `usual` evidence on those rows that have a variance. Each of the others gets what it has `without` one, from
     its number and some advice."""
-    causes = [why_unbounded(fate, each.power) if each.t is None and each.power else "" for each in observables]
+    causes = [each.why_no_variance(fate) for each in observables]
     rows = [row for row, cause in enumerate(causes) if not cause]
     found = dict(zip(rows, usual(rows) if rows else (), strict=True))
-    advice = "no simulation bounds this from above, since {}. validate(t_max=) judges the paths up to a time"
-    return [without(row, advice.format(cause)) if cause else found[row] for row, cause in enumerate(causes)]
+    for row in (row for row, cause in enumerate(causes) if cause):
+        instead = ". validate(t_max=) judges the paths up to a time" if observables[row].power else ""
+        found[row] = without(row, f"no simulation bounds this, since {causes[row]}{instead}")
+    return [found[row] for row in sorted(found)]
 
 
 def unjudged_mean(references: References, x0: float, cause: str) -> str:

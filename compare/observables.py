@@ -2,25 +2,38 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
-from typing import ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from levymc import checks
 from levymc.checks import Floats
-from levymc.compare.statistics.confidence import Durations, Indicators, ValueKind
-from levymc.model.problem import Problem
-from levymc.model.targets import Target
+from levymc.compare.statistics.confidence import Amounts, Durations, Indicators, ValueKind
+from levymc.errors import InputError, shown
+from levymc.model import screening
+from levymc.model.expectation import Expectation, Payoff, checked_expectation, payoff_of
+from levymc.model.problem import Problem, probes_of
+from levymc.model.survey import survey
+from levymc.model.targets import Target, number_text
+from levymc.pde.core import growth
+from levymc.pde.core.fate import Fate
 from levymc.pde.core.method import Discretisation
+from levymc.pde.quantities.density import Density, solve_density
 from levymc.pde.quantities.escape import solve_escape
 from levymc.pde.quantities.evolution import Start, start_at
+from levymc.pde.quantities.expectation import solve_expectation
 from levymc.pde.quantities.landing import LandingLaw, solve_landing_law
 from levymc.pde.quantities.moments import lingers_at_wall, solve_moment
 from levymc.pde.quantities.profile import Profile
 from levymc.pde.quantities.restricted import restricted
 from levymc.pde.quantities.time_law import ExitTimeLaw, solve_time_law
+
+if TYPE_CHECKING:
+    from levymc.simulator.kernel.machine import Chunk
 
 # Survival is compared where about this share of the paths is left. A smaller one would cost far more paths.
 _SURVIVING = (0.8, 0.5, 0.25)
@@ -29,6 +42,10 @@ _DISTINCT = 0.002
 # Bins end this many half-lengths from a wall. The first holds the wall and a margin, since landings round onto it.
 _BIN_EDGES = (0.2, 1.0)
 _RESTRICTED = "restricted_"
+# A discounted path is followed until it is worth e to minus this.
+_DISCOUNTED = 25.0
+# A landing that a sample of this many paths would likely miss counts towards an unseen path's size by its chance.
+_SAMPLE = 1e5
 
 
 @dataclass(frozen=True)
@@ -43,6 +60,9 @@ class Observable(ABC):
     quantity: ClassVar[str]
     power: ClassVar[int] = 0
     is_routine: ClassVar[bool] = False
+    # Whether it is about where paths are at its time, and whether its values may have any size and sign.
+    is_snapshot: ClassVar[bool] = False
+    is_amount: ClassVar[bool] = False
     by_quantity: ClassVar[dict[str, type["Observable"]]] = {}
 
     target: Target | None = None
@@ -74,6 +94,19 @@ class Observable(ABC):
     @abstractmethod
     def values(self, times: Floats, landings: Floats) -> Floats:
         """Each path's value. One that is still inside has a NaN landing, and an infinite time will do for it."""
+
+    def of_chunk(self, chunk: "Chunk") -> Floats:
+        """The `values` of simulated paths, of which more is known than their times and landings."""
+        return self.values(np.where(np.isnan(chunk.landings), np.inf, chunk.times), chunk.landings)
+
+    @property
+    def horizon(self) -> float:
+        """The time after which it does not look at a path."""
+        return math.inf if self.t is None else self.t
+
+    def why_no_variance(self, fate: Fate) -> str:
+        """Nothing, if its values have one."""
+        return fate.why_unbounded(self.power) if self.t is None and self.power else ""
 
     def profile(self, on: Discretisation) -> Profile:
         """The solver's answer from every start, with no limit on the time."""
@@ -150,6 +183,96 @@ class Survival(Observable):
         return self
 
 
+@dataclass(frozen=True, kw_only=True)
+class Position(Observable):
+    """The share of all paths that is inside at `t`, and above `low` and up to `high`. The first bin holds `low` too."""
+
+    quantity, is_snapshot = "position", True
+    low: float
+    high: float
+    is_first: bool
+
+    @property
+    def target_label(self) -> str:
+        opening, closing = "[" if self.is_first and self.low > -math.inf else "(", "]" if self.high < math.inf else ")"
+        return f"{opening}{number_text(self.low)}, {number_text(self.high)}{closing}"
+
+    def values(self, times: Floats, landings: Floats) -> Floats:
+        raise NotImplementedError("times and landings don't say where a path is")
+
+    def of_chunk(self, chunk: "Chunk") -> Floats:
+        is_within = ((chunk.positions > self.low) | self.is_first) & (chunk.positions <= self.high)
+        return (is_within & np.isnan(chunk.landings)).astype(float)
+
+    def reference(self, references: "References", x0: float) -> tuple[float, float]:
+        law, edges = references.density(x0, self.horizon), [-math.inf if self.is_first else self.low, self.high]
+        return max(float(np.diff(law.cdf(edges))[0]), 0.0), float(law.cdf_error(edges).sum())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expected(Observable):
+    """An `Expectation`, under the name that its rows have."""
+
+    quantity, is_amount = "expectation", True
+    label: str
+    cost: Expectation
+    payoff: Payoff = field(compare=False)
+
+    @classmethod
+    def of(cls, problem: Problem, label: str, cost: Expectation) -> "Expected":
+        return cls(label=label, cost=cost, payoff=payoff_of(problem, cost))
+
+    @property
+    def name(self) -> str:
+        return self.label
+
+    @property
+    def needs_time_law(self) -> bool:
+        return bool(self.payoff.problem.running)
+
+    @cached_property
+    def horizon(self) -> float:
+        least = float(self.payoff.discount.near(probes_of(self.payoff.problem)).min())
+        return _DISCOUNTED / least if least else math.inf
+
+    def why_no_variance(self, fate: Fate) -> str:
+        room = min(growth.source_room(self.payoff, fate, 2), growth.exterior_room(self.payoff, fate, 2))
+        return "" if room.is_enough else f"it has no variance, as {room.cause}"
+
+    def values(self, times: Floats, landings: Floats) -> Floats:
+        """Without a discount, and with a constant source; or for a start outside."""
+        paid, has_left = np.zeros(times.shape), ~np.isnan(landings)
+        paid[has_left] = self.payoff.paid(landings[has_left])
+        return paid + self.payoff.source.constant * times if self.payoff.source.constant else paid
+
+    def of_chunk(self, chunk: "Chunk") -> Floats:
+        if not chunk.earnings.size:
+            return super().of_chunk(chunk)
+        (earned, worth), is_inside = chunk.earnings, np.isnan(chunk.landings)
+        paid = self.values(np.zeros(earned.shape), chunk.landings)
+        # A path that has sunk, or gone off, goes on earning what it earns there.
+        low, high = self.payoff.problem.region.farthest
+        places = np.clip(chunk.positions[is_inside], math.nextafter(low, high), math.nextafter(high, low))
+        source, discount = (each.unchecked(places) for each in self.payoff.problem.running)
+        paid[is_inside] = np.nan_to_num(np.divide(source, discount, out=np.zeros(places.size), where=discount > 0))
+        return np.asarray(earned + worth * paid)
+
+    def profile(self, on: Discretisation) -> Profile:
+        return solve_expectation(on, self.cost, self.label)
+
+    def kind(self, longest: float) -> ValueKind:
+        """`longest` is here the size of its values from any start. A rare landing may be paid far more."""
+        outside, region = self.payoff.outside, self.payoff.problem.region
+        places = [region.wall_places]
+        for piece in outside.intervals if outside else ():
+            assert outside
+            places += [screening.probes(outside, piece), survey(self.payoff.exterior, outside, piece).points]
+        y = np.concatenate(places)
+        far = np.maximum(np.abs(y - region.at_shares(0.5)[0]) / region.span, 1)
+        chances = np.minimum(_SAMPLE * far**-self.payoff.problem.alpha, 1)
+        return Amounts(max(longest, float((np.abs(self.payoff.paid(y)) * chances).max(initial=0))))
+
+
 MEAN: Observable = MeanExitTime()
 
 
@@ -158,9 +281,26 @@ def named(name: str) -> type[Observable]:
     return Observable.by_quantity[name.removeprefix(_RESTRICTED)]
 
 
-def is_probability(name: str) -> bool:
+def is_built_in(name: str) -> bool:
+    """Whether a row's quantity is one of ours, and not a name that a user gave to an expectation."""
+    return name.removeprefix(_RESTRICTED) in Observable.by_quantity.keys() - {Expected.quantity}
+
+
+def is_time(name: str) -> bool:
     """Of a row's quantity, which a stored row has by its name alone."""
-    return name in Observable.by_quantity and not Observable.by_quantity[name].power
+    return is_built_in(name) and named(name).power > 0
+
+
+def expectations_for(problem: Problem, costs: Mapping[str, Expectation]) -> list[Observable]:
+    return [Expected.of(problem, label, cost) for label, cost in costs.items()]
+
+
+def checked_expectations(given: Any) -> dict[str, Expectation]:
+    costs = checks.instance("expectations", {} if given is None else given, Mapping, "a dict of names and Expectations")  # type: ignore[type-abstract]
+    for label in costs:
+        if not isinstance(label, str) or not label.strip() or is_built_in(label):
+            raise InputError(f"expectations must have names that are text, and no row's already, not {shown(label)}")
+    return {label: checked_expectation(f"expectations[{label!r}]", cost) for label, cost in costs.items()}
 
 
 def escapes(targets: Sequence[Target], t: float | None = None) -> list[Observable]:
@@ -173,6 +313,7 @@ class References:
     def __init__(self, on: Discretisation) -> None:
         self.on, self.problem = on, on.problem
         self._profiles: dict[Observable, Profile] = {}
+        self._densities: dict[tuple[float, float], Density] = {}
         self._starts: dict[float, Start] = {}
         self._time_laws: dict[float, ExitTimeLaw] = {}
         self._landing_laws: dict[float, LandingLaw] = {}
@@ -184,6 +325,12 @@ class References:
         if (whole := observable.up_to(None)) not in self._profiles:
             self._profiles[whole] = whole.profile(self.on)
         return self._profiles[whole]
+
+    def density(self, x0: float, t: float) -> Density:
+        key = (x0 if t < math.inf else 0.0), t  # the stationary law has no start
+        if key not in self._densities:
+            self._densities[key] = solve_density(self.on, *key)
+        return self._densities[key]
 
     def start(self, x0: float) -> Start:
         if x0 not in self._starts:

@@ -1,7 +1,7 @@
 """The solver against the simulator."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,14 +9,16 @@ from typing import Any
 from levymc import checks
 from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.estimators.gathering import estimators_behind, gather, margin_for
-from levymc.compare.horizons import chosen_limit, split_by_variance, unjudged_mean, why_unbounded
+from levymc.compare.horizons import chosen_limit, split_by_variance, unjudged_mean
 from levymc.compare.observables import (
     Observable,
     References,
     Survival,
     bins,
+    checked_expectations,
     distinct,
     escapes,
+    expectations_for,
     time_law_observables,
 )
 from levymc.compare.reports.commands import validate_command
@@ -27,6 +29,7 @@ from levymc.compare.reports.report import Report
 from levymc.compare.statistics.evidence import Evidence, Known
 from levymc.compare.verdict import Finding, Tolerances, judged
 from levymc.errors import InputError, warnings_once
+from levymc.model.expectation import Expectation
 from levymc.model.problem import Problem
 from levymc.model.targets import USUAL
 from levymc.pde.core.method import Method, discretised
@@ -47,8 +50,10 @@ class Request:
     tolerances: Tolerances
     simulation: SimulationOptions | None
     t_max: float | None = None
+    expectations: Any = None
 
     def __post_init__(self) -> None:
+        vars(self)["expectations"] = checked_expectations(self.expectations)
         if self.t_max is not None:
             vars(self)["t_max"] = checks.time_limit(self.t_max)
 
@@ -71,6 +76,7 @@ def validate(
     max_steps: float = runner.MAX_STEPS,
     estimator: str = "auto",
     t_max: float | None = None,
+    expectations: Mapping[str, Expectation] | None = None,
 ) -> Report:
     """Test the solver's mean exit time and escape probabilities against simulated paths.
 
@@ -95,6 +101,8 @@ def validate(
         t_max: Compare paths only up to this time: the mean of `min(tau, t_max)`, the probabilities of landing by
             then, and survival. If an infinite wall leaves the exit time no variance, one is chosen, unless this is
             infinity; the mean is then "inconclusive".
+        expectations: A dict of names and `Expectation`s. Each adds a row of that name, which is for whole paths,
+            whatever `t_max`. Its tolerance is that of a probability.
 
     >>> from levymc import Problem
     >>> report = validate(Problem(alpha=0.5, domain=(-1, 1), drift="-x"), x0=0.5, seed=1, rtol=0.03)
@@ -102,16 +110,18 @@ def validate(
     ('agree', ['mean_exit_time', 'escape_probability'])
     """
     simulation = SimulationOptions(paths, stepper, threads, max_steps, estimator)
-    request = Request(targets, checks.flag("laws", laws), method, Tolerances(rtol, atol, level), simulation, t_max)
-    references = References(discretised(problem, method))
+    request = Request(
+        targets, checks.flag("laws", laws), method, Tolerances(rtol, atol, level), simulation, t_max, expectations
+    )
+    references = References(discretised(problem, method, request.expectations.values()))
     starts, seed = problem.region.starts(x0), seeds.resolved(seed)
     findings = findings_for(references, starts, seed, request)
     rows, ran = judged(findings, request.tolerances), estimators_behind(findings, simulation)
-    options = options_of(request.tolerances, simulation, method, request.t_max)
-    labels = [target.label for target in problem.region.targets(targets)]
+    options = options_of(request.tolerances, simulation, method, request.t_max, request.expectations)
+    labels = [target.label for target in problem.region.targets(targets)] if problem.region.has_exits else ["right"]
     summaries = simulated_summaries(problem, rows, seed, simulation) if laws else []
     command = validate_command(problem, starts, seed, labels, options | {"laws": laws})
-    curves, tolerances = curves_of(references, rows, summaries), request.tolerances
+    curves, tolerances = curves_of(references, rows, summaries, request.expectations), request.tolerances
     return Report(
         problem,
         seed,
@@ -130,11 +140,13 @@ def findings_for(
 ) -> list[Finding]:
     """The reference and the evidence for each row. `margin` is by default what these rows need at the level."""
     problem, simulation = references.problem, request.simulation
-    problem.region.require_exits("a verdict on exits")
+    costs = expectations_for(problem, request.expectations)
+    if not costs:
+        problem.region.require_exits("a verdict on exits")
     # At a finite wall, an infinite mean leaves the solver no law from which to choose a time.
     lingers = lingers_at_wall(references.on)
-    cause = why_unbounded(references.on.fate) or why_unbounded(references.on.fate, 2 if request.laws else 1)
-    wanted = [(x0, _observables(references, x0, request, bool(cause), lingers)) for x0 in starts]
+    cause = references.on.fate.why_unbounded() or references.on.fate.why_unbounded(2 if request.laws else 1)
+    wanted = [(x0, [*_observables(references, x0, request, bool(cause), lingers), *costs]) for x0 in starts]
     if simulation is not None:
         simulation.check(problem, [observable for _, observables in wanted for observable in observables])
     margin = margin or margin_for(request.tolerances, sum(len(observables) for _, observables in wanted))
@@ -142,11 +154,9 @@ def findings_for(
     for x0, observables in wanted:
         solved = [_reference(references, observable, x0, not lingers) for observable in observables]
         evidence: Sequence[Evidence | None] = [None] * len(observables)
-        if simulation is not None and lingers and observables[0].t is None:
-            evidence = [Known(math.nan, advice=_INFINITE)] * len(observables)
-        elif simulation is not None:
+        if simulation is not None:
             gathered = partial(gather, problem, x0, seed=seed, simulation=simulation, tolerances=request.tolerances)
-            evidence = _evidence(references, x0, observables, solved, partial(gathered, margin=margin))
+            evidence = _evidence(references, x0, observables, solved, partial(gathered, margin=margin), lingers)
         own = [finding(*parts, x0) for parts in zip(observables, solved, evidence, strict=True)]
         if cause and observables[0].t is not None and problem.region.contains(x0):
             own[0] = own[0]._replace(note=unjudged_mean(references, x0, cause))
@@ -160,9 +170,13 @@ def _evidence(
     observables: list[Observable],
     solved: list[tuple[float, float]],
     gathered: Callable[..., list[Evidence]],
+    lingers: bool,
 ) -> list[Evidence]:
     def usual(rows: Sequence[int]) -> list[Evidence]:
-        return gathered([observables[row] for row in rows], errors=[solved[row][1] for row in rows])
+        ending = [row for row in rows if not lingers or observables[row].horizon < math.inf]
+        errors = [solved[row][1] for row in ending]
+        found = iter(gathered([observables[row] for row in ending], errors=errors) if ending else ())
+        return [next(found) if row in ending else Known(math.nan, advice=_INFINITE) for row in rows]
 
     if not references.problem.region.contains(x0):
         return usual(range(len(observables)))
@@ -178,6 +192,8 @@ def _observables(
 ) -> list[Observable]:
     """The mean comes first. The solver alone needs no limit on the time."""
     problem, t = references.problem, request.t_max
+    if not problem.region.has_exits:
+        return []
     if t is None and needs_limit and request.simulation is not None and not lingers:
         t = chosen_limit(references, x0)
     t = None if t == math.inf else t
@@ -192,6 +208,6 @@ def _reference(references: References, observable: Observable, x0: float, is_fin
     try:
         return references(observable, x0)
     except InputError:
-        if is_finite:
+        if is_finite or observable.is_amount:
             raise
         return math.nan, math.nan

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from levymc import checks
-from levymc.compare.observables import is_probability
+from levymc.compare.observables import is_time
 from levymc.compare.statistics.evidence import Bounds, Evidence, Sampled
 
 AGREE, INCONCLUSIVE, DISAGREE = VERDICTS = "agree", "inconclusive", "disagree"
@@ -29,7 +29,7 @@ class Tolerances:
         )
 
     def tolerance(self, quantity: str, value: float) -> float:
-        return max(self.rtol * abs(value), self.atol if is_probability(quantity) else 0.0)
+        return max(self.rtol * abs(value), 0.0 if is_time(quantity) else self.atol)
 
     def risk(self, rows: int) -> float:
         """Each row's share of the chance of a false alarm (Bonferroni)."""
@@ -98,10 +98,10 @@ def decide(reference: float, error: float, bounds: Bounds, tolerance: float) -> 
     farthest = max(bounds.high - reference, reference - bounds.low)
     if reference + error < bounds.low or reference - error > bounds.high:
         difference = reference - bounds.estimate
-        size = f"{abs(difference / bounds.estimate):.2%}" if abs(difference) < 10 * bounds.estimate else ""
+        size = f"{abs(difference / bounds.estimate):.2%}" if abs(difference) < 10 * abs(bounds.estimate) else ""
         size = size if size not in ("", "0.00%") else f"{abs(difference):.2g}"
         note = f"the reference is {size} {'above' if difference > 0 else 'below'} the estimate"
-        if bounds.high == math.inf:
+        if bounds.high == math.inf and difference < 0:
             note = "the truth is infinite" if bounds.low == math.inf else f"the truth is at least {bounds.low:.3g}"
         elif reference == math.inf:
             note = "the truth is finite"

@@ -16,6 +16,7 @@ from levymc.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from levymc import compare, pde
+    from levymc.model.expectation import Expectation
     from levymc.model.problem import Problem
     from levymc.simulator.sample import Sample
     from levymc.simulator.simulation import simulate, trajectory
@@ -30,6 +31,7 @@ __all__ = [
     "AccuracyWarning",
     "Adaptive",
     "Euler",
+    "Expectation",
     "InputError",
     "Problem",
     "Sample",
@@ -47,6 +49,7 @@ __getattr__, __dir__ = lazy_exports(
     {
         "compare": [],
         "pde": [],
+        "model.expectation": ["Expectation"],
         "model.problem": ["Problem"],
         "simulator.sample": ["Sample"],
         "simulator.simulation": ["simulate", "trajectory"],

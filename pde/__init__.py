@@ -4,6 +4,7 @@ quantities/                  one file a quantity; each says how to compute itsel
 tanh_sinh/, trapezoid/       the methods; each builds operators, and judges the error
 core/                        what those two sides share
 exact, asymptotic, brownian  closed forms and quadratures, which use no method
+weak_noise                   the limit that `asymptotic` gives without a diffusion
 """
 
 from typing import TYPE_CHECKING
@@ -13,15 +14,19 @@ from levymc.lazy import lazy_exports
 if TYPE_CHECKING:
     from levymc.pde import asymptotic, exact
     from levymc.pde.quantities.decay import decay_rates
+    from levymc.pde.quantities.density import Density, density, most_likely_path
     from levymc.pde.quantities.escape import escape_probability
+    from levymc.pde.quantities.expectation import expectation
     from levymc.pde.quantities.landing import LandingLaw, landing_law
     from levymc.pde.quantities.moments import mean_exit_time, moment
     from levymc.pde.quantities.profile import Profile
+    from levymc.pde.quantities.stationary import stationary_density
     from levymc.pde.quantities.time_law import ExitTimeLaw, exit_time_law
     from levymc.pde.tanh_sinh.method import TanhSinh
     from levymc.pde.trapezoid.method import Trapezoid
 
 __all__ = [
+    "Density",
     "ExitTimeLaw",
     "LandingLaw",
     "Profile",
@@ -29,12 +34,16 @@ __all__ = [
     "Trapezoid",
     "asymptotic",
     "decay_rates",
+    "density",
     "escape_probability",
     "exact",
     "exit_time_law",
+    "expectation",
     "landing_law",
     "mean_exit_time",
     "moment",
+    "most_likely_path",
+    "stationary_density",
 ]
 
 __getattr__, __dir__ = lazy_exports(
@@ -43,6 +52,9 @@ __getattr__, __dir__ = lazy_exports(
         "asymptotic": [],
         "exact": [],
         "quantities.decay": ["decay_rates"],
+        "quantities.density": ["Density", "density", "most_likely_path"],
+        "quantities.expectation": ["expectation"],
+        "quantities.stationary": ["stationary_density"],
         "quantities.escape": ["escape_probability"],
         "quantities.landing": ["LandingLaw", "landing_law"],
         "quantities.moments": ["mean_exit_time", "moment"],

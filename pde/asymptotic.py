@@ -1,4 +1,7 @@
-"""The mean exit time for weak jumps, `u = u_0 + eps u_1 + O(eps²)`. Each function takes a number or an array."""
+"""The mean exit time for weak jumps. Each function takes a number or an array.
+
+Beside a diffusion it is `u_0 + eps u_1 + O(eps²)`. Without one, it is `weak_noise_mean`.
+"""
 
 from typing import Any
 
@@ -13,8 +16,9 @@ from levymc.model.problem import Problem
 from levymc.pde.brownian import Diffusion
 from levymc.pde.core.jumps import jump_constant
 from levymc.pde.exact import on_domain, require_plain
+from levymc.pde.weak_noise import weak_noise_mean
 
-__all__ = ["mean_exit_time", "u0", "u1", "u1_without_drift"]
+__all__ = ["mean_exit_time", "u0", "u1", "u1_without_drift", "weak_noise_mean"]
 
 _JACOBI_POINTS = 120
 

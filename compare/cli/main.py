@@ -38,15 +38,7 @@ def _run(command: str, given: dict[str, Any]) -> int:
 
 
 @cli.command()
-@options.together(
-    options.problem,
-    options.standard,
-    options.laws,
-    options.estimator,
-    options.simulation,
-    options.t_max,
-    options.method,
-)
+@options.together(options.problem, options.validation)
 @options.output(_REPORTS)
 def validate(**given: Any) -> int:
     """Test the solver against simulated paths, and give a verdict.
@@ -58,7 +50,7 @@ def validate(**given: Any) -> int:
 
 
 @cli.command()
-@options.together(options.problem, options.method)
+@options.together(options.problem, options.expectation, options.method)
 @options.value("--t", "times", metavar="T", multiple=True, help="A time for the survival. Repeatable. [the mean]")
 @options.output("the profiles as .csv, or the table as .json or .html")
 def solve(**given: Any) -> int:
@@ -71,7 +63,25 @@ def solve(**given: Any) -> int:
 
 
 @cli.command()
+@options.together(options.statement, options.start, options.method)
+@options.value("--t", "times", metavar="T", multiple=True, help="The time. Repeatable. [inf: the stationary law]")
+@options.value("--x", "points", metavar="X", multiple=True, help="A point at which to print it. Repeatable.")
+@click.option("--check/--no-check", default=None, help="Test it against simulated paths, and give a verdict.")
+@options.value("--bins", metavar="N", help="Bins of that test. [about 12]")
+@options.together(options.standard, options.simulation)
+@options.output("the density as .csv, or the table as .json or .html")
+def density(**given: Any) -> int:
+    """Solve for where the paths are: at a time, or in the long run.
+
+    \b
+    levymc density --alpha 1 --domain -inf inf --drift -x^3 --plot density.png
+    """
+    return _run("density", given)
+
+
+@cli.command()
 @options.together(options.problem, options.simulation, options.t_max, options.level)
+@click.option("--positions/--no-positions", default=None, help="Also write where each path ended, or was at t_max.")
 @options.output("the paths as .csv or .npz")
 def simulate(**given: Any) -> int:
     """Simulate paths until they leave the domain.
@@ -112,15 +122,7 @@ def check(**given: Any) -> int:
 @click.option("--store", type=options.PATH, metavar="DIR", help="Keep finished cases here, and resume from them.")
 @options.value("--n-jobs", metavar="N", help="Worker processes. [every core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask scheduler at tcp://HOST:8786.")
-@options.together(
-    options.standard,
-    options.laws,
-    options.estimator,
-    options.simulation,
-    options.t_max,
-    options.method,
-    options.output(_REPORTS),
-)
+@options.together(options.validation, options.output(_REPORTS))
 def sweep(**given: Any) -> int:
     """Validate every combination of some values, at one level.
 

@@ -42,7 +42,7 @@ def together(*decorators: Decorator) -> Decorator:
 
 PATH = click.Path(path_type=Path, readable=False)
 
-problem = together(
+statement = together(
     click.argument("problem_file", type=PATH, required=False),
     value("--alpha", metavar="A", help="Stability index, above 0 and at most 2."),
     click.option(
@@ -55,7 +55,11 @@ problem = together(
     value("--skew", metavar="B", help="Skewness of the jumps, from -1 to 1. [0]"),
     click.option("--param", "params", metavar="NAME=V", multiple=True, help="A number for expressions. Repeatable."),
     value("--breakpoint", "breakpoints", metavar="X", multiple=True, help="A point to look at closely. Repeatable."),
-    value("--x0", metavar="X", multiple=True, help="The start. Repeatable. [the middle]"),
+)
+start = value("--x0", metavar="X", multiple=True, help="The start. Repeatable. [the middle]")
+problem = together(
+    statement,
+    start,
     click.option("--target", "targets", metavar="T", multiple=True, help="left, right or LO:HI. Repeatable. [right]"),
 )
 level = value("--level", metavar="P", help="Confidence level of the intervals. [0.99]")
@@ -86,6 +90,13 @@ method = together(
 estimator = click.option("--estimator", metavar="NAME", help="ladder, population, or auto for the cheaper. [auto]")
 laws = click.option("--laws/--no-laws", default=None, help="Also the second moment, survival and landing bins.")
 t_max = value("--t-max", metavar="T", help="Time at which unfinished paths are cut.")
+expectation = together(
+    value("--source", metavar="EXPR", help="For an expectation: what a path earns in a unit of time. [0]"),
+    value("--exterior", metavar="EXPR", help="What it is paid where it lands. [0]"),
+    value("--discount", metavar="EXPR", help="The rate at which both lose their worth. [0]"),
+)
+# All that `validate` and `sweep` share, but for the problem.
+validation = together(standard, laws, expectation, estimator, simulation, t_max, method)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else.")
 
 

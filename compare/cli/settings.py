@@ -7,8 +7,10 @@ from typing import Any
 from levymc import checks
 from levymc.compare.cli.options import number_or_text
 from levymc.compare.io.problem_files import METHOD_KEYS, STEPPER_KEYS, read_problem_file
+from levymc.compare.observables import Expected
 from levymc.compare.reports.commands import METHODS
 from levymc.errors import InputError, shown, warn
+from levymc.model.expectation import TERMS, Expectation
 from levymc.model.problem import FIELDS, Problem
 from levymc.model.targets import USUAL, Target
 from levymc.simulator.steppers.registry import STEPPERS
@@ -86,6 +88,10 @@ class Settings(dict[str, Any]):
             problem.region.targets(self.get("targets", USUAL)) if problem.region.has_exits or "targets" in self else []
         )
 
+    def expectations(self) -> dict[str, Expectation]:
+        """The one that the options state, under the name of its rows; or none."""
+        return {Expected.quantity: Expectation(**terms)} if (terms := self.some(*TERMS)) else {}
+
     def validation(self, problem: Problem) -> dict[str, Any]:
         """The keyword arguments that `validate` and `sweep` share.
 
@@ -95,7 +101,11 @@ class Settings(dict[str, Any]):
             warn("this command does not use the file's t_max; give --t-max to judge the paths up to it", UserWarning)
             del self["t_max"]
         names = "seed", "targets", "rtol", "atol", "level", "paths", "threads", "laws", "max_steps", "estimator"
-        return self.some(*names, "t_max") | {"stepper": self.built("stepper"), "method": self.built("method")}
+        return self.some(*names, "t_max") | {
+            "expectations": self.expectations(),
+            "stepper": self.built("stepper"),
+            "method": self.built("method"),
+        }
 
 
 def _choice(kind: str, settings: Mapping[str, Any]) -> str:

@@ -27,6 +27,7 @@ def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given, (".csv", ".npz"))
     problem, level = settings.problem(), checks.proportion("level", settings.get("level", Tolerances.level))
     targets = settings.targets(problem)
+    positions = checks.flag("positions", settings.get("positions", False))
     options = settings.some("paths", "seed", "t_max", "threads", "max_steps")
     sample = simulate(problem, settings.start(problem), stepper=settings.built("stepper"), **options)
     unfinished = len(sample) - int(sample.exited.sum())
@@ -50,7 +51,7 @@ def run(given: dict[str, Any]) -> int:
         text.Summary(text.problem_line(records.plain(problem)), *text.cells(rows), ending),
         lambda: records.document(problem, sample.seed, records.row_records(rows), **more),
         partial(_figure, sample),
-        lambda path: write_sample(path, sample),
+        lambda path: write_sample(path, sample, positions=positions),
     )
     return 0
 
@@ -67,5 +68,5 @@ def _figure(sample: Sample) -> "Figure":
     run = {"seed": sample.seed, "stepper": sample.stepper, "t_max": sample.t_max, "paths": min(len(sample), 6)}
     law_plots.plot_paths(sample.problem, sample.x0, ax=first, **run)  # type: ignore[arg-type]
     for plot, ax in zip(plots, axes, strict=True):
-        plot(ax, Curves({}, {}, {}), [summary], {})
+        plot(ax, Curves({}, {}, {}, {}), [summary], {})
     return figure

@@ -13,7 +13,7 @@ from levymc import checks
 from levymc.compare.cli.output import Output, write_records
 from levymc.compare.cli.settings import Settings
 from levymc.compare.horizons import chosen_limit
-from levymc.compare.observables import MEAN, Observable, References, SecondMoment, Survival, escapes
+from levymc.compare.observables import MEAN, Observable, References, SecondMoment, Survival, escapes, expectations_for
 from levymc.compare.reports import records, text
 from levymc.compare.reports.law_summary import TAIL, blank_summary
 from levymc.compare.verdict import Row
@@ -31,9 +31,9 @@ _RATES = 3
 
 def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given)
-    problem = settings.problem()
+    problem, costs = settings.problem(), settings.expectations()
     references, starts = (
-        References(discretised(problem, settings.built("method"))),
+        References(discretised(problem, settings.built("method"), costs.values())),
         problem.region.starts(settings.starts(problem)),
     )
     times = [checks.non_negative("t", t) for t in np.ravel(settings.get("times", ())).tolist()]
@@ -42,6 +42,7 @@ def run(given: dict[str, Any]) -> int:
     for observable in profiled[1:]:
         with _if_possible(partial(profiled.remove, observable)):
             references(observable, starts[0])
+    profiled += expectations_for(problem, costs)
     rows = [_row(references, observable, x0) for x0 in starts for observable in profiled]
     lawful = [x0 for x0 in starts if problem.region.contains(x0)]
     rates: Any = []
@@ -54,11 +55,15 @@ def run(given: dict[str, Any]) -> int:
     rows.sort(key=lambda row: starts.index(row.x0))
     listed = [{"real": rate.real, "imag": rate.imag, "error": error} for rate, error in zip(rates, errors, strict=True)]
     ending = f"decay rates: {', '.join(map(_rate_text, listed))}" if listed else ""
-    cells = [_cells(row) for row in rows]
+    cells = text.solved_cells(rows)
     output.deliver(
         text.Summary(text.problem_line(records.plain(problem)), cells, [], ending),
         lambda: records.document(
-            problem, None, records.row_records(rows), options={"method": references.on.method}, decay_rates=listed
+            problem,
+            None,
+            records.row_records(rows),
+            options={"method": references.on.method} | ({"expectations": costs} if costs else {}),
+            decay_rates=listed,
         ),
         partial(_figure, references, profiled, starts, lawful, listed),
         partial(_write_profiles, references, profiled),
@@ -88,16 +93,6 @@ def _law_rows(references: References, x0: float, times: list[float]) -> list[Row
     return rows + [
         Row("landing_atom", f"wall {number_text(y)}", x0, None, p, law.error(y)) for y, p in law.atoms.items()
     ]
-
-
-def _cells(row: Row) -> dict[str, str]:
-    value = text.to_error(row.reference, row.reference_error)
-    return {
-        "quantity": text.label(row),
-        "x0": f"{row.x0:.15g}",
-        "value": value,
-        "error": text.short(row.reference_error),
-    }
 
 
 def _rate_text(rate: dict[str, float]) -> str:

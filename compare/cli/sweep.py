@@ -17,6 +17,7 @@ from levymc.compare.sweeps.running import sweep
 from levymc.compare.sweeps.workers import on_scheduler
 from levymc.compare.verdict import VERDICTS, Row, worst
 from levymc.errors import InputError, shown
+from levymc.model.expectation import TERMS
 from levymc.model.problem import FIELDS, YIELDING_FIELDS
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ def _values(name: str, typed: str) -> Sequence[Any]:
 def _fill_from_grid(settings: Settings, grid: dict[str, Any]) -> None:
     """A swept name needs no value of its own: the base problem takes its first."""
     fields = [name for name in FIELDS if name not in YIELDING_FIELDS]
-    stated = str([settings.some(*fields), [values for name, values in grid.items() if name in fields]])
+    stated = str([settings.some(*fields, *TERMS), [values for name, values in grid.items() if name in fields]])
     for name, values in grid.items():
         first = values[0] if isinstance(values, list) and values else values
         if name in ("alpha", "domain"):

@@ -61,13 +61,16 @@ class SimulationOptions:
             return
         if any(each.needs_time_law for each in observables) and not self.stepper.has_time_law:
             asked = "laws" if time_limit(observables) == math.inf else "a limit on the time, which these rows need"
+            asked = (
+                "a discount, or a source that depends on x" if any(each.is_amount for each in observables) else asked
+            )
             raise InputError(f"{self.stepper} does not support {asked}: its times have the right mean alone")
         self.stepper.check(problem, time_limit(observables))
 
 
 def time_limit(observables: Sequence[Observable]) -> float:
     """The time after which none of them looks at a path."""
-    return max((math.inf if each.t is None else each.t for each in observables), default=math.inf)
+    return max((each.horizon for each in observables), default=math.inf)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from levymc.compare.statistics.evidence import REFINEMENT
 from levymc.compare.statistics.tally import Tally
 from levymc.errors import WorkLimitError
 from levymc.model.problem import Problem
+from levymc.model.survey import survey
 from levymc.simulator import far_walls, runner, seeds
 from levymc.simulator.simulation import STRAYED, is_lost, without_sunk
 from levymc.simulator.steppers.stepper import Stepper
@@ -74,11 +75,10 @@ class Rung:
 
     def _digest(self, part: range, chunk: "Chunk") -> tuple[int, int, int, list[Tally]]:
         lost = int(is_lost(self.task.problem, chunk).any(axis=0).sum())
-        times, landings, steps = without_sunk(self.task.problem, chunk, self.task.t_max)
-        times[np.isnan(landings)] = math.inf
-        values = (observable.values(times, landings) for observable in self.task.observables)
+        chunk = without_sunk(self.task.problem, chunk, self.task.t_max)
+        values = (observable.of_chunk(chunk) for observable in self.task.observables)
         tallies = [Tally.of(v[1] - v[0] if self._is_pair else v[0]) for v in values]
-        return len(part), int(steps.sum()), lost, tallies
+        return len(part), int(chunk.steps.sum()), lost, tallies
 
 
 def rung_of(task: Task, stepper: Stepper, seed: seeds.Seed, index: int) -> Rung:
@@ -99,14 +99,25 @@ def remote_starts(problem: Problem) -> list[float]:
 
 
 def longest_mean(task: Task, stepper: Stepper, seed: seeds.Seed, step_budget: float) -> float:
-    """Roughly, the largest mean exit time from any start: how long a path of an unseen kind might last."""
+    """Roughly, the largest mean exit time from any start: how long a path of an unseen kind might last.
+
+    For an expectation, it is the largest size of its values.
+    """
     problem, region = task.problem, task.problem.region
-    if region.open_walls and not any(each.power for each in task.observables):
+    amounts = [each for each in task.observables if each.is_amount]
+    if (region.open_walls or task.t_max < math.inf) and not any(each.power or amounts for each in task.observables):
         return 0.0
     starts = [*region.at_shares(np.linspace(0.1, 0.9, 5)).ravel().tolist(), *stepper.wells(problem)]
+    for interval in problem.intervals if problem.running else ():  # where the source is largest
+        x = np.append(survey(problem.running[0], region, interval).points, region.at_shares(0.5))
+        x = x[(region.core_of(interval)[0] < x) & (x < region.core_of(interval)[1])]
+        starts.append(float(x[np.abs(problem.running[0].near(x)).argmax()]))
     longest, mean = 0.0, MEAN.up_to(task.t_max if task.t_max < math.inf else None)
     for index, x0 in enumerate([*starts, *remote_starts(problem)]):
-        rung = Rung(replace(task, x0=float(x0), observables=[mean]), stepper, seeds.child(seed, *divmod(index, 5)))
+        rung = Rung(
+            replace(task, x0=float(x0), observables=amounts or [mean]), stepper, seeds.child(seed, *divmod(index, 5))
+        )
         rung.extend_to(64, step_budget)
-        longest = max(longest, rung.tallies[0].mean)
+        tally = rung.tallies[0]
+        longest = max(longest, math.hypot(tally.mean, math.sqrt(tally.squares / tally.size)) if amounts else tally.mean)
     return longest

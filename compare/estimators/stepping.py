@@ -38,7 +38,8 @@ class LadderEstimator(Estimator):
     def stepper(self) -> Stepper:
         """That of the first rung."""
         chosen = self.options.stepper or COARSEST
-        return chosen if chosen.exact else resolving(self.task, chosen if chosen.order else COARSEST)
+        chosen = chosen if chosen.exact else resolving(self.task, chosen if chosen.order else COARSEST)
+        return chosen.timed() if any(each.is_snapshot for each in self.task.observables) else chosen
 
     @property
     def step_budget(self) -> float:

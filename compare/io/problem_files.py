@@ -6,6 +6,7 @@ from typing import Any
 
 from levymc.compare.io import files
 from levymc.errors import InputError, did_you_mean, shown
+from levymc.model.expectation import TERMS
 from levymc.model.problem import FIELDS, YIELDING_FIELDS
 
 FORMAT = 1
@@ -15,13 +16,14 @@ METHOD_KEYS = ("method", "tol", "cells", "corrected", "stencil", "linear_solver"
 KEYS = (
     *FIELDS,
     *("x0", "targets", "seed", "rtol", "atol", "level", "paths", "t_max", "times", "threads", "max_steps", "laws"),
-    "estimator",
+    *("estimator", "check", "bins", "positions"),
+    *TERMS,
     *STEPPER_KEYS,
     *METHOD_KEYS,
     *("over", "n_jobs", "simulate"),
 )
 # Keys that are usual names for a param too.
-_ALSO_PARAMS = ("dt", "tol", "level", "estimator", *YIELDING_FIELDS)
+_ALSO_PARAMS = ("dt", "tol", "level", "estimator", "check", "bins", "positions", *TERMS, *YIELDING_FIELDS)
 # As on the command line.
 _SYNONYMS = {"target": "targets", "param": "params", "t": "times", "breakpoint": "breakpoints"}
 

@@ -14,7 +14,7 @@ from levymc.compare.io import files
 from levymc.compare.io.delimited import numbers_in, read_table
 from levymc.compare.reports.tables import write_csv
 from levymc.errors import InputError, warn
-from levymc.simulator.sample import Sample
+from levymc.simulator.sample import Sample, columns_of
 
 MAX_BYTES = 2e9
 # The names that each column may have, in any letter case.
@@ -45,16 +45,16 @@ class PathColumns(NamedTuple):
     lines: list[int] | None
 
 
-def write_sample(path: Path, sample: Sample) -> None:
-    arrays = sample.times, sample.landings, sample.exited, sample.steps
+def write_sample(path: Path, sample: Sample, *, positions: bool = False) -> None:
+    columns = columns_of(sample, positions=positions)
     if path.suffix.lower() == ".npz":
         with files.replacing(path, binary=True) as file:
-            named: dict[str, Any] = dict(zip(_WRITTEN, arrays, strict=True))
-            np.savez(file, **named)
+            np.savez(file, **columns)
         return
-    batches = ([array[first : first + _BATCH].tolist() for array in arrays] for first in range(0, len(sample), _BATCH))
+    firsts = range(0, len(sample), _BATCH)
+    batches = ([array[first : first + _BATCH].tolist() for array in columns.values()] for first in firsts)
     with files.replacing(path) as file:
-        write_csv(file, _WRITTEN, (row for batch in batches for row in zip(*batch, strict=True)))
+        write_csv(file, list(columns), (row for batch in batches for row in zip(*batch, strict=True)))
 
 
 def read_paths(path: Path, named: Mapping[str, str], only_landings: Sequence[float] = ()) -> PathColumns:

@@ -12,21 +12,13 @@ from matplotlib.figure import Figure
 
 from levymc.compare.io import files
 from levymc.compare.verdict import AGREE, DISAGREE, INCONCLUSIVE, Row
+from levymc.pde.quantities.profile import axes_or_new as axes_or_new
 
 # Okabe and Ito's palette.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000")
 MARKERS = "osD^vPX"
 VERDICT_STYLES = {AGREE: ("#009E73", "o"), INCONCLUSIVE: ("#E69F00", "s"), DISAGREE: ("#D55E00", "X")}
 _DPI = 130
-
-
-def axes_or_new(ax: Axes | None) -> Axes:
-    """A new figure is pyplot's, so that a notebook or `plt.show()` finds it."""
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(layout="constrained")[1]
 
 
 def panels(count: int, columns: int = 2, height: float = 4.0) -> tuple[Figure, list[Axes]]:

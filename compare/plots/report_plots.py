@@ -9,13 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from levymc import checks
-from levymc.compare.observables import Escape, Survival, is_probability
+from levymc.checks import Floats
+from levymc.compare.observables import Escape, Position, Survival, is_time
 from levymc.compare.plots import drawing, law_plots
 from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import LawSummary
+from levymc.compare.reports.text import quantity_text
 from levymc.compare.verdict import Row, Tolerances
 from levymc.errors import InputError
 from levymc.model.problem import Problem
+from levymc.pde.quantities.density import mark_atoms
 
 _LANDING = "landing"
 
@@ -38,7 +41,7 @@ class ReportPlots:
 
     def figure(self) -> Figure:
         """A panel for each quantity, and for each target that is not one of the bins."""
-        targets = list(dict.fromkeys(row.target for row in self.rows if row.target))
+        targets = list(dict.fromkeys(row.target for row in self.rows if row.quantity == Escape.quantity))
         wanted = [
             (quantity, target)
             for quantity in self.quantities
@@ -62,8 +65,10 @@ class ReportPlots:
         ax = drawing.axes_or_new(ax)
         if quantity == _LANDING:
             law_plots.landing_densities(ax, self.curves, self.summaries, style)
+        elif quantity == Position.quantity:
+            self._bins(ax, rows, style)
         else:
-            self._with_difference(ax, rows, style)
+            self._against_start(ax, rows, style)
         return ax
 
     def _curve(self, ax: Axes, row: Row, style: dict[str, Any]) -> None:
@@ -73,13 +78,56 @@ class ReportPlots:
             options: dict[str, Any] = {"color": drawing.COLOURS[0], "label": "solver"} | style
             ax.plot(*line, **options)
 
-    def _with_difference(self, ax: Axes, rows: Sequence[Row], style: dict[str, Any]) -> None:
-        # Survival at one time alone is drawn as the other quantities are, against the start.
-        is_survival = rows[0].quantity == Survival.quantity and (
-            bool(self.summaries) or len({row.x0 for row in rows}) < len(rows)
+    def _against_start(self, ax: Axes, rows: Sequence[Row], style: dict[str, Any]) -> None:
+        """Or for survival, against the time, unless each start has only one."""
+        first, has_laws = rows[0], bool(self.summaries) or len({row.x0 for row in rows}) < len(rows)
+        is_over_time = first.quantity == Survival.quantity and has_laws
+        places = [row.t or 0.0 if is_over_time else row.x0 for row in rows]
+        self._curve(ax, first, style)
+        name = drawing.as_text(quantity_text(first.quantity)) + (f", {first.target}" if first.target else "")
+        if not is_over_time and first.t is not None:
+            when = f"t = {first.t:g}" if len({row.t for row in rows}) == 1 else "each row's t"
+            name += f"\n{'at' if first.quantity == Survival.quantity else 'up to'} {when}"
+        widths = [self.tolerances.tolerance(row.quantity, row.reference) for row in rows]
+        self._with_difference(ax, rows, places, np.array(widths), (("time $t$" if is_over_time else "start $x$"), name))
+
+    def _bins(self, ax: Axes, rows: Sequence[Row], style: dict[str, Any]) -> None:
+        """Each bin's share over its width, on the solver's density. A bin far wider than the plot has no such
+        height."""
+        if line := self.curves.profiles.get((Position.quantity, None)):
+            options: dict[str, Any] = {"color": drawing.COLOURS[0], "label": "solver"} | style
+            ax.plot(*line, **options)
+            mark_atoms(ax, self.curves.atoms, options["color"])
+        low, high = np.array([[float(end) for end in str(row.target)[1:-1].split(",")] for row in rows]).T
+        is_shown = high - low < (2 * (np.nanmax(line[0]) - np.nanmin(line[0])) if line else np.inf)
+        chosen, low, high = (
+            [row for row, shown in zip(rows, is_shown, strict=True) if shown],
+            low[is_shown],
+            high[is_shown],
         )
-        places = [row.t or 0.0 if is_survival else row.x0 for row in rows]
-        self._curve(ax, rows[0], style)
+        heights = [
+            row._replace(**{name: getattr(row, name) / width for name in ("reference", "estimate", "low", "high")})
+            for row, width in zip(chosen, high - low, strict=True)
+        ]
+        ax.bar(
+            low,
+            np.nan_to_num([row.estimate for row in heights]),
+            high - low,
+            align="edge",
+            color="0.92",
+            edgecolor="0.7",
+            zorder=0,
+        )
+        widths = np.array([self.tolerances.tolerance(row.quantity, row.reference) for row in chosen]) / (high - low)
+        name = "stationary density" if rows[0].t == np.inf else f"density at t = {rows[0].t:g}"
+        self._with_difference(ax, heights, ((low + high) / 2).tolist(), widths, ("position $x$", name))
+        if left_out := [f"{row.target}: {row.verdict}" for row in rows if row not in chosen]:
+            ax.set_title(f"not drawn: {'; '.join(left_out)}", fontsize="small")
+
+    def _with_difference(
+        self, ax: Axes, rows: Sequence[Row], places: list[float], widths: Floats, labels: tuple[str, str]
+    ) -> None:
+        """`widths` are the tolerances, and `labels` are for the two axes."""
         if not ax.lines or self.has_claims:
             ax.plot(places, [row.reference for row in rows], "k+", markersize=9, label="reference", zorder=4)
         # A curve that is all but flat, as with weak noise, must not be magnified past the tolerance.
@@ -97,7 +145,6 @@ class ReportPlots:
             below = ax.figure.add_subplot(parts[1], sharex=ax)
         else:
             below = ax.inset_axes((0, -0.45, 1, 0.4), sharex=ax)
-        widths = np.array([self.tolerances.tolerance(row.quantity, row.reference) for row in rows])
         widths[~np.isfinite(widths)] = np.nan
         below.vlines(places, -widths, widths, color="0.87", linewidth=12)
         below.axhline(0, color=drawing.COLOURS[0], linewidth=1)
@@ -107,12 +154,8 @@ class ReportPlots:
                 x, these = [places[index] for index in chosen], [rows[index] for index in chosen]
                 drawing.error_bars(ax, x, these, color=colour, marker=marker, label=f"estimate: {verdict}")
                 drawing.error_bars(below, x, these, relative=True, color=colour, marker=marker)
-        name = rows[0].quantity.replace("_", " ") + (f", {rows[0].target}" if rows[0].target else "")
-        if not is_survival and rows[0].t is not None:
-            when = f"t = {rows[0].t:g}" if len({row.t for row in rows}) == 1 else "each row's t"
-            name += f"\n{'at' if rows[0].quantity == Survival.quantity else 'up to'} {when}"
-        ax.set(xlabel="", ylabel=name)
+        ax.set(xlabel="", ylabel=labels[1])
         ax.tick_params(labelbottom=False)
-        ax.legend(fontsize="small", loc="best" if is_probability(rows[0].quantity) else "lower center")
-        below.set_xlabel("time $t$" if is_survival else "start $x$")
+        ax.legend(fontsize="small", loc="lower center" if any(is_time(row.quantity) for row in rows) else "best")
+        below.set_xlabel(labels[0])
         below.set_ylabel("estimate − reference\n(grey: tolerance)", fontsize="small")

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 
 from levymc import checks
 from levymc.checks import Floats
-from levymc.compare.observables import MEAN, Escape
+from levymc.compare.observables import MEAN, Escape, is_built_in
 from levymc.compare.plots import drawing
+from levymc.compare.reports.text import quantity_text
 from levymc.compare.verdict import worst
 from levymc.errors import InputError
 from levymc.model.coefficient import bind
@@ -70,7 +71,7 @@ def plot_sweep(
     rows = table[table.quantity == checks.choice("quantity", quantity, list(table.quantity.unique()))]
     if labels := list(rows.target.dropna().unique()):
         rows = rows[rows.target == checks.choice("target", target or labels[0], labels)]
-    name = quantity.replace("_", " ") + (f", {target or labels[0]}" if labels else "")
+    name = drawing.as_text(quantity_text(quantity)) + (f", {target or labels[0]}" if labels else "")
     if "t" in rows and rows.t.notna().any():
         name += f", to t = {rows.t.iloc[0]:g}" if rows.t.nunique(dropna=False) == 1 else ", to each row's t"
     if kind == "curves":
@@ -88,7 +89,7 @@ def varying(table: pd.DataFrame) -> list[str]:
 def sweep_figure(table: pd.DataFrame) -> Figure:
     """Every plot that suits the table."""
     names = varying(table)
-    shown = table[table.quantity.isin([MEAN.quantity, _RESTRICTED, Escape.quantity])]
+    shown = table[table.quantity.isin([MEAN.quantity, _RESTRICTED, Escape.quantity]) | ~table.quantity.map(is_built_in)]
     subjects = [{"quantity": quantity} for quantity in shown.quantity.unique()]
     curves = len(shown[names[1:]].astype(str).drop_duplicates()) if names[1:] else 1
     kinds = ["curves"] * (curves <= _MOST_CURVES or len(names) != 2) + ["heatmap"] * (len(names) == 2)

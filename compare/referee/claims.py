@@ -12,7 +12,15 @@ from levymc import checks
 from levymc.compare.estimators.estimator import LADDER, SimulationOptions
 from levymc.compare.estimators.gathering import estimators_behind, gather, margin_for
 from levymc.compare.horizons import split_by_variance
-from levymc.compare.observables import MEAN, Observable, References, escapes
+from levymc.compare.observables import (
+    MEAN,
+    Observable,
+    References,
+    SecondMoment,
+    checked_expectations,
+    escapes,
+    expectations_for,
+)
 from levymc.compare.referee.diagnosis import Observed, diagnosed
 from levymc.compare.reports.commands import python_call
 from levymc.compare.reports.curves import curves_of
@@ -20,8 +28,9 @@ from levymc.compare.reports.records import options_of
 from levymc.compare.reports.report import Report
 from levymc.compare.statistics.evidence import AtLeast, Evidence, Known
 from levymc.compare.validation import finding
-from levymc.compare.verdict import DISAGREE, Tolerances, judged
+from levymc.compare.verdict import DISAGREE, Row, Tolerances, judged
 from levymc.errors import InputError, shown, warnings_once
+from levymc.model.expectation import Expectation
 from levymc.model.problem import Problem
 from levymc.model.targets import USUAL
 from levymc.pde.core.method import Method, discretised
@@ -30,6 +39,9 @@ from levymc.simulator.steppers.stepper import Stepper
 
 # A claimed mean that has no variance is tested from below, by this many paths up to this many times the claim.
 _PATHS, _LONGER = 200_000, 100.0
+_UNSTATED = (
+    "no error was stated: for a grid's numbers give error=, or see whether they converge with compare.convergence"
+)
 
 
 @warnings_once()
@@ -51,6 +63,8 @@ def check_solution(
     threads: int | None = None,
     max_steps: float = runner.MAX_STEPS,
     estimator: str = "auto",
+    second_moment: Any = None,
+    expectations: Mapping[str, tuple[Expectation, Any]] | None = None,
 ) -> Report:
     """Test someone's numbers. On "disagree", the note names any usual mistake that would explain them.
 
@@ -65,6 +79,8 @@ def check_solution(
         error: The claims' own absolute error, given as a claim is. With 0, even rounding can "disagree".
         against: "simulation", or "solver", which is far quicker and far sharper.
         method: Our solver's, for `against="solver"` and for the diagnosis.
+        second_moment: A claim.
+        expectations: A dict from names to pairs of an `Expectation` and a claim.
 
     The other arguments are those of `validate`.
 
@@ -74,13 +90,19 @@ def check_solution(
     >>> report.verdict, "C_alpha left out" in report.table.note[0]
     ('disagree', True)
     """
-    references, starts = References(discretised(problem, method)), problem.region.starts(x0)
+    costs, claimed = _pairs(expectations)
+    references, starts = References(discretised(problem, method, costs.values())), problem.region.starts(x0)
     tolerances, simulation = (
         Tolerances(rtol, atol, level),
         SimulationOptions(paths, stepper, threads, max_steps, estimator),
     )
-    problem.region.require_exits("a verdict on exits")
-    claims = _claims(problem, starts, mean_exit_time, escape_probability)
+    claims = _claims(problem, starts, {MEAN: mean_exit_time, SecondMoment(): second_moment}, escape_probability)
+    if claims:
+        problem.region.require_exits("a verdict on exits")
+    for cost in expectations_for(problem, costs):
+        claims[cost] = _aligned(f"expectations[{cost.name!r}]", claimed[cost.name], starts)
+    if not claims:
+        raise InputError("there is nothing to check: give mean_exit_time, escape_probability, or another claim")
     errors = [checks.non_negative("error", each) for each in _aligned("error", error, starts)]
     is_simulated = checks.choice("against", against, ("simulation", "solver")) == "simulation"
     if not is_simulated:
@@ -93,10 +115,8 @@ def check_solution(
         evidence: list[Evidence]
         if is_simulated:
             gathered = partial(gather, problem, start, seed=seed, tolerances=tolerances, margin=margin)
-            claimed = [claims[observable][index] for observable in observables]
-            evidence = _simulated(
-                references, start, dict(zip(observables, claimed, strict=True)), slack, simulation, gathered
-            )
+            own = {observable: claims[observable][index] for observable in observables}
+            evidence = _simulated(references, start, own, slack, simulation, gathered)
         else:
             evidence = [_solved(references, observable, start) for observable in observables]
         for observable, each in zip(observables, evidence, strict=True):
@@ -104,8 +124,11 @@ def check_solution(
             findings.append(finding(observable, (claim, slack), each, start))
             observed.append(Observed(observable, start, claim - slack, claim + slack))
     rows = diagnosed(judged(findings, tolerances), observed, references, tolerances)
+    rows = [row.noting(_UNSTATED) if _may_be_a_grids(row) else row for row in rows]
     options = options_of(tolerances, simulation if is_simulated else None, method) | {"against": against}
-    stated: dict[str, Any] = {"mean_exit_time": claims[MEAN]} if MEAN in claims else {}
+    stated: dict[str, Any] = {each.quantity: claims[each] for each in observables if each.power}
+    if costs:
+        stated["expectations"] = {each.name: (costs[each.name], claims[each]) for each in observables if each.is_amount}
     if probabilities := {
         observable.target.label: claims[observable] for observable in observables if observable.target
     }:
@@ -113,11 +136,29 @@ def check_solution(
     command = python_call("check_solution", problem, x0=starts, **stated, error=errors, seed=seed, **options)
     # Against a simulation, the solver has run only if there was a disagreement to explain.
     is_solved = not is_simulated or any(row.verdict == DISAGREE for row in rows)
-    curves = curves_of(references, rows, []) if is_solved else references.on.method
+    curves = curves_of(references, rows, [], costs) if is_solved else references.on.method
+    options |= {"expectations": costs} if costs else {}
     recorded, ran = (seed, estimators_behind(findings, simulation)) if is_simulated else (None, [])
     return Report(
         problem, recorded, rows, options=options, command=command, tolerances=tolerances, curves=curves, estimators=ran
     )
+
+
+def _pairs(expectations: Any) -> tuple[dict[str, Expectation], dict[str, Any]]:
+    """The expectations by name, and their claims."""
+    given = {} if expectations is None else expectations
+    if not isinstance(given, Mapping) or not all(
+        isinstance(each, tuple | list) and len(each) == 2 for each in given.values()
+    ):
+        raise InputError(f"expectations must be a dict of names and pairs (Expectation, claim), not {shown(given)}")
+    return checked_expectations({name: pair[0] for name, pair in given.items()}), {
+        name: pair[1] for name, pair in given.items()
+    }
+
+
+def _may_be_a_grids(row: Row) -> bool:
+    """Whether a disagreement may be no more than the error of a right scheme, which was not stated."""
+    return row.verdict == DISAGREE and not row.reference_error and math.isfinite(row.reference + row.high)
 
 
 def _simulated(
@@ -134,7 +175,8 @@ def _simulated(
         return gathered([observables[row] for row in rows], simulation=simulation, errors=[slack] * len(rows))
 
     def from_below(row: int, advice: str) -> Evidence:
-        t, stepper = _LONGER * claims[observables[row]], simulation.stepper
+        power, stepper = observables[row].power, simulation.stepper
+        t = _LONGER * max(claims[observables[row]], 0) ** (1 / power) if power else 0
         if not 0 < t < math.inf or (stepper and not stepper.has_time_law):
             return Known(math.nan, advice=advice)
         options = replace(simulation, paths=simulation.paths or _PATHS, estimator=LADDER)
@@ -152,15 +194,19 @@ def _solved(references: References, observable: Observable, x0: float) -> Known:
     return Known(value, error, f"our solver's own error here is {error:.2g}; simulate instead, or raise rtol")
 
 
-def _claims(problem: Problem, starts: list[float], time: Any, probabilities: Any) -> dict[Observable, list[float]]:
+def _claims(
+    problem: Problem, starts: list[float], moments: dict[Observable, Any], probabilities: Any
+) -> dict[Observable, list[float]]:
     is_unusual = any(problem.region.unusual_walls.values())
-    claims = {} if time is None else {MEAN: _aligned("mean_exit_time", time, starts, may_be_infinite=is_unusual)}
+    claims = {
+        each: _aligned(each.quantity, claim, starts, may_be_infinite=is_unusual)
+        for each, claim in moments.items()
+        if claim is not None
+    }
     if probabilities is not None:
         for target, claim in (probabilities if isinstance(probabilities, Mapping) else {USUAL: probabilities}).items():
             (observable,) = escapes([problem.region.target(target)])
             claims[observable] = _aligned(f"escape_probability[{target!r}]", claim, starts)
-    if not claims:
-        raise InputError("there is nothing to check: give mean_exit_time, escape_probability, or both")
     return claims
 
 

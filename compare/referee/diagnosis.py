@@ -46,6 +46,13 @@ def diagnosed(
     """The rows, with a note on each "disagree" that names the mistakes that would explain all their numbers."""
     if not any(row.verdict == DISAGREE for row in rows):
         return rows
+    note = explanation(observed, references, tolerances, more)
+    return [row.noting(note) if row.verdict == DISAGREE else row for row in rows]
+
+
+def explanation(
+    observed: Sequence[Observed], references: References, tolerances: Tolerances, more: Iterator[Mistake] | None = None
+) -> str:
     with collected_warnings():
         discrepancy = _misfit(references, observed, tolerances)
         mistakes = [*_model_mistakes(references), *(more or ())]
@@ -53,10 +60,9 @@ def diagnosed(
         fitting = [
             mistake.description for mistake in mistakes if _misfit(mistake.predict, observed, tolerances) < allowed
         ]
-    note = (
+    return (
         f"this would explain the numbers: {'; or '.join(fitting)}" if fitting else "none of the usual slips explains it"
     )
-    return [row.noting(note) if row.verdict == DISAGREE else row for row in rows]
 
 
 def _misfit(predict: Prediction, observed: Sequence[Observed], tolerances: Tolerances) -> float:
@@ -67,7 +73,7 @@ def _misfit(predict: Prediction, observed: Sequence[Observed], tolerances: Toler
             value, error = predict(observable, x0)
         except InputError:  # the mistake makes no sense for this problem
             return math.inf
-        tolerance = tolerances.tolerance(observable.quantity, value)
+        tolerance = tolerances.tolerance(observable.name, value)
         if not math.isfinite(value + error) or error > max(3 * tolerance, 2 * (high - low)):
             return math.inf
         worst = max(worst, (max(low - value, value - high) - error) / (tolerance or math.ulp(0)))

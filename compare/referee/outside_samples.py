@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from levymc.compare.estimators.rungs import remote_starts
-from levymc.compare.horizons import chosen_limit, unjudged_mean, why_unbounded
+from levymc.compare.horizons import chosen_limit, unjudged_mean
 from levymc.compare.observables import MEAN, Observable, References, bins, distinct, escapes, time_law_observables
 from levymc.compare.referee.diagnosis import Observed, diagnosed
 from levymc.compare.referee.outside_paths import OutsidePaths, outside_paths
@@ -78,7 +78,7 @@ def check_sample(
     observables = _observables(references, x0, paths, problem.region.targets(targets))
     risk = tolerances.risk(len(observables))
     findings = [finding(m, references(m, x0), _evidence(references, m, paths, risk), x0) for m in observables]
-    if paths.has_times and (cause := why_unbounded(references.on.fate)):
+    if paths.has_times and (cause := references.on.fate.why_unbounded()):
         findings[0] = findings[0]._replace(note=unjudged_mean(references, x0, cause))
     rows = judged(findings, tolerances)
     seen = (paths.times if paths.has_times else None, paths.landings if paths.has_landings else None)
@@ -108,8 +108,8 @@ def _observables(references: References, x0: float, paths: OutsidePaths, targets
     if not paths.has_landings and (beyond := [each.label for each in targets if each not in sides]):
         raise InputError(f"target {beyond[0]} can't be checked without landings")
     # Whole paths can still be cut, if the moments need it.
-    cut = t or (chosen_limit(references, x0) if paths.has_times and why_unbounded(references.on.fate, 2) else None)
-    observables = [MEAN.up_to(cut if why_unbounded(references.on.fate) else t)] if paths.has_times else []
+    cut = t or (chosen_limit(references, x0) if paths.has_times and references.on.fate.why_unbounded(2) else None)
+    observables = [MEAN.up_to(cut if references.on.fate.why_unbounded() else t)] if paths.has_times else []
     if paths.has_landings or paths.has_sides:
         observables += escapes(targets, t)
     if paths.has_times:

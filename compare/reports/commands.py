@@ -6,7 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass
 from typing import Any
 
+import numpy as np
+
+from levymc.checks import is_list
 from levymc.compare.estimators.estimator import AUTO
+from levymc.compare.observables import Expected
 from levymc.compare.verdict import Tolerances
 from levymc.model.problem import COEFFICIENTS, Problem, stated_fields
 from levymc.model.targets import number_text
@@ -52,18 +56,37 @@ def validate_command(
     problem: Problem, starts: Sequence[float], seed: Seed, targets: list[str], options: Mapping[str, Any]
 ) -> str:
     """A command line, unless the problem or the seed can be stated only in Python."""
-    if not isinstance(seed, int) or not targets or any(callable(getattr(problem, name)) for name in COEFFICIENTS):
-        return python_call("validate", problem, x0=list(starts), seed=seed, targets=targets, **options)
+    costs, rest = options.get("expectations", {}), {k: v for k, v in options.items() if k != "expectations"}
+    terms = costs[Expected.quantity].terms if Expected.quantity in costs else {}
+    if not (_can_be_typed(problem, seed) and targets) or len(costs) > bool(terms) or any(map(callable, terms.values())):
+        aims = {"targets": targets} if problem.region.has_exits else {}
+        return python_call("validate", problem, x0=list(starts), seed=seed, **aims, **options)
+    words = [word for x0 in starts for word in ("--x0", x0)]
+    words += [word for target in targets if targets != ["right"] for word in ("--target", target)]
+    return _typed("validate", problem, [*words, *_flags({**terms, "seed": seed, **rest})])
+
+
+def density_command(problem: Problem, x0: float, t: float, seed: Seed, bins: Any, options: Mapping[str, Any]) -> str:
+    options = {"seed": seed, "bins": np.ravel(bins).tolist() if is_list(bins) else bins, **options}
+    del options["estimator"]
+    if not _can_be_typed(problem, seed) or is_list(bins):
+        return python_call("validate_density", problem, x0=x0, t=t, **options)
+    return _typed("density", problem, _flags({"x0": x0, "t": t, "check": True, **options}))
+
+
+def _can_be_typed(problem: Problem, seed: Seed) -> bool:
+    return isinstance(seed, int) and not any(callable(getattr(problem, name)) for name in COEFFICIENTS)
+
+
+def _typed(command: str, problem: Problem, more: list[Any]) -> str:
     domain = stated_fields(problem)["domain"]
     pairs = domain if isinstance(domain[0], tuple) else [domain]
-    words: list[Any] = ["levymc", "validate", "--alpha", problem.alpha]
+    words: list[Any] = ["levymc", command, "--alpha", problem.alpha]
     words += [word for pair in pairs for word in ("--domain", *pair)]
     words += _flags({name: getattr(problem, name) for name in (*COEFFICIENTS, "skew", "reflect")})
     words += [word for name, value in problem.params.items() for word in ("--param", f"{name}={number_text(value)}")]
     words += [word for point in problem.breakpoints for word in ("--breakpoint", point)]
-    words += [word for x0 in starts for word in ("--x0", x0)]
-    words += [word for target in targets if targets != ["right"] for word in ("--target", target)]
-    words += _flags({"seed": seed, **options})
+    words += more
     return shlex.join(number_text(word) if isinstance(word, float) else str(word) for word in words)
 
 

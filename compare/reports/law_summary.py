@@ -8,6 +8,7 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.compare.estimators.estimator import SimulationOptions
+from levymc.compare.observables import is_built_in
 from levymc.compare.verdict import Row
 from levymc.errors import WorkLimitError
 from levymc.model.problem import Problem, view_of
@@ -66,9 +67,9 @@ def simulated_summaries(
 ) -> list[LawSummary]:
     """From a run of their own, for each start that could be simulated."""
     summaries = []
-    for x0 in dict.fromkeys(row.x0 for row in rows if not math.isnan(row.estimate)):
+    for x0 in dict.fromkeys(row.x0 for row in rows if is_built_in(row.quantity) and not math.isnan(row.estimate)):
         if problem.region.contains(x0):
-            t_max = max(row.t or math.inf for row in rows if row.x0 == x0)
+            t_max = max(row.t or math.inf for row in rows if row.x0 == x0 and is_built_in(row.quantity))
             paths, stepper, threads = min(simulation.paths or _PATHS, _PATHS), simulation.stepper, simulation.threads
             try:
                 sample = simulate(

@@ -13,6 +13,7 @@ from levymc import checks, pde
 from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.verdict import VERDICTS, Row, Tolerances, columns, worst
 from levymc.errors import collected_warnings
+from levymc.model.expectation import Expectation
 from levymc.model.problem import FIELDS, Problem, stated_fields
 from levymc.pde.core.method import Method
 from levymc.simulator.seeds import Seed
@@ -35,6 +36,8 @@ def plain(value: Any) -> Any:
         return [plain(each) for each in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
+    if isinstance(value, Expectation):
+        return plain(value.terms)
     if callable(value):
         return {"function": getattr(value, "__name__", type(value).__name__)}
     if is_dataclass(value) and not isinstance(value, type):  # a stepper or a method
@@ -47,9 +50,14 @@ def options_of(
     simulation: SimulationOptions | None,
     method: Method | None = None,
     t_max: float | None = None,
+    expectations: Mapping[str, Expectation] | None = None,
 ) -> dict[str, Any]:
     """By name, the arguments that can change a result. `plain` makes a record of them."""
-    options = vars(tolerances) | (vars(simulation) if simulation else {}) | {"method": method, "t_max": t_max}
+    options = (
+        vars(tolerances)
+        | (vars(simulation) if simulation else {})
+        | {"method": method, "t_max": t_max, "expectations": expectations or None}
+    )
     return {name: value for name, value in options.items() if name != "threads" and value is not None}
 
 
@@ -82,6 +90,16 @@ def method_from(options: Mapping[str, Any]) -> Method | None:
     fields = dict(options.get("method", {}))
     kind = getattr(pde, fields.pop("name", ""), None)
     return kind(**fields) if isinstance(kind, type) and issubclass(kind, Method) else None
+
+
+def expectations_from(options: Mapping[str, Any]) -> dict[str, Expectation]:
+    """Those that have no function, which JSON can't hold."""
+    stated = options.get("expectations", {}).items()
+    return {
+        name: Expectation(**terms)
+        for name, terms in stated
+        if not any(isinstance(each, dict) for each in terms.values())
+    }
 
 
 def seed_from(record: Any) -> Seed | None:

@@ -79,10 +79,13 @@ class Report:
         from levymc.compare.plots.report_plots import ReportPlots
 
         if not isinstance(self._curves, Curves):
-            method, self._curves = self._curves or records.method_from(self.options), Curves({}, {}, {})
+            method, self._curves = self._curves or records.method_from(self.options), Curves({}, {}, {}, {})
             if self.problem is not None:
                 self._curves = curves_of(
-                    References(discretisation_of(self.problem, checked_method(method))), self._rows, self._sketches
+                    References(discretisation_of(self.problem, checked_method(method))),
+                    self._rows,
+                    self._sketches,
+                    records.expectations_from(self.options),
                 )
         return ReportPlots(
             self.problem, self._tolerances, self._rows, self._sketches, self._curves, "against" in self.options

@@ -5,11 +5,13 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from levymc.compare.observables import is_built_in
 from levymc.compare.verdict import DISAGREE, Row
 
 Cells = Sequence[Mapping[str, str]]
 
 _WIDTH = 100
+_AT_A_TIME = ("survival", "position", "mass", "mode", "atom", "density")
 _MEANINGS = {
     "agree": "every reference is within the tolerance of the truth",
     "disagree": "a reference lies outside its interval",
@@ -41,9 +43,37 @@ def short(value: float) -> str:
     return "-" if math.isnan(value) else f"{value:.1e}" if value else "0"
 
 
+def quantity_text(name: str) -> str:
+    """A name that a user gave stays as it is."""
+    return name.replace("_", " ") if is_built_in(name) or name == "landing_atom" else " ".join(name.split())
+
+
 def label(row: Row) -> str:
-    when = "" if row.t is None else f" {'at' if row.quantity == 'survival' else 'up to'} t = {row.t:.6g}"
-    return row.quantity.replace("_", " ") + (f", {row.target}" if row.target else "") + when
+    when = "" if row.t is None else f" {'at' if row.quantity in _AT_A_TIME else 'up to'} t = {row.t:.6g}"
+    when = ", stationary" if row.t == math.inf else when
+    return quantity_text(row.quantity) + (f", {row.target}" if row.target else "") + when
+
+
+def solved_cells(rows: Sequence[Row]) -> list[dict[str, str]]:
+    """Of rows that have a reference alone."""
+    cells = [
+        {
+            "quantity": label(row),
+            "x0": f"{row.x0:.15g}",
+            "value": to_error(row.reference, row.reference_error),
+            "error": short(row.reference_error),
+        }
+        for row in rows
+    ]
+    has_starts = not all(math.isnan(row.x0) for row in rows)
+    return [
+        {
+            name: cell.replace("nan", "-") if name == "x0" else cell
+            for name, cell in each.items()
+            if has_starts or name != "x0"
+        }
+        for each in cells
+    ]
 
 
 def cells(rows: Sequence[Row]) -> tuple[list[dict[str, str]], list[str]]:

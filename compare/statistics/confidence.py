@@ -17,6 +17,7 @@ Reach = tuple[float, float]  # how far an interval goes below the estimate, and 
 class Indicators:
     """Values that are 0 or 1, whose mean is a probability."""
 
+    least: ClassVar[float] = 0.0
     most: ClassVar[float] = 1.0  # the largest that the mean can be
     size: ClassVar[float] = 1.0  # the size of a value from a kind of path not yet seen
 
@@ -31,6 +32,7 @@ class Indicators:
 class Durations:
     """Powers of a time. `size` is their largest mean from any start."""
 
+    least: ClassVar[float] = 0.0
     most: ClassVar[float] = math.inf
     size: float
 
@@ -41,7 +43,23 @@ class Durations:
         return f"{shift / mean:+.1%}"
 
 
-ValueKind = Indicators | Durations
+@dataclass(frozen=True)
+class Amounts:
+    """Values of either sign. `size` is the largest that a kind of path not yet seen may have, on average."""
+
+    least: ClassVar[float] = -math.inf
+    most: ClassVar[float] = math.inf
+    size: float
+
+    def reach(self, terms: Terms, risk: float) -> Reach:
+        mirrored = [(weight, tally._replace(mean=-tally.mean, cubes=-tally.cubes)) for weight, tally in terms]
+        return time_reach(mirrored, risk, self.size)[1], time_reach(terms, risk, self.size)[1]
+
+    def shift_text(self, shift: float, mean: float) -> str:
+        return f"{shift:+.2g}"
+
+
+ValueKind = Indicators | Durations | Amounts
 
 
 def normal_quantile(risk: float) -> float:

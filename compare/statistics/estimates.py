@@ -86,11 +86,10 @@ def escape_probability(sample: Sample, target: Any = USUAL, *, level: float = 0.
 def _why_no_variance(sample: Sample) -> str:
     if not sample.problem.region.open_walls:
         return ""
-    from levymc.compare.horizons import why_unbounded
     from levymc.pde.core.fate import Fate
 
     try:
-        return why_unbounded(Fate(sample.problem))
+        return Fate(sample.problem).why_unbounded()
     except InputError as error:
         return f"its tail can't be told: {error}"
 

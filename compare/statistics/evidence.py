@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from levymc.compare.statistics.confidence import Durations, Indicators, ValueKind, replicated_reach
+from levymc.compare.statistics.confidence import Amounts, Durations, Indicators, ValueKind, replicated_reach
 from levymc.compare.statistics.tally import Tally
 
 # Each rung of a ladder has steps this many times shorter than the last.
@@ -84,14 +84,16 @@ class Sampled:
     def allowance(self, sigmas: float = 1.0) -> float:
         """For the bias that extrapolation leaves, with `sigmas` standard errors to spare."""
         seen = step_allowance(self.tallies[-2], self.tallies[-1], self._ratio, sigmas) if self.tallies[2:] else 0.0
-        return seen + self.unseen * abs(self.estimate)
+        first = self.tallies[0]  # values of both signs may cancel, and their errors not
+        size = math.sqrt(first.mean**2 + first.squares / first.size) if self.kind.least < 0 else abs(self.estimate)
+        return seen + self.unseen * size
 
     def bounds(self, risk: float) -> Bounds:
         terms = list(zip(self.weights, self.tallies, strict=True))
         (below, above), most = self.kind.reach(terms, risk), self.kind.most
         bias, std_error = self.allowance(), math.hypot(*(weight * tally.std_error for weight, tally in terms))
         values = self.estimate, self.estimate - below - bias, self.estimate + above + bias
-        estimate, low, high = (min(max(value, 0.0), most) for value in values)
+        estimate, low, high = (min(max(value, self.kind.least), most) for value in values)
         return Bounds(estimate, std_error, bias, low, high, self.advice)
 
 
@@ -115,7 +117,14 @@ class FixedStep:
                 "Shorten dt, or use Adaptive"
             )
         most = self.own.kind.most
-        return Bounds(own.estimate, own.std_error, bias, max(own.low - bias, 0), min(own.high + bias, most), advice)
+        return Bounds(
+            own.estimate,
+            own.std_error,
+            bias,
+            max(own.low - bias, self.own.kind.least),
+            min(own.high + bias, most),
+            advice,
+        )
 
 
 @dataclass(frozen=True)
@@ -158,7 +167,8 @@ Evidence = Known | Sampled | FixedStep | Replicated | AtLeast
 
 
 def evidence_record(evidence: Evidence) -> dict[str, Any]:
-    """As a store keeps it. There, `longest` is the size of `Durations`, and null stands for `Indicators`."""
+    """As a store keeps it. There, `longest` is the size of `Durations` or `Amounts`, and null stands for
+    `Indicators`."""
     if isinstance(evidence, FixedStep):
         return {
             "own": evidence_record(evidence.own),
@@ -167,7 +177,8 @@ def evidence_record(evidence: Evidence) -> dict[str, Any]:
         }
     record = dict(vars(evidence))
     if kind := record.pop("kind", None):
-        record["longest"] = kind.size if isinstance(kind, Durations) else None
+        record["longest"] = None if isinstance(kind, Indicators) else kind.size
+        record |= {"is_signed": True} if isinstance(kind, Amounts) else {}
     return record
 
 
@@ -177,5 +188,5 @@ def evidence_from(record: dict[str, Any]) -> Any:
     if "tallies" not in record:
         return (Replicated if "replicates" in record else Known)(**record)
     fields: dict[str, Any] = record | {"tallies": tuple(Tally(*tally) for tally in record["tallies"])}
-    longest = fields.pop("longest")
-    return Sampled(kind=Indicators() if longest is None else Durations(longest), **fields)
+    longest, kind = fields.pop("longest"), Amounts if fields.pop("is_signed", False) else Durations
+    return Sampled(kind=Indicators() if longest is None else kind(longest), **fields)

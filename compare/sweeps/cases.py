@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
@@ -18,6 +18,7 @@ from levymc.compare.observables import References
 from levymc.compare.validation import Request, findings_for
 from levymc.compare.verdict import Finding
 from levymc.errors import InputError, collected_warnings, shown
+from levymc.model.expectation import Expectation
 from levymc.model.fingerprint import fingerprint
 from levymc.model.problem import COEFFICIENTS, FIELDS, Problem, identity, probed_values, suggestion, unused_params
 from levymc.pde.core.method import discretised
@@ -96,11 +97,13 @@ def _stream_name(changed: Problem, changes: Case) -> str:
     return digest_of(changes | {name: each for name, each in zip(functions, rounded, strict=True) if name in changes})
 
 
-def unused_in_all(problem: Problem, cases: list[Case]) -> list[str]:
+def unused_in_all(problem: Problem, cases: list[Case], costs: Iterable[Expectation] = ()) -> list[str]:
     """A message for each param that no case uses."""
     fields = [name for name in FIELDS if name not in problem.params]
     stated = {id(value): value for case in cases for name in fields for value in [case.get(name, vars(problem)[name])]}
-    return unused_params(problem.params, stated.values())
+    return unused_params(
+        problem.params, [*stated.values(), *(given for cost in costs for given in cost.terms.values())]
+    )
 
 
 @cache

@@ -1,14 +1,14 @@
 """Many problems, compared at one level."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from levymc import checks
 from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.estimators.gathering import estimators_behind
-from levymc.compare.observables import MEAN
+from levymc.compare.observables import MEAN, checked_expectations
 from levymc.compare.reports import records
 from levymc.compare.reports.tables import frame
 from levymc.compare.sweeps import workers
@@ -17,6 +17,7 @@ from levymc.compare.sweeps.store import Store
 from levymc.compare.validation import Request
 from levymc.compare.verdict import INCONCLUSIVE, Row, Tolerances, judged
 from levymc.errors import InputError, warn
+from levymc.model.expectation import Expectation
 from levymc.model.fingerprint import fingerprint
 from levymc.model.problem import Problem, identity
 from levymc.model.targets import USUAL, is_usual
@@ -49,6 +50,7 @@ def sweep(
     max_steps: float = runner.MAX_STEPS,
     estimator: str = "auto",
     t_max: float | None = None,
+    expectations: Mapping[str, Expectation] | None = None,
 ) -> "pd.DataFrame":
     """`validate` for each case of a grid, as one table whose rows hold together at `level`.
 
@@ -79,7 +81,8 @@ def sweep(
     """
     checks.instance("problem", problem, Problem, "a levymc.Problem")
     cases, n_jobs = cases_of(problem, grid), workers.checked_jobs(n_jobs)
-    for message in unused_in_all(problem, cases):
+    expectations = checked_expectations(expectations)
+    for message in unused_in_all(problem, cases, expectations.values()):
         warn(message, UserWarning)
     if x0 is None and not all("x0" in case for case in cases):
         raise InputError("x0 is needed: give it as an argument, or in the grid")
@@ -89,15 +92,19 @@ def sweep(
     if not checks.flag("simulate", simulate):
         simulation.refuse_unused("without simulation")
     tolerances, method = Tolerances(rtol, atol, level), checked_method(method)
-    request = Request(targets, checks.flag("laws", laws), method, tolerances, simulation if simulate else None, t_max)
-    if not any(name in case for case in cases for name in ("domain", "reflect", *problem.params)):
+    request = Request(
+        targets, checks.flag("laws", laws), method, tolerances, simulation if simulate else None, t_max, expectations
+    )
+    if problem.region.has_exits and not any(
+        name in case for case in cases for name in ("domain", "reflect", *problem.params)
+    ):
         problem.region.targets(targets)  # the walls are the same in every case, so a bad target fails all
     kept = None if store is None else Store(store)
     seed = kept.seed() if kept and seed is None and simulate else seeds.resolved(seed)
     plan = Plan(problem, None if x0 is None else checks.starts(x0), seed, request)
     outcomes = _outcomes(plan, cases, kept, n_jobs)
     table = frame(list(_records(plan, cases, outcomes)))
-    options = records.plain(records.options_of(tolerances, request.simulation, method, request.t_max))
+    options = records.plain(records.options_of(tolerances, request.simulation, method, request.t_max, expectations))
     ran = estimators_behind((each for outcome in outcomes for each in outcome.findings), simulation) if simulate else []
     table.attrs = {
         "problem": records.plain(problem),
@@ -133,6 +140,7 @@ def _shared_digest(plan: Plan) -> str:
     ]
     shaping = [plan.x0, repr(records.plain(request.targets)), request.laws, repr(request.method), evidence]
     shaping += [request.t_max, is_usual(request.targets)]
+    shaping += [(name, list(cost.terms.values())) for name, cost in request.expectations.items()]
     return fingerprint([plan.engine, identity(plan.problem), *shaping])
 
 

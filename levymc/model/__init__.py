@@ -2,6 +2,7 @@
 
 problem                  the whole statement, made of the next four
 domain, targets          where paths move, and where they may land
+expectation              what a path earns inside, and where it lands
 noise                    the stable law, and the strength of each noise
 coefficient, expression  a number, a parsed formula or a function of x
 continuation, extent     towards an infinite wall: a formula past its overflow; the part where something happens

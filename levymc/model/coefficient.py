@@ -28,8 +28,12 @@ class Coefficient(ABC):
     constant: float | None = None
 
     @property
-    def is_noise(self) -> bool:
-        return self.name in ("diffusion", "epsilon")
+    def is_never_negative(self) -> bool:
+        return self.name in ("diffusion", "epsilon", "discount")
+
+    @property
+    def where(self) -> str:
+        return "outside the domain" if self.name == "exterior" else "inside the domain"
 
     @property
     def parts(self) -> tuple["Coefficient", ...]:
@@ -57,12 +61,12 @@ class Coefficient(ABC):
         return self._checked(x, values)
 
     def _checked(self, x: Floats, values: Floats) -> Floats:
-        bad = ~np.isfinite(values) | (self.is_noise & (values < 0))
+        bad = ~np.isfinite(values) | (self.is_never_negative & (values < 0))
         if bad.any():
-            allowed = "finite and not negative" if self.is_noise else "finite"
+            allowed = "finite and not negative" if self.is_never_negative else "finite"
             index = np.flatnonzero(bad)[bad.sum() // 2]
             place = f" at x = {x[index]:.12g}" if self.constant is None else ""
-            raise InputError(f"{self.name} must be {allowed} inside the domain, and is {values[index]:g}{place}")
+            raise InputError(f"{self.name} must be {allowed} {self.where}, and is {values[index]:g}{place}")
         return values
 
 

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
@@ -116,6 +116,13 @@ class Domain:
     def bounds(self) -> Interval:
         """The two outermost walls."""
         return self.intervals[0][0], self.intervals[-1][1]
+
+    def reaching(self, sizes: Sequence[float]) -> "Domain":
+        """With its `farthest` points no farther than these sizes of x, one for each infinite wall."""
+        farthest = list(self.farthest)
+        for wall, size in zip(self.open_walls, sizes, strict=True):
+            farthest[wall.outward > 0] = wall.outward * min(size, abs(farthest[wall.outward > 0]))
+        return replace(self, farthest=(farthest[0], farthest[1]))
 
     def core_of(self, interval: Interval) -> Interval:
         return self.cores[self.intervals.index(interval)]

@@ -1,6 +1,7 @@
 """The statement of an exit problem, which is all that the solver and the simulator share."""
 
 import dataclasses
+import itertools
 import math
 import pickle
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -120,9 +121,7 @@ class Problem:
             self.alpha, self.skew, self.coefficient("diffusion"), self.coefficient("epsilon")
         )
         if region.open_walls:
-            usable = iter(np.min([sizes for _, sizes in bound.values()], axis=0).tolist())
-            low, high = (wall.outward * next(usable) if wall.is_open else wall.place for wall in region.outermost)
-            region = dataclasses.replace(region, farthest=(low, high))
+            region = region.reaching(np.min([sizes for _, sizes in bound.values()], axis=0).tolist())
             region = dataclasses.replace(region, cores=extent.cores_of(region, self.terms, self.alpha))
         vars(self)["_region"] = region
 
@@ -146,6 +145,13 @@ class Problem:
     def terms(self) -> dict[str, Coefficient]:
         """The coefficients as the engines take them: at alpha = 2, "diffusion" is all of it and "epsilon" is 0."""
         return {"drift": self.coefficient("drift"), "diffusion": self.noise.gaussian, "epsilon": self.noise.jumps}
+
+    @property
+    def running(self) -> tuple[Coefficient, ...]:
+        """The source and the discount of an expectation, whose features the engines must follow too. A problem that a
+        user has made has none."""
+        running: tuple[Coefficient, ...] = vars(self).get("_running", ())
+        return running
 
     @property
     def has_jumps(self) -> bool:
@@ -185,10 +191,11 @@ class Problem:
         self._bind()
 
 
-def checked(problem: object) -> Problem:
-    """The problem that a public function was given, with a warning for each param that has no effect."""
+def checked(problem: object, also: Iterable[object] = ()) -> Problem:
+    """The problem that a public function was given, with a warning for each param that has no effect on it, or on the
+    coefficients that were `also` given."""
     result = checks.instance("problem", problem, Problem, "a levymc.Problem")
-    for message in unused_params(result.params, [getattr(result, name) for name in FIELDS]):
+    for message in unused_params(result.params, [*(getattr(result, name) for name in FIELDS), *also]):
         warn(message, UserWarning)
     return result
 
@@ -211,6 +218,19 @@ def on_intervals(problem: Problem, intervals: Intervals, reflecting: Sequence[bo
     region = dataclasses.replace(region, cores=cores, farthest=whole.reach_of(region.bounds))
     vars(part).update(vars(problem), domain=intervals, reflect=reflect, _region=region)
     return part
+
+
+def with_running(problem: Problem, source: Coefficient, discount: Coefficient) -> Problem:
+    """The same problem, with these two screened, and continued towards its infinite walls."""
+    result, region, running = object.__new__(Problem), problem.region, []
+    for given in (source, discount):
+        coefficient, sizes = continued(given, region.open_walls)
+        region = region.reaching(sizes)
+        running.append(coefficient)
+    vars(result).update(vars(problem), _region=region, _running=tuple(running))
+    for coefficient, interval in itertools.product(running, region.intervals):
+        screening.screen(coefficient, region, interval, marked_points(problem, interval))
+    return result
 
 
 def view_of(problem: Problem, starts: Sequence[float] = ()) -> Intervals:
@@ -258,7 +278,14 @@ def probed_values(problem: Problem) -> list[Floats]:
 def identity(problem: Problem) -> str:
     """A digest that differs between problems whose answers may differ, even if they hold the same function."""
     fields = [sorted(problem.params.items()) if name == "params" else getattr(problem, name) for name in FIELDS]
-    return fingerprint([*fields, probed_values(problem)])
+    running = [
+        (
+            each.unchecked(probes_of(problem)),
+            [vars(part).get("tree") or vars(part).get("function") for part in each.parts],
+        )
+        for each in problem.running
+    ]
+    return fingerprint([*fields, probed_values(problem), *running])
 
 
 def _checked_params(params: object) -> _Params:

@@ -42,7 +42,7 @@ def screen(coefficient: Coefficient, region: Domain, interval: Interval, marked:
     x, values = x[: _FRACTIONS.size], coefficient(x)[: _FRACTIONS.size]
     if coefficient.constant is None:
         _refuse_pole(coefficient, interval, x, values)
-        if coefficient.is_noise:
+        if coefficient.is_never_negative:
             _zoom(coefficient, interval, x, values, sign=-1)
 
 
@@ -80,6 +80,5 @@ def _refuse_pole(coefficient: Coefficient, interval: Interval, x: Floats, values
     sizes, place = np.abs(seen), closest[np.abs(seen).argmax()]
     if sizes.max() > max(_STILL_PEAKED * sizes[[0, -1]].max(), _POLE_GROWTH * np.abs(values[near]).max()):
         raise InputError(
-            f"{coefficient.name} must be finite inside the domain {interval}, "
-            f"and grows without bound at x = {place:.12g}"
+            f"{coefficient.name} must be finite {coefficient.where}, and grows without bound at x = {place:.12g}"
         )

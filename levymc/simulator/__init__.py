@@ -5,6 +5,7 @@ steppers/      ways to advance a path; each sets up a kernel
 kernel/        the compiled code
 runner, seeds  chunks of paths on threads, each path with its own random stream
 traps          walls that paths approach and never reach
+ensemble       particles that go on for ever, for the stationary law
 far_walls      what stands in for an infinite wall
 variates       `stable_variates`
 """

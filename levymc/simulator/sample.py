@@ -1,7 +1,7 @@
 """The result of a simulation."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,8 @@ class Sample:
     """Simulated paths, one entry of each array a path, and all that is needed to repeat them.
 
     A path still inside at `t_max` has `exited=False`, the time `t_max` and a NaN landing. Without `t_max`, so has
-    one that never leaves, and its time is infinite.
+    one that never leaves, and its time is infinite. `positions` says where each path ended: at its landing, at its
+    place at `t_max`, or on an infinite wall that it went off to.
     """
 
     times: Floats
@@ -32,6 +33,7 @@ class Sample:
     stepper: Stepper
     t_max: float | None
     seed: Seed
+    positions: Floats = field(default_factory=lambda: np.empty(0))
 
     def __len__(self) -> int:
         return self.times.size
@@ -39,8 +41,13 @@ class Sample:
     def __repr__(self) -> str:
         return f"<Sample of {len(self):,} paths of {self.problem} from x0={self.x0:g} by {self.stepper}>"
 
-    def to_frame(self) -> "pd.DataFrame":
-        """A table with the columns `time`, `landing`, `exited` and `steps`."""
+    def to_frame(self, *, positions: bool = False) -> "pd.DataFrame":
+        """A table with the columns `time`, `landing`, `exited` and `steps`; and if asked for, `position`."""
         import pandas as pd
 
-        return pd.DataFrame({"time": self.times, "landing": self.landings, "exited": self.exited, "steps": self.steps})
+        return pd.DataFrame(columns_of(self, positions=positions))
+
+
+def columns_of(sample: Sample, *, positions: bool) -> dict[str, Any]:
+    columns = {"time": sample.times, "landing": sample.landings, "exited": sample.exited, "steps": sample.steps}
+    return columns | ({"position": sample.positions} if positions else {})

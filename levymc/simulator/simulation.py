@@ -62,11 +62,15 @@ def simulate(
     threads = runner.thread_count(threads)
     step_budget = runner.steps_a_path(checks.positive("max_steps", max_steps), paths)
     times, landings, steps = np.zeros(paths), np.full(paths, x0), np.zeros(paths, dtype=np.int64)
+    positions = landings.copy() if horizon < math.inf or problem.region.open_walls else landings
 
     def keep(part: range, chunk: "Chunk") -> tuple[int, int]:
         place = slice(part.start, part.stop)
         lost = int(is_lost(problem, chunk).sum())
-        times[place], landings[place], steps[place] = (array[0] for array in without_sunk(problem, chunk, horizon))
+        chunk = without_sunk(problem, chunk, horizon)
+        times[place], landings[place], steps[place] = chunk.times[0], chunk.landings[0], chunk.steps[0]
+        if positions is not landings:
+            positions[place] = chunk.positions[0]
         return len(part), lost
 
     if problem.region.contains(x0):
@@ -87,7 +91,7 @@ def simulate(
         if strays and strays * far_walls.chance_of_return(problem, horizon) > _NOTABLE_STRAYS:
             warn(f"{strays:,} of {paths:,} paths {STRAYED}. They count as unfinished")
     limit = None if horizon == math.inf else horizon
-    return Sample(times, landings, ~np.isnan(landings), steps, problem, x0, stepper, limit, seed)
+    return Sample(times, landings, ~np.isnan(landings), steps, problem, x0, stepper, limit, seed, positions)
 
 
 def trajectory(
@@ -148,8 +152,8 @@ def without_sunk(problem: Problem, chunk: "Chunk", t_max: float) -> "Chunk":
     if sunk.any() and t_max == math.inf:
         raise traps.sinking(chunk.landings[sunk][0])
     sunk |= is_lost(problem, chunk)
-    chunk.times[sunk], chunk.landings[sunk] = t_max, np.nan
-    return chunk
+    chunk.times[sunk] = t_max
+    return chunk._replace(landings=np.where(sunk, np.nan, chunk.landings)) if sunk.any() else chunk
 
 
 def checked_stepper(stepper: object) -> Stepper:

@@ -7,5 +7,7 @@ elimination           linear systems without cancellation
 jumps, walls, panels  the jump measure; how paths behave at a wall; where coefficients change fast
 fate                  whether paths leave for sure, and which moments are finite
 far_ends, far_powers  what becomes of paths towards an infinite wall; the generator there
+exterior, growth      exterior data against the jumps; whether an expectation has a mean and a variance
+equilibria            where the drift changes sign
 interpolation         Lagrange's, on even points
 """

@@ -59,6 +59,13 @@ class FarEnd:
         """Whether the drift alone leads, and covers each factor in r no more slowly than the last."""
         return self.order >= 0 and abs(self.powers.leading["drift"]) == 1
 
+    def reach_if_killed(self, rate: float) -> float:
+        """`power` for paths that come back, if they die at a rate of the leading order, given where powers are
+        measured."""
+        if self.powers.has_log_drift:
+            return 0.0 if self.powers.skew > 0 else self.power
+        return _reach(self.powers, lambda theta: self.exponent(theta) - rate / self.powers.unit, 0.0)
+
     def cut_power(self, moment: int) -> float:
         """Stopping a grid at r changes a moment of this order, or for 0 a probability, by r to minus this power."""
         return self.power if self.is_lost else self.power + min(moment * self.order, self.order if moment else 0)
@@ -119,8 +126,7 @@ class FarEnd:
             return float(last) if math.isclose(last, earlier, rel_tol=1e-2) else math.inf if last > earlier else 0.0
         if self.order or self.is_lost:
             return math.inf if self.order > 0 and not self.is_lost else 0.0
-        unit = sum(abs(self.powers.rates[name]) for name, rate in self.powers.leading.items() if rate)
-        return max(-min(map(self.exponent, np.linspace(0, self.power, 200).tolist())), 0.0) * unit
+        return max(-min(map(self.exponent, np.linspace(0, self.power, 200).tolist())), 0.0) * self.powers.unit
 
     def climbed(self, height: float) -> float:
         """Under a light tail, the distance at which paths have thinned by `exp(-height)` since the onset."""
@@ -150,7 +156,7 @@ def far_ends(problem: Problem) -> list[FarEnd]:
     sides = [far_powers(problem, wall) for wall in walls]
     is_joint = len(sides) == 2 and all(side.crosses and not side.has_log_drift for side in sides)
     exponents = [joint_exponent(sides if is_joint else [side]) for side in sides]
-    found = [_fate(problem, side, exponent) for side, exponent in zip(sides, exponents, strict=True)]
+    found = [_fate(side, exponent) for side, exponent in zip(sides, exponents, strict=True)]
     for own, other in ((0, 1), (1, 0)) if len(sides) == 2 else ():
         # A jump from far out on the other side is one more way to get far out on this one.
         if not (found[own][0] or found[other][0]) and sides[other].skew < 1:
@@ -162,20 +168,23 @@ def far_ends(problem: Problem) -> list[FarEnd]:
     ]
 
 
-def _fate(problem: Problem, side: FarPowers, exponent: Callable[[float], float]) -> tuple[bool, float]:
+def _fate(side: FarPowers, exponent: Callable[[float], float]) -> tuple[bool, float]:
     """`FarEnd.is_lost` and `FarEnd.power`. One long jump may be a likelier way out, or back, than psi's zero gives."""
-    by_one_jump = problem.alpha if problem.has_jumps and side.skew > -1 else math.inf
     if side.has_log_drift:
-        return (True, _SELDOM) if side.skew == 1 else (False, 0.0 if side.skew > 0 else by_one_jump)
+        return (True, _SELDOM) if side.skew == 1 else (False, 0.0 if side.skew > 0 else side.by_one_jump)
     is_killed = exponent(0.0) < -ALIKE * _STEP
     if is_killed or exponent(_STEP) < -10 * _STEP**2:
-        limit = min(by_one_jump * (1 - 1e-12), _LIGHTEST) if side.leading["epsilon"] else _LIGHTEST
-        return False, min(_zero(exponent, 0.0 if is_killed else _STEP, limit), by_one_jump)
+        return False, _reach(side, exponent, 0.0 if is_killed else _STEP)
     if exponent(_STEP) < 10 * _STEP**2:
         return False, 0.0
     back_by_one_jump = side.order - side.orders["epsilon"] if side.skew < 1 and not side.crosses else math.inf
     limit = 1 - 1e-12 if side.crosses else _SELDOM
     return True, min(abs(_zero(exponent, -_STEP, -limit)), back_by_one_jump, _SELDOM)
+
+
+def _reach(side: FarPowers, exponent: Callable[[float], float], first: float) -> float:
+    limit = min(side.by_one_jump * (1 - 1e-12), _LIGHTEST) if side.leading["epsilon"] else _LIGHTEST
+    return min(_zero(exponent, first, limit), side.by_one_jump)
 
 
 def _zero(function: Callable[[float], float], first: float, last: float) -> float:

@@ -14,6 +14,7 @@ from scipy.special import gamma, rgamma
 
 from levymc.checks import Floats
 from levymc.errors import InputError
+from levymc.model.coefficient import Coefficient
 from levymc.model.domain import Wall
 from levymc.model.problem import Problem
 from levymc.pde.core.jumps import jump_constant, terms
@@ -40,12 +41,14 @@ def far_rates(problem: Problem, wall: Wall, r: Floats) -> dict[str, Floats]:
 
 @dataclass(frozen=True)
 class FarPowers:
-    """Each term's rate at one great distance, and the power of r by which that rate goes. `skew` is outwards."""
+    """Each term's rate at one great `distance`, and the power of r by which that rate goes. `skew` is outwards."""
 
     rates: dict[str, float]
     orders: dict[str, float]
     alpha: float
     skew: float
+    distance: float
+    has_jumps: bool  # anywhere
 
     @property
     def order(self) -> float:
@@ -57,6 +60,16 @@ class FarPowers:
         """The rates of the fastest terms, and 0 for the rest. They are scaled to a sum of 1."""
         kept = {name: rate * (self.orders[name] > self.order - 2 * ALIKE) for name, rate in self.rates.items()}
         return {name: rate / sum(map(abs, kept.values())) for name, rate in kept.items()}
+
+    @property
+    def unit(self) -> float:
+        """The rate that is 1 in `leading`."""
+        return sum(abs(self.rates[name]) for name, rate in self.leading.items() if rate)
+
+    @property
+    def by_one_jump(self) -> float:
+        """The power of r in the chance of a jump from the core out to r."""
+        return self.alpha if self.has_jumps and self.skew > -1 else math.inf
 
     @property
     def crosses(self) -> bool:
@@ -99,9 +112,25 @@ def joint_exponent(sides: Sequence[FarPowers]) -> Callable[[float], float]:
     return leading_eigenvalue
 
 
+def _windows(wall: Wall, farthest: float) -> tuple[float, float]:
+    """The distance of the farther window, and the factor between the two."""
+    far = min(_MEASURED * wall.length, abs(farthest - wall.anchor) * 0.99)
+    return far, _APART if far > _APART**2 * wall.length else 2.0
+
+
+def growth(coefficient: Coefficient, wall: Wall, farthest: float) -> float:
+    """The power of the distance in its size, towards an infinite wall. For 0 that is minus infinity."""
+    far, apart = _windows(wall, farthest)
+    inner, outer = (np.abs(coefficient.near(wall.anchor + wall.outward * r * _WINDOW)) for r in (far / apart, far))
+    if not outer.any():
+        return -math.inf
+    power = (math.log(outer.max()) - math.log(max(inner.max(), 1e-320))) / math.log(apart)
+    is_rippled = apart == _APART and np.ptp(np.sign(np.diff(outer))) == 2 and np.ptp(outer) > _RIPPLED * outer.max()
+    return round(power, 2 if is_rippled else 9)
+
+
 def far_powers(problem: Problem, wall: Wall) -> FarPowers:
-    far = min(_MEASURED * wall.length, abs(problem.region.farthest[wall.outward > 0] - wall.anchor) * 0.99)
-    apart = _APART if far > _APART**2 * wall.length else 2.0
+    far, apart = _windows(wall, problem.region.farthest[wall.outward > 0])
     inner, outer = (far_rates(problem, wall, r * _WINDOW) for r in (far / apart, far))
     rates, orders = {}, {}
     for name, values in outer.items():
@@ -119,7 +148,7 @@ def far_powers(problem: Problem, wall: Wall) -> FarPowers:
     towards = f"towards the infinite wall on the {wall.side}"
     if max(orders.values()) == -math.inf:
         raise InputError(f"drift, diffusion and epsilon all vanish {towards}, so a path there never leaves")
-    found = FarPowers(rates, orders, problem.alpha, problem.noise.law.skew * wall.outward)
+    found = FarPowers(rates, orders, problem.alpha, problem.noise.law.skew * wall.outward, far, problem.has_jumps)
     if found.leading["drift"] and outer["drift"].min() < 0 < outer["drift"].max():
         raise InputError(
             f"the solver does not support a drift that changes sign without end {towards}, and is no weaker than the "

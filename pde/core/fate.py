@@ -15,7 +15,7 @@ from levymc.model.survey import survey
 from levymc.pde.core.far_ends import FarEnd, far_ends
 
 # A moment this near to the tail's index is infinite, as it is at the index itself.
-_CRITICAL = 1e-6
+CRITICAL = 1e-6
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,12 @@ class Fate:
 
     def is_finite(self, order: int) -> bool:
         """Whether that moment is, from every start."""
-        return order < self.tail_index - _CRITICAL
+        return order < self.tail_index - CRITICAL
+
+    @staticmethod
+    def allows(end: FarEnd, order: int) -> bool:
+        """Whether the time that paths take to come back from an end has a moment of this order."""
+        return order < end.tail_index - CRITICAL
 
     @property
     def reason(self) -> str:
@@ -70,12 +75,20 @@ class Fate:
         fall = f"only as t^-{self.tail_index:.4g}" if self.tail_index else "more slowly than any power of t"
         return f"every path leaves, but some stray so far first that survival falls {fall}"
 
+    def why_unbounded(self, power: int = 1) -> str:
+        """Why this power of the exit time has no variance; or nothing, if it has one."""
+        if self.is_finite(2 * power):
+            return ""
+        infinite = next(order for order in range(1, 2 * power + 1) if not self.is_finite(order))
+        name = {1: "mean", 2: "variance"}.get(infinite, f"moment of order {infinite}")
+        return f"the exit time's {name} is infinite, as {self.reason}"
+
     def finite_part(self, order: int) -> Problem | None:
         """The problem on those starts whose moment is finite, since no path from them can get to the cause."""
         region = self.problem.region
         if not region.has_exits:
             return None
-        causes = [end.wall for end in self.ends if order >= end.tail_index - _CRITICAL]
+        causes = [end.wall for end in self.ends if not self.allows(end, order)]
         intervals, reflecting = list(region.intervals), list(REFLECTING[region.reflect])
         for wall in [*causes, *(self.trap or ())[:1]]:
             if self.problem.has_jumps and self.problem.noise.law.skew != -wall.outward:

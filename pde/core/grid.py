@@ -1,6 +1,7 @@
 """Nodes inside the domain, and curves through values at them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,14 @@ class Grid(ABC):
     @abstractmethod
     def interpolation_weights(self, x: Floats) -> InterpolationWeights:
         """For each point inside, a row of indices and one of weights. The walls are numbered after the nodes."""
+
+    # Where the method `has_densities`: each node's weight in an integral, and where a solution may jump, with a radius.
+    widths: Floats
+    steps: Sequence[tuple[float, float]] = ()
+
+    def cumulative(self, masses: Floats, x: Floats) -> Floats:
+        """Of masses at the nodes, how much lies to the left of each point."""
+        raise NotImplementedError
 
     def blind_share(self, x: Floats) -> Floats:
         """The relative error at each point that comparing this grid with a coarser one would not show."""

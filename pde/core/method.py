@@ -1,14 +1,16 @@
 """What a method is. A quantity says how to compute itself from an operator, and the method picks the grids."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from levymc.errors import InputError, shown
+from levymc.model.expectation import Expectation
 from levymc.model.problem import Problem, checked
 from levymc.pde.core.fate import Fate
 from levymc.pde.core.operator import Operator
@@ -22,8 +24,12 @@ SAFETY = 2.5
 ROUNDING = 1e-12
 
 
+# Places at which a quantity is sharp, each with the spacing that a first grid should have there.
+Focus = tuple[tuple[float, float], ...]
+
+
 class Scope(NamedTuple):
-    """How far towards an infinite wall a quantity looks."""
+    """What a quantity needs of a grid: how far towards an infinite wall it looks, and where it is sharp."""
 
     moment: int | None = 0  # the power of the exit time in it; None if nothing after `time` counts
     start: float | None = None  # its one start, unless it is a profile
@@ -32,6 +38,9 @@ class Scope(NamedTuple):
     # of the factor by which a light tail must have fallen.
     share: float = 1.0
     height: float | None = None
+    power: float | None = None  # of the distance, in what a cut leaves out, if that is not a moment's
+    keeps_paths: bool = False  # whether those that will never leave stay on the grid
+    focus: Focus | None = None  # for a law of the position
 
 
 @dataclass(frozen=True)
@@ -91,12 +100,23 @@ class Answer(Generic[R]):
     def error_of(self, read: Callable[[R], Any]) -> Any:
         return self.error(lambda first, second: np.abs(read(first) - read(second)))
 
+    def part(self, index: int) -> "Answer[Any]":
+        """Of a result that is a list."""
+        part: Any = copy(self)
+        best, comparisons, cut = part.best, part.comparisons, part._cut
+        part.best, part.comparisons = best[index], [each[index] for each in comparisons]
+        part._cut = cut and (cut[0][index], cut[1][index], cut[2])
+        return cast("Answer[Any]", part)
+
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"comparisons": self.comparisons, "_find_comparisons": None}
 
 
 class Method(ABC):
     """A way to put the generator on a grid. A method is a frozen dataclass, and keeps nothing between calls."""
+
+    # Whether its grids can read mass at the nodes as a density.
+    has_densities: ClassVar[bool] = False
 
     @abstractmethod
     def answer(self, problem: Problem, quantity: Quantity[R]) -> Answer[R]:
@@ -141,10 +161,10 @@ def checked_method(method: object) -> Method:
     return method or TanhSinh()
 
 
-def discretised(problem: Problem, method: object) -> Discretisation:
+def discretised(problem: Problem, method: object, costs: Iterable[Expectation] = ()) -> Discretisation:
     """What a public function does with its first and last arguments: check them, and check them against each other."""
     result = checked_method(method)
-    result.check(checked(problem))
+    result.check(checked(problem, [given for cost in costs for given in cost.terms.values()]))
     return discretisation_of(problem, result)
 
 

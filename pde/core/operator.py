@@ -25,10 +25,11 @@ class Operator(ABC):
     problem: Problem
     grid: Grid
     exits: Exits
+    places: Floats  # at which the coefficients were taken for each node
 
     @abstractmethod
-    def shifted(self, shift: complex) -> Any:
-        """The factors of `shift - A`, with the `solve` of an `Elimination`."""
+    def shifted(self, shift: complex | Floats) -> Any:
+        """The factors of `shift - A`, with the `solve` of an `Elimination`. A shift may have an entry for each node."""
 
     def solve(self, source: Floats) -> Floats:
         """The u with `A u = -source` that is 0 outside."""

@@ -15,8 +15,9 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
+from levymc.model.coefficient import Coefficient
 from levymc.model.domain import Domain, Interval, Intervals, clipped_inside, unit_length
-from levymc.model.problem import COEFFICIENTS, Problem, marked_points
+from levymc.model.problem import Problem, marked_points
 from levymc.model.survey import Survey, survey
 from levymc.pde.core.far_ends import FarEnd
 from levymc.pde.core.jumps import terms
@@ -51,9 +52,11 @@ class Panels(NamedTuple):
 
 
 class _Sampled(NamedTuple):
+    coefficient: Coefficient
     x: Floats
     values: Floats
     rounding: Floats
+    size: float  # its mean, over the core
 
 
 @cache
@@ -71,9 +74,11 @@ def fitted_panels(
 
     `ends` are those of the interval's infinite walls.
     """
-    surveys = {name: _survey_of(problem, name, interval) for name in COEFFICIENTS}
-    sampled = {name: _sampled(problem, name, each) for name, each in surveys.items() if each is not None}
-    unproved = tuple(stretch for each in surveys.values() if each for stretch in each.unproved)
+    varying = {name: each for name, each in _followed(problem).items() if each.constant is None}
+    surveys = {name: _survey_of(problem, each, interval) for name, each in varying.items()}
+    core = problem.region.core_of(interval)
+    sampled = {name: _sampled(varying[name], found, core) for name, found in surveys.items()}
+    unproved = tuple(stretch for each in surveys.values() for stretch in each.unproved)
     rippled = [end for end in ends if _fading(end) > 0 and any(end.wall.place in each for each in unproved)]
     edges, length = _first_edges(problem.region, interval, ends), problem.region.length_of(interval)
     low, high, done, count = edges[:-1], edges[1:], [], 0
@@ -127,10 +132,11 @@ def _first_edges(region: Domain, interval: Interval, ends: Sequence[FarEnd]) -> 
     return np.unique(np.concatenate(edges))
 
 
-def _survey_of(problem: Problem, name: str, interval: Interval) -> Survey | None:
-    coefficient = problem.terms[name]
-    if coefficient.constant is not None:
-        return None
+def _followed(problem: Problem) -> dict[str, Coefficient]:
+    return problem.terms | {each.name: each for each in problem.running}
+
+
+def _survey_of(problem: Problem, coefficient: Coefficient, interval: Interval) -> Survey:
     found = survey(coefficient, problem.region, interval)
     if not coefficient.is_opaque:
         return found
@@ -153,8 +159,10 @@ def _samples(region: Domain, interval: Interval, marked: tuple[float, ...]) -> F
     return x[(first < x) & (x < last)]
 
 
-def _sampled(problem: Problem, name: str, found: Survey) -> _Sampled:
-    return _Sampled(found.points, problem.terms[name].near(found.points), found.rounding)
+def _sampled(coefficient: Coefficient, found: Survey, core: Interval) -> _Sampled:
+    values, inside = coefficient.near(found.points), (core[0] <= found.points) & (found.points <= core[1])
+    size = float(np.trapezoid(np.abs(values[inside]), found.points[inside])) / (core[1] - core[0])
+    return _Sampled(coefficient, found.points, values, found.rounding, size)
 
 
 def _fitted(
@@ -175,10 +183,14 @@ def _fitted(
     degree, miss, rounding = np.zeros((3, low.size))
     share, speeds = _speeds(problem, interval, nodes, 2 * half) if sampled else (half, {})
     for name, seen in sampled.items():
-        given = problem.terms[name].near(tested.ravel()).reshape(tested.shape)
+        given = seen.coefficient.near(tested.ravel()).reshape(tested.shape)
         owner, index = _members(low, high, seen.x)
         found = seen.values[index]
-        if name != "drift":
+        if name not in speeds:  # a source or a discount, which counts by its share of its whole integral
+            length = np.clip(np.minimum(centre - interval[0], interval[1] - centre), 2 * half, None)
+            length = np.minimum(length, np.maximum(unit_length(centre, math.inf), problem.region.length_of(interval)))
+            speeds[name] = np.maximum(seen.size, np.abs(given).min(axis=1)) * length / (2 * half) * share + 1e-300
+        elif name != "drift":
             # The solution follows one over the noise, so a deep dip is sharper than it looks. Its logarithm shows that.
             least, speed = given[:, :_POINTS].min(axis=1), np.maximum(speeds[name], 1e-100 * given.max(axis=1) + 1e-300)
             given, found = (

@@ -75,6 +75,14 @@ class WallBehaviour:
             return True
         return orders["drift"] < orders["epsilon"] and self.sizes["drift"] * self.outward > 0
 
+    @property
+    def holds(self) -> bool:
+        """Whether paths spend time on the wall itself, if it reflects: nothing carries them off it at once."""
+        orders, drift = self._orders, self.sizes["drift"] * self.outward
+        if orders["diffusion"] < math.inf or (self.alpha >= 1 and orders["epsilon"] < math.inf):
+            return orders["drift"] < min(orders["diffusion"], orders["epsilon"]) and drift > 0
+        return drift > 0 if orders["drift"] < orders["epsilon"] else self.skew == self.outward
+
     def continued(self, name: str, distance: Floats, values: Floats) -> Floats:
         """`values`, with a term that vanishes or blows up continued by its power, where x has too few digits."""
         if self.place == 0 or _STEEP <= self.powers[name] <= 0 or self.powers[name] == math.inf:

@@ -42,22 +42,32 @@ def decay_rates(problem: Problem, count: int = 3, *, method: Method | None = Non
 
 
 def rates_and_errors(on: Discretisation, count: int) -> tuple[Array, checks.Floats]:
-    require_no_lingering(on, "decay rates")
-    if on.fate.may_stay:
-        raise InputError(f"there are no decay rates, and the spectrum is continuous from 0: {on.fate.reason}")
-    edge = min((end.continuum for end in on.fate.ends), default=math.inf)
-    count, share = _below(on, edge, count) if edge < math.inf else (count, 1.0)
+    count, scope = scope_for(on, count)
     quantity = Quantity(
         "list of decay rates",
         lambda operator: _rates(operator, count, on.fate),
         lambda finer, coarser: relative_gap(finer, coarser, np.abs(finer)),
         max(_ENOUGH_NODES, time_scale(on).nodes),
-        _scope(on, count, share),
+        scope,
     )
     answer = on.answer(quantity)
     rates = answer.best
     errors = answer.error_of(lambda each: each) + 10 * answer.floor * np.abs(rates)
     return (rates if rates.imag.any() else rates.real), errors
+
+
+def scope_for(on: Discretisation, count: int) -> tuple[int, Scope]:
+    """How many of these rates there are, and what their modes need of a grid. If there is none, `InputError`."""
+    require_no_lingering(on, "decay rates")
+    if on.fate.may_stay:
+        raise InputError(f"there are no decay rates, and the spectrum is continuous from 0: {on.fate.reason}")
+    edge = min((end.continuum for end in on.fate.ends), default=math.inf)
+    count, share = _below(on, edge, count) if edge < math.inf else (count, 1.0)
+    return count, _scope(on, count, share)
+
+
+def first_rate(operator: Operator, fate: Fate) -> float:
+    return float(_rates(operator, 1, fate)[0].real)
 
 
 def _scope(on: Discretisation, count: int, share: float) -> Scope:

@@ -26,6 +26,7 @@ from levymc.pde.quantities.moments import time_scale
 
 _BAND = 4
 _POINTS = 12
+_MOST_STEPS = 1500
 # A band takes seconds on this many nodes. A law that needs more has a front too sharp for any grid.
 ENOUGH_NODES = 1000
 # A law is asked for to this many times the method's tolerance: its steps are of lower order than the grid.
@@ -65,6 +66,22 @@ def _history(operator: Operator, x0: float, first: float, rate: float) -> tuple[
     lead, mass = _lead(operator), operator.start(x0)[: operator.grid.size]
     later = islice(_steps(operator, mass, first / lead, rate, are_masses=True), _BAND * lead + _POINTS - 1)
     return first / lead, np.array([mass, *(rows.real.sum(axis=0) for rows in later)])
+
+
+def masses_at(operator: Operator, x0: float, times: Floats, rate: float, carried_to: float) -> Floats:
+    """A row of masses at the nodes for each time, times `exp(rate t)`. The last time is at most four times the first.
+
+    A sharp peak that the drift has `carried_to` a place must not pass more than a node or two in a step.
+    """
+    mass = operator.start(x0)[: operator.grid.size]
+    passed = abs(int(mass.argmax()) - int(operator.start(carried_to).argmax()))
+    count = (_BAND if times.size > 1 else 2) * _lead(operator) + min(passed * 2 // 3, _MOST_STEPS)
+    step = times[-1] / count
+    first = max(int(times[0] / step) - _POINTS, 0)
+    later = islice(_steps(operator, mass, step, rate, are_masses=True), first, count + _POINTS * (times.size > 1))
+    history = np.array([rows.real.sum(axis=0) for rows in later])
+    indices, weights = lagrange(times / step - first - 1, len(history), _POINTS)
+    return np.asarray(np.einsum("tk,tkn->tn", weights, history[indices]))
 
 
 def integrals(operator: Operator, values: Floats, t: float, *, are_masses: bool) -> Floats:

@@ -86,12 +86,17 @@ class TimeScale(NamedTuple):
     is_largest: bool = False
 
 
+def crossing_time(problem: Problem) -> float:
+    """About how long a path takes to move by half of a core, if nothing holds it back."""
+    local, half = terms(problem, problem.region.at_shares(np.linspace(0.1, 0.9, 8))), problem.region.widest / 2
+    rates = np.abs(local["drift"]) / half + local["diffusion"] / half**2 + local["epsilon"] / half**problem.alpha
+    return 1 / float(rates.mean())
+
+
 def time_scale(on: Discretisation) -> TimeScale:
     region, ends = on.problem.region, on.fate.ends
     if not on.fate.is_finite(2) or lingers_at_wall(on):
-        local, half = terms(on.problem, region.at_shares(np.linspace(0.1, 0.9, 8))), region.widest / 2
-        rates = np.abs(local["drift"]) / half + local["diffusion"] / half**2 + local["epsilon"] / half**on.problem.alpha
-        return TimeScale(1 / float(rates.mean()), 0)
+        return TimeScale(crossing_time(on.problem), 0)
     is_largest = all(end.settled < np.inf for end in ends)
     low, high = region.bounds if is_largest else (region.cores[0][0], region.cores[-1][1])
 

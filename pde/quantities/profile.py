@@ -9,7 +9,7 @@ import numpy as np
 
 from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import warn
-from levymc.model.domain import Domain, Interval
+from levymc.model.domain import Domain, Interval, Intervals
 from levymc.model.problem import Problem, view_of
 from levymc.model.targets import Target
 from levymc.pde.core.grid import Curve
@@ -43,11 +43,16 @@ class Profile:
         target: Target | None = None,
         bounds: Interval = _ANY,
         finite: Domain | None = None,
+        *,
+        exterior: Callable[[Floats], Floats] | None = None,
     ):
         """The `answer` is for the domain, or for its `finite` part. Wherever there is none, the profile is infinite.
-        Its true values lie within `bounds`."""
+        Its true values lie within `bounds`. Outside it is 1 on the `target`, or else the `exterior` data of an
+        expectation, which may have either sign."""
         self._finite = finite or problem.region
-        self.problem, self.name, self._answer, self._target = problem, name, answer, target
+        self.problem, self.name, self._answer = problem, name, answer
+        self._exterior: Any = exterior or (target.holds if target else np.zeros_like)
+        self._is_signed = exterior is not None
         self._bounds = bounds if answer is not None and answer.best.grid.is_bounded else _ANY
 
     def __repr__(self) -> str:
@@ -85,12 +90,12 @@ class Profile:
         return self._values(x)
 
     def _values(self, x: Floats) -> Floats:
-        values = np.zeros(x.shape) if self._target is None else self._target.holds(x).astype(float)
-        values[self.problem.region.contains(x)] = math.inf
+        values, outside = np.full(x.shape, math.inf), ~self.problem.region.contains(x)
+        values[outside] = self._exterior(x[outside])
         if self._answer is not None:
             within = self._finite.contains(x)
             values[within] = self._answer.best(x[within])
-        return np.clip(values, *self._bounds)
+        return np.asarray(np.clip(values, *self._bounds))
 
     def _errors(self, x: Floats) -> Floats:
         self.problem.region.refuse_behind("x", x)
@@ -99,11 +104,14 @@ class Profile:
             return errors
         points, finest, most = x[within], self._answer.finest, self._bounds[1] - self._bounds[0]
         with np.errstate(all="ignore"):
-            unseen = np.abs(finest(points)) * (self._answer.floor + finest.grid.blind_share(points))
-            errors[within] = self._answer.error(partial(_difference, x=points)) + unseen
+            sizes = np.abs(finest(points))
+            if self._is_signed:  # its errors don't vanish where it changes sign
+                sizes += _largest(self.problem.region, finest) * _closeness(self.problem.region, points)
+            unseen = sizes * (self._answer.floor + finest.grid.blind_share(points))
+            errors[within] = self._answer.error(partial(_difference, x=points, sizes=sizes)) + unseen
             if not self._answer.has_settled:
                 negligible = ROUNDING * most if most < math.inf else 0
-                errors[within] *= np.where(errors[within] > _ADRIFT * np.abs(finest(points)) + negligible, math.inf, 1)
+                errors[within] *= np.where(errors[within] > _ADRIFT * sizes + negligible, math.inf, 1)
         return np.asarray(np.fmin(errors, most))
 
     def plot(self, ax: "Axes | None" = None, *, starts: Sequence[float] = (), **style: Any) -> "Axes":
@@ -111,10 +119,7 @@ class Profile:
 
         With a far or an infinite wall, it shows the part in which something happens, and any `starts`.
         """
-        if ax is None:
-            import matplotlib.pyplot as plt
-
-            ax = plt.subplots(layout="constrained")[1]
+        ax = axes_or_new(ax)
         ax.plot(*polyline(self.problem, self, starts), **style)
         if self._answer is None:
             ax.set(xlim=np.ravel(view_of(self.problem, starts))[[0, -1]], yticks=[])
@@ -123,27 +128,57 @@ class Profile:
         return ax
 
 
+def axes_or_new(ax: "Axes | None") -> "Axes":
+    """A new figure is pyplot's, so that a notebook or `plt.show()` finds it."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
 def polyline(
     problem: Problem, profile: Callable[[Floats], Floats], starts: Sequence[float] = ()
 ) -> tuple[Floats, Floats]:
-    """Points that crowd the walls, and their values, with a NaN after each interval to break the line there.
+    """Over the `starts`, and the part of each interval in which something happens."""
+    return lines_on(view_of(problem, starts), profile, np.empty(0))
 
-    They cover the `starts`, and the part of each interval in which something happens.
+
+def lines_on(
+    view: Intervals, curve: Callable[[Floats], Floats], more: Floats, inset: float = 0.0
+) -> tuple[Floats, Floats]:
+    """Points that crowd the walls, and any `more`, with their values. A NaN after each interval breaks the line there.
+
+    None is nearer to an end than the share `inset` of its interval.
     """
-    shares = (1 - np.cos(np.linspace(0, np.pi, 402)[1:-1])) / 2
-    x = np.array([a + (b - a) * shares for a, b in view_of(problem, starts)])
-    gaps = np.full((len(x), 1), np.nan)
-    return np.hstack([x, gaps]).ravel()[:-1], np.hstack([profile(x.ravel()).reshape(x.shape), gaps]).ravel()[:-1]
+    shares = inset + (1 - 2 * inset) * (1 - np.cos(np.linspace(0, np.pi, 402)[1:-1])) / 2
+    evens = (a + (b - a) * shares for a, b in view)
+    parts = [np.union1d(x, more[(x[0] < more) & (more < x[-1])]) for x in evens]
+    points, values = (
+        np.concatenate([np.append(each, np.nan) for each in rows])[:-1] for rows in (parts, map(curve, parts))
+    )
+    return points, values
 
 
-def _difference(first: Curve, second: Curve, x: Floats) -> Floats:
+def _closeness(region: Domain, x: Floats) -> Floats:
+    """The distance to an absorbing wall, in cores, up to 1."""
+    return np.asarray(np.abs(x[:, None] - region.wall_places).min(axis=1, initial=region.widest) / region.widest)
+
+
+def _largest(region: Domain, curve: Curve) -> float:
+    """Of its sizes in the cores."""
+    x = curve.grid.checkpoints
+    return float(np.abs(curve(x[(region.cores[0][0] <= x) & (x <= region.cores[-1][1])])).max())
+
+
+def _difference(first: Curve, second: Curve, x: Floats, sizes: Floats) -> Floats:
     """The difference of two curves at `x` or, if larger, at the nodes around it: they may cross by chance."""
     nodes = first.grid.points
     at_nodes = first(nodes)
     around = np.clip(np.searchsorted(nodes, x)[:, None] + np.arange(-4, 4), 0, nodes.size - 1)
     here = first(x)
     # Towards a wall the values fall steeply, and their errors with them.
-    shrink = np.fmin(np.abs(here[:, None] / at_nodes[around]), 1)
+    shrink = np.fmin(np.abs(np.maximum(sizes, np.abs(here))[:, None] / at_nodes[around]), 1)
     nearby = (np.abs(at_nodes - second(nodes))[around] * shrink).max(axis=1)
     return np.asarray(np.maximum(np.abs(here - second(x)), nearby))
 
@@ -162,16 +197,21 @@ def solve_profile(
 
     `moment` is the power of the exit time in it. If the problem is part of a `whole`, it is infinite on the rest.
     """
-    region = on.problem.region
+    gap = profile_gap(on.problem, reaches_target=not (on.problem.has_jumps or moment))
+    quantity = Quantity(name, lambda operator: operator.curve(solve(operator), target), gap, scope=Scope(moment))
+    return Profile(whole or on.problem, name, on.answer(quantity), target, bounds, on.problem.region)
+
+
+def profile_gap(
+    problem: Problem, *, is_signed: bool = False, reaches_target: bool = False
+) -> Callable[[Curve, Curve], float]:
+    """Without jumps a probability `reaches_target`, where it is 1, though perhaps in a layer beyond every
+    checkpoint."""
 
     def gap(finer: Curve, coarser: Curve) -> float:
         x = finer.grid.checkpoints
-        closeness = np.minimum(np.abs(x[:, None] - region.wall_places).min(axis=1) / region.widest, 1)
-        values = finer(x)
-        in_cores = values[(region.cores[0][0] <= x) & (x <= region.cores[-1][1])]
-        # Without jumps a probability reaches 1 at the target's wall, though perhaps in a layer beyond every checkpoint.
-        largest = np.abs(in_cores if on.problem.has_jumps or moment else finer.values).max()
-        return relative_gap(values, coarser(x), np.abs(values) + _SMALL * largest * closeness)
+        values, largest = finer(x), np.abs(finer.values).max() if reaches_target else _largest(problem.region, finer)
+        least = (1 if is_signed else _SMALL) * largest * _closeness(problem.region, x)
+        return relative_gap(values, coarser(x), np.abs(values) + least)
 
-    quantity = Quantity(name, lambda operator: operator.curve(solve(operator), target), gap, scope=Scope(moment))
-    return Profile(whole or on.problem, name, on.answer(quantity), target, bounds, region)
+    return gap

@@ -21,10 +21,12 @@ from levymc.pde.core.fate import Fate
 from levymc.pde.core.jumps import side_constants, terms
 from levymc.pde.core.operator import Operator
 from levymc.pde.core.walls import WallBehaviour
-from levymc.pde.tanh_sinh.grid import Line, TanhSinhGrid
+from levymc.pde.tanh_sinh.grid import Depths, Line, TanhSinhGrid
 from levymc.pde.tanh_sinh.weights import OFFSETS, K, difference, hole_correction
 
 _NODES = slice(K, -K)
+# The stretch of t over which an upwind stencil turns round smoothly.
+_TURNING = 0.25
 
 
 class TanhSinhOperator(Operator):
@@ -32,23 +34,25 @@ class TanhSinhOperator(Operator):
 
     grid: TanhSinhGrid
 
-    def __init__(self, fate: Fate, grid: TanhSinhGrid, walls: list[WallBehaviour]) -> None:
+    def __init__(self, fate: Fate, grid: TanhSinhGrid, walls: list[WallBehaviour], depths: Depths) -> None:
         self.problem, self.grid = (problem := fate.problem), grid
         evaluated = [-np.inf, np.inf]
         for end in fate.ends:
             evaluated[end.wall.outward > 0] = end.last
+        self.places = np.clip(np.concatenate([line.x for line in grid.lines]), evaluated[0], evaluated[1])
+        is_smooth = depths.focus is not None
         self._rates = np.zeros((grid.size, grid.size if problem.has_jumps else OFFSETS.size))
         self.exits = Exits(problem, grid, walls, np.zeros(grid.size), np.zeros((len(walls), grid.size)))
         for index, (line, rows) in enumerate(zip(grid.lines, grid.blocks, strict=True)):
             ends = walls[2 * index], walls[2 * index + 1]
-            local = _terms_on(problem, line, np.clip(line.x, evaluated[0], evaluated[1]), *ends)
+            local = _terms_on(problem, line, self.places[rows], *ends)
             self.exits.epsilon[rows] = local["epsilon"]
             if not problem.has_jumps:
-                self._add_band(index, _local_stencil(line, local["drift"], local["diffusion"], ends))
+                self._add_band(index, _local_stencil(line, local["drift"], local["diffusion"], ends, is_smooth))
                 continue
             for other, (far_line, columns) in enumerate(zip(grid.lines, grid.blocks, strict=True)):
                 if other == index:
-                    rates = _within(problem, line, local, ends)
+                    rates = _within(problem, line, local, ends, is_smooth)
                 else:
                     rates = local["epsilon"][:, None] * _jumps(problem, _across(line, far_line), far_line)
                 self._rates[rows, columns] = rates[:, _NODES]
@@ -56,8 +60,10 @@ class TanhSinhOperator(Operator):
                 self.exits.wall_rates[2 * other + 1, rows] = rates[:, -K:].sum(axis=1)
         for index, wall in zip((0, -1), problem.region.outermost, strict=True):
             if not wall.absorbs:
-                self._close(index, is_lost=any(end.is_lost for end in fate.ends if end.wall == wall))
-        if fate.trap:
+                self._close(
+                    index, is_lost=not depths.keeps_paths and any(end.is_lost for end in fate.ends if end.wall == wall)
+                )
+        if fate.trap and not depths.keeps_paths:
             self._trap(*fate.trap)
 
     def _close(self, index: int, *, is_lost: bool) -> None:
@@ -89,7 +95,7 @@ class TanhSinhOperator(Operator):
         self.exits.wall_rates[2 * index + 1, rows] = np.where(destinations >= size, stencil, 0).sum(axis=1)
         self._rates[rows] = np.where((destinations >= 0) & (destinations < size), stencil, 0)
 
-    def shifted(self, shift: complex) -> Elimination | BandElimination:
+    def shifted(self, shift: complex | Floats) -> Elimination | BandElimination:
         return (Elimination if self.problem.has_jumps else BandElimination)(self._rates, self.exits.leaving + shift)
 
     @property
@@ -105,7 +111,7 @@ def _terms_on(problem: Problem, line: Line, x: Floats, low: WallBehaviour, high:
 
 
 def _within(
-    problem: Problem, line: Line, local: dict[str, Floats], ends: tuple[WallBehaviour, WallBehaviour]
+    problem: Problem, line: Line, local: dict[str, Floats], ends: tuple[WallBehaviour, WallBehaviour], is_smooth: bool
 ) -> Floats:
     """The rates from a line's nodes to its own nodes and ghosts."""
     rows = np.arange(line.size)[:, None]
@@ -115,14 +121,16 @@ def _within(
     drift = local["drift"] + local["epsilon"] * _small_jump_drift(problem, line, rates, displacements)
     rates[band] += _hole(problem, line, displacements[band])
     rates *= local["epsilon"][:, None]
-    rates[band] += _local_stencil(line, drift, local["diffusion"], ends)
+    rates[band] += _local_stencil(line, drift, local["diffusion"], ends, is_smooth)
     rates[rows, rows + K] = 0
     return rates
 
 
-def _local_stencil(line: Line, drift: Floats, diffusion: Floats, ends: tuple[WallBehaviour, WallBehaviour]) -> Floats:
+def _local_stencil(
+    line: Line, drift: Floats, diffusion: Floats, ends: tuple[WallBehaviour, WallBehaviour], is_smooth: bool
+) -> Floats:
     """The drift and the diffusion, on the band."""
-    high_order = _drift_stencil(line, drift) + _diffusion_stencil(line, diffusion)
+    high_order = (_turning_stencil if is_smooth else _drift_stencil)(line, drift) + _diffusion_stencil(line, diffusion)
     stencil = np.where(line.is_deep[:, None], _monotone_stencil(line, drift, diffusion), high_order)
     for wall, distances in zip(ends, (line.from_low, line.from_high), strict=True):
         if wall.repulsion is not None:
@@ -185,6 +193,22 @@ def _drift_stencil(line: Line, drift: Floats) -> Floats:
     """
     weights = np.where(drift[:, None] > 0, difference(1, 1 - K, K), difference(1, -K, K - 1))
     return np.asarray((drift / line.step[_NODES])[:, None] * weights)
+
+
+def _turning_stencil(line: Line, drift: Floats) -> Floats:
+    """The same, for an operator that is to be transposed, which would differentiate the kink in `|f|` at each zero.
+
+    With v the speed in t, the two stencils have the weights `(v ± a) / 2`. The `a = (v^4 + (v_- v_+)²)^(1/4)` is made
+    with the speeds a little way to each side. So it is smooth, and is near to `|v|` wherever that is an exponential.
+    """
+    speed, shift = drift / line.step[_NODES], max(round(_TURNING / line.spacing), 1)
+    roots = np.sqrt(np.abs(np.pad(speed, shift, mode="edge")))
+    beside = roots[: -2 * shift] * roots[2 * shift :]
+    largest = np.maximum(np.maximum(np.abs(speed), beside), 1e-300)
+    size = largest * ((speed / largest) ** 4 + (beside / largest) ** 4) ** 0.25
+    return np.asarray(
+        np.outer((speed + size) / 2, difference(1, 1 - K, K)) + np.outer((speed - size) / 2, difference(1, -K, K - 1))
+    )
 
 
 def _diffusion_stencil(line: Line, diffusion: Floats) -> Floats:

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.domain import Interval, Intervals, unit_length
+from levymc.model.domain import FARTHEST, Interval, Intervals, unit_length
 from levymc.model.problem import COEFFICIENTS, Problem
 from levymc.pde.core.far_ends import FarEnd
 from levymc.pde.core.jumps import terms
+from levymc.pde.core.method import Focus
 from levymc.pde.core.panels import Panels, fitted_panels
 from levymc.pde.tanh_sinh.resting import barrier_slopes, refuse_dead_points, resting_layers, wall_layers
 from levymc.pde.tanh_sinh.stretch import GRADING, Spot, Stretch
@@ -40,7 +41,7 @@ class Crowding(NamedTuple):
 
 def crowding_for(problem: Problem, ends: Sequence[FarEnd], tol: float, room: float) -> Crowding:
     """The spots may add `room` to the range of t. If they need more, the weakest features are left unresolved."""
-    if all(problem.coefficient(name).constant is not None for name in COEFFICIENTS):
+    if all(problem.coefficient(name).constant is not None for name in COEFFICIENTS) and not problem.running:
         return Crowding([_plain(problem, ends, interval, np.empty(0)) for interval in problem.intervals], 0.0, math.nan)
     tolerance, roughest = min(max(tol / 1e4, 1e-13), 1e-8), sum(problem.region.cores[0]) / 2
     while tolerance < _LINEAR:
@@ -98,6 +99,7 @@ def _stretch(
     refuse_dead_points(problem, interval, x)
     # The walls' own crowding serves a feature that is as wide as it is far from them.
     reach = np.minimum(panels.high - a, b - panels.low)
+    reach = np.minimum(reach, np.abs(panels.low) + problem.region.widest) if np.isinf(interval).all() else reach
     spacing = (panels.high - panels.low) / np.maximum(panels.degree / 2, 1)
     wanted = np.where(spacing < reach / 50, spacing, np.inf)[1 + first // panels.nodes.shape[1]]
     with np.errstate(divide="ignore", over="ignore"):
@@ -107,7 +109,7 @@ def _stretch(
         order = np.argsort(np.append(x, layers.place), kind="stable")
         x, wanted = np.append(x, layers.place)[order], np.append(wanted, layers.width * FIRST_SPACING / GRADING)[order]
     stretch = _plain(problem, ends, interval, x[wanted < np.minimum(x - a, b - x) / 50])
-    spots = _spots(x, wanted, FIRST_SPACING / wanted, stretch.mapped(x).slope, (panels.low[0], panels.high[-1]), room)
+    spots = _spots(x, wanted, FIRST_SPACING / wanted, stretch.mapped(x).slope, stretch, room)
     if spots is None:
         return None
     jumps = [(s.place, 1e3 * s.width) for s in spots if s.width < 1e-9 * unit_length(s.place, b - a)]
@@ -116,8 +118,27 @@ def _stretch(
     return replace(stretch, jumps=(*jumps, *((place, 10 * radius) for place, radius in stretch.unresolved)))
 
 
+def focused(stretch: Stretch, focus: Focus, room: float) -> Stretch:
+    """With the spacing that a quantity wants at some places, or the nearest to it that fits in the room."""
+    x, wanted = np.reshape(
+        sorted(each for each in focus if stretch.interval[0] < each[0] < stretch.interval[1]), (-1, 2)
+    ).T
+    if not x.size:
+        return stretch
+    # Between the places of a path, the spacing is that at its ends.
+    pieces = np.clip(np.diff(x) / np.maximum(wanted[1:], wanted[:-1]) / 4, 1, 64).astype(int) if x.size > 8 else 1
+    numbers = np.append(0, np.cumsum(np.broadcast_to(pieces, x.size - 1)))
+    between = np.arange(numbers[-1] + 1)
+    x, wanted = np.interp(between, numbers, x), np.exp(np.interp(between, numbers, np.log(wanted)))
+    with np.errstate(all="ignore"):
+        density = stretch.mapped(x).slope
+    while (spots := _spots(x, wanted, FIRST_SPACING / wanted, density, stretch, room)) is None:
+        wanted = np.maximum(wanted, min(2 * wanted.min(), 1e3 * np.median(wanted))) * 1.2
+    return replace(stretch, spots=(*stretch.spots, *spots))
+
+
 def _spots(
-    x: Floats, wanted: Floats, needed: Floats, density: Floats, interval: Interval, room: float
+    x: Floats, wanted: Floats, needed: Floats, density: Floats, stretch: Stretch, room: float
 ) -> list[Spot] | None:
     """Spots that raise the `density` dt/dx to what is `needed`, the finest first. None if they don't fit."""
     spots: list[Spot] = []
@@ -128,11 +149,17 @@ def _spots(
         if high - low > 10 * wanted[finest]:
             width = (high - low) / 2
             spot = Spot(low + width, width, float(1.3 * width * (needed[finest] - density[finest])))
+        if np.isinf(stretch.interval).any():
+            spot = spot._replace(outer=max(stretch.length, 4 * spot.width, np.abs(stretch.anchors - spot.place).min()))
         spots.append(spot)
-        density, room = density + spot.density(x), room - spot.span(interval)
+        density, room = density + spot.density(x), room - spot.span(_finite(stretch.interval))
         if room < 0 or len(spots) > _MOST_SPOTS:
             return None
     return spots
+
+
+def _finite(interval: Interval) -> Interval:
+    return max(interval[0], -FARTHEST), min(interval[1], FARTHEST)
 
 
 def _extent(x: Floats, wanted: Floats, index: int) -> tuple[float, float]:

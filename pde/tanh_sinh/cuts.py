@@ -42,23 +42,28 @@ def cut_for(end: FarEnd, scope: Scope) -> Cut:
     wall = end.wall
     if scope.height is not None and end.power == math.inf:
         return Cut(end.climbed(scope.height))
+    is_graded = scope.height is not None and end.is_swift
     start = 0.0 if scope.start is None else wall.outward * (scope.start - wall.anchor)
     nearest, depths, powers = math.log(max(end.onset, start) / wall.length), [], []
     if scope.moment is not None or end.order >= 0:
-        powers.append(max(end.cut_power(scope.moment or 0) * scope.share, 1e-9))
+        powers.append(max((scope.power or end.cut_power(scope.moment or 0)) * scope.share, 1e-9))
         depths.append(nearest + _MARGIN / powers[-1] + CHECKED_DEPTH * (scope.start is None))
     if scope.time is not None and end.order < 0:  # only one long jump gets past where paths have spread by then
         powers.append(end.powers.alpha if end.problem.has_jumps else math.inf)
         depths.append(max(nearest, math.log(end.reached_by(scope.time) / wall.length)) + _MARGIN / powers[-1])
+    if (
+        scope.time is not None and scope.focus is not None and end.is_lost and end.order == 0
+    ):  # the mass itself moves out
+        depths.append(nearest + end.powers.unit * scope.time + _MARGIN / min(end.powers.by_one_jump, _FOLD))
     least = 0.0 if scope.start is not None else _LIGHT if end.power == math.inf and end.order < 0 else _PROFILE
     depth = min(max(*depths, nearest + 2 * _LEAST_APART, least), _DEEPEST)
     depth = min(math.ceil(depth / _ROUNDED) * _ROUNDED, math.log(end.farthest / wall.length))
     if end.settled <= wall.length * math.exp(depth):
-        return Cut(end.settled)
+        # What a path does beyond is over at once, but the density there is not that of the last node.
+        return Cut(end.settled, math.inf if scope.focus is None else end.settled / 20)
     apart = min(max(_FOLD / min(powers), _LEAST_APART), depth / 2)
     trusted = wall.length * math.exp(max(depth - apart - 3, (depth - apart) / 2))
     if start > trusted:
         raise InputError(f"x0 must be within {trusted:.1e} of {wall.anchor:g} for the solver, not {scope.start:g}")
     factor = min(max(SAFETY / math.expm1(min(min(powers) * apart, _FOLD)), 1.0), _MOST_FACTOR)
-    is_graded = scope.height is not None and end.is_swift
     return Cut(wall.length * math.exp(depth), trusted, wall.length * math.exp(depth - apart), factor, is_graded)

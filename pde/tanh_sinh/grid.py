@@ -11,6 +11,7 @@ from levymc.checks import Flags, Floats
 from levymc.model.domain import Domain, Interval, clipped_inside
 from levymc.pde.core.grid import Grid, InterpolationWeights
 from levymc.pde.core.interpolation import lagrange
+from levymc.pde.core.method import Focus
 from levymc.pde.tanh_sinh.cuts import CHECKED_DEPTH, Cut
 from levymc.pde.tanh_sinh.stretch import Stretch
 from levymc.pde.tanh_sinh.weights import K
@@ -19,17 +20,22 @@ from levymc.pde.tanh_sinh.weights import K
 _CHECKED_AT_WALL = 21.5
 # Deeper than this, floats can't tell a node from the wall.
 _VISIBLE_DEPTH = 36
+# The coefficients of `delta / (2 asinh(delta / 2)) - 1`, in the square of the central difference delta.
+_MIDPOINT_SERIES = (1 / 24, -17 / 5760, 367 / 967680, -27859 / 464486400, 1295803 / 122624409600)
 
 
 class Depths(NamedTuple):
     """Values of `Stretch.depth`: where the rows of high order give way to monotone ones, and where the nodes end.
 
-    `cuts` are for the left and the right outermost walls, where those are infinite.
+    `cuts` are for the left and the right outermost walls, where those are infinite. The last two fields are those of
+    a `Scope`.
     """
 
     high_order: float
     last: float
     cuts: tuple[Cut, Cut] = (Cut(0.0), Cut(0.0))
+    keeps_paths: bool = False
+    focus: Focus | None = None
 
     def span(self, stretch: Stretch) -> Floats:
         return stretch.span(self.last, (self.cuts[0].distance, self.cuts[1].distance))
@@ -62,8 +68,8 @@ class Line:
 
     def within(self, leftwards: float, rightwards: float) -> Interval:
         """The part of the interval that is no farther than this towards an infinite wall."""
-        a, b = self.stretch.interval
-        return b - leftwards if a == -math.inf else a, a + rightwards if b == math.inf else b
+        (a, b), anchors = self.stretch.interval, self.stretch.anchors
+        return anchors[0] - leftwards if a == -math.inf else a, anchors[1] + rightwards if b == math.inf else b
 
     @property
     def is_checked(self) -> Flags:
@@ -71,6 +77,11 @@ class Line:
         far = self.stretch.length * math.exp(CHECKED_DEPTH)
         is_near = _is_in(self.x, self.within(far, far)) & _is_in(self.x, self.trusted)
         return (self.depth < _CHECKED_AT_WALL) & is_near & ~_is_near(self.x, self.stretch.jumps)
+
+    def numbers(self, x: Floats) -> Floats:
+        """Where each point lies among the nodes, as a fractional index."""
+        with np.errstate(all="ignore"):  # only the derivatives overflow, next to a wall at 0
+            return np.asarray((self.stretch.mapped(x).t - self.first_t) / self.spacing)
 
     def displacements(self) -> Floats:
         """`x_j - x_i`, from each node to each node and ghost. Every row is measured from its own anchor."""
@@ -91,6 +102,8 @@ class TanhSinhGrid(Grid):
         self.from_low = np.concatenate([line.from_low[K:-K] for line in self.lines])
         self.from_high = np.concatenate([line.from_high[K:-K] for line in self.lines])
         visible = [line.x[(line.depth < _VISIBLE_DEPTH) & _is_in(line.x, line.trusted)] for line in self.lines]
+        self.widths = np.concatenate([line.step[K:-K] for line in self.lines])
+        self.steps = [step for stretch in stretches for step in stretch.jumps]
         self.points = np.unique(np.concatenate(visible))
         self.checkpoints = np.concatenate([line.x[line.is_checked] for line in self.lines])
 
@@ -98,11 +111,25 @@ class TanhSinhGrid(Grid):
         indices, weights = np.zeros((x.size, 2 * K), dtype=np.intp), np.zeros((x.size, 2 * K))
         for line, block in zip(self.lines, self.blocks, strict=True):
             within = _is_in(x, line.stretch.interval)
-            with np.errstate(all="ignore"):  # only the derivatives overflow, next to a wall at 0
-                place = (line.stretch.mapped(x[within]).t - line.first_t) / line.spacing
-            local, weights[within] = lagrange(place, line.size, 2 * K)
+            local, weights[within] = lagrange(line.numbers(x[within]), line.size, 2 * K)
             indices[within] = local + block.start
         return indices, weights
+
+    def cumulative(self, masses: Floats, x: Floats) -> Floats:
+        """A running sum is the midpoint rule in t. Its error is a series in its own even differences."""
+        total = np.zeros(x.shape)
+        for line, block in zip(self.lines, self.blocks, strict=True):
+            sums = np.pad(np.cumsum(masses[block]), (1, 0))
+            differences, corrected = sums, sums.copy()
+            for factor in _MIDPOINT_SERIES:
+                differences = np.diff(np.pad(differences, 1, mode="edge"), 2)
+                corrected += factor * differences * ~np.pad(line.is_deep, (1, 0), mode="edge")
+            a, b = line.stretch.interval
+            within = (a < x) & (x < b)
+            indices, weights = lagrange(line.numbers(x[within]) + 0.5, sums.size, 2 * K)
+            total[within] += (corrected[indices] * weights).sum(axis=1)
+            total[x >= b] += sums[-1]
+        return total
 
     def blind_share(self, x: Floats) -> Floats:
         """The deep rows are of first order on every grid, and their error spreads inwards like one over the distance.

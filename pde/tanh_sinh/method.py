@@ -14,7 +14,7 @@ from levymc.pde.core.method import ROUNDING, Answer, Discretisation, Method, Qua
 from levymc.pde.core.operator import Operator
 from levymc.pde.core.walls import walls_of
 from levymc.pde.tanh_sinh.assembly import TanhSinhOperator
-from levymc.pde.tanh_sinh.crowding import FIRST_SPACING, Crowding, crowding_for
+from levymc.pde.tanh_sinh.crowding import FIRST_SPACING, Crowding, crowding_for, focused
 from levymc.pde.tanh_sinh.cuts import Cut, cut_for
 from levymc.pde.tanh_sinh.grid import Depths, TanhSinhGrid, node_count
 from levymc.pde.tanh_sinh.stretch import Spot, Stretch
@@ -22,6 +22,8 @@ from levymc.pde.tanh_sinh.stretch import Spot, Stretch
 # With jumps the matrix is dense. Without, it is a band.
 MAX_NODES, MAX_BAND_NODES = 6000, 200_000
 _MOST_GRIDS = 12
+# The most that a quantity's own focus may add to the first grid, which leaves room for three refinements.
+_FOCUSED_NODES, _FOCUSED_BAND_NODES = 450, 5000
 # At order 12 each refinement gains a factor of about 60, for twice the matrix.
 _REFINEMENT = 1.4
 # Gaining less than this factor is slow.
@@ -54,6 +56,7 @@ class TanhSinh(Method):
     0.80000000000
     """
 
+    has_densities = True
     tol: float = 1e-8
 
     def __post_init__(self) -> None:
@@ -82,6 +85,7 @@ class Grids(Discretisation):
         self._depths = _SINGULAR_DEPTHS if self._is_singular else _DEPTHS
         self._most_nodes = MAX_NODES if problem.has_jumps else MAX_BAND_NODES
         self._kept: dict[tuple[float, Depths], Operator] = {}
+        self._focused: tuple[object, list[Stretch]] = None, []
 
     @cached_property
     def crowding(self) -> Crowding:
@@ -94,10 +98,21 @@ class Grids(Discretisation):
 
     def _stretches(self, depths: Depths) -> list[Stretch]:
         stretches = list(self.crowding.stretches)
-        for index, wall, cut in zip((0, -1), self.problem.region.outermost, depths.cuts, strict=True):
-            if cut.is_graded:
-                spots = (*stretches[index].spots, Spot(wall.anchor, wall.length))
-                stretches[index] = replace(stretches[index], spots=spots)
+        graded = {
+            (wall.interval, wall.anchor)
+            for wall, cut in zip(self.problem.region.outermost, depths.cuts, strict=True)
+            if cut.is_graded
+        }
+        for index, stretch in enumerate(stretches):
+            spots = [Spot(anchor, stretch.length) for interval, anchor in graded if interval == stretch.interval]
+            stretches[index] = replace(stretch, spots=(*stretch.spots, *spots)) if spots else stretch
+        if depths.focus:
+            if self._focused[0] != (key := (depths.focus, graded)):
+                room = (
+                    (_FOCUSED_NODES if self.problem.has_jumps else _FOCUSED_BAND_NODES) * FIRST_SPACING / len(stretches)
+                )
+                self._focused = key, [focused(each, depths.focus, room) for each in stretches]
+            return self._focused[1]
         return stretches
 
     def _spacings(self, depths: Depths) -> list[float]:
@@ -110,7 +125,7 @@ class Grids(Discretisation):
         if (spacing, depths) in self._kept:
             return self._kept[spacing, depths]
         grid = TanhSinhGrid(self.problem.region, self._stretches(depths), spacing, depths)
-        operator = TanhSinhOperator(self.fate, grid, self._walls)
+        operator = TanhSinhOperator(self.fate, grid, self._walls, depths)
         if operator.entries <= _KEPT_ENTRIES:
             if len(self._kept) >= _MOST_KEPT:
                 del self._kept[next(iter(self._kept))]
@@ -148,7 +163,8 @@ class Grids(Discretisation):
 
     def _refined(self, quantity: Quantity[R]) -> tuple[Answer[R], float, int, float]:
         """As `refine`, and then the relative error from stopping short of an infinite wall."""
-        depths = self._depths._replace(cuts=self._cuts(quantity.scope))
+        scope = quantity.scope
+        depths = self._depths._replace(cuts=self._cuts(scope), keeps_paths=scope.keeps_paths, focus=scope.focus)
         spacings = self._spacings(depths)
         results, gaps = [quantity.compute(self.operator(spacings[0], depths))], [math.inf]
         goal = max(self.tol, min(self.crowding.unseen / 10, 0.1))  # finer grids can't mend what they don't see
@@ -170,7 +186,9 @@ class Grids(Discretisation):
         if gap > max(self.tol, cut_off):  # convergence is slow or absent, so one difference may understate the error
             comparisons += results[-3:-5:-1]
         if self._is_singular:
-            shallow = quantity.compute(self.operator(spacing, _SHALLOWER._replace(cuts=depths.cuts)))
+            shallow = quantity.compute(
+                self.operator(spacing, depths._replace(high_order=_SHALLOWER.high_order, last=_SHALLOWER.last))
+            )
             gap, comparisons = max(gap, quantity.gap(results[-1], shallow)), [*comparisons, shallow]
         # Two grids can agree by luck, so claim no more than three digits beyond those asked for.
         floor = max(ROUNDING, self.tol / 1000, self.crowding.unseen)

@@ -52,7 +52,8 @@ def resting_layers(problem: Problem, interval: Interval, x: Floats, drift: Float
     # Where the drift slows without stopping, nothing happens until it has changed by a factor.
     is_led = (speed > noise) & (speed > 1.1 * np.abs(problem.coefficient("drift").near(place))[:, None])
     width = np.where(is_led, lengths, np.inf).min(axis=1, initial=np.inf)
-    width[width > _WIDEST * 2 / (1 / (place - a) + 1 / (b - place))] = np.inf
+    nearness = np.maximum(1 / (place - a) + 1 / (b - place), np.isinf(interval).all() / problem.region.widest)
+    width[width > _WIDEST * 2 / nearness] = np.inf
     return Layers(place, width, width <= finest)
 
 
@@ -63,6 +64,9 @@ def wall_layers(problem: Problem, interval: Interval) -> Floats:
     local = terms(problem, clipped_inside(interval, walls + inward * 1e-8 * unit_length(walls, length)))
     with np.errstate(all="ignore"):
         width = local["diffusion"] / (local["drift"] * inward)
+        width = np.where(
+            np.isin(walls, problem.region.wall_places), width, np.abs(width)
+        )  # or holds it against one that reflects
         is_diffusive = local["diffusion"] > local["epsilon"] * width ** (2 - problem.alpha)
     is_followed = (np.maximum(_THINNEST_LAYER * length, np.spacing(np.abs(walls))) < width) & (width < 1e-6 * length)
     return np.asarray((walls + inward * 10 * width)[is_diffusive & is_followed])
@@ -133,6 +137,9 @@ def barrier_slopes(problem: Problem, interval: Interval, x: Floats, local: dict[
     rim = np.min(
         [each + (np.inf if wall.kind == "reflecting" else 0) for each, wall in zip(rims, walls, strict=True)], 0
     )
+    if not any(wall.absorbs for wall in walls):  # what matters is the highest barrier between two wells
+        is_top = (slope[:-1] <= 0) & (slope[1:] > 0)
+        rim = np.maximum(potential, potential[1:][is_top].max(initial=-np.inf))
     for first, last in np.flatnonzero(np.diff(rim > potential, prepend=False, append=False)).reshape(-1, 2):
         well = slice(max(first - 1, 0), last + 1)
         height = potential[well] - potential[well].min()

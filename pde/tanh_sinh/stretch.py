@@ -2,7 +2,7 @@
 
 Without spots it is the tanh-sinh map `x = m + r tanh((pi/2) sinh t)` (Takahasi and Mori, Publ. RIMS 9, 1974, 721),
 which puts the walls at infinity, so that their singularities cost the trapezoid rule no order. On a half-line, the
-distance from the wall is `s exp(pi sinh t)` in its place.
+distance from the wall is `s exp(pi sinh t)` in its place. On the whole line, x is `s sinh(pi sinh t)`.
 
 A point is held as `anchor + offset`, where the anchor is the nearest wall or spot. Nodes crowd there far more
 closely than floats do, and only the offsets tell them apart.
@@ -32,22 +32,27 @@ class Spot(NamedTuple):
     """With `y = (x - place) / width`, it adds `GRADING asinh(y) + plateau atan(y)` to t.
 
     The first term spaces nodes in proportion to their distance, down to `width`. The second adds nodes evenly
-    within `width`, for a feature that is many nodes long.
+    within `width`, for a feature that is many nodes long. On an infinite interval the first fades out from the distance
+    `outer`, or every spot would grade the whole way to the cut.
     """
 
     place: float
     width: float
     plateau: float = 0.0
+    outer: float = math.inf
 
     def density(self, x: Floats) -> Floats:
         """Its term in dt/dx."""
         inverse = 1 / np.hypot(x - self.place, self.width)
-        return np.asarray((GRADING + self.plateau * self.width * inverse) * inverse)
+        return np.asarray(
+            (GRADING + self.plateau * self.width * inverse) * inverse - GRADING / np.hypot(x - self.place, self.outer)
+        )
 
     def span(self, interval: Interval) -> float:
         """How much it adds to t across the interval."""
         y = (np.array(interval) - self.place) / self.width
-        return float(np.diff(GRADING * np.arcsinh(y) + self.plateau * np.arctan(y))[0])
+        graded = np.arcsinh(y) - np.arcsinh(y * (self.width / self.outer))
+        return float(np.diff(GRADING * graded + self.plateau * np.arctan(y))[0])
 
 
 class Mapped(NamedTuple):
@@ -77,6 +82,11 @@ class Stretch:
     # Beyond these, towards an infinite wall, a ripple is followed only as far as it matters to the starts within.
     trusted: Interval = (-math.inf, math.inf)
 
+    @property
+    def anchors(self) -> Floats:
+        """From where distances towards the low wall, and the high one, are measured if that is infinite."""
+        return np.asarray(np.nan_to_num(self.interval[::-1], posinf=0, neginf=0))
+
     def distances(self, anchor: Floats, offset: Floats | float) -> tuple[Floats, Floats]:
         """To the low wall, and to the high one."""
         return (anchor - self.interval[0]) + offset, (self.interval[1] - anchor) - offset
@@ -84,26 +94,27 @@ class Stretch:
     def depth(self, anchor: Floats, offset: Floats | float = 0.0) -> Floats:
         """The logarithm of how near a point is to a wall, in that wall's scale."""
         below, above = self.distances(anchor, offset)
-        return np.asarray(np.log(np.maximum(self.scales[0] / below, self.scales[1] / above)))
+        return np.asarray(np.log(np.maximum(np.maximum(self.scales[0] / below, self.scales[1] / above), 1e-300)))
 
     def mapped(self, anchor: Floats, offset: Floats | float = 0.0) -> Mapped:
         length, (below, above) = self.length, self.distances(anchor, offset)
-        ratio = (below if self.interval[0] > -math.inf else length) / (above if self.interval[1] < math.inf else length)
+        ratio = np.where(np.isinf(below), length, below) / np.where(np.isinf(above), length, above)
         total = _wall_term(np.log(ratio), 1 / below + 1 / above, above**-2 - below**-2)
+        if np.isinf(self.interval).all():
+            x, inverse = anchor + offset, 1 / np.hypot(anchor + offset, length / 4)
+            total = _wall_term(np.arcsinh(4 * x / length), inverse, -(x * inverse) * inverse**2)
         for scale, r, outward in zip(self.scales, (below, above), (-1, 1), strict=True):
             if scale < length:
                 rate = scale / r / (r + scale)
                 total += _wall_term(outward * np.log1p(scale / r), rate, outward * rate * (1 / r + 1 / (r + scale)))
         if self.spots:
-            place, width, plateau = self._spot_table
+            place, width, plateau, grading = self._spot_table
             offset, batch = np.broadcast_to(offset, anchor.shape), max(_BATCH // place.size, 1)
             for part in (slice(first, first + batch) for first in range(0, anchor.size, batch)):
                 y = ((anchor[part, None] - place) + offset[part, None]) / width
                 inverse = 1 / (1 + y * y)
-                graded, even = GRADING * np.sqrt(inverse), plateau * inverse
-                total[0, part] += (
-                    GRADING * np.arcsinh(y).sum(axis=1) + np.arctan(y[:, plateau > 0]) @ plateau[plateau > 0]
-                )
+                graded, even = grading * np.sqrt(inverse), plateau * inverse
+                total[0, part] += np.arcsinh(y) @ grading + np.arctan(y[:, plateau > 0]) @ plateau[plateau > 0]
                 total[1, part] += (graded + even) @ (1 / width)
                 total[2, part] -= ((graded + 2 * even) * inverse * y) @ width**-2
         return Mapped(*total)
@@ -113,7 +124,7 @@ class Stretch:
         walls, inward = np.array(self.interval), np.array([1, -1])
         is_open = np.isinf(walls)
         offsets = np.where(is_open, np.negative(cuts), np.multiply(self.scales, math.exp(-depth))) * inward
-        return self.mapped(np.where(is_open, walls[::-1], walls), offsets).t
+        return self.mapped(np.where(is_open, self.anchors, walls), offsets).t
 
     def points(self, t: Floats) -> tuple[Floats, Floats]:
         """The anchor and the offset of the point at each t."""
@@ -141,7 +152,9 @@ class Stretch:
 
     @cached_property
     def _spot_table(self) -> Floats:
-        return np.array(self.spots).T
+        """Place, width, plateau and grading. A spot that fades has a second column, which takes its grading back."""
+        fading = [(spot.place, spot.outer, 0, -GRADING) for spot in self.spots if spot.outer < math.inf]
+        return np.array([*((*spot[:3], GRADING) for spot in self.spots), *fading]).T
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats, Floats, Floats]:

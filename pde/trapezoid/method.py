@@ -68,6 +68,9 @@ class Trapezoid(Method):
 
     def operator(self, problem: Problem) -> TrapezoidOperator:
         self.check(checked(problem))
+        return self._assembled(problem)
+
+    def _assembled(self, problem: Problem) -> TrapezoidOperator:
         scheme = Scheme(problem, UniformGrid(problem.region.bounds, self.cells), self.corrected, self.stencil)
         if not scheme.is_monotone:
             warn(
@@ -110,12 +113,14 @@ class _Measured(Discretisation):
         return TanhSinh().discretise(self.problem)
 
     def answer(self, quantity: Quantity[R]) -> Answer[R]:
+        self.method.check(self.problem)
+
         def comparisons() -> list[R]:
             better = self._better.refine(quantity)[0]
-            answer.floor, answer.has_settled = better.floor, better.has_settled
+            answer.floor, answer.has_settled = max(better.floor, answer.floor), better.has_settled
             return [better.best, *better.comparisons]
 
-        answer = Answer(quantity.compute(self.method.operator(self.problem)), comparisons, against_better=True)
+        answer = Answer(quantity.compute(self.method._assembled(self.problem)), comparisons, against_better=True)
         return answer
 
     def diverges(self, compute: Callable[[Operator], Any]) -> bool:

@@ -58,12 +58,15 @@ class _Pivoted:
 class TrapezoidOperator(Operator):
     def __init__(self, scheme: Scheme, linear_solver: str) -> None:
         self.scheme, self.problem, self.grid = scheme, scheme.problem, scheme.grid
+        self.places = scheme.grid.points
         self.exits = Exits(self.problem, self.grid, walls_of(self.problem), scheme.local["epsilon"], scheme.wall_rates)
         self._linear_solver = linear_solver
 
     def rates(self) -> Floats:
         if self._linear_solver == "gmres":
-            raise InputError("linear_solver='gmres' does not support laws or decay rates; use 'lu' or 'auto'")
+            raise InputError(
+                "linear_solver='gmres' does not support laws, decay rates or a discount; use 'lu' or 'auto'"
+            )
         require_room(self.grid.size)
         return self.scheme.rates()
 
@@ -71,7 +74,7 @@ class TrapezoidOperator(Operator):
         """The condition number times the rounding unit: the mean exit time is the norm of the inverse."""
         return float(np.finfo(float).eps * np.abs(self.scheme.diagonal).max() * np.abs(mean).max())
 
-    def shifted(self, shift: complex) -> Any:
+    def shifted(self, shift: complex | Floats) -> Any:
         rates = self.rates()
         factors = _Pivoted(rates, shift - self.scheme.diagonal)
         if self.scheme.is_monotone and not self._rounding_loss(factors.solve(np.ones(len(rates)))) < _LU_LOSS:

@@ -12,7 +12,7 @@ from levymc.simulator.kernel.simd.stage import Block
 from levymc.simulator.kernel.simd.vector import Mask, Reals, clip, fma, where
 
 # Which program evaluates what, for bank 0. Bank 1's come PROGRAMS later.
-DRIFT_PROGRAM, NOISE_PROGRAM, PROGRAMS = range(3)
+DRIFT_PROGRAM, NOISE_PROGRAM, EARNING_PROGRAM, PROGRAMS = range(4)
 # Columns of `Job.walls`.
 WALL_LOW, WALL_HIGH, WALL_FIRST, WALL_LAST, WALL_PACE_LOW, WALL_PACE_HIGH, WALL_MARGIN_LOW, WALL_MARGIN_HIGH = range(8)
 
@@ -32,6 +32,8 @@ class Job(NamedTuple):
     times: Any  # outputs, with a row for each bank
     landings: Any
     steps: Any
+    earnings: Any  # EARNED and WORTH, for each bank and path; empty unless paths earn
+    starts: Any  # one for each path; empty if all begin at START
     trace: Any  # (time, position) after each step of a lone path; empty unless that is wanted
 
 
@@ -87,6 +89,8 @@ def start(job: Job, place: int) -> None:
     enter(buffer, job.walls, place, buffer[at.START])
     buffer[place + at.CLOCK] = buffer[place + at.STEPS] = buffer[place + at.TIME_LEFT] = 0.0
     buffer[place + at.RUNNING] = 1.0
+    if buffer[at.EARNS]:
+        buffer[place + at.EARNED], buffer[place + at.WORTH] = 0.0, 1.0
 
 
 @inner
@@ -105,11 +109,16 @@ def enqueue(job: Job, mask: int, limit: int) -> int:
 
 @inner
 def finish(job: Job, bank: int, lane: int, time: float, landing: float) -> None:
-    """Record the end of a path in one bank. A NaN landing means that it is still inside at t_max."""
+    """Record the end of a path in one bank. One that is still inside at t_max has an infinite time, and its place."""
     buffer = job.buffer
     row, path = int(bank == at.BANK_1), int(buffer[at.BANK_0 + at.PATH + lane])
     job.times[row, path], job.landings[row, path] = time, landing
     job.steps[row, path] = buffer[bank + at.STEPS + lane]
+    if buffer[at.EARNS]:
+        job.earnings[0, row, path], job.earnings[1, row, path] = (
+            buffer[bank + at.EARNED + lane],
+            buffer[bank + at.WORTH + lane],
+        )
     buffer[bank + at.RUNNING + lane], buffer[bank + at.TIME_LEFT + lane] = 0.0, math.inf
     if not buffer[at.BANK_0 + at.BANK_1 - bank + at.RUNNING + lane]:
         job.words[at.DONE + lane // 64] |= np.uint64(1) << np.uint64(lane % 64)

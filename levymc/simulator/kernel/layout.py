@@ -13,7 +13,7 @@ MASK_WORDS = LANES // 64
 # After the settings come two masks, with one bit a lane.
 EVENTS = 56  # lanes for which the last stage needs scalar attention
 DONE = EVENTS + MASK_WORDS  # lanes whose path has ended
-BANK_0, BANK_SIZE = 64, 45 * LANES
+BANK_0, BANK_SIZE = 64, 49 * LANES
 BANK_1 = BANK_0 + BANK_SIZE
 SHARED = BANK_1 + BANK_SIZE
 FREE = SHARED + BANK_SIZE
@@ -55,6 +55,7 @@ PAIRED, HAS_JUMPS, HAS_GAUSSIAN, NOISE_VARIES, EPSILON_VARIES = (CORE.setting() 
 # A path that would pass a stop is put on it. Each is infinite if there is none. HAS_STOPS is 1 if any wall fails to
 # absorb.
 LOW_STOP, HIGH_STOP, HAS_STOPS = CORE.setting(), CORE.setting(), CORE.setting()
+EARNS = CORE.setting()  # 1 if paths integrate a source
 BAD_POINT, EARLIER_POINT = CORE.setting(), CORE.setting()  # outputs: the last two points of a lane that failed
 
 X = CORE.row()
@@ -67,5 +68,7 @@ DRIFT, EPSILON, DIFFUSION = CORE.row(), CORE.row(), CORE.row()
 CLOCK, DT, STEPS = CORE.row(), CORE.row(), CORE.row()  # CLOCK is the time at which the current step began
 TIME_LEFT = CORE.row()  # in a pair, until this step's end
 RUNNING, PATH = CORE.row(), CORE.row()
+# For an expectation: its two terms; the integral so far; and what 1 paid now is worth, after the discount.
+SOURCE, DISCOUNT, EARNED, WORTH = CORE.row(), CORE.row(), CORE.row(), CORE.row()
 TABLE = CORE.row()  # where the bank's table begins
 SCRATCH_0, SCRATCH_1, SCRATCH_2 = CORE.row(), CORE.row(), CORE.row()

@@ -22,6 +22,8 @@ def lane_loop(reset: Callable[[Any, int], None], advance: Callable[[Job, int, in
     @inner
     def begin(job: Job, lane: int, path: int) -> None:
         buffer = job.buffer
+        if path < job.starts.size and lanes.interval_of(job.walls, job.starts[path]) >= 0:
+            buffer[at.START] = job.starts[path]
         for bank in range(at.BANK_0, at.SHARED if buffer[at.PAIRED] else at.BANK_1, at.BANK_SIZE):
             lanes.start(job, bank + lane)
             reset(buffer, bank + lane)

@@ -22,11 +22,17 @@ _NO_TABLE = np.empty(0)
 
 
 class Chunk(NamedTuple):
-    """Consecutive paths. Each array has one row, or one for each step size of a pair."""
+    """Consecutive paths. Each array has one row, or one for each step size of a pair.
+
+    A path's position is its landing; or, if that is NaN, where it was at `t_max`. `earnings` is empty unless the
+    problem has a source or a discount. It then holds their integral, and what the discount leaves of 1 at the end.
+    """
 
     times: Floats
     landings: Floats
     steps: NDArray[np.int64]
+    positions: Floats
+    earnings: Floats
 
 
 class Bank(NamedTuple):
@@ -69,13 +75,20 @@ class Machine:
         self.origin, (low_stop, high_stop) = self._walls.origin, self._walls.stops
         terms = problem.terms
         coefficients = {at.DRIFT: terms["drift"], at.EPSILON: terms["epsilon"], at.DIFFUSION: terms["diffusion"]}
+        running = dict(zip((at.SOURCE, at.DISCOUNT), problem.running, strict=False))
         noise, banks = _noise_settings(problem.noise), (at.BANK_0, at.BANK_1)[: self.banks]
         self._assembler = Assembler(probes_of(problem))
         for bank in banks:
             self._assembler.add_program(bank, {at.DRIFT: coefficients[at.DRIFT]})
             self._assembler.add_program(bank, {row: coefficients[row] for row in (at.EPSILON, at.DIFFUSION)})
+            self._assembler.add_program(bank, running)
         self._programs = self._assembler.programs()
-        placed = {at.ORIGIN: self.origin, at.START: self._walls.start, at.PAIRED: self.banks - 1}
+        placed = {
+            at.ORIGIN: self.origin,
+            at.START: self._walls.start,
+            at.PAIRED: self.banks - 1,
+            at.EARNS: bool(running),
+        }
         placed |= {
             at.LOW_STOP: low_stop,
             at.HIGH_STOP: high_stop,
@@ -87,7 +100,7 @@ class Machine:
         self._template[self._assembler.size :] = tables.ravel()
         filled = {row: value for value, row in self._assembler.constants.items()}
         for bank, size in zip(banks, sizes, strict=True):
-            filled |= {bank + row: coefficient.constant or 0.0 for row, coefficient in coefficients.items()}
+            filled |= {bank + row: coefficient.constant or 0.0 for row, coefficient in (coefficients | running).items()}
             filled |= {bank + row: value for row, value in size.rows.items()}
             filled[bank + at.TABLE] = self._assembler.size + banks.index(bank) * tables[0].size
         for row, value in filled.items():
@@ -102,24 +115,38 @@ class Machine:
         buffer = new_buffer(self.size + appended.size, {})
         buffer[: self.size], buffer[self.size :] = self._template, appended
         fixed = buffer, buffer.view(np.uint64), np.empty(at.LANES, np.int64), self._programs, self._walls.table
-        return Job(*fixed, key, 0, 0.0, stop, None, None, None, None)
+        return Job(*fixed, key, 0, 0.0, stop, None, None, None, None, None, None)
 
     def run(
-        self, key: Any, paths: range, step_budget: float, stop: NDArray[np.bool_], trace: Floats | None = None
+        self,
+        key: Any,
+        paths: range,
+        step_budget: float,
+        stop: NDArray[np.bool_],
+        trace: Floats | None = None,
+        starts: Floats = _NO_TABLE,
     ) -> Chunk | None:
-        """The chunk, or None if it was stopped or took more than `step_budget` steps a path."""
+        """The chunk, or None if it was stopped or took more than `step_budget` steps a path.
+
+        A scheme with time steps may be given `starts`, one for each path.
+        """
         shape = (self.banks, len(paths))
-        chunk = Chunk(np.empty(shape), np.empty(shape), np.empty(shape, dtype=np.int64))
-        trace = np.empty((0, 2)) if trace is None else trace
+        times, ends, steps = np.empty(shape), np.empty(shape), np.empty(shape, dtype=np.int64)
+        earnings, trace = np.empty((len(self.problem.running), *shape)), np.empty((0, 2)) if trace is None else trace
+        outputs = {"times": times, "landings": ends, "steps": steps, "earnings": earnings, "trace": trace}
+        starts = np.clip(starts - self.origin, *self._walls.stops)
         job = self.job(key, stop)._replace(
-            first_path=paths.start, step_budget=float(step_budget), trace=trace, **chunk._asdict()
+            first_path=paths.start, step_budget=float(step_budget), starts=starts, **outputs
         )
         status = self.kernel(job)
-        self.check(status, job)
+        self.check(status if np.isfinite(earnings).all() or status != at.FINISHED else at.BAD_COEFFICIENT, job)
         if status != at.FINISHED:
             return None
         trace[:, 1] += self.origin
-        return chunk._replace(landings=self._in_user_coordinates(chunk.landings))
+        positions = landings = self._in_user_coordinates(ends)
+        if (is_inside := np.isinf(times)).any():
+            times[is_inside], landings = job.buffer[at.T_MAX], np.where(is_inside, np.nan, positions)
+        return Chunk(times, landings, steps, positions, earnings)
 
     def _in_user_coordinates(self, landings: Floats) -> Floats:
         """Undo the shift of the origin. Rounding must move no landing off a wall, or into the domain."""
@@ -128,6 +155,9 @@ class Machine:
             rounded_in = (a < moved) & (moved < b)
             moved[(landings == low) | (rounded_in & (landings < low))] = a
             moved[(landings == high) | (rounded_in & (landings > high))] = b
+        for wall, stop in zip(self.problem.region.outermost, self._walls.stops, strict=True):
+            if wall.kind == "reflecting":
+                moved[(landings == stop) | (wall.outward * (moved - wall.place) > 0)] = wall.place
         first, last = self.problem.region.outermost  # a path that is lost ends on the infinite wall itself
         moved[first.is_open & (landings <= self._walls.table[0, WALL_LOW])] = -np.inf
         moved[last.is_open & (landings >= self._walls.table[-1, WALL_HIGH])] = np.inf
@@ -140,6 +170,8 @@ class Machine:
         points = job.buffer[[at.EARLIER_POINT, at.BAD_POINT]]
         for callback in self._assembler.callbacks.values():
             callback.raise_failure()
+        if job.earnings is not None and not np.isfinite(job.earnings).all() and not points.any():
+            raise InputError("source or discount is not finite at a point that a path has reached")
         for name in COEFFICIENTS:
             self.problem.coefficient(name)(points)
         raise InputError(f"a coefficient is too large to simulate near x = {points[0]:.12g}; rescale the problem")

@@ -21,6 +21,8 @@ _GAUSSIAN_FLOOR = 0.3
 # that is a length of `sqrt(fraction)`, at which stopping whole steps on the wall leaves a bias of first order or
 # higher.
 _MARGIN_POWER = 2 / 3
+# A timed stepper takes at least one over this times the fraction steps to `t_max`.
+_TIMED = 2.0
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class Adaptive(Stepper):
         }
         banks = []
         for fraction, pace in zip(fractions, paces, strict=True):
-            longest = math.inf if problem.region.has_exits else fraction * t_max
+            longest = fraction * t_max * self._limits_a_step(problem)
             rows = {
                 own.FRACTION: fraction,
                 own.STIFFNESS: max(pace.stiffness, sys.float_info.min),
@@ -84,6 +86,13 @@ class Adaptive(Stepper):
             }
             banks.append(Bank(rows, np.array([pace.edges, np.minimum(fraction / pace.rates, longest)])))
         return Machine(adaptive.run, problem, x0, settings, banks)
+
+    def _limits_a_step(self, problem: Problem) -> float:
+        """How many times `t_max` a step may last at fraction 1. With no wall to near, nothing else may limit it."""
+        return math.inf if problem.region.has_exits else 1.0
+
+    def timed(self) -> "Adaptive":
+        return _Timed(self.fraction, resolution=self.resolution)
 
     def refined(self, factor: float) -> Self:
         return replace(self, fraction=self.fraction / factor)
@@ -116,6 +125,11 @@ class Adaptive(Stepper):
     def unseen_bias(self, problem: Problem) -> float:
         pace = self.pace(problem)
         return pace.unseen + pace.lasting[0]
+
+
+class _Timed(Adaptive):
+    def _limits_a_step(self, problem: Problem) -> float:
+        return _TIMED
 
 
 def _intensity(problem: Problem) -> float:

@@ -43,6 +43,8 @@ _NARROWEST, _NARROWEST_IN_TURN = 1 / 64, 1 / 16
 _BROAD = 0.2
 # Windows are not halved further once the coefficients change by less than this share of the speed.
 _FLAT = 0.01
+# A turn in a source is left out if it holds less than this share of its integral.
+_FAINT_EARNING = 1e-4
 # A bias below this is not worth carrying.
 _NEGLIGIBLE = 1e-5
 
@@ -74,6 +76,8 @@ def needs_of(samples: Samples, fraction: float) -> Needs:
     for kind, logs in noises.items():
         length = np.minimum(length, _graded(samples.x, _noise_lengths(samples, kind, logs, outer, fraction)))
         holds |= _holds(drift, logs, slope_outer * _NARROWEST)
+    for values in samples.running:
+        length = np.minimum(length, _graded(samples.x, _running_turns(samples, Curve(samples.x, values))))
     stride = math.sqrt(fraction) * np.minimum(length, samples.range) / 3  # a turn any wider shows on the ladder
     unseen = sum(_left_out(samples, kind, logs, stride, outer) for kind, logs in noises.items())
     turn_rate, wall_rate = np.where(length < math.inf, samples.rate(length), 0), samples.rate(samples.to_wall)
@@ -83,6 +87,8 @@ def needs_of(samples: Samples, fraction: float) -> Needs:
     extra += np.maximum(turn_rate - samples.rate(provided), 0)
     # Where paths are held the table must decide the step, so it outbids the kernel's rough rate for the walls.
     rate = np.maximum(slope_rate + turn_rate, 1.5 * wall_rate * holds)
+    if samples.running:  # the discount is a rate too
+        rate, extra = rate + samples.running[1], extra + samples.running[1]
     if not samples.has_walls:  # the kernel's term for the walls is then 0
         rate = extra = rate + wall_rate
     is_narrow = (length < _BROAD * samples.range) | ((slope_length < _BROAD * slope_outer) & (slope_rate > wall_rate))
@@ -116,6 +122,20 @@ def _drift_turns(samples: Samples, drift: Curve) -> Floats:
         weakness = np.where(turning > 0, np.maximum(strong * speed / turning, 1), math.inf)
         length[chosen] = np.minimum(length[chosen], half_widths * reach * weakness)
         is_open[chosen] = turning > _FLAT * np.minimum(np.abs(here), speed)
+    return length
+
+
+def _running_turns(samples: Samples, curve: Curve) -> Floats:
+    """The lengths that a source or a discount asks for, where it has a turn that holds much of its integral."""
+    near = ~samples.is_far
+    total = float(np.trapezoid(np.abs(curve.values[near]), samples.x[near]))
+    size, length = total / np.ptp(samples.x[near]), np.full(samples.x.shape, math.inf)
+    is_open = np.ones(samples.x.shape, dtype=np.bool_)
+    for chosen, reach in _windows(samples, samples.widest, is_open):
+        left, right, turning = curve.around(chosen, reach)
+        is_turn = turning > _STRONG * (size + np.abs([left, curve.values[chosen], right]).min(axis=0))
+        is_open[chosen] = is_turn & (turning * reach > _FAINT_EARNING * total)
+        length[chosen] = np.where(is_open[chosen], _TURN_LENGTH_IN_RIPPLE * reach, length[chosen])
     return length
 
 

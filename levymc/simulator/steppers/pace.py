@@ -51,7 +51,7 @@ _kept: dict[str, tuple[list[Samples], dict[float, Pace]]] = {}
 def paces_of(problem: Problem, fractions: Sequence[float], intensity: float) -> list[Pace]:
     """The pace for each fraction. `intensity` is as in `Samples`."""
     drift, *noises = (problem.coefficient(name).constant for name in COEFFICIENTS)
-    if None not in (drift, *noises):
+    if None not in (drift, *noises) and not problem.running:
         return [Pace(0.0, np.empty(0), np.empty(0))] * len(fractions)
     key = identity(problem)
     sampled, paces = _kept.get(key) or ([Samples(problem, each, intensity) for each in problem.intervals], {})
@@ -80,7 +80,7 @@ def _pace(problem: Problem, sampled: list[Samples], fraction: float) -> Pace:
     is_narrow = holds or any(each.is_narrow for each in needs)
     is_even = stiffness <= (_EVEN if is_narrow else _EVEN_IF_SMOOTH) * least and not holds
     has_features = is_narrow or not is_even
-    if not has_features and sampled[0].has_walls:
+    if not has_features and sampled[0].has_walls and not problem.running:
         # Where the search confirms it, the rate from fixed cells is taken: it does not depend on how the samples
         # fell, so a function and its expression give the same paths.
         plain = max(_cell_stiffness(problem, interval) for interval in problem.intervals)

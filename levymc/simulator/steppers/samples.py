@@ -55,7 +55,7 @@ class Samples:
         self.alpha, self.interval = problem.alpha, interval
         self.x, self.unproved = _points(problem, interval)
         self.drift, self.diffusion, epsilon = (term.near(self.x) for term in problem.terms.values())
-        self.jumps = epsilon * intensity
+        self.jumps, self.running = epsilon * intensity, [each.near(self.x) for each in problem.running]
         # Half of the core, and as much more as a sample lies beyond it.
         a, b = problem.region.core_of(interval)
         self.is_far = (self.x < a) | (self.x > b)
@@ -78,8 +78,9 @@ class Samples:
 def _points(problem: Problem, interval: Interval) -> tuple[Floats, Intervals]:
     region = problem.region
     (a, b), (first, last) = region.core_of(interval), region.reach_of(interval)
-    surveys = [survey(term, region, interval) for term in problem.terms.values()]
-    is_surveyed = not any(term.is_opaque for term in problem.terms.values())
+    followed = [*problem.terms.values(), *problem.running]
+    surveys = [survey(term, region, interval) for term in followed]
+    is_surveyed = not any(term.is_opaque for term in followed)
     count, per_factor = _FOR_FORMULAS if is_surveyed else _FOR_FUNCTIONS
     # Each is shifted within its cell by the golden ratio's multiples, so that no period aliases.
     shares = (np.arange(count) + 0.25 + np.arange(count) * _GOLDEN % 1 / 2) / count

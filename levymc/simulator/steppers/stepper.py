@@ -44,6 +44,10 @@ class Stepper(ABC):
         """One that tells landings this near to a wall apart, if it has a way to."""
         return self
 
+    def timed(self) -> "Stepper":
+        """One whose steps are also short beside `t_max`, so that refining it refines a run of any length."""
+        return self
+
     def lasting_bias(self, problem: Problem) -> tuple[float, str]:
         """A bound on any relative bias that no shortening of the steps would remove, and its cause."""
         return 0.0, ""

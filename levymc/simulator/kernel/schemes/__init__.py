@@ -5,4 +5,5 @@ adaptive, adaptive_stages  the adaptive step, alone or in a coupled pair
 weighted, weighted_stages  a population's round: the adaptive step for walkers that carry weights
 resampling                 how each round's walkers are chosen
 spheres, chain             walks whose steps are whole exits
+earnings                   the integral of an expectation along a path, in the first two
 """

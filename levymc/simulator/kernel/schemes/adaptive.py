@@ -18,6 +18,7 @@ from levymc.simulator.kernel.noise import brownian, stable
 from levymc.simulator.kernel.noise.stable import SKEW
 from levymc.simulator.kernel.noise.streams import STATE_0, hashed_uniform
 from levymc.simulator.kernel.schemes import adaptive_stages as stages
+from levymc.simulator.kernel.schemes import earnings
 
 
 @inner
@@ -37,9 +38,11 @@ def _after_drift(job: Job, bank: int, active: int) -> bool:
             return False
         x, low, high = buffer[place + at.X], buffer[place + at.LOW], buffer[place + at.HIGH]
         if low < x < high:
-            lanes.finish(job, bank, lane, buffer[at.T_MAX], math.nan)
+            lanes.finish(job, bank, lane, math.inf, x)
             continue
         buffer[place + at.STEPS] += 1
+        if buffer[at.EARNS]:
+            earnings.give_back(buffer, place, buffer[place + at.DT] / 2 - time_to_wall(buffer, place))
         lanes.finish(job, bank, lane, buffer[place + at.CLOCK] + time_to_wall(buffer, place), min(max(x, low), high))
     return True
 
@@ -109,6 +112,13 @@ def plan_and_drift(buffer: Any, programs: Any, bank: int, active: int) -> None:
 
 
 @shared
+def _earn(buffer: Any, programs: Any, bank: int, active: int) -> None:
+    """For as long as the drift has just run, at the rate in the middle of its way."""
+    interpreter.run(buffer, programs, lanes.PROGRAMS * int(bank == at.BANK_1) + lanes.EARNING_PROGRAM, active)
+    stages.earn(buffer, bank, active)
+
+
+@shared
 def _draw(buffer: Any, active: int) -> None:
     bank = at.BANK_0
     if buffer[at.PAIRED]:
@@ -161,6 +171,8 @@ def _advance(job: Job, active: int, work: int) -> bool:
     buffer, end = job.buffer, at.SHARED if job.buffer[at.PAIRED] else at.BANK_1
     for bank in range(at.BANK_0, end, at.BANK_SIZE):
         plan_and_drift(buffer, job.programs, bank, active)
+        if buffer[at.EARNS]:
+            _earn(buffer, job.programs, bank, active)
         if not _after_drift(job, bank, active):
             return False
     _draw(buffer, active)

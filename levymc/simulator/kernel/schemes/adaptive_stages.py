@@ -12,6 +12,7 @@ from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.noise import brownian, stable
 from levymc.simulator.kernel.noise.brownian import PEAK, TROUGH, WIENER
 from levymc.simulator.kernel.noise.stable import ALPHA, JUMP
+from levymc.simulator.kernel.schemes.earnings import earning
 from levymc.simulator.kernel.simd.elementary import rough_exp2, rough_log2
 from levymc.simulator.kernel.simd.stage import Block, stage
 from levymc.simulator.kernel.simd.vector import Mask, Reals, fma, maximum, minimum, sqrt, where
@@ -200,5 +201,6 @@ jump, jump_paired = stage(partial(_jump, paired=False)), stage(partial(_jump, pa
 set_evaluation_point = stage(
     lambda block: lanes.set_evaluation_point(block, where(block.setting(NOISE_LAGS) > 0, block[BEFORE], block[at.X]))
 )
+earn = earning(SPAN)
 next_end = stage(_next_end)
 gather, gather_with_epsilon = stage(partial(_gather, varying=False)), stage(partial(_gather, varying=True))

@@ -11,6 +11,7 @@ from levymc.simulator.kernel.lanes import Job
 from levymc.simulator.kernel.noise import brownian, stable
 from levymc.simulator.kernel.noise.brownian import WIENER
 from levymc.simulator.kernel.noise.stable import JUMP
+from levymc.simulator.kernel.schemes.earnings import earning
 from levymc.simulator.kernel.simd.stage import Block, stage
 from levymc.simulator.kernel.simd.vector import fma, sqrt
 
@@ -35,6 +36,7 @@ def _stop(block: Block) -> None:
 
 
 add_gaussian, step, stop = stage(_add_gaussian), stage(_step), stage(_stop)
+earn = earning(at.DT)
 
 
 @inner
@@ -49,7 +51,7 @@ def _settle(job: Job, active: int) -> bool:
         if not lanes.enter(buffer, job.walls, place, x):
             lanes.finish(job, at.BANK_0, lane, min(steps * buffer[place + at.DT], buffer[at.T_MAX]), x)
         elif steps >= buffer[LAST_STEP]:
-            lanes.finish(job, at.BANK_0, lane, buffer[at.T_MAX], math.nan)
+            lanes.finish(job, at.BANK_0, lane, math.inf, x)
     return True
 
 
@@ -62,6 +64,9 @@ def _reset(buffer: Any, place: int) -> None:
 def _advance(job: Job, active: int, work: int) -> bool:
     buffer, bank = job.buffer, at.BANK_0
     interpreter.run(buffer, job.programs, lanes.DRIFT_PROGRAM, active)
+    if buffer[at.EARNS]:
+        interpreter.run(buffer, job.programs, lanes.EARNING_PROGRAM, active)
+        earn(buffer, bank, active)
     if buffer[at.NOISE_VARIES]:
         interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, active)
     if buffer[at.HAS_JUMPS]:

@@ -1,0 +1,88 @@
+"""`levymc density`."""
+
+import math
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from levymc import checks
+from levymc.compare.cli.output import Output, write_records
+from levymc.compare.cli.settings import Settings
+from levymc.compare.reports import records, text
+from levymc.compare.verdict import Row
+from levymc.errors import InputError
+from levymc.model.targets import number_text
+from levymc.pde.core.method import discretised
+from levymc.pde.quantities.density import Density, density_line, solve_density
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FOR_CHECKS = ("seed", "bins", "rtol", "atol", "level", "paths", "threads", "max_steps")
+
+
+def run(given: dict[str, Any]) -> int:
+    settings, output = Settings(given), Output(given)
+    problem, method = settings.problem(), settings.built("method")
+    allowed = "a time above 0, or inf"
+    times = [
+        checks.number("t", t, allowed, lambda t: t > 0) for t in np.ravel(settings.get("times", math.inf)).tolist()
+    ]
+    x0 = problem.region.start(settings.start(problem))
+    if checks.flag("check", settings.get("check", False)):
+        from levymc.compare.positions import validate_density
+
+        if len(times) > 1:
+            raise InputError(f"--check takes one --t, not {len(times)}")
+        start = x0 if "x0" in settings or times[0] < math.inf else None
+        options = settings.some(*_FOR_CHECKS) | {"method": method, "stepper": settings.built("stepper")}
+        report = validate_density(problem, start, times[0], **options)
+        return output.deliver_report(report, report.command)
+    if unused := [name for name in (*_FOR_CHECKS, "stepper", "dt", "fraction") if given[name] is not None]:
+        raise InputError(f"--{unused[0].replace('_', '-')} is used only with --check")
+    on, points = discretised(problem, method), [checks.number("x", x) for x in given["points"]]
+    laws = {t: solve_density(on, x0, t) for t in times}
+    rows = [row for t, law in laws.items() for row in _rows(law, x0 if t < math.inf else math.nan, t, points)]
+    curves = [each for t, law in laws.items() for each in _curve(law, t)]
+    output.deliver(
+        text.Summary(text.problem_line(records.plain(problem)), text.solved_cells(rows), [], ""),
+        lambda: records.document(
+            problem, None, records.row_records(rows), options={"method": on.method}, density=curves
+        ),
+        partial(_figure, laws),
+        lambda path: write_records(path, curves),
+    )
+    return 0
+
+
+def _rows(law: Density, x0: float, t: float, points: list[float]) -> list[Row]:
+    rows = [
+        Row("mass", None, x0, t, law.mass, law.cdf_error(math.inf)),
+        Row("mode", None, x0, t, law.mode, law.mode_error),
+    ]
+    rows += [Row("atom", f"x = {number_text(x)}", x0, t, mass, law.cdf_error(x)) for x, mass in law.atoms.items()]
+    return rows + [Row("density", f"x = {number_text(x)}", x0, t, law(x), law.error(x)) for x in points]
+
+
+def _curve(law: Density, t: float) -> list[dict[str, float]]:
+    x = density_line(law)[0]
+    x = x[~np.isnan(x)]
+    columns = {"x": x, "density": law(x), "density_error": law.error(x), "cdf": law.cdf(x)}
+    return [{"t": t, **dict(zip(columns, row, strict=True))} for row in np.transpose(list(columns.values())).tolist()]
+
+
+def _figure(laws: dict[float, Density]) -> "Figure":
+    from levymc.compare.plots import drawing
+
+    figure, (ax,) = drawing.panels(1)
+    for index, (t, law) in enumerate(laws.items()):
+        law.plot(
+            ax,
+            color=drawing.COLOURS[index % len(drawing.COLOURS)],
+            label=f"t = {t:g}" if t < math.inf else "stationary",
+        )
+    if len(laws) > 1:
+        ax.set(ylabel="density", ylim=(0, 1.05 * max(np.nanmax(line.get_ydata()) for line in ax.lines)))
+        ax.legend(fontsize="small")
+    return figure

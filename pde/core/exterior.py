@@ -1,0 +1,189 @@
+"""The rate at which jumps earn exterior data g: the integral of g against the jump density, from each node.
+
+Each wall has a rule in the distance z beyond it. The jump density is smooth in `log z`, wherever the node is, so it is
+interpolated on a few fixed points. The weights are the integrals of g against those points' Lagrange polynomials, which
+are found once, however rough g is.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.special import ndtr
+
+from levymc.checks import Floats
+from levymc.model.domain import Domain, Wall
+from levymc.model.expectation import Payoff
+from levymc.model.survey import survey
+from levymc.pde.core.exits import Exits
+from levymc.pde.core.far_powers import growth
+from levymc.pde.core.jumps import tail_mass
+
+# The density is interpolated on this many points for each panel, which is this long in log z.
+_POINTS, _PANEL = 20, 2.0
+# g is taken as constant within this share of a unit of length from the wall, or this many floats.
+_NEAREST, _FEWEST_FLOATS = 1e-13, 64
+# A cell is halved until g's series on it leaves out less than this share of the whole integral of |g|.
+_TOLERANCE = 1e-13
+# A function is sampled this often for each factor of e in z, out to the second number of spans.
+_PER_FACTOR, _SAMPLED = 256, 1e4
+# With more open cells than this in one panel, g ripples for ever, and is replaced by its mean from there on.
+_MOST_CELLS = 1000
+# So that such a ripple is met early, cells are halved in only this many panels at a time, the nearest first.
+_AT_A_TIME = 3
+# Beyond, each panel's mean is checked on this many cells. The density's interpolation leaves the second as an error.
+_CHECKING_CELLS, _LEAST_MISS = 32, 3e-10
+# A smooth step from g to its mean spans this much of log z, which is four standard deviations each way and a half.
+_FADE, _FADE_WIDTH = 2.0, 0.18
+
+
+class _Rule(NamedTuple):
+    """Beyond one wall: g at first, up to the distance `nearest`; and then a weight at each distance."""
+
+    wall: Wall
+    first: float
+    nearest: float
+    distances: Floats
+    weights: Floats
+    miss: float  # the relative error
+
+
+@cache
+def _gauss() -> tuple[Floats, Floats, Floats]:
+    """Nodes and weights on (-1, 1), and the matrix from values there to a Legendre series."""
+    nodes, weights = legendre.leggauss(_POINTS)
+    return nodes, weights, np.linalg.inv(legendre.legvander(nodes, _POINTS - 1)).T.astype(float)
+
+
+class ExteriorData:
+    def __init__(self, payoff: Payoff) -> None:
+        self._payoff, outside = payoff, payoff.outside
+        is_plain = outside is None or payoff.exterior.constant is not None
+        self._rules = (
+            [] if outside is None or is_plain else [_rule(payoff, outside, w) for w in outside.walls if not w.is_open]
+        )
+        self.miss = max((rule.miss for rule in self._rules), default=0.0)
+
+    def on_walls(self, exits: Exits) -> Floats:
+        """What a path earns that arrives at each wall. Where paths don't creep, it is really just beyond."""
+        values = np.zeros(len(exits.walls))
+        for index, wall in enumerate(exits.walls):
+            if wall.absorbs and not wall.is_trap:
+                beyond = [rule.first for rule in self._rules if rule.wall.place == wall.place and not wall.creeps]
+                values[index] = beyond[0] if beyond else self._payoff.paid(np.array([wall.place]))[0]
+        return values
+
+    def rates(self, exits: Exits) -> Floats:
+        if (constant := self._payoff.exterior.constant) is not None:
+            return constant * exits.exiting
+        total, alpha = self.on_walls(exits) @ exits.wall_rates, exits.problem.alpha
+        for wall, first, nearest, distances, weights, _ in self._rules:
+            (lengths,), (factor,) = exits.lengths_to(np.array([wall.place]))
+            # The wall is the exterior piece's own, so z runs inwards from it: away from a node on its outer side.
+            sign = np.where((wall.place >= exits.grid.high) == (wall.outward < 0), 1.0, -1.0)
+            closest = tail_mass(alpha, np.minimum(lengths, lengths + sign * nearest), nearest)
+            farther = (lengths[:, None] + np.outer(sign, distances)) / distances
+            total += factor * (first * closest + np.power(farther, -1 - alpha, out=farther) @ weights)
+        return np.asarray(total)
+
+
+def _rule(payoff: Payoff, outside: Domain, wall: Wall) -> _Rule:
+    """The weights hold the factor `z^(-1-alpha)` of their own distance, which keeps them in the range of floats."""
+    alpha, span, side = payoff.problem.alpha, payoff.problem.region.span, wall.outward < 0
+    other = outside.walls_of(wall.interval)[side]
+    last = abs(outside.reach_of(wall.interval)[side] - wall.place) * (0.99 if other.is_open else 0.5)
+    nearest = min(max(_NEAREST * wall.unit, _FEWEST_FLOATS * math.ulp(wall.place)), last / 10)
+    edges = np.linspace(math.log(nearest), math.log(last), 2 + int(math.log(last / nearest) / _PANEL))
+
+    def g(logs: Floats) -> Floats:
+        return payoff.exterior.near(wall.place - wall.outward * np.exp(logs).ravel()).reshape(logs.shape)
+
+    marks = -wall.outward * (survey(payoff.exterior, outside, wall.interval).points[::4] - wall.place)
+    marks = np.log(marks[(nearest < marks) & (marks < last)])
+    if payoff.exterior.is_opaque:
+        sampled = np.arange(edges[0], min(edges[-1], math.log(_SAMPLED * span)), _POINTS / _PER_FACTOR)
+        marks = np.append(marks, sampled)
+
+    def importance(logs: Floats) -> Floats:
+        """The share of the jumps that land about there, for each unit of log z. Those by a wall may be most of them."""
+        return np.asarray(np.minimum((np.exp(logs) / span) ** -alpha, 1))
+
+    logs, weights, values, rippled = _cells(g, edges, marks, importance, math.ulp(wall.place))
+    miss, size = _LEAST_MISS, float(np.abs(values) * weights @ importance(logs)) or 1.0
+    if rippled < math.inf:
+        values, earlier = (_faded(logs, weights, values, edges, rippled - lead) for lead in (0, _FADE))
+        # A mean that changes from panel to panel is known only roughly.
+        changes = np.abs(values - values[np.abs(logs - rippled).argmin()]) * (logs > rippled)
+        gone = abs(float((values - earlier) * weights @ importance(logs))) + float(changes * weights @ importance(logs))
+        miss += gone / min(math.expm1(alpha * _FADE), 1) / size if rippled > edges[0] + 2 * _FADE else math.inf
+    nodes, _, to_series = _gauss()
+    panel, half = np.clip(np.searchsorted(edges, logs) - 1, 0, edges.size - 2), (edges[1] - edges[0]) / 2
+    points = edges[:-1, None] + half * (1 + nodes)
+    basis = legendre.legvander((logs - edges[panel]) / half - 1, _POINTS - 1) @ to_series.T
+    moments = np.zeros(points.shape)
+    np.add.at(moments, panel, basis * (values * weights * np.exp(-alpha * logs))[:, None])
+    # The interpolated function is the density times z^(1+alpha), which tends to 1 far out.
+    distances, moments = np.exp(points.ravel()), moments.ravel()
+    if other.is_open:  # and beyond the last, g keeps its power
+        power = growth(payoff.exterior, other, outside.farthest[side])
+        final = values[logs.argmax()] if rippled < math.inf else g(edges[-1:])[0]
+        rest = final * last**-alpha / (alpha - power) if power > -math.inf else 0.0
+        distances, moments = np.append(distances, last), np.append(moments, rest)
+    is_kept = (np.abs(moments) > 1e-18 * size * span**-alpha) | (payoff.problem.region.open_walls != []) & (
+        moments != 0
+    )
+    return _Rule(wall, float(g(edges[:1])[0]), nearest, distances[is_kept], moments[is_kept], miss)
+
+
+def _cells(
+    g: Callable[[Floats], Floats], edges: Floats, marks: Floats, importance: Callable[[Floats], Floats], grain: float
+) -> tuple[Floats, Floats, Floats, float]:
+    """Gauss's points in log z, their weights and g there, on cells that resolve it; and from where none can.
+
+    `grain` is the spacing of floats at the wall.
+    """
+    nodes, weights, to_series = _gauss()
+    cuts = np.union1d(edges, marks)
+    low, high, done, rippled, size = cuts[:-1], cuts[1:], [], math.inf, 0.0
+    waiting = np.empty((2, 0))
+    while low.size:
+        half = (high - low)[:, None] / 2
+        logs = low[:, None] + half * (1 + nodes)
+        values, shares = g(logs), half * weights * importance(logs)
+        size = max(size, float((np.abs(values) * shares).sum()))
+        series = values @ to_series
+        # A jump between a cell's edge and its outermost point would show in no series.
+        ends = np.abs(legendre.legval([-1, 1], series.T) - g(np.column_stack([low, high]))).max(axis=1) / 100
+        rounding = 8 * np.maximum(grain * np.exp(-low), 1e-16) * np.ptp(values, axis=1) / half[:, 0]
+        left_out = (np.maximum(np.abs(series[:, -3:]).max(axis=1), ends) - rounding) * shares.sum(axis=1)
+        is_open = (left_out > _TOLERANCE * size) & (low < rippled)
+        done.append(np.array([logs[~is_open], (half * weights)[~is_open], values[~is_open]]).reshape(3, -1))
+        waiting = np.hstack([waiting, [low[is_open], high[is_open]]])
+        panel = np.searchsorted(edges, waiting[0], "right") - 1
+        panels, counts = np.unique(panel, return_counts=True)
+        rippled = min(rippled, edges[panels[counts > _MOST_CELLS]].min(initial=math.inf))
+        is_due = np.isin(panel, panels[:_AT_A_TIME]) | (waiting[0] >= rippled)
+        is_lone = (waiting[0] >= rippled) & (waiting[1] - waiting[0] > _PANEL / 4)
+        chosen = ((waiting[:, is_due & ~is_lone], 2), (waiting[:, is_due & is_lone], _CHECKING_CELLS))
+        parts = [np.linspace(cells[0], cells[1], 1 + pieces) for cells, pieces in chosen]
+        low, high = (np.concatenate([each[rows].ravel() for each in parts]) for rows in (slice(-1), slice(1, None)))
+        waiting = waiting[:, ~is_due]
+    logs, weights, values = np.hstack(done)
+    return logs, weights, values, float(rippled)
+
+
+def _faded(logs: Floats, weights: Floats, values: Floats, edges: Floats, end: float) -> Floats:
+    """g, which gives way smoothly to its mean before `end`. A ripple leaves nothing under so smooth a step.
+
+    Beyond, g's points are as good as random. A panel whose own mean is clearly another keeps that.
+    """
+    shifts = (logs - (end - _FADE / 2)) / _FADE_WIDTH
+    window = np.exp(-np.minimum(shifts**2 / 2, 700)) * weights
+    mean, panel = window @ values / window.sum(), np.searchsorted(edges, logs) - 1
+    own = np.bincount(panel, weights * (values - mean)) / np.bincount(panel, weights)
+    doubt = np.sqrt(np.bincount(panel, (weights * (values - mean - own[panel])) ** 2)) / np.bincount(panel, weights)
+    later = mean + (own * (np.abs(own) > 6 * doubt))[panel]
+    return np.asarray(np.where(logs < end, mean + (values - mean) * ndtr(-shifts), later))

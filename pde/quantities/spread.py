@@ -1,0 +1,170 @@
+"""Mass at the nodes of one grid, read as a law of the position."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.model.domain import Wall
+from levymc.model.problem import Problem
+from levymc.pde.core.grid import Curve
+from levymc.pde.core.jumps import terms
+from levymc.pde.core.method import relative_gap
+from levymc.pde.core.operator import Operator
+
+# Within this many units of length from a wall, or the second number of floats, the density is a power of the distance.
+_NEAREST, _FEWEST_FLOATS = 1e-12, 64
+# A power below this is none.
+_FLAT = 1e-3
+# An atom on a wall is the mass within this many units of length of it.
+_ON_WALL = 1e-20
+# Two grids must agree relatively down to this share of the typical density, to this many times the method's tolerance.
+_SMALL, _SLACK = 1e-3, 10.0
+# Where paths exit, and so may all be gone, they need not agree on a mass that is this many times less than a whole.
+_GONE = 1e-4
+# Peaks that differ by less than this share are equally high.
+_TIE = 1e-6
+
+
+@dataclass(frozen=True)
+class Spread:
+    operator: Operator
+    masses: Floats
+
+    @cached_property
+    def _curve(self) -> Curve:
+        return self.operator.curve(self.masses / self.operator.grid.widths)
+
+    @property
+    def mass(self) -> float:
+        return float(self.masses.sum())
+
+    def below(self, x: Floats) -> Floats:
+        """The mass at or to the left of each point."""
+        total = self.operator.grid.cumulative(self.masses, x)
+        for place, (radius, mass) in self._atoms.items():
+            near = np.abs(x - place) <= radius
+            before = self.operator.grid.cumulative(self.masses, np.array([place - radius]))[0] if radius else 0.0
+            total[near] = np.maximum(total[near] * (radius == 0), before + mass * (x[near] >= place))
+        return total
+
+    def density(self, x: Floats) -> Floats:
+        """At points inside the domain, apart from any atoms."""
+        values = self._curve(x)
+        for wall in self.operator.problem.region.walls:
+            if not wall.is_open and (near := np.abs(x - wall.place) < self._nearest(wall)).any():
+                value, power = self._at_wall(wall)
+                with np.errstate(divide="ignore"):
+                    values[near] = value * (np.abs(x[near] - wall.place) / self._nearest(wall)) ** power
+        return values
+
+    def _nearest(self, wall: Wall) -> float:
+        return max(_NEAREST * wall.unit, _FEWEST_FLOATS * math.ulp(wall.place))
+
+    def _at_wall(self, wall: Wall) -> tuple[float, float]:
+        """The density at the nearest distance, and its power there."""
+        x = wall.place - wall.outward * self._nearest(wall) * np.array([1, 16])
+        (near, farther), distances = self._curve(x), np.abs(x - wall.place)
+        power = math.log(farther / near) / math.log(distances[1] / distances[0]) if min(near, farther) > 0 else 0.0
+        return float(near), max(power, -1.0) * (abs(power) > _FLAT)
+
+    @cached_property
+    def _atoms(self) -> dict[float, tuple[float, float]]:
+        """For each, the radius within which the grid can't tell mass from it, and its mass.
+
+        The drift holds paths on a point if it is faster than the noise at every distance from it, however small.
+        """
+        operator, found = self.operator, {}
+        for wall, behaviour in zip(operator.problem.region.walls, operator.exits.walls, strict=True):
+            if wall.kind == "reflecting":
+                distances = operator.grid.from_high if wall.outward > 0 else operator.grid.from_low
+                is_own = (operator.grid.high if wall.outward > 0 else operator.grid.low) == wall.place
+                is_on = is_own & (distances < _ON_WALL * wall.unit)
+                found[wall.place] = 0.0, float(self.masses[is_on].sum()) * behaviour.holds
+        for place, radius in operator.grid.steps:
+            if not _holds(operator.problem, place, radius):
+                continue
+            found[place] = (
+                radius,
+                float(np.diff(operator.grid.cumulative(self.masses, place + np.array([-radius, radius])))[0]),
+            )
+        return found
+
+    @property
+    def atoms(self) -> dict[float, float]:
+        return {place: mass for place, (_, mass) in sorted(self._atoms.items())}
+
+    @cached_property
+    def _checked(self) -> Floats:
+        """The points at which accuracy is promised: towards an infinite wall, wherever the grid is trusted."""
+        grid, cores = self.operator.grid, self.operator.problem.region.cores
+        return np.union1d(grid.checkpoints, grid.points[(grid.points < cores[0][0]) | (grid.points > cores[-1][1])])
+
+    @cached_property
+    def typical(self) -> float:
+        """The median, by mass, of the density at the checked points."""
+        x = self._checked
+        values = self.density(x)
+        order = np.argsort(values)
+        masses = np.cumsum((np.abs(values) * np.gradient(x))[order])
+        return abs(float(values[order][np.searchsorted(masses, masses[-1] / 2)])) if masses[-1] < math.inf else math.nan
+
+    def gap(self, coarser: "Spread", *, has_exits: bool) -> float:
+        x, gone = self._checked, _GONE * has_exits
+        values = self.density(x)
+        least = _SMALL * self.typical + gone / self.operator.problem.region.span
+        in_mass = relative_gap(self.below(x), coarser.below(x), abs(self.mass) + gone)
+        return max(relative_gap(values, coarser.density(x), np.abs(values) + least), in_mass) / _SLACK
+
+    def mode(self, tie: float = 0.0) -> float:
+        """The largest atom; or else the highest point, and of those within `tie` of it the leftmost."""
+        atoms = {place: mass for place, mass in self.atoms.items() if mass > _TIE * self.mass}
+        tie = max(tie, _TIE)
+        if atoms:
+            return next(place for place, mass in atoms.items() if mass >= (1 - tie) * max(atoms.values()))
+        region, peaks = self.operator.problem.region, []
+        walls = [wall for wall in region.walls if not wall.is_open]
+        # Of two densities without bound, the higher is that of the lower power.
+        unbounded = [
+            (-round(power, 3), value * self._nearest(wall) ** -round(power, 3), wall.place)
+            for wall in walls
+            for value, power in [self._at_wall(wall)]
+            if power < 0 and value > _TIE * self.typical
+        ]
+        if unbounded:
+            peaks = [(place, factor) for power, factor, place in unbounded if power == max(unbounded)[0]]
+            return next(place for place, height in peaks if height >= (1 - 1e3 * tie) * max(h for _, h in peaks))
+        for interval in region.intervals:
+            x = self._checked[(interval[0] < self._checked) & (self._checked < interval[1])]
+            x = np.union1d(x, [place for place, _ in self.operator.grid.steps if interval[0] < place < interval[1]])
+            values = np.pad(self.density(x), 1, constant_values=-np.inf)
+            is_peak = (values[1:-1] >= np.maximum(values[:-2], values[2:])) & (values[1:-1] > 0.8 * values.max())
+            peaks += [self._peak(x, index, values[1:-1], interval, tie) for index in np.flatnonzero(is_peak).tolist()]
+        highest = max((height for _, height in peaks), default=math.nan)
+        return min((place for place, height in peaks if height >= (1 - tie) * highest), default=math.nan)
+
+    def _peak(
+        self, x: Floats, index: int, values: Floats, interval: tuple[float, float], tie: float
+    ) -> tuple[float, float]:
+        """The place and the height of the peak around a node. If it is flat all the way to a wall, it is that wall."""
+        is_level = values >= (1 - tie) * values[index]
+        for wall, reaches in zip(interval, (is_level[: index + 1].all(), is_level[index:].all()), strict=True):
+            if reaches and math.isfinite(wall):
+                return wall, float(values[index])
+        around = x[max(index - 1, 0) : index + 2]
+        for _ in range(2):
+            tried = np.linspace(around[0], around[-1], 33)
+            heights = self.density(tried)
+            best = int(np.clip(heights.argmax(), 1, tried.size - 2))
+            around, (left, top, right) = tried[best - 1 : best + 2], heights[best - 1 : best + 2]
+        shift = (right - left) / 2 / (2 * top - left - right) if 2 * top > left + right else 0.0
+        return float(around[1] + np.clip(shift, -1, 1) * (around[1] - around[0])), float(top)
+
+
+def _holds(problem: Problem, place: float, radius: float) -> bool:
+    """Whether the drift leads to a point from both sides, and outruns the noise right up to it."""
+    local = terms(problem, place + np.array([-radius, radius]))
+    noise = local["diffusion"] / radius + local["epsilon"] * radius ** (1 - problem.alpha)
+    return bool((local["drift"] * [1, -1] > noise).all())

@@ -1,0 +1,94 @@
+"""The law of the position in the long run: the leading eigenvector of the transposed operator, by inverse iteration."""
+
+import math
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.errors import InputError, collected_warnings
+from levymc.model.problem import Problem
+from levymc.pde.core.method import Discretisation, Method, Quantity, Scope, discretised
+from levymc.pde.core.operator import Operator
+from levymc.pde.quantities import decay, sharpness
+from levymc.pde.quantities.density import ENOUGH_NODES, Density, require_densities
+from levymc.pde.quantities.spread import Spread
+
+# If nothing exits, the eigenvalue is 0. Elimination does not cancel, so the shift can be far below any rate of mixing.
+_SHIFT, _SOURCE = 1e-200, 1e-100
+# If paths exit, the shift falls short of the eigenvalue by this share, and each iteration gains about as much.
+_SHORT, _ITERATIONS = 1e-5, 6
+# Two beginnings must end this close, in mass, or the law depends on the start.
+_FORGOTTEN = 1e-7
+
+
+def stationary_density(problem: Problem, *, method: Method | None = None) -> Density:
+    """The density that paths settle to. If they exit, it is that of those which last, with a mass of 1.
+
+    Where no such law exists, as for a free flight on the line, this raises `InputError` and says why.
+
+    >>> from math import inf
+    >>> from levymc import Problem
+    >>> p = stationary_density(Problem(alpha=1, domain=(-inf, inf), drift="-x^3"))
+    >>> print(f"{p(0):.8f} {p.mode:.6f}")
+    0.31830989 -0.707107
+    """
+    return solve_stationary(discretised(problem, method))
+
+
+def solve_stationary(on: Discretisation) -> Density:
+    require_densities(on)
+    problem, has_exits = on.problem, on.problem.region.has_exits
+    scope = _scope_with_exits(on) if has_exits else _scope_without(on)
+
+    def compute(operator: Operator) -> Spread:
+        return Spread(operator, _leading(operator, on, _beginnings(operator)[0]))
+
+    name = "stationary density"
+    scope = scope._replace(keeps_paths=True, focus=sharpness.at_wells(problem))
+    answer = on.answer(Quantity(name, compute, lambda a, b: a.gap(b, has_exits=False), ENOUGH_NODES, scope))
+    operator = answer.best.operator
+    first, second = (_leading(operator, on, each) for each in _beginnings(operator)[1:])
+    if not np.abs(first - second).sum() < max(_FORGOTTEN, 10 * answer.best.gap(answer.comparisons[0], has_exits=False)):
+        raise InputError(
+            "there is no one stationary law: paths pass between parts of the domain so seldom, if at all, that the "
+            "long run depends on the start. Ask for the density at a time, or for each part alone"
+        )
+    return Density(problem, name, answer)
+
+
+def _scope_without(on: Discretisation) -> Scope:
+    for end in on.fate.ends:
+        if not on.fate.allows(end, 1):
+            cause = "go off" if end.is_lost else "spread without limit"
+            raise InputError(f"there is no stationary law: paths {cause} to the {end.wall.side}")
+    return Scope(1)
+
+
+def _scope_with_exits(on: Discretisation) -> Scope:
+    try:
+        with collected_warnings():
+            return decay.scope_for(on, 1)[1]
+    except InputError as error:
+        raise InputError(f"the paths that last have no stationary law that a decay rate singles out: {error}") from None
+
+
+def _beginnings(operator: Operator) -> list[Floats]:
+    """Mass spread over the cores; over the left of them; and over the right."""
+    region = operator.problem.region
+    x = region.at_shares(np.linspace(0.03, 0.97, 16)).ravel()
+    masses = np.abs([operator.start(place)[: operator.grid.size] for place in x])
+    return [masses.sum(axis=0), masses[: x.size // 3].sum(axis=0), masses[-(x.size // 3) :].sum(axis=0)]
+
+
+def _leading(operator: Operator, on: Discretisation, masses: Floats) -> Floats:
+    has_exits = operator.problem.region.has_exits
+
+    def factors() -> object:
+        return operator.shifted(-(1 - _SHORT) * decay.first_rate(operator, on.fate) if has_exits else _SHIFT)
+
+    solve = operator.remembered("stationary", factors).solve  # type: ignore[attr-defined]
+    with np.errstate(all="ignore"):
+        for _ in range(_ITERATIONS if has_exits else 2):
+            masses = solve(masses * (1.0 if has_exits else _SOURCE), transposed=True)
+            masses = masses / masses.sum()
+    return masses if math.isfinite(masses.sum()) else np.full(masses.size, np.nan)
