@@ -1,7 +1,8 @@
 """One answer against the other. Data runs from estimates to a report, and from there to text, files and plots.
 
 validation, positions  `validate`; `validate_density`
-observables            what is compared, and the solver's reference for each
+observables            what is compared: a value on each path, and how to ask the solver for its mean
+references             the solver's answers, each found once
 horizons               when rows need a limit on the time, and which
 estimators/            evidence from paths
 statistics/            tallies and intervals

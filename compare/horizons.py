@@ -7,7 +7,8 @@ may have none, and paths are then compared up to a time.
 import math
 from collections.abc import Callable, Sequence
 
-from levymc.compare.observables import MEAN, Observable, References
+from levymc.compare.observables import MEAN, Observable
+from levymc.compare.references import References
 from levymc.compare.statistics.evidence import Evidence
 from levymc.errors import collected_warnings
 from levymc.pde.core.fate import Fate

@@ -22,17 +22,14 @@ from levymc.model.targets import Target, number_text
 from levymc.pde.core import growth
 from levymc.pde.core.fate import Fate
 from levymc.pde.core.method import Discretisation
-from levymc.pde.quantities.density import Density, solve_density
 from levymc.pde.quantities.escape import solve_escape
-from levymc.pde.quantities.evolution import Start, start_at
 from levymc.pde.quantities.expectation import solve_expectation
-from levymc.pde.quantities.landing import LandingLaw, solve_landing_law
 from levymc.pde.quantities.moments import lingers_at_wall, solve_moment
 from levymc.pde.quantities.profile import Profile
 from levymc.pde.quantities.restricted import restricted
-from levymc.pde.quantities.time_law import ExitTimeLaw, solve_time_law
 
 if TYPE_CHECKING:
+    from levymc.compare.references import References
     from levymc.simulator.kernel.machine import Chunk
 
 # Survival is compared where about this share of the paths is left. A smaller one would cost far more paths.
@@ -307,48 +304,7 @@ def escapes(targets: Sequence[Target], t: float | None = None) -> list[Observabl
     return [Escape(target, t) for target in targets]
 
 
-class References:
-    """The solver's answers for one problem. Each profile and law is found once, on the same operators."""
-
-    def __init__(self, on: Discretisation) -> None:
-        self.on, self.problem = on, on.problem
-        self._profiles: dict[Observable, Profile] = {}
-        self._densities: dict[tuple[float, float], Density] = {}
-        self._starts: dict[float, Start] = {}
-        self._time_laws: dict[float, ExitTimeLaw] = {}
-        self._landing_laws: dict[float, LandingLaw] = {}
-
-    def __call__(self, observable: Observable, x0: float) -> tuple[float, float]:
-        return observable.reference(self, x0)
-
-    def profile(self, observable: Observable) -> Profile:
-        if (whole := observable.up_to(None)) not in self._profiles:
-            self._profiles[whole] = whole.profile(self.on)
-        return self._profiles[whole]
-
-    def density(self, x0: float, t: float) -> Density:
-        key = (x0 if t < math.inf else 0.0), t  # the stationary law has no start
-        if key not in self._densities:
-            self._densities[key] = solve_density(self.on, *key)
-        return self._densities[key]
-
-    def start(self, x0: float) -> Start:
-        if x0 not in self._starts:
-            self._starts[x0] = start_at(self.on, x0)
-        return self._starts[x0]
-
-    def time_law(self, x0: float) -> ExitTimeLaw:
-        if x0 not in self._time_laws:
-            self._time_laws[x0] = solve_time_law(self.on, x0)
-        return self._time_laws[x0]
-
-    def landing_law(self, x0: float) -> LandingLaw:
-        if x0 not in self._landing_laws:
-            self._landing_laws[x0] = solve_landing_law(self.on, x0)
-        return self._landing_laws[x0]
-
-
-def time_law_observables(references: References, x0: float, t: float | None = None) -> list[Observable]:
+def time_law_observables(references: "References", x0: float, t: float | None = None) -> list[Observable]:
     """The second moment, and survival at a few times, all up to `t` if that is set."""
     times = []
     if references.problem.region.contains(x0):

@@ -10,7 +10,8 @@ from levymc import checks
 from levymc.checks import Floats
 from levymc.compare.estimators.estimator import LADDER, SimulationOptions, Task
 from levymc.compare.estimators.gathering import gather, goal_for, margin_for, untrusted
-from levymc.compare.observables import Position, References
+from levymc.compare.observables import Position
+from levymc.compare.references import References
 from levymc.compare.reports.commands import density_command
 from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.records import options_of
@@ -28,7 +29,9 @@ from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.steppers.stepper import Stepper
 
 # By default, bins part at about these shares of the mass.
-_SHARES = (0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97)
+_SHARES = np.array([0.03, 0.13, 0.25, 0.375, 0.5, 0.625, 0.75, 0.87, 0.97])
+# Steps shift a reflecting wall a little, so the bin beside one holds at least this share.
+_BY_REFLECTION = 0.25
 # No such edge is nearer to a wall or an atom than this share of the span of the quantiles: steps blur what is nearer.
 _CLEARANCE = 0.02
 MAX_BINS = 1000
@@ -62,7 +65,7 @@ def validate_density(
         problem: The problem. It need have no absorbing wall.
         x0: The start. For the stationary law it may be left out.
         t: The time, or infinity for the stationary law. That takes no `paths`, and no stepper but `Adaptive`.
-        bins: A number of bins of about equal mass, or the edges between them. By default there are about a dozen.
+        bins: A number of bins of about equal mass, or the edges between them. By default there are up to ten.
 
     The other arguments are those of `validate`.
 
@@ -130,7 +133,10 @@ def _edges(law: Density, bins: int | Sequence[float] | None) -> list[float]:
     count = None if bins is None else checks.whole("bins", bins, most=MAX_BINS)
     if not law.mass > law.cdf_error(math.inf) or count == 1:
         return []
-    edges = law.quantiles(_SHARES if count is None else np.arange(1, count) / count)
+    left, right = (_BY_REFLECTION * (wall.kind == "reflecting") for wall in region.outermost)
+    edges = law.quantiles(
+        _SHARES[(left <= _SHARES) & (1 - right >= _SHARES)] if count is None else np.arange(1, count) / count
+    )
     blurred = [*(wall.place for wall in region.walls if not wall.is_open), *law.atoms]
     span = float(np.ptp(law.quantiles([0.1, 0.9])))
     span = span if not any(mass > 0.1 * law.mass for mass in law.atoms.values()) else region.widest
@@ -143,7 +149,8 @@ def _edges(law: Density, bins: int | Sequence[float] | None) -> list[float]:
         round(float(x), 1 - math.floor(math.log10(min(gap, _CLEARANCE * span * 10))))
         for x, gap in zip(edges, gaps, strict=True)
     )
-    return sorted({x + 0.0 for x in rounded if region.bounds[0] < x < region.bounds[1]})
+    ends = (b for _, b in region.intervals)  # no bin has paths on both sides of a gap
+    return sorted({x + 0.0 for x in (*rounded, *ends) if region.bounds[0] < x < region.bounds[1]})
 
 
 def _settled(

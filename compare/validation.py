@@ -12,7 +12,6 @@ from levymc.compare.estimators.gathering import estimators_behind, gather, margi
 from levymc.compare.horizons import chosen_limit, split_by_variance, unjudged_mean
 from levymc.compare.observables import (
     Observable,
-    References,
     Survival,
     bins,
     checked_expectations,
@@ -21,6 +20,7 @@ from levymc.compare.observables import (
     expectations_for,
     time_law_observables,
 )
+from levymc.compare.references import References
 from levymc.compare.reports.commands import validate_command
 from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.law_summary import simulated_summaries

@@ -67,7 +67,9 @@ def interface():
                 for member in {*dir(value), *getattr(value, "__dataclass_fields__", ())}:
                     if not member.startswith("_"):
                         found = getattr(value, member, None)
-                        names[f"{path}.{member}"] = parameters(found) if inspect.isroutine(found) else []
+                        names[f"{path}.{member}"] = (
+                            parameters(found) if callable(found) and inspect.isroutine(found) else []
+                        )
     commands = {
         name: {flag: [each.nargs, each.multiple] for each in command.params for flag in each.opts + each.secondary_opts}
         for name, command in cli.commands.items()

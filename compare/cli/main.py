@@ -67,7 +67,7 @@ def solve(**given: Any) -> int:
 @options.value("--t", "times", metavar="T", multiple=True, help="The time. Repeatable. [inf: the stationary law]")
 @options.value("--x", "points", metavar="X", multiple=True, help="A point at which to print it. Repeatable.")
 @click.option("--check/--no-check", default=None, help="Test it against simulated paths, and give a verdict.")
-@options.value("--bins", metavar="N", help="Bins of that test. [about 12]")
+@options.value("--bins", metavar="N", help="Bins of that test. [up to 10]")
 @options.together(options.standard, options.simulation)
 @options.output("the density as .csv, or the table as .json or .html")
 def density(**given: Any) -> int:

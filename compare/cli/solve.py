@@ -13,7 +13,8 @@ from levymc import checks
 from levymc.compare.cli.output import Output, write_records
 from levymc.compare.cli.settings import Settings
 from levymc.compare.horizons import chosen_limit
-from levymc.compare.observables import MEAN, Observable, References, SecondMoment, Survival, escapes, expectations_for
+from levymc.compare.observables import MEAN, Observable, SecondMoment, Survival, escapes, expectations_for
+from levymc.compare.references import References
 from levymc.compare.reports import records, text
 from levymc.compare.reports.law_summary import TAIL, blank_summary
 from levymc.compare.verdict import Row

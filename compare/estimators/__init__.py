@@ -7,4 +7,5 @@ natural_scale    a walk, for a diffusion too dear to step through
 ladder, rungs    the plan of how many paths to run at each step, and the runs
 population       weighted walkers, for rare exits and for speed
 descent, tiers   the plan of their step sizes and their numbers, and the runs
+settling         time averages of ensembles, for the stationary law
 """

@@ -16,18 +16,23 @@ from levymc.compare.statistics.evidence import REFINEMENT, Replicated
 from levymc.compare.statistics.replicated import REST, Extrapolation, Run, sampling_load, std_errors
 from levymc.errors import WorkLimitError
 from levymc.simulator import seeds
-from levymc.simulator.ensemble import REPLICATES, SIZE, Ensembles
+from levymc.simulator.ensemble import REPLICATES, Ensembles
 from levymc.simulator.steppers.adaptive import Adaptive
 
-COARSEST = Adaptive(0.4)
-# A stage is about this many of the longest steps. A path is sampled at the end of each, and is then nearly a new one.
-_STEPS_A_STAGE = 6.0
+COARSEST = Adaptive(0.2)
+# A stage is about this many of the longest steps, and is halved with each refinement, so that it holds twice as many.
+# Paths are sampled at the end of each, which costs as much as ten or twenty steps.
+_STEPS_A_STAGE = 16.0
+# An ensemble's size is this over the relative tolerance, within these bounds.
+_SIZE, _SIZES = 40.0, (512, 16_384)
 # Each step size is first tallied for this many stages, and its stages grow by at most this factor at a time.
-_FIRST_STAGES, _MOST_GROWTH = 4, 8.0
-# A shorter step is added while the step's bias takes more than this share of a goal.
-_STEP_SHARE, _FINEST = 0.5, 1e-4
+_FIRST_STAGES, _MOST_GROWTH = 4, 6.0
+# Sampling is not refined below this share of a goal, nor steps below this fraction.
+_LEAST_ROOM, _FINEST = 0.15, 1e-4
 # Each of the three step sizes may have this many times the finest one's standard error: it counts for less.
 _SLACKS = (2.0, 1.0, 1.0)
+# The largest of the bins' variances is mostly chance at first. So this share of what it asks for is run.
+_EXPECTED = 0.7
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class _Tier:
 
     def run_of(self, burn_in: BurnIn) -> Run:
         values = self.sums.T / self.stages
-        grain = np.full(len(values), 1 / (REPLICATES * SIZE * self.stages))
+        grain = np.full(len(values), 1 / (REPLICATES * self.ensembles.size * self.stages))
         return Run(values, np.zeros(values.shape), burn_in.left, grain, np.ones(len(values), dtype=np.bool_))
 
 
@@ -66,6 +71,7 @@ class Settling:
     ) -> None:
         self._task, self._edges, self._burn_in, self._seed, self._goal = task, np.array(edges), burn_in, seed, goal
         self._stepper, self._risk, self._steps = stepper, float(2 * ndtr(STRAY - margin)), 0.0
+        self._size = int(np.clip(_SIZE / goal(0, 1.0), *_SIZES))
         self._tiers: list[_Tier] = []
 
     def evidence(self) -> list[Replicated]:
@@ -80,7 +86,7 @@ class Settling:
             advice = str(error)
         task, bins = self._task, self._edges.size + 1
         unseen = self._tiers[-1].ensembles.stepper.unseen_bias(task.problem) + task.unseen
-        unseen += 2 / SIZE * task.problem.region.has_exits
+        unseen += 2 / self._size * task.problem.region.has_exits
         found = self._extrapolation.evidence(
             unseen, np.array([self._goal(row, 0) for row in range(bins)]), [True] * bins
         )
@@ -97,7 +103,7 @@ class Settling:
                 f"the long run is out of reach of max_steps = {self._task.max_steps:.1e}", "Raise max_steps or rtol"
             )
         before = ensembles.steps
-        sums = ensembles.run(stages, self._edges, self._task.threads, self._task.max_steps / (REPLICATES * SIZE))
+        sums = ensembles.run(stages, self._edges, self._task.threads, self._task.max_steps / (REPLICATES * self._size))
         self._steps += ensembles.steps - before
         return sums
 
@@ -106,13 +112,13 @@ class Settling:
         seed, time = seeds.child(self._seed, len(self._tiers)), self._burn_in.time
         if self._tiers:
             last = self._tiers[-1].ensembles
-            ensembles = last.changed(last.stepper.refined(REFINEMENT), last.duration, seed)
-            time, steps = time / 2, self._tiers[-1].steps_a_stage * REFINEMENT
+            ensembles = last.changed(last.stepper.refined(REFINEMENT), last.duration / 2, seed)
+            time, steps = time / 2, self._tiers[-1].steps_a_stage * REFINEMENT / 2
         else:
-            ensembles, steps = self._first(seed), _STEPS_A_STAGE * REPLICATES * SIZE
+            ensembles, steps = self._first(seed), _STEPS_A_STAGE * REPLICATES * self._size
         self._advance(ensembles, math.ceil(time / ensembles.duration), steps)
         tier = _Tier(ensembles, self._edges.size + 1)
-        self._tally(tier, _FIRST_STAGES)
+        self._tally(tier, _FIRST_STAGES * 2 ** len(self._tiers))
         self._tiers.append(tier)
 
     def _first(self, seed: seeds.Seed) -> Ensembles:
@@ -121,14 +127,19 @@ class Settling:
         duration = longest
         for number in range(40):
             trial = Ensembles(
-                self._task.problem, self._task.x0, self._stepper, duration, seeds.child(seed, REPLICATES, number)
+                self._task.problem,
+                self._task.x0,
+                self._stepper,
+                duration,
+                self._size,
+                seeds.child(seed, REPLICATES, number),
             )
             steps = trial.trial_steps(30 * _STEPS_A_STAGE)
             if steps < 30 * _STEPS_A_STAGE:
                 break
             duration /= 16
         duration = min(duration * _STEPS_A_STAGE / steps, longest)
-        return Ensembles(self._task.problem, self._task.x0, self._stepper.timed(), duration, seed)
+        return Ensembles(self._task.problem, self._task.x0, self._stepper, duration, self._size, seed)
 
     def _tally(self, tier: _Tier, stages: int) -> None:
         tier.sums += self._advance(tier.ensembles, stages, tier.steps_a_stage)
@@ -143,15 +154,24 @@ class Settling:
         fixed = runs.population_allowance
         if ((sampling + fixed + runs.step_load(sigmas=1)) / goals).max() <= 1:
             return True
-        if (runs.step_load(sigmas=-2) / goals).max() > _STEP_SHARE or (sampling / goals).max() < 0.15:
+        # The work goes as one over the step, and over the square of the room that is left for sampling.
+        sure = runs.step_load(sigmas=-3)
+        now, finer = (
+            (sampling / np.maximum(goals - fixed - each, 1e-9 * goals)).max() for each in (sure, sure / REFINEMENT)
+        )
+        if now**2 > REFINEMENT * finer**2 or (sure > goals).any() or (sampling / goals).max() < _LEAST_ROOM:
             if isinstance(stepper := tiers[-1].ensembles.stepper, Adaptive) and stepper.fraction < _FINEST:
                 raise WorkLimitError("shorter steps hardly lessen the bias", "Raise rtol")
             self._add_tier()
             return False
-        room = np.maximum(goals - fixed - runs.step_load(sigmas=0), (1 - _STEP_SHARE) * 0.8 * goals)
+        room = np.maximum(goals - fixed - np.minimum(runs.step_load(sigmas=0), sure + goals / 4), _LEAST_ROOM * goals)
         reach = sampling_load(np.ones(1), np.zeros(1), REPLICATES, self._risk, STRAY)[0] * math.hypot(1 + REST, REST)
         for tier, slack in zip(tiers, _SLACKS, strict=True):
-            excess = (reach * std_errors(tier.run_of(self._burn_in).values) / (slack * room)).max() ** 2
-            if (more := math.ceil(tier.stages * (min(excess, _MOST_GROWTH) - 1))) > 0 or tier is tiers[-1]:
-                self._tally(tier, max(more, math.ceil(tier.stages / 4)))
+            excess = _EXPECTED * (reach * std_errors(tier.run_of(self._burn_in).values) / (slack * room)).max() ** 2
+            more = math.ceil(tier.stages * max(min(excess, _MOST_GROWTH) - 1, (tier is tiers[-1]) / 8))
+            affordable = int(
+                (self._task.max_steps - self._steps) / tier.steps_a_stage / (1 if tier is tiers[-1] else 4)
+            )
+            if more > 0:
+                self._tally(tier, min(more, max(affordable, 1)))
         return False

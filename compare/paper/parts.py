@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.observables import MEAN, Observable, References, escapes
+from levymc.compare.observables import MEAN, Observable, escapes
+from levymc.compare.references import References
 from levymc.model.problem import Problem
 from levymc.pde.core.method import Method, discretised
 

@@ -99,6 +99,8 @@ class ReportPlots:
             ax.plot(*line, **options)
             mark_atoms(ax, self.curves.atoms, options["color"])
         low, high = np.array([[float(end) for end in str(row.target)[1:-1].split(",")] for row in rows]).T
+        for a, b in self.problem.region.exterior if self.problem else ():  # a gap is no part of a bin's width
+            low[(a <= low) & (low < b) & (b < high)] = b
         is_shown = high - low < (2 * (np.nanmax(line[0]) - np.nanmin(line[0])) if line else np.inf)
         chosen, low, high = (
             [row for row, shown in zip(rows, is_shown, strict=True) if shown],

@@ -12,16 +12,9 @@ from levymc import checks
 from levymc.compare.estimators.estimator import LADDER, SimulationOptions
 from levymc.compare.estimators.gathering import estimators_behind, gather, margin_for
 from levymc.compare.horizons import split_by_variance
-from levymc.compare.observables import (
-    MEAN,
-    Observable,
-    References,
-    SecondMoment,
-    checked_expectations,
-    escapes,
-    expectations_for,
-)
+from levymc.compare.observables import MEAN, Observable, SecondMoment, checked_expectations, escapes, expectations_for
 from levymc.compare.referee.diagnosis import Observed, diagnosed
+from levymc.compare.references import References
 from levymc.compare.reports.commands import python_call
 from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.records import options_of

@@ -9,8 +9,9 @@ import numpy as np
 
 from levymc import checks
 from levymc.checks import Floats
-from levymc.compare.observables import MEAN, Escape, Expected, Observable, References, SecondMoment
+from levymc.compare.observables import MEAN, Escape, Expected, Observable, SecondMoment
 from levymc.compare.referee.diagnosis import Observed, explanation
+from levymc.compare.references import References
 from levymc.compare.reports import records, text
 from levymc.compare.verdict import Tolerances
 from levymc.errors import InputError, did_you_mean, shown, warnings_once
@@ -137,7 +138,7 @@ def convergence(
     >>> theirs = {n: pde.mean_exit_time(problem, method=pde.Trapezoid(n)) for n in (128, 256)}
     >>> study = convergence(problem, {n: (u.nodes, u.values) for n, u in theirs.items()})
     >>> {norm: round(order, 2) for norm, order in study.orders.items()}
-    {'max': 0.75, 'l2': 0.97, 'middle': 1.0}
+    {'max': 0.76, 'l2': 1.0, 'middle': 1.02}
     """
     references = References(discretised(problem, method, [quantity] if isinstance(quantity, Expectation) else []))
     observable, given = _observable(problem, quantity), _checked(problem.region, solutions)

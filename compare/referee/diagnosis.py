@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from levymc.compare.observables import Observable, References
+from levymc.compare.observables import Observable
+from levymc.compare.references import References
 from levymc.compare.verdict import DISAGREE, Row, Tolerances
 from levymc.errors import InputError, collected_warnings
 from levymc.model.coefficient import Given, bind

@@ -7,11 +7,12 @@ import numpy as np
 
 from levymc.compare.estimators.rungs import remote_starts
 from levymc.compare.horizons import chosen_limit, unjudged_mean
-from levymc.compare.observables import MEAN, Observable, References, bins, distinct, escapes, time_law_observables
+from levymc.compare.observables import MEAN, Observable, bins, distinct, escapes, time_law_observables
 from levymc.compare.referee.diagnosis import Observed, diagnosed
 from levymc.compare.referee.outside_paths import OutsidePaths, outside_paths
 from levymc.compare.referee.repeats import repeated_landings
 from levymc.compare.referee.sample_mistakes import sample_mistakes
+from levymc.compare.references import References
 from levymc.compare.reports.commands import python_call
 from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.law_summary import summary_of

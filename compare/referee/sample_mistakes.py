@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.observables import Observable, References, Survival
+from levymc.compare.observables import Observable, Survival
 from levymc.compare.referee.diagnosis import Mistake, Prediction
+from levymc.compare.references import References
 from levymc.compare.statistics.tally import Tally
 from levymc.simulator.sample import Sample
 from levymc.simulator.simulation import simulate

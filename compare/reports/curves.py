@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.observables import Expected, Observable, Position, References, Survival, is_built_in, named
+from levymc.compare.observables import Expected, Observable, Position, Survival, is_built_in, named
+from levymc.compare.references import References
 from levymc.compare.reports.law_summary import LawSummary
 from levymc.compare.verdict import Row
 from levymc.errors import InputError, collected_warnings

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from levymc.compare.observables import References
+from levymc.compare.references import References
 from levymc.compare.reports import pages, records, text
 from levymc.compare.reports.curves import Curves, curves_of
 from levymc.compare.reports.law_summary import LawSummary

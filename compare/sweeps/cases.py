@@ -14,7 +14,7 @@ import numpy as np
 
 import levymc
 from levymc import checks
-from levymc.compare.observables import References
+from levymc.compare.references import References
 from levymc.compare.validation import Request, findings_for
 from levymc.compare.verdict import Finding
 from levymc.errors import InputError, collected_warnings, shown

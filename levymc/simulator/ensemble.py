@@ -17,22 +17,25 @@ from levymc.model.problem import Problem
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
 
-# Independent ensembles, and the particles in each. Copying biases an ensemble by about one over its size.
-REPLICATES, SIZE = 16, 4096
+# Enough independent ensembles for their spread to be well known.
+REPLICATES = 32
 
 
 class Ensembles:
-    """They begin at `x0`, and a stage lasts for `duration`."""
+    """They begin at `x0`, and a stage lasts for `duration`. Copying biases one by about one over its `size`."""
 
-    def __init__(self, problem: Problem, x0: float, stepper: Stepper, duration: float, seed: seeds.Seed) -> None:
+    def __init__(
+        self, problem: Problem, x0: float, stepper: Stepper, duration: float, size: int, seed: seeds.Seed
+    ) -> None:
+        self.size = size
         self._problem, self._x0, self.stepper, self.duration, self._seed = problem, x0, stepper, duration, seed
         self._machine = stepper.machine(problem, x0, duration)
-        self._positions = [np.full(SIZE, x0)] * REPLICATES
+        self._positions = [np.full(size, x0)] * REPLICATES
         self.stages = self.steps = 0
 
     def changed(self, stepper: Stepper, duration: float, seed: seeds.Seed) -> "Ensembles":
         """With other steps and stages, from where these particles are."""
-        result = Ensembles(self._problem, self._x0, stepper, duration, seed)
+        result = Ensembles(self._problem, self._x0, stepper, duration, self.size, seed)
         result._positions = copy(self._positions)
         return result
 
@@ -57,15 +60,15 @@ class Ensembles:
     def _advanced(
         self, stages: range, edges: Floats, step_budget: float, stop: Flags, index: int
     ) -> tuple[Floats, int, Floats]:
-        positions, steps, sums = self._positions[index], 0, np.zeros(edges.size + 1)
+        size, positions, steps, sums = self.size, self._positions[index], 0, np.zeros(edges.size + 1)
         key, picker = seeds.key(seeds.child(self._seed, index)), seeds.child(self._seed, index, stages.start)
         generator = np.random.default_rng(picker)
         for stage in stages:
-            chunk = self._machine.run(key, range(stage * SIZE, (stage + 1) * SIZE), step_budget, stop, starts=positions)
+            chunk = self._machine.run(key, range(stage * size, (stage + 1) * size), step_budget, stop, starts=positions)
             inside = np.empty(0) if chunk is None else np.sort(chunk.positions[0, np.isnan(chunk.landings[0])])
             if chunk is None or not inside.size:
                 raise WorkLimitError("a stage takes too many steps, or leaves no path inside")
             sums += np.diff(np.searchsorted(inside, edges, "right"), prepend=0, append=inside.size) / inside.size
-            positions = inside[((np.arange(SIZE) + generator.random()) * (inside.size / SIZE)).astype(int)]
+            positions = inside[((np.arange(size) + generator.random()) * (inside.size / size)).astype(int)]
             steps += int(chunk.steps.sum())
         return positions, steps, sums

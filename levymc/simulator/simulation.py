@@ -132,6 +132,8 @@ def trajectory(
         trace[:, 1] = np.clip(trace[:, 1], -FARTHEST, FARTHEST)
     if not np.isnan(end.landings[0, 0]):
         trace[-1] = end.times[0, 0], end.landings[0, 0]
+    elif np.isfinite(end.positions[0, 0]):  # the drift of the last half step follows its noise
+        trace[-1, 1] = end.positions[0, 0]
     # Drift can carry a path out before the end of the step whose noise it has already had.
     return np.minimum(trace[:, 0], end.times[0, 0]), trace[:, 1].copy()
 

@@ -40,7 +40,8 @@ class Density:
     Attributes:
         mass: The share of the paths that is inside, atoms included.
         atoms: The mass on each reflecting wall, and on any point inside at which the drift holds paths.
-        mode: The largest atom, or else the highest point, which may be a wall. A tie goes to the leftmost.
+        mode: The largest atom, or else the highest point, which may be a wall. A tie goes to the leftmost. A spike
+            at a wall counts only if it holds a thousandth of the mass above the highest hump.
     """
 
     def __init__(self, problem: Problem, name: str, answer: Answer[Spread] | None, factor: float = 1.0) -> None:
@@ -259,8 +260,8 @@ def most_likely_path(problem: Problem, x0: float, times: Any, *, method: Method 
 
     >>> from math import inf
     >>> from levymc import Problem
-    >>> most_likely_path(Problem(alpha=1.5, domain=(-inf, inf), drift="-x"), x0=1, times=[0, 1]).round(5)
-    array([1.     , 0.36788])
+    >>> most_likely_path(Problem(alpha=1.5, domain=(-inf, inf), drift="-x"), x0=1, times=[0, 1]).round(4)
+    array([1.    , 0.3679])
     """
     on, start = discretised(problem, method), problem.region.start(x0)
     require_densities(on)

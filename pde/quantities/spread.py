@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,22 @@ _SMALL, _SLACK = 1e-3, 10.0
 _GONE = 1e-4
 # Peaks that differ by less than this share are equally high.
 _TIE = 1e-6
+# With jumps, a density has no bound at a reflecting wall, however few paths go there. That wall outranks a hump only if
+# this share of the mass lies where it is the higher.
+_NOTABLE = 1e-3
+
+
+class _Spike(NamedTuple):
+    """A density of `factor * r^power` at the distance r from a wall, where the power is negative."""
+
+    power: float
+    factor: float
+    place: float
+
+    def mass_above(self, height: float) -> float:
+        with np.errstate(all="ignore"):
+            mass = height * np.float64(height / self.factor) ** (1 / self.power) / (1 + self.power)
+        return float(mass) if height else math.inf
 
 
 @dataclass(frozen=True)
@@ -124,26 +141,33 @@ class Spread:
         tie = max(tie, _TIE)
         if atoms:
             return next(place for place, mass in atoms.items() if mass >= (1 - tie) * max(atoms.values()))
-        region, peaks = self.operator.problem.region, []
-        walls = [wall for wall in region.walls if not wall.is_open]
-        # Of two densities without bound, the higher is that of the lower power.
-        unbounded = [
-            (-round(power, 3), value * self._nearest(wall) ** -round(power, 3), wall.place)
-            for wall in walls
+        spikes = [
+            _Spike(round(power, 3), value * self._nearest(wall) ** -round(power, 3), wall.place)
+            for wall in self.operator.problem.region.walls
+            if not wall.is_open
             for value, power in [self._at_wall(wall)]
             if power < 0 and value > _TIE * self.typical
         ]
-        if unbounded:
-            peaks = [(place, factor) for power, factor, place in unbounded if power == max(unbounded)[0]]
-            return next(place for place, height in peaks if height >= (1 - 1e3 * tie) * max(h for _, h in peaks))
-        for interval in region.intervals:
+        peaks = self._humps({spike.place for spike in spikes}, tie)
+        highest = max((height for _, height in peaks), default=0.0)
+        spikes = [spike for spike in spikes if spike.mass_above(highest) > _NOTABLE * self.mass]
+        if spikes:  # of two, the higher is that of the lower power
+            peaks = [(spike.place, spike.factor) for spike in spikes if spike.power == min(spikes).power]
+            highest, tie = max(factor for _, factor in peaks), 1e3 * tie
+        return min((place for place, height in peaks if height >= (1 - tie) * highest), default=math.nan)
+
+    def _humps(self, spikes: set[float], tie: float) -> list[tuple[float, float]]:
+        """The places and heights of the highest few maxima, other than the walls at which there are `spikes`."""
+        peaks = []
+        for interval in self.operator.problem.region.intervals:
             x = self._checked[(interval[0] < self._checked) & (self._checked < interval[1])]
             x = np.union1d(x, [place for place, _ in self.operator.grid.steps if interval[0] < place < interval[1]])
-            values = np.pad(self.density(x), 1, constant_values=-np.inf)
-            is_peak = (values[1:-1] >= np.maximum(values[:-2], values[2:])) & (values[1:-1] > 0.8 * values.max())
-            peaks += [self._peak(x, index, values[1:-1], interval, tie) for index in np.flatnonzero(is_peak).tolist()]
-        highest = max((height for _, height in peaks), default=math.nan)
-        return min((place for place, height in peaks if height >= (1 - tie) * highest), default=math.nan)
+            values = self.density(x)
+            padded = np.pad(values, 1, constant_values=[np.inf if wall in spikes else -np.inf for wall in interval])
+            is_peak = values >= np.maximum(padded[:-2], padded[2:])
+            is_peak &= values > 0.8 * values[is_peak].max(initial=0)
+            peaks += [self._peak(x, index, values, interval, tie) for index in np.flatnonzero(is_peak).tolist()]
+        return peaks
 
     def _peak(
         self, x: Floats, index: int, values: Floats, interval: tuple[float, float], tie: float

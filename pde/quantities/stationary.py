@@ -45,7 +45,8 @@ def solve_stationary(on: Discretisation) -> Density:
 
     name = "stationary density"
     scope = scope._replace(keeps_paths=True, focus=sharpness.at_wells(problem))
-    answer = on.answer(Quantity(name, compute, lambda a, b: a.gap(b, has_exits=False), ENOUGH_NODES, scope))
+    enough = ENOUGH_NODES if problem.has_jumps else math.inf  # a band takes no steps here, and is cheap
+    answer = on.answer(Quantity(name, compute, lambda a, b: a.gap(b, has_exits=False), enough, scope))
     operator = answer.best.operator
     first, second = (_leading(operator, on, each) for each in _beginnings(operator)[1:])
     if not np.abs(first - second).sum() < max(_FORGOTTEN, 10 * answer.best.gap(answer.comparisons[0], has_exits=False)):

@@ -137,13 +137,14 @@ class Stretch:
         anchor, width, low, high = anchors[before], widths[before], logs[before] - 1e-3, logs[before + 1] + 1e-3
         # Newton's method in v = asinh(offset / width), where t is nearly linear, with bisection if it strays.
         v, offset, left = (low + high) / 2, np.zeros(t.shape), np.arange(t.size)
-        for _ in range(_MOST_ITERATIONS):
+        for iteration in range(_MOST_ITERATIONS):
             found = self.mapped(anchor[left], width[left] * np.sinh(v))
             shift = (t[left] - found.t) / found.slope
             offset[left] = width[left] * np.sinh(v) + shift  # the last step is in x, which keeps every digit
             low, high = np.where(shift > 0, v, low), np.where(shift > 0, high, v)
             newton = v + shift / (width[left] * np.cosh(v))
-            v = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
+            may_cycle = iteration > _MOST_ITERATIONS / 20 and iteration % 2  # as Newton's steps do across a plateau
+            v = np.where((low < newton) & (newton < high) & (not may_cycle), newton, (low + high) / 2)
             is_open = np.abs(t[left] - found.t) > _CLOSE
             left, v, low, high = left[is_open], v[is_open], low[is_open], high[is_open]
             if not left.size:

@@ -34,21 +34,24 @@ def _verdicts(records, level=0):
 
 
 def _planted(records):
-    """The verdicts on claims that are 3% off. Below 0.1, that is too near to atol in a probability."""
+    """The verdicts on claims that are 3% off, or 5% at a loose rtol. Below 0.1, that is too near to atol."""
     return Counter(
         _verdict(record, row, factor=factor)
         for record in records
         for row in record["rows"]
-        for factor in (0.97, 1.03)
-        if row["quantity"].endswith("mean_exit_time") or row["truth"] >= 0.1
+        for factor in ((0.97, 1.03) if record["rtol"] <= 0.02 else (0.95, 1.05))
+        if row["quantity"].endswith("mean_exit_time") or abs(row["truth"]) >= 0.1
     )
 
 
 def _means(records):
-    """Of each mean exit time that was certified: its error and its allowance, both relative."""
+    """Of each first row that was certified, which is usually the mean exit time: its error and its allowance, both
+    relative."""
     rows = [record["rows"][0] for record in records if _verdict(record, record["rows"][0]) != "inconclusive"]
     pairs = [(Bounds(*row["bounds"][0]), row["truth"]) for row in rows]
-    return np.array([(bounds.estimate / truth - 1, bounds.bias / truth) for bounds, truth in pairs]).reshape(-1, 2).T
+    return (
+        np.array([(bounds.estimate / truth - 1, bounds.bias / abs(truth)) for bounds, truth in pairs]).reshape(-1, 2).T
+    )
 
 
 def describe(name, records):
@@ -61,8 +64,8 @@ def describe(name, records):
         "runs": str(len(records)),
         **{verdict: str(verdicts[verdict]) for verdict in ("agree", "inconclusive", "disagree")},
         f"at {LEVELS[1]}": str(_verdicts(records, level=1)["disagree"]),
-        "3% caught": f"{planted['disagree']}/{planted.total()}",
-        "3% passed": str(planted["agree"]),
+        "planted caught": f"{planted['disagree']}/{planted.total()}",
+        "planted passed": str(planted["agree"]),
         "rms z": f"{np.sqrt(np.mean(scores**2)):.3g}" if scores.size else "-",
         "most error / half-width": f"{max(reaches):.2f}" if reaches else "-",
         "bias in mean": f"{errors.mean():+.3%} ± {stats.sem(errors):.3%}" if errors.size > 2 else "-",
@@ -79,7 +82,7 @@ def failures(records):
             if stats.binom.sf(alarms - 1, len(part), 1 - level) < SIGNIFICANCE / tests:
                 yield f"{alarms} false alarms in {len(part)} runs of {name}, at level {level}"
     if _planted(records)["agree"]:
-        yield "an error of 3% got 'agree'"
+        yield "a planted error got 'agree'"
     errors, allowances = _means(records)
     if errors.size > 2 and abs(errors.mean()) - 3 * stats.sem(errors) > MOST_BIAS * allowances.mean():
         yield f"the pooled bias, {errors.mean():.3%}, is not small beside the allowance, {allowances.mean():.3%}"
@@ -87,4 +90,4 @@ def failures(records):
     if _verdicts(tame)["agree"] < LEAST_AGREEING * len(tame):
         yield f"fewer than {LEAST_AGREEING:.0%} of the runs outside the hostile group agree"
     if (planted := _planted(tame))["disagree"] < LEAST_CAUGHT * planted.total():
-        yield f"errors of 3% got these verdicts: {dict(planted)}"
+        yield f"planted errors got these verdicts: {dict(planted)}"

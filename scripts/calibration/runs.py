@@ -10,9 +10,10 @@ import numpy as np
 
 from calibration import hostile
 from calibration.hostile_problems import drawn, truth
-from levymc import Problem, pde
+from levymc import Expectation, Problem, pde
 from levymc.compare.estimators.estimator import SimulationOptions
-from levymc.compare.observables import References
+from levymc.compare.positions import position_findings
+from levymc.compare.references import References
 from levymc.compare.validation import Request, findings_for
 from levymc.compare.verdict import Tolerances
 from levymc.errors import collected_warnings
@@ -67,6 +68,25 @@ def open_cases():
         yield {"problem": stated, "x0": 0.2, "targets": [beyond]}
 
 
+def inside_cases(rows):
+    """Expectations, and the law of the position at a time `t`. The solver stands for the truth where no row does."""
+    for row in rows:
+        if row["group"] == "expectation":
+            yield row | {"truths": ["value"]}
+        elif row["group"] == "stationary":
+            yield {"problem": row["problem"], "x0": 0.5, "t": math.inf}
+    line, well = [-math.inf, math.inf], {"alpha": 1.5, "domain": [-1, 1], "drift": "-x"}
+    yield {"problem": {"alpha": 1, "domain": line, "drift": "-x^3"}, "x0": 0.0, "t": math.inf}
+    yield {"problem": well, "x0": 0.5, "t": math.inf}
+    yield {"problem": well | {"domain": line}, "x0": 1.0, "t": 1.0}
+    yield {"problem": {"alpha": 0.6, "domain": [0, 1], "drift": -1, "reflect": "left"}, "x0": 0.5, "t": 1.0}
+    yield {"problem": well | {"domain": line}, "x0": 1.0, "terms": {"source": "cos(x)", "discount": 1}}
+    terms = {"source": "1 + sin(2*x)", "exterior": "tanh(x) + 1", "discount": "0.3/(1 + x^2)"}
+    for number in range(3):
+        for stated in (random_problem(20 + number), random_open_problem(20 + number)):
+            yield from ({"problem": stated, "x0": 0.3, **asked} for asked in ({"t": 0.4}, {"terms": terms}))
+
+
 def cases(groups):
     """A case's `truths` name its reference values, in the order of a report's rows."""
     rows = json.loads(REFERENCES.read_text())
@@ -84,13 +104,19 @@ def cases(groups):
             row["targets"] = [[row["problem"]["domain"][1] + 1, math.inf]]
             row["truths"] = ["mean_exit_time", "escape_beyond_b_plus_1"]
     rows += [{"group": "open", "truths": [], **case} for case in open_cases()]
-    return {f"{Problem(**row['problem'])} from {row['x0']}": row for row in rows if row["group"] in groups}
+    rows += [{"truths": [], **case, "group": "inside"} for case in inside_cases(rows)]
+    return {_name(row): row for row in rows if row["group"] in groups}
+
+
+def _name(case):
+    asked = "".join(f", {key} {case[key]}" for key in ("t", "terms") if key in case)
+    return f"{Problem(**case['problem'])} from {case['x0']}{asked}"
 
 
 def run(name, case, rtol, estimator):
     """What `validate` does, with the evidence kept, so that it can be judged at each level."""
-    truths = [(case[key], case["error"] * case[key]) for key in case["truths"]]
-    asked = {key: case[key] for key in ("targets", "t_max") if key in case}
+    truths = [(case[key], case["error"] * abs(case[key])) for key in case["truths"]]
+    asked = {key: case[key] for key in ("targets", "t_max", "t", "terms") if key in case}
     options = SimulationOptions(threads=1, estimator=estimator)
     record = _record(Problem(**case["problem"]), case["x0"], rtol, options, truths, **asked)
     return {"problem": name, "group": case["group"], **record}
@@ -109,11 +135,19 @@ def hostile_run(number, rtol, estimator):
     }
 
 
-def _record(problem, x0, rtol, options, truths, targets=(USUAL,), t_max=None):
+def _findings(problem, x0, seed, tolerances, options, targets=(USUAL,), t_max=None, t=None, terms=None):
+    references = References(discretised(problem, None))
+    if t is not None:
+        return position_findings(references, x0, t, None, seed, options, tolerances)
+    costs = {"cost": Expectation(**terms)} if terms else None
+    request = Request(() if terms else targets, False, None, tolerances, options, t_max, costs)
+    return findings_for(references, [x0], seed, request)[-1 if terms else 0 :]
+
+
+def _record(problem, x0, rtol, options, truths, **asked):
     seed, begun = secrets.randbits(53), time.process_time()
-    request = Request(targets, False, None, Tolerances(rtol, level=LEVELS[0]), options, t_max)
     with collected_warnings():
-        findings = findings_for(References(discretised(problem, None)), [x0], seed, request)
+        findings = _findings(problem, x0, seed, Tolerances(rtol, level=LEVELS[0]), options, **asked)
     if not truths or findings[0].t is not None:  # the references are for whole paths
         truths = [(each.reference, each.reference_error) for each in findings]
     rows = [

@@ -55,6 +55,9 @@ PAIRED, HAS_JUMPS, HAS_GAUSSIAN, NOISE_VARIES, EPSILON_VARIES = (CORE.setting() 
 # A path that would pass a stop is put on it. Each is infinite if there is none. HAS_STOPS is 1 if any wall fails to
 # absorb.
 LOW_STOP, HIGH_STOP, HAS_STOPS = CORE.setting(), CORE.setting(), CORE.setting()
+# On the whole line, steps follow the distance from the core's centre, and at least its radius. Elsewhere that is
+# infinite.
+CENTRE, RADIUS = CORE.setting(), CORE.setting()
 EARNS = CORE.setting()  # 1 if paths integrate a source
 BAD_POINT, EARLIER_POINT = CORE.setting(), CORE.setting()  # outputs: the last two points of a lane that failed
 

@@ -94,6 +94,9 @@ class Machine:
             at.HIGH_STOP: high_stop,
             at.HAS_STOPS: any(problem.region.unusual_walls.values()),
         }
+        (a, b), *_ = problem.region.cores
+        is_whole = np.isinf(problem.intervals[0]).all()
+        placed |= {at.CENTRE: (a + b) / 2 - self.origin, at.RADIUS: (b - a) / 2 if is_whole else np.inf}
         tables = _tables(sizes)
         placed[at.TABLE_SIZE] = tables.shape[-1]
         self._template = new_buffer(self._assembler.size + tables.size, noise | placed | settings)

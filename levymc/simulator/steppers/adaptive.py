@@ -21,8 +21,6 @@ _GAUSSIAN_FLOOR = 0.3
 # that is a length of `sqrt(fraction)`, at which stopping whole steps on the wall leaves a bias of first order or
 # higher.
 _MARGIN_POWER = 2 / 3
-# A timed stepper takes at least one over this times the fraction steps to `t_max`.
-_TIMED = 2.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +41,8 @@ class Adaptive(Stepper):
     """
 
     order = 1
+    # A step lasts at most this times the fraction times `t_max`.
+    _limits_a_step = math.inf
     fraction: float = 0.01
     resolution: float | None = field(default=None, kw_only=True)
 
@@ -77,7 +77,7 @@ class Adaptive(Stepper):
         }
         banks = []
         for fraction, pace in zip(fractions, paces, strict=True):
-            longest = fraction * t_max * self._limits_a_step(problem)
+            longest = fraction * t_max * self._limits_a_step
             rows = {
                 own.FRACTION: fraction,
                 own.STIFFNESS: max(pace.stiffness, sys.float_info.min),
@@ -86,10 +86,6 @@ class Adaptive(Stepper):
             }
             banks.append(Bank(rows, np.array([pace.edges, np.minimum(fraction / pace.rates, longest)])))
         return Machine(adaptive.run, problem, x0, settings, banks)
-
-    def _limits_a_step(self, problem: Problem) -> float:
-        """How many times `t_max` a step may last at fraction 1. With no wall to near, nothing else may limit it."""
-        return math.inf if problem.region.has_exits else 1.0
 
     def timed(self) -> "Adaptive":
         return _Timed(self.fraction, resolution=self.resolution)
@@ -128,8 +124,7 @@ class Adaptive(Stepper):
 
 
 class _Timed(Adaptive):
-    def _limits_a_step(self, problem: Problem) -> float:
-        return _TIMED
+    _limits_a_step = 2.0
 
 
 def _intensity(problem: Problem) -> float:

@@ -89,8 +89,6 @@ def needs_of(samples: Samples, fraction: float) -> Needs:
     rate = np.maximum(slope_rate + turn_rate, 1.5 * wall_rate * holds)
     if samples.running:  # the discount is a rate too
         rate, extra = rate + samples.running[1], extra + samples.running[1]
-    if not samples.has_walls:  # the kernel's term for the walls is then 0
-        rate = extra = rate + wall_rate
     is_narrow = (length < _BROAD * samples.range) | ((slope_length < _BROAD * slope_outer) & (slope_rate > wall_rate))
     has_steps = any(_has_steps(samples, kind, logs, stride) for kind, logs in noises.items())
     return Needs(

@@ -80,7 +80,7 @@ def _pace(problem: Problem, sampled: list[Samples], fraction: float) -> Pace:
     is_narrow = holds or any(each.is_narrow for each in needs)
     is_even = stiffness <= (_EVEN if is_narrow else _EVEN_IF_SMOOTH) * least and not holds
     has_features = is_narrow or not is_even
-    if not has_features and sampled[0].has_walls and not problem.running:
+    if not has_features and not problem.running:
         # Where the search confirms it, the rate from fixed cells is taken: it does not depend on how the samples
         # fell, so a function and its expression give the same paths.
         plain = max(_cell_stiffness(problem, interval) for interval in problem.intervals)
@@ -98,7 +98,7 @@ def _cell_stiffness(problem: Problem, interval: Interval) -> float:
     spacing = (b - a) / _CELLS
     x = a + spacing * (np.arange(_CELLS) + 0.5)
     drift, diffusion, epsilon = (problem.coefficient(name)(x) for name in COEFFICIENTS)
-    crossing = np.abs(drift) / np.minimum(x - interval[0], interval[1] - x)
+    crossing = np.abs(drift) / np.minimum(np.minimum(x - interval[0], interval[1] - x), b - a)
     rate = np.abs(np.diff(drift)) / spacing / 4 - np.minimum(crossing[1:], crossing[:-1])
     # Noise of amplitude g(x) changes g by a factor at the rate |g'|^power.
     for intensity, power in ((diffusion, 2.0), (epsilon, problem.alpha)):

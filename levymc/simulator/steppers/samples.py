@@ -60,8 +60,8 @@ class Samples:
         a, b = problem.region.core_of(interval)
         self.is_far = (self.x < a) | (self.x > b)
         self.widest = (b - a) / 2 + np.abs(self.x - np.clip(self.x, a, b))
-        self.has_walls = not np.isinf(interval).all()
-        self.to_wall = np.minimum(self.x - interval[0], interval[1] - self.x) if self.has_walls else self.widest
+        has_walls = not np.isinf(interval).all()
+        self.to_wall = np.minimum(self.x - interval[0], interval[1] - self.x) if has_walls else self.widest
         # About how far a path at each sample ranges: to the nearer wall, or by a unit of length if that is more.
         self.range = np.maximum(self.to_wall, np.minimum(unit_length(self.x, math.inf), self.widest))
 

@@ -12,7 +12,8 @@ from scipy.integrate import quad
 from scipy.special import betainc, erf, gamma, ndtr
 
 from levymc import AccuracyWarning, InputError, Problem, pde
-from levymc.compare.observables import MEAN, Escape, References, SecondMoment
+from levymc.compare.observables import MEAN, Escape, SecondMoment
+from levymc.compare.references import References
 from levymc.pde.core.fate import Fate
 from levymc.pde.core.method import discretised
 

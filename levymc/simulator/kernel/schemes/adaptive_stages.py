@@ -51,7 +51,9 @@ def _update(block: Block, paired: bool, row: int, value: Reals) -> None:
 def distance_of(block: Block, *, has_stops: bool = True) -> Reals:
     """Without stops the two pairs of rows are equal, and reading one pair alone measures 2% faster."""
     low, high = (at.PACE_LOW, at.PACE_HIGH) if has_stops else (at.LOW, at.HIGH)
-    return minimum(block[at.X] - block[low], block[high] - block[at.X])
+    distance = minimum(block[at.X] - block[low], block[high] - block[at.X])
+    from_centre = maximum(abs(block[at.X] - block.setting(at.CENTRE)), block.setting(at.RADIUS)) if has_stops else None
+    return distance if from_centre is None else minimum(distance, from_centre)
 
 
 def _rate(block: Block, distance: Reals, paired: bool) -> Reals:
