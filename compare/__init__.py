@@ -2,6 +2,8 @@
 
 validation, positions  `validate`; `validate_density`
 observables            what is compared: a value on each path, and how to ask the solver for its mean
+expected               an expectation as one of those
+systems                what differs for several variables
 references             the solver's answers, each found once
 horizons               when rows need a limit on the time, and which
 estimators/            evidence from paths
@@ -17,7 +19,8 @@ from typing import TYPE_CHECKING
 from levymc.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from levymc.compare.plots.law_plots import plot_paths
+    from levymc.compare.io.sample_files import read_sample
+    from levymc.compare.plots.law_plots import plot_landings, plot_paths
     from levymc.compare.plots.sweep_plots import plot_sweep
     from levymc.compare.positions import validate_density
     from levymc.compare.referee.assertion import assert_agrees
@@ -39,8 +42,10 @@ __all__ = [
     "convergence",
     "escape_probability",
     "mean_exit_time",
+    "plot_landings",
     "plot_paths",
     "plot_sweep",
+    "read_sample",
     "sweep",
     "validate",
     "validate_density",
@@ -49,12 +54,13 @@ __all__ = [
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
+        "io.sample_files": ["read_sample"],
         "positions": ["validate_density"],
         "referee.convergence": ["Study", "convergence"],
         "referee.assertion": ["assert_agrees"],
         "referee.claims": ["check_solution"],
         "statistics.estimates": ["Estimate", "escape_probability", "mean_exit_time"],
-        "plots.law_plots": ["plot_paths"],
+        "plots.law_plots": ["plot_landings", "plot_paths"],
         "referee.outside_samples": ["check_sample"],
         "reports.report": ["Report"],
         "plots.sweep_plots": ["plot_sweep"],

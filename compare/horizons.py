@@ -8,10 +8,9 @@ import math
 from collections.abc import Callable, Sequence
 
 from levymc.compare.observables import MEAN, Observable
-from levymc.compare.references import References
+from levymc.compare.references import AnyReferences, References
 from levymc.compare.statistics.evidence import Evidence
 from levymc.errors import collected_warnings
-from levymc.pde.core.fate import Fate
 
 # The limit is the time by which this share has left, of the paths that ever do.
 _LEFT = 0.75
@@ -23,14 +22,14 @@ _FEWEST = 1e-6
 
 
 def split_by_variance(
-    fate: Fate,
+    references: AnyReferences,
     observables: Sequence[Observable],
     usual: Callable[[list[int]], Sequence[Evidence]],
     without: Callable[[int, str], Evidence],
 ) -> list[Evidence]:
     """The `usual` evidence on those rows that have a variance. Each of the others gets what it has `without` one, from
     its number and some advice."""
-    causes = [each.why_no_variance(fate) for each in observables]
+    causes = [references.why_no_variance(each) for each in observables]
     rows = [row for row, cause in enumerate(causes) if not cause]
     found = dict(zip(rows, usual(rows) if rows else (), strict=True))
     for row in (row for row, cause in enumerate(causes) if cause):

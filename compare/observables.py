@@ -2,31 +2,30 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from levymc import checks
 from levymc.checks import Floats
-from levymc.compare.statistics.confidence import Amounts, Durations, Indicators, ValueKind
-from levymc.errors import InputError, shown
-from levymc.model import screening
-from levymc.model.expectation import Expectation, Payoff, checked_expectation, payoff_of
-from levymc.model.problem import Problem, probes_of
-from levymc.model.survey import survey
+from levymc.compare.statistics.confidence import Durations, Indicators, ValueKind
+from levymc.errors import InputError
+from levymc.model.box import Boxes
+from levymc.model.problem import Problem
+from levymc.model.system import Start
 from levymc.model.targets import Target, number_text
-from levymc.pde.core import growth
 from levymc.pde.core.fate import Fate
 from levymc.pde.core.method import Discretisation
+from levymc.pde.product.grids import ProductGrids
+from levymc.pde.quantities import systems
 from levymc.pde.quantities.escape import solve_escape
-from levymc.pde.quantities.expectation import solve_expectation
-from levymc.pde.quantities.moments import lingers_at_wall, solve_moment
+from levymc.pde.quantities.moments import lingers_at_wall, moment_name, solve_moment
 from levymc.pde.quantities.profile import Profile
 from levymc.pde.quantities.restricted import restricted
+from levymc.pde.quantities.surface import Surface
+from levymc.simulator.sample import is_unfinished
 
 if TYPE_CHECKING:
     from levymc.compare.references import References
@@ -39,10 +38,8 @@ _DISTINCT = 0.002
 # Bins end this many half-lengths from a wall. The first holds the wall and a margin, since landings round onto it.
 _BIN_EDGES = (0.2, 1.0)
 _RESTRICTED = "restricted_"
-# A discounted path is followed until it is worth e to minus this.
-_DISCOUNTED = 25.0
-# A landing that a sample of this many paths would likely miss counts towards an unseen path's size by its chance.
-_SAMPLE = 1e5
+# What the command line calls the row of its one expectation.
+EXPECTATION = "expectation"
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,7 @@ class Observable(ABC):
     is_amount: ClassVar[bool] = False
     by_quantity: ClassVar[dict[str, type["Observable"]]] = {}
 
-    target: Target | None = None
+    target: Target | Boxes | None = None
     t: float | None = None
 
     def __init_subclass__(cls) -> None:
@@ -94,7 +91,7 @@ class Observable(ABC):
 
     def of_chunk(self, chunk: "Chunk") -> Floats:
         """The `values` of simulated paths, of which more is known than their times and landings."""
-        return self.values(np.where(np.isnan(chunk.landings), np.inf, chunk.times), chunk.landings)
+        return self.values(np.where(is_unfinished(chunk.times, chunk.landings), np.inf, chunk.times), chunk.landings)
 
     @property
     def horizon(self) -> float:
@@ -109,15 +106,20 @@ class Observable(ABC):
         """The solver's answer from every start, with no limit on the time."""
         raise NotImplementedError(f"{self.quantity} has no profile")
 
+    def surface(self, on: ProductGrids) -> Surface:
+        """The same, for a system."""
+        raise InputError(f"a System does not support {self.quantity}")
+
     def reference(self, references: "References", x0: float) -> tuple[float, float]:
         """The solver's value and its error."""
         if self.t is None:
             return references.profile(self)(x0), references.profile(self).error(x0)
         if not references.problem.region.contains(x0):
             return self.from_outside(x0), 0.0
+        assert not isinstance(self.target, Boxes)
         return restricted(references.start(x0), self.t, self.target or self.power)
 
-    def from_outside(self, x0: float) -> float:
+    def from_outside(self, x0: Start) -> float:
         """Its value for a start outside the domain."""
         return float(self.values(np.zeros(1), np.array([x0]))[0])
 
@@ -142,6 +144,9 @@ class MeanExitTime(Observable):
     def profile(self, on: Discretisation) -> Profile:
         return solve_moment(on, self.power)
 
+    def surface(self, on: ProductGrids) -> Surface:
+        return systems.moment(on, self.power, moment_name(self.power))
+
 
 class SecondMoment(MeanExitTime):
     quantity, power, is_routine = "second_moment", 2, False
@@ -149,7 +154,7 @@ class SecondMoment(MeanExitTime):
 
 class Escape(Observable):
     quantity = "escape_probability"
-    target: Target
+    target: Target | Boxes
 
     @property
     def is_total(self) -> bool:
@@ -159,7 +164,10 @@ class Escape(Observable):
         return (self.target.holds(landings) & (True if self.t is None else times <= self.t)).astype(float)
 
     def profile(self, on: Discretisation) -> Profile:
-        return solve_escape(on, self.target)
+        return solve_escape(on, on.problem.region.target(self.target))
+
+    def surface(self, on: ProductGrids) -> Surface:
+        return systems.escape(on, on.problem.region.target(self.target))
 
 
 class Survival(Observable):
@@ -206,70 +214,6 @@ class Position(Observable):
         return max(float(np.diff(law.cdf(edges))[0]), 0.0), float(law.cdf_error(edges).sum())
 
 
-@dataclass(frozen=True, kw_only=True)
-class Expected(Observable):
-    """An `Expectation`, under the name that its rows have."""
-
-    quantity, is_amount = "expectation", True
-    label: str
-    cost: Expectation
-    payoff: Payoff = field(compare=False)
-
-    @classmethod
-    def of(cls, problem: Problem, label: str, cost: Expectation) -> "Expected":
-        return cls(label=label, cost=cost, payoff=payoff_of(problem, cost))
-
-    @property
-    def name(self) -> str:
-        return self.label
-
-    @property
-    def needs_time_law(self) -> bool:
-        return bool(self.payoff.problem.running)
-
-    @cached_property
-    def horizon(self) -> float:
-        least = float(self.payoff.discount.near(probes_of(self.payoff.problem)).min())
-        return _DISCOUNTED / least if least else math.inf
-
-    def why_no_variance(self, fate: Fate) -> str:
-        room = min(growth.source_room(self.payoff, fate, 2), growth.exterior_room(self.payoff, fate, 2))
-        return "" if room.is_enough else f"it has no variance, as {room.cause}"
-
-    def values(self, times: Floats, landings: Floats) -> Floats:
-        """Without a discount, and with a constant source; or for a start outside."""
-        paid, has_left = np.zeros(times.shape), ~np.isnan(landings)
-        paid[has_left] = self.payoff.paid(landings[has_left])
-        return paid + self.payoff.source.constant * times if self.payoff.source.constant else paid
-
-    def of_chunk(self, chunk: "Chunk") -> Floats:
-        if not chunk.earnings.size:
-            return super().of_chunk(chunk)
-        (earned, worth), is_inside = chunk.earnings, np.isnan(chunk.landings)
-        paid = self.values(np.zeros(earned.shape), chunk.landings)
-        # A path that has sunk, or gone off, goes on earning what it earns there.
-        low, high = self.payoff.problem.region.farthest
-        places = np.clip(chunk.positions[is_inside], math.nextafter(low, high), math.nextafter(high, low))
-        source, discount = (each.unchecked(places) for each in self.payoff.problem.running)
-        paid[is_inside] = np.nan_to_num(np.divide(source, discount, out=np.zeros(places.size), where=discount > 0))
-        return np.asarray(earned + worth * paid)
-
-    def profile(self, on: Discretisation) -> Profile:
-        return solve_expectation(on, self.cost, self.label)
-
-    def kind(self, longest: float) -> ValueKind:
-        """`longest` is here the size of its values from any start. A rare landing may be paid far more."""
-        outside, region = self.payoff.outside, self.payoff.problem.region
-        places = [region.wall_places]
-        for piece in outside.intervals if outside else ():
-            assert outside
-            places += [screening.probes(outside, piece), survey(self.payoff.exterior, outside, piece).points]
-        y = np.concatenate(places)
-        far = np.maximum(np.abs(y - region.at_shares(0.5)[0]) / region.span, 1)
-        chances = np.minimum(_SAMPLE * far**-self.payoff.problem.alpha, 1)
-        return Amounts(max(longest, float((np.abs(self.payoff.paid(y)) * chances).max(initial=0))))
-
-
 MEAN: Observable = MeanExitTime()
 
 
@@ -280,7 +224,7 @@ def named(name: str) -> type[Observable]:
 
 def is_built_in(name: str) -> bool:
     """Whether a row's quantity is one of ours, and not a name that a user gave to an expectation."""
-    return name.removeprefix(_RESTRICTED) in Observable.by_quantity.keys() - {Expected.quantity}
+    return name.removeprefix(_RESTRICTED) in Observable.by_quantity.keys() - {EXPECTATION}
 
 
 def is_time(name: str) -> bool:
@@ -288,19 +232,7 @@ def is_time(name: str) -> bool:
     return is_built_in(name) and named(name).power > 0
 
 
-def expectations_for(problem: Problem, costs: Mapping[str, Expectation]) -> list[Observable]:
-    return [Expected.of(problem, label, cost) for label, cost in costs.items()]
-
-
-def checked_expectations(given: Any) -> dict[str, Expectation]:
-    costs = checks.instance("expectations", {} if given is None else given, Mapping, "a dict of names and Expectations")  # type: ignore[type-abstract]
-    for label in costs:
-        if not isinstance(label, str) or not label.strip() or is_built_in(label):
-            raise InputError(f"expectations must have names that are text, and no row's already, not {shown(label)}")
-    return {label: checked_expectation(f"expectations[{label!r}]", cost) for label, cost in costs.items()}
-
-
-def escapes(targets: Sequence[Target], t: float | None = None) -> list[Observable]:
+def escapes(targets: Sequence[Target | Boxes], t: float | None = None) -> list[Observable]:
     return [Escape(target, t) for target in targets]
 
 

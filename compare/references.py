@@ -1,9 +1,14 @@
 """The solver's side of a comparison."""
 
 import math
+from collections.abc import Iterable
+from typing import Any
 
 from levymc.compare.observables import Observable
-from levymc.pde.core.method import Discretisation
+from levymc.compare.systems import SystemReferences
+from levymc.model.expectation import Expectation
+from levymc.model.system import Model, System
+from levymc.pde.core.method import Discretisation, discretisation_of, discretised, gridded
 from levymc.pde.quantities.density import Density, solve_density
 from levymc.pde.quantities.evolution import Start, start_at
 from levymc.pde.quantities.landing import LandingLaw, solve_landing_law
@@ -22,13 +27,20 @@ class References:
         self._time_laws: dict[float, ExitTimeLaw] = {}
         self._landing_laws: dict[float, LandingLaw] = {}
 
-    def __call__(self, observable: Observable, x0: float) -> tuple[float, float]:
+    def __call__(self, observable: Observable, x0: Any) -> tuple[float, float]:
         return observable.reference(self, x0)
 
     def profile(self, observable: Observable) -> Profile:
         if (whole := observable.up_to(None)) not in self._profiles:
             self._profiles[whole] = whole.profile(self.on)
         return self._profiles[whole]
+
+    def why_no_variance(self, observable: Observable) -> str:
+        return observable.why_no_variance(self.on.fate)
+
+    def of(self, **changes: Any) -> "References":
+        """Those of a changed problem, by the same method."""
+        return References(discretisation_of(self.problem.replace(**changes), self.on.method))
 
     def density(self, x0: float, t: float) -> Density:
         key = (x0 if t < math.inf else 0.0), t  # the stationary law has no start
@@ -50,3 +62,13 @@ class References:
         if x0 not in self._landing_laws:
             self._landing_laws[x0] = solve_landing_law(self.on, x0)
         return self._landing_laws[x0]
+
+
+AnyReferences = References | SystemReferences
+
+
+def references_for(problem: Model, method: object, costs: Iterable[Expectation] = ()) -> AnyReferences:
+    """From a public function's arguments, which are checked."""
+    if isinstance(problem, System):
+        return SystemReferences(gridded(problem, method, costs))
+    return References(discretised(problem, method, costs))

@@ -9,30 +9,24 @@ from typing import Any
 from levymc import checks
 from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.estimators.gathering import estimators_behind, gather, margin_for
+from levymc.compare.expected import checked_expectations, expectations_for
 from levymc.compare.horizons import chosen_limit, split_by_variance, unjudged_mean
-from levymc.compare.observables import (
-    Observable,
-    Survival,
-    bins,
-    checked_expectations,
-    distinct,
-    escapes,
-    expectations_for,
-    time_law_observables,
-)
-from levymc.compare.references import References
+from levymc.compare.observables import Observable, Survival, bins, distinct, escapes, time_law_observables
+from levymc.compare.references import AnyReferences, References, references_for
 from levymc.compare.reports.commands import validate_command
 from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.law_summary import simulated_summaries
 from levymc.compare.reports.records import options_of
 from levymc.compare.reports.report import Report
 from levymc.compare.statistics.evidence import Evidence, Known
+from levymc.compare.systems import SystemReferences, refuse_time_limit, system_observables
 from levymc.compare.verdict import Finding, Tolerances, judged
 from levymc.errors import InputError, warnings_once
 from levymc.model.expectation import Expectation
 from levymc.model.problem import Problem
+from levymc.model.system import Model, Start
 from levymc.model.targets import USUAL
-from levymc.pde.core.method import Method, discretised
+from levymc.pde.core.method import Method
 from levymc.pde.quantities.moments import lingers_at_wall
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
@@ -60,8 +54,8 @@ class Request:
 
 @warnings_once()
 def validate(
-    problem: Problem,
-    x0: float | Sequence[float],
+    problem: Model,
+    x0: Any,
     *,
     seed: seeds.Seed | None = None,
     targets: Any = (USUAL,),
@@ -81,8 +75,8 @@ def validate(
     """Test the solver's mean exit time and escape probabilities against simulated paths.
 
     Args:
-        problem: The exit problem.
-        x0: A start, or a list of them.
+        problem: The exit problem: a `Problem`, or a `System` of two variables.
+        x0: A start, or a list of them. A system's start is a tuple, a flat list or a dict.
         seed: An int or a `SeedSequence`. None draws a fresh one, which the report records.
         targets: A list of targets, each "left", "right", a pair, or a list of these for their union.
         rtol: "agree" certifies a reference to this relative tolerance...
@@ -93,7 +87,8 @@ def validate(
             With `Euler(dt)` the estimate is that stepper's own, and `bias` bounds its error.
         method: The solver's; `pde.TanhSinh()` by default.
         threads: By default, one for each core. The result does not depend on it.
-        laws: Whether to add the second moment, survival at a few times, and bins that cover the exterior.
+        laws: Whether to add the second moment, survival at a few times, and bins that cover the exterior. For
+            a system it adds the second moment, and the probability of leaving by each wall.
         max_steps: The limit on the steps from each start. A verdict past it is "inconclusive".
         estimator: "ladder" runs plain paths. "population" runs weighted walkers, whose cost does not grow with the
             exit time; it takes no `paths`, and leaves rows about the law of the time to the ladder. "auto" takes the
@@ -113,13 +108,13 @@ def validate(
     request = Request(
         targets, checks.flag("laws", laws), method, Tolerances(rtol, atol, level), simulation, t_max, expectations
     )
-    references = References(discretised(problem, method, request.expectations.values()))
+    references = references_for(problem, method, request.expectations.values())
     starts, seed = problem.region.starts(x0), seeds.resolved(seed)
     findings = findings_for(references, starts, seed, request)
     rows, ran = judged(findings, request.tolerances), estimators_behind(findings, simulation)
     options = options_of(request.tolerances, simulation, method, request.t_max, request.expectations)
     labels = [target.label for target in problem.region.targets(targets)] if problem.region.has_exits else ["right"]
-    summaries = simulated_summaries(problem, rows, seed, simulation) if laws else []
+    summaries = simulated_summaries(problem, rows, seed, simulation) if laws and isinstance(problem, Problem) else []
     command = validate_command(problem, starts, seed, labels, options | {"laws": laws})
     curves, tolerances = curves_of(references, rows, summaries, request.expectations), request.tolerances
     return Report(
@@ -136,17 +131,24 @@ def validate(
 
 
 def findings_for(
-    references: References, starts: Sequence[float], seed: seeds.Seed, request: Request, margin: float | None = None
+    references: AnyReferences, starts: Sequence[Any], seed: seeds.Seed, request: Request, margin: float | None = None
 ) -> list[Finding]:
     """The reference and the evidence for each row. `margin` is by default what these rows need at the level."""
     problem, simulation = references.problem, request.simulation
     costs = expectations_for(problem, request.expectations)
     if not costs:
         problem.region.require_exits("a verdict on exits")
-    # At a finite wall, an infinite mean leaves the solver no law from which to choose a time.
-    lingers = lingers_at_wall(references.on)
-    cause = references.on.fate.why_unbounded() or references.on.fate.why_unbounded(2 if request.laws else 1)
-    wanted = [(x0, [*_observables(references, x0, request, bool(cause), lingers), *costs]) for x0 in starts]
+    lingers, cause = False, ""
+    if isinstance(references, SystemReferences):
+        refuse_time_limit(request.t_max not in (None, math.inf))
+        wanted = [
+            (x0, [*system_observables(references.problem, request.targets, laws=request.laws), *costs]) for x0 in starts
+        ]
+    else:
+        # At a finite wall, an infinite mean leaves the solver no law from which to choose a time.
+        lingers = lingers_at_wall(references.on)
+        cause = references.on.fate.why_unbounded() or references.on.fate.why_unbounded(2 if request.laws else 1)
+        wanted = [(x0, [*_observables(references, x0, request, bool(cause), lingers), *costs]) for x0 in starts]
     if simulation is not None:
         simulation.check(problem, [observable for _, observables in wanted for observable in observables])
     margin = margin or margin_for(request.tolerances, sum(len(observables) for _, observables in wanted))
@@ -158,15 +160,20 @@ def findings_for(
             gathered = partial(gather, problem, x0, seed=seed, simulation=simulation, tolerances=request.tolerances)
             evidence = _evidence(references, x0, observables, solved, partial(gathered, margin=margin), lingers)
         own = [finding(*parts, x0) for parts in zip(observables, solved, evidence, strict=True)]
-        if cause and observables[0].t is not None and problem.region.contains(x0):
+        if (
+            isinstance(references, References)
+            and cause
+            and observables[0].t is not None
+            and problem.region.contains(x0)
+        ):
             own[0] = own[0]._replace(note=unjudged_mean(references, x0, cause))
         findings += own
     return findings
 
 
 def _evidence(
-    references: References,
-    x0: float,
+    references: AnyReferences,
+    x0: Any,
     observables: list[Observable],
     solved: list[tuple[float, float]],
     gathered: Callable[..., list[Evidence]],
@@ -180,10 +187,10 @@ def _evidence(
 
     if not references.problem.region.contains(x0):
         return usual(range(len(observables)))
-    return split_by_variance(references.on.fate, observables, usual, lambda _, advice: Known(math.nan, advice=advice))
+    return split_by_variance(references, observables, usual, lambda _, advice: Known(math.nan, advice=advice))
 
 
-def finding(observable: Observable, reference: tuple[float, float], evidence: Evidence | None, x0: float) -> Finding:
+def finding(observable: Observable, reference: tuple[float, float], evidence: Evidence | None, x0: Start) -> Finding:
     return Finding(observable.name, observable.target_label, x0, observable.t, *reference, evidence)
 
 
@@ -204,7 +211,7 @@ def _observables(
     return observables if t is None else [*observables, Survival(t=t)]
 
 
-def _reference(references: References, observable: Observable, x0: float, is_finite: bool) -> tuple[float, float]:
+def _reference(references: AnyReferences, observable: Observable, x0: Start, is_finite: bool) -> tuple[float, float]:
     try:
         return references(observable, x0)
     except InputError:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from levymc import checks
 from levymc.compare.observables import is_time
@@ -41,7 +41,7 @@ class Finding(NamedTuple):
 
     quantity: str
     target: str | None
-    x0: float
+    x0: Any  # a number, or for a system a Point
     t: float | None
     reference: float
     reference_error: float
@@ -52,7 +52,7 @@ class Finding(NamedTuple):
 class Row(NamedTuple):
     quantity: str
     target: str | None
-    x0: float
+    x0: Any  # a number, or for a system a Point
     t: float | None = None
     reference: float = math.nan
     reference_error: float = math.nan

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from levymc import compare, pde
     from levymc.model.expectation import Expectation
     from levymc.model.problem import Problem
+    from levymc.model.system import System, Variable
     from levymc.simulator.sample import Sample
     from levymc.simulator.simulation import simulate, trajectory
     from levymc.simulator.steppers.adaptive import Adaptive
@@ -35,6 +36,8 @@ __all__ = [
     "InputError",
     "Problem",
     "Sample",
+    "System",
+    "Variable",
     "WalkOnSpheres",
     "WorkLimitError",
     "compare",
@@ -51,6 +54,7 @@ __getattr__, __dir__ = lazy_exports(
         "pde": [],
         "model.expectation": ["Expectation"],
         "model.problem": ["Problem"],
+        "model.system": ["System", "Variable"],
         "simulator.sample": ["Sample"],
         "simulator.simulation": ["simulate", "trajectory"],
         "simulator.steppers.adaptive": ["Adaptive"],

@@ -2,6 +2,7 @@
 
 quantities/                  one file a quantity; each says how to compute itself from an operator
 tanh_sinh/, trapezoid/       the methods; each builds operators, and judges the error
+product/                     the first of those, for two variables
 core/                        what those two sides share
 exact, asymptotic, brownian  closed forms and quadratures, which use no method
 weak_noise                   the limit that `asymptotic` gives without a diffusion
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from levymc.pde.quantities.moments import mean_exit_time, moment
     from levymc.pde.quantities.profile import Profile
     from levymc.pde.quantities.stationary import stationary_density
+    from levymc.pde.quantities.surface import Surface
     from levymc.pde.quantities.time_law import ExitTimeLaw, exit_time_law
     from levymc.pde.tanh_sinh.method import TanhSinh
     from levymc.pde.trapezoid.method import Trapezoid
@@ -30,6 +32,7 @@ __all__ = [
     "ExitTimeLaw",
     "LandingLaw",
     "Profile",
+    "Surface",
     "TanhSinh",
     "Trapezoid",
     "asymptotic",
@@ -59,6 +62,7 @@ __getattr__, __dir__ = lazy_exports(
         "quantities.landing": ["LandingLaw", "landing_law"],
         "quantities.moments": ["mean_exit_time", "moment"],
         "quantities.profile": ["Profile"],
+        "quantities.surface": ["Surface"],
         "tanh_sinh.method": ["TanhSinh"],
         "quantities.time_law": ["ExitTimeLaw", "exit_time_law"],
         "trapezoid.method": ["Trapezoid"],

@@ -10,6 +10,7 @@ import pytest
 from references import ROOT
 
 from levymc import compare
+from levymc.compare.io.sample_columns import Roles
 from levymc.compare.io.sample_files import read_paths
 from levymc.compare.sweeps.store import Store
 from levymc.compare.verdict import Tolerances, judged
@@ -86,7 +87,7 @@ def test_a_report_opens_whole(release, name):
 
 @pytest.mark.parametrize("name", ["sample.csv", "sample.npz"])
 def test_a_sample_opens_whole(release, name):
-    columns, written = read_paths(release / name, {}).columns, np.load(release / "sample.npz")
+    columns, written = read_paths(release / name, Roles({})).columns, np.load(release / "sample.npz")
     assert columns.keys() == {"time", "landing", "exited"}
     for column, values in columns.items():
         np.testing.assert_array_equal(values, written[column])

@@ -12,6 +12,7 @@ from levymc.compare.cli.settings import Settings
 from levymc.compare.reports import records, text
 from levymc.compare.verdict import Row
 from levymc.errors import InputError
+from levymc.model.problem import require_one_variable
 from levymc.model.targets import number_text
 from levymc.pde.core.method import discretised
 from levymc.pde.quantities.density import Density, density_line, solve_density
@@ -24,7 +25,7 @@ _FOR_CHECKS = ("seed", "bins", "rtol", "atol", "level", "paths", "threads", "max
 
 def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given)
-    problem, method = settings.problem(), settings.built("method")
+    problem, method = require_one_variable(settings.problem()), settings.built("method")
     allowed = "a time above 0, or inf"
     times = [
         checks.number("t", t, allowed, lambda t: t > 0) for t in np.ravel(settings.get("times", math.inf)).tolist()

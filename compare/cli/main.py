@@ -96,18 +96,16 @@ def simulate(**given: Any) -> int:
 
 @cli.command()
 @click.argument("paths_file", type=options.PATH)
-@options.together(options.problem, options.t_max, options.standard, options.method)
-@options.together(
-    *(
-        click.option(f"--{column}-column", metavar="NAME", help=f"Header or number of the {column} column.")
-        for column in ("time", "landing", "side", "exited")
-    )
-)
+@options.statement
+@options.value("--x0", metavar="X", multiple=True, help="The start of the paths; for a system, X,Y. Required.")
+@options.together(options.targets, options.t_max, options.standard, options.method)
+@options.reading
 @options.output(_REPORTS)
 def check(**given: Any) -> int:
     """Referee another simulator's paths against the solver.
 
-    PATHS_FILE is text, .npy or .npz, with any of the columns time, landing, side and exited.
+    PATHS_FILE has any of the columns time, landing, side and exited. It is text, which may be compressed, or .npy,
+    .npz, .mat, .xlsx or .parquet.
 
     \b
     levymc check paths.csv --alpha 1.5 --domain -1 1 --x0 0.5

@@ -56,11 +56,18 @@ statement = together(
     click.option("--param", "params", metavar="NAME=V", multiple=True, help="A number for expressions. Repeatable."),
     value("--breakpoint", "breakpoints", metavar="X", multiple=True, help="A point to look at closely. Repeatable."),
 )
-start = value("--x0", metavar="X", multiple=True, help="The start. Repeatable. [the middle]")
-problem = together(
-    statement,
-    start,
-    click.option("--target", "targets", metavar="T", multiple=True, help="left, right or LO:HI. Repeatable. [right]"),
+start = value("--x0", metavar="X", multiple=True, help="The start; for a system, X,Y. Repeatable. [the middle]")
+targets = click.option(
+    "--target", "targets", metavar="T", multiple=True, help="left, right, LO:HI or v=right. Repeatable. [right]"
+)
+problem = together(statement, start, targets)
+reading = together(
+    *(
+        click.option(f"--{role}-column", metavar="NAME", help=f"Header or number of the {role} column.")
+        for role in ("time", "landing", "side", "exited")
+    ),
+    click.option("--sides", metavar="CODES", help="sign, if a time's sign is its side; or as in 0=left,1=right."),
+    click.option("--unfinished", metavar="CODE", multiple=True, help="What marks a timeout, such as -999. Repeatable."),
 )
 level = value("--level", metavar="P", help="Confidence level of the intervals. [0.99]")
 standard = together(

@@ -6,12 +6,17 @@ from typing import Any
 
 from levymc import checks
 from levymc.compare.cli.options import number_or_text
+from levymc.compare.expected import Expected
+from levymc.compare.io.codings import Coding, coding_of
 from levymc.compare.io.problem_files import METHOD_KEYS, STEPPER_KEYS, read_problem_file
-from levymc.compare.observables import Expected
+from levymc.compare.io.sample_columns import NAMES
 from levymc.compare.reports.commands import METHODS
 from levymc.errors import InputError, shown, warn
+from levymc.model import system
+from levymc.model.box import Boxes
 from levymc.model.expectation import TERMS, Expectation
 from levymc.model.problem import FIELDS, Problem
+from levymc.model.system import Model, System, from_fields
 from levymc.model.targets import USUAL, Target
 from levymc.simulator.steppers.registry import STEPPERS
 
@@ -38,6 +43,7 @@ class Settings(dict[str, Any]):
     def __init__(self, given: Mapping[str, Any]) -> None:
         stated = {name: value for name, value in given.items() if value is not None and value != ()}
         filed = read_problem_file(stated["problem_file"]) if "problem_file" in stated else {}
+        given = {**given, "variables": None}
         if unused := [key for key in filed if key not in given]:
             warn(f"this command does not use the file's {', '.join(unused)}", UserWarning)
         filed = {key: value for key, value in filed.items() if key in given}
@@ -53,17 +59,24 @@ class Settings(dict[str, Any]):
     def some(self, *names: str) -> dict[str, Any]:
         return {name: self[name] for name in names if name in self}
 
-    def problem(self) -> Problem:
-        for name, example in (("alpha", "--alpha 1.5"), ("domain", "--domain -1 1")):
-            if name not in self:
-                raise InputError(f"{name} is needed: give it as in {example}, or in a problem file")
-        return Problem(**self.some(*FIELDS))
+    def problem(self) -> Model:
+        """For a system, an option sets a field of every variable, and a file's own key that of any which lacks it."""
+        if "variables" not in self:
+            return Problem(**_required(self.some(*FIELDS), "as in {}, or in a problem file"))
+        typed = self.some(*self._typed.intersection(system.FIELDS))
+        variables = {
+            name: _required(self.some(*system.FIELDS) | own | typed, f"in [variables.{name}]")
+            for name, own in self["variables"].items()
+        }
+        return from_fields({"variables": variables, "params": self["params"]})
 
-    def starts(self, problem: Problem) -> list[float]:
+    def starts(self, problem: Model) -> Sequence[Any]:
+        if isinstance(problem, System):
+            return problem.region.starts(self.get("x0", problem.region.at_shares(0.5)))
         a, b = max(problem.region.cores, key=lambda interval: interval[1] - interval[0])
         return checks.starts(self.get("x0", (a + b) / 2))
 
-    def start(self, problem: Problem) -> float:
+    def start(self, problem: Model) -> Any:
         first, *others = self.starts(problem)
         if others:
             raise InputError(f"this command takes one x0, not {1 + len(others)}")
@@ -83,16 +96,22 @@ class Settings(dict[str, Any]):
             raise InputError(f"--{min(unused).replace('_', '-')} is not used by the {choice} {kind}")
         return maker(**fields)
 
-    def targets(self, problem: Problem) -> list[Target]:
+    def targets(self, problem: Model) -> Sequence[Target | Boxes]:
         return (
             problem.region.targets(self.get("targets", USUAL)) if problem.region.has_exits or "targets" in self else []
         )
+
+    def named_columns(self) -> dict[str, str]:
+        return {role: str(self[f"{role}_column"]) for role in NAMES if f"{role}_column" in self}
+
+    def coding(self) -> Coding:
+        return coding_of(self.get("sides"), self.get("unfinished"))
 
     def expectations(self) -> dict[str, Expectation]:
         """The one that the options state, under the name of its rows; or none."""
         return {Expected.quantity: Expectation(**terms)} if (terms := self.some(*TERMS)) else {}
 
-    def validation(self, problem: Problem) -> dict[str, Any]:
+    def validation(self, problem: Model) -> dict[str, Any]:
         """The keyword arguments that `validate` and `sweep` share.
 
         In a file for absorbing walls, `t_max` is meant for `simulate` and `check`: format 1 began with that.
@@ -106,6 +125,13 @@ class Settings(dict[str, Any]):
             "stepper": self.built("stepper"),
             "method": self.built("method"),
         }
+
+
+def _required(fields: dict[str, Any], where: str) -> dict[str, Any]:
+    for name, example in (("alpha", "--alpha 1.5"), ("domain", "--domain -1 1")):
+        if name not in fields:
+            raise InputError(f"{name} is needed: give it {where.format(example)}")
+    return fields
 
 
 def _choice(kind: str, settings: Mapping[str, Any]) -> str:

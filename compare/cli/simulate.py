@@ -16,6 +16,7 @@ from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import summary_of
 from levymc.compare.statistics import estimates
 from levymc.compare.verdict import Row, Tolerances
+from levymc.model.system import System
 from levymc.simulator.sample import Sample
 from levymc.simulator.simulation import simulate
 
@@ -61,12 +62,12 @@ def _figure(sample: Sample) -> "Figure":
 
     times = np.where(sample.exited, sample.times, np.inf) if sample.stepper.has_time_law else None
     summary = summary_of(sample.problem, sample.x0, times, sample.landings)
-    plots = [law_plots.survival_curves] * bool(summary.times) + [law_plots.landing_densities] * any(
-        summary.left + summary.right
-    )
-    figure, (first, *axes) = drawing.panels(1 + len(plots), columns=3)
+    has_landings = isinstance(sample.problem, System) or any(summary.left + summary.right)
+    figure, (first, *axes) = drawing.panels(1 + bool(summary.times) + has_landings, columns=3)
     run = {"seed": sample.seed, "stepper": sample.stepper, "t_max": sample.t_max, "paths": min(len(sample), 6)}
     law_plots.plot_paths(sample.problem, sample.x0, ax=first, **run)  # type: ignore[arg-type]
-    for plot, ax in zip(plots, axes, strict=True):
-        plot(ax, Curves({}, {}, {}, {}), [summary], {})
+    if summary.times:
+        law_plots.survival_curves(axes[0], Curves(), [summary], {})
+    if has_landings:
+        law_plots.plot_landings(sample, ax=axes[-1])
     return figure

@@ -12,13 +12,16 @@ import numpy as np
 from levymc import checks
 from levymc.compare.cli.output import Output, write_records
 from levymc.compare.cli.settings import Settings
+from levymc.compare.cli.solve_system import solve_system
+from levymc.compare.expected import expectations_for
 from levymc.compare.horizons import chosen_limit
-from levymc.compare.observables import MEAN, Observable, SecondMoment, Survival, escapes, expectations_for
+from levymc.compare.observables import MEAN, Observable, SecondMoment, Survival, escapes
 from levymc.compare.references import References
 from levymc.compare.reports import records, text
 from levymc.compare.reports.law_summary import TAIL, blank_summary
 from levymc.compare.verdict import Row
 from levymc.errors import InputError, warn
+from levymc.model.system import System
 from levymc.model.targets import number_text
 from levymc.pde.core.method import discretised
 from levymc.pde.quantities.decay import rates_and_errors
@@ -33,6 +36,9 @@ _RATES = 3
 def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given)
     problem, costs = settings.problem(), settings.expectations()
+    if isinstance(problem, System):
+        solve_system(problem, settings, output)
+        return 0
     references, starts = (
         References(discretised(problem, settings.built("method"), costs.values())),
         problem.region.starts(settings.starts(problem)),

@@ -1,7 +1,7 @@
 """`levymc sweep`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
@@ -36,15 +36,17 @@ def run(given: dict[str, Any]) -> int:
     with on_scheduler(given["scheduler"]) if given["scheduler"] else nullcontext():
         table = sweep(problem, grid, x0, **settings.validation(problem), **settings.some("n_jobs", "store", "simulate"))
     listed = table.astype(object).where(table.notna(), None).to_dict("records")
-    rows = [records.row_from({name: each[name] for name in Row._fields if name in each}) for each in listed]
+    rows = [
+        records.row_from({name: each[name] for name in each if name.partition(".")[0] in Row._fields})
+        for each in listed
+    ]
     verdict, seed, options = worst(row.verdict for row in rows), table.attrs["seed"], table.attrs["options"]
     cells, notes = text.cells(rows)
     swept = [name for name in grid if name in table and name != "x0"]
     cells = [{name: text.stated(each[name]) for name in swept} | row for each, row in zip(listed, cells, strict=True)]
     counts = ", ".join(f"{sum(row.verdict == each for row in rows):,} {each}" for each in VERDICTS)
     ending = f"{text.conclusion(verdict, options, seed, table.attrs['estimators'])}\nrows: {counts}" if verdict else ""
-    shared = {name: value for name, value in table.attrs["problem"].items() if name not in grid}
-    shared["params"] = {name: value for name, value in problem.params.items() if name not in grid}
+    shared = _unswept(table.attrs["problem"], grid)
 
     def figure() -> "Figure":
         from levymc.compare.plots.sweep_plots import sweep_figure
@@ -61,12 +63,23 @@ def run(given: dict[str, Any]) -> int:
     return STATUS.get(verdict, 0)
 
 
+def _unswept(record: dict[str, Any], grid: Collection[str]) -> dict[str, Any]:
+    """A problem's record, less what the grid changes."""
+    kept = {name: value for name, value in record.items() if name not in grid}
+    if "params" in record:
+        kept["params"] = _unswept(record["params"], grid)
+    if isinstance(record.get("variables"), dict):
+        own = {name: [each.removeprefix(f"{name}.") for each in grid] for name in record["variables"]}
+        kept["variables"] = {name: _unswept(fields, own[name]) for name, fields in record["variables"].items()}
+    return kept
+
+
 def _values(name: str, typed: str) -> Sequence[Any]:
     values: list[Any] = []
     for part in re.split(r",(?![^()]*\))", typed):  # a comma in brackets belongs to min or max
         pieces = [number_or_text(piece.strip()) for piece in part.split(":")]
-        if name == "domain" or len(pieces) == 1:
-            values.append(pieces if name == "domain" else pieces[0])
+        if (is_domain := name.rpartition(".")[2] == "domain") or len(pieces) == 1:
+            values.append(pieces if is_domain else pieces[0])
         elif len(pieces) == 3:
             first, last = (checks.number(f"--over {name}", end) for end in pieces[:2])
             count = checks.whole(f"the COUNT of --over {name}", pieces[2], most=MAX_CASES)
@@ -80,10 +93,15 @@ def _values(name: str, typed: str) -> Sequence[Any]:
 def _fill_from_grid(settings: Settings, grid: dict[str, Any]) -> None:
     """A swept name needs no value of its own: the base problem takes its first."""
     fields = [name for name in FIELDS if name not in YIELDING_FIELDS]
-    stated = str([settings.some(*fields, *TERMS), [values for name, values in grid.items() if name in fields]])
+    swept = [values for name, values in grid.items() if name.rpartition(".")[2] in fields]
+    stated = str(
+        [settings.some(*fields, *TERMS), [list(own.values()) for own in settings.get("variables", {}).values()], swept]
+    )
     for name, values in grid.items():
         first = values[0] if isinstance(values, list) and values else values
         if name in ("alpha", "domain"):
             settings.setdefault(name, first)
+        elif name.rpartition(".")[2] in ("alpha", "domain"):
+            settings.get("variables", {}).get(name.partition(".")[0], {}).setdefault(name.partition(".")[2], first)
         elif name not in (*fields, "x0") and re.search(rf"\b{re.escape(name)}\b", stated):
             settings["params"].setdefault(name, first)

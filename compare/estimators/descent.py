@@ -103,7 +103,7 @@ class Descent:
     @property
     def _extrapolation(self) -> Extrapolation:
         coarse, middle, fine = self._runs
-        return Extrapolation(coarse, middle, fine, self._tiers[-1].replicates.stepper.least_order(self._task.problem))
+        return Extrapolation(coarse, middle, fine, self._tiers[-1].replicates.stepper.least_order(self._task.line))
 
     def _run(self, tier: Tier, lack: str) -> None:
         self._cost, self._steps = self._cost + tier.cost, self._steps + tier.steps
@@ -167,7 +167,7 @@ class Descent:
 
     def _keep_evidence(self) -> None:
         finest, observables = self._tiers[-1], self._task.observables
-        unseen = finest.replicates.stepper.unseen_bias(self._task.problem) + TABLE_ERROR + self._task.unseen
+        unseen = finest.replicates.stepper.unseen_bias(self._task.line) + TABLE_ERROR + self._task.unseen
         atols = finest.goals_at(np.zeros(len(observables)))
         self._found = self._extrapolation.evidence(unseen, atols, [not each.power for each in observables])
 

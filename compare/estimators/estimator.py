@@ -4,12 +4,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from levymc import checks
 from levymc.compare.observables import Observable
 from levymc.compare.statistics.evidence import Evidence
 from levymc.errors import InputError
 from levymc.model.problem import Problem
+from levymc.model.system import Model, System
 from levymc.simulator import runner, seeds
 from levymc.simulator.simulation import checked_stepper
 from levymc.simulator.steppers.adaptive import Adaptive
@@ -56,7 +58,9 @@ class SimulationOptions:
         if self.estimator != AUTO:
             raise InputError(f"estimator is not used {why}; leave it out")
 
-    def check(self, problem: Problem, observables: Sequence[Observable]) -> None:
+    def check(self, problem: Model, observables: Sequence[Observable]) -> None:
+        unsupported = {"a System": self.estimator == POPULATION and isinstance(problem, System)}
+        checks.refuse_unsupported("the population estimator", unsupported, instead="the ladder")
         if self.stepper is None:
             return
         if any(each.needs_time_law for each in observables) and not self.stepper.has_time_law:
@@ -77,12 +81,18 @@ def time_limit(observables: Sequence[Observable]) -> float:
 class Task:
     """What is to be measured, from where, and with what means."""
 
-    problem: Problem
-    x0: float
+    problem: Model
+    x0: Any  # a number, or for a system a Point
     observables: Sequence[Observable]
     threads: int
     max_steps: float
     unseen: float = 0.0  # a bound on the relative bias from what stands in for an infinite wall
+
+    @property
+    def line(self) -> Problem:
+        """The problem, for an estimator that takes one variable alone."""
+        assert isinstance(self.problem, Problem)
+        return self.problem
 
     @property
     def t_max(self) -> float:

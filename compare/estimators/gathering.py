@@ -3,17 +3,19 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from levymc.compare.estimators.estimator import LADDER, POPULATION, STRAY, Estimator, Goal, SimulationOptions, Task
 from levymc.compare.estimators.natural_scale import NaturalScaleEstimator
 from levymc.compare.estimators.population import PopulationEstimator
 from levymc.compare.estimators.stepping import COARSEST, FixedStepEstimator, LadderEstimator, out_of_reach
-from levymc.compare.observables import Expected, Observable
+from levymc.compare.expected import Expected
+from levymc.compare.observables import Observable
 from levymc.compare.statistics.confidence import normal_quantile
 from levymc.compare.statistics.evidence import Evidence, Known, Replicated
 from levymc.compare.verdict import Finding, Tolerances
 from levymc.errors import WorkLimitError
-from levymc.model.problem import Problem
+from levymc.model.system import Model
 from levymc.simulator import far_walls, runner, seeds
 from levymc.simulator.simulation import lasting_bias
 from levymc.simulator.steppers.stepper import Stepper
@@ -41,15 +43,15 @@ def goal_for(observables: Sequence[Observable], tolerances: Tolerances, errors: 
     return goal
 
 
-def untrusted(problem: Problem, stepper: Stepper, t_max: float, tolerances: Tolerances) -> str:
+def untrusted(problem: Model, stepper: Stepper, t_max: float, tolerances: Tolerances) -> str:
     """Why no step, however short, would do for this tolerance; or nothing."""
     unseen, cause = lasting_bias(problem, stepper, t_max)
     return f"no simulation can be trusted to this tolerance: {cause}" if unseen > tolerances.rtol / 3 else ""
 
 
 def gather(
-    problem: Problem,
-    x0: float,
+    problem: Model,
+    x0: Any,
     observables: Sequence[Observable],
     seed: seeds.Seed,
     simulation: SimulationOptions,

@@ -9,6 +9,7 @@ from levymc.compare.estimators.ladder import Ladder
 from levymc.compare.estimators.stepping import COARSEST, FEWEST_PATHS, MAIN, PILOT, SECOND_PILOT, LadderEstimator
 from levymc.compare.statistics.evidence import Evidence
 from levymc.errors import WorkLimitError
+from levymc.model.system import System
 from levymc.simulator import seeds
 from levymc.simulator.steppers.scale_walk import ScaleWalk, scale_walk
 
@@ -28,11 +29,11 @@ class _Trial(LadderEstimator):
 class NaturalScaleEstimator(Estimator):
     @cached_property
     def _walk(self) -> ScaleWalk | None:
-        return scale_walk(self.task.problem, self.task.x0)
+        return scale_walk(self.task.line, self.task.x0)
 
     @property
     def is_possible(self) -> bool:
-        task, problem = self.task, self.task.problem
+        task, problem = self.task, self.task.line
         is_free = self.options.stepper is None and self.options.paths is None
         if problem.has_jumps or not is_free or any(each.needs_time_law for each in task.observables):
             return False
@@ -40,7 +41,7 @@ class NaturalScaleEstimator(Estimator):
         return is_hostile and self._walk is not None
 
     def is_suited(self) -> bool:
-        return self.is_possible and self._are_steps_dear()
+        return not isinstance(self.task.problem, System) and self.is_possible and self._are_steps_dear()
 
     def _are_steps_dear(self) -> bool:
         limit = min(self.task.max_steps, _DEAR)

@@ -11,6 +11,7 @@ from levymc.compare.estimators.stepping import COARSEST, FEWEST_PATHS, WALKERS, 
 from levymc.compare.statistics.evidence import Evidence, Known, Replicated
 from levymc.errors import WorkLimitError
 from levymc.model.problem import Problem
+from levymc.model.system import System
 from levymc.simulator import runner, seeds
 from levymc.simulator.far_walls import walled_in
 from levymc.simulator.steppers.adaptive import Adaptive
@@ -54,7 +55,7 @@ class PopulationEstimator(Estimator):
     @cached_property
     def _bounded(self) -> Problem | None:
         """Bins can't cover an infinite interval, so a reflecting wall stands where walkers would hardly ever be."""
-        problem = self.task.problem
+        problem = self.task.line
         return walled_in(problem, self.task.x0, _BEYOND) if problem.region.open_walls else problem
 
     @cached_property
@@ -64,13 +65,15 @@ class PopulationEstimator(Estimator):
 
         part, chosen = self._part(PopulationEstimator, self._own), self.options.stepper
         assert self._bounded is not None
-        task = replace(part.task, problem=self._bounded, unseen=_BEYOND * len(part.task.problem.region.open_walls))
+        task = replace(part.task, problem=self._bounded, unseen=_BEYOND * len(part.task.line.region.open_walls))
         stepper = resolving(part.task, chosen if isinstance(chosen, Adaptive) else _COARSEST)
         descent = Descent(task, stepper, seeds.child(self.seed, WALKERS), part.goal, self.margin, self._is_worth)
         return descent.first, descent.evidence()
 
     def is_suited(self) -> bool:
         """Left to choose, it goes on while it is the cheaper. Its first runs tell what the ladder would cost."""
+        if isinstance(self.task.problem, System):
+            return False
         if self.options.estimator == LADDER or self.options.needs_ladder or not self._own or self._bounded is None:
             return False
         if self.options.estimator == POPULATION:

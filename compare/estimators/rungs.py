@@ -1,6 +1,7 @@
 """Runs of paths that can be extended, of which only tallies are kept."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -15,6 +16,7 @@ from levymc.compare.statistics.tally import Tally
 from levymc.errors import WorkLimitError
 from levymc.model.problem import Problem
 from levymc.model.survey import survey
+from levymc.model.system import Start, System, probes_of, sections_of
 from levymc.simulator import far_walls, runner, seeds
 from levymc.simulator.simulation import STRAYED, is_lost, without_sunk
 from levymc.simulator.steppers.stepper import Stepper
@@ -98,6 +100,23 @@ def remote_starts(problem: Problem) -> list[float]:
     return starts
 
 
+def _spread_along(problem: Problem, stepper: Stepper) -> Sequence[Start]:
+    region = problem.region
+    starts = [*region.at_shares(np.linspace(0.1, 0.9, 5)).ravel().tolist(), *stepper.wells(problem)]
+    for interval in problem.intervals if problem.running else ():  # where the source is largest
+        x = np.append(survey(problem.running[0], region, interval).points, region.at_shares(0.5))
+        x = x[(region.core_of(interval)[0] < x) & (x < region.core_of(interval)[1])]
+        starts.append(float(x[np.abs(problem.running[0].near(x)).argmax()]))
+    return [*starts, *remote_starts(problem)]
+
+
+def _spread_through(system: System) -> Sequence[Start]:
+    box = system.region
+    starts = [box.at_shares(0.5), *probes_of(system)[:12]]
+    starts += [each.points[np.abs(each.values).argmax()] for each in sections_of(system) if each.owner is None][:8]
+    return list(map(box.start, starts))
+
+
 def longest_mean(task: Task, stepper: Stepper, seed: seeds.Seed, step_budget: float) -> float:
     """Roughly, the largest mean exit time from any start: how long a path of an unseen kind might last.
 
@@ -107,16 +126,10 @@ def longest_mean(task: Task, stepper: Stepper, seed: seeds.Seed, step_budget: fl
     amounts = [each for each in task.observables if each.is_amount]
     if (region.open_walls or task.t_max < math.inf) and not any(each.power or amounts for each in task.observables):
         return 0.0
-    starts = [*region.at_shares(np.linspace(0.1, 0.9, 5)).ravel().tolist(), *stepper.wells(problem)]
-    for interval in problem.intervals if problem.running else ():  # where the source is largest
-        x = np.append(survey(problem.running[0], region, interval).points, region.at_shares(0.5))
-        x = x[(region.core_of(interval)[0] < x) & (x < region.core_of(interval)[1])]
-        starts.append(float(x[np.abs(problem.running[0].near(x)).argmax()]))
+    starts = _spread_through(problem) if isinstance(problem, System) else _spread_along(problem, stepper)
     longest, mean = 0.0, MEAN.up_to(task.t_max if task.t_max < math.inf else None)
-    for index, x0 in enumerate([*starts, *remote_starts(problem)]):
-        rung = Rung(
-            replace(task, x0=float(x0), observables=amounts or [mean]), stepper, seeds.child(seed, *divmod(index, 5))
-        )
+    for index, x0 in enumerate(starts):
+        rung = Rung(replace(task, x0=x0, observables=amounts or [mean]), stepper, seeds.child(seed, *divmod(index, 5)))
         rung.extend_to(64, step_budget)
         tally = rung.tallies[0]
         longest = max(longest, math.hypot(tally.mean, math.sqrt(tally.squares / tally.size)) if amounts else tally.mean)

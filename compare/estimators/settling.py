@@ -85,8 +85,8 @@ class Settling:
         except WorkLimitError as error:
             advice = str(error)
         task, bins = self._task, self._edges.size + 1
-        unseen = self._tiers[-1].ensembles.stepper.unseen_bias(task.problem) + task.unseen
-        unseen += 2 / self._size * task.problem.region.has_exits
+        unseen = self._tiers[-1].ensembles.stepper.unseen_bias(task.line) + task.unseen
+        unseen += 2 / self._size * task.line.region.has_exits
         found = self._extrapolation.evidence(
             unseen, np.array([self._goal(row, 0) for row in range(bins)]), [True] * bins
         )
@@ -95,7 +95,7 @@ class Settling:
     @property
     def _extrapolation(self) -> Extrapolation:
         coarse, middle, fine = (tier.run_of(self._burn_in) for tier in self._tiers[-3:])
-        return Extrapolation(coarse, middle, fine, self._stepper.least_order(self._task.problem))
+        return Extrapolation(coarse, middle, fine, self._stepper.least_order(self._task.line))
 
     def _advance(self, ensembles: Ensembles, stages: int, steps_a_stage: float) -> Floats:
         if self._steps + stages * steps_a_stage > self._task.max_steps:
@@ -127,7 +127,7 @@ class Settling:
         duration = longest
         for number in range(40):
             trial = Ensembles(
-                self._task.problem,
+                self._task.line,
                 self._task.x0,
                 self._stepper,
                 duration,
@@ -139,7 +139,7 @@ class Settling:
                 break
             duration /= 16
         duration = min(duration * _STEPS_A_STAGE / steps, longest)
-        return Ensembles(self._task.problem, self._task.x0, self._stepper, duration, self._size, seed)
+        return Ensembles(self._task.line, self._task.x0, self._stepper, duration, self._size, seed)
 
     def _tally(self, tier: _Tier, stages: int) -> None:
         tier.sums += self._advance(tier.ensembles, stages, tier.steps_a_stage)

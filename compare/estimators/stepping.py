@@ -4,11 +4,14 @@ import math
 from functools import cached_property
 from typing import TypeVar
 
+import numpy as np
+
 from levymc.compare.estimators.estimator import Estimator, Goal, SimulationOptions, Task
 from levymc.compare.estimators.ladder import Ladder
 from levymc.compare.estimators.rungs import StrayError, longest_mean
 from levymc.compare.statistics.evidence import Evidence, FixedStep, Known
 from levymc.errors import InputError, WorkLimitError
+from levymc.model.system import axes_of
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.steppers.stepper import Stepper
@@ -119,16 +122,19 @@ def _shared(goal: Goal, own: Ladder, ladder: Ladder) -> Goal:
 
 def resolving(task: Task, stepper: S) -> S:
     """The stepper, told of any target that ends close to a wall."""
-    walls, length, least = task.problem.region.wall_places, task.problem.region.span, math.inf
-    for target in (observable.target for observable in task.observables if observable.target):
-        for low, high in target.pieces:
-            margins = [min(abs(end - wall) for wall in walls) for end in (low, high) if end not in walls or low == high]
-            least = min([least, *margins])
-            # A far wall costs the landings at a near one no digits.
-            finest = _FINEST * min(length, 2 * max(abs(task.x0), min(abs(low), abs(high)), 1))
-            if min(margins, default=math.inf) < finest:
-                raise InputError(
-                    f"target {target.label} ends too near to a wall to simulate, since landings round onto the wall. "
-                    f"Let it hold the wall and a margin of at least {finest:.1g}"
-                )
-    return stepper.resolving(_RESOLUTION * least) if _RESOLUTION * least < length else stepper
+    least = math.inf
+    for index, (axis, x0) in enumerate(zip(axes_of(task.problem), np.ravel(task.x0), strict=True)):
+        walls, length = axis.region.wall_places, axis.region.span
+        for target in (observable.target for observable in task.observables if observable.target):
+            for low, high in np.reshape(target.pieces, (-1, np.size(task.x0), 2))[:, index].tolist():
+                ends = [end for end in (low, high) if end not in walls or (low == high)]
+                margin = min((abs(end - wall) for end in ends for wall in walls), default=math.inf)
+                least = min(least, margin if _RESOLUTION * margin < length else math.inf)
+                # A far wall costs the landings at a near one no digits.
+                finest = _FINEST * min(length, 2 * max(abs(x0), min(abs(low), abs(high)), 1))
+                if margin < finest:
+                    raise InputError(
+                        f"target {target.label} ends too near to a wall to simulate, since landings round onto the "
+                        f"wall. Let it hold the wall and a margin of at least {finest:.1g}"
+                    )
+    return stepper.resolving(_RESOLUTION * least) if least < math.inf else stepper

@@ -9,6 +9,7 @@ from levymc import progress
 from levymc.checks import Floats
 from levymc.compare.estimators.estimator import Goal, Task
 from levymc.compare.statistics.replicated import LINEAR, NEGLIGIBLE, RANGE, Run
+from levymc.model.targets import Target
 from levymc.simulator import seeds
 from levymc.simulator.population import lattices
 from levymc.simulator.population.chain import solved
@@ -48,8 +49,8 @@ class Tier:
     @classmethod
     def first(cls, task: Task, goal: Goal, stepper: Adaptive, seed: seeds.Seed) -> "Tier":
         """The walkers begin in every bin alike, so that even the first run knows the way out."""
-        targets = [each.target for each in task.observables if each.target]
-        replicates = Replicates(task.problem, task.x0, targets, stepper, seed)
+        targets = [each for each in _targets(task) if each]
+        replicates = Replicates(task.line, task.x0, targets, stepper, seed)
         masses = np.ones(replicates.bins.left.size)
         return cls(task, goal, replicates, masses, np.outer([1, 0], masses))
 
@@ -79,7 +80,7 @@ class Tier:
     @property
     def _counts(self) -> Counts:
         """A lattice of m has a variance of about 1/m², so the best m goes as the importance to the power 2/3."""
-        kinds = np.array([[1], [self.task.problem.has_jumps]])
+        kinds = np.array([[1], [self.task.line.has_jumps]])
         shares = (self.importance * _ROUGHNESS) ** (2 / 3) * kinds
         walkers = _FIRST_WALKERS * self.masses.size * self._growth
         return np.asarray(lattices.nearest_sizes(np.maximum(walkers * shares / shares.sum(), _FEWEST)) * kinds)
@@ -98,7 +99,7 @@ class Tier:
         task, replicates = self.task, self.replicates
         with progress.task(f"running a population from x0 = {task.x0:g}", self.steps) as advance:
             tallies = replicates.run(self._counts, self.masses, self._rounds, task.threads, advance)
-        visits, found = solved(tallies, replicates.bins, replicates.outlets, [each.target for each in task.observables])
+        visits, found = solved(tallies, replicates.bins, replicates.outlets, _targets(task))
         # An observable whose chain overflowed counts as 0, and as not reached.
         is_finite = np.array([all(np.isfinite(part[row]).all() for part in found) for row in range(len(found.values))])
         is_finite &= (np.abs(found.values) < RANGE[1]).all(axis=1)
@@ -116,3 +117,8 @@ class Tier:
             self.importance = importance
         transients, imbalances = found.transients * _TRANSIENT_LEFT, found.imbalances * replicates.bins.doubt
         self.last = Run(found.values, transients, imbalances, found.grain + found.guessed, is_reached)
+
+
+def _targets(task: Task) -> list[Target | None]:
+    """Of each observable."""
+    return [task.line.region.target(each.target) if each.target else None for each in task.observables]

@@ -2,44 +2,38 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from array import array
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice, pairwise
+from typing import NamedTuple
 
-import numpy as np
+from levymc.compare.io.cells import Cells, Column, Table
+from levymc.errors import InputError, warn
 
-from levymc.checks import Floats
-from levymc.errors import InputError, shown
+Score = Callable[[list[str]], int]
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 # A spreadsheet's error, such as #DIV/0!, is a bad cell and no comment.
 _COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//)')
 # A header is looked for in this many lines.
 _HEAD = 200
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "-", "<na>", "indeterminate"}
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+# Rows are gathered into columns this many cells at a time.
+_BATCH = 50_000
+# A table with no header, more columns than this and fewer rows, has a path in each column.
+_MOST_COLUMNS = 8
 
 
-@dataclass(frozen=True)
-class Table:
-    """Cells as text, a list for each column, and the line of the file that each row came from."""
+class _Header(NamedTuple):
+    """`index` is that of the last line before the rows."""
 
-    header: list[str]
-    columns: list[list[str]]
-    lines: list[int]
-    # Whether each column, and not each row, came from one line.
-    is_transposed: bool = False
-
-    def transposed(self) -> "Table":
-        return Table([""] * len(self.lines), [list(row) for row in zip(*self.columns, strict=True)], self.lines, True)
-
-    def lines_of(self, column: int) -> list[int]:
-        """The line of each cell in a column."""
-        return [self.lines[column]] * len(self.columns[column]) if self.is_transposed else self.lines
+    index: int
+    separator: str
+    names: list[str]
 
 
-def _split(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
+def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     if separator == " ":
-        lines = [" ".join(line.split()) for line in lines]
+        lines = (" ".join(line.split()) for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
 
 
@@ -59,22 +53,62 @@ def _is_data(line: str) -> bool:
     return not _COMMENT.match(line) and 0 < len(words) <= 2 * sum(map(_is_number, words))
 
 
-def _find_header(lines: list[str], score: Callable[[list[str]], int]) -> tuple[int, str, list[str]] | None:
+def _rows_below(lines: list[str], index: int) -> list[str]:
+    """The first few, if the header were on this line."""
+    later = [line for line in lines[index + 1 : index + _HEAD] if line.strip(' \t",;|') and not _COMMENT.match(line)]
+    return (list(islice(filter(_is_data, later), 12)) or later)[:12]
+
+
+def _has_row_names(names: list[str], below: list[str], separator: str) -> bool:
+    """R's `write.table` begins each row with a name that the header has no cell for: in quotes, or a rising count."""
+    rows = [_cells(line, separator) for line in below]
+    if not rows or any(len(row) != len(names) + 1 for row in rows) or not any(row[-1] for row in rows):
+        return False
+    labels = [row[0] for row in rows]
+    if all(line.lstrip().startswith('"') for line in below):
+        return len(set(labels)) == len(labels)
+    # Decimal commas split a row too.
+    is_enough = separator != "," or len(rows) > 9
+    return is_enough and all(map(str.isdecimal, labels)) and all(a < b for a, b in pairwise(map(int, labels)))
+
+
+def _find_header(lines: list[str], score: Score) -> _Header | None:
     """The line, and the separator, that give the most wanted names. A title may hold some too: the last wins."""
-    best, found = (0, False), None
+    best, found = (False, 0, False), None
     for index, line in enumerate(lines[:_HEAD]):
-        bare = line.lstrip("#%/ ") if _COMMENT.match(line) else line
-        below = next((later for later in lines[index + 1 : index + _HEAD] if _is_data(later)), "")
+        is_comment = bool(_COMMENT.match(line))
         for separator in reversed(_SEPARATORS):
-            names = _cells(bare, separator)
+            if not (count := score(names := _cells(line.lstrip("#%/ ") if is_comment else line, separator))):
+                continue
+            below = _rows_below(lines, index)
+            names = [""] * (not is_comment and _has_row_names(names, below, separator)) + names
             if len(names) == 1 and separator != ";":  # a lone column may have decimal commas
                 continue
-            rank = score(names), len(names) == len(_cells(below, separator))
-            if rank[0] and rank >= best:
-                best, found = rank, (index, separator, names)
+            fits = bool(below) and len(names) == len(_cells(below[0], separator))
+            is_plain = fits and not any(_is_number(name) or "=" in name for name in names)
+            is_remark = is_comment or (separator == " " and "=" in line)
+            if (is_plain or not is_remark) and (is_plain, count, fits) >= best:
+                best, found = (is_plain, count, fits), _Header(index, separator, names)
         if found and _is_data(line):
             break
     return found
+
+
+def _header_by_place(lines: list[str]) -> _Header | None:
+    """For a table with none of the wanted names: the line above the first numbers, if it fits them."""
+    first = next((index for index, line in enumerate(lines[:_HEAD]) if _is_data(line)), None)
+    if first is None:
+        return None
+    separator = next((each for each in _SEPARATORS if each in lines[first].strip()), ";")
+    top = _cells(lines[first], separator)
+    if _counts_columns(top, lines[first + 1 : first + _HEAD]):
+        return _Header(first, separator, [""] * len(top))
+    for above in [line for line in lines[:first] if line.strip() and not _COMMENT.match(line)][-1:]:
+        names = _cells(above, separator)
+        names = [""] * _has_row_names(names, _rows_below(lines, first - 1), separator) + names
+        if len(names) == len(top):
+            return _Header(first - 1, separator, names)
+    return _Header(first - 1, separator, [""] * len(top))
 
 
 def _counts_columns(cells: list[str], below: list[str]) -> bool:
@@ -90,38 +124,53 @@ def _counts_columns(cells: list[str], below: list[str]) -> bool:
     return any(numbers == list(range(start, start + len(numbers))) for start in starts)
 
 
-def read_table(text: str, score: Callable[[list[str]], int], *, needs_header: bool) -> Table | None:
-    """None if no line looks like the header. `score` counts the wanted names among a line's cells."""
-    lines = text.split("\n")
-    found = _find_header(lines, score)
-    if found is None:
-        first = next((index for index, line in enumerate(lines[:_HEAD]) if _is_data(line)), None)
-        if needs_header or first is None:
-            return None
-        separator = next((each for each in _SEPARATORS if each in lines[first].strip()), ";")
-        top = _cells(lines[first], separator)
-        found = first - (not _counts_columns(top, lines[first + 1 : first + _HEAD])), separator, [""] * len(top)
-    index, separator, header = found
-    blank = f' \t"{separator}'
-    numbers = [
-        number
-        for number, line in enumerate(lines[index + 1 :], index + 2)
-        if line.strip(blank) and not _COMMENT.match(line)
-    ]
-    reader = _split([lines[number - 1] for number in numbers], separator)
-    cells: list[str] = []
-    kept = []
+def read_table(text: Iterable[str], score: Score) -> Table:
+    """`score` counts the wanted names among a line's cells. The lines are read once, and not kept."""
+    lines = (line.rstrip("\n") for line in text)
+    head = list(islice(lines, 2 * _HEAD))
+    header = _find_header(head, score) or _header_by_place(head)
+    if header is None:
+        first = next((line for line in head if line.strip()), None)
+        if first is None:
+            raise InputError("the file is empty")
+        separator = max(_SEPARATORS, key=lambda each: (each != " " and each in first, first.count(each)))
+        header = _Header(head.index(first), separator, _cells(first, separator))
+    numbers, width = array("q"), len(header.names)
+    rows = _rows(islice(chain(head, lines), header.index + 1, None), header, numbers)
+    if not any(header.names) and width > _MOST_COLUMNS:
+        top = list(islice(rows, width))
+        if len(top) < width:
+            warn(
+                f"the table has more columns than rows, so each of its {len(top)} rows is read as a column", UserWarning
+            )
+            return Table([""] * len(top), list(map(Cells, top)), lambda index: f"column {index + 1}")
+        rows = chain(top, rows)
+    columns = [Cells() for _ in header.names]
+    while batch := list(chain.from_iterable(islice(rows, _BATCH // max(width, 1) + 1))):
+        for place, column in enumerate(columns):
+            column.add(batch[place::width])
+    return Table(header.names, list[Column](columns), lambda index: f"line {numbers[index]}")
+
+
+def _rows(lines: Iterable[str], header: _Header, numbers: "array[int]") -> Iterator[list[str]]:
+    """Each as long as the header. The number of its line is added to `numbers`."""
+    index, separator, names = header
+    blank, begun = f' \t"{separator}', list[int]()
+
+    def filled() -> Iterator[str]:
+        for number, line in enumerate(lines, index + 2):
+            if line.strip(blank) and not _COMMENT.match(line):
+                begun.append(number)
+                yield line
+
     try:
-        for row in reader:
-            number = numbers[reader.line_num - 1]  # type: ignore[attr-defined]
-            if len(row) != len(header):
-                row = _fitted(row, header, number, separator)
-            if row != header:  # files joined end to end repeat it
-                cells += row
-                kept.append(number)
+        for row in _split(filled(), separator):
+            if row != names and row != names[1:] * (not names[0]):  # files joined end to end repeat the header
+                numbers.append(begun[0])
+                yield row if len(row) == len(names) else _fitted(row, names, begun[0], separator)
+            begun.clear()
     except csv.Error as error:
-        raise InputError(f"line {numbers[len(kept)]}: its quotes don't match ({error})") from None
-    return Table(header, [cells[column :: len(header)] for column in range(len(header))], kept)
+        raise InputError(f"line {begun[0]}: its quotes don't match ({error})") from None
 
 
 def _fitted(row: list[str], header: list[str], number: int, separator: str) -> list[str]:
@@ -131,51 +180,3 @@ def _fitted(row: list[str], header: list[str], number: int, separator: str) -> l
         advice = ". With decimal commas, separate the columns by semicolons" if is_split else ""
         raise InputError(f"line {number}: it has {len(row)} cells, and the header has {len(header)}{advice}")
     return (row + [""] * len(header))[: len(header)]
-
-
-def numbers_in(cells: list[str], lines: list[int], name: str, words: dict[str, float]) -> Floats:
-    """A column as floats, NaN where a cell is empty. `words` gives the values of any other cells allowed."""
-    try:
-        return np.array(list(map(float, cells)))
-    except ValueError:
-        pass
-    if len(set(cells[:1000])) < 100:  # flags and sides: convert each distinct cell once
-        distinct = dict(zip(reversed(cells), reversed(lines), strict=True))
-        values = dict(zip(distinct, _tolerant(list(distinct), list(distinct.values()), name, words), strict=True))
-        return np.array([values[cell] for cell in cells])
-    return np.array(_tolerant(cells, lines, name, words))
-
-
-def _tolerant(cells: list[str], lines: list[int], name: str, words: dict[str, float]) -> list[float]:
-    _refuse_unclear_commas(cells, lines, name)
-    values = []
-    for cell, line in zip(cells, lines, strict=True):
-        try:
-            values.append(float(cell.replace(",", ".")))
-        except ValueError:
-            values.append(_unusual(cell, line, name, words))
-    return values
-
-
-def _unusual(cell: str, line: int, name: str, words: dict[str, float]) -> float:
-    word = cell.strip().lstrip("'").lower().replace("−", "-")
-    if word in words or word in _MISSING:
-        return words.get(word, np.nan)
-    try:
-        return float(word.replace(",", ".").replace("d", "e").replace("∞", "inf"))  # Fortran writes 1.5d0
-    except ValueError:
-        allowed = f"one of {', '.join(list(words)[:4])}, or a number" if words else "a plain number"
-        raise InputError(f"line {line}: {name} must be {allowed}, not {shown(cell)}") from None
-
-
-def _refuse_unclear_commas(cells: list[str], lines: list[int], name: str) -> None:
-    commas = [index for index, cell in enumerate(cells) if "," in cell]
-    if not commas:
-        return
-    is_mixed = any("." in cell and any(map(str.isdigit, cell)) for cell in cells)
-    if is_mixed or all(_THOUSANDS.fullmatch(cells[index].strip()) for index in commas):
-        first = min(commas, key=lines.__getitem__)
-        raise InputError(
-            f"line {lines[first]}: in {name}, the comma of {shown(cells[first])} may mark decimals or thousands. "
-            "Use one decimal mark throughout, and nothing between thousands"
-        )

@@ -1,6 +1,7 @@
 """Reading and writing files, so that a fault is named before the work and nothing is left half written."""
 
 import codecs
+import io
 import os
 import secrets
 from collections.abc import Collection, Iterator
@@ -23,18 +24,28 @@ def read_bytes(path: Path, most: float) -> bytes:
     raise InputError(f"{path} is too large: the limit for this kind of file is {most / 1e6:,.0f} MB")
 
 
-def decoded(data: bytes, path: Path) -> str:
+def text_stream(data: bytes) -> IO[str]:
     """Text as Windows or a spreadsheet may have saved it, with `\\n` at the end of each line."""
+    encoding = "utf-8-sig"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", errors="replace")
+        encoding = "utf-16"
     elif b"\0" in data[:4096]:
-        raise InputError(f"{path} is not a text file. From a spreadsheet, save it as CSV")
-    else:
+        raise InputError("it is not a text file")
+    elif not data.isascii():
         try:
-            text = data.decode("utf-8-sig")
+            data.decode(encoding)
         except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+            encoding = "cp1252"
+    return io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put a file's name before what is wrong with it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _partial_name(path: Path) -> Path:

@@ -1,11 +1,13 @@
 """Problem files: TOML whose keys are the names of the options."""
 
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from levymc.compare.io import files
 from levymc.errors import InputError, did_you_mean, shown
+from levymc.model import system
 from levymc.model.expectation import TERMS
 from levymc.model.problem import FIELDS, YIELDING_FIELDS
 
@@ -20,16 +22,18 @@ KEYS = (
     *TERMS,
     *STEPPER_KEYS,
     *METHOD_KEYS,
-    *("over", "n_jobs", "simulate"),
+    *("variables", "over", "n_jobs", "simulate"),
 )
 # Keys that are usual names for a param too.
-_ALSO_PARAMS = ("dt", "tol", "level", "estimator", "check", "bins", "positions", *TERMS, *YIELDING_FIELDS)
+_ALSO_PARAMS = ("variables", "dt", "tol", "level", "estimator", "check", "bins", "positions", *TERMS, *YIELDING_FIELDS)
 # As on the command line.
 _SYNONYMS = {"target": "targets", "param": "params", "t": "times", "breakpoint": "breakpoints"}
 
 
 def read_problem_file(path: Path) -> dict[str, Any]:
-    text = files.decoded(files.read_bytes(path, MAX_BYTES), path).replace("\xa0", " ")  # pasted from a page
+    data = files.read_bytes(path, MAX_BYTES)
+    with files.naming(path):
+        text = files.text_stream(data).read().replace("\xa0", " ")  # pasted from a page
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -45,9 +49,27 @@ def read_problem_file(path: Path) -> dict[str, Any]:
             raise InputError(f"{path} has the unknown key {written!r}.{advice}")
         if key in settings:
             raise InputError(f"{path} gives {key} twice")
-        if key in ("params", "over") and not isinstance(value, dict):
+        if key in ("params", "over", "variables") and not isinstance(value, dict):
             raise InputError(f"{path}: {key} must be a table, such as [{key}], not {shown(value)}")
         settings[key] = value
     if strays := [key for key in settings.get("params", {}) if key in KEYS and key not in _ALSO_PARAMS]:
         raise InputError(f"{path}: {strays[0]} stands below [params], so TOML makes it a param. Move it above")
+    for name, fields in settings.get("variables", {}).items():
+        _check_variable(path, name, fields)
+    if "over" in settings and "variables" in settings:  # TOML takes v.epsilon for a table v
+        settings["over"] = dict(_dotted(settings["over"]))
     return settings
+
+
+def _check_variable(path: Path, name: str, fields: Any) -> None:
+    if not isinstance(fields, dict):
+        raise InputError(f"{path}: each variable must be a table, such as [variables.{name}], not {shown(fields)}")
+    for key in fields.keys() - system.FIELDS:
+        is_stray = _SYNONYMS.get(key, key) in KEYS
+        advice = " Move it above the tables." if is_stray else did_you_mean(key, system.FIELDS)
+        raise InputError(f"{path}: [variables.{name}] has the key {key!r}, which is no field of a variable.{advice}")
+
+
+def _dotted(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in table.items():
+        yield from ((f"{name}.{k}", each) for k, each in value.items()) if isinstance(value, dict) else [(name, value)]

@@ -1,48 +1,36 @@
-"""Files of paths: one row a path, in text, `.npy` or `.npz`."""
+"""Files of paths, with one row a path."""
 
-import io
+import os
 import re
-import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from levymc.checks import Floats
+from levymc.checks import Flags, Floats
 from levymc.compare.io import files
-from levymc.compare.io.delimited import numbers_in, read_table
+from levymc.compare.io.cells import FLAGS, Table, has_keys, numbers_in, values_in
+from levymc.compare.io.codings import Coding, coding_of, negative_time_advice, side_advice
+from levymc.compare.io.sample_columns import NAMING, Roles, is_response
+from levymc.compare.io.table_files import read_any_table
 from levymc.compare.reports.tables import write_csv
-from levymc.errors import InputError, warn
+from levymc.errors import InputError, shown, warn
 from levymc.simulator.sample import Sample, columns_of
 
-MAX_BYTES = 2e9
-# The names that each column may have, in any letter case.
-NAMES = {
-    "time": ("time", "times", "exit_time", "exit_times", "tau"),
-    "landing": ("landing", "landings", "landing_point"),
-    "side": ("side", "sides"),
-    "exited": ("exited",),
-}
-_TRUE = ("true", "yes", "t", "y", "wahr", "vrai", "verdadero", ".true.")
-_FALSE = ("false", "no", "f", "n", "falsch", "faux", "falso", ".false.")
-_WORDS = {
-    "exited": {
-        word: value for pair in zip(_TRUE, _FALSE, strict=True) for word, value in zip(pair, (1.0, 0.0), strict=True)
-    },
-    "side": {"left": -1.0, "right": 1.0, "l": -1.0, "r": 1.0, "lower": -1.0, "upper": 1.0},
-}
-_WRITTEN = ("time", "landing", "exited", "steps")
+if TYPE_CHECKING:
+    import pandas as pd
+
 _BATCH = 50_000
-# A table with no header, more columns than this and fewer rows, has a path in each column.
-_MOST_COLUMNS = 8
 
 
 class PathColumns(NamedTuple):
-    """Columns by their keys in NAMES; and for a text file, the line that each path is on."""
+    """The `columns` by their roles, the names under which they were `taken`, and the `others` as a table."""
 
     columns: dict[str, Floats]
-    lines: list[int] | None
+    taken: dict[str, str]
+    others: Table
 
 
 def write_sample(path: Path, sample: Sample, *, positions: bool = False) -> None:
@@ -57,140 +45,162 @@ def write_sample(path: Path, sample: Sample, *, positions: bool = False) -> None
         write_csv(file, list(columns), (row for batch in batches for row in zip(*batch, strict=True)))
 
 
-def read_paths(path: Path, named: Mapping[str, str], only_landings: Sequence[float] = ()) -> PathColumns:
-    """`named` gives the header name, or the number from 1, of any column that does not have a usual name.
+def read_sample(
+    path: str | os.PathLike[str],
+    *,
+    time_column: str | int | None = None,
+    side_column: str | int | None = None,
+    landing_column: str | int | None = None,
+    exited_column: str | int | None = None,
+    sides: Any = None,
+    unfinished: Any = None,
+) -> "pd.DataFrame":
+    """Read observed exit times, as `levymc check` does: a table of `time`, `side`, `exited` and the other columns.
 
-    `only_landings` are the walls, if paths can land nowhere else. They tell unnamed landings from sides.
+    A side is -1 or 1, and NaN where there is none. A row that can't be used is an error that names its line.
+    `attrs["columns"]` says which columns were taken.
+
+    Args:
+        path: Text with any usual separator, also compressed; or .npy, .npz, .mat, .xlsx or .parquet.
+        time_column: A name, or a number from 1. By default `time`, or else `rt`.
+        side_column: Likewise. By default `side`; or where there is no `time`, `response` or `choice`.
+        landing_column: By default `landing`. If there is one, the table has it.
+        exited_column: By default `exited`, which is false for a path that was cut short.
+        sides: "sign" if the sign of a time is its side, or the side of each code: `{0: "left", 1: "right"}`.
+        unfinished: The code, in the time or the side, of a path that timed out: -999 or "NA", say. Or a list.
+            A time that is such a code becomes NaN.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (path := pathlib.Path(folder, "times.csv")).write_text("RT,cue\\n0.41,red\\n-0.57,blue\\n-999,red\\n")
+    ...     read_sample(path, sides="sign", unfinished=-999)
+       time  side  exited   cue
+    0  0.41   1.0    True   red
+    1  0.57  -1.0    True  blue
+    2   NaN   NaN   False   red
     """
-    data = files.read_bytes(path, MAX_BYTES)
-    is_binary = data.startswith((b"\x93NUMPY", b"PK")) or path.suffix.lower() in (".npy", ".npz")
-    text = "" if is_binary else files.decoded(data, path)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the path of a file, not {shown(path)}")
+    given = {"time": time_column, "side": side_column, "landing": landing_column, "exited": exited_column}
+    roles = Roles({role: str(name) for role, name in given.items() if name is not None})
     try:
-        found = PathColumns(_from_arrays(data, named, only_landings), None) if is_binary else _from_text(text, named)
-        _refuse_row_numbers(found.columns)
-        return found
+        return sample_frame(Path(path).expanduser(), roles, coding_of(sides, unfinished))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def _refuse_row_numbers(columns: Mapping[str, Any]) -> None:
-    for name, values in columns.items():
-        is_counting = values.ndim == 1 and values.size > 9 and values.dtype.kind in "fiu" and values[0] in (0, 1)
-        if is_counting and (np.diff(values) == 1).all():
-            raise InputError(f"the column taken for the {name} only counts the rows. {_NAMING}")
-
-
-def _key(name: str) -> str:
-    """A header without its case, its punctuation, or a unit in brackets."""
-    return re.sub(r"[\W_]+", "_", re.sub(r"(?<=.)[(\[].*[)\]]\s*$", "", name).lower()).strip("_")
-
-
-def _matches(header: Sequence[str], named: Mapping[str, str]) -> dict[str, list[int]]:
-    keys = [_key(name) for name in header]
-    found = {}
-    for column, given in named.items():
-        places = [index for index, name in enumerate(header) if name == given]
-        found[column] = places or [index for index, key in enumerate(keys) if key == _key(given)]
-    taken = {index for places in found.values() for index in places}
-    for column in NAMES.keys() - named.keys():
-        found[column] = [index for index, key in enumerate(keys) if key in NAMES[column] and index not in taken]
-    return found
-
-
-def _places(header: Sequence[str], named: Mapping[str, str]) -> dict[str, int]:
-    found, listed = _matches(header, named), ", ".join(map(repr, header[:12]))
-    for column, given in named.items():
-        if given.isdecimal() and 1 <= int(given) <= len(header):
-            found = {other: [i for i in places if i != int(given) - 1] for other, places in found.items()}
-            found[column] = [int(given) - 1]
-        elif not found[column]:
-            raise InputError(f"--{column}-column names {given!r}, and the {len(header)} columns are {listed}")
-    for column, places in found.items():
-        if len(places) > 1:
-            raise InputError(
-                f"columns {places[0] + 1} and {places[1] + 1} may both be the {column}; choose with --{column}-column"
-            )
-    if not any(found[column] for column in ("time", "landing", "side")):
-        raise InputError(f"none of the columns {listed} is a time, a landing or a side. {_NAMING}")
-    return {column: places[0] for column, places in found.items() if places}
-
-
-_NAMING = "Give a column's name or number with --time-column, --landing-column or --side-column"
-
-
-def _from_text(text: str, named: Mapping[str, str]) -> PathColumns:
-    by_name = {column: given for column, given in named.items() if not given.isdecimal()}
-    table = read_table(
-        text, lambda header: sum(map(bool, _matches(header, by_name).values())), needs_header=len(by_name) == len(named)
-    )
-    if table is None:
-        wanted = ", ".join(map(repr, by_name.values())) or "time, landing or side"
-        first = next((line for line in text[:2000].split("\n") if line.strip()), None)
-        seen = "The file is empty" if first is None else f"The first line is {first[:80]!r}. {_NAMING}"
-        raise InputError(f"no header line has a column named {wanted}. {seen}")
-    is_sideways = not any(table.header) and len(table.header) > max(len(table.lines), _MOST_COLUMNS)
-    if is_sideways:
-        warn(
-            f"the table has more columns than rows, so each of its {len(table.lines)} rows is read as a column",
-            UserWarning,
+        message = re.sub(r"--(time|side|landing|exited)-column", r"\1_column", str(error))
+        message = re.sub(r"--unfinished ([^\W\d]\S*)", r'unfinished="\1"', message).replace(
+            "--unfinished ", "unfinished="
         )
-        table = table.transposed()
-    places = _places(table.header, named)
-    if not table.lines:
-        raise InputError("there are no paths below the header")
+        raise InputError(re.sub(r"--sides (\S+)", r'sides="\1"', message)) from None
+
+
+def sample_frame(path: Path, roles: Roles, coding: Coding) -> "pd.DataFrame":
+    """`read_sample`, whose messages name the options of the command line."""
+    import pandas as pd
+
+    columns, taken, others = read_paths(path, roles, coding)
+    size = len(next(iter(columns.values())))
+    with files.naming(path):
+        exited = _usable(columns, others.place, size)
+    times, sides = (columns.get(role, np.full(size, np.nan)) for role in ("time", "side"))
+    table: dict[str, Any] = {"time": times, "side": np.where(exited, sides, np.nan), "exited": exited}
+    table |= {"landing": columns["landing"]} if "landing" in columns else {}
+    for number, (name, column) in enumerate(zip(others.header, others.columns, strict=True)):
+        name = name or f"unnamed_{number + 1}"
+        while name in table:
+            name += "_in_file"
+        table |= {name: values_in(column)} if len(column) == size else {}
+    frame = pd.DataFrame(table, copy=False)
+    frame.attrs["columns"] = taken
+    return frame
+
+
+def _usable(columns: dict[str, Floats], place: Callable[[int], str], size: int) -> Flags:
+    """Whether each path exited, if every row makes sense."""
+
+    def refuse(bad: Flags, reason: Callable[[int], str]) -> None:
+        if bad.any():
+            more = f" ({bad.sum():,} rows are like this)" if bad.sum() > 1 else ""
+            raise InputError(f"{place(int(bad.argmax()))}{more}: {reason(int(bad.argmax()))}")
+
+    flags, missing = columns.get("exited", np.ones(size)), "If that marks a timeout, read the file with --unfinished NA"
+    refuse(~np.isin(flags, (0, 1)), lambda i: f"exited must be true or false, not {flags[i]:g}")
+    exited = np.asarray(flags == 1)
+    if "time" in columns:
+        times = columns["time"]
+        refuse(times < 0, lambda i: f"its time, {times[i]:g}, is negative. {negative_time_advice(times)}")
+        refuse(exited & np.isnan(times), lambda _: f"its time is missing. {missing}")
+        refuse(exited & np.isinf(times), lambda _: f"its time is infinite. {missing.replace('NA', 'inf')}")
+    if "side" in columns:
+        sides = columns["side"]
+        refuse(exited & np.isnan(sides), lambda _: f"its side is missing. {missing}")
+        seen = set(np.unique(sides[exited]).tolist())
+        refuse(exited & (sides == 0), lambda _: f"its side must be -1 or 1, not 0. {side_advice(seen, 0.0)}")
+    return exited
+
+
+def read_paths(path: Path, roles: Roles, coding: Coding | None = None) -> PathColumns:
+    coding = coding or Coding()
+    if coding.is_signed and "side" in roles.named:
+        raise InputError("the side can't be both the sign of the time and a column: drop --side-column")
+    roles = replace(roles, has_side=not coding.is_signed)
+    table = read_any_table(path, roles.score, roles.variables)
+    with files.naming(path):
+        places = roles.places(table)
+        sizes = {len(table.columns[place]) for place in places.values()}
+        if len(sizes) > 1:
+            listed = ", ".join(f"{role} has {len(table.columns[place]):,}" for role, place in places.items())
+            raise InputError(f"every column must have one entry for each path, but {listed}")
+        if sizes == {0}:
+            raise InputError("there are no paths below the header")
+        if "time" in roles.named and "side" not in roles.named and not coding.sides:
+            _drop_unreadable_guess(table, places, coding)
+        columns = _decoded(table, places, coding)
+    rest = [place for place in range(len(table.header)) if place not in places.values()]
     return PathColumns(
-        {
-            name: numbers_in(table.columns[place], table.lines_of(place), name, _WORDS.get(name, {}))
-            for name, place in places.items()
-        },
-        None if is_sideways else table.lines,
+        columns,
+        {role: table.header[place] or str(place + 1) for role, place in places.items()},
+        Table([table.header[place] for place in rest], [table.columns[place] for place in rest], table.place),
     )
 
 
-def _from_arrays(data: bytes, named: Mapping[str, str], only_landings: Sequence[float]) -> dict[str, Floats]:
-    try:
-        loaded = np.load(io.BytesIO(data), allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            arrays = (
-                {name: loaded[name] for name in loaded.dtype.names}
-                if loaded.dtype.names
-                else _unnamed(loaded, named, only_landings)
-            )
-        elif sum(member.file_size for member in loaded.zip.infolist()) > MAX_BYTES:
-            raise InputError(f"it unpacks to more than the limit, {MAX_BYTES / 1e6:,.0f} MB")
+def _drop_unreadable_guess(table: Table, places: dict[str, int], coding: Coding) -> None:
+    """Someone who names the time alone may want no more, so a `choice` in codes of its own must not stop them."""
+    if "side" in places and is_response(name := table.header[places["side"]]):
+        try:
+            sides, is_timeout = coding.sides_in(table.columns[places["side"]], table.place)
+            if (np.isin(sides, (-1, 1)) | is_timeout).all():
+                return
+        except InputError:
+            pass
+        warn(f"no sides are read: to take them from {name!r}, give its codes, as in sides 0=left,1=right", UserWarning)
+        del places["side"]
+
+
+def _decoded(table: Table, places: dict[str, int], coding: Coding) -> dict[str, Floats]:
+    if coding.sides and "side" not in places:
+        raise InputError(
+            f"sides gives codes, and none of {', '.join(map(repr, table.header[:12]))} is named as the side; choose with --side-column"
+        )
+    if coding.is_signed and "time" not in places:
+        raise InputError("the sides are to be the signs of the times, and there are none; choose with --time-column")
+    columns, timeouts = dict[str, Floats](), []
+    words = dict.fromkeys((key for key in coding.unfinished if isinstance(key, str) and key), np.nan)
+    for role, place in places.items():
+        column = table.columns[place]
+        if role == "side":
+            columns[role], is_timeout = coding.sides_in(column, table.place)
         else:
-            arrays = dict(loaded)
-    except InputError:
-        raise
-    except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile) as error:
-        raise InputError(f"it can't be read as NumPy arrays of numbers ({error})") from None
-    if "[Content_Types].xml" in arrays or "mimetype" in arrays:
-        raise InputError("it is a spreadsheet; save it as CSV")
-    header = list(arrays)
-    return {column: arrays[header[place]] for column, place in _places(header, named).items()}
-
-
-def _unnamed(array: Any, named: Mapping[str, str], only_landings: Sequence[float]) -> dict[str, Any]:
-    """A plain array has no header: its columns go by number, or else in the order that `simulate` writes."""
-    if array.ndim not in (1, 2) or not array.size:
-        raise InputError(f"its array must have a row for each path, and has the shape {array.shape}")
-    columns = np.atleast_2d(array.T if array.shape[0] >= array.shape[-1] else array)
-    if named:
-        return {f"column {number}": column for number, column in enumerate(columns, 1)}
-    if len(columns) > len(_WRITTEN):
-        raise InputError(f"its array has {len(columns)} columns and no names. {_NAMING}")
-    names = list(_WRITTEN[: len(columns)])
-    if names[1:] and columns.dtype.kind in "fiub":
-        names[1] = _landing_or_side(columns[1].astype(float), only_landings)
-    warn(f"the array has no names, so its columns are read as {', '.join(names)}", UserWarning)
-    return dict(zip(names, columns, strict=True))
-
-
-def _landing_or_side(column: Floats, only_landings: Sequence[float]) -> str:
-    values = set(np.unique(column[~np.isnan(column)])[:4].tolist())
-    if values <= set(only_landings) or not values <= {-1, 0, 1, 2}:
-        return "landing"
-    if values <= {-1, 1} or values == {-1, 0, 1}:
-        return "side"
-    codes = " and ".join(f"{value:g}" for value in sorted(values))
-    raise InputError(f"its second column holds only {codes}, which may be landings or codes for sides. {_NAMING}")
+            values = numbers_in(column, table.place, role, FLAGS if role == "exited" else words)
+            if values.size > 9 and values[0] in (0, 1) and (np.diff(values) == 1).all():
+                raise InputError(f"the column taken for the {role} only counts the rows. {NAMING}")
+            is_timeout = has_keys(column, values, coding.unfinished if role == "time" else ())
+            columns[role] = np.where(is_timeout, np.nan, values) if is_timeout.any() else values
+        timeouts.append(is_timeout)
+    if coding.is_signed:
+        if (is_zero := columns["time"] == 0).any():
+            advice = "If that marks a timeout, read the file with --unfinished 0"
+            raise InputError(f"{table.place(int(is_zero.argmax()))}: its time is 0, which has no sign. {advice}")
+        columns |= {"side": np.sign(columns["time"]), "time": np.abs(columns["time"])}
+    if np.any(timeouts):
+        columns["exited"] = np.where(np.any(timeouts, axis=0), 0, columns.get("exited", 1.0))
+    return columns

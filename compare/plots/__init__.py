@@ -1,5 +1,6 @@
 """Pictures of numbers that are already known; only `plot_paths` simulates its own.
 
 report_plots, law_plots, sweep_plots  of a report, of laws and paths, and of a sweep's table
+system_plots                          the same things, for several variables
 drawing                               the colours and markers that they share
 """

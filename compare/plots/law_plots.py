@@ -8,11 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from levymc import checks
-from levymc.compare.plots import drawing
+from levymc.compare.plots import drawing, system_plots
 from levymc.compare.reports.curves import Curves
-from levymc.compare.reports.law_summary import LawSummary
-from levymc.model.problem import Problem, view_of
+from levymc.compare.reports.law_summary import LawSummary, summary_of
+from levymc.model.problem import view_of
+from levymc.model.system import Model, System
 from levymc.simulator import seeds
+from levymc.simulator.sample import Sample
 from levymc.simulator.simulation import trajectory
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -67,8 +69,8 @@ def landing_densities(ax: Axes, curves: Curves, summaries: Sequence[LawSummary],
 
 
 def plot_paths(
-    problem: Problem,
-    x0: float,
+    problem: Model,
+    x0: Any,
     *,
     paths: int = 6,
     seed: seeds.Seed | None = None,
@@ -79,7 +81,8 @@ def plot_paths(
 ) -> Axes:
     """Draw the first `paths` paths of `simulate` up to their exits. `style` goes to `Axes.plot`.
 
-    A landing too far to show, or too late, is drawn as an arrowhead at the edge, and the title counts them.
+    A landing too far to show, or too late, is drawn as an arrowhead at the edge, and the title counts them. A
+    system's paths are drawn in the plane of its first two variables.
 
     >>> from levymc import Problem
     >>> plot_paths(Problem(alpha=1.5, domain=(-1, 1)), x0=0, seed=1).get_xlabel()
@@ -87,7 +90,11 @@ def plot_paths(
     """
     seed, count = seeds.resolved(seed), checks.whole("paths", paths, most=MAX_PATHS)
     traces = [trajectory(problem, x0, seed=seed, index=i, stepper=stepper, t_max=t_max) for i in range(count)]
-    ax, region = drawing.axes_or_new(ax), problem.region
+    ax = drawing.axes_or_new(ax)
+    if isinstance(problem, System):
+        system_plots.paths_in_plane(ax, problem, [x for _, x in traces], style)
+        return ax
+    region = problem.region
     # Towards an infinite wall, one path may last a million times as long as the rest, or go off for ever.
     exits = [t[-1] for t, x in traces if not region.contains(x[-1])]
     latest = _LATER * float(np.median(exits)) if region.open_walls and exits and t_max is None else np.inf
@@ -110,4 +117,22 @@ def plot_paths(
         far += is_cut or shown[-1] != x[-1]
     ax.set(xlabel="time $t$", ylabel="position $x$ (grey: the domain)")
     ax.set_title(f"{count} paths" + (f"; {far} ended off the plot" if far else ""), fontsize="medium")
+    return ax
+
+
+def plot_landings(sample: Sample, *, ax: Axes | None = None, **style: Any) -> Axes:
+    """Draw where a sample's paths landed: the density beyond each outer wall, or for a system the points.
+
+    >>> from levymc import Problem, simulate
+    >>> plot_landings(simulate(Problem(alpha=1.5, domain=(-1, 1)), x0=0, paths=1000, seed=1)).get_ylabel()
+    'landing density'
+    """
+    checks.instance("sample", sample, Sample, "the result of levymc.simulate")
+    ax = drawing.axes_or_new(ax)
+    if isinstance(sample.problem, System):
+        system_plots.landings_in_plane(ax, sample.problem, sample.landings, style)
+    else:
+        landing_densities(ax, Curves(), [summary_of(sample.problem, sample.x0, None, sample.landings)], {})
+        for line in ax.lines:
+            line.set(**style)
     return ax

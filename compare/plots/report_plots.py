@@ -11,13 +11,15 @@ from matplotlib.figure import Figure
 from levymc import checks
 from levymc.checks import Floats
 from levymc.compare.observables import Escape, Position, Survival, is_time
-from levymc.compare.plots import drawing, law_plots
+from levymc.compare.plots import drawing, law_plots, system_plots
 from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import LawSummary
 from levymc.compare.reports.text import quantity_text
 from levymc.compare.verdict import Row, Tolerances
 from levymc.errors import InputError
+from levymc.model.box import Point
 from levymc.model.problem import Problem
+from levymc.model.system import Model, System
 from levymc.pde.quantities.density import mark_atoms
 
 _LANDING = "landing"
@@ -27,7 +29,7 @@ _LANDING = "landing"
 class ReportPlots:
     """`has_claims` is whether the rows judge someone else's numbers, so that the references are marked too."""
 
-    problem: Problem | None
+    problem: Model | None
     tolerances: Tolerances
     rows: Sequence[Row]
     summaries: Sequence[LawSummary]
@@ -67,9 +69,25 @@ class ReportPlots:
             law_plots.landing_densities(ax, self.curves, self.summaries, style)
         elif quantity == Position.quantity:
             self._bins(ax, rows, style)
+        elif isinstance(rows[0].x0, Point):
+            self._of_system(ax, rows, style)
         else:
             self._against_start(ax, rows, style)
         return ax
+
+    def _of_system(self, ax: Axes, rows: Sequence[Row], style: dict[str, Any]) -> None:
+        """Without a map, as with three variables, the starts stand in a row."""
+        first = rows[0]
+        name = drawing.as_text(quantity_text(first.quantity)) + (f", {first.target}" if first.target else "")
+        if isinstance(self.problem, System) and (key := (first.quantity, first.target)) in self.curves.maps:
+            return system_plots.starts_on_map(ax, self.problem, self.curves.maps[key], rows, name, style)
+        widths = np.array([self.tolerances.tolerance(row.quantity, row.reference) for row in rows])
+        places, label = np.arange(len(rows), dtype=float).tolist(), f"start ({', '.join(first.x0.names)})"
+        self._with_difference(ax, rows, places, widths, (label, name))
+        every = -(-len(rows) // 4)
+        ax.set_xticks(places[::every], [f"{row.x0:.3g}" for row in rows[::every]])
+        ax.set_xlim(-0.5, len(rows) - 0.5)
+        return None
 
     def _curve(self, ax: Axes, row: Row, style: dict[str, Any]) -> None:
         if row.quantity == Survival.quantity:
@@ -99,7 +117,9 @@ class ReportPlots:
             ax.plot(*line, **options)
             mark_atoms(ax, self.curves.atoms, options["color"])
         low, high = np.array([[float(end) for end in str(row.target)[1:-1].split(",")] for row in rows]).T
-        for a, b in self.problem.region.exterior if self.problem else ():  # a gap is no part of a bin's width
+        for a, b in (
+            self.problem.region.exterior if isinstance(self.problem, Problem) else ()
+        ):  # a gap is no part of a bin's width
             low[(a <= low) & (low < b) & (b < high)] = b
         is_shown = high - low < (2 * (np.nanmax(line[0]) - np.nanmin(line[0])) if line else np.inf)
         chosen, low, high = (

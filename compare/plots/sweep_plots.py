@@ -60,7 +60,7 @@ def plot_sweep(
     checks.choice("kind", kind, KINDS)
     table = _readable(table)
     names = varying(table)
-    swept = [*table.columns[: table.columns.get_loc("quantity")], "x0"]
+    swept = _swept(table)
     x = checks.choice("x", x or next((name for name in [*names, *swept] if name != y), None), swept)
     others = [name for name in names if name != x]
     y = checks.choice("y", y, swept) if y else next(iter(others), None)
@@ -81,8 +81,14 @@ def plot_sweep(
     return _heatmap(drawing.axes_or_new(ax), rows, x, y, name, style)
 
 
+def _swept(table: pd.DataFrame) -> list[str]:
+    """The swept names, and then the start's: x0, or one for each variable."""
+    names = list(table.columns[: table.columns.get_loc("reference")])
+    return [name for name in names if name not in ("quantity", "target")][: -1 if names[-1] == "t" else None]
+
+
 def varying(table: pd.DataFrame) -> list[str]:
-    swept = [*table.columns[: table.columns.get_loc("quantity")], "x0"]
+    swept = _swept(table)
     return [name for name in swept if table[name].dropna().astype(str).nunique() > 1]
 
 
@@ -105,7 +111,7 @@ def _readable(table: pd.DataFrame) -> pd.DataFrame:
     """With swept values that are not numbers as text."""
     swept = table.columns[: table.columns.get_loc("quantity")]
     texts = [name for name in swept if not pd.api.types.is_numeric_dtype(table[name])]
-    starts = table.x0.dropna().unique()[:4]
+    starts = table.x0.dropna().unique()[:4] if "x0" in table else np.empty(0)
     return table.assign(**{name: _texts(list(table[name]), starts) for name in texts})
 
 

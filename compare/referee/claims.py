@@ -1,5 +1,6 @@
 """Refereeing someone else's solver."""
 
+import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -11,10 +12,11 @@ import numpy as np
 from levymc import checks
 from levymc.compare.estimators.estimator import LADDER, SimulationOptions
 from levymc.compare.estimators.gathering import estimators_behind, gather, margin_for
+from levymc.compare.expected import checked_expectations, expectations_for
 from levymc.compare.horizons import split_by_variance
-from levymc.compare.observables import MEAN, Observable, SecondMoment, checked_expectations, escapes, expectations_for
+from levymc.compare.observables import MEAN, Observable, SecondMoment, escapes
 from levymc.compare.referee.diagnosis import Observed, diagnosed
-from levymc.compare.references import References
+from levymc.compare.references import AnyReferences, references_for
 from levymc.compare.reports.commands import python_call
 from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.records import options_of
@@ -24,9 +26,9 @@ from levymc.compare.validation import finding
 from levymc.compare.verdict import DISAGREE, Row, Tolerances, judged
 from levymc.errors import InputError, shown, warnings_once
 from levymc.model.expectation import Expectation
-from levymc.model.problem import Problem
+from levymc.model.system import Model, Start
 from levymc.model.targets import USUAL
-from levymc.pde.core.method import Method, discretised
+from levymc.pde.core.method import Method
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -39,8 +41,8 @@ _UNSTATED = (
 
 @warnings_once()
 def check_solution(
-    problem: Problem,
-    x0: float | Sequence[float],
+    problem: Model,
+    x0: Any,
     *,
     mean_exit_time: Any = None,
     escape_probability: Any = None,
@@ -61,10 +63,11 @@ def check_solution(
 ) -> Report:
     """Test someone's numbers. On "disagree", the note names any usual mistake that would explain them.
 
-    A claim is a number, an array aligned with `x0`, or a function of one start.
+    A claim is a number, an array aligned with `x0`, or a function of one start. For a system, that function takes a
+    number for each variable, or one array of them.
 
     Args:
-        problem: The exit problem.
+        problem: The exit problem. Against simulation, a `System` may have up to 8 variables.
         x0: A start, or a list of them.
         mean_exit_time: A claim. With an infinite wall it may be infinity. If the exit time then has no variance, a
             simulation can only refute a claim that is too small.
@@ -84,7 +87,8 @@ def check_solution(
     ('disagree', True)
     """
     costs, claimed = _pairs(expectations)
-    references, starts = References(discretised(problem, method, costs.values())), problem.region.starts(x0)
+    references = references_for(problem, method, costs.values())
+    starts: Sequence[Start] = problem.region.starts(x0)
     tolerances, simulation = (
         Tolerances(rtol, atol, level),
         SimulationOptions(paths, stepper, threads, max_steps, estimator),
@@ -151,12 +155,17 @@ def _pairs(expectations: Any) -> tuple[dict[str, Expectation], dict[str, Any]]:
 
 def _may_be_a_grids(row: Row) -> bool:
     """Whether a disagreement may be no more than the error of a right scheme, which was not stated."""
-    return row.verdict == DISAGREE and not row.reference_error and math.isfinite(row.reference + row.high)
+    return (
+        not isinstance(row.x0, tuple)
+        and row.verdict == DISAGREE
+        and not row.reference_error
+        and math.isfinite(row.reference + row.high)
+    )
 
 
 def _simulated(
-    references: References,
-    x0: float,
+    references: AnyReferences,
+    x0: Any,
     claims: dict[Observable, float],
     slack: float,
     simulation: SimulationOptions,
@@ -177,10 +186,10 @@ def _simulated(
 
     if not references.problem.region.contains(x0):
         return usual(range(len(observables)))
-    return split_by_variance(references.on.fate, observables, usual, from_below)
+    return split_by_variance(references, observables, usual, from_below)
 
 
-def _solved(references: References, observable: Observable, x0: float) -> Known:
+def _solved(references: AnyReferences, observable: Observable, x0: Start) -> Known:
     value, error = references(observable, x0)
     if value == math.inf:
         return Known(value)
@@ -188,7 +197,7 @@ def _solved(references: References, observable: Observable, x0: float) -> Known:
 
 
 def _claims(
-    problem: Problem, starts: list[float], moments: dict[Observable, Any], probabilities: Any
+    problem: Model, starts: Sequence[Start], moments: dict[Observable, Any], probabilities: Any
 ) -> dict[Observable, list[float]]:
     is_unusual = any(problem.region.unusual_walls.values())
     claims = {
@@ -203,8 +212,18 @@ def _claims(
     return claims
 
 
-def _aligned(name: str, claim: Any, starts: list[float], *, may_be_infinite: bool = False) -> list[float]:
-    values = checks.floats(name, [np.squeeze(claim(start)) for start in starts] if callable(claim) else claim)
+def _called(claim: Callable[..., Any], start: Start) -> Any:
+    if not isinstance(start, tuple):
+        return claim(start)
+    try:
+        inspect.signature(claim).bind(*start)
+    except (TypeError, ValueError):
+        return claim(np.array(start))
+    return claim(*start)
+
+
+def _aligned(name: str, claim: Any, starts: Sequence[Start], *, may_be_infinite: bool = False) -> list[float]:
+    values = checks.floats(name, [np.squeeze(_called(claim, start)) for start in starts] if callable(claim) else claim)
     if (
         values.shape not in ((), (len(starts),))
         or not (np.isfinite(values) | (may_be_infinite & (values == math.inf))).all()

@@ -9,7 +9,8 @@ import numpy as np
 
 from levymc import checks
 from levymc.checks import Floats
-from levymc.compare.observables import MEAN, Escape, Expected, Observable, SecondMoment
+from levymc.compare.expected import Expected
+from levymc.compare.observables import MEAN, Escape, Observable, SecondMoment
 from levymc.compare.referee.diagnosis import Observed, explanation
 from levymc.compare.references import References
 from levymc.compare.reports import records, text

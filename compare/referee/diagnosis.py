@@ -4,21 +4,24 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from levymc.compare.observables import Observable
-from levymc.compare.references import References
+from levymc.compare.references import AnyReferences
 from levymc.compare.verdict import DISAGREE, Row, Tolerances
 from levymc.errors import InputError, collected_warnings
-from levymc.model.coefficient import Given, bind
+from levymc.model.coefficient import Coefficient, Formula, Given, bind
 from levymc.model.problem import Problem
+from levymc.model.system import Model, Start, axes_of, changeable
 from levymc.pde.core.jumps import jump_constant
-from levymc.pde.core.method import discretisation_of
 
 # An observable's value and error from a start.
-Prediction = Callable[[Observable, float], tuple[float, float]]
+Prediction = Callable[[Observable, Any], tuple[float, float]]
+# From alpha: the factor on epsilon, and the power to which it is first raised.
+Change = Callable[[float], tuple[float, float]]
 # To be named, a mistake must leave less than this share of the discrepancy.
 _LEFT_OVER = 0.25
 
@@ -32,7 +35,7 @@ class Observed(NamedTuple):
     """Someone's number: a claim with its stated error, or a sample's mean with its interval."""
 
     observable: Observable
-    x0: float
+    x0: Start
     low: float
     high: float
 
@@ -40,19 +43,22 @@ class Observed(NamedTuple):
 def diagnosed(
     rows: list[Row],
     observed: Sequence[Observed],
-    references: References,
+    references: AnyReferences,
     tolerances: Tolerances,
     more: Iterator[Mistake] | None = None,
 ) -> list[Row]:
     """The rows, with a note on each "disagree" that names the mistakes that would explain all their numbers."""
-    if not any(row.verdict == DISAGREE for row in rows):
+    if not any(row.verdict == DISAGREE for row in rows) or len(axes_of(references.problem)) > 2:
         return rows
     note = explanation(observed, references, tolerances, more)
     return [row.noting(note) if row.verdict == DISAGREE else row for row in rows]
 
 
 def explanation(
-    observed: Sequence[Observed], references: References, tolerances: Tolerances, more: Iterator[Mistake] | None = None
+    observed: Sequence[Observed],
+    references: AnyReferences,
+    tolerances: Tolerances,
+    more: Iterator[Mistake] | None = None,
 ) -> str:
     with collected_warnings():
         discrepancy = _misfit(references, observed, tolerances)
@@ -81,40 +87,52 @@ def _misfit(predict: Prediction, observed: Sequence[Observed], tolerances: Toler
     return worst
 
 
-def _model_mistakes(references: References) -> Iterator[Mistake]:
-    problem, alpha = references.problem, references.problem.alpha
-    has_gaussian, has_stable = (problem.coefficient(name).constant != 0 for name in ("diffusion", "epsilon"))
+def _model_mistakes(references: AnyReferences) -> Iterator[Mistake]:
+    problem = references.problem
+    axes = {f"{getattr(axis, 'name', '')}.".lstrip("."): axis for axis in axes_of(problem)}
+    has_gaussian, has_stable = (
+        any(axis.coefficient(name).constant != 0 for axis in axes.values()) for name in ("diffusion", "epsilon")
+    )
 
-    def changed(description: str, power: float = 1.0, **factors: float) -> Mistake:
-        fields = {name: _scaled(problem, name, factor, power) for name, factor in factors.items()}
-        return Mistake(description, References(discretisation_of(problem.replace(**fields), references.on.method)))
+    def changed(description: str, diffusion: float = 1.0, epsilon: Change = lambda _: (1.0, 1.0)) -> Mistake:
+        fields = {}
+        for prefix, axis in axes.items():
+            for name, change in (("diffusion", (diffusion, 1.0)), ("epsilon", epsilon(axis.alpha))):
+                if change != (1, 1):
+                    fields[prefix + name] = _scaled(problem, prefix + name, axis.coefficient(name), *change)
+        return Mistake(description, references.of(**fields))
 
-    if has_stable and alpha != 1 and problem.coefficient("epsilon").constant != 1:
-        yield changed("epsilon used as an amplitude, eps dL for eps^(1/alpha) dL", power=alpha, epsilon=1.0)
-    if problem.has_jumps:
-        yield changed("C_alpha left out of the jump measure", epsilon=1 / jump_constant(alpha))
+    if any(axis.alpha != 1 and axis.coefficient("epsilon").constant not in (0, 1) for axis in axes.values()):
+        yield changed("epsilon used as an amplitude, eps dL for eps^(1/alpha) dL", epsilon=lambda alpha: (1.0, alpha))
+    if any(axis.has_jumps for axis in axes.values()):
+        description = "C_alpha left out of the jump measure"
+        yield changed(description, epsilon=lambda alpha: (1 / jump_constant(alpha) if alpha < 2 else 1.0, 1.0))
     if has_gaussian:
         yield changed("d used for d/2, so that the Gaussian noise is too large by √2", diffusion=2.0)
         yield changed("the Gaussian noise's scale too small by √2", diffusion=0.5)
-    for word, sign in (("large", 1), ("small", -1)) if has_stable else ():
-        stable = 2 ** (sign * alpha / 2)
+    for word, factor in (("large", 2.0), ("small", 0.5)) if has_stable else ():
+        stable = partial(_rescaled, factor)
         yield changed(f"the stable noise's scale too {word} by √2", epsilon=stable)
         if has_gaussian:
-            yield changed(f"the scale of all the noise too {word} by √2", epsilon=stable, diffusion=2.0**sign)
-    if all(wall.absorbs for wall in problem.region.outermost):
+            yield changed(f"the scale of all the noise too {word} by √2", factor, stable)
+    if isinstance(problem, Problem) and all(wall.absorbs for wall in problem.region.outermost):
         yield Mistake("left and right swapped", lambda observable, x0: references(_mirrored(observable, problem), x0))
 
 
-def _scaled(problem: Problem, name: str, factor: float, power: float) -> Given:
+def _rescaled(variance: float, alpha: float) -> tuple[float, float]:
+    return variance ** (alpha / 2), 1.0
+
+
+def _scaled(problem: Model, field: str, coefficient: Coefficient, factor: float, power: float) -> Given:
     """`factor * coefficient^power`. An expression stays one if it can, so that the solver still sees all of it."""
-    coefficient, given = problem.coefficient(name), getattr(problem, name)
+    given = changeable(problem)[field]
     if coefficient.constant is not None:
         return float(factor * coefficient.constant**power)
-    if isinstance(given, str):
+    if isinstance(given, str) and isinstance(formula := coefficient.parts[0], Formula):
         with suppress(InputError):  # it may pass a limit on length or nesting
-            bind(name, text := f"{factor!r}*({given})^{power!r}", {"alpha": problem.alpha, **problem.params})
+            bind(field, text := f"{factor!r}*({given})^{power!r}", formula.values, formula.variables)
             return text
-    return lambda x: factor * coefficient.unchecked(np.atleast_1d(x)) ** power
+    return lambda *x: factor * coefficient.unchecked(np.column_stack(x) if x[1:] else np.atleast_1d(x[0])) ** power
 
 
 def _mirrored(observable: Observable, problem: Problem) -> Observable:
@@ -125,5 +143,5 @@ def _mirrored(observable: Observable, problem: Problem) -> Observable:
     def mirror(y: float) -> float:
         return a - (y - b) if y >= b else b + (a - y)
 
-    pieces = [(mirror(high), mirror(low)) for low, high in observable.target.pieces]
+    pieces = [(mirror(high), mirror(low)) for low, high in problem.region.target(observable.target).pieces]
     return replace(observable, target=problem.region.target(pieces))

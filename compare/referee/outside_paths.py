@@ -9,8 +9,11 @@ import numpy as np
 
 from levymc import checks
 from levymc.checks import Flags, Floats
+from levymc.compare.io.codings import negative_time_advice, side_advice
 from levymc.errors import InputError
 from levymc.model.problem import Problem
+from levymc.model.system import Model, System
+from levymc.simulator.sample import is_unfinished
 
 # A time this near to t_max, relatively, is t_max: a clock that adds up steps rounds, and a file may keep six digits.
 _CLOCK_SLACK = 1e-5
@@ -43,13 +46,17 @@ class OutsidePaths:
     horizon: float | None
 
 
-def outside_paths(problem: Problem, t_max: float | None, **given: Any) -> OutsidePaths:
+def outside_paths(problem: Model, t_max: float | None, **given: Any) -> OutsidePaths:
     """From `times`, `landings`, `sides` and `exited`, any of which may be None."""
-    columns = {name: _column(name, values) for name, values in given.items() if values is not None}
+    columns = {
+        name: _points(problem, values) if isinstance(problem, System) and name == "landings" else _column(name, values)
+        for name, values in given.items()
+        if values is not None
+    }
     if not columns.keys() - {"exited"}:
         raise InputError("there is nothing to check: give times, landings or sides")
-    if len({values.size for values in columns.values()}) > 1:
-        sizes = ", ".join(f"{name} has {values.size:,}" for name, values in columns.items())
+    if len({len(values) for values in columns.values()}) > 1:
+        sizes = ", ".join(f"{name} has {len(values):,}" for name, values in columns.items())
         raise InputError(f"every column must have one entry for each path, but {sizes}")
     limit = checks.time_limit(t_max)
     times, landings = columns.get("times"), _landings(problem, columns)
@@ -58,17 +65,24 @@ def outside_paths(problem: Problem, t_max: float | None, **given: Any) -> Outsid
         if exited.all():  # some simulators give a side, or the nearer wall, even to a path that they cut
             exited = ~(np.isfinite(clock) & (clock >= limit * (1 - _CLOCK_SLACK)))
         _refuse(exited & ~np.isfinite(clock), lambda i: f"its time is missing or infinite. {_IF_UNFINISHED}")
-        _refuse(clock < 0, lambda i: f"its time, {clock[i]:g}, is negative")
+        _refuse(clock < 0, lambda i: f"its time, {clock[i]:g}, is negative. {negative_time_advice(clock)}")
     if landings is not None:
-        _refuse(exited & np.isnan(landings), lambda _: f"it has no landing or side. {_IF_UNFINISHED}")
+        if "landings" not in columns:
+            _refuse_codes(columns["sides"], exited & (columns["sides"] == 0))
         _refuse(
-            exited & problem.region.contains(landings),
-            lambda i: f"its landing, {float(landings[i])!r}, is inside the domain. {_IF_UNFINISHED}",
+            exited & np.isnan(landings).reshape(exited.size, -1).any(axis=1),
+            lambda _: f"it has no landing or side. {_IF_UNFINISHED}",
         )
         _refuse(
-            exited & problem.region.is_behind(landings),
+            exited & problem.region.contains(landings),
+            lambda i: f"its landing, {landings[i].tolist()!r}, is inside the domain. {_IF_UNFINISHED}",
+        )
+    if landings is not None and isinstance(problem, Problem):
+        region = problem.region
+        _refuse(
+            exited & region.is_behind(landings),
             lambda i: (
-                f"it leaves by the {'right' if landings[i] > problem.region.bounds[0] else 'left'}, "
+                f"it leaves by the {'right' if landings[i] > region.bounds[0] else 'left'}, "
                 f"where the wall does not absorb. {_IF_UNFINISHED}"
             ),
         )
@@ -84,7 +98,7 @@ def outside_paths(problem: Problem, t_max: float | None, **given: Any) -> Outsid
             times = np.where(np.abs(times - horizon) < _CLOCK_SLACK * horizon, horizon, times)
     return OutsidePaths(
         np.where(exited, 0.0 if times is None else times, np.inf),
-        np.where(exited, np.nan if landings is None else landings, np.nan),
+        np.where(exited, np.nan if landings is None else landings.T, np.nan).T,
         times is not None,
         "landings" in columns,
         "sides" in columns,
@@ -104,17 +118,39 @@ def _column(name: str, values: Any) -> Floats:
     return array
 
 
+def _points(system: System, values: Any) -> Floats:
+    """From an array with a column for each variable; or from a table or a dict, by their names."""
+    names = system.region.names
+    for keys in (names, [f"landing.{name}" for name in names]):
+        if hasattr(values, "keys") and set(keys) <= set(values.keys()):
+            return np.column_stack([_column(f"landings[{key!r}]", values[key]) for key in keys])
+    array = checks.floats("landings", values, nan=True)
+    if array.ndim != 2 or array.shape[1] != len(names) or not array.size:
+        raise InputError(f"landings must have a column for each of {', '.join(names)}, and has the shape {array.shape}")
+    return array
+
+
 def _refuse(bad: Flags, reason: Callable[[int], str]) -> None:
     if bad.any():
         first, count = int(bad.argmax()), int(bad.sum())
         raise PathError(first, reason(first) + (f" ({count:,} paths are like this)" if count > 1 else ""))
 
 
-def _landings(problem: Problem, columns: dict[str, Floats]) -> Floats | None:
+def _refuse_codes(sides: Floats, bad: Flags) -> None:
+    def reason(index: int) -> str:
+        seen = set(np.unique(sides[~np.isnan(sides)])[:5].tolist())
+        return f"its side must be -1 or 1, not {sides[index]:g}. {side_advice(seen, float(sides[index]))}"
+
+    _refuse(bad, reason)
+
+
+def _landings(problem: Model, columns: dict[str, Floats]) -> Floats | None:
     if "sides" not in columns:
         return columns.get("landings")
+    if isinstance(problem, System):
+        raise InputError("sides can't say where a path left a System's box; give landings")
     sides = np.nan_to_num(columns["sides"])
-    _refuse(~np.isin(sides, (-1, 0, 1)), lambda i: f"its side must be -1 or 1, not {sides[i]:g}")
+    _refuse_codes(columns["sides"], ~np.isin(sides, (-1, 0, 1)))
     if "landings" in columns:
         landings, (a, b) = columns["landings"], problem.region.bounds
         wrong = ((sides > 0) & (landings <= a)) | ((sides < 0) & (landings >= b))
@@ -125,17 +161,15 @@ def _landings(problem: Problem, columns: dict[str, Floats]) -> Floats | None:
     return np.where(sides == 0, np.nan, np.copysign(np.inf, sides))
 
 
-def _exited(problem: Problem, columns: dict[str, Floats], landings: Floats | None, limit: float) -> Flags:
+def _exited(problem: Model, columns: dict[str, Floats], landings: Floats | None, limit: float) -> Flags:
     if "exited" in columns:
         flags = columns["exited"]
         _refuse(~np.isin(flags, (0, 1)), lambda i: f"exited must be true or false, not {flags[i]:g}")
         return np.asarray(flags == 1)
-    exited = np.ones(next(iter(columns.values())).size, dtype=np.bool_)
+    exited = np.ones(len(next(iter(columns.values()))), dtype=np.bool_)
     if limit == math.inf:
-        if "sides" in columns and "landings" not in columns:
-            _refuse(columns["sides"] == 0, lambda _: f"its side must be -1 or 1, not 0. {_IF_UNFINISHED}")
         return ~np.isposinf(columns["times"]) if problem.region.open_walls and "times" in columns else exited
     at_limit = ~(columns["times"] < limit * (1 - _CLOCK_SLACK)) if "times" in columns else exited
     if landings is None:
         return ~at_limit
-    return ~(at_limit & (np.isnan(landings) | problem.region.contains(landings)))
+    return ~(at_limit & (is_unfinished(exited, landings) | problem.region.contains(landings)))

@@ -12,7 +12,7 @@ from levymc.compare.referee.diagnosis import Observed, diagnosed
 from levymc.compare.referee.outside_paths import OutsidePaths, outside_paths
 from levymc.compare.referee.repeats import repeated_landings
 from levymc.compare.referee.sample_mistakes import sample_mistakes
-from levymc.compare.references import References
+from levymc.compare.references import AnyReferences, References, references_for
 from levymc.compare.reports.commands import python_call
 from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.law_summary import summary_of
@@ -21,19 +21,21 @@ from levymc.compare.reports.report import Report
 from levymc.compare.statistics.confidence import either_fate
 from levymc.compare.statistics.evidence import Evidence, Known, Sampled
 from levymc.compare.statistics.tally import Tally
+from levymc.compare.systems import SystemReferences, refuse_time_limit, system_observables
 from levymc.compare.validation import finding
 from levymc.compare.verdict import INCONCLUSIVE, Tolerances, judged
 from levymc.errors import InputError, warnings_once
 from levymc.model.problem import Problem
-from levymc.model.targets import USUAL, Target
-from levymc.pde.core.method import Method, discretised
+from levymc.model.system import Model, axes_of
+from levymc.model.targets import USUAL
+from levymc.pde.core.method import Method
 from levymc.pde.quantities.moments import require_no_lingering
 
 
 @warnings_once()
 def check_sample(
-    problem: Problem,
-    x0: float,
+    problem: Model,
+    x0: Any,
     *,
     times: Any = None,
     landings: Any = None,
@@ -55,7 +57,7 @@ def check_sample(
         problem: The exit problem.
         x0: The start of every path.
         times: Each path's exit time.
-        landings: Where each landed.
+        landings: Where each landed. For a system, a column for each variable.
         sides: -1 or 1, for those who record no landing.
         exited: False for a path that was cut short. Every quantity is then compared up to the first cut.
         t_max: When paths were cut. Without `exited`, a path at `t_max` with no landing outside is unfinished.
@@ -70,20 +72,20 @@ def check_sample(
     >>> report.verdict, "coarse time step" in report.table.note[0]
     ('disagree', True)
     """
-    references, x0 = References(discretised(problem, method)), problem.region.start(x0)
+    references, x0 = references_for(problem, method), problem.region.start(x0)
     tolerances = Tolerances(rtol, atol, level)
     if not problem.region.contains(x0):
         raise InputError(f"x0 must be inside the domain for its paths to be checked, not {x0:g}")
     paths = outside_paths(problem, t_max, times=times, landings=landings, sides=sides, exited=exited)
-    require_no_lingering(references.on, "the reference for a sample")
-    observables = _observables(references, x0, paths, problem.region.targets(targets))
+    observables = _observables(references, x0, paths, targets)
     risk = tolerances.risk(len(observables))
     findings = [finding(m, references(m, x0), _evidence(references, m, paths, risk), x0) for m in observables]
-    if paths.has_times and (cause := references.on.fate.why_unbounded()):
+    if paths.has_times and isinstance(references, References) and (cause := references.on.fate.why_unbounded()):
         findings[0] = findings[0]._replace(note=unjudged_mean(references, x0, cause))
     rows = judged(findings, tolerances)
     seen = (paths.times if paths.has_times else None, paths.landings if paths.has_landings else None)
-    if copies := repeated_landings(paths.landings, problem.region) * paths.has_landings:
+    each_variable = zip(paths.landings.reshape(paths.times.size, -1).T, axes_of(problem), strict=False)
+    if copies := max(repeated_landings(column, axis.region) for column, axis in each_variable) * paths.has_landings:
         note = (
             f"{copies:,} of the {paths.times.size:,} landings are repeated, clear of the wall. That is the mark of "
             "a shared seed or duplicated streams, and voids the intervals. Give each worker a stream of its own"
@@ -96,15 +98,20 @@ def check_sample(
     stated = {name: ... for name, column in columns.items() if column is not None}
     command = python_call("check_sample", problem, x0=x0, **stated, t_max=t_max, **options).replace("Ellipsis", "...")
     options |= {"against": "solver", "paths": paths.times.size}
-    summaries = [summary_of(problem, x0, *seen)]
+    summaries = [summary_of(problem, x0, *seen)] if isinstance(problem, Problem) else []
     curves = curves_of(references, rows, summaries)
     return Report(
         problem, None, rows, options=options, command=command, sketches=summaries, tolerances=tolerances, curves=curves
     )
 
 
-def _observables(references: References, x0: float, paths: OutsidePaths, targets: list[Target]) -> list[Observable]:
-    problem, t = references.problem, paths.horizon
+def _observables(references: AnyReferences, x0: Any, paths: OutsidePaths, stated: Any) -> list[Observable]:
+    if isinstance(references, SystemReferences):
+        refuse_time_limit(bool(np.isinf(paths.times).any()))
+        known = {"has_times": paths.has_times, "has_landings": paths.has_landings}
+        return [*system_observables(references.problem, stated, laws=True, **known)]
+    require_no_lingering(references.on, "the reference for a sample")
+    problem, t, targets = references.problem, paths.horizon, references.problem.region.targets(stated)
     sides = problem.region.targets([wall.side for wall in problem.region.outermost[::-1] if wall.absorbs])
     if not paths.has_landings and (beyond := [each.label for each in targets if each not in sides]):
         raise InputError(f"target {beyond[0]} can't be checked without landings")
@@ -120,7 +127,7 @@ def _observables(references: References, x0: float, paths: OutsidePaths, targets
     return distinct(observables)
 
 
-def _evidence(references: References, observable: Observable, paths: OutsidePaths, risk: float) -> Evidence:
+def _evidence(references: AnyReferences, observable: Observable, paths: OutsidePaths, risk: float) -> Evidence:
     tally = Tally.of(observable.values(paths.times, paths.landings))
     unfinished = int(np.isinf(paths.times).sum())
     if unfinished and not (paths.horizon or paths.has_times):
@@ -132,8 +139,10 @@ def _evidence(references: References, observable: Observable, paths: OutsidePath
     return Sampled((tally,), observable.kind(longest))
 
 
-def _longest_mean(references: References, t: float) -> float:
+def _longest_mean(references: AnyReferences, t: float) -> float:
     """From any start that a path of an unseen kind might pass, and up to `t`."""
+    if isinstance(references, SystemReferences):
+        return float(references.profile(MEAN).values.max())
     if not references.on.fate.is_finite(1):
         return t
     profile, starts = references.profile(MEAN), remote_starts(references.problem)

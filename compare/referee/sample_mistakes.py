@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from levymc.checks import Floats
 from levymc.compare.observables import Observable, Survival
 from levymc.compare.referee.diagnosis import Mistake, Prediction
-from levymc.compare.references import References
+from levymc.compare.references import AnyReferences, References
 from levymc.compare.statistics.tally import Tally
+from levymc.model.system import Start
 from levymc.simulator.sample import Sample
 from levymc.simulator.simulation import simulate
 from levymc.simulator.steppers.euler import Euler
@@ -18,14 +20,18 @@ from levymc.simulator.steppers.euler import Euler
 _SEED, _MOST_PATHS, _MOST_STEPS, _REACH = 0, 2_000_000, 5e8, 3.0
 
 
-def sample_mistakes(references: References, x0: float, times: Floats | None) -> Iterator[Mistake]:
+def sample_mistakes(references: AnyReferences, x0: Any, times: Floats | None) -> Iterator[Mistake]:
     """`times` is infinite for a path that is still inside."""
     if times is None or not np.isfinite(times).any():
         return
     finished = times[np.isfinite(times)]
     last = float(finished.max())
     # Of n honest paths, about one outlasts the longest.
-    if finished.size == times.size and 5 / times.size < references.time_law(x0).sf(last) < 1:
+    if (
+        isinstance(references, References)
+        and finished.size == times.size
+        and 5 / times.size < references.time_law(x0).sf(last) < 1
+    ):
         yield Mistake(f"unfinished paths dropped, at about t = {last:.3g}", _given_exit_by(references, last))
     if dt := time_step(finished):
         yield Mistake(
@@ -60,7 +66,7 @@ def _given_exit_by(references: References, last: float) -> Prediction:
     return predict
 
 
-def _by_euler(references: References, x0: float, dt: float, times: Floats) -> Prediction:
+def _by_euler(references: AnyReferences, x0: Start, dt: float, times: Floats) -> Prediction:
     last = times[np.isfinite(times)].max()
 
     @cache

@@ -10,9 +10,10 @@ import numpy as np
 
 from levymc.checks import is_list
 from levymc.compare.estimators.estimator import AUTO
-from levymc.compare.observables import Expected
+from levymc.compare.expected import Expected
 from levymc.compare.verdict import Tolerances
 from levymc.model.problem import COEFFICIENTS, Problem, stated_fields
+from levymc.model.system import Model, Start, System
 from levymc.model.targets import number_text
 from levymc.pde.core.method import Method
 from levymc.pde.tanh_sinh.method import TanhSinh
@@ -38,7 +39,7 @@ def _changed(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name not in _DEFAULTS or value != _DEFAULTS[name]}
 
 
-def python_call(function: str, problem: Problem, **arguments: Any) -> str:
+def python_call(function: str, problem: Model, **arguments: Any) -> str:
     def text(value: Any) -> str:
         if type(value) in METHODS.values():
             return f"pde.{value!r}"
@@ -53,15 +54,16 @@ def python_call(function: str, problem: Problem, **arguments: Any) -> str:
 
 
 def validate_command(
-    problem: Problem, starts: Sequence[float], seed: Seed, targets: list[str], options: Mapping[str, Any]
+    problem: Model, starts: Sequence[Start], seed: Seed, targets: list[str], options: Mapping[str, Any]
 ) -> str:
     """A command line, unless the problem or the seed can be stated only in Python."""
     costs, rest = options.get("expectations", {}), {k: v for k, v in options.items() if k != "expectations"}
     terms = costs[Expected.quantity].terms if Expected.quantity in costs else {}
-    if not (_can_be_typed(problem, seed) and targets) or len(costs) > bool(terms) or any(map(callable, terms.values())):
+    has_options = bool(targets) and len(costs) == bool(terms) and not any(map(callable, terms.values()))
+    if isinstance(problem, System) or not (has_options and _can_be_typed(problem, seed)):
         aims = {"targets": targets} if problem.region.has_exits else {}
         return python_call("validate", problem, x0=list(starts), seed=seed, **aims, **options)
-    words = [word for x0 in starts for word in ("--x0", x0)]
+    words: list[Any] = [word for x0 in starts for word in ("--x0", x0)]
     words += [word for target in targets if targets != ["right"] for word in ("--target", target)]
     return _typed("validate", problem, [*words, *_flags({**terms, "seed": seed, **rest})])
 

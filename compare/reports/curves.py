@@ -3,15 +3,17 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import NamedTuple
 
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.observables import Expected, Observable, Position, Survival, is_built_in, named
-from levymc.compare.references import References
+from levymc.compare.expected import Expected
+from levymc.compare.observables import Observable, Position, Survival, is_built_in, named
+from levymc.compare.references import AnyReferences, References
 from levymc.compare.reports.law_summary import LawSummary
+from levymc.compare.systems import SystemReferences
 from levymc.compare.verdict import Row
 from levymc.errors import InputError, collected_warnings
 from levymc.model.expectation import Expectation
@@ -19,28 +21,32 @@ from levymc.model.problem import view_of
 from levymc.pde.quantities.density import density_line
 from levymc.pde.quantities.profile import polyline
 from levymc.pde.quantities.restricted import restricted_sketch
+from levymc.pde.quantities.surface import drawn_values
 
 # These are drawn against the time and the position, and the rest against the start.
 _OVER_OTHERS = (Survival.quantity, Position.quantity)
 
 
-class Curves(NamedTuple):
+@dataclass(frozen=True)
+class Curves:
     """A curve that the solver can't give is absent."""
 
-    profiles: dict[tuple[str, str | None], tuple[Floats, Floats]]  # by a row's quantity and target: x, and values
-    survival: dict[float, Floats]  # by the start: at its summary's times
-    landings: dict[tuple[float, int], Floats]  # by the start and the side: the density at its summary's distances
-    atoms: dict[float, float]  # of the law of the position
+    # By a row's quantity and target: x and the values; and for a system, the values of its map.
+    profiles: dict[tuple[str, str | None], tuple[Floats, Floats]] = field(default_factory=dict)
+    maps: dict[tuple[str, str | None], Floats] = field(default_factory=dict)
+    # By the start, at its summary's times; and by the start and the side, the density at its summary's distances.
+    survival: dict[float, Floats] = field(default_factory=dict)
+    landings: dict[tuple[float, int], Floats] = field(default_factory=dict)
+    atoms: dict[float, float] = field(default_factory=dict)  # of the law of the position
 
 
 def curves_of(
-    references: References,
+    references: AnyReferences,
     rows: Sequence[Row],
     summaries: Sequence[LawSummary],
     costs: Mapping[str, Expectation] = MappingProxyType({}),
 ) -> Curves:
-    curves, problem, region = Curves({}, {}, {}, {}), references.problem, references.problem.region
-    shown = [wall for wall in region.outermost if wall.absorbs and wall.place in np.ravel(view_of(problem))]
+    curves = Curves()
     with collected_warnings():  # any that bear on the verdict were raised when the rows were solved
         for name, target in dict.fromkeys(
             (row.quantity, row.target) for row in rows if row.quantity not in _OVER_OTHERS
@@ -48,14 +54,25 @@ def curves_of(
             t, *others = {row.t for row in rows if (row.quantity, row.target) == (name, target)}
             with suppress(InputError):
                 if name in costs:
-                    observable: Observable = Expected.of(problem, name, costs[name])
+                    observable: Observable = Expected.of(references.problem, name, costs[name])
                 elif is_built_in(name) and not others:
-                    observable = named(name)(region.target(target) if target else None, t)
+                    observable = named(name)(references.problem.region.target(target) if target else None, t)
                 else:
                     continue
-                curves.profiles[name, target] = polyline(
-                    problem, _curve(references, observable), [row.x0 for row in rows]
-                )
+                if isinstance(references, SystemReferences):
+                    curves.maps[name, target] = drawn_values(references.profile(observable))
+                else:
+                    line = polyline(references.problem, _curve(references, observable), [row.x0 for row in rows])
+                    curves.profiles[name, target] = line
+    if isinstance(references, References):
+        _add_laws(curves, references, rows, summaries)
+    return curves
+
+
+def _add_laws(curves: Curves, references: References, rows: Sequence[Row], summaries: Sequence[LawSummary]) -> None:
+    view = np.ravel(view_of(references.problem))
+    shown = [wall for wall in references.problem.region.outermost if wall.absorbs and wall.place in view]
+    with collected_warnings():
         for row in [row for row in rows if row.quantity == Position.quantity][:1]:
             with suppress(InputError):
                 law = references.density(row.x0, row.t or math.inf)
@@ -68,10 +85,10 @@ def curves_of(
                 for wall in shown if distances else ():
                     places = wall.place + wall.outward * np.array(distances)
                     curves.landings[x0, wall.outward] = references.landing_law(x0).pdf(places)
-    return curves
 
 
 def _curve(references: References, observable: Observable) -> Callable[[Floats], Floats]:
     if observable.t is None:
         return references.profile(observable)
-    return restricted_sketch(references.on, observable.t, observable.target or observable.power)
+    target = observable.target and references.problem.region.target(observable.target)
+    return restricted_sketch(references.on, observable.t, target or observable.power)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from levymc.compare.observables import is_built_in
 from levymc.compare.verdict import Row
 from levymc.errors import WorkLimitError
 from levymc.model.problem import Problem, view_of
+from levymc.model.system import Model
 from levymc.simulator import seeds
 from levymc.simulator.simulation import simulate
 
@@ -45,7 +46,7 @@ def blank_summary(problem: Problem, x0: float, last: float) -> LawSummary:
     return LawSummary(x0, np.linspace(0, last, _TIMES).tolist(), [], _distances(problem).tolist(), [], [])
 
 
-def summary_of(problem: Problem, x0: float, times: Floats | None, landings: Floats | None) -> LawSummary:
+def summary_of(problem: Model, x0: Any, times: Floats | None, landings: Floats | None) -> LawSummary:
     """A path that is still inside has an infinite time and a NaN landing."""
     marks = survival = distances = left = right = np.empty(0)
     if times is not None and np.isfinite(times).any():
@@ -55,7 +56,7 @@ def summary_of(problem: Problem, x0: float, times: Floats | None, landings: Floa
         last = min(last, TAIL * finished[int(_BULK * finished.size)]) if problem.region.open_walls else last
         marks = np.linspace(0, last, _TIMES)
         survival = 1 - np.searchsorted(ordered, marks, side="right") / ordered.size
-    if landings is not None:
+    if landings is not None and isinstance(problem, Problem):
         a, b = problem.region.bounds
         distances, known = _distances(problem), landings[np.isfinite(landings)]
         left, right = (np.histogram(beyond, distances)[0] / landings.size for beyond in (a - known, known - b))

@@ -20,6 +20,7 @@ _STYLE = """<style>
 .levymc .inconclusive { border-left: 5px solid #E69F00; }
 .levymc .disagree { border-left: 5px solid #D55E00; }
 .levymc .conclusion { padding: .5em .8em; background: #8881; font-weight: 600; white-space: pre-line; }
+.levymc code { white-space: pre-line; }
 .levymc .rows { overflow-x: auto; }
 </style>"""
 _PAGE_STYLE = """<style>

@@ -13,8 +13,10 @@ from levymc import checks, pde
 from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.verdict import VERDICTS, Row, Tolerances, columns, worst
 from levymc.errors import collected_warnings
+from levymc.model.box import Point
 from levymc.model.expectation import Expectation
-from levymc.model.problem import FIELDS, Problem, stated_fields
+from levymc.model.problem import FIELDS
+from levymc.model.system import Model, from_fields, stated_fields
 from levymc.pde.core.method import Method
 from levymc.simulator.seeds import Seed
 
@@ -26,7 +28,7 @@ def plain(value: Any) -> Any:
     """A value in the types that JSON has. A function is recorded by its name alone."""
     if isinstance(value, np.random.SeedSequence):
         return {"entropy": plain(value.entropy), "spawn_key": plain(value.spawn_key), "pool_size": value.pool_size}
-    if isinstance(value, Problem):
+    if isinstance(value, Model):
         return plain(stated_fields(value))
     if isinstance(value, np.generic | np.ndarray):
         return plain(value.tolist())
@@ -63,7 +65,16 @@ def options_of(
 
 def row_records(rows: Sequence[Row]) -> list[dict[str, Any]]:
     names = columns(rows)
-    return [{name: getattr(row, name) for name in names} for row in rows]
+    return [row_record(row, names) for row in rows]
+
+
+def row_record(row: Row, names: Sequence[str]) -> dict[str, Any]:
+    """A system's start has a column for each variable."""
+    record: dict[str, Any] = {}
+    for name in names:
+        value = getattr(row, name)
+        record |= {f"{name}.{k}": x for k, x in value.named.items()} if isinstance(value, Point) else {name: value}
+    return record
 
 
 def document(problem: Any, seed: Seed | None, rows: Sequence[Mapping[str, Any]], **more: Any) -> str:
@@ -73,12 +84,13 @@ def document(problem: Any, seed: Seed | None, rows: Sequence[Mapping[str, Any]],
     return json.dumps(plain(head | {"rows": rows} | more), indent=1, allow_nan=False)
 
 
-def problem_from(record: Mapping[str, Any]) -> Problem | None:
+def problem_from(record: Mapping[str, Any]) -> Model | None:
     """None if the problem had a function, which JSON can't hold."""
-    if any(isinstance(record.get(name), dict) for name in FIELDS if name != "params"):
-        return None
+    for fields in record.get("variables", {"": record}).values():
+        if any(isinstance(fields.get(name), dict) for name in FIELDS if name != "params"):
+            return None
     with collected_warnings():
-        return Problem(**record)
+        return from_fields(record)
 
 
 def tolerances_from(options: Mapping[str, Any]) -> Tolerances:
@@ -114,4 +126,8 @@ def row_from(record: Mapping[str, Any]) -> Row:
 
     if record["verdict"] is not None:
         checks.choice("verdict", record["verdict"], VERDICTS)
-    return Row(**{name: read(name, value) for name, value in record.items()})
+    fields: dict[str, Any] = {name: read(name, value) for name, value in record.items()}
+    start = {name.removeprefix("x0."): fields.pop(name) for name in record if name.startswith("x0.")}
+    if start:
+        fields["x0"] = Point(start)
+    return Row(**fields)

@@ -4,14 +4,14 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from levymc.compare.references import References
+from levymc.compare.references import references_for
 from levymc.compare.reports import pages, records, text
 from levymc.compare.reports.curves import Curves, curves_of
 from levymc.compare.reports.law_summary import LawSummary
 from levymc.compare.verdict import INCONCLUSIVE, Row, Tolerances, worst
-from levymc.errors import InputError
-from levymc.model.problem import Problem
-from levymc.pde.core.method import Method, checked_method, discretisation_of
+from levymc.errors import InputError, collected_warnings
+from levymc.model.system import Model
+from levymc.pde.core.method import Method
 from levymc.simulator.seeds import Seed
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class Report:
 
     def __init__(
         self,
-        problem: Problem | Mapping[str, Any],
+        problem: Model | Mapping[str, Any],
         seed: Seed | None,
         rows: Sequence[Row],
         *,
@@ -49,7 +49,7 @@ class Report:
 
         `estimators` are those that ran. The first stands in `options`, for the one that was asked for.
         """
-        self.problem = problem if isinstance(problem, Problem) else records.problem_from(problem)
+        self.problem = problem if isinstance(problem, Model) else records.problem_from(problem)
         self.seed, self.options, self.command = seed, records.plain(options), command
         self._estimators = list(estimators)
         self.options |= {"estimator": estimators[0]} if estimators else {}
@@ -79,14 +79,12 @@ class Report:
         from levymc.compare.plots.report_plots import ReportPlots
 
         if not isinstance(self._curves, Curves):
-            method, self._curves = self._curves or records.method_from(self.options), Curves({}, {}, {}, {})
+            method, self._curves = self._curves or records.method_from(self.options), Curves()
             if self.problem is not None:
-                self._curves = curves_of(
-                    References(discretisation_of(self.problem, checked_method(method))),
-                    self._rows,
-                    self._sketches,
-                    records.expectations_from(self.options),
-                )
+                with collected_warnings():
+                    references = references_for(self.problem, method)
+                costs = records.expectations_from(self.options)
+                self._curves = curves_of(references, self._rows, self._sketches, costs)
         return ReportPlots(
             self.problem, self._tolerances, self._rows, self._sketches, self._curves, "against" in self.options
         )
@@ -134,6 +132,8 @@ class Report:
         self, ax: "Axes | None" = None, *, quantity: str | None = None, target: Any = None, **style: Any
     ) -> "Axes":
         """Draw the solver's curve, the estimates with their intervals, and their difference from the reference.
+
+        For a system of two variables, it draws the solver's map, with each start marked by its verdict.
 
         Args:
             ax: Where to draw; by default a new figure.

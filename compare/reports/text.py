@@ -54,25 +54,22 @@ def label(row: Row) -> str:
     return quantity_text(row.quantity) + (f", {row.target}" if row.target else "") + when
 
 
+def _start_text(row: Row) -> str:
+    text = f"{row.x0:.15g}"
+    return "-" if "nan" in text else text
+
+
 def solved_cells(rows: Sequence[Row]) -> list[dict[str, str]]:
     """Of rows that have a reference alone."""
-    cells = [
+    has_starts = any(_start_text(row) != "-" for row in rows)
+    return [
         {
             "quantity": label(row),
-            "x0": f"{row.x0:.15g}",
+            **({"x0": _start_text(row)} if has_starts else {}),
             "value": to_error(row.reference, row.reference_error),
             "error": short(row.reference_error),
         }
         for row in rows
-    ]
-    has_starts = not all(math.isnan(row.x0) for row in rows)
-    return [
-        {
-            name: cell.replace("nan", "-") if name == "x0" else cell
-            for name, cell in each.items()
-            if has_starts or name != "x0"
-        }
-        for each in cells
     ]
 
 
@@ -87,7 +84,7 @@ def cells(rows: Sequence[Row]) -> tuple[list[dict[str, str]], list[str]]:
         table.append(
             {
                 "quantity": label(row),
-                "x0": "-" if math.isnan(row.x0) else f"{row.x0:.15g}",
+                "x0": _start_text(row),
                 "reference": _reference_text(row),
                 "error": short(row.reference_error),
                 "estimate": estimate,
@@ -118,13 +115,18 @@ def stated(value: Any) -> str:
 
 
 def problem_line(record: Mapping[str, Any]) -> str:
+    """A system has a line for each variable, and one for its params."""
+    if "variables" in record:
+        lines = [f"{name}: {problem_line(own)}" for name, own in record["variables"].items()]
+        return "\n".join(filter(None, [*lines, problem_line({"params": record["params"]})]))
     fields = {name: value for name, value in record.items() if name != "params" and (name != "skew" or value)}
-    return ", ".join(f"{name} = {stated(value)}" for name, value in (fields | record["params"]).items())
+    return ", ".join(f"{name} = {stated(value)}" for name, value in (fields | record.get("params", {})).items())
 
 
 def conclusion(verdict: str, options: Mapping[str, Any], seed: Any, estimators: Sequence[str] = ()) -> str:
     settings = [f"{name} {options[name]:g}" for name in ("rtol", "atol", "level") if name in options]
     settings += [f"{options['paths']:,} paths"] if "paths" in options else []
+    settings += [f"{role} from the column {name!r}" for role, name in options.get("columns", {}).items()]
     settings += [f"by the {' and the '.join(estimators)}"] if estimators else []
     settings += [] if seed is None else [f"seed {seed}"]
     return f"{verdict}: {_MEANINGS[verdict]} ({', '.join(settings)})"

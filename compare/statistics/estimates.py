@@ -11,6 +11,7 @@ from levymc.compare.statistics.confidence import Durations, either_fate
 from levymc.compare.statistics.evidence import Sampled
 from levymc.compare.statistics.tally import Tally
 from levymc.errors import InputError, warn
+from levymc.model.problem import Problem
 from levymc.model.targets import USUAL
 from levymc.simulator.far_walls import chance_of_return
 from levymc.simulator.sample import Sample
@@ -84,7 +85,7 @@ def escape_probability(sample: Sample, target: Any = USUAL, *, level: float = 0.
 
 
 def _why_no_variance(sample: Sample) -> str:
-    if not sample.problem.region.open_walls:
+    if not (isinstance(sample.problem, Problem) and sample.problem.region.open_walls):
         return ""
     from levymc.pde.core.fate import Fate
 

@@ -14,14 +14,14 @@ import numpy as np
 
 import levymc
 from levymc import checks
-from levymc.compare.references import References
+from levymc.compare.references import references_for
 from levymc.compare.validation import Request, findings_for
 from levymc.compare.verdict import Finding
 from levymc.errors import InputError, collected_warnings, shown
 from levymc.model.expectation import Expectation
 from levymc.model.fingerprint import fingerprint
-from levymc.model.problem import COEFFICIENTS, FIELDS, Problem, identity, probed_values, suggestion, unused_params
-from levymc.pde.core.method import discretised
+from levymc.model.problem import COEFFICIENTS, suggestion, unused_params
+from levymc.model.system import Model, changeable, field_values, identity, probed_values
 from levymc.simulator import seeds
 
 Case = dict[str, Any]
@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
     failure: str = ""
 
 
-def cases_of(problem: Problem, grid: Any) -> list[Case]:
+def cases_of(problem: Model, grid: Any) -> list[Case]:
     """Every combination of a dict of lists, or each dict of a list."""
     if isinstance(grid, Mapping) and grid:
         axes = {name: list(values) if checks.is_list(values) else [values] for name, values in grid.items()}
@@ -50,7 +50,7 @@ def cases_of(problem: Problem, grid: Any) -> list[Case]:
     else:
         raise InputError(f"grid must be a dict of lists, or a list of up to {MAX_CASES:,} dicts, not {shown(grid)}")
     cases = [_flattened(case) for case in listed]
-    known = [*(name for name in FIELDS if name != "params"), *problem.params, "x0"]
+    known = [*changeable(problem), "x0"]
     for name in dict.fromkeys(name for case in cases for name in case):
         if name not in known:
             raise InputError(f"grid names {name!r}, which is not x0, a field or a param.{suggestion(str(name), known)}")
@@ -66,6 +66,8 @@ def _canonical(value: Any) -> Any:
     """One form for equal values: 0, 0.0 and -0.0 are one value, and so are a list and a tuple."""
     if checks.is_list(value):
         return tuple(map(_canonical, value))
+    if isinstance(value, Mapping):
+        return {name: _canonical(value[name]) for name in sorted(value)}
     if checks.is_number(value):
         return float(value) + 0.0
     return str(value) if isinstance(value, str) else value
@@ -80,7 +82,7 @@ def digest_of(case: Case) -> str:
     return fingerprint([(name, fingerprint(case[name])) for name in sorted(case)])
 
 
-def key_of(problem: Problem, case: Case) -> str:
+def key_of(problem: Model, case: Case) -> str:
     """A digest that differs between cases whose answers may differ. A function counts by its code and its values."""
     if any(map(callable, case.values())):
         with collected_warnings(), suppress(Exception):  # the case fails again when it is run, and says why then
@@ -88,19 +90,26 @@ def key_of(problem: Problem, case: Case) -> str:
     return digest_of(case)
 
 
-def _stream_name(changed: Problem, changes: Case) -> str:
+def _stream_name(changed: Model, changes: Case) -> str:
     """Names a case's random streams. A function counts by its values alone, rounded so that all machines agree."""
-    functions = [name for name in COEFFICIENTS if callable(getattr(changed, name))]
-    if not changes.keys() & functions:
+    stated = field_values(changed).items()
+    functions = [name for name, value in stated if name.rpartition(".")[2] in COEFFICIENTS and callable(value)]
+    if not any(map(callable, changes.values())):
         return digest_of(changes)
-    rounded = (np.arcsinh(values).astype(np.float32) for values in probed_values(changed))
-    return digest_of(changes | {name: each for name, each in zip(functions, rounded, strict=True) if name in changes})
+    rounded = [np.arcsinh(values).astype(np.float32) for values in probed_values(changed)]
+    values = dict(zip(functions, rounded, strict=True))
+    return digest_of({name: values.get(name, rounded) if callable(each) else each for name, each in changes.items()})
 
 
-def unused_in_all(problem: Problem, cases: list[Case], costs: Iterable[Expectation] = ()) -> list[str]:
+def unused_in_all(problem: Model, cases: list[Case], costs: Iterable[Expectation] = ()) -> list[str]:
     """A message for each param that no case uses."""
-    fields = [name for name in FIELDS if name not in problem.params]
-    stated = {id(value): value for case in cases for name in fields for value in [case.get(name, vars(problem)[name])]}
+    fields = {name: value for name, value in field_values(problem).items() if name not in problem.params}
+    stated = {
+        id(value): value
+        for case in cases
+        for name, usual in fields.items()
+        for value in [case.get(name, case.get(name.rpartition(".")[2], usual))]
+    }
     return unused_params(
         problem.params, [*stated.values(), *(given for cost in costs for given in cost.terms.values())]
     )
@@ -119,7 +128,7 @@ def engine() -> str:
 class Plan:
     """What all the cases of a sweep share. It travels to each worker."""
 
-    problem: Problem
+    problem: Model
     x0: Any
     seed: seeds.Seed
     request: Request
@@ -135,7 +144,7 @@ class Plan:
                 # Each start has its own streams anyway, so a start gives the same bits whether it is swept or not.
                 seed = seeds.named(self.seed, _stream_name(problem, changes))
                 findings = findings_for(
-                    References(discretised(problem, self.request.method)), starts, seed, self.request, MARGIN
+                    references_for(problem, self.request.method), starts, seed, self.request, MARGIN
                 )
             except Exception as error:  # the other cases go on
                 kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "

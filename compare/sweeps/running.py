@@ -2,26 +2,32 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from levymc import checks
 from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.estimators.gathering import estimators_behind
-from levymc.compare.observables import MEAN, checked_expectations
+from levymc.compare.expected import checked_expectations
+from levymc.compare.observables import MEAN
 from levymc.compare.reports import records
 from levymc.compare.reports.tables import frame
 from levymc.compare.sweeps import workers
 from levymc.compare.sweeps.cases import Case, Outcome, Plan, cases_of, key_of, unused_in_all
 from levymc.compare.sweeps.store import Store
+from levymc.compare.systems import refuse_time_limit
 from levymc.compare.validation import Request
 from levymc.compare.verdict import INCONCLUSIVE, Row, Tolerances, judged
 from levymc.errors import InputError, warn
+from levymc.model.box import Point
 from levymc.model.expectation import Expectation
 from levymc.model.fingerprint import fingerprint
-from levymc.model.problem import Problem, identity
+from levymc.model.problem import Problem
+from levymc.model.system import Model, Start, System, changeable, identity
 from levymc.model.targets import USUAL, is_usual
 from levymc.pde.core.method import Method, checked_method
+from levymc.pde.product.grids import ProductGrids
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -30,9 +36,9 @@ if TYPE_CHECKING:
 
 
 def sweep(
-    problem: Problem,
+    problem: Model,
     grid: Any,
-    x0: float | Sequence[float] | None = None,
+    x0: Any = None,
     *,
     seed: seeds.Seed | None = None,
     n_jobs: int = -1,
@@ -62,7 +68,7 @@ def sweep(
     Args:
         problem: What the cases have in common.
         grid: A dict of lists, for every combination; or a list of dicts, one a case. Its names are
-            fields, params, or x0.
+            fields, params, or x0. For a system, a field is every variable's, or as in "v.epsilon" that of one.
         x0: A start or a list of them, unless the grid gives it.
         seed: With a store, None means the seed that the store drew when it first needed one.
         n_jobs: joblib's number of workers. Inside `joblib.parallel_config(backend="dask")` they are Dask's.
@@ -79,7 +85,8 @@ def sweep(
     0      1.0  mean_exit_time        1.0
     1      2.0  mean_exit_time        0.5
     """
-    checks.instance("problem", problem, Problem, "a levymc.Problem")
+    if not isinstance(problem, System):
+        checks.instance("problem", problem, Problem, "a levymc.Problem")
     cases, n_jobs = cases_of(problem, grid), workers.checked_jobs(n_jobs)
     expectations = checked_expectations(expectations)
     for message in unused_in_all(problem, cases, expectations.values()):
@@ -92,16 +99,20 @@ def sweep(
     if not checks.flag("simulate", simulate):
         simulation.refuse_unused("without simulation")
     tolerances, method = Tolerances(rtol, atol, level), checked_method(method)
+    if isinstance(problem, System):  # these would fail in every case
+        (grids := ProductGrids(problem, method := method.for_system())).check()
+        simulation.check(grids.problem, [])
+        refuse_time_limit(checks.time_limit(t_max) < math.inf)
     request = Request(
         targets, checks.flag("laws", laws), method, tolerances, simulation if simulate else None, t_max, expectations
     )
     if problem.region.has_exits and not any(
-        name in case for case in cases for name in ("domain", "reflect", *problem.params)
+        name.rpartition(".")[2] in ("domain", "reflect", *problem.params) for case in cases for name in case
     ):
         problem.region.targets(targets)  # the walls are the same in every case, so a bad target fails all
     kept = None if store is None else Store(store)
     seed = kept.seed() if kept and seed is None and simulate else seeds.resolved(seed)
-    plan = Plan(problem, None if x0 is None else checks.starts(x0), seed, request)
+    plan = Plan(problem, None if x0 is None else _starts(problem, x0), seed, request)
     outcomes = _outcomes(plan, cases, kept, n_jobs)
     table = frame(list(_records(plan, cases, outcomes)))
     options = records.plain(records.options_of(tolerances, request.simulation, method, request.t_max, expectations))
@@ -113,6 +124,19 @@ def sweep(
         "estimators": ran,
     }
     return table
+
+
+def _starts(problem: Model, x0: Any) -> Sequence[Start]:
+    """Checked only as far as every case's walls allow."""
+    return problem.region.starts(x0) if isinstance(problem, System) else checks.starts(x0)
+
+
+def _lone_start(problem: Model, x0: Any) -> Start:
+    """For the row of a case that failed; NaN unless it has just one."""
+    with suppress(ValueError):
+        (start,) = _starts(problem, x0)
+        return start
+    return Point(dict.fromkeys(problem.variables, math.nan)) if isinstance(problem, System) else math.nan
 
 
 def _outcomes(plan: Plan, cases: list[Case], store: Store | None, n_jobs: int) -> list[Outcome]:
@@ -149,13 +173,11 @@ def _records(plan: Plan, cases: list[Case], outcomes: list[Outcome]) -> Iterator
     rows, has_times = iter(judged(findings, plan.request.tolerances)), any(each.t is not None for each in findings)
     names = [name for name in dict.fromkeys(name for case in cases for name in case) if name != "x0"]
     columns = [name for name in Row._fields if name != "t" or plan.request.laws or has_times]
-    base = vars(plan.problem) | dict(plan.problem.params)
+    base = changeable(plan.problem)
     for case, outcome in zip(cases, outcomes, strict=True):
         own = [next(rows).noting("; ".join(outcome.warnings)) for _ in outcome.findings]
         if outcome.failure:
-            starts = case.get("x0", plan.x0)
-            x0 = starts[0] if checks.is_list(starts) and len(starts) == 1 else starts
-            x0 = x0 if isinstance(x0, float) else math.nan
+            x0 = _lone_start(plan.problem, case.get("x0", plan.x0))
             own = [Row(MEAN.quantity, None, x0, verdict=INCONCLUSIVE, note=outcome.failure)]
         for row in own:
-            yield {name: case.get(name, base[name]) for name in names} | {name: getattr(row, name) for name in columns}
+            yield {name: case.get(name, base[name]) for name in names} | records.row_record(row, columns)

@@ -11,6 +11,7 @@ from levymc.compare.statistics.evidence import evidence_from, evidence_record
 from levymc.compare.sweeps.cases import Outcome
 from levymc.compare.verdict import Finding
 from levymc.errors import InputError, warn
+from levymc.model.box import Point
 from levymc.simulator import seeds
 
 FORMAT = 1
@@ -21,6 +22,16 @@ _MAX_BYTES = 1e8
 
 def _checksum(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _finding_record(finding: Finding) -> dict[str, Any]:
+    x0 = finding.x0.named if isinstance(finding.x0, Point) else finding.x0
+    return finding._asdict() | {"x0": x0, "evidence": finding.evidence and evidence_record(finding.evidence)}
+
+
+def _finding_from(record: dict[str, Any]) -> Finding:
+    x0 = Point(record["x0"]) if isinstance(record["x0"], dict) else record["x0"]
+    return Finding(**record)._replace(x0=x0, evidence=record["evidence"] and evidence_from(record["evidence"]))
 
 
 class Store:
@@ -48,17 +59,11 @@ class Store:
         content = self._read(f"{key}.json")
         if content is None:
             return None
-        findings = [
-            Finding(**each | {"evidence": each["evidence"] and evidence_from(each["evidence"])})
-            for each in content["findings"]
-        ]
-        return Outcome(findings, content["warnings"])
+        return Outcome(list(map(_finding_from, content["findings"])), content["warnings"])
 
     def save(self, key: str, case: Any, outcome: Outcome) -> None:
         """`case` is for a person who opens the file."""
-        findings = [
-            each._asdict() | {"evidence": each.evidence and evidence_record(each.evidence)} for each in outcome.findings
-        ]
+        findings = list(map(_finding_record, outcome.findings))
         self._write(f"{key}.json", {"case": case, "findings": findings, "warnings": outcome.warnings})
 
     def _write(self, name: str, content: Any) -> None:

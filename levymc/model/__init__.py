@@ -8,5 +8,7 @@ coefficient, expression  a number, a parsed formula or a function of x
 continuation, extent     towards an infinite wall: a formula past its overflow; the part where something happens
 screening                the search for a point at which a coefficient breaks the rules
 enclosure, survey        bounds on a formula between samples, by interval arithmetic
+system, box              several variables; their domain, starts and targets
+sections, peaks          their coefficients along lines; where more lines are needed
 fingerprint              a digest that tells functions apart
 """

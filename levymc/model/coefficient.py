@@ -21,7 +21,10 @@ _FIRST_CALLS, _LONG_CALL, _POINTS_COMPARED = 3, 256, 12
 
 
 class Coefficient(ABC):
-    """A real function of its `variables`. `constant` is its value if it is known not to depend on them."""
+    """A real function of its `variables`. `constant` is its value if it is known not to depend on them.
+
+    Points are a flat array; or with several variables, an array with a row for each point.
+    """
 
     name: str
     variables: tuple[str, ...] = VARIABLES
@@ -47,7 +50,15 @@ class Coefficient(ABC):
 
     @abstractmethod
     def unchecked(self, x: Floats) -> Floats:
-        """The values at the points `x`, a flat array. They may be NaN or infinite."""
+        """The values at the points `x`. They may be NaN or infinite."""
+
+    def place(self, x: Floats | float) -> str:
+        """One point, as a message names it."""
+        return ", ".join(f"{name} = {value:.12g}" for name, value in zip(self.variables, np.ravel(x), strict=True))
+
+    def _columns(self, x: Any) -> list[Any]:
+        """What each variable is, at one point or at several."""
+        return list(x.T if isinstance(x, np.ndarray) else x) if self.variables[1:] else [x]
 
     def __call__(self, x: Floats) -> Floats:
         """The values at points inside the domain, where they must be finite, and a noise not negative."""
@@ -65,7 +76,7 @@ class Coefficient(ABC):
         if bad.any():
             allowed = "finite and not negative" if self.is_never_negative else "finite"
             index = np.flatnonzero(bad)[bad.sum() // 2]
-            place = f" at x = {x[index]:.12g}" if self.constant is None else ""
+            place = f" at {self.place(x[index])}" if self.constant is None else ""
             raise InputError(f"{self.name} must be {allowed} {self.where}, and is {values[index]:g}{place}")
         return values
 
@@ -73,14 +84,20 @@ class Coefficient(ABC):
 class Formula(Coefficient):
     """A number or a parsed expression."""
 
-    def __init__(self, name: str, tree: expression.Tree, values: Mapping[str, float]) -> None:
-        self.name, self.tree, self.values = name, tree, values
+    def __init__(
+        self, name: str, tree: expression.Tree, values: Mapping[str, float], variables: tuple[str, ...] = VARIABLES
+    ) -> None:
+        self.name, self.tree, self.values, self.variables = name, tree, values, variables
         if expression.names_in(tree).isdisjoint(self.variables):
             self.constant = float(expression.evaluate(tree, values))
 
     def unchecked(self, x: Floats) -> Floats:
-        point = dict(zip(self.variables, [x], strict=True))
-        return np.full(x.shape, expression.evaluate(self.tree, {**self.values, **point}), dtype=np.float64)
+        point = dict(zip(self.variables, self._columns(x), strict=True))
+        return np.full(
+            x.shape[:-1] if self.variables[1:] else x.shape,
+            expression.evaluate(self.tree, {**self.values, **point}),
+            dtype=np.float64,
+        )
 
 
 class Total(Coefficient):
@@ -89,7 +106,7 @@ class Total(Coefficient):
     name = "diffusion"
 
     def __init__(self, diffusion: Coefficient, epsilon: Coefficient) -> None:
-        self.diffusion, self.epsilon = diffusion, epsilon
+        self.diffusion, self.epsilon, self.variables = diffusion, epsilon, diffusion.variables
         if diffusion.constant is not None and epsilon.constant is not None:
             self.constant = diffusion.constant + 2 * epsilon.constant
 
@@ -105,18 +122,24 @@ class Total(Coefficient):
 
 
 class Function(Coefficient):
-    """A Python function of x, whose further arguments are filled by name.
+    """A Python function of the variables, whose further arguments are filled by name.
 
     Its value at x is what it gives for that number alone. It is called on arrays only while they give the same:
     a sum or a norm over its argument would mix the points.
     """
 
-    def __init__(self, name: str, function: Callable[..., Any], values: Mapping[str, float]) -> None:
-        self.name, self.function = name, function
+    def __init__(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        values: Mapping[str, float],
+        variables: tuple[str, ...] = VARIABLES,
+    ) -> None:
+        self.name, self.function, self.variables = name, function, variables
         self.arguments: list[Any] = []
         self.keywords: dict[str, Any] = {}
         self._takes_arrays, self._array_calls = True, 0
-        for parameter in _further_parameters(function):
+        for parameter in _further_parameters(function, len(variables)):
             if parameter.kind is parameter.VAR_KEYWORD:
                 self.keywords |= {key: value for key, value in values.items() if key not in _named(function)}
                 continue
@@ -130,7 +153,7 @@ class Function(Coefficient):
 
     def unchecked(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            if self._takes_arrays and x.size > 1:
+            if self._takes_arrays and len(x) > 1:
                 values = self._on_array(x)
                 if values is not None and self._is_pointwise(x, values):
                     return values
@@ -149,7 +172,7 @@ class Function(Coefficient):
 
     def _call(self, x: Any) -> Any:
         """A masked entry has no value, so it becomes NaN."""
-        result = self.function(x, *self.arguments, **self.keywords)
+        result = self.function(*self._columns(x), *self.arguments, **self.keywords)
         if type(result) is not float and np.ma.is_masked(result):
             return np.where(np.ma.getmaskarray(result), np.nan, np.ma.getdata(result))
         return result
@@ -159,19 +182,23 @@ class Function(Coefficient):
             values = np.asarray(self._call(x.copy()))
         except Exception:  # a function of scalars; a real fault shows again at a single point, with its x
             return None
-        return values.astype(np.float64) if values.shape == x.shape and values.dtype.kind in "fiub" else None
+        return (
+            values.astype(np.float64)
+            if values.shape == x.shape[: -1 if self.variables[1:] else None] and values.dtype.kind in "fiub"
+            else None
+        )
 
     def _is_pointwise(self, x: Floats, values: Floats) -> bool:
         self._array_calls += 1
-        if self._array_calls > _FIRST_CALLS and x.size < _LONG_CALL:
+        if self._array_calls > _FIRST_CALLS and len(x) < _LONG_CALL:
             return True
-        spread = np.linspace(0, x.size - 1, _POINTS_COMPARED).astype(int)
+        spread = np.linspace(0, len(x) - 1, _POINTS_COMPARED).astype(int)
         chosen = np.unique([*spread, values.argmin(), values.argmax()])
         alone = np.array([self._at(point) for point in x[chosen].tolist()])
         rounding = 1e-12 * np.nan_to_num(np.median(np.abs(alone)), posinf=0)
         return bool(np.allclose(values[chosen], alone, rtol=1e-10, atol=rounding, equal_nan=True))
 
-    def _at(self, x: float) -> float:
+    def _at(self, x: Any) -> float:
         try:
             value = self._call(x)
             if type(value) is float:
@@ -181,13 +208,13 @@ class Function(Coefficient):
             return float(np.asarray(value).item())
         except Exception as error:
             for copies in (1, 2):  # it may take arrays alone
-                if (values := self._on_array(np.full(copies, x))) is not None:
+                if (values := self._on_array(np.array([x] * copies))) is not None:
                     return float(values[0])
             reason = f"{type(error).__name__}: {error}"
-            raise InputError(f"{self.name} must give a real number, and fails at x = {x:.12g} ({reason})") from error
+            raise InputError(f"{self.name} must give a real number, and fails at {self.place(x)} ({reason})") from error
 
 
-def _further_parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+def _further_parameters(function: Callable[..., Any], variables: int = 1) -> list[inspect.Parameter]:
     if isinstance(function, np.ufunc) or type(function).__module__.startswith("numpy.ma"):
         return []
     source = getattr(function, "py_func", None) or getattr(function, "pyfunc", function)
@@ -195,7 +222,10 @@ def _further_parameters(function: Callable[..., Any]) -> list[inspect.Parameter]
         parameters = list(inspect.signature(source).parameters.values())
     except (TypeError, ValueError):  # a built-in without a signature
         return []
-    return [parameter for parameter in parameters[1:] if parameter.kind is not parameter.VAR_POSITIONAL]
+    first = next((index + 1 for index, each in enumerate(parameters) if each.kind is each.VAR_POSITIONAL), variables)
+    return [
+        parameter for parameter in parameters[min(first, variables) :] if parameter.kind is not parameter.VAR_POSITIONAL
+    ]
 
 
 def _named(function: Callable[..., Any]) -> set[str]:
@@ -214,12 +244,14 @@ def names_read(given: object, known: Collection[str]) -> set[str]:
     return _named(given) | set(known if takes_any else ())
 
 
-def bind(name: str, given: Given, values: Mapping[str, float]) -> Coefficient:
+def bind(name: str, given: Given, values: Mapping[str, float], variables: tuple[str, ...] = VARIABLES) -> Coefficient:
     """The coefficient called `name`, where `values` holds alpha and the params."""
     if isinstance(given, str):
-        return Formula(name, expression.parse(given, name, frozenset([*values, *VARIABLES])), values)
+        return Formula(name, expression.parse(given, name, frozenset([*values, *variables])), values, variables)
     if callable(given):
-        return Function(name, given, values)
+        return Function(name, given, values, variables)
     if checks.is_number(given):
-        return Formula(name, checks.number(name, given), values)
-    raise InputError(f"{name} must be a number, an expression or a function of x, not {shown(given)}")
+        return Formula(name, checks.number(name, given), values, variables)
+    raise InputError(
+        f"{name} must be a number, an expression or a function of {', '.join(variables)}, not {shown(given)}"
+    )

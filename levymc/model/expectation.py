@@ -9,11 +9,12 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, shown
-from levymc.model import screening
+from levymc.model import screening, system
 from levymc.model.coefficient import Coefficient, Given, bind
 from levymc.model.continuation import continued
 from levymc.model.domain import Domain
 from levymc.model.problem import Problem, with_running
+from levymc.model.system import System
 
 TERMS = ("source", "exterior", "discount")
 
@@ -93,6 +94,33 @@ def payoff_of(problem: Problem, expectation: Expectation) -> Payoff:
         for piece in outside.intervals:
             screening.screen(exterior, outside, piece, ())
     return Payoff(problem, source, discount, exterior, outside)
+
+
+class SystemPayoff(NamedTuple):
+    """An expectation for one system, whose `exterior` is a constant. The other fields are those of a `Payoff`."""
+
+    problem: System
+    source: Coefficient
+    discount: Coefficient
+    exterior: float
+
+    def paid(self, y: Floats) -> Floats:
+        return np.full(y.shape[:-1], self.exterior)
+
+
+def system_payoff_of(problem: System, expectation: Expectation) -> SystemPayoff:
+    """Its terms may use `alpha` if every variable has the same."""
+    alphas = {axis.alpha for axis in problem.axes}
+    values = {**({"alpha": alphas.pop()} if len(alphas) == 1 else {}), **problem.params}
+    source, exterior, discount = (
+        bind(name, given, values, problem.region.names) for name, given in expectation.terms.items()
+    )
+    unsupported = {"exterior data that vary": exterior.constant is None}
+    checks.refuse_unsupported("a System", unsupported, instead="a constant, or escape probabilities")
+    running = system.with_running(problem, source, discount)
+    is_plain = source.constant is not None and discount.constant == 0
+    paid = float(exterior(problem.region.corners)[0])
+    return SystemPayoff(problem if is_plain else running, source, discount, paid)
 
 
 def _outside(problem: Problem) -> Domain | None:

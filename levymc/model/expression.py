@@ -33,7 +33,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
 }
-_OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
+OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -69,6 +69,13 @@ def names_in(tree: Tree) -> set[str]:
     return {tree} if isinstance(tree, str) else set()
 
 
+def substituted(tree: Tree, names: Mapping[str, Tree]) -> Tree:
+    """With a number, or another name, in place of each of these names."""
+    if isinstance(tree, Operation):
+        return Operation(tree.name, tuple(substituted(operand, names) for operand in tree.operands), tree.height)
+    return names.get(tree, tree) if isinstance(tree, str) else tree
+
+
 def words_in(text: str) -> set[str]:
     """Every name in an expression that need not parse."""
     return {token.group() for token in _TOKEN.finditer(text) if token.lastgroup == "name"}
@@ -79,7 +86,7 @@ def evaluate(tree: Tree, values: Mapping[str, Any]) -> Any:
     if isinstance(tree, Operation):
         operands = [evaluate(operand, values) for operand in tree.operands]
         with np.errstate(all="ignore"):
-            return _OPERATIONS[tree.name](*operands)
+            return OPERATIONS[tree.name](*operands)
     return values[tree] if isinstance(tree, str) else tree
 
 

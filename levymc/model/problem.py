@@ -19,7 +19,7 @@ from levymc.model.coefficient import Coefficient, Given, bind, names_read
 from levymc.model.continuation import continued
 from levymc.model.domain import Domain, Interval, Intervals
 from levymc.model.fingerprint import fingerprint
-from levymc.model.noise import Noise, noise_of
+from levymc.model.noise import Noise, StableLaw, noise_of
 
 FIELDS = ("alpha", "domain", "drift", "diffusion", "epsilon", "skew", "params", "breakpoints", "reflect")
 # A released program may have a param named after one of these fields. The name then means the param.
@@ -37,7 +37,7 @@ _SYMBOLS = {"beta": "skew", "β": "skew", "α": "alpha", "ε": "epsilon", "sigma
 _NEAR_ONE = 0.05
 
 
-class _Params(dict[str, float]):
+class Params(dict[str, Any]):
     """A dict that can't be changed, since a Problem is frozen."""
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
@@ -49,7 +49,7 @@ class _Params(dict[str, float]):
         return hash(frozenset(self.items()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Params, (dict(self),)
+        return Params, (dict(self),)
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,16 +85,8 @@ class Problem:
     reflect: str | None = None
 
     def __post_init__(self) -> None:
-        numbers = {name: getattr(self, name) for name in COEFFICIENTS if checks.is_number(getattr(self, name))}
-        vars(self).update(
-            {name: checks.number(name, value) for name, value in numbers.items()},
-            alpha=checks.stability_index(self.alpha),
-            skew=checks.skewness(self.skew),
-            params=(params := _checked_params(self.params)),
-            domain=domains.normalised(self.domain, params),
-            reflect=domains.checked_reflect(self.reflect),
-            breakpoints=domains.normalised_points(self.breakpoints),
-        )
+        vars(self)["params"] = checked_params(self.params)
+        normalise_fields(self, self.params)
         self._bind()
         for name in COEFFICIENTS:
             for interval in self.intervals:
@@ -105,11 +97,7 @@ class Problem:
         for wall in self.region.outermost:
             if wall.kind == "reflecting":
                 screening.refuse_dead_wall(self.terms, wall)
-        if self.noise.law.skew and 0 < abs(self.alpha - 1) < _NEAR_ONE:
-            warn(
-                f"with skew, the S1 law is not continuous at alpha = 1: at alpha = {self.alpha:.12g} it holds a "
-                f"drift of {self.skew * math.tan(math.pi * self.alpha / 2):.3g} * epsilon that alpha = 1 lacks"
-            )
+        warn_near_one(self.noise.law)
 
     def _bind(self) -> None:
         values = {"alpha": self.alpha, **self.params}
@@ -165,7 +153,7 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with fields or params changed. `params={...}` merges with those it has."""
-        known = [*FIELDS, *self.params, *_checked_params(changes.get("params", {}))]
+        known = [*FIELDS, *self.params, *checked_params(changes.get("params", {}))]
         for name in changes:
             if name not in known:
                 raise InputError(f"{name!r} is neither a field nor a param here.{suggestion(name, known)}")
@@ -175,26 +163,63 @@ class Problem:
         return dataclasses.replace(self, **fields)
 
     def __repr__(self) -> str:
-        defaults = {"drift": 0, "diffusion": 0, "epsilon": 1, "skew": 0, "params": {}}
-        stated = (f"{k}={v!r}" for k, v in stated_fields(self).items() if k not in defaults or v != defaults[k])
-        return f"Problem({', '.join(stated)})"
+        return call_text("Problem", stated_fields(self))
 
     def __getstate__(self) -> dict[str, Any]:
-        import cloudpickle  # plain pickle refuses a lambda
-
-        state = {name: getattr(self, name) for name in FIELDS} | {"params": dict(self.params)}
-        return {name: cloudpickle.dumps(value) if callable(value) else value for name, value in state.items()}
+        return pickled({name: getattr(self, name) for name in FIELDS} | {"params": dict(self.params)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: pickle.loads(v) if isinstance(v, bytes) else v for name, v in state.items()})
-        vars(self)["params"] = _Params(self.params)
+        vars(self).update(unpickled(state))
+        vars(self)["params"] = Params(self.params)
         self._bind()
+
+
+def normalise_fields(stated: Any, params: Collection[str]) -> None:
+    """Check the fields of a problem or a variable that can be checked alone, and put each in one form."""
+    numbers = {name: getattr(stated, name) for name in COEFFICIENTS if checks.is_number(getattr(stated, name))}
+    vars(stated).update(
+        {name: checks.number(name, value) for name, value in numbers.items()},
+        alpha=checks.stability_index(stated.alpha),
+        skew=checks.skewness(stated.skew),
+        domain=domains.normalised(stated.domain, params),
+        reflect=domains.checked_reflect(stated.reflect),
+        breakpoints=domains.normalised_points(stated.breakpoints),
+    )
+
+
+def warn_near_one(law: StableLaw) -> None:
+    if law.skew and 0 < abs(law.alpha - 1) < _NEAR_ONE:
+        warn(
+            f"with skew, the S1 law is not continuous at alpha = 1: at alpha = {law.alpha:.12g} it holds a "
+            f"drift of {law.skew * math.tan(math.pi * law.alpha / 2):.3g} * epsilon that alpha = 1 lacks"
+        )
+
+
+def call_text(maker: str, fields: Mapping[str, Any]) -> str:
+    defaults = {"drift": 0, "diffusion": 0, "epsilon": 1, "skew": 0, "params": {}}
+    return f"{maker}({', '.join(f'{k}={v!r}' for k, v in fields.items() if k not in defaults or v != defaults[k])})"
+
+
+def pickled(fields: Mapping[str, Any]) -> dict[str, Any]:
+    import cloudpickle  # plain pickle refuses a lambda
+
+    return {name: cloudpickle.dumps(value) if callable(value) else value for name, value in fields.items()}
+
+
+def unpickled(state: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: pickle.loads(value) if isinstance(value, bytes) else value for name, value in state.items()}
+
+
+def require_one_variable(problem: object) -> Problem:
+    if hasattr(problem, "variables"):
+        raise InputError("this is not supported for a System, only for a Problem of one variable")
+    return checks.instance("problem", problem, Problem, "a levymc.Problem")
 
 
 def checked(problem: object, also: Iterable[object] = ()) -> Problem:
     """The problem that a public function was given, with a warning for each param that has no effect on it, or on the
     coefficients that were `also` given."""
-    result = checks.instance("problem", problem, Problem, "a levymc.Problem")
+    result = require_one_variable(problem)
     for message in unused_params(result.params, [*(getattr(result, name) for name in FIELDS), *also]):
         warn(message, UserWarning)
     return result
@@ -288,7 +313,7 @@ def identity(problem: Problem) -> str:
     return fingerprint([*fields, probed_values(problem), *running])
 
 
-def _checked_params(params: object) -> _Params:
+def checked_params(params: object) -> Params:
     if not isinstance(params, Mapping):
         raise InputError(f"params must be a dict of names and numbers, not {shown(params)}")
     for name in params:
@@ -296,4 +321,4 @@ def _checked_params(params: object) -> _Params:
             raise InputError(f"params must have names made of letters, digits and _, not {shown(name)}")
         if name in _RESERVED:
             raise InputError(f"params may not use the name {name!r}, which has a meaning of its own; rename it")
-    return _Params({name: checks.number(f"params[{name!r}]", value) for name, value in params.items()})
+    return Params({name: checks.number(f"params[{name!r}]", value) for name, value in params.items()})

@@ -80,5 +80,6 @@ def _refuse_pole(coefficient: Coefficient, interval: Interval, x: Floats, values
     sizes, place = np.abs(seen), closest[np.abs(seen).argmax()]
     if sizes.max() > max(_STILL_PEAKED * sizes[[0, -1]].max(), _POLE_GROWTH * np.abs(values[near]).max()):
         raise InputError(
-            f"{coefficient.name} must be finite {coefficient.where}, and grows without bound at x = {place:.12g}"
+            f"{coefficient.name} must be finite {coefficient.where}, "
+            f"and grows without bound at {coefficient.place(place)}"
         )

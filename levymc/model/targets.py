@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -49,7 +50,7 @@ def target(given: Any, domain: "Domain") -> Target:
     if isinstance(given, str):
         parts: list[Any] = re.split(r"\s+or\s+", given.strip())
     else:
-        parts = list(given) if checks.is_list(given) and len(given) and not _is_pair(given) else [given]
+        parts = list(given) if checks.is_list(given) and len(given) and not is_pair(given) else [given]
         if len(parts) > 1 or parts[0] is not given:
             return _union([target(part, domain) for part in parts])
     return _union([_piece(part, domain) for part in parts])
@@ -57,11 +58,11 @@ def target(given: Any, domain: "Domain") -> Target:
 
 def targets(given: Any, domain: "Domain") -> list[Target]:
     """Several targets. A lone name or pair is read as a list of one."""
-    several = given if checks.is_list(given) and not _is_pair(given) else [given]
+    several = given if checks.is_list(given) and not is_pair(given) else [given]
     return list(dict.fromkeys(target(each, domain) for each in several))
 
 
-def _is_pair(given: Any) -> bool:
+def is_pair(given: Any) -> bool:
     return checks.is_list(given) and len(given) == 2 and all(map(checks.is_number, given))
 
 
@@ -72,16 +73,7 @@ def _piece(given: Any, domain: "Domain") -> Target:
             fault = "is infinite" if wall.is_open else "reflects"
             raise InputError(f"target {given!r} is empty: the {given} wall {fault}, so nothing exits there")
         return Target(given, (sides[given],))
-    try:
-        ends = re.split("[:,]", given.replace("−", "-").strip("[]()")) if isinstance(given, str) else given
-        low, high = (float(end) + 0.0 for end in ends)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"target must be 'left', 'right', a pair (lo, hi) or 'lo:hi', not {shown(given)}."
-            + did_you_mean(str(given), sides)
-        ) from None
-    if not low <= high or low == math.inf or high == -math.inf:
-        raise InputError(f"target must have lo <= hi and hold a point of the line, not ({low:g}, {high:g})")
+    low, high = pair_from("target", given)
     for a, b in domain.intervals:
         if low < b and high > a:
             raise InputError(f"target ({low:g}, {high:g}) overlaps the domain ({a:g}, {b:g}); it must lie outside")
@@ -91,14 +83,34 @@ def _piece(given: Any, domain: "Domain") -> Target:
     return Target(f"{opening}{number_text(low)}, {number_text(high)}{closing}", ((low, high),))
 
 
-def _union(parts: list[Target]) -> Target:
-    merged: list[tuple[float, float]] = []
-    for low, high in sorted(piece for part in parts for piece in part.pieces):
-        if merged and low <= merged[-1][1]:
-            merged[-1] = (merged[-1][0], max(high, merged[-1][1]))
+def pair_from(name: str, given: Any) -> tuple[float, float]:
+    try:
+        ends = re.split("[:,]", given.replace("−", "-").strip("[]()")) if isinstance(given, str) else given
+        low, high = (float(end) + 0.0 for end in ends)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be 'left', 'right', a pair (lo, hi) or 'lo:hi', not {shown(given)}."
+            + did_you_mean(str(given), ("left", "right"))
+        ) from None
+    if not low <= high or low == math.inf or high == -math.inf:
+        raise InputError(f"{name} must have lo <= hi and hold a point of the line, not ({low:g}, {high:g})")
+    return low, high
+
+
+def merged(pieces: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The union of closed intervals, as disjoint ones in order."""
+    union: list[tuple[float, float]] = []
+    for low, high in sorted(pieces):
+        if union and low <= union[-1][1]:
+            union[-1] = (union[-1][0], max(high, union[-1][1]))
         else:
-            merged.append((low, high))
-    return Target(" or ".join(part.label for part in parts), tuple(merged))
+            union.append((low, high))
+    return union
+
+
+def _union(parts: list[Target]) -> Target:
+    pieces = merged(piece for part in parts for piece in part.pieces)
+    return Target(" or ".join(part.label for part in parts), tuple(pieces))
 
 
 def number_text(value: float) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.model.domain import FARTHEST, LENGTHS, REFLECTING, Wall
 from levymc.model.problem import Problem, on_intervals
+from levymc.model.system import Axis, Model
 from levymc.simulator.steppers.samples import Samples
 
 # The estimate of a light tail is rough, so it is taken this many times over.
@@ -118,11 +119,11 @@ def _integrals_beyond(r: Floats, density: Floats) -> Floats:
     return np.asarray(np.cumsum(np.nan_to_num(pieces, nan=np.inf, posinf=np.inf)[::-1])[::-1])
 
 
-def far_walls(problem: Problem) -> list[FarWall]:
-    return [FarWall(problem, wall) for wall in problem.region.open_walls]
+def far_walls(problem: Model | Axis) -> list[FarWall]:
+    return [FarWall(problem, wall) for wall in problem.region.open_walls] if isinstance(problem, Problem) else []
 
 
-def stopping_bias(problem: Problem, t_max: float) -> tuple[float, str]:
+def stopping_bias(problem: Model, t_max: float) -> tuple[float, str]:
     """A bound on the relative bias from paths that are stopped, and so come back too soon; and its cause."""
     found = 0.0, ""
     for far in far_walls(problem):
@@ -132,7 +133,7 @@ def stopping_bias(problem: Problem, t_max: float) -> tuple[float, str]:
     return found
 
 
-def chance_of_return(problem: Problem, t_max: float) -> float:
+def chance_of_return(problem: Model, t_max: float) -> float:
     """A bound on the chance that a path which was lost would have come back by `t_max`."""
     lost = (far for far in far_walls(problem) if not far.stops)
     return max((min(far.chance_of_return(), t_max / far.time) for far in lost), default=0.0)

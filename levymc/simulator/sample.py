@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from levymc.checks import Flags, Floats
-from levymc.model.problem import Problem
+from levymc.model.system import Model, System
 from levymc.simulator.seeds import Seed
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -21,15 +21,15 @@ class Sample:
 
     A path still inside at `t_max` has `exited=False`, the time `t_max` and a NaN landing. Without `t_max`, so has
     one that never leaves, and its time is infinite. `positions` says where each path ended: at its landing, at its
-    place at `t_max`, or on an infinite wall that it went off to.
+    place at `t_max`, or on an infinite wall that it went off to. For a system, both have a column for each variable.
     """
 
     times: Floats
     landings: Floats
     exited: Flags
     steps: NDArray[np.int64]
-    problem: Problem
-    x0: float
+    problem: Model
+    x0: Any  # a number, or for a system a tuple
     stepper: Stepper
     t_max: float | None
     seed: Seed
@@ -42,12 +42,26 @@ class Sample:
         return f"<Sample of {len(self):,} paths of {self.problem} from x0={self.x0:g} by {self.stepper}>"
 
     def to_frame(self, *, positions: bool = False) -> "pd.DataFrame":
-        """A table with the columns `time`, `landing`, `exited` and `steps`; and if asked for, `position`."""
+        """A table with the columns `time`, `landing`, `exited` and `steps`; and if asked for, `position`.
+
+        A system has `landing.v` for each variable v, and likewise for the position.
+        """
         import pandas as pd
 
         return pd.DataFrame(columns_of(self, positions=positions))
 
 
 def columns_of(sample: Sample, *, positions: bool) -> dict[str, Any]:
-    columns = {"time": sample.times, "landing": sample.landings, "exited": sample.exited, "steps": sample.steps}
-    return columns | ({"position": sample.positions} if positions else {})
+    def named(name: str, values: Floats) -> dict[str, Floats]:
+        if isinstance(sample.problem, System):
+            return {f"{name}.{each}": column for each, column in zip(sample.problem.variables, values.T, strict=True)}
+        return {name: values}
+
+    landings = named("landing", sample.landings)
+    columns = {"time": sample.times, **landings, "exited": sample.exited, "steps": sample.steps}
+    return columns | (named("position", sample.positions) if positions else {})
+
+
+def is_unfinished(times: Floats | Flags, landings: Floats) -> Flags:
+    """The paths whose landing is NaN, in one variable or in several."""
+    return np.isnan(landings if landings.ndim == times.ndim else landings[..., 0])

@@ -1,7 +1,7 @@
 """Simulating paths until they leave the domain."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from levymc import checks, progress
 from levymc.checks import Flags, Floats
 from levymc.errors import InputError, warn
 from levymc.model.domain import FARTHEST
-from levymc.model.problem import Problem, checked
+from levymc.model.system import Model, System, checked
 from levymc.simulator import far_walls, runner, seeds, traps
-from levymc.simulator.sample import Sample
+from levymc.simulator.sample import Sample, is_unfinished
 from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -28,8 +28,8 @@ STRAYED = "went farther than floating point can follow, and might have come back
 
 
 def simulate(
-    problem: Problem,
-    x0: float,
+    problem: Model,
+    x0: Any,
     *,
     paths: int = 100_000,
     seed: seeds.Seed | None = None,
@@ -41,7 +41,7 @@ def simulate(
     """Simulate paths from `x0` until each leaves the domain.
 
     Args:
-        problem: The exit problem.
+        problem: The exit problem: a `Problem` or a `System`.
         x0: The start. From outside the domain, the time is 0 and the landing is `x0`.
         paths: How many. Path `i` depends on `(seed, i)` alone.
         seed: An int or a `SeedSequence`. None draws a fresh one, which the sample records.
@@ -61,7 +61,7 @@ def simulate(
     paths, seed = checks.whole("paths", paths, most=MAX_PATHS), seeds.resolved(seed)
     threads = runner.thread_count(threads)
     step_budget = runner.steps_a_path(checks.positive("max_steps", max_steps), paths)
-    times, landings, steps = np.zeros(paths), np.full(paths, x0), np.zeros(paths, dtype=np.int64)
+    times, landings, steps = np.zeros(paths), np.full((paths, *np.shape(x0)), x0), np.zeros(paths, dtype=np.int64)
     positions = landings.copy() if horizon < math.inf or problem.region.open_walls else landings
 
     def keep(part: range, chunk: "Chunk") -> tuple[int, int]:
@@ -91,12 +91,12 @@ def simulate(
         if strays and strays * far_walls.chance_of_return(problem, horizon) > _NOTABLE_STRAYS:
             warn(f"{strays:,} of {paths:,} paths {STRAYED}. They count as unfinished")
     limit = None if horizon == math.inf else horizon
-    return Sample(times, landings, ~np.isnan(landings), steps, problem, x0, stepper, limit, seed, positions)
+    return Sample(times, landings, ~is_unfinished(times, landings), steps, problem, x0, stepper, limit, seed, positions)
 
 
 def trajectory(
-    problem: Problem,
-    x0: float,
+    problem: Model,
+    x0: Any,
     *,
     seed: seeds.Seed | None = None,
     index: int = 0,
@@ -106,7 +106,7 @@ def trajectory(
 ) -> tuple[Floats, Floats]:
     """The times and positions of path number `index` of `simulate`, from the start to the landing.
 
-    The other arguments are those of `simulate`.
+    For a system, the positions have a column for each variable. The other arguments are those of `simulate`.
 
     >>> from levymc import Problem
     >>> problem = Problem(alpha=1.5, domain=(-1, 1), drift="-x")
@@ -124,32 +124,36 @@ def trajectory(
     (end,) = runner.run_chunks(
         machine, seed, path, lambda _, chunk: without_sunk(problem, chunk, horizon), threads=1, step_budget=step_budget
     )
-    trace = np.zeros((end.steps[0, 0] + 1, 2))
+    trace = np.zeros((end.steps[0, 0] + 1, 1 + np.size(x0)))
     machine.run(seeds.key(seed), path, step_budget, np.zeros(1, dtype=np.bool_), trace)
-    trace[0] = 0, x0
+    trace[0, 1:] = x0
     if problem.region.open_walls:  # a lost path may end before its last step does, or with a jump that overflows
         trace[-1] = trace[-1] if trace[-1, 0] else trace[max(len(trace) - 2, 0)]
         trace[:, 1] = np.clip(trace[:, 1], -FARTHEST, FARTHEST)
-    if not np.isnan(end.landings[0, 0]):
-        trace[-1] = end.times[0, 0], end.landings[0, 0]
-    elif np.isfinite(end.positions[0, 0]):  # the drift of the last half step follows its noise
-        trace[-1, 1] = end.positions[0, 0]
+    if not np.isnan(end.landings[0, 0]).any():
+        trace[-1, 0], trace[-1, 1:] = end.times[0, 0], end.landings[0, 0]
+    elif np.isfinite(end.positions[0, 0]).all():  # the drift of the last half step follows its noise
+        trace[-1, 1:] = end.positions[0, 0]
     # Drift can carry a path out before the end of the step whose noise it has already had.
-    return np.minimum(trace[:, 0], end.times[0, 0]), trace[:, 1].copy()
+    return np.minimum(trace[:, 0], end.times[0, 0]), trace[:, 1:].reshape(-1, *np.shape(x0)).copy()
 
 
-def lasting_bias(problem: Problem, stepper: Stepper, t_max: float) -> tuple[float, str]:
+def lasting_bias(problem: Model, stepper: Stepper, t_max: float) -> tuple[float, str]:
     """A bound on any relative bias that no shortening of the steps would remove, and its cause."""
     return max(stepper.lasting_bias(problem), far_walls.stopping_bias(problem, t_max))
 
 
-def is_lost(problem: Problem, chunk: "Chunk") -> Flags:
+def is_lost(problem: Model, chunk: "Chunk") -> Flags:
     """The paths that went off towards an infinite wall."""
+    if not problem.region.open_walls:
+        return np.zeros(chunk.times.shape, dtype=np.bool_)
     return np.isin(chunk.landings, [wall.place for wall in problem.region.open_walls])
 
 
-def without_sunk(problem: Problem, chunk: "Chunk", t_max: float) -> "Chunk":
+def without_sunk(problem: Model, chunk: "Chunk", t_max: float) -> "Chunk":
     """A chunk in which no path passes for having left when it has only sunk towards a wall, or been lost."""
+    if isinstance(problem, System):  # it has neither kind of wall
+        return chunk
     sunk = traps.sunk(problem, chunk.landings)
     if sunk.any() and t_max == math.inf:
         raise traps.sinking(chunk.landings[sunk][0])
@@ -164,7 +168,7 @@ def checked_stepper(stepper: object) -> Stepper:
     return stepper
 
 
-def _checked_run(problem: Problem, x0: object, stepper: object, t_max: object) -> tuple[float, Stepper, float]:
+def _checked_run(problem: Model, x0: object, stepper: object, t_max: object) -> tuple[Any, Stepper, float]:
     chosen = Adaptive() if stepper is None else checked_stepper(stepper)
     horizon = checks.time_limit(t_max)
     chosen.check(checked(problem), horizon)

@@ -6,6 +6,7 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.model.problem import Problem
+from levymc.model.system import Axis
 
 
 def jump_constant(alpha: float) -> float:
@@ -13,7 +14,7 @@ def jump_constant(alpha: float) -> float:
     return math.gamma(1 + alpha) * math.sin(math.pi * min(alpha, 2 - alpha) / 2) / math.pi
 
 
-def side_constants(problem: Problem) -> tuple[float, float]:
+def side_constants(problem: Problem | Axis) -> tuple[float, float]:
     """The factors on the density of jumps to the left and to the right."""
     constant = jump_constant(problem.alpha)
     return constant * (1 - problem.noise.law.skew), constant * (1 + problem.noise.law.skew)

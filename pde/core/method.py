@@ -5,15 +5,20 @@ from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from levymc.errors import InputError, shown
+from levymc.model import system
 from levymc.model.expectation import Expectation
 from levymc.model.problem import Problem, checked
+from levymc.model.system import System
 from levymc.pde.core.fate import Fate
 from levymc.pde.core.operator import Operator
+
+if TYPE_CHECKING:
+    from levymc.pde.product.grids import ProductGrids
 
 R = TypeVar("R")
 
@@ -125,6 +130,10 @@ class Method(ABC):
     def check(self, problem: Problem) -> None:  # noqa: B027
         """Raise `InputError` for anything that this method does not support."""
 
+    def for_system(self) -> "Method":
+        """With the defaults that suit several variables."""
+        return self
+
     def diverges(self, problem: Problem, compute: Callable[[Operator], Any]) -> bool:
         """Whether the values at the nodes are finite only because the grid stops short of a wall."""
         return False
@@ -166,6 +175,14 @@ def discretised(problem: Problem, method: object, costs: Iterable[Expectation] =
     result = checked_method(method)
     result.check(checked(problem, [given for cost in costs for given in cost.terms.values()]))
     return discretisation_of(problem, result)
+
+
+def gridded(problem: System, method: object, costs: Iterable[Expectation] = ()) -> "ProductGrids":
+    """`discretised`, for a system."""
+    from levymc.pde.product.grids import ProductGrids
+
+    system.checked(problem, [given for cost in costs for given in cost.terms.values()])
+    return ProductGrids(problem, checked_method(method).for_system())
 
 
 def discretisation_of(problem: Problem, method: Method) -> Discretisation:

@@ -7,5 +7,6 @@ restricted       moments and probabilities up to a time, through the same
 landing          the law of the landing point
 density          the law of the position at a time: a `spread` of mass, on a grid that follows its `sharpness`
 stationary       that law in the long run
+systems          all that a system of two variables has, as a `surface`
 decay            the rates at which survival falls
 """

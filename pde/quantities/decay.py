@@ -7,11 +7,12 @@ from scipy.linalg import eigvals
 
 from levymc import checks
 from levymc.errors import InputError, collected_warnings, warn
-from levymc.model.problem import Problem
+from levymc.model.system import Model, System
 from levymc.pde.core.elimination import Array
 from levymc.pde.core.fate import Fate
-from levymc.pde.core.method import Discretisation, Method, Quantity, Scope, discretised, relative_gap
+from levymc.pde.core.method import Discretisation, Method, Quantity, Scope, discretised, gridded, relative_gap
 from levymc.pde.core.operator import Operator
+from levymc.pde.quantities import systems
 from levymc.pde.quantities.moments import require_no_lingering, time_scale
 
 MAX_COUNT = 30
@@ -27,17 +28,27 @@ _BELOW_EDGE = 0.9
 _HEIGHT, _HEIGHT_A_MODE = 80.0, 8.0
 
 
-def decay_rates(problem: Problem, count: int = 3, *, method: Method | None = None) -> Array:
+class _Usual(int):
+    """The default count, which a system takes to mean 1."""
+
+
+_USUAL_COUNT = _Usual(3)
+
+
+def decay_rates(problem: Model, count: int = _USUAL_COUNT, *, method: Method | None = None) -> Array:
     """The first `count` eigenvalues of -A, least real part first. The array is complex if one of them is.
 
     The first is real, and survival falls like `exp(-rate * t)` in the long run. With an infinite wall, the spectrum
     may be continuous from some rate on. Only the rates below that are returned, with a warning if they are fewer than
-    `count`. If there is none, this raises `InputError`.
+    `count`. If there is none, this raises `InputError`. A system has the first alone.
 
     >>> from levymc import Problem
     >>> decay_rates(Problem(alpha=1, domain=(-1, 1)), count=3).round(7)
     array([1.1577739, 2.7547547, 4.3168011])
     """
+    if isinstance(problem, System):
+        wanted = 1 if isinstance(count, _Usual) else checks.whole("count", count)
+        return systems.first_rate(gridded(problem, method), wanted)[0]
     return rates_and_errors(discretised(problem, method), checks.whole("count", count, most=MAX_COUNT))[0]
 
 

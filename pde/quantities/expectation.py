@@ -1,23 +1,32 @@
 """A source, exterior data and a discount: the general problem of which the mean and the probabilities are cases."""
 
+from typing import overload
+
 import numpy as np
 
 from levymc.checks import Floats
 from levymc.errors import InputError, warn
 from levymc.model.expectation import Expectation, Payoff, checked_expectation, payoff_of
 from levymc.model.problem import Problem, probes_of
+from levymc.model.system import Model, System
 from levymc.pde.core import growth
 from levymc.pde.core.exterior import ExteriorData
 from levymc.pde.core.grid import Curve
-from levymc.pde.core.method import Discretisation, Method, Quantity, Scope, discretisation_of, discretised
+from levymc.pde.core.method import Discretisation, Method, Quantity, Scope, discretisation_of, discretised, gridded
 from levymc.pde.core.operator import Operator
+from levymc.pde.quantities import systems
 from levymc.pde.quantities.profile import Profile, profile_gap
+from levymc.pde.quantities.surface import Surface
 
 # Exterior data that are integrated less well than this get a warning.
 _NOTABLE_MISS = 1e-8
 
 
-def expectation(problem: Problem, cost: Expectation, *, method: Method | None = None) -> Profile:
+@overload
+def expectation(problem: Problem, cost: Expectation, *, method: Method | None = None) -> Profile: ...
+@overload
+def expectation(problem: System, cost: Expectation, *, method: Method | None = None) -> Surface: ...
+def expectation(problem: Model, cost: Expectation, *, method: Method | None = None) -> Profile | Surface:
     """The u with `A u - discount u = -source` inside the domain and `u = exterior` outside, as a function of the start.
 
     Exterior data that grow too fast to have a mean are refused. If paths stay long enough to earn a positive source
@@ -29,6 +38,8 @@ def expectation(problem: Problem, cost: Expectation, *, method: Method | None = 
     0.26580223 1.0
     """
     cost = checked_expectation("cost", cost)
+    if isinstance(problem, System):
+        return systems.expectation(gridded(problem, method, [cost]), cost, "expectation")
     return solve_expectation(discretised(problem, method, [cost]), cost)
 
 

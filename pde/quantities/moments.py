@@ -1,7 +1,7 @@
 """Moments of the exit time."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 
@@ -9,16 +9,23 @@ from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, warn
 from levymc.model.problem import Problem
+from levymc.model.system import Model, System
 from levymc.pde.core.jumps import terms
-from levymc.pde.core.method import Discretisation, Method, Quantity, Scope, discretisation_of, discretised
+from levymc.pde.core.method import Discretisation, Method, Quantity, Scope, discretisation_of, discretised, gridded
 from levymc.pde.core.operator import Operator
+from levymc.pde.quantities import systems
 from levymc.pde.quantities.profile import Profile, solve_profile
+from levymc.pde.quantities.surface import Surface
 
 MAX_ORDER = 50
 _WHY_INFINITE = "at a wall the noise vanishes or the drift blows up, and paths linger or never leave"
 
 
-def mean_exit_time(problem: Problem, *, method: Method | None = None) -> Profile:
+@overload
+def mean_exit_time(problem: Problem, *, method: Method | None = None) -> Profile: ...
+@overload
+def mean_exit_time(problem: System, *, method: Method | None = None) -> Surface: ...
+def mean_exit_time(problem: Model, *, method: Method | None = None) -> Profile | Surface:
     """The mean exit time as a function of the start: the u with `A u = -1` that is 0 outside.
 
     `method` is `TanhSinh()` by default. An infinite mean is returned as infinity, with a warning.
@@ -31,18 +38,29 @@ def mean_exit_time(problem: Problem, *, method: Method | None = None) -> Profile
     return moment(problem, order=1, method=method)
 
 
-def moment(problem: Problem, order: int = 2, *, method: Method | None = None) -> Profile:
+@overload
+def moment(problem: Problem, order: int = 2, *, method: Method | None = None) -> Profile: ...
+@overload
+def moment(problem: System, order: int = 2, *, method: Method | None = None) -> Surface: ...
+def moment(problem: Model, order: int = 2, *, method: Method | None = None) -> Profile | Surface:
     """`E[tau^order]` as a function of the start, from `A u_k = -k u_(k-1)`.
 
     >>> from levymc import Problem
     >>> print(f"{moment(Problem(alpha=1, domain=(-1, 1)), order=2)(0.5):.8f}")
     1.47679121
     """
-    return solve_moment(discretised(problem, method), checks.whole("order", order, most=MAX_ORDER))
+    order = checks.whole("order", order, most=MAX_ORDER)
+    if isinstance(problem, System):
+        return systems.moment(gridded(problem, method), order, moment_name(order))
+    return solve_moment(discretised(problem, method), order)
+
+
+def moment_name(order: int) -> str:
+    return {1: "mean exit time", 2: "second moment"}.get(order, f"moment of order {order}")
 
 
 def solve_moment(on: Discretisation, order: int) -> Profile:
-    name = {1: "mean exit time", 2: "second moment"}.get(order, f"moment of order {order}")
+    name = moment_name(order)
     solve = partial(moment_at_nodes, order=order)
     whole = on.problem
     if not on.fate.is_finite(order):

@@ -15,6 +15,7 @@ from scipy.special import exprel, zeta
 from levymc.checks import Floats
 from levymc.model.domain import Wall
 from levymc.model.problem import Problem
+from levymc.model.system import Axis
 from levymc.pde.core.elimination import BandElimination, Elimination
 from levymc.pde.core.exits import Exits
 from levymc.pde.core.fate import Fate
@@ -115,23 +116,35 @@ def _within(
 ) -> Floats:
     """The rates from a line's nodes to its own nodes and ghosts."""
     rows = np.arange(line.size)[:, None]
-    band = rows, rows + K + OFFSETS
-    displacements = line.displacements()
-    rates = _jumps(problem, displacements, line)
-    drift = local["drift"] + local["epsilon"] * _small_jump_drift(problem, line, rates, displacements)
-    rates[band] += _hole(problem, line, displacements[band])
+    rates, small = jumps_within(problem, line)
     rates *= local["epsilon"][:, None]
-    rates[band] += _local_stencil(line, drift, local["diffusion"], ends, is_smooth)
+    drift = local["drift"] + local["epsilon"] * small
+    rates[rows, rows + K + OFFSETS] += _local_stencil(line, drift, local["diffusion"], ends, is_smooth)
     rates[rows, rows + K] = 0
     return rates
+
+
+def jumps_within(problem: Problem | Axis, line: Line) -> tuple[Floats, Floats]:
+    """For eps = 1, the rates of jumps from a line's nodes to its nodes and ghosts, and the drift of the shortest."""
+    rows, displacements = np.arange(line.size)[:, None], line.displacements()
+    band, rates = (rows, rows + K + OFFSETS), _jumps(problem, displacements, line)
+    drift = _small_jump_drift(problem, line, rates, displacements)
+    rates[band] += _hole(problem, line, displacements[band])
+    return rates, drift
+
+
+def plain_stencil(line: Line, drift: Floats, diffusion: Floats, *, is_smooth: bool = False) -> Floats:
+    """The drift and the diffusion, on the band."""
+    high_order = _turning_stencil(line, drift) if is_smooth else _drift_stencil(line, drift)
+    high_order += _diffusion_stencil(line, diffusion)
+    return np.where(line.is_deep[:, None], _monotone_stencil(line, drift, diffusion), high_order)
 
 
 def _local_stencil(
     line: Line, drift: Floats, diffusion: Floats, ends: tuple[WallBehaviour, WallBehaviour], is_smooth: bool
 ) -> Floats:
-    """The drift and the diffusion, on the band."""
-    high_order = (_turning_stencil if is_smooth else _drift_stencil)(line, drift) + _diffusion_stencil(line, diffusion)
-    stencil = np.where(line.is_deep[:, None], _monotone_stencil(line, drift, diffusion), high_order)
+    """The plain one, but for the rows by a wall that repels."""
+    stencil = plain_stencil(line, drift, diffusion, is_smooth=is_smooth)
     for wall, distances in zip(ends, (line.from_low, line.from_high), strict=True):
         if wall.repulsion is not None:
             rows = line.is_deep & (distances[_NODES] < wall.near)
@@ -147,16 +160,16 @@ def _across(line: Line, other: Line) -> Floats:
     return np.asarray(other.interval[1] - line.interval[0] - line.from_low[_NODES, None] - other.from_high)
 
 
-def _jumps(problem: Problem, displacements: Floats, destination: Line) -> Floats:
+def _jumps(problem: Problem | Axis, displacements: Floats, destination: Line) -> Floats:
     """The trapezoid rule for the jump integral, with a hole at the node itself, for eps = 1."""
     left, right = side_constants(problem)
     rates = np.abs(displacements)
     np.power(rates, -1 - problem.alpha, out=rates, where=rates > 0)
-    rates *= destination.step * (np.where(displacements > 0, right, left) if problem.skew else right)
+    rates *= destination.step * (np.where(displacements > 0, right, left) if left != right else right)
     return rates
 
 
-def _hole(problem: Problem, line: Line, displacements: Floats) -> Floats:
+def _hole(problem: Problem | Axis, line: Line, displacements: Floats) -> Floats:
     """The correction for the hole, on the band, for eps = 1."""
     left, right = side_constants(problem)
     even, odd = hole_correction(problem.alpha)
@@ -165,7 +178,7 @@ def _hole(problem: Problem, line: Line, displacements: Floats) -> Floats:
     return np.where(line.is_deep[:, None], 0, smooth_part * ((right + left) * even + (right - left) * odd))
 
 
-def _small_jump_drift(problem: Problem, line: Line, rates: Floats, displacements: Floats) -> Floats:
+def _small_jump_drift(problem: Problem | Axis, line: Line, rates: Floats, displacements: Floats) -> Floats:
     """The drift that the jumps too short for the grid amount to, for eps = 1."""
     alpha, (left, right) = problem.alpha, side_constants(problem)
     step = line.step[_NODES]

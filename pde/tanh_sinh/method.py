@@ -43,12 +43,19 @@ _TRIAL_DEPTHS = (Depths(24, 30), Depths(38, 44), Depths(52, 58))
 _DIVERGENT = 0.75
 
 
+class _Usual(float):
+    """The default tolerance, which a system takes to mean `_SYSTEM_TOL`."""
+
+
+_USUAL_TOL, _SYSTEM_TOL = _Usual(1e-8), 1e-5
+
+
 @dataclass(frozen=True)
 class TanhSinh(Method):
     """The zeta-corrected trapezoid rule of order 12, on a grid that crowds wherever the solution changes fast.
 
     It takes every `Problem`, and refines until two grids agree within `tol`, a relative tolerance. If they
-    never do, it warns, and the result's error says how far it got.
+    never do, it warns, and the result's error says how far it got. For a `System` `tol` is 1e-5 by default.
 
     >>> from levymc import Problem, pde
     >>> u = pde.mean_exit_time(Problem(alpha=1, domain=(-1, 1)), method=TanhSinh(tol=1e-11))
@@ -57,10 +64,14 @@ class TanhSinh(Method):
     """
 
     has_densities = True
-    tol: float = 1e-8
+    tol: float = _USUAL_TOL
 
     def __post_init__(self) -> None:
-        vars(self)["tol"] = checks.proportion("tol", self.tol)
+        if not isinstance(self.tol, _Usual):
+            vars(self)["tol"] = checks.proportion("tol", self.tol)
+
+    def for_system(self) -> "TanhSinh":
+        return TanhSinh(_SYSTEM_TOL) if isinstance(self.tol, _Usual) else self
 
     def discretise(self, problem: Problem) -> "Grids":
         return Grids(problem, self)

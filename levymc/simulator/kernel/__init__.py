@@ -3,6 +3,7 @@
 machine        lays a problem out in a buffer, and runs a scheme on it
 walls          the domain, as it is laid out
 schemes/       what a step does
+frames         the bookkeeping of a system's variables
 loops, lanes   the loops around a scheme, and the bookkeeping of paths
 noise/         random increments
 coefficients/  formulas and functions inside the kernel

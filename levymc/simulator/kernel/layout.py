@@ -4,6 +4,9 @@ The buffer holds settings, then three banks of rows, then the rows that expressi
 setting is one number, and a row has one entry a lane. A lane runs one path, in bank 0; or one path at two step
 sizes, in banks 0 and 1, with their shared noise in bank 2.
 
+A system has all that but the last two for each variable, in a frame of its own. So a stage that is handed one frame
+treats its variable as it would a lone one.
+
 Each part of the kernel claims its own settings and rows. Those that every scheme needs are claimed here.
 """
 
@@ -16,7 +19,7 @@ DONE = EVENTS + MASK_WORDS  # lanes whose path has ended
 BANK_0, BANK_SIZE = 64, 49 * LANES
 BANK_1 = BANK_0 + BANK_SIZE
 SHARED = BANK_1 + BANK_SIZE
-FREE = SHARED + BANK_SIZE
+FRAME = SHARED + BANK_SIZE
 
 # What a kernel returns.
 FINISHED, STOPPED, TOO_LONG, BAD_COEFFICIENT = range(4)

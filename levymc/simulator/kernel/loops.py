@@ -12,23 +12,41 @@ from levymc.simulator.kernel.noise.streams import seed_lane, split_mix
 Loop = Callable[[Job], int]
 
 
-def lane_loop(reset: Callable[[Any, int], None], advance: Callable[[Job, int, int], bool]) -> Loop:
+@inner
+def _one(job: Job) -> int:
+    return 1
+
+
+@inner
+def _whole(job: Job, variable: int) -> Job:
+    return job
+
+
+def lane_loop(
+    reset: Callable[[Any, int], None],
+    advance: Callable[[Job, int, int], bool],
+    variables: Callable[[Job], int] = _one,
+    frame: Callable[[Job, int], Job] = _whole,
+) -> Loop:
     """Paths advance together, one to a lane, and a lane whose path has ended takes the next.
 
     `reset(buffer, place)` sets the scheme's own rows for a new path. `advance(job, active, work)` takes one step in
     the first `active` lanes, which brings the count of steps to `work`, and is false if a coefficient failed.
+    For a system, `variables` counts them, and `frame` gives the job as one of them sees it.
     """
 
     @inner
-    def begin(job: Job, lane: int, path: int) -> None:
-        buffer = job.buffer
-        if path < job.starts.size and lanes.interval_of(job.walls, job.starts[path]) >= 0:
-            buffer[at.START] = job.starts[path]
-        for bank in range(at.BANK_0, at.SHARED if buffer[at.PAIRED] else at.BANK_1, at.BANK_SIZE):
-            lanes.start(job, bank + lane)
-            reset(buffer, bank + lane)
-        buffer[at.BANK_0 + at.PATH + lane] = path
-        seed_lane(job.words, (at.SHARED if buffer[at.PAIRED] else at.BANK_0) + lane, job.key, job.first_path + path)
+    def begin(whole: Job, lane: int, path: int) -> None:
+        for variable in range(variables(whole)):
+            job = frame(whole, variable)
+            buffer, stream = job.buffer, (job.first_path + path) * variables(whole) + variable
+            if path < job.starts.size and lanes.interval_of(job.walls, job.starts[path]) >= 0:
+                buffer[at.START] = job.starts[path]
+            for bank in range(at.BANK_0, at.SHARED if buffer[at.PAIRED] else at.BANK_1, at.BANK_SIZE):
+                lanes.start(job, bank + lane)
+                reset(buffer, bank + lane)
+            buffer[at.BANK_0 + at.PATH + lane] = path
+            seed_lane(job.words, (at.SHARED if buffer[at.PAIRED] else at.BANK_0) + lane, job.key, stream)
 
     @inner
     def run(job: Job) -> int:
@@ -46,8 +64,9 @@ def lane_loop(reset: Callable[[Any, int], None], advance: Callable[[Job, int, in
                     begun += 1
                 else:  # the last lane in use takes its place
                     active -= 1
-                    for row in range(at.BANK_0, at.FREE if job.buffer[at.PAIRED] else at.BANK_1, at.LANES):
-                        job.words[row + lane] = job.words[row + active]
+                    for first in range(0, variables(job) * at.FRAME, at.FRAME):
+                        for row in range(at.BANK_0, at.FRAME if job.buffer[at.PAIRED] else at.BANK_1, at.LANES):
+                            job.words[first + row + lane] = job.words[first + row + active]
             status = _status(job, work, begun - active)
             if active and status:
                 return status

@@ -1,5 +1,6 @@
 """A problem laid out for the kernel, ready to run any chunk of its paths."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -9,20 +10,25 @@ from numpy.typing import NDArray
 
 from levymc.checks import Floats
 from levymc.errors import InputError
+from levymc.model.coefficient import Coefficient
 from levymc.model.noise import Noise
-from levymc.model.problem import COEFFICIENTS, Problem, probes_of
+from levymc.model.problem import COEFFICIENTS, Problem
+from levymc.model.system import Axis, Model, Start, axes_of, probes_of
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients.assembler import Assembler
 from levymc.simulator.kernel.lanes import WALL_HIGH, WALL_LOW, Job
 from levymc.simulator.kernel.noise.stable import INTENSITY, stable_settings
-from levymc.simulator.kernel.walls import walls_for
+from levymc.simulator.kernel.walls import Walls, walls_for
 
 _CACHE_LINE = 64
 _NO_TABLE = np.empty(0)
+_BANKS = (at.BANK_0, at.BANK_1)
 
 
 class Chunk(NamedTuple):
     """Consecutive paths. Each array has one row, or one for each step size of a pair.
+
+    For a system, `landings` and `positions` have a last axis for the variables.
 
     A path's position is its landing; or, if that is NaN, where it was at `t_max`. `earnings` is empty unless the
     problem has a source or a discount. It then holds their integral, and what the discount leaves of 1 at the end.
@@ -60,51 +66,45 @@ def new_buffer(size: int, settings: dict[int, float]) -> Floats:
 
 
 class Machine:
-    """Runs `kernel` from `x0`, with a bank of rows for each of `sizes`. It can be shared between threads."""
+    """Runs `kernel` from `x0`, with a bank of rows for each of `sizes`. It can be shared between threads.
+
+    For a system, the `settings` are a list, with those of each variable.
+    """
 
     def __init__(
         self,
         kernel: Callable[[Job], int],
-        problem: Problem,
-        x0: float,
-        settings: dict[int, float],
+        problem: Model,
+        x0: Start,
+        settings: dict[int, float] | list[dict[int, float]],
         sizes: Sequence[Bank] = (Bank(),),
     ) -> None:
-        self.kernel, self.problem, self.banks = kernel, problem, len(sizes)
-        self._walls = walls_for(problem, x0)
-        self.origin, (low_stop, high_stop) = self._walls.origin, self._walls.stops
-        terms = problem.terms
-        coefficients = {at.DRIFT: terms["drift"], at.EPSILON: terms["epsilon"], at.DIFFUSION: terms["diffusion"]}
-        running = dict(zip((at.SOURCE, at.DISCOUNT), problem.running, strict=False))
-        noise, banks = _noise_settings(problem.noise), (at.BANK_0, at.BANK_1)[: self.banks]
+        self.kernel, self.problem, self.banks, self._axes = kernel, problem, len(sizes), axes_of(problem)
+        self._walls = [walls_for(axis, x) for axis, x in zip(self._axes, np.ravel(x0).tolist(), strict=True)]
+        self._table, self.origin = np.vstack([walls.table for walls in self._walls]), self._walls[0].origin
+        self._frames = frames = range(0, len(self._axes) * at.FRAME, at.FRAME)
+        drifts, noises = dict[int, Coefficient](), dict[int, Coefficient]()
+        for frame, axis in zip(frames, self._axes, strict=True):
+            drifts[frame + at.DRIFT] = axis.terms["drift"]
+            noises |= {frame + at.EPSILON: axis.noise.jumps, frame + at.DIFFUSION: axis.noise.gaussian}
+        running, banks = dict(zip((at.SOURCE, at.DISCOUNT), problem.running, strict=False)), _BANKS[: self.banks]
         self._assembler = Assembler(probes_of(problem))
-        for bank in banks:
-            self._assembler.add_program(bank, {at.DRIFT: coefficients[at.DRIFT]})
-            self._assembler.add_program(bank, {row: coefficients[row] for row in (at.EPSILON, at.DIFFUSION)})
-            self._assembler.add_program(bank, running)
-        self._programs = self._assembler.programs()
-        placed = {
-            at.ORIGIN: self.origin,
-            at.START: self._walls.start,
-            at.PAIRED: self.banks - 1,
-            at.EARNS: bool(running),
-        }
-        placed |= {
-            at.LOW_STOP: low_stop,
-            at.HIGH_STOP: high_stop,
-            at.HAS_STOPS: any(problem.region.unusual_walls.values()),
-        }
-        (a, b), *_ = problem.region.cores
-        is_whole = np.isinf(problem.intervals[0]).all()
-        placed |= {at.CENTRE: (a + b) / 2 - self.origin, at.RADIUS: (b - a) / 2 if is_whole else np.inf}
-        tables = _tables(sizes)
-        placed[at.TABLE_SIZE] = tables.shape[-1]
-        self._template = new_buffer(self._assembler.size + tables.size, noise | placed | settings)
+        for bank, outputs in itertools.product(banks, (drifts, noises, running)):
+            self._assembler.add_program(bank, outputs)
+        self._programs, tables = self._assembler.programs(), _tables(sizes)
+        placed: dict[int, float] = {at.EARNS: bool(running)}
+        for frame, axis, walls, own in zip(
+            frames, self._axes, self._walls, settings if isinstance(settings, list) else [settings], strict=True
+        ):
+            shared = {at.PAIRED: self.banks - 1, at.TABLE_SIZE: tables.shape[-1]}
+            own = shared | _noise_settings(axis.noise) | _wall_settings(axis, walls) | own
+            placed |= {frame + index: value for index, value in own.items()}
+        self._template = new_buffer(self._assembler.size + tables.size, placed)
         self._template[self._assembler.size :] = tables.ravel()
         filled = {row: value for value, row in self._assembler.constants.items()}
         for bank, size in zip(banks, sizes, strict=True):
-            filled |= {bank + row: coefficient.constant or 0.0 for row, coefficient in (coefficients | running).items()}
-            filled |= {bank + row: value for row, value in size.rows.items()}
+            filled |= {bank + row: each.constant or 0.0 for row, each in (drifts | noises | running).items()}
+            filled |= {frame + bank + row: value for frame in frames for row, value in size.rows.items()}
             filled[bank + at.TABLE] = self._assembler.size + banks.index(bank) * tables[0].size
         for row, value in filled.items():
             self._template[row : row + at.LANES] = value
@@ -117,7 +117,7 @@ class Machine:
         """A job of no paths, with a buffer of its own. What is `appended` to that begins at `size`."""
         buffer = new_buffer(self.size + appended.size, {})
         buffer[: self.size], buffer[self.size :] = self._template, appended
-        fixed = buffer, buffer.view(np.uint64), np.empty(at.LANES, np.int64), self._programs, self._walls.table
+        fixed = buffer, buffer.view(np.uint64), np.empty(at.LANES, np.int64), self._programs, self._table
         return Job(*fixed, key, 0, 0.0, stop, None, None, None, None, None, None)
 
     def run(
@@ -134,10 +134,11 @@ class Machine:
         A scheme with time steps may be given `starts`, one for each path.
         """
         shape = (self.banks, len(paths))
-        times, ends, steps = np.empty(shape), np.empty(shape), np.empty(shape, dtype=np.int64)
+        times, steps = np.empty(shape), np.empty(shape, dtype=np.int64)
+        ends = np.empty((len(self._axes) * self.banks, len(paths)))
         earnings, trace = np.empty((len(self.problem.running), *shape)), np.empty((0, 2)) if trace is None else trace
         outputs = {"times": times, "landings": ends, "steps": steps, "earnings": earnings, "trace": trace}
-        starts = np.clip(starts - self.origin, *self._walls.stops)
+        starts = np.clip(starts - self.origin, *self._walls[0].stops)
         job = self.job(key, stop)._replace(
             first_path=paths.start, step_budget=float(step_budget), starts=starts, **outputs
         )
@@ -145,39 +146,57 @@ class Machine:
         self.check(status if np.isfinite(earnings).all() or status != at.FINISHED else at.BAD_COEFFICIENT, job)
         if status != at.FINISHED:
             return None
-        trace[:, 1] += self.origin
-        positions = landings = self._in_user_coordinates(ends)
+        if trace.size:
+            trace[:, 1:] += [walls.origin for walls in self._walls]
+        moved = list(map(_in_user_coordinates, self._axes, self._walls, np.split(ends, len(self._axes))))
+        positions = landings = np.stack(moved, axis=-1) if moved[1:] else moved[0]
         if (is_inside := np.isinf(times)).any():
-            times[is_inside], landings = job.buffer[at.T_MAX], np.where(is_inside, np.nan, positions)
+            times[is_inside], landings = job.buffer[at.T_MAX], positions.copy()
+            landings[is_inside] = np.nan
         return Chunk(times, landings, steps, positions, earnings)
-
-    def _in_user_coordinates(self, landings: Floats) -> Floats:
-        """Undo the shift of the origin. Rounding must move no landing off a wall, or into the domain."""
-        moved = landings + self.origin
-        for (a, b), (low, high, *_) in zip(self._walls.ends, self._walls.table, strict=True):
-            rounded_in = (a < moved) & (moved < b)
-            moved[(landings == low) | (rounded_in & (landings < low))] = a
-            moved[(landings == high) | (rounded_in & (landings > high))] = b
-        for wall, stop in zip(self.problem.region.outermost, self._walls.stops, strict=True):
-            if wall.kind == "reflecting":
-                moved[(landings == stop) | (wall.outward * (moved - wall.place) > 0)] = wall.place
-        first, last = self.problem.region.outermost  # a path that is lost ends on the infinite wall itself
-        moved[first.is_open & (landings <= self._walls.table[0, WALL_LOW])] = -np.inf
-        moved[last.is_open & (landings >= self._walls.table[-1, WALL_HIGH])] = np.inf
-        return moved
 
     def check(self, status: int, job: Job) -> None:
         """If a coefficient failed in the job, raise the error that names it."""
         if status != at.BAD_COEFFICIENT:
             return
-        points = job.buffer[[at.EARLIER_POINT, at.BAD_POINT]]
+        points = np.squeeze(job.buffer[np.add.outer([at.EARLIER_POINT, at.BAD_POINT], self._frames)])
         for callback in self._assembler.callbacks.values():
             callback.raise_failure()
         if job.earnings is not None and not np.isfinite(job.earnings).all() and not points.any():
             raise InputError("source or discount is not finite at a point that a path has reached")
-        for name in COEFFICIENTS:
-            self.problem.coefficient(name)(points)
-        raise InputError(f"a coefficient is too large to simulate near x = {points[0]:.12g}; rescale the problem")
+        for axis, name in itertools.product(self._axes, COEFFICIENTS):
+            axis.coefficient(name)(points)
+        place = self._axes[0].coefficient("drift").place(points[0])
+        raise InputError(f"a coefficient is too large to simulate near {place}; rescale the problem")
+
+
+def _in_user_coordinates(axis: Problem | Axis, walls: Walls, landings: Floats) -> Floats:
+    """Undo the shift of the origin. Rounding must move no landing off a wall, or into the domain."""
+    moved = landings + walls.origin
+    for (a, b), (low, high, *_) in zip(walls.ends, walls.table, strict=True):
+        rounded_in = (a < moved) & (moved < b)
+        moved[(landings == low) | (rounded_in & (landings < low))] = a
+        moved[(landings == high) | (rounded_in & (landings > high))] = b
+    for wall, stop in zip(axis.region.outermost, walls.stops, strict=True):
+        if wall.kind == "reflecting":
+            moved[(landings == stop) | (wall.outward * (moved - wall.place) > 0)] = wall.place
+    first, last = axis.region.outermost  # a path that is lost ends on the infinite wall itself
+    moved[first.is_open & (landings <= walls.table[0, WALL_LOW])] = -np.inf
+    moved[last.is_open & (landings >= walls.table[-1, WALL_HIGH])] = np.inf
+    return moved
+
+
+def _wall_settings(axis: Problem | Axis, walls: Walls) -> dict[int, float]:
+    (a, b), is_whole = axis.region.cores[0], np.isinf(axis.region.intervals[0]).all()
+    return {
+        at.ORIGIN: walls.origin,
+        at.START: walls.start,
+        at.LOW_STOP: walls.stops[0],
+        at.HIGH_STOP: walls.stops[1],
+        at.HAS_STOPS: any(axis.region.unusual_walls.values()),
+        at.CENTRE: (a + b) / 2 - walls.origin,
+        at.RADIUS: (b - a) / 2 if is_whole else np.inf,
+    }
 
 
 def _noise_settings(noise: Noise) -> dict[int, float]:

@@ -13,6 +13,7 @@ from levymc.checks import Floats
 from levymc.errors import InputError
 from levymc.model.domain import Interval
 from levymc.model.problem import COEFFICIENTS, Problem
+from levymc.model.system import Axis
 from levymc.simulator.far_walls import far_walls
 
 _FAR = 1e3
@@ -33,7 +34,7 @@ class Walls(NamedTuple):
     ends: Floats
 
 
-def walls_for(problem: Problem, x0: float) -> Walls:
+def walls_for(problem: Problem | Axis, x0: float) -> Walls:
     region = problem.region
     reach = np.array([region.reach_of(each) for each in region.intervals])
     origin, ends, stops = _origin(np.array(region.intervals), x0), reach.copy(), [-math.inf, math.inf]

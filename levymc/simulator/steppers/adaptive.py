@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Self
 
@@ -9,8 +10,10 @@ import numpy as np
 
 from levymc import checks
 from levymc.model.problem import Problem
+from levymc.model.system import Axis, Model, Start, System, axes_of
 from levymc.simulator.steppers.pace import Pace, paces_of
 from levymc.simulator.steppers.stepper import Stepper
+from levymc.simulator.steppers.system_pace import system_pace
 
 if TYPE_CHECKING:
     from levymc.simulator.kernel.machine import Machine
@@ -56,25 +59,27 @@ class Adaptive(Stepper):
         resolution = f", resolution={self.resolution!r}" if self.resolution else ""
         return f"Adaptive(fraction={self.fraction!r}{resolution})"
 
-    def machine(self, problem: Problem, x0: float, t_max: float, finer: float | None = None) -> "Machine":
+    def machine(self, problem: Model, x0: Start, t_max: float, finer: float | None = None) -> "Machine":
         """With `finer`, each path is run a second time at that fraction, on the same noise."""
         from levymc.simulator.kernel import layout
         from levymc.simulator.kernel.machine import Bank, Machine
-        from levymc.simulator.kernel.schemes import adaptive
+        from levymc.simulator.kernel.schemes import adaptive, system_adaptive
         from levymc.simulator.kernel.schemes import adaptive_stages as own
 
-        length, resolution = problem.region.widest / 2, self.resolution_for(problem)
         fractions = (self.fraction,) if finer is None else (self.fraction, finer)
-        intensity, is_uniform = _intensity(problem), problem.noise.gaussian.constant is not None
-        paces = paces_of(problem, fractions, intensity)
-        settings = {
-            layout.T_MAX: t_max,
-            own.INVERSE_LENGTH: 1 / length,
-            own.JUMP_RATE: intensity * length**-problem.alpha,
-            own.NOISE_LAGS: paces[0].holds,
-            own.LOG_RESOLUTION: math.log2(resolution / length),
-            own.LOG_GAUSSIAN_FLOOR: -math.log2(_GAUSSIAN_FLOOR) if is_uniform else math.inf,
-        }
+        paces, settings = _paces(problem, fractions), []
+        for axis in axes_of(problem):
+            length, is_uniform = axis.region.widest / 2, axis.noise.gaussian.constant is not None
+            settings.append(
+                {
+                    layout.T_MAX: t_max,
+                    own.INVERSE_LENGTH: 1 / length,
+                    own.JUMP_RATE: _intensity(axis) * length**-axis.alpha,
+                    own.NOISE_LAGS: paces[0].holds,
+                    own.LOG_RESOLUTION: math.log2(self.resolution_for(axis) / length),
+                    own.LOG_GAUSSIAN_FLOOR: -math.log2(_GAUSSIAN_FLOOR) if is_uniform else math.inf,
+                }
+            )
         banks = []
         for fraction, pace in zip(fractions, paces, strict=True):
             longest = fraction * t_max * self._limits_a_step
@@ -85,7 +90,8 @@ class Adaptive(Stepper):
                 layout.MARGIN: fraction**_MARGIN_POWER,
             }
             banks.append(Bank(rows, np.array([pace.edges, np.minimum(fraction / pace.rates, longest)])))
-        return Machine(adaptive.run, problem, x0, settings, banks)
+        kernel = system_adaptive.run if isinstance(problem, System) else adaptive.run
+        return Machine(kernel, problem, x0, settings, banks)
 
     def timed(self) -> "Adaptive":
         return _Timed(self.fraction, resolution=self.resolution)
@@ -93,32 +99,32 @@ class Adaptive(Stepper):
     def refined(self, factor: float) -> Self:
         return replace(self, fraction=self.fraction / factor)
 
-    def coupled(self, factor: float, problem: Problem, x0: float, t_max: float) -> "Machine":
+    def coupled(self, factor: float, problem: Model, x0: Start, t_max: float) -> "Machine":
         return self.machine(problem, x0, t_max, self.fraction / factor)
 
     def resolving(self, length: float) -> Self:
         return replace(self, resolution=min(length, self.resolution or math.inf))
 
-    def resolution_for(self, problem: Problem) -> float:
+    def resolution_for(self, problem: Problem | Axis) -> float:
         """A gap is a length that matters too."""
         gaps = [high - low for low, high in problem.region.exterior]
         return min(problem.region.widest / 2, self.resolution or math.inf, *gaps)
 
-    def pace(self, problem: Problem) -> Pace:
+    def pace(self, problem: Model) -> Pace:
         """What the coefficients ask of the step."""
-        return paces_of(problem, [self.fraction], _intensity(problem))[0]
+        return _paces(problem, [self.fraction])[0]
 
-    def least_order(self, problem: Problem) -> float:
+    def least_order(self, problem: Model) -> float:
         """Across a step in a noise, the steps shorten by fits and starts, and between those the order is 1/2."""
         return 0.5 if self.pace(problem).has_steps else self.order
 
-    def wells(self, problem: Problem) -> tuple[float, ...]:
+    def wells(self, problem: Model) -> tuple[float, ...]:
         return self.pace(problem).wells
 
-    def lasting_bias(self, problem: Problem) -> tuple[float, str]:
+    def lasting_bias(self, problem: Model) -> tuple[float, str]:
         return self.pace(problem).lasting
 
-    def unseen_bias(self, problem: Problem) -> float:
+    def unseen_bias(self, problem: Model) -> float:
         pace = self.pace(problem)
         return pace.unseen + pace.lasting[0]
 
@@ -127,7 +133,13 @@ class _Timed(Adaptive):
     _limits_a_step = 2.0
 
 
-def _intensity(problem: Problem) -> float:
+def _paces(problem: Model, fractions: Sequence[float]) -> list[Pace]:
+    if isinstance(problem, System):
+        return [system_pace(problem)] * len(fractions)
+    return paces_of(problem, fractions, _intensity(problem))
+
+
+def _intensity(problem: Problem | Axis) -> float:
     """A skewed law moves faster than its epsilon says, by the factor in its scale."""
     from levymc.simulator.kernel.noise import stable
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from levymc import checks
 from levymc.errors import InputError
-from levymc.model.problem import Problem
+from levymc.model.system import Model, Start, System, axes_of
 from levymc.simulator.steppers.stepper import Stepper
 
 if TYPE_CHECKING:
@@ -32,15 +32,16 @@ class Euler(Stepper):
     def __post_init__(self) -> None:
         vars(self)["dt"] = checks.positive("dt", self.dt)
 
-    def check(self, problem: Problem, t_max: float) -> None:
+    def check(self, problem: Model, t_max: float) -> None:
         if t_max * _ROUNDING < self.dt:
             raise InputError(f"t_max must be at least Euler's dt = {self.dt:g}, not {t_max:g}")
 
-    def machine(self, problem: Problem, x0: float, t_max: float) -> "Machine":
+    def machine(self, problem: Model, x0: Start, t_max: float) -> "Machine":
         from levymc.simulator.kernel import layout
         from levymc.simulator.kernel.machine import Bank, Machine
-        from levymc.simulator.kernel.schemes import euler
+        from levymc.simulator.kernel.schemes import euler, system_euler
 
         steps = t_max / self.dt * _ROUNDING
         settings = {layout.T_MAX: t_max, euler.LAST_STEP: math.floor(steps) if steps < math.inf else steps}
-        return Machine(euler.run, problem, x0, settings, [Bank({layout.DT: self.dt})])
+        kernel = system_euler.run if isinstance(problem, System) else euler.run
+        return Machine(kernel, problem, x0, [settings] * len(axes_of(problem)), [Bank({layout.DT: self.dt})])

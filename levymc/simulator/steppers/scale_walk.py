@@ -13,6 +13,7 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.model.problem import Problem
+from levymc.model.system import Model, Start
 from levymc.simulator.steppers.samples import Samples
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -47,14 +48,14 @@ class ScaleWalk(Stepper):
     exact = True
     has_time_law = False
 
-    def machine(self, problem: Problem, x0: float, t_max: float) -> "Machine":
+    def machine(self, problem: Model, x0: Start, t_max: float) -> "Machine":
         from levymc.simulator.kernel.machine import Bank, Machine
         from levymc.simulator.kernel.schemes import chain
 
         settings = {chain.NODES: float(self.chain.times.size), chain.FIRST_NODE: self.chain.first}
         return Machine(chain.run, problem, x0, settings, [Bank(table=np.array(self.chain[:2]))])
 
-    def lasting_bias(self, problem: Problem) -> tuple[float, str]:
+    def lasting_bias(self, problem: Model) -> tuple[float, str]:
         return _QUADRATURE_ERROR, "the quadrature behind each step"
 
 

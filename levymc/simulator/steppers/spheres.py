@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from levymc import checks
-from levymc.model.problem import Problem
+from levymc.model.system import Model, Start, System, axes_of
 from levymc.simulator.steppers.stepper import Stepper
 
 if TYPE_CHECKING:
@@ -28,7 +28,9 @@ class WalkOnSpheres(Stepper):
     exact = True
     has_time_law = False
 
-    def check(self, problem: Problem, t_max: float) -> None:
+    def check(self, problem: Model, t_max: float) -> None:
+        if isinstance(problem, System):
+            return checks.refuse_unsupported("WalkOnSpheres", {"a System": True}, instead="Adaptive")
         unsupported = {
             "drift": problem.coefficient("drift").constant != 0,
             "diffusion": problem.coefficient("diffusion").constant != 0,
@@ -37,10 +39,12 @@ class WalkOnSpheres(Stepper):
             "t_max": t_max < math.inf,
             "a reflecting wall": problem.reflect is not None,
         }
-        checks.refuse_unsupported("WalkOnSpheres", unsupported, instead="Adaptive")
+        return checks.refuse_unsupported("WalkOnSpheres", unsupported, instead="Adaptive")
 
-    def machine(self, problem: Problem, x0: float, t_max: float) -> "Machine":
+    def machine(self, problem: Model, x0: Start, t_max: float) -> "Machine":
         from levymc.simulator.kernel.machine import Machine
         from levymc.simulator.kernel.schemes import spheres
 
-        return Machine(spheres.run, problem, x0, {spheres.EPSILON: problem.coefficient("epsilon").constant or 0.0})
+        return Machine(
+            spheres.run, problem, x0, {spheres.EPSILON: axes_of(problem)[0].coefficient("epsilon").constant or 0.0}
+        )

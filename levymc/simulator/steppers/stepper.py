@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar, Self
 
-from levymc.model.problem import Problem
+from levymc.model.system import Model, Start
 
 if TYPE_CHECKING:
     from levymc.simulator.kernel.machine import Machine
@@ -26,17 +26,17 @@ class Stepper(ABC):
     has_time_law: ClassVar[bool] = True
 
     @abstractmethod
-    def machine(self, problem: Problem, x0: float, t_max: float) -> "Machine":
+    def machine(self, problem: Model, x0: Start, t_max: float) -> "Machine":
         """The kernel, set up for paths from `x0`, inside the domain. `t_max` may be infinite."""
 
-    def check(self, problem: Problem, t_max: float) -> None:  # noqa: B027
+    def check(self, problem: Model, t_max: float) -> None:  # noqa: B027
         """Raise `InputError` for anything that this stepper does not support."""
 
     def refined(self, factor: float) -> Self:
         """With steps this many times shorter."""
         raise NotImplementedError(f"{self} has no order")
 
-    def coupled(self, factor: float, problem: Problem, x0: float, t_max: float) -> "Machine":
+    def coupled(self, factor: float, problem: Model, x0: Start, t_max: float) -> "Machine":
         """A kernel that runs each path twice on the same noise: by this stepper, and by `refined(factor)`."""
         raise NotImplementedError(f"{self} has no order")
 
@@ -48,14 +48,14 @@ class Stepper(ABC):
         """One whose steps are also short beside `t_max`, so that refining it refines a run of any length."""
         return self
 
-    def lasting_bias(self, problem: Problem) -> tuple[float, str]:
+    def lasting_bias(self, problem: Model) -> tuple[float, str]:
         """A bound on any relative bias that no shortening of the steps would remove, and its cause."""
         return 0.0, ""
 
-    def unseen_bias(self, problem: Problem) -> float:
+    def unseen_bias(self, problem: Model) -> float:
         """A bound on the relative bias that comparing this step with longer ones would not show."""
         return self.lasting_bias(problem)[0]
 
-    def wells(self, problem: Problem) -> tuple[float, ...]:
+    def wells(self, problem: Model) -> tuple[float, ...]:
         """Narrow places that it knows of, in which a rare path may linger."""
         return ()

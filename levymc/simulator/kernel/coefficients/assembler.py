@@ -21,10 +21,11 @@ class Assembler:
     """Collects programs, and the rows that they need: constants, and room for partial results."""
 
     def __init__(self, probes: Floats) -> None:
+        """With several variables, the `probes` have a column for each, and each has a frame."""
         self.probes = probes
-        self.size = at.FREE
+        self.size: int = at.FRAME * probes[0].size
         self.constants: dict[float, int] = {}
-        self.callbacks: dict[str, Callback] = {}
+        self.callbacks: dict[Coefficient, Callback] = {}
         self._programs: list[list[Instruction]] = []
         self._scratch: dict[int, int] = {}
 
@@ -45,11 +46,11 @@ class Assembler:
         elif isinstance(coefficient, Continued):
             self._continue(coefficient, x, result, probes)
         elif isinstance(coefficient, Function):
-            if coefficient.name not in self.callbacks:
-                self.callbacks[coefficient.name] = Callback(coefficient, probes)
-            self._emit("call", result, x, self.callbacks[coefficient.name].record.ctypes.data)
+            if coefficient not in self.callbacks:
+                self.callbacks[coefficient] = Callback(coefficient, probes)
+            self._emit("call", result, x, self.callbacks[coefficient].record.ctypes.data)
         elif isinstance(coefficient, Formula):
-            variables = dict(zip(coefficient.variables, [x], strict=True))
+            variables = {name: x + index * at.FRAME for index, name in enumerate(coefficient.variables)}
             if (value := self._compile(_folded(coefficient.tree, coefficient), variables, 0, result)) != result:
                 self._emit("copy", result, value)
 

@@ -13,6 +13,7 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from levymc.checks import Floats, is_number
 from levymc.model.coefficient import Function
 from levymc.model.fingerprint import fingerprint
+from levymc.simulator.kernel.layout import FRAME
 
 _ADDRESS = ctypes.c_void_p
 _PROTOTYPE = ctypes.CFUNCTYPE(None, _ADDRESS, _ADDRESS, ctypes.c_int64, _ADDRESS)
@@ -23,7 +24,7 @@ _compiled: dict[str, Any] = {}
 
 
 class Callback:
-    """A C function `(x, result, count, arguments)`.
+    """A C function `(x, result, count, arguments)`. Each further variable's row is a frame after the last.
 
     `record` holds its address, then the arguments, then the last x at which the compiled function raised.
     """
@@ -43,14 +44,15 @@ class Callback:
         """Raise what the function raised inside the kernel, if it did."""
         if self.error:
             raise self.error
-        if not np.isnan(self.record[-1]):
+        if not (np.isnan(self.record[-1]) or self._coefficient.variables[1:]):
             self._coefficient(self.record[-1:])
 
     def _on_arrays(self, x: int, result: int, count: int, _: int) -> None:
         row: Any = ctypes.c_double * count
         out = np.frombuffer(row.from_address(result))
+        rows = [np.frombuffer(row.from_address(x + 8 * FRAME * k)) for k in range(len(self._coefficient.variables))]
         try:
-            out[:] = self._coefficient(np.frombuffer(row.from_address(x)))
+            out[:] = self._coefficient(np.column_stack(rows) if rows[1:] else rows[0])
         except BaseException as error:  # it can't cross a C call: NaN stops the kernel, and it is raised then
             self.error, out[:] = error, np.nan
 
@@ -59,26 +61,30 @@ class Callback:
         coefficient = self._coefficient
         if coefficient.keywords or not all(map(is_number, coefficient.arguments)):
             return None
-        key = fingerprint(coefficient.function)
+        count = len(coefficient.variables)
+        key = fingerprint([coefficient.function, count])
         if key not in _compiled:
             if len(_compiled) >= _MOST_KEPT:
                 _compiled.clear()
-            _compiled[key] = _compile(coefficient.function, len(coefficient.arguments))
+            _compiled[key] = _compile(coefficient.function, count, len(coefficient.arguments))
         native = _compiled[key]
         if native is None:
             return None
-        arguments, values = (np.array([*coefficient.arguments, 0], dtype=np.float64), np.full(probes.size, np.nan))
-        _PROTOTYPE(native.address)(probes.ctypes.data, values.ctypes.data, probes.size, arguments.ctypes.data)
+        arguments, values = (np.array([*coefficient.arguments, 0], dtype=np.float64), np.full(len(probes), np.nan))
+        rows = np.zeros((count, max(FRAME, len(probes))))
+        rows[:, : len(probes)] = probes.T
+        _PROTOTYPE(native.address)(rows.ctypes.data, values.ctypes.data, len(probes), arguments.ctypes.data)
         expected = coefficient(probes)
         return native if np.allclose(values, expected, rtol=1e-9, atol=1e-12 * np.median(np.abs(expected))) else None
 
 
-def _compile(function: Callable[..., Any], further: int) -> Any:
+def _compile(function: Callable[..., Any], variables: int, further: int) -> Any:
     def on_row(x: Any, result: Any, count: int, arguments: Any) -> None:
         values = to_fixed_tuple(numba.carray(arguments, further), further)
         for lane in range(count):
             try:
-                result[lane] = at_point(x[lane], values)
+                point = numba.carray(x, lane + (variables - 1) * FRAME + 1)[lane::FRAME]
+                result[lane] = at_point(to_fixed_tuple(point, variables), values)
             except Exception:  # NaN stops the kernel, and Python then calls the function at this x
                 result[lane], arguments[further] = np.nan, x[lane]
 
@@ -86,7 +92,7 @@ def _compile(function: Callable[..., Any], further: int) -> Any:
         with warnings.catch_warnings(action="ignore"):
             is_native = isinstance(function, np.ufunc) or hasattr(function, "py_func")
             scalar = function if is_native else numba.njit(error_model="numpy")(function)
-            at_point = numba.njit(error_model="numpy")(lambda x, values: scalar(x, *values))
+            at_point = numba.njit(error_model="numpy")(lambda point, values: scalar(*(point + values)))
             return numba.cfunc(types.void(_ROW, _ROW, types.int64, _ROW), error_model="numpy")(on_row)
     except Exception:  # numba reports what it can't compile by many unrelated types
         return None

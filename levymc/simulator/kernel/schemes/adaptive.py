@@ -30,6 +30,32 @@ def time_to_wall(buffer: Any, place: int) -> float:
 
 
 @inner
+def crept(buffer: Any, place: int) -> float:
+    """A lane's X after its noise. With a full skew nothing jumps the other way: a path crosses that wall by
+    creeping."""
+    x: float = buffer[place + at.X]
+    if buffer[SKEW] == 1:
+        x = max(x, buffer[place + at.LOW])
+    elif buffer[SKEW] == -1:
+        x = min(x, buffer[place + at.HIGH])
+    return x
+
+
+@inner
+def spare_uniform(job: Job, bank: int, lane: int, index: int) -> float:
+    """For a path that has ended."""
+    return hashed_uniform(job.words[(at.SHARED if job.buffer[at.PAIRED] else bank) + STATE_0 + lane], index)
+
+
+@inner
+def time_of_jump(job: Job, bank: int, lane: int) -> float:
+    """A time spread evenly over the last step has the midpoint's mean, and a smooth law."""
+    buffer, place = job.buffer, bank + lane
+    time = buffer[place + at.CLOCK] - buffer[place + at.DT] * spare_uniform(job, bank, lane, 0)
+    return float(min(time, buffer[at.T_MAX]))
+
+
+@inner
 def _after_drift(job: Job, bank: int, active: int) -> bool:
     buffer = job.buffer
     for lane in job.queue[: lanes.enqueue(job, at.EVENTS, active)]:
@@ -56,17 +82,9 @@ def _after_noise(job: Job, bank: int, active: int) -> bool:
             continue
         if lanes.is_broken(buffer, place):
             return False
-        x = buffer[place + at.X]
-        # With a full skew, nothing jumps the other way: a path crosses that wall by creeping.
-        if buffer[SKEW] == 1:
-            x = max(x, buffer[place + at.LOW])
-        elif buffer[SKEW] == -1:
-            x = min(x, buffer[place + at.HIGH])
+        x = crept(buffer, place)
         if not lanes.enter(buffer, job.walls, place, x):
-            # A time spread evenly over the last step has the midpoint's mean, and a smooth law.
-            stream = (at.SHARED if buffer[at.PAIRED] else bank) + STATE_0 + lane
-            time = buffer[place + at.CLOCK] - buffer[place + at.DT] * hashed_uniform(job.words[stream], 0)
-            lanes.finish(job, bank, lane, min(time, buffer[at.T_MAX]), x)
+            lanes.finish(job, bank, lane, time_of_jump(job, bank, lane), x)
     return True
 
 
@@ -112,14 +130,14 @@ def plan_and_drift(buffer: Any, programs: Any, bank: int, active: int) -> None:
 
 
 @shared
-def _earn(buffer: Any, programs: Any, bank: int, active: int) -> None:
+def earn(buffer: Any, programs: Any, bank: int, active: int) -> None:
     """For as long as the drift has just run, at the rate in the middle of its way."""
     interpreter.run(buffer, programs, lanes.PROGRAMS * int(bank == at.BANK_1) + lanes.EARNING_PROGRAM, active)
     stages.earn(buffer, bank, active)
 
 
 @shared
-def _draw(buffer: Any, active: int) -> None:
+def draw(buffer: Any, active: int) -> None:
     bank = at.BANK_0
     if buffer[at.PAIRED]:
         bank = at.SHARED
@@ -137,6 +155,11 @@ def _kick(buffer: Any, programs: Any, bank: int, active: int) -> None:
     if buffer[at.NOISE_VARIES]:
         stages.set_evaluation_point(buffer, bank, active)
         interpreter.run(buffer, programs, lanes.PROGRAMS * int(bank == at.BANK_1) + lanes.NOISE_PROGRAM, active)
+    apply_noise(buffer, bank, active)
+
+
+@inner
+def apply_noise(buffer: Any, bank: int, active: int) -> None:
     if buffer[at.PAIRED]:
         if buffer[at.EPSILON_VARIES]:
             stages.gather_with_epsilon(buffer, bank, active)
@@ -161,7 +184,7 @@ def _kick(buffer: Any, programs: Any, bank: int, active: int) -> None:
 
 
 @inner
-def _reset(buffer: Any, place: int) -> None:
+def reset(buffer: Any, place: int) -> None:
     buffer[place + at.DT] = buffer[place + stages.DISTANCE] = 0.0
     buffer[place + stages.REACH] = -math.inf
 
@@ -172,10 +195,10 @@ def _advance(job: Job, active: int, work: int) -> bool:
     for bank in range(at.BANK_0, end, at.BANK_SIZE):
         plan_and_drift(buffer, job.programs, bank, active)
         if buffer[at.EARNS]:
-            _earn(buffer, job.programs, bank, active)
+            earn(buffer, job.programs, bank, active)
         if not _after_drift(job, bank, active):
             return False
-    _draw(buffer, active)
+    draw(buffer, active)
     for bank in range(at.BANK_0, end, at.BANK_SIZE):
         _kick(buffer, job.programs, bank, active)
         if not _after_noise(job, bank, active):
@@ -184,7 +207,7 @@ def _advance(job: Job, active: int, work: int) -> bool:
     return True
 
 
-_loop = loops.lane_loop(_reset, _advance)
+_loop = loops.lane_loop(reset, _advance)
 
 
 @entry

@@ -56,19 +56,24 @@ def _settle(job: Job, active: int) -> bool:
 
 
 @inner
-def _reset(buffer: Any, place: int) -> None:
+def reset(buffer: Any, place: int) -> None:
     """A fixed step remembers nothing."""
 
 
 @inner
-def _advance(job: Job, active: int, work: int) -> bool:
-    buffer, bank = job.buffer, at.BANK_0
-    interpreter.run(buffer, job.programs, lanes.DRIFT_PROGRAM, active)
-    if buffer[at.EARNS]:
-        interpreter.run(buffer, job.programs, lanes.EARNING_PROGRAM, active)
-        earn(buffer, bank, active)
-    if buffer[at.NOISE_VARIES]:
-        interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, active)
+def evaluate(job: Job, active: int) -> None:
+    """The coefficients where the step begins, and what it earns."""
+    interpreter.run(job.buffer, job.programs, lanes.DRIFT_PROGRAM, active)
+    if job.buffer[at.EARNS]:
+        interpreter.run(job.buffer, job.programs, lanes.EARNING_PROGRAM, active)
+        earn(job.buffer, at.BANK_0, active)
+    if job.programs[lanes.NOISE_PROGRAM, 0, 0]:
+        interpreter.run(job.buffer, job.programs, lanes.NOISE_PROGRAM, active)
+
+
+@inner
+def move(buffer: Any, active: int) -> None:
+    bank = at.BANK_0
     if buffer[at.HAS_JUMPS]:
         stable.draw_jumps(buffer, bank, active)
     if buffer[at.EPSILON_VARIES]:
@@ -79,11 +84,17 @@ def _advance(job: Job, active: int, work: int) -> bool:
     step(buffer, bank, active)
     if buffer[at.HAS_STOPS]:
         stop(buffer, bank, active)
-    lanes.record(job, work, work * buffer[bank + at.DT])
+
+
+@inner
+def _advance(job: Job, active: int, work: int) -> bool:
+    evaluate(job, active)
+    move(job.buffer, active)
+    lanes.record(job, work, work * job.buffer[at.BANK_0 + at.DT])
     return _settle(job, active)
 
 
-_loop = loops.lane_loop(_reset, _advance)
+_loop = loops.lane_loop(reset, _advance)
 
 
 @entry

@@ -1,0 +1,147 @@
+"""A system's coefficients along lines that run parallel to an axis, where the tools for one variable apply.
+
+A few lines cross the box, and more run through each breakpoint, and through each isolated peak of an expression.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.errors import InputError
+from levymc.model import expression, screening
+from levymc.model.box import Box
+from levymc.model.coefficient import Coefficient, Formula
+from levymc.model.peaks import hidden_peaks
+from levymc.model.survey import survey
+
+if TYPE_CHECKING:
+    from levymc.model.system import System
+
+# The shares of the way along the other sides at which lines cross the box.
+_SHARES = (0.473, 0.071, 0.937)
+_MOST_LINES, _PROBES = 16, 4096
+# A function is sampled at this many even points on each line.
+_EVEN = 4096
+
+
+class Section(NamedTuple):
+    """A coefficient on a line along one `axis`: its `values` at the `points`, between which nothing hides, unless it is
+    a function or `is_unproved`. `owner` is the index of its variable; None for a source or a discount."""
+
+    owner: int | None
+    coefficient: Coefficient
+    axis: int
+    points: Floats
+    values: Floats
+    is_unproved: bool
+
+    @property
+    def x(self) -> Floats:
+        return self.points[:, self.axis]
+
+
+class _Along(Coefficient):
+    """A coefficient as a function of one variable, with the others held at a point."""
+
+    def __init__(self, whole: Coefficient, axis: int, point: Floats) -> None:
+        self.name, self._whole, self._axis, self._point = whole.name, whole, axis, point
+
+    def points(self, x: Floats) -> Floats:
+        points = np.tile(self._point, (x.size, 1))
+        points[:, self._axis] = x
+        return points
+
+    def unchecked(self, x: Floats) -> Floats:
+        return self._whole.unchecked(self.points(x))
+
+    def place(self, x: Floats | float) -> str:
+        return self._whole.place(self.points(np.array([x]))[0])
+
+    @property
+    def parts(self) -> tuple[Coefficient, ...]:
+        """Each formula with its one variable renamed to x, as a survey needs."""
+        names: dict[str, expression.Tree] = dict(zip(self._whole.variables, self._point.tolist(), strict=True))
+        names[self._whole.variables[self._axis]] = "x"
+        return tuple(
+            Formula(self.name, expression.substituted(part.tree, names), part.values)
+            if isinstance(part, Formula)
+            else part
+            for part in self._whole.parts
+        )
+
+
+def probes(box: Box) -> Floats:
+    """Points spread evenly through the box by a Kronecker sequence, and some close to its faces and corners."""
+    count = len(box.names)
+    shares = np.outer(np.arange(1, _PROBES + 1), np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:count])) % 1
+    outer = np.where(np.abs(shares[:512] - 0.5) < 0.3, shares[:512], np.where(shares[:512] < 0.5, 1e-8, 1 - 1e-8))
+    return box.at_shares(np.vstack([shares, outer]))
+
+
+def _crossing(box: Box) -> Floats:
+    """A point on each of the lines that cross the box."""
+    count = len(box.names)
+    return box.at_shares(np.array([np.resize(np.roll(_SHARES, -turn), count) for turn in range(len(_SHARES))]))
+
+
+def _lines(system: "System", coefficient: Coefficient, through: Floats) -> Iterator[tuple[int, _Along]]:
+    names = system.region.names
+    used = set(names) if coefficient.is_opaque else set()
+    used.update(*(expression.names_in(part.tree) for part in coefficient.parts if isinstance(part, Formula)))
+    for axis in (axis for axis, name in enumerate(names) if name in used):
+        others = [index for index, name in enumerate(names) if name in used and index != axis]
+        for point in {tuple(point[others]): point for point in through}.values():
+            yield axis, _Along(coefficient, axis, point)
+
+
+def screen(system: "System", coefficients: Iterable[Coefficient]) -> None:
+    """Raise `InputError` if a coefficient is not finite, or is a negative noise, at a point found inside."""
+    for coefficient in coefficients:
+        coefficient(probes(system.region))
+        for axis, line in _lines(system, coefficient, _crossing(system.region)):
+            region = system.axes[axis].region
+            screening.screen(line, region, region.bounds, system.axes[axis].marked)
+
+
+def refuse_dead_walls(system: "System", index: int) -> None:
+    """A wall is dead if halving the distance to it gets nowhere quicker as it gets nearer, and no jump crosses it."""
+    axis, points = system.axes[index], probes(system.region)[:64]
+    for wall in axis.region.walls:
+        nearest = max(1e-9 * wall.unit, 1e4 * math.ulp(wall.place))
+        rates = []
+        for distance in (min(1e3 * nearest, wall.length / 2), min(nearest, wall.length / 10)):
+            points[:, index] = wall.place - wall.outward * distance
+            drift, diffusion, epsilon = (np.abs(term.near(points)) for term in axis.terms.values())
+            rates.append((drift / distance + diffusion / distance**2, epsilon / distance**axis.alpha))
+        (creeping_far, jumping_far), (creeping, jumping) = rates
+        is_dead = (creeping <= 1.01 * creeping_far) & (jumping <= 0.99 * jumping_far)
+        if is_dead.all() and (creeping_far + jumping_far).any():
+            raise InputError(
+                f"a System does not support a wall that paths approach and never reach, and the drift and the noise "
+                f"vanish at {wall.place:g}. Move that wall, or use the logarithm of the distance as the variable"
+            )
+
+
+def surveyed(system: "System") -> list[Section]:
+    """The sections of every coefficient that varies."""
+    box, crossing = system.region, _crossing(system.region)
+    marks = itertools.product(*(axis.marked or [x] for axis, x in zip(system.axes, crossing[0], strict=True)))
+    through = np.vstack([crossing, *itertools.islice(marks, _MOST_LINES)])
+    owned: list[tuple[int | None, Coefficient]] = [(None, each) for each in system.running]
+    owned += [(index, term) for index, axis in enumerate(system.axes) for term in axis.terms.values()]
+    sections = []
+    for owner, coefficient in owned:
+        formulas = (part for part in coefficient.parts if isinstance(part, Formula))
+        peaks = [peak for formula in formulas for peak in hidden_peaks(formula, box)][:_MOST_LINES]
+        for axis, line in _lines(system, coefficient, np.vstack([through, *peaks])):
+            region = system.axes[axis].region
+            found = survey(line, region, region.bounds)
+            even = region.at_shares((np.arange(count := _EVEN if coefficient.is_opaque else 256) + 0.5) / count)[0]
+            near = screening.probes(region, region.bounds, system.axes[axis].marked) if coefficient.is_opaque else even
+            points = line.points(np.unique(np.concatenate([found.points, even, near])))
+            sections.append(Section(owner, coefficient, axis, points, coefficient.near(points), bool(found.unproved)))
+    return sections

@@ -1,0 +1,81 @@
+"""Where the nodes of each axis crowd, and how much of the coefficients a grid misses between them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.model.sections import Section
+from levymc.model.system import System, sections_of
+from levymc.pde.product.factors import Factor
+from levymc.pde.tanh_sinh.crowding import FIRST_SPACING, focused
+from levymc.pde.tanh_sinh.stretch import Spot, Stretch
+
+# Two axes can't afford the first grid of one. On a coarser grid the middle would be too sparse without this plateau.
+_PLATEAU = 1.2
+# The edge of a target is graded down to this share of the side.
+_EDGE = 2e-3
+# A feature is followed if a cell's chord misses this share of an answer there, down to this share of the side.
+_NOTABLE, _NARROWEST = 3e-4, 1e-7
+# Features may add this much to the range of t, which is about 7 without them.
+_ROOM = 7.0
+
+
+def stretch_for(system: System, index: int, edges: Sequence[float]) -> Stretch:
+    """`edges` are those of a target, within this variable's side."""
+    a, b = interval = system.region.sides[index]
+    spots = (Spot((a + b) / 2, (b - a) / 2, _PLATEAU), *(Spot(edge, _EDGE * (b - a)) for edge in edges))
+    sections = [each for each in sections_of(system) if each.axis == index]
+    focus = {point for section in sections for point in _features(system, section)}
+    return replace(focused(Stretch(interval, b - a, (b - a, b - a), spots), tuple(focus), _ROOM), jumps=())
+
+
+def _features(system: System, section: Section) -> list[tuple[float, float]]:
+    """Places at which the coefficient bends within a few nodes, each with the spacing that would show that."""
+    x, values, side = section.x, section.values, system.axes[section.axis].region.widest
+    wall, yardstick = np.minimum(x - x[0], x[-1] - x), _yardstick(system, section)
+    wanted = np.full(x.size, np.inf)
+    for width in side * np.geomspace(1 / 64, _NARROWEST, 18):
+        before, after = np.interp(x - width, x, values), np.interp(x + width, x, values)
+        bend = np.abs(values - (before + after) / 2)
+        is_sharp = bend > 0.1 * np.abs(after - before) + 0.1 * np.minimum(np.ptp(values), yardstick)
+        wanted[is_sharp & (bend * width / side > _NOTABLE**2 * yardstick) & (wall > 8 * width)] = width
+    is_wanted = np.isfinite(wanted) & (wanted <= np.minimum(np.roll(wanted, 1), np.roll(wanted, -1)))
+    spacings = wanted[is_wanted] * FIRST_SPACING / 0.3
+    return list(zip(x[is_wanted].tolist(), spacings.tolist(), strict=True))
+
+
+def _yardstick(system: System, section: Section) -> float:
+    """The change in the coefficient, all along the line, that would change an answer by about all of itself."""
+    size = float(np.trapezoid(np.abs(section.values), section.x) / np.ptp(section.x))
+    if section.owner is None or section.coefficient.name != "drift":
+        return size or 1.0
+    axis, points = system.axes[section.owner], section.points[:: len(section.points) // 16]
+    half = axis.region.widest / 2
+    diffusion, epsilon = (float(np.median(term.near(points))) for term in (axis.noise.gaussian, axis.noise.jumps))
+    noise = diffusion / half / 2 + epsilon * half ** (1 - axis.alpha)
+    return float(noise + float(np.median(np.abs(section.coefficient.near(points)))) / 10) or 1.0
+
+
+def missed(system: System, factors: tuple[Factor, Factor]) -> tuple[float, str]:
+    """A rough bound on the relative error from features that fall between the nodes, and the place of the worst.
+
+    Comparing two grids shows an error at a feature that has nodes on it, but not at one that both step over.
+    """
+    worst = 0.0, ""
+    for section in sections_of(system):
+        nodes: Floats = factors[section.axis].x
+        points = np.tile(section.points[0], (nodes.size, 1))
+        points[:, section.axis] = nodes
+        at_nodes, after = (
+            section.coefficient.near(points),
+            np.clip(np.searchsorted(nodes, section.x), 1, nodes.size - 1),
+        )
+        around = at_nodes[np.clip(after[:, None] + np.arange(-2, 2), 0, nodes.size - 1)]
+        low, high = around.min(axis=1), around.max(axis=1)
+        unseen = np.maximum(np.maximum(low - section.values, section.values - high) - (high - low) / 2, 0)
+        share = np.inf if section.is_unproved else np.trapezoid(unseen, section.x) / np.ptp(section.x)
+        place = section.coefficient.place(section.points[unseen.argmax()])
+        worst = max(worst, (float(np.expm1(min(2 * share / _yardstick(system, section), 700))), place))
+    return worst

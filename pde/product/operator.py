@@ -1,0 +1,142 @@
+"""The generator of a system of two variables, on a product grid. Values are arrays with an axis for each variable."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.model.box import Boxes
+from levymc.model.coefficient import Coefficient
+from levymc.model.domain import Interval
+from levymc.model.system import System
+from levymc.model.targets import merged
+from levymc.pde.product.factors import Factor
+from levymc.pde.product.preconditioner import five_point_factors
+
+# GMRES keeps this many vectors, and begins afresh this many times at most.
+_KEPT, _RESTARTS = 120, 3
+# The correction that measures a solution's error is itself found to this share.
+_ROUGH = 0.02
+
+
+@dataclass(frozen=True)
+class Field:
+    """Values at the nodes, and an estimate of the `slack` in each from solving the linear system inexactly."""
+
+    factors: tuple[Factor, Factor]
+    values: Floats
+    slack: Floats
+
+    def __call__(self, points: Floats, values: Floats | None = None) -> Floats:
+        """At points inside, a row each. Other `values` on the same nodes may stand in for its own."""
+        (i, across), (j, up) = (factor.stencils(x) for factor, x in zip(self.factors, points.T, strict=True))
+        near = (self.values if values is None else values)[i[:, :, None], j[:, None, :]]
+        return np.asarray(np.einsum("pi,pij,pj->p", across, near, up))
+
+    def on(self, x: Floats, y: Floats) -> Floats:
+        """On the product of two lists of points inside."""
+        return np.asarray(self.factors[0].interpolation(x) @ self.values @ self.factors[1].interpolation(y).T)
+
+
+class ProductOperator:
+    """`weights` has, for each axis, the coefficient of each of its factor's terms. Their first axis is that one."""
+
+    def __init__(self, system: System, factors: tuple[Factor, Factor]) -> None:
+        self.system, self.factors, self.shape = system, factors, (factors[0].size, factors[1].size)
+        self._points = np.stack(np.meshgrid(factors[0].x, factors[1].x, indexing="ij"), axis=-1).reshape(-1, 2)
+        self.weights = []
+        for index, (axis, factor) in enumerate(zip(system.axes, factors, strict=True)):
+            local = {name: turned(self.at_nodes(term), index) for name, term in axis.terms.items()}
+            drift = local["drift"] + local["epsilon"] * factor.jump_drift[:, None]
+            local |= {"right": np.maximum(drift, 0), "left": np.maximum(-drift, 0)}
+            self.weights.append({name: local[name] for name in factor.terms if local[name].any()})
+        self.discount = self.at_nodes(system.running[1]) if system.running else np.zeros(self.shape)
+        self.leaving = self._total(lambda factor, name: factor.terms[name].leaving[:, None])
+        self._factors: Any = None
+
+    def at_nodes(self, coefficient: Coefficient) -> Floats:
+        if coefficient.constant is not None:
+            return np.full(self.shape, coefficient.constant)
+        return coefficient.near(self._points).reshape(self.shape)
+
+    def _total(self, along: Any) -> Floats:
+        """The sum over the terms of their coefficients, times what `along(factor, name)` gives."""
+        total = np.zeros(self.shape)
+        for index, (factor, weights) in enumerate(zip(self.factors, self.weights, strict=True)):
+            for name, weight in weights.items():
+                turned(total, index)[...] += weight * along(factor, name)
+        return total
+
+    def apply(self, u: Floats, level: tuple[int, int]) -> Floats:
+        """`discount u - A u`.
+
+        When exits are rare, u is nearly flat and the terms of `A u` all but cancel. So its value at the node `level`
+        is taken out first: what A makes of a constant is known exactly.
+        """
+        rest = u - u[level]
+        along = self._total(lambda factor, name: factor.matrices[name] @ turned(rest, factor is self.factors[1]))
+        return np.asarray(self.discount * u + u[level] * self.leaving - along)
+
+    def solve(self, source: Floats, tol: float, guess: Floats | None = None, *, judged: bool = True) -> Field:
+        """The u with `A u - discount u = -source` that is 0 outside. Its slack is 0 unless it is `judged`."""
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        self._factors = self._factors or five_point_factors(self.factors, self.weights, self.discount)
+        first = self._factors.solve(source.ravel())
+        if not (scale := float(np.abs(first).max())) > 0:
+            return Field(self.factors, first.reshape(self.shape), np.zeros(self.shape))
+        level: Any = np.unravel_index(np.abs(self._factors.solve(np.ones(first.size))).argmax(), self.shape)
+
+        def preconditioned(u: Floats) -> Any:
+            return self._factors.solve(self.apply(u.reshape(self.shape), level).ravel())
+
+        def iterated(right: Floats, share: float, begin: Floats | None = None) -> tuple[Floats, bool]:
+            matrix = LinearOperator((first.size, first.size), preconditioned, dtype=float)
+            found, failed = gmres(matrix, right, begin, rtol=share, restart=_KEPT, maxiter=_RESTARTS)
+            return found, not failed
+
+        u, has_converged = iterated(first / scale, tol, None if guess is None else guess.ravel() / scale)
+        u, slack = u * scale, np.zeros(first.size)
+        if judged:
+            residual = self._factors.solve((source - self.apply(u.reshape(self.shape), level)).ravel())
+            correction, is_known = iterated(residual / scale, _ROUGH)
+            u, slack = u + scale * correction, 2 * scale * np.abs(correction)
+            slack += 0.0 if has_converged or is_known else np.inf
+        return Field(self.factors, u.reshape(self.shape), slack.reshape(self.shape))
+
+    def rate_into(self, target: Boxes) -> Floats:
+        """The rate of landing in the target from each node. One variable leaves, and the other stays where it is."""
+        total = np.zeros(self.shape)
+        for index, (factor, other) in enumerate((self.factors, self.factors[::-1])):
+            for (low, high), pieces in strips(self.system, target, index):
+                shares = other.share_below(high) - other.share_below(low)
+                reached = [any(a <= wall <= b for a, b in pieces) for wall in factor.line.interval]
+                for name, weight in self.weights[index].items():
+                    rates = reached @ factor.terms[name].onto_walls
+                    rates = rates + (sum(map(factor.jumps_into, pieces)) if name == "epsilon" else 0)
+                    turned(total, index)[...] += weight * np.outer(rates, shares)
+        return total
+
+
+def turned(values: Floats, axis: int) -> Floats:
+    """A view whose first axis is this one."""
+    return values.T if axis else values
+
+
+def strips(system: System, target: Boxes, index: int) -> list[tuple[Interval, list[Interval]]]:
+    """Intervals of the other variable, each with the disjoint pieces outside in which this variable may then land."""
+    (a, b), (first, last) = system.region.sides[index], system.region.sides[1 - index]
+    outside = [
+        (piece, box[1 - index])
+        for box in target.pieces
+        for piece in ((box[index][0], min(box[index][1], a)), (max(box[index][0], b), box[index][1]))
+        if piece[0] <= piece[1]
+    ]
+    edges = sorted({first, last, *(edge for _, span in outside for edge in span if first < edge < last)})
+    found = []
+    for low, high in pairwise(edges):
+        if pieces := merged(piece for piece, span in outside if span[0] <= low and high <= span[1]):
+            found.append(((low, high), pieces))
+    return found

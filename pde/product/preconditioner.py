@@ -1,0 +1,56 @@
+"""A five-point operator that is like the generator, and sparse enough to factorise.
+
+Along each axis, the moves of a few nodes become a drift and a diffusion with the same mean and variance, and the longer
+jumps become a loss. With it, GMRES takes a few dozen iterations on any grid.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.pde.product.factors import Factor
+from levymc.pde.tanh_sinh.weights import K
+
+# Added to each pivot, as a share of it, so that a part of the box that no path leaves makes no exact zero.
+_NUDGE = 1e-15
+
+
+def five_point_factors(
+    factors: tuple[Factor, Factor], weights: Sequence[Mapping[str, Floats]], discount: Floats
+) -> Any:
+    """The LU factors of its likeness to `discount - A`, with a `solve`."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    diagonal, bands = discount.copy(), {}
+    for index, (factor, own) in enumerate(zip(factors, weights, strict=True)):
+        down, up, loss = _three_point(factor, own, factors[1 - index].size)
+        diagonal += (down + up + loss).T if index else down + up + loss
+        down[0] = up[-1] = 0
+        stride = 1 if index else factors[1].size
+        bands[-stride], bands[stride] = (-(each.T if index else each).ravel() for each in (down, up))
+        bands[-stride], bands[stride] = bands[-stride][stride:], bands[stride][:-stride]
+    bands[0] = np.maximum(diagonal.ravel() * (1 + _NUDGE), 1e-100)
+    matrix = sparse.diags_array(list(bands.values()), offsets=list(bands), format="csc")
+    return splu(
+        matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1, options={"SymmetricMode": True}
+    )
+
+
+def _three_point(factor: Factor, weights: Mapping[str, Floats], width: int) -> tuple[Floats, Floats, Floats]:
+    """The rates to the node below and to the one above, and the loss."""
+    moves = np.arange(factor.size + 2 * K) - K - np.arange(factor.size)[:, None]
+    is_short = np.abs(moves) <= factor.size ** (factor.axis.alpha / 2) / 2 + K
+    is_short &= np.abs(moves) <= np.minimum(np.arange(factor.size), np.arange(factor.size)[::-1])[:, None] + 1 + K
+    mean, variance, loss = np.zeros((3, factor.size, width))
+    for name, weight in weights.items():
+        term = factor.terms[name]
+        short = term.rates * is_short
+        first, second = (short * moves).sum(axis=1), (short * moves**2).sum(axis=1)
+        mean += weight * first[:, None]
+        variance += weight * (np.abs(first) if name in ("right", "left") else np.abs(second))[:, None]
+        loss += weight * ((term.rates - short).sum(axis=1) + term.beyond)[:, None]
+    variance = np.maximum(variance, np.abs(mean))
+    return (variance - mean) / 2, (variance + mean) / 2, loss
