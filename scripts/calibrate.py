@@ -68,7 +68,10 @@ def arguments():
     parser.add_argument("--rtol", type=float, default=0.01)
     parser.add_argument("--estimator", choices=["auto", "ladder", "population"], default="auto")
     parser.add_argument(
-        "--groups", nargs="+", default=["basic", "hard", "general"], help="also rare, slow, open, inside, hostile"
+        "--groups",
+        nargs="+",
+        default=["basic", "hard", "general"],
+        help="also rare, slow, open, inside, system, hostile",
     )
     parser.add_argument("--longest", type=float, default=math.inf, help="skip problems logged as slower, in seconds")
     parser.add_argument("--jobs", type=int, default=-1)

@@ -35,7 +35,12 @@ def rows(*groups):
 
 
 def name(row):
-    return "-".join(str(value).replace(" ", "") for value in row["problem"].values())
+    values = (
+        row["problem"].values()
+        if "problem" in row
+        else (v["drift"] + str(v["alpha"]) for v in row["variables"].values())
+    )
+    return "-".join(str(value).replace(" ", "") for value in values)
 
 
 def label(value):

@@ -24,14 +24,16 @@ class Coding(NamedTuple):
     def sides_in(self, column: Column, place: Place) -> tuple[Floats, Flags]:
         """Each row's side, NaN where it has none; and whether it has the code of a timeout. Uncoded, a 0 stays."""
         keys, indices = keyed(column)
-        meanings = {MISSING: np.nan, **(self.sides or _SIDES | {0.0: 0}), **dict.fromkeys(self.unfinished, np.nan)}
+        # A timeout of -1 is a time, where -1 is also a side.
+        timeouts = self.unfinished if self.sides else self.unfinished - _SIDES.keys()
+        meanings = {MISSING: np.nan, **(self.sides or _SIDES | {0.0: 0}), **dict.fromkeys(timeouts, np.nan)}
         if unknown := [index for index, key in enumerate(keys) if key not in meanings]:
             first = int(np.isin(indices, unknown).argmax())
             allowed = " or ".join(map(_text, self.sides or (-1.0, 1.0)))
-            seen = {key for key in keys if key != MISSING and key not in self.unfinished}
+            seen = {key for key in keys if key != MISSING and key not in timeouts}
             advice = side_advice(seen, keys[indices[first]]) if not self.sides else _timeout(keys[indices[first]])
             raise InputError(f"{place(first)}: its side must be {allowed}, not {_text(keys[indices[first]])}. {advice}")
-        is_timeout = np.array([key in self.unfinished for key in keys], dtype=bool)
+        is_timeout = np.array([key in timeouts for key in keys], dtype=bool)
         return np.array([meanings[key] for key in keys], dtype=float)[indices], is_timeout[indices]
 
 

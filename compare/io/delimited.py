@@ -24,9 +24,9 @@ _MOST_COLUMNS = 8
 
 
 class _Header(NamedTuple):
-    """`index` is that of the last line before the rows."""
+    """`line` is the index of the last line before the rows."""
 
-    index: int
+    line: int
     separator: str
     names: list[str]
 
@@ -136,7 +136,7 @@ def read_table(text: Iterable[str], score: Score) -> Table:
         separator = max(_SEPARATORS, key=lambda each: (each != " " and each in first, first.count(each)))
         header = _Header(head.index(first), separator, _cells(first, separator))
     numbers, width = array("q"), len(header.names)
-    rows = _rows(islice(chain(head, lines), header.index + 1, None), header, numbers)
+    rows = _rows(islice(chain(head, lines), header.line + 1, None), header, numbers)
     if not any(header.names) and width > _MOST_COLUMNS:
         top = list(islice(rows, width))
         if len(top) < width:

@@ -178,9 +178,8 @@ def _drop_unreadable_guess(table: Table, places: dict[str, int], coding: Coding)
 
 def _decoded(table: Table, places: dict[str, int], coding: Coding) -> dict[str, Floats]:
     if coding.sides and "side" not in places:
-        raise InputError(
-            f"sides gives codes, and none of {', '.join(map(repr, table.header[:12]))} is named as the side; choose with --side-column"
-        )
+        listed = ", ".join(map(repr, table.header[:12]))
+        raise InputError(f"sides gives codes, and none of {listed} is named as the side; choose with --side-column")
     if coding.is_signed and "time" not in places:
         raise InputError("the sides are to be the signs of the times, and there are none; choose with --time-column")
     columns, timeouts = dict[str, Floats](), []

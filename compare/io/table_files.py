@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
@@ -77,9 +77,8 @@ def _unpacked(data: bytes) -> bytes:
         return data
     if len(names) > 1:
         raise InputError(f"it holds {len(names)} files, such as {names[0]} and {names[1]}; unpack the one to read")
-    with _reading("a compressed file"):
-        file: IO[bytes] = opener(io.BytesIO(data)) if opener else zipfile.ZipFile(io.BytesIO(data)).open(names[0])
-        unpacked = io.BytesIO()
+    packed, unpacked = io.BytesIO(data), io.BytesIO()
+    with _reading("a compressed file"), opener(packed) if opener else zipfile.ZipFile(packed).open(names[0]) as file:
         while part := file.read(1 << 20):
             if unpacked.write(part) and unpacked.tell() > MAX_BYTES:
                 raise InputError(_TOO_LARGE)
@@ -149,7 +148,7 @@ def _matlab(data: bytes) -> dict[str, Any]:
 
 
 def _from_arrays(arrays: Mapping[str, Any], score: Score, variables: Sequence[str]) -> Table:
-    """Named arrays are columns; a lone matrix has no names, and a path in each row, or in each column if that is more."""
+    """Named arrays are columns. A lone matrix has no names, and its paths run along its longer side."""
     named: dict[str, Any] = {}
     for name, array in arrays.items():
         if array.dtype.names:

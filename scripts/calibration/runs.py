@@ -13,12 +13,12 @@ from calibration.hostile_problems import drawn, truth
 from levymc import Expectation, Problem, pde
 from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.positions import position_findings
-from levymc.compare.references import References
+from levymc.compare.references import references_for
 from levymc.compare.validation import Request, findings_for
 from levymc.compare.verdict import Tolerances
 from levymc.errors import collected_warnings
+from levymc.model.system import from_fields
 from levymc.model.targets import USUAL
-from levymc.pde.core.method import discretised
 
 REFERENCES = Path(__file__).resolve().parents[2] / "tests" / "reference-values.json"
 # A run is planned for the first level. It is judged at the second too, where a few hundred runs can measure a rate.
@@ -87,6 +87,31 @@ def inside_cases(rows):
             yield from ({"problem": stated, "x0": 0.3, **asked} for asked in ({"t": 0.4}, {"terms": terms}))
 
 
+def random_system(seed):
+    """Two coupled variables with skew, and noise that depends on both. One may have a diffusion, or that alone."""
+    rng, variables = np.random.default_rng([16, seed]), {}
+    for own, other, domain in (("x", "y", [-1, 1]), ("y", "x", [-0.8, 1.4])):
+        k, turn, grow, d = rng.uniform([0, -1.5, 0, 0.05], [1.5, 1.5, 0.8, 0.3]).round(2).tolist()
+        variables[own] = {
+            "alpha": float(rng.choice([0.5, 0.8, 1.0, 1.3, 1.6, 1.9, 2.0])),
+            "domain": domain,
+            "drift": f"{turn}*{other} - {k}*{own}",
+            "epsilon": f"0.4 + {grow}*({own} + {other})^2/4",
+            "diffusion": f"{d if rng.random() < 0.3 else 0}*(2 + sin(2*{other}))",
+            "skew": float(rng.choice([-1, -0.6, -0.2, 0.4, 0.8])),
+        }
+    return {"variables": variables}
+
+
+def system_cases(rows):
+    for row in (row for row in rows if row["group"] == "system"):
+        truths = ["mean_exit_time", "escape_first_right"]
+        yield row | {"problem": {"variables": row["variables"]}, "x0": tuple(row["x0"]), "truths": truths}
+    for number in range(10):
+        targets = [{"x": "right"}, {"x": [1, math.inf], "y": [0, 1]} if number % 2 else {"y": "left"}]
+        yield {"group": "system", "problem": random_system(number), "x0": (0.3, -0.1), "targets": targets, "truths": []}
+
+
 def cases(groups):
     """A case's `truths` name its reference values, in the order of a report's rows."""
     rows = json.loads(REFERENCES.read_text())
@@ -105,12 +130,13 @@ def cases(groups):
             row["truths"] = ["mean_exit_time", "escape_beyond_b_plus_1"]
     rows += [{"group": "open", "truths": [], **case} for case in open_cases()]
     rows += [{"truths": [], **case, "group": "inside"} for case in inside_cases(rows)]
+    rows = [row for row in rows if "problem" in row] + list(system_cases(rows))
     return {_name(row): row for row in rows if row["group"] in groups}
 
 
 def _name(case):
     asked = "".join(f", {key} {case[key]}" for key in ("t", "terms") if key in case)
-    return f"{Problem(**case['problem'])} from {case['x0']}{asked}"
+    return f"{from_fields(case['problem'])} from {case['x0']}{asked}"
 
 
 def run(name, case, rtol, estimator):
@@ -118,7 +144,7 @@ def run(name, case, rtol, estimator):
     truths = [(case[key], case["error"] * abs(case[key])) for key in case["truths"]]
     asked = {key: case[key] for key in ("targets", "t_max", "t", "terms") if key in case}
     options = SimulationOptions(threads=1, estimator=estimator)
-    record = _record(Problem(**case["problem"]), case["x0"], rtol, options, truths, **asked)
+    record = _record(from_fields(case["problem"]), case["x0"], rtol, options, truths, **asked)
     return {"problem": name, "group": case["group"], **record}
 
 
@@ -136,7 +162,7 @@ def hostile_run(number, rtol, estimator):
 
 
 def _findings(problem, x0, seed, tolerances, options, targets=(USUAL,), t_max=None, t=None, terms=None):
-    references = References(discretised(problem, None))
+    references = references_for(problem, None)
     if t is not None:
         return position_findings(references, x0, t, None, seed, options, tolerances)
     costs = {"cost": Expectation(**terms)} if terms else None

@@ -240,5 +240,5 @@ def test_a_remark_above_bare_columns_is_no_header(tmp_path):
 
 
 def test_rows_keep_their_lines_across_batches(tmp_path):
-    with pytest.raises(InputError, match="line 60003: time .*'soon'"):
+    with pytest.raises(InputError, match=r"line 60003: time .*'soon'"):
         read(tmp_path, "time,side\n\n" + "0.5,1\n" * 60_000 + "soon,1\n")
