@@ -19,6 +19,8 @@ from levymc.pde.product.preconditioner import five_point_factors
 _KEPT, _RESTARTS = 120, 3
 # The correction that measures a solution's error is itself found to this share.
 _ROUGH = 0.02
+# A residual shows the rounding of the products, and not that of the matrices, which has been ten times as much.
+_UNSEEN = 20
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,7 @@ class ProductOperator:
         if judged:
             residual = self._factors.solve((source - self.apply(u.reshape(self.shape), level)).ravel())
             correction, is_known = iterated(residual / scale, _ROUGH)
-            u, slack = u + scale * correction, 2 * scale * np.abs(correction)
+            u, slack = u + scale * correction, _UNSEEN * scale * np.abs(correction)
             slack += 0.0 if has_converged or is_known else np.inf
         return Field(self.factors, u.reshape(self.shape), slack.reshape(self.shape))
 

@@ -3,6 +3,7 @@
 import itertools
 import tomllib
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -66,7 +67,7 @@ def run(settings):
     )
 
     sizes = (30, 60) if settings.quick else (150, 300)
-    seconds = by_turns({size: lambda solve=on_grid(size): bool(solve()) for size in sizes}, settings.size(3))
+    seconds = by_turns({size: partial(lambda solve: bool(solve()), on_grid(size)) for size in sizes}, settings.size(3))
     yield Result("time for four times the unknowns", ratio(seconds, *sizes[::-1]), most=8)
     size, shape = megabytes(on_grid(sizes[1]))
     yield Result("megabytes for {} × {} nodes".format(*shape), size, most=1000)

@@ -1,10 +1,10 @@
-"""How long a cell of Bacillus subtilis stays vegetative under heavy-tailed noise, and whether it then turns competent.
+"""When a cell of Bacillus subtilis leaves a window of its two proteins, and whether it leaves by turning competent.
 
     .venv/bin/python scripts/studies/competence.py --out docs/figures/competence.png
 
 The circuit is that of Süel, Garcia-Ojalvo, Liberman and Elowitz (Nature 440, 2006, 545). ComK, k, drives competence,
-and ComS, s, shields it from being degraded. The cell rests near (0.15, 4.3), and is competent once k passes 0.85. The
-maps are the solver's, and the marked starts are simulated. The exit status is 1 if one of them disagrees.
+and ComS, s, shields it from being degraded. The drift carries a cell down to low k and s, unless a jump first takes k
+past 0.85. The maps are the solver's, and the marked starts are simulated. The exit status is 1 if one disagrees.
 """
 
 import argparse
