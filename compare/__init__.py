@@ -10,6 +10,8 @@ estimators/            evidence from paths
 statistics/            tallies and intervals
 verdict                a reference and its evidence, judged
 referee/, sweeps/      other people's numbers; many problems
+fitting/               a problem's values from observed times
+workers/               cases and subjects on other processes and machines
 reports/, plots/, io/  results as text, JSON and pages; as pictures; files
 cli/, paper/           the command line; the paper's figures
 """
@@ -19,6 +21,8 @@ from typing import TYPE_CHECKING
 from levymc.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from levymc.compare.fitting.result import Fit
+    from levymc.compare.fitting.running import fit
     from levymc.compare.io.sample_files import read_sample
     from levymc.compare.plots.law_plots import plot_landings, plot_paths
     from levymc.compare.plots.sweep_plots import plot_sweep
@@ -34,6 +38,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Estimate",
+    "Fit",
     "Report",
     "Study",
     "assert_agrees",
@@ -41,6 +46,7 @@ __all__ = [
     "check_solution",
     "convergence",
     "escape_probability",
+    "fit",
     "mean_exit_time",
     "plot_landings",
     "plot_paths",
@@ -54,6 +60,8 @@ __all__ = [
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
+        "fitting.result": ["Fit"],
+        "fitting.running": ["fit"],
         "io.sample_files": ["read_sample"],
         "positions": ["validate_density"],
         "referee.convergence": ["Study", "convergence"],

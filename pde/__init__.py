@@ -4,6 +4,7 @@ quantities/                  one file a quantity; each says how to compute itsel
 tanh_sinh/, trapezoid/       the methods; each builds operators, and judges the error
 product/                     the first of those, for two variables
 core/                        what those two sides share
+likelihood/                  the law of the time and the side, fast enough to fit by
 exact, asymptotic, brownian  closed forms and quadratures, which use no method
 weak_noise                   the limit that `asymptotic` gives without a diffusion
 """
@@ -14,6 +15,7 @@ from levymc.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from levymc.pde import asymptotic, exact
+    from levymc.pde.likelihood.trials import log_likelihood
     from levymc.pde.quantities.decay import decay_rates
     from levymc.pde.quantities.density import Density, density, most_likely_path
     from levymc.pde.quantities.escape import escape_probability
@@ -43,6 +45,7 @@ __all__ = [
     "exit_time_law",
     "expectation",
     "landing_law",
+    "log_likelihood",
     "mean_exit_time",
     "moment",
     "most_likely_path",
@@ -54,6 +57,7 @@ __getattr__, __dir__ = lazy_exports(
     {
         "asymptotic": [],
         "exact": [],
+        "likelihood.trials": ["log_likelihood"],
         "quantities.decay": ["decay_rates"],
         "quantities.density": ["Density", "density", "most_likely_path"],
         "quantities.expectation": ["expectation"],

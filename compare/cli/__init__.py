@@ -1,6 +1,6 @@
 """The command line.
 
-main, options                   the commands and their help, which import nothing heavy
-settings, output, progress_bar  options over a problem file; where results go; bars on a terminal
-the rest                        one file a command
+main, options     the commands and their help, which import nothing heavy
+settings, output  options over a problem file; where results go
+the rest          one file a command
 """

@@ -30,7 +30,7 @@ def cli() -> None:
 
 
 def _run(command: str, given: dict[str, Any]) -> int:
-    from levymc.compare.cli.progress_bar import bars_on_terminal
+    from levymc.compare.reports.progress_bar import bars_on_terminal
 
     with bars_on_terminal(), warnings_once():
         status: int = import_module(f"levymc.compare.cli.{command}").run(given)
@@ -128,6 +128,36 @@ def sweep(**given: Any) -> int:
     levymc sweep problem.toml --over alpha=0.5,1,1.5 --store cases --out results.csv
     """
     return _run("sweep", given)
+
+
+@cli.command()
+@click.argument("paths_file", type=options.PATH)
+@options.statement
+@click.option(
+    "--free", metavar="NAME=LO:HI", multiple=True, help="A param or field to fit, and its bounds. Repeatable."
+)
+@options.value("--x0", metavar="EXPR", help="The start, such as 'z*a'. Required.")
+@options.value("--delay", metavar="EXPR", help="What is added to each exit time. [0]")
+@options.value("--delay-width", metavar="EXPR", help="The width over which that is uniform. [0]")
+@options.value("--contaminant", metavar="EXPR", help="The share of trials that are uniform noise. [0]")
+@options.together(options.reading, options.t_max)
+@options.value("--restarts", metavar="N", help="Further climbs, from random values. [1]")
+@click.option("--by", metavar="COLUMN", multiple=True, help="Fit each of its values apart. Repeatable.")
+@options.value("--n-jobs", metavar="N", help="Worker processes, for --by. [every core]")
+@click.option("--intervals/--no-intervals", default=None, help="Also give profile likelihood intervals.")
+@options.value("--level", metavar="P", help="Their confidence level. [0.95]")
+@click.option("--check/--no-check", default=None, help="Test the fitted law against simulated paths.")
+@options.together(options.seed, options.output("the table as .csv, .json or .html"))
+def fit(**given: Any) -> int:
+    """Fit a model to observed exit times, by maximum likelihood.
+
+    PATHS_FILE is read as by check. The problem file gives the starting values, and its table [fit] any of these
+    options. The exit status is 3 if a fit has not converged.
+
+    \b
+    levymc fit times.csv --alpha 1.8 --domain -1 1 --x0 0 --free alpha=1:2 --free drift=-5:5
+    """
+    return _run("fit", given)
 
 
 @cli.command()

@@ -13,17 +13,17 @@ from levymc.compare.paper.checking import checked_points
 from levymc.compare.paper.rendering import draw, numbers
 from levymc.compare.plots import drawing
 from levymc.compare.reports import records, text
-from levymc.compare.sweeps import workers
 from levymc.compare.verdict import DISAGREE, VERDICTS, Tolerances
+from levymc.compare.workers import jobs
 from levymc.simulator import seeds
 
 
 def run(given: dict[str, Any]) -> int:
     known, folder = catalogue(), given["out"]
     figures = {checks.choice("figure", label, known): known[label] for label in given["figures"] or known}
-    seed, n_jobs = seeds.resolved(given["seed"]), workers.checked_jobs(given["n_jobs"])
+    seed, n_jobs = seeds.resolved(given["seed"]), jobs.checked_jobs(given["n_jobs"])
     tolerances = Tolerances(rtol=given["rtol"], level=given["level"])
-    simulation = SimulationOptions(threads=workers.threads_each(n_jobs), max_steps=given["max_steps"])
+    simulation = SimulationOptions(threads=jobs.threads_each(n_jobs), max_steps=given["max_steps"])
     files.require_folder("--out", folder)
     points = checked_points(figures.values(), seed, tolerances, simulation, n_jobs)
     counts, listed = [], []

@@ -43,6 +43,9 @@ class Settings(dict[str, Any]):
     def __init__(self, given: Mapping[str, Any]) -> None:
         stated = {name: value for name, value in given.items() if value is not None and value != ()}
         filed = read_problem_file(stated["problem_file"]) if "problem_file" in stated else {}
+        if "free" in given:
+            own = filed.pop("fit", {})
+            filed |= own
         given = {**given, "variables": None}
         if unused := [key for key in filed if key not in given]:
             warn(f"this command does not use the file's {', '.join(unused)}", UserWarning)

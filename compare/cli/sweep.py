@@ -1,7 +1,7 @@
 """`levymc sweep`."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +14,8 @@ from levymc.compare.cli.settings import Settings, assignments
 from levymc.compare.reports import records, text
 from levymc.compare.sweeps.cases import MAX_CASES
 from levymc.compare.sweeps.running import sweep
-from levymc.compare.sweeps.workers import on_scheduler
 from levymc.compare.verdict import VERDICTS, Row, worst
+from levymc.compare.workers.cluster import on_scheduler
 from levymc.errors import InputError, shown
 from levymc.model.expectation import TERMS
 from levymc.model.problem import FIELDS, YIELDING_FIELDS
@@ -46,7 +46,7 @@ def run(given: dict[str, Any]) -> int:
     cells = [{name: text.stated(each[name]) for name in swept} | row for each, row in zip(listed, cells, strict=True)]
     counts = ", ".join(f"{sum(row.verdict == each for row in rows):,} {each}" for each in VERDICTS)
     ending = f"{text.conclusion(verdict, options, seed, table.attrs['estimators'])}\nrows: {counts}" if verdict else ""
-    shared = _unswept(table.attrs["problem"], grid)
+    shared = text.without(table.attrs["problem"], grid)
 
     def figure() -> "Figure":
         from levymc.compare.plots.sweep_plots import sweep_figure
@@ -61,17 +61,6 @@ def run(given: dict[str, Any]) -> int:
         typed_command() if seed is None or "seed" in settings else typed_command("--seed", seed),
     )
     return STATUS.get(verdict, 0)
-
-
-def _unswept(record: dict[str, Any], grid: Collection[str]) -> dict[str, Any]:
-    """A problem's record, less what the grid changes."""
-    kept = {name: value for name, value in record.items() if name not in grid}
-    if "params" in record:
-        kept["params"] = _unswept(record["params"], grid)
-    if isinstance(record.get("variables"), dict):
-        own = {name: [each.removeprefix(f"{name}.") for each in grid] for name in record["variables"]}
-        kept["variables"] = {name: _unswept(fields, own[name]) for name, fields in record["variables"].items()}
-    return kept
 
 
 def _values(name: str, typed: str) -> Sequence[Any]:

@@ -22,10 +22,28 @@ KEYS = (
     *TERMS,
     *STEPPER_KEYS,
     *METHOD_KEYS,
-    *("variables", "over", "n_jobs", "simulate"),
+    *("variables", "over", "n_jobs", "simulate", "fit"),
+)
+# Those of the table [fit]. `levymc fit` lays them over the others.
+_FIT_KEYS = (
+    *("x0", "free", "delay", "delay_width", "contaminant", "t_max", "restarts", "by", "n_jobs"),
+    *("intervals", "level", "check", "seed", "sides", "unfinished"),
+    *("time_column", "side_column", "landing_column", "exited_column"),
 )
 # Keys that are usual names for a param too.
-_ALSO_PARAMS = ("variables", "dt", "tol", "level", "estimator", "check", "bins", "positions", *TERMS, *YIELDING_FIELDS)
+_ALSO_PARAMS = (
+    "variables",
+    "fit",
+    "dt",
+    "tol",
+    "level",
+    "estimator",
+    "check",
+    "bins",
+    "positions",
+    *TERMS,
+    *YIELDING_FIELDS,
+)
 # As on the command line.
 _SYNONYMS = {"target": "targets", "param": "params", "t": "times", "breakpoint": "breakpoints"}
 
@@ -45,11 +63,12 @@ def read_problem_file(path: Path) -> dict[str, Any]:
     for written, value in table.items():
         key = _SYNONYMS.get(written, written.replace("-", "_"))
         if key not in KEYS:
-            advice = did_you_mean(key, KEYS) or " A param belongs under [params]."
+            advice = " It belongs under [fit]." if key in _FIT_KEYS else did_you_mean(key, KEYS)
+            advice = advice or " A param belongs under [params]."
             raise InputError(f"{path} has the unknown key {written!r}.{advice}")
         if key in settings:
             raise InputError(f"{path} gives {key} twice")
-        if key in ("params", "over", "variables") and not isinstance(value, dict):
+        if key in ("params", "over", "variables", "fit") and not isinstance(value, dict):
             raise InputError(f"{path}: {key} must be a table, such as [{key}], not {shown(value)}")
         settings[key] = value
     if strays := [key for key in settings.get("params", {}) if key in KEYS and key not in _ALSO_PARAMS]:
@@ -58,7 +77,19 @@ def read_problem_file(path: Path) -> dict[str, Any]:
         _check_variable(path, name, fields)
     if "over" in settings and "variables" in settings:  # TOML takes v.epsilon for a table v
         settings["over"] = dict(_dotted(settings["over"]))
+    if "fit" in settings:
+        settings["fit"] = _fit_table(path, settings["fit"])
     return settings
+
+
+def _fit_table(path: Path, table: dict[str, Any]) -> dict[str, Any]:
+    keyed = {written.replace("-", "_"): value for written, value in table.items()}
+    for key in keyed.keys() - _FIT_KEYS:
+        advice = " Move it above the tables." if key in KEYS else did_you_mean(key, _FIT_KEYS)
+        raise InputError(f"{path}: [fit] has the unknown key {key!r}.{advice or ' Bounds belong under [fit.free].'}")
+    if not isinstance(keyed.get("free", {}), dict):
+        raise InputError(f"{path}: free must be a table of bounds, such as alpha = [1, 2] under [fit.free]")
+    return keyed
 
 
 def _check_variable(path: Path, name: str, fields: Any) -> None:

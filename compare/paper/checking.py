@@ -8,10 +8,10 @@ from levymc.compare.estimators.gathering import gather
 from levymc.compare.observables import Observable
 from levymc.compare.paper.parts import PaperFigure, Solution
 from levymc.compare.statistics.evidence import Evidence
-from levymc.compare.sweeps import workers
 from levymc.compare.sweeps.cases import MARGIN
 from levymc.compare.validation import finding
 from levymc.compare.verdict import Row, Tolerances, judged
+from levymc.compare.workers import jobs
 from levymc.model.problem import Problem, identity
 from levymc.simulator import seeds
 
@@ -37,7 +37,11 @@ def checked_points(
     # The widest domains first, so that no worker is left with a long one at the end.
     points = sorted(dict.fromkeys(point for _, point in wanted), key=lambda point: -point[0].region.span)
     work = partial(_simulate, seed, tolerances, simulation)
-    evidence = {points[index]: each for index, each in workers.as_completed(work, points, n_jobs, "simulating")}
+    evidence = {}
+    for index, found in jobs.as_completed(work, points, n_jobs, "simulating"):
+        if isinstance(found, jobs.Failure):
+            raise RuntimeError(f"a simulation {found.reason}")
+        evidence[points[index]] = found
     findings = [finding(point[1], curve.at(point[2]), evidence[point], point[2]) for curve, point in wanted]
     rows = iter(judged(findings, tolerances))
     return {curve: [next(rows) for _ in curve.starts] for curve in curves}

@@ -2,5 +2,6 @@
 
 report_plots, law_plots, sweep_plots  of a report, of laws and paths, and of a sweep's table
 system_plots                          the same things, for several variables
+fit_plots                             trials under a fitted density
 drawing                               the colours and markers that they share
 """

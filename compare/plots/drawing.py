@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -19,19 +20,30 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#0
 MARKERS = "osD^vPX"
 VERDICT_STYLES = {AGREE: ("#009E73", "o"), INCONCLUSIVE: ("#E69F00", "s"), DISAGREE: ("#D55E00", "X")}
 _DPI = 130
+_LETTERS = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega"
+_GREEK = dict(zip(_LETTERS.split(), "αβγδεζηθκλμνξρστφχψω", strict=True))
 
 
-def panels(count: int, columns: int = 2, height: float = 4.0) -> tuple[Figure, list[Axes]]:
-    """A figure that pyplot knows nothing of, so that no window or backend is involved."""
+def panels(count: int, columns: int = 2, height: float = 4.0, *, is_shown: bool = False) -> tuple[Figure, list[Axes]]:
+    """Unless it `is_shown`, pyplot knows nothing of the figure, so that no window or backend is involved."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure((5.4 * columns, height * rows), layout="constrained")
+    maker = import_module("matplotlib.pyplot").figure if is_shown else Figure
+    figure = maker(figsize=(5.4 * columns, height * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
 def as_text(text: object) -> str:
     """A user's text, which matplotlib must not take for mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def symbol(name: str) -> str:
+    """A field or a param as a paper would print it: in Greek, if it is named after a letter."""
+    *owner, own = name.split(".")
+    letter = "skew β" if own == "skew" else _GREEK.get(own.lower(), own)
+    letter = letter.upper() if own.istitle() and letter != own else letter
+    return as_text(" of ".join([letter, *owner]))
 
 
 def error_bars(ax: Axes, x: Sequence[float], rows: Sequence[Row], *, relative: bool = False, **style: Any) -> None:

@@ -73,14 +73,15 @@ class Report:
 
     def _summary(self) -> text.Summary:
         conclusion = text.conclusion(self.verdict, self.options, records.plain(self.seed), self._estimators)
-        return text.Summary(text.problem_line(self._stated), *text.cells(self._rows), conclusion)
+        stated = text.without(self._stated, self.options.get("conditions", ()))
+        return text.Summary(text.problem_line(stated), *text.cells(self._rows), conclusion)
 
     def _plots(self) -> "ReportPlots":
         from levymc.compare.plots.report_plots import ReportPlots
 
         if not isinstance(self._curves, Curves):
             method, self._curves = self._curves or records.method_from(self.options), Curves()
-            if self.problem is not None:
+            if self.problem is not None and "conditions" not in self.options:  # each of those has its own curves
                 with collected_warnings():
                     references = references_for(self.problem, method)
                 costs = records.expectations_from(self.options)

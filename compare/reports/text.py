@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from levymc.compare.observables import is_built_in
@@ -112,6 +112,17 @@ def stated(value: Any) -> str:
     if isinstance(value, dict):
         return f"the function {value['function']}"
     return f"{value:.15g}" if isinstance(value, float) else " ".join(str(value).split())
+
+
+def without(record: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+    """A problem's record, less the fields and params with these names."""
+    kept = {name: value for name, value in record.items() if name not in names}
+    if "params" in record:
+        kept["params"] = without(record["params"], names)
+    if isinstance(record.get("variables"), dict):
+        own = {name: [each.removeprefix(f"{name}.") for each in names] for name in record["variables"]}
+        kept["variables"] = {name: without(fields, own[name]) for name, fields in record["variables"].items()}
+    return kept
 
 
 def problem_line(record: Mapping[str, Any]) -> str:

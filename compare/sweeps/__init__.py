@@ -3,5 +3,4 @@
 running  `sweep`
 cases    listing, naming and running one case
 store    finished cases on disk
-workers  joblib and Dask
 """

@@ -17,6 +17,7 @@ from levymc import checks
 from levymc.compare.references import references_for
 from levymc.compare.validation import Request, findings_for
 from levymc.compare.verdict import Finding
+from levymc.compare.workers.payloads import failure_of
 from levymc.errors import InputError, collected_warnings, shown
 from levymc.model.expectation import Expectation
 from levymc.model.fingerprint import fingerprint
@@ -147,7 +148,6 @@ class Plan:
                     references_for(problem, self.request.method), starts, seed, self.request, MARGIN
                 )
             except Exception as error:  # the other cases go on
-                kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-                return Outcome([], warnings, f"failed: {kind}{' '.join(str(error).split())}")
+                return Outcome([], warnings, failure_of(error).reason)
         idle = unused_in_all(problem, [{}])  # another case may use them, so the sweep judges that
         return Outcome(findings, [message for message in dict.fromkeys(warnings) if message not in idle])

@@ -13,12 +13,12 @@ from levymc.compare.expected import checked_expectations
 from levymc.compare.observables import MEAN
 from levymc.compare.reports import records
 from levymc.compare.reports.tables import frame
-from levymc.compare.sweeps import workers
 from levymc.compare.sweeps.cases import Case, Outcome, Plan, cases_of, key_of, unused_in_all
 from levymc.compare.sweeps.store import Store
 from levymc.compare.systems import refuse_time_limit
 from levymc.compare.validation import Request
 from levymc.compare.verdict import INCONCLUSIVE, Row, Tolerances, judged
+from levymc.compare.workers import jobs
 from levymc.errors import InputError, warn
 from levymc.model.box import Point
 from levymc.model.expectation import Expectation
@@ -87,14 +87,14 @@ def sweep(
     """
     if not isinstance(problem, System):
         checks.instance("problem", problem, Problem, "a levymc.Problem")
-    cases, n_jobs = cases_of(problem, grid), workers.checked_jobs(n_jobs)
+    cases, n_jobs = cases_of(problem, grid), jobs.checked_jobs(n_jobs)
     expectations = checked_expectations(expectations)
     for message in unused_in_all(problem, cases, expectations.values()):
         warn(message, UserWarning)
     if x0 is None and not all("x0" in case for case in cases):
         raise InputError("x0 is needed: give it as an argument, or in the grid")
     simulation = SimulationOptions(
-        paths, stepper, workers.threads_each(n_jobs) if threads is None else threads, max_steps, estimator
+        paths, stepper, jobs.threads_each(n_jobs) if threads is None else threads, max_steps, estimator
     )
     if not checks.flag("simulate", simulate):
         simulation.refuse_unused("without simulation")
@@ -145,9 +145,9 @@ def _outcomes(plan: Plan, cases: list[Case], store: Store | None, n_jobs: int) -
     distinct = dict(zip(keys, cases, strict=True))
     done = {key: outcome for key in distinct if store and (outcome := store.load(key))}
     waiting = [key for key in distinct if key not in done]
-    for index, outcome in workers.as_completed(plan.run, [distinct[key] for key in waiting], n_jobs, "sweeping"):
+    for index, found in jobs.as_completed(plan.run, [distinct[key] for key in waiting], n_jobs, "sweeping"):
         key = waiting[index]
-        done[key] = outcome
+        done[key] = outcome = Outcome([], [], found.reason) if isinstance(found, jobs.Failure) else found
         if store and not outcome.failure:  # a failure may pass, so it is tried again
             store.save(key, records.plain(distinct[key]), outcome)
     return [done[key] for key in keys]

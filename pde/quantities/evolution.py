@@ -36,7 +36,7 @@ _EARLIEST, LATEST = 1e-80, 800
 
 
 @cache
-def _partial_fractions() -> list[tuple[Any, Any]]:
+def partial_fractions() -> list[tuple[Any, Any]]:
     """Poles above the axis, and residues, of the (3, 4) Padé approximant of exp: order 7, and L-stable."""
     numerator, denominator = np.array([4, 60, 360, 840]), np.array([1, -16, 120, -480, 840])
     slope = np.polyder(denominator)
@@ -49,12 +49,12 @@ def _lead(operator: Operator) -> int:
     return max(_POINTS, round(0.8 * operator.grid.size**0.6))
 
 
-def _steps(operator: Operator, values: Floats, step: float, rate: float, *, are_masses: bool) -> Iterator[Array]:
+def pade_steps(operator: Operator, values: Floats, step: float, rate: float, *, are_masses: bool) -> Iterator[Array]:
     """Step after step, a row for each pole. Their real parts add up to the values at that time, times `exp(rate t)`.
 
     Masses move as paths do. Other values are those of a function, whose mean at that time is wanted from each node.
     """
-    parts = [(operator.shifted(pole / step - rate), -2 * residue / step) for pole, residue in _partial_fractions()]
+    parts = [(operator.shifted(pole / step - rate), -2 * residue / step) for pole, residue in partial_fractions()]
     while True:
         rows = np.array([weight * each.solve(values.astype(complex), transposed=are_masses) for each, weight in parts])
         values = rows.real.sum(axis=0)
@@ -64,7 +64,7 @@ def _steps(operator: Operator, values: Floats, step: float, rate: float, *, are_
 def _history(operator: Operator, x0: float, first: float, rate: float) -> tuple[float, Floats]:
     """The step, and after each step the mass at each node times `exp(rate t)`, for the band from `first`."""
     lead, mass = _lead(operator), operator.start(x0)[: operator.grid.size]
-    later = islice(_steps(operator, mass, first / lead, rate, are_masses=True), _BAND * lead + _POINTS - 1)
+    later = islice(pade_steps(operator, mass, first / lead, rate, are_masses=True), _BAND * lead + _POINTS - 1)
     return first / lead, np.array([mass, *(rows.real.sum(axis=0) for rows in later)])
 
 
@@ -78,7 +78,7 @@ def masses_at(operator: Operator, x0: float, times: Floats, rate: float, carried
     count = (_BAND if times.size > 1 else 2) * _lead(operator) + min(passed * 2 // 3, _MOST_STEPS)
     step = times[-1] / count
     first = max(int(times[0] / step) - _POINTS, 0)
-    later = islice(_steps(operator, mass, step, rate, are_masses=True), first, count + _POINTS * (times.size > 1))
+    later = islice(pade_steps(operator, mass, step, rate, are_masses=True), first, count + _POINTS * (times.size > 1))
     history = np.array([rows.real.sum(axis=0) for rows in later])
     indices, weights = lagrange(times / step - first - 1, len(history), _POINTS)
     return np.asarray(np.einsum("tk,tkn->tn", weights, history[indices]))
@@ -89,9 +89,9 @@ def integrals(operator: Operator, values: Floats, t: float, *, are_masses: bool)
 
     Over one step, the approximant's integral has the same poles, with each residue divided by its pole.
     """
-    count, poles = 2 * _lead(operator), np.array([pole for pole, _ in _partial_fractions()])
+    count, poles = 2 * _lead(operator), np.array([pole for pole, _ in partial_fractions()])
     step, totals = t / count, np.zeros((2, operator.grid.size))
-    for number, rows in enumerate(islice(_steps(operator, values, step, 0.0, are_masses=are_masses), count), 1):
+    for number, rows in enumerate(islice(pade_steps(operator, values, step, 0.0, are_masses=are_masses), count), 1):
         totals += (np.array([step / poles, step * step * (number - 1 / poles) / poles]) @ rows).real
     return totals
 

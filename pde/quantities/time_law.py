@@ -19,19 +19,20 @@ from levymc.pde.quantities.moments import require_no_lingering
 
 # Quantiles are sought among times from 4^-60 to 4^60 of the mean.
 _MOST_WIDENINGS = 60
-# A quantile warns if the law's error there is more than this share of the smaller tail.
+# A quantile warns if the law's error there is more than this share of the smaller tail; and so does a log density.
 _RESOLVED = 0.05
 
 
 class ExitTimeLaw:
     """The law of the exit time from one start. Its methods take a number or an array, as in `scipy.stats`.
 
-    A path that never leaves has an infinite time, so `cdf(inf)` is the probability of leaving.
+    A path that never leaves has an infinite time, so `cdf(inf)` is the probability of leaving. `probability` is that of
+    landing in the law's target, on which the law is conditional; without a target it is 1.
     """
 
     def __init__(self, start: Start | None, target: Target | None = None, probability: float = 1.0) -> None:
         """Without a `start`, the exit time is 0. With a `target`, the law is conditional on landing there."""
-        self._start, self._is_whole = start, target is None
+        self._start, self._is_whole, self.probability = start, target is None, probability
         if start is None:
             return
 
@@ -68,6 +69,21 @@ class ExitTimeLaw:
     def pdf(self, t: Any) -> Any:
         """The density of the exit time. Its accuracy is absolute: an early, tiny value may be below `pdf_error`."""
         return evaluate_elementwise("t", t, lambda t: self._where(t >= 0, t, lambda t: np.maximum(self._density(t), 0)))
+
+    def logpdf(self, t: Any) -> Any:
+        """The logarithm of `pdf`. Where that is lost in `pdf_error`, it is that of the error, with a warning."""
+        return evaluate_elementwise("t", t, self._logpdf)
+
+    def _logpdf(self, t: Floats) -> Floats:
+        values, errors = self.pdf(t), self.pdf_error(t)
+        is_possible = (t >= 0) & (t < np.inf) & (self._start is not None)
+        if (lost := np.flatnonzero(is_possible & ~(errors < _RESOLVED * values))).size:
+            warn(
+                f"the density at t = {t[lost[0]]:.6g} is below what can be resolved: it is {values[lost[0]]:.1e}, "
+                f"with an error of {errors[lost[0]]:.1e}"
+            )
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(np.where(errors < np.inf, np.maximum(values, errors), values)))
 
     def error(self, t: Any) -> Any:
         """An estimate of the absolute error of `sf` and `cdf` at `t`."""

@@ -99,6 +99,17 @@ class TanhSinhOperator(Operator):
     def shifted(self, shift: complex | Floats) -> Elimination | BandElimination:
         return (Elimination if self.problem.has_jumps else BandElimination)(self._rates, self.exits.leaving + shift)
 
+    def matrix(self) -> Floats:
+        """A, as a dense matrix."""
+        size, rates = self.grid.size, self._rates.copy()
+        if not self.problem.has_jumps:
+            rows, rates = np.arange(size)[:, None], np.zeros((size, size + 2 * K))
+            rates[rows, rows + K + OFFSETS] = self._rates
+            rates = rates[:, _NODES]
+        np.fill_diagonal(rates, 0)
+        np.fill_diagonal(rates, -rates.sum(axis=1) - self.exits.leaving)
+        return rates
+
     @property
     def entries(self) -> int:
         return self._rates.size

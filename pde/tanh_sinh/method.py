@@ -95,7 +95,7 @@ class Grids(Discretisation):
         self._is_singular = any(wall.is_singular for wall in self._walls)
         self._depths = _SINGULAR_DEPTHS if self._is_singular else _DEPTHS
         self._most_nodes = MAX_NODES if problem.has_jumps else MAX_BAND_NODES
-        self._kept: dict[tuple[float, Depths], Operator] = {}
+        self._kept: dict[tuple[float, Depths], TanhSinhOperator] = {}
         self._focused: tuple[object, list[Stretch]] = None, []
 
     @cached_property
@@ -106,6 +106,11 @@ class Grids(Discretisation):
     def _cuts(self, scope: Scope) -> tuple[Cut, Cut]:
         left, right = map(self.fate.end_at, self.problem.region.outermost)
         return cut_for(left, scope) if left else Cut(0.0), cut_for(right, scope) if right else Cut(0.0)
+
+    def depths_for(self, scope: Scope, enough: Depths = _DEPTHS) -> Depths:
+        """`enough` is for walls that are not singular."""
+        depths = self._depths if self._is_singular else enough
+        return depths._replace(cuts=self._cuts(scope), keeps_paths=scope.keeps_paths, focus=scope.focus)
 
     def _stretches(self, depths: Depths) -> list[Stretch]:
         stretches = list(self.crowding.stretches)
@@ -131,8 +136,8 @@ class Grids(Discretisation):
         first = max(FIRST_SPACING, finest * _REFINEMENT**2 * 1.001)
         return [first / _REFINEMENT**k for k in range(min(1 + int(math.log(first / finest, _REFINEMENT)), _MOST_GRIDS))]
 
-    def operator(self, spacing: float, depths: Depths | None = None) -> Operator:
-        depths = depths or self._depths._replace(cuts=self._cuts(Scope()))
+    def operator(self, spacing: float, depths: Depths | None = None) -> TanhSinhOperator:
+        depths = depths or self.depths_for(Scope())
         if (spacing, depths) in self._kept:
             return self._kept[spacing, depths]
         grid = TanhSinhGrid(self.problem.region, self._stretches(depths), spacing, depths)
@@ -174,8 +179,7 @@ class Grids(Discretisation):
 
     def _refined(self, quantity: Quantity[R]) -> tuple[Answer[R], float, int, float]:
         """As `refine`, and then the relative error from stopping short of an infinite wall."""
-        scope = quantity.scope
-        depths = self._depths._replace(cuts=self._cuts(scope), keeps_paths=scope.keeps_paths, focus=scope.focus)
+        depths = self.depths_for(quantity.scope)
         spacings = self._spacings(depths)
         results, gaps = [quantity.compute(self.operator(spacings[0], depths))], [math.inf]
         goal = max(self.tol, min(self.crowding.unseen / 10, 0.1))  # finer grids can't mend what they don't see

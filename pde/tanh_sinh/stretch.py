@@ -87,6 +87,22 @@ class Stretch:
         """From where distances towards the low wall, and the high one, are measured if that is infinite."""
         return np.asarray(np.nan_to_num(self.interval[::-1], posinf=0, neginf=0))
 
+    def moved_to(self, interval: Interval) -> "Stretch":
+        """The same crowding on an interval of the same kind. One that is bounded is scaled, and a half-line shifted."""
+        if interval == self.interval:
+            return self
+        side = int(math.isinf(interval[0]))
+        ratio = float(np.diff(interval)[0] / np.diff(self.interval)[0]) if np.isfinite(interval).all() else 1.0
+
+        def moved(x: float) -> float:
+            is_wall = x in self.interval
+            return interval[self.interval.index(x)] if is_wall else interval[side] + ratio * (x - self.interval[side])
+
+        spots = tuple(Spot(moved(s.place), ratio * s.width, s.plateau, ratio * s.outer) for s in self.spots)
+        length = interval[1] - interval[0] if np.isfinite(interval).all() else self.length
+        low, high = (length * (scale / self.length) for scale in self.scales)
+        return Stretch(interval, length, (low, high), spots)
+
     def distances(self, anchor: Floats, offset: Floats | float) -> tuple[Floats, Floats]:
         """To the low wall, and to the high one."""
         return (anchor - self.interval[0]) + offset, (self.interval[1] - anchor) - offset

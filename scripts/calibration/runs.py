@@ -144,7 +144,8 @@ def run(name, case, rtol, estimator):
     truths = [(case[key], case["error"] * abs(case[key])) for key in case["truths"]]
     asked = {key: case[key] for key in ("targets", "t_max", "t", "terms") if key in case}
     options = SimulationOptions(threads=1, estimator=estimator)
-    record = _record(from_fields(case["problem"]), case["x0"], rtol, options, truths, **asked)
+    problem = from_fields(case["problem"])
+    record = _record(problem, problem.region.start(case["x0"]), rtol, options, truths, **asked)
     return {"problem": name, "group": case["group"], **record}
 
 

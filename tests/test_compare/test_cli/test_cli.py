@@ -175,7 +175,7 @@ def test_the_papers_figures(levymc):
 def test_a_progress_bar_appears_on_a_terminal_alone():
     import pty
 
-    script = "from levymc.compare.cli import progress_bar; progress_bar._PATIENCE = -1; import runpy"
+    script = "from levymc.compare.reports import progress_bar; progress_bar._PATIENCE = -1; import runpy"
     command = [
         sys.executable,
         "-c",

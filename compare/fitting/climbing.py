@@ -1,0 +1,222 @@
+"""One local maximum of a likelihood whose grids are held still.
+
+SLSQP climbs in coordinates that are whitened by the outer product of the trials' scores (Berndt, Hall, Hall and
+Hausman, Ann. Econ. Soc. Meas. 3, 1974, 653), so that its first steps are nearly Newton's. Where the likelihood jumps as
+the delay passes a trial, the trials after the delay are held, and the delay is constrained to stay before them.
+Other choices of those trials are then tried in turn.
+"""
+
+import math
+import warnings
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize, nnls
+
+from levymc.checks import Flags, Floats
+from levymc.compare.fitting.likelihood import Likelihood
+from levymc.errors import InputError
+
+# A difference for a score steps this share of the value's standard error, and the first the second share of its scale.
+_STEP, _FIRST_STEP = 1e-4, 1e-7
+# A point is a maximum when a Newton step would gain less than this in log likelihood.
+_SETTLED = 0.02
+# A constraint is active within this many standard errors.
+_ACTIVE = 0.01
+_ROUNDS, _ITERATIONS = 8, 20
+# The delay is kept before this many trials at most, each by this share of the times' spread.
+_GUARDED, _MARGIN = 30, 1e-8
+# It is tried beside this many trials on each side. A move is made if its foreseen gain is above the second number,
+# until the third number of them have failed.
+_NEIGHBOURS, _WORTH_TRYING, _FAILURES, _MOST_MOVES = 8, -0.7, 2, 12
+# Where the density rises from 0, the delay is moved this share of the spread before a trial that is to count.
+_RISE = 0.08
+
+
+class Site:
+    """A point within `bounds`, and the likelihood around it. A name whose bounds are equal is held."""
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        point: Floats,
+        bounds: Floats,
+        steps: Floats | None = None,
+        held: Flags | None = None,
+    ) -> None:
+        self.likelihood, self.bounds, self.point = likelihood, bounds, np.clip(point, *bounds)
+        self.steps = _FIRST_STEP * likelihood.statement.scales if steps is None else steps
+        self.held = likelihood.trials(self.point).has_begun if held is None else held
+        self.terms = likelihood.terms(self.point, self.held)
+        self.total, self.movable = float(self.terms.sum()), np.flatnonzero(bounds[0] < bounds[1])
+
+    def near(self, point: Floats, *, holding: bool = True) -> "Site":
+        steps = _STEP * self.alone if "scores" in vars(self) else self.steps
+        return Site(self.likelihood, point, self.bounds, steps, self.held if holding else None)
+
+    def slopes(self, function: Any, here: Floats) -> Floats:
+        """Of each of its values: a column for each name. A step goes the other way from a bound or a bad model."""
+        slopes = np.zeros((here.size, self.point.size))
+        for index in self.movable:
+            for step in (self.steps[index], -self.steps[index]):
+                moved = self.point + step * (np.arange(self.point.size) == index)
+                if self.bounds[0, index] <= moved[index] <= self.bounds[1, index]:
+                    with suppress(InputError):
+                        slopes[:, index] = (function(moved) - here) / (moved - self.point)[index]
+                        break
+        return slopes
+
+    @cached_property
+    def scores(self) -> Floats:
+        return self.slopes(lambda point: self.likelihood.terms(point, self.held), self.terms)
+
+    @cached_property
+    def information(self) -> Floats:
+        """The scores' spread, and that of a law that is uniform over the bounds, which keeps it positive."""
+        centred = self.scores - self.scores.mean(axis=0)
+        return np.asarray(centred.T @ centred + np.diag(12 / self.likelihood.statement.scales**2))
+
+    @property
+    def alone(self) -> Floats:
+        """Each value's standard error if the others were known."""
+        return np.asarray(self.information.diagonal() ** -0.5)
+
+    def whitening(self, names: Any) -> Floats:
+        """W, for which `W W'` is the covariance of these values when the others are held."""
+        sizes = self.alone[names]
+        values, vectors = np.linalg.eigh(self.information[np.ix_(names, names)] * np.outer(sizes, sizes))
+        matrix = np.zeros((self.point.size, sizes.size))
+        matrix[names] = sizes[:, None] * vectors / np.sqrt(np.maximum(values, 1e-12))
+        return matrix
+
+    @cached_property
+    def _guarded(self) -> Any:
+        """For each distinct delay, the first trial that is held to come after it."""
+        leads = self.likelihood.leads(self.point)
+        rows = np.flatnonzero(self.likelihood.is_sharp(self.point) & self.held)
+        rows = rows[np.argsort(leads[rows], kind="stable")]
+        names = self.likelihood.statement.read_by("delay")
+        levels = [values[rows] for name, values in self.likelihood.data.conditions.items() if name in names]
+        firsts = np.unique([np.zeros(rows.size), *levels], axis=1, return_index=True)[1] if rows.size else rows
+        return rows[np.sort(firsts)[:_GUARDED]]
+
+    @cached_property
+    def constraints(self) -> tuple[Floats, Floats]:
+        """`room + normals @ move` must not be negative. The bounds come first, and then the guarded trials."""
+        leads, axes = self.likelihood.leads(self.point)[self._guarded], np.eye(self.point.size)
+        slopes = self.slopes(lambda point: self.likelihood.leads(point)[self._guarded], leads)
+        room = [self.point - self.bounds[0], self.bounds[1] - self.point, leads - _MARGIN * self.likelihood.spread]
+        return np.concatenate(room), np.vstack([axes, -axes, slopes])
+
+    @cached_property
+    def pressures(self) -> tuple[Floats, float]:
+        """The Lagrange multiplier of each constraint, and what a Newton step along them would gain."""
+        (room, normals), whitening = self.constraints, self.whitening(self.movable)
+        gradient, turned = self.scores.sum(axis=0) @ whitening, normals @ whitening
+        multipliers, is_active = np.zeros(room.size), room < _ACTIVE * np.linalg.norm(turned, axis=1)
+        rest = float(np.linalg.norm(gradient))
+        if is_active.any() and self.movable.size:
+            multipliers[is_active], rest = nnls(turned[is_active].T, -gradient)
+        return multipliers, rest**2 / 2
+
+    @property
+    def is_maximum(self) -> bool:
+        return self.pressures[1] < _SETTLED
+
+    @property
+    def on_bounds(self) -> Flags:
+        return np.asarray(np.abs(self.point - self.bounds).min(axis=0) <= 1e-3 * self.alone)
+
+
+def climbed(site: Site, gain: float) -> Site:
+    """Uphill, until a step would gain less than this."""
+    for _ in range(_ROUNDS):
+        if not site.movable.size or site.pressures[1] < gain:
+            break
+        before, site = site, _round(site, gain)
+        if site.total < before.total + gain:
+            break
+    return site
+
+
+def _round(first: Site, gain: float) -> Site:
+    whitening, (room, normals) = first.whitening(first.movable), first.constraints
+    sizes = np.linalg.norm(normals @ whitening, axis=1)
+    is_limit = np.isfinite(room) & (sizes > 0)
+    room, normals = room[is_limit] / sizes[is_limit], normals[is_limit] @ whitening / sizes[is_limit, None]
+    visited = {np.zeros(first.movable.size).tobytes(): first}
+
+    def at(y: Floats) -> Site | None:
+        if y.tobytes() not in visited:
+            with suppress(InputError):  # as for a start that has left the domain
+                visited[y.tobytes()] = first.near(first.point + whitening @ np.nan_to_num(y))
+        return visited.get(y.tobytes())
+
+    def loss(y: Floats) -> float:
+        return first.total - site.total if (site := at(y)) else 100.0 + first.terms.size
+
+    def slope(y: Floats) -> Floats:
+        return -site.scores.sum(axis=0) @ whitening if (site := at(y)) else y
+
+    limits = {"type": "ineq", "fun": lambda y: room + normals @ y, "jac": lambda _: normals}
+    options = {"maxiter": _ITERATIONS, "ftol": gain}
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        minimize(
+            loss,
+            np.zeros(first.movable.size),
+            jac=slope,
+            method="SLSQP",
+            constraints=[limits][: room.size],
+            options=options,
+        )
+    leads = first.likelihood.leads
+    allowed = (site for site in visited.values() if (leads(site.point)[first._guarded] >= 0).all())
+    best = max(allowed, key=lambda site: site.total, default=first)
+    # A trial that the delay has moved back past counts from now on.
+    is_same = np.array_equal(first.likelihood.trials(best.point).has_begun, best.held)
+    return best if is_same else best.near(best.point, holding=False)
+
+
+def summit(site: Site, gain: float) -> Site:
+    """`climbed`, from the best choice of the trials that come before the delay."""
+    best, tried, failures = climbed(site, gain), set[int](), 0
+    for _ in range(_MOST_MOVES if site.likelihood.is_delay_free else 0):
+        foreseen, row, point = max(_moves(best, tried), key=lambda move: move[0], default=(-math.inf, 0, best.point))
+        if foreseen < _WORTH_TRYING or failures == _FAILURES:
+            break
+        tried.add(row)
+        failures += 1
+        with suppress(InputError):
+            if (other := climbed(best.near(point, holding=False), gain)).total > best.total + gain:
+                best, failures = other, failures - 1
+    return best
+
+
+def _moves(site: Site, tried: set[int]) -> list[tuple[float, int, Floats]]:
+    """Points at which the delay is just before another trial: each with its foreseen gain, and that trial.
+
+    The other values follow the delay as the information says that they would.
+    """
+    likelihood, point = site.likelihood, site.point
+    leads, is_sharp, background = likelihood.leads(point), likelihood.is_sharp(point), likelihood.background(point)
+    is_lost = likelihood.data.exited & np.where(is_sharp, ~site.held, site.terms < background + 1e-3)
+    is_lost &= leads < np.median(leads)
+    order = np.argsort(leads)
+    rows = [*order[is_lost[order]][-_NEIGHBOURS:], *order[(is_sharp & site.held)[order]][1:_NEIGHBOURS]]
+    pushing = site.pressures[0][: 2 * point.size].reshape(2, -1).sum(axis=0) > 0
+    whitening = site.whitening(site.movable[~pushing[site.movable]])
+    slopes, gradient, moves = site.slopes(likelihood.leads, leads), site.scores.sum(axis=0), []
+    for row in (row for row in rows if row not in tried):
+        turned = slopes[row] @ whitening
+        if not (variance := float(turned @ turned)):
+            continue
+        wanted = (2 * _MARGIN if is_sharp[row] else _RISE) * likelihood.spread
+        earlier = (wanted if is_sharp[row] else max(wanted, leads[row] + wanted)) - leads[row]
+        move, is_alike = whitening @ turned * earlier / variance, np.isclose(slopes, slopes[row]).all(axis=1)
+        shifted = likelihood.terms(point, shift=-earlier)
+        changes = is_alike & (is_lost | (is_sharp & (leads + earlier < 0)))
+        gain = gradient @ move - earlier**2 / variance / 2 + (shifted - site.terms)[changes].sum()
+        moves.append((float(gain), int(row), point + move))
+    return moves

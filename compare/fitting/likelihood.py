@@ -1,0 +1,164 @@
+"""Each trial's term in the log likelihood, as a smooth function of the free values."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from levymc.checks import Flags, Floats
+from levymc.compare.fitting.observations import Observations
+from levymc.compare.fitting.statement import Statement
+from levymc.errors import InputError, collected_warnings
+from levymc.model.problem import COEFFICIENTS, FIELDS, Problem
+from levymc.pde.likelihood.layouts import Layout, layout_for, sides_of
+from levymc.pde.likelihood.passage import Passage
+from levymc.pde.likelihood.trials import Trials, log_terms
+
+# Each takes a law of its own for every value that is tried.
+MAX_CONDITIONS = 200
+# The share of contaminants is never less than this, so that no one trial can rule out a point.
+LEAST_CONTAMINANT = 1e-9
+# A rough likelihood has at least this share, and a delay with no width gets this share of the times' spread.
+_ROUGH_CONTAMINANT, _ROUGH_WIDTH = 0.01, 0.2
+# At alpha = 2 itself the solver has other stencils, and a difference across that would be noise.
+_NEARLY_GAUSSIAN = 2 - 1e-9
+# A grid is fine enough when the next changes a condition's sum by less than the first, and each term by less than the
+# second. It is refined no further past the third number of nodes.
+_SUM_AGREED, _TERM_AGREED, _ENOUGH_NODES = 2e-3, 5e-3, 350
+_KEPT_LAWS = 48
+
+
+class Condition:
+    """The trials that share a law, and the grid that it is held on."""
+
+    layout: Layout
+
+    def __init__(self, statement: Statement, levels: Mapping[str, float], rows: Any, horizon: float) -> None:
+        self.statement, self.levels, self.rows, self._horizon = statement, levels, rows, horizon
+        self._laws: dict[object, Passage] = {}
+        self._read = {name: statement.read_by(name) for name in FIELDS if name != "params"}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_laws": {}}
+
+    def problem(self, point: Floats) -> tuple[Problem, float]:
+        """With its start."""
+        values = self.statement.values(point) | dict(self.levels)
+        with collected_warnings():
+            return self.statement.model.replace(**values), float(self.statement.setting("x0", values))
+
+    def _smooth(self, point: Floats) -> Floats:
+        return np.where([name == "alpha" for name in self.statement.free], np.minimum(point, _NEARLY_GAUSSIAN), point)
+
+    def hold(self, layout: Layout) -> None:
+        self.layout, self._laws = layout, {}
+
+    def lay_out(self, point: Floats) -> None:
+        self.hold(layout_for(*self.problem(self._smooth(point))))
+
+    def _signature(self, point: Floats) -> object:
+        """Equal for points that give the same law here, as when they differ in the drift of another condition."""
+        statement, values = self.statement, self.statement.values(point) | dict(self.levels)
+        parts: list[object] = [float(statement.setting("x0", values))]
+        for name, read in self._read.items():
+            given = getattr(statement.model, name)
+            is_constant = name in COEFFICIENTS and isinstance(given, str) and "x" not in read
+            parts += [statement.evaluated(name, given, values)] if is_constant else map(values.get, sorted(read))
+        return tuple(parts)
+
+    def law(self, point: Floats) -> Passage:
+        if (key := self._signature(point)) not in self._laws:
+            if len(self._laws) >= _KEPT_LAWS:
+                del self._laws[next(iter(self._laws))]
+            self._laws[key] = self.layout.law(*self.problem(self._smooth(point)), self._horizon)
+        return self._laws[key]
+
+
+class Likelihood:
+    """While it `is_rough`, outliers count for little and the delay has a width, which smooths the way to a maximum."""
+
+    def __init__(self, statement: Statement, data: Observations) -> None:
+        self.statement, self.data, self.is_rough = statement, data, False
+        self.longest, self.spread, self.signs = float(data.times.max()), data.spread, list(sides_of(statement.model))
+        names = [name for name in statement.conditions if name in statement.read_by(*FIELDS, "x0")]
+        if len(groups := data.grouped(names)) > MAX_CONDITIONS:
+            raise InputError(
+                f"the data have {len(groups):,} combinations of {', '.join(names)}, and each needs its own law. "
+                f"The limit is {MAX_CONDITIONS}: round them into bins"
+            )
+        self.conditions = [Condition(statement, *group, 1.5 * self.longest) for group in groups]
+        self.has_jumps = statement.model.has_jumps or "alpha" in statement.free
+        self.is_delay_free = bool(statement.read_by("delay", "delay_width") & statement.free.keys())
+
+    def setting(self, name: str, point: Floats) -> Floats:
+        """The "delay", "delay_width" or "contaminant" of each trial."""
+        given = self.statement.setting(name, self.statement.values(point) | dict(self.data.conditions))
+        values, most = np.broadcast_to(given, self.data.times.shape), 1 if name == "contaminant" else math.inf
+        if not (is_allowed := (values >= 0) & (values < most)).all():
+            allowed = "0 or more, and below 1" if most == 1 else "finite and not negative"
+            raise InputError(f"{name} must be {allowed}, not {values[~is_allowed][0]:g}")
+        return values
+
+    def trials(self, point: Floats) -> Trials:
+        widths = self.setting("delay_width", point)
+        if self.is_rough and self.is_delay_free:
+            widths = np.where(widths == 0, _ROUGH_WIDTH * self.spread, widths)
+        return Trials(self.data.times - self.setting("delay", point), self.data.sides, self.data.exited, widths)
+
+    def leads(self, point: Floats) -> Floats:
+        """How long after the least delay each trial came."""
+        trials = self.trials(point)
+        return trials.times + trials.widths / 2
+
+    def is_sharp(self, point: Floats) -> Flags:
+        """The trials whose term jumps as the delay passes them: with jumps, the density at t = 0 is not 0."""
+        return np.asarray(self.trials(point).widths == 0) & self.data.exited & (self.has_jumps and self.is_delay_free)
+
+    def contaminant(self, point: Floats) -> Floats:
+        is_fixed = not self.statement.read_by("contaminant") & self.statement.free.keys()
+        least = _ROUGH_CONTAMINANT if self.is_rough and is_fixed else LEAST_CONTAMINANT
+        return np.maximum(self.setting("contaminant", point), least)
+
+    def background(self, point: Floats) -> Floats:
+        """Each trial's term if it could only be a contaminant."""
+        data = self.data
+        density = np.where(data.sides == 0, 1, 0.5) / self.longest
+        lasting = np.maximum(1 - data.times / self.longest, LEAST_CONTAMINANT)
+        return np.asarray(np.log(self.contaminant(point) * np.where(data.exited, density, lasting)))
+
+    def terms(self, point: Floats, held: Flags | None = None, *, shift: float = 0.0) -> Floats:
+        """`held` says which sharp trials count as after the delay, wherever it is. `shift` is added to the delay."""
+        trials = self.trials(point)
+        trials = trials._replace(times=trials.times - shift)
+        counted = trials.has_begun if held is None else np.where(self.is_sharp(point), held, trials.has_begun)
+        own = np.empty(counted.shape)
+        for condition in self.conditions:
+            part = Trials._make(column[condition.rows] for column in trials)
+            own[condition.rows] = log_terms(condition.law(point), self.signs, part, counted[condition.rows])
+        return np.asarray(np.logaddexp(np.log1p(-self.contaminant(point)) + own, self.background(point)))
+
+    def lay_out(self, point: Floats) -> None:
+        """Hold the first grid that suits this point."""
+        for condition in self.conditions:
+            condition.lay_out(point)
+
+    def settle(self, point: Floats) -> tuple[float, float]:
+        """Hold grids that the next ones agree with here. Gives the sum on those next ones, and a bound on its error."""
+        self.lay_out(point)
+        coarser, waiting, total, error = self.terms(point), list(self.conditions), 0.0, 0.0
+        while waiting:
+            before = [(condition, condition.layout) for condition in waiting]
+            for condition, layout in before:
+                condition.hold(layout.refined())
+            finer = self.terms(point)
+            for condition, layout in before:
+                changes = (finer - coarser)[condition.rows]
+                is_agreed = abs(changes.sum()) < _SUM_AGREED and np.abs(changes).max() < _TERM_AGREED
+                if is_agreed or condition.law(point).nodes > _ENOUGH_NODES:
+                    total += float(finer[condition.rows].sum())
+                    error += max(abs(changes.sum()), np.abs(changes).max()) + changes.size * layout.crowding.unseen
+                    condition.hold(layout)
+                    waiting.remove(condition)
+            coarser = finer
+        return total, error

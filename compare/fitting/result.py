@@ -1,0 +1,204 @@
+"""The result of a fit."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from levymc import checks
+from levymc.compare.estimators.estimator import SimulationOptions
+from levymc.compare.fitting.likelihood import LEAST_CONTAMINANT
+from levymc.compare.fitting.search import Maximum
+from levymc.compare.fitting.statement import Statement
+from levymc.compare.fitting.uncertainty import Profile, cutoff, errors_at
+from levymc.compare.reports import pages, records, text
+from levymc.compare.verdict import Tolerances
+from levymc.compare.workers.threads import one_blas_thread
+from levymc.errors import collected_warnings
+from levymc.simulator import runner
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from levymc.compare.reports.report import Report
+
+# An error in the log likelihood that is worth a warning.
+_NOTABLE = 0.05
+
+
+class Fit:
+    """The values that make one subject's trials likeliest. Print it, or read `table`.
+
+    Attributes:
+        values: The free values, by name.
+        std_errors: Theirs, from the observed information: NaN on a bound, and infinity if not identified.
+        problem: The model, with those values.
+        log_likelihood: At the maximum, and `aic` is Akaike's criterion from it.
+        converged: Whether a maximum was reached.
+        trials: How many were fitted.
+        notes: Whatever casts doubt on the fit. Each was also a warning.
+    """
+
+    def __init__(self, found: Maximum, notes: Sequence[str] = ()) -> None:
+        self._site, self._errors, statement = found.site, errors_at(found.site), found.site.likelihood.statement
+        self.values = dict(zip(statement.free, found.site.point.tolist(), strict=True))
+        self.std_errors = dict(zip(statement.free, self._errors.standard.tolist(), strict=True))
+        with collected_warnings():
+            self.problem = statement.model.replace(**self.values)
+        self.log_likelihood, self.aic = found.total, 2 * len(self.values) - 2 * found.total
+        self.converged, self.trials = found.has_converged, found.site.terms.size
+        self.notes = [*notes, *self._doubts(found)]
+        self._intervals: dict[tuple[str, float], tuple[float, float]] = {}
+
+    def _doubts(self, found: Maximum) -> Iterator[str]:
+        site, errors, names = self._site, self._errors, np.array(list(self.values), dtype=str)
+        if not found.is_explained:
+            yield "the fit has not converged: the model explains few of the trials. Check the units and the bounds"
+        elif not self.converged:
+            yield (
+                f"the fit has not converged: a further step should gain {site.pressures[1]:.2g} in log likelihood. "
+                "Try other starting values, or more restarts"
+            )
+        if (unidentified := names[errors.is_unidentified].tolist()) and found.is_explained:
+            advice = (
+                "they can change together at little or no cost. Hold one"
+                if unidentified[1:]
+                else "it has little or no effect. Hold it"
+            )
+            yield f"these data can't identify {', '.join(unidentified)}: {advice} fixed"
+        for name in names[errors.is_on_bound].tolist():
+            yield f"{name} sits on its bound, {self.values[name]:.6g}, so it has no standard error; use its interval"
+        is_floor = site.likelihood.contaminant(site.point) <= LEAST_CONTAMINANT
+        lost = np.flatnonzero(is_floor & (site.terms < site.likelihood.background(site.point) + 5))
+        if lost.size and found.is_explained:
+            data, more = site.likelihood.data, f" and {lost.size - 1:,} more" if lost.size > 1 else ""
+            yield (
+                f"row {data.labels[lost[0]]} of the data, with the time {data.times[lost[0]]:.6g},{more} is all but "
+                f"impossible under the fit, and counts as a contaminant of share {LEAST_CONTAMINANT:g}. Set contaminant"
+            )
+        if not found.error < _NOTABLE:
+            yield f"the law is too sharp for the grids, so the log likelihood may be off by {found.error:.2g}"
+
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """From the profile likelihood: the values of `name` at which the best fit is not significantly worse.
+
+        It ends on a bound that it reaches. It takes several fits.
+        """
+        key = checks.choice("name", name, self.values), checks.proportion("level", level)
+        if key not in self._intervals:
+            profile = Profile(self._site, self._errors, list(self.values).index(name))
+            with one_blas_thread():
+                self._intervals[key] = profile.end(-1, level), profile.end(1, level)
+        return self._intervals[key]
+
+    def _holds(self, name: str, value: float, level: float) -> bool:
+        """Whether its `interval` holds this value, which takes only one fit."""
+        index = list(self.values).index(name)
+        return Profile(self._site, self._errors, index).deviance(value) <= cutoff(self._errors, index, level)
+
+    def _records(self, level: float | None = None) -> list[dict[str, Any]]:
+        """With a level, each has its interval."""
+        rows = []
+        for index, (name, value) in enumerate(self.values.items()):
+            ends = {} if level is None else dict(zip(("low", "high"), self.interval(name, level), strict=True))
+            remarks = {
+                "not identified": self._errors.is_unidentified[index],
+                "on a bound": self._errors.is_on_bound[index],
+                "rough error: the likelihood jumps": self._errors.is_sharp[index],
+            }
+            note = next((remark for remark, holds in remarks.items() if holds), "")
+            rows.append({"name": name, "value": value, "std_error": self.std_errors[name], **ends, "note": note})
+        return rows
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each free name: its `value`, `std_error` and `note`."""
+        return pd.DataFrame(self._records(), columns=["name", "value", "std_error", "note"])
+
+    def _summary(self, level: float | None = None) -> text.Summary:
+        cells, statement = [], self._site.likelihood.statement
+        for row in self._records(level):
+            unit = row["std_error"] if 0 < row["std_error"] < math.inf else abs(row["value"]) / 100
+            value, *ends = (text.to_error(row[key], unit, 2) for key in ("value", "low", "high") if key in row)
+            cell = {"name": row["name"], "value": value, "std error": f"{row['std_error']:.2g}".replace("nan", "-")}
+            cell |= {f"{100 * level:g}% interval": "[{}, {}]".format(*ends)} if level else {}
+            cells.append(cell | {"bounds": text.stated(statement.free[row["name"]]), "note": row["note"]})
+        ending = f"log likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}, {self.trials:,} trials"
+        verdict = "converged" if self.converged else "not converged"
+        return text.Summary(
+            statement_text(statement), cells or [{"name": "nothing is free"}], self.notes, f"{verdict}: {ending}"
+        )
+
+    def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _repr_html_(self) -> str:
+        return pages.fragment(self._summary())
+
+    def _document(self, level: float | None = None, **more: Any) -> str:
+        totals = {
+            name: getattr(self, name)
+            for name in ("values", "std_errors", "log_likelihood", "aic", "converged", "trials", "notes")
+        }
+        options = options_of(self._site.likelihood.statement) | ({"level": level} if level else {})
+        return records.document(self.problem, None, self._records(level), **totals, options=options, **more)
+
+    def to_json(self) -> str:
+        """Strict JSON: the fitted problem, the table as `rows`, the attributes, and the `options` of the fit."""
+        return self._document()
+
+    def _figure(self) -> "Figure":
+        from levymc.compare.plots.fit_plots import fit_figure
+
+        return fit_figure(self._site.likelihood, self._site.point)
+
+    def to_html(self) -> str:
+        """One self-contained page, with the table and the plot."""
+        options = options_of(self._site.likelihood.statement)
+        arguments = ", ".join(f"{name}={value!r}" for name, value in options.items() if name != "conditions")
+        return pages.page(self._summary(), self._figure(), f"compare.fit({self.problem!r}, data, {arguments})")
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw each side's histogram under the fitted density, with a panel for each condition.
+
+        Exits to the left hang below the axis. On a given `ax`, or past twelve conditions, they are all pooled.
+        """
+        from levymc.compare.plots.fit_plots import fit_figure
+
+        return fit_figure(self._site.likelihood, self._site.point, ax, is_shown=True)
+
+    def check(
+        self,
+        *,
+        seed: Any = None,
+        rtol: float = 0.02,
+        atol: float = 0.005,
+        level: float = 0.99,
+        paths: int | None = None,
+        threads: int | None = None,
+        max_steps: float = runner.MAX_STEPS,
+    ) -> "Report":
+        """Test the law that was fitted against simulated paths: each side's share by three times, in each condition.
+
+        That checks the numerics, and not how well the model suits the data. The arguments are those of `validate`.
+        """
+        from levymc.compare.fitting.checking import checked_law
+
+        simulation = SimulationOptions(paths, None, threads, max_steps)
+        return checked_law(self._site.likelihood, self._site.point, seed, Tolerances(rtol, atol, level), simulation)
+
+
+def options_of(statement: Statement) -> dict[str, Any]:
+    more = {"free": dict(statement.free), "restarts": statement.restarts, "conditions": statement.conditions}
+    return dict(statement.settings) | more
+
+
+def statement_text(statement: Statement) -> str:
+    """The model, less the values that are fitted or that the data give."""
+    record: Mapping[str, Any] = text.without(records.plain(statement.model), [*statement.free, *statement.conditions])
+    settings = {name: given for name, given in statement.settings.items() if given or name == "x0"}
+    conditions = f"; conditions: {', '.join(statement.conditions)}" if statement.conditions else ""
+    return f"{text.problem_line(record)}\n{text.problem_line(settings)}{conditions}"

@@ -1,0 +1,128 @@
+"""`fit`, for one subject or many."""
+
+import math
+from collections.abc import Mapping
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from levymc import checks
+from levymc.compare.fitting.likelihood import Likelihood
+from levymc.compare.fitting.observations import ROLES, observations_of, subject_columns, table_of
+from levymc.compare.fitting.result import Fit, options_of
+from levymc.compare.fitting.search import maximum
+from levymc.compare.fitting.statement import Statement, statement_of
+from levymc.compare.reports import records
+from levymc.compare.reports.progress_bar import bars_on_terminal
+from levymc.compare.workers import jobs
+from levymc.compare.workers.threads import one_blas_thread
+from levymc.errors import InputError, collected_warnings, warn
+from levymc.model.problem import Problem
+
+_TOTALS = ("log_likelihood", "aic", "trials", "converged", "note")
+
+
+def fit(
+    model: Problem,
+    data: Any,
+    *,
+    x0: float | str,
+    free: Mapping[str, tuple[float, float]],
+    delay: float | str = 0,
+    delay_width: float | str = 0,
+    contaminant: float | str = 0,
+    t_max: float | None = None,
+    restarts: int = 1,
+    by: Any = None,
+    n_jobs: int = -1,
+    intervals: float | None = None,
+    progress: bool = True,
+) -> Any:
+    """Fit a model to observed exit times by maximum likelihood, and return a `Fit`; or with `by`, a DataFrame.
+
+    It warns if it has not converged, sits on a bound, or can't identify a value.
+
+    Args:
+        model: The problem. Its values are where the fit starts. A param that is also a column of the data takes each
+            row's value, and is a condition.
+        data: A DataFrame or a dict with `time`, and perhaps `side` and `exited`, as from `read_sample`. A `Sample`
+            serves too, and so does the path of a file.
+        x0: The start. Like the next three, a number or an expression in `alpha` and the params.
+        free: The bounds of each param, or field, that is fitted.
+        delay: An observed time is the exit time plus this...
+        delay_width: ...and plus a uniform shift of this width, centred on 0.
+        contaminant: The share of trials that are uniform over both sides, and over times up to the longest.
+        t_max: The deadline, at which unfinished trials were cut. Any later trial counts as cut there.
+        restarts: How many random points within the bounds to climb from, as well as from the model's values.
+        by: A column, or a list of them, whose values tell subjects apart. Each subject gets a row, with each value and
+            its `_std_error`. One that fails has NaN, and a `note` that says why.
+        n_jobs: joblib's number of workers, for subjects.
+        intervals: A level, at which to give each subject's profile intervals too, as `_low` and `_high`.
+        progress: Whether a terminal shows a bar for the subjects.
+
+    >>> from levymc import Problem, simulate
+    >>> paths = simulate(Problem(alpha=1.5, domain=(-1, 1), drift=0.5), x0=0, paths=4000, seed=1)
+    >>> result = fit(Problem(alpha=1.8, domain=(-1, 1)), paths, x0=0, free={"alpha": (1, 2), "drift": (-3, 3)})
+    >>> result.converged, {name: round(value, 1) for name, value in result.values.items()}
+    (True, {'alpha': 1.5, 'drift': 0.5})
+    """
+    table, n_jobs = table_of(data), jobs.checked_jobs(n_jobs)
+    settings = {"x0": x0, "delay": delay, "delay_width": delay_width, "contaminant": contaminant}
+    statement = statement_of(model, settings, free, set(table) - set(ROLES), restarts)
+    deadline = None if t_max is None or t_max == math.inf else checks.positive("t_max", t_max)
+    level = None if intervals is None else checks.proportion("intervals", intervals)
+    if by is not None:
+        with bars_on_terminal() if checks.flag("progress", progress) else nullcontext():
+            return _subjects(statement, table, subject_columns(table, by), deadline, level, n_jobs)
+    if level is not None:
+        raise InputError("intervals is for fits with by; for one subject, ask its fit for interval(name)")
+    result = _fitted(statement, deadline, table)
+    for note in result.notes:
+        warn(note)
+    return result
+
+
+def _fitted(statement: Statement, t_max: float | None, table: pd.DataFrame) -> Fit:
+    with collected_warnings() as notes:
+        observations = observations_of(table, statement, t_max)
+    with one_blas_thread(), collected_warnings():  # those of a point on the way say nothing of the result
+        return Fit(maximum(Likelihood(statement, observations)), notes)
+
+
+def _subject(statement: Statement, t_max: float | None, level: float | None, table: pd.DataFrame) -> dict[str, Any]:
+    result = _fitted(statement, t_max, table)
+    with collected_warnings() as notes:
+        rows = result._records(level)
+    record = {
+        row["name"] + f"_{key}" * (key != "value"): row[key]
+        for row in rows
+        for key in row
+        if key not in ("name", "note")
+    }
+    totals = result.log_likelihood, result.aic, result.trials, result.converged, "; ".join([*result.notes, *notes[:1]])
+    return record | dict(zip(_TOTALS, totals, strict=True))
+
+
+def _subjects(
+    statement: Statement, table: pd.DataFrame, by: list[str], t_max: float | None, level: float | None, n_jobs: int
+) -> pd.DataFrame:
+    endings = ["", "_std_error", *(["_low", "_high"] if level else [])]
+    columns = [*by, *(name + ending for name in statement.free for ending in endings), *_TOTALS]
+    for name in (name for name in columns if columns.count(name) > 1):
+        raise InputError(f"the table of subjects would have two columns called {name!r}; rename one")
+    used = [name for name in table if name in (*ROLES, *statement.conditions)]
+    groups = list(table.groupby(by, dropna=False, sort=False, observed=True)[used])
+    rows = [dict(zip(by, key, strict=True)) | {"trials": len(part), "converged": False} for key, part in groups]
+    work = partial(_subject, statement, t_max, level)
+    for index, found in jobs.as_completed(work, [part for _, part in groups], n_jobs, "fitting"):
+        rows[index] |= {"note": found.reason} if isinstance(found, jobs.Failure) else found
+    result = pd.DataFrame(rows, columns=columns)
+    result.attrs = {
+        "problem": records.plain(statement.model),
+        "options": records.plain(options_of(statement) | {"by": by}),
+    }
+    if doubtful := int((~result.converged).sum()):
+        warn(f"{doubtful:,} of the {len(result):,} subjects failed or did not converge; see the column note")
+    return result

@@ -1,0 +1,149 @@
+"""How well a maximum pins down each value: standard errors, what is not identified, and profile intervals."""
+
+import itertools
+import math
+from contextlib import suppress
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import chdtri
+
+from levymc.checks import Flags, Floats
+from levymc.compare.fitting.climbing import Site, summit
+from levymc.errors import InputError, warn
+
+# The scores are dependent if their correlations have an eigenvalue below this; differences leave about 1e-11. A name
+# takes part if its weight in that eigenvector is above the second.
+_DEPENDENT, _TAKES_PART = 1e-8, 1e-2
+# A second difference steps this share of a value's standard error with the others known. That spans the small kinks
+# which a delay's width leaves.
+_STEP = 0.7
+# An end of an interval is found to this share of its distance, by fits that gain less than the second at the end.
+_END, _GAIN = 0.003, 1e-3
+_WIDENINGS = 14
+
+
+class Errors(NamedTuple):
+    """The `covariance` of the values that are identified and clear of their bounds; it is 0 for the rest.
+
+    A value `is_sharp` if the likelihood jumps as it changes.
+    """
+
+    covariance: Floats
+    is_unidentified: Flags
+    is_on_bound: Flags
+    is_sharp: Flags
+
+    @property
+    def standard(self) -> Floats:
+        errors = np.where(self.is_on_bound, np.nan, np.sqrt(self.covariance.diagonal()))
+        return np.where(self.is_unidentified, np.inf, errors)
+
+
+def errors_at(site: Site) -> Errors:
+    likelihood, point = site.likelihood, site.point
+    sharp = likelihood.is_sharp(point)
+    is_sharp = np.asarray(site.slopes(likelihood.leads, likelihood.leads(point))[sharp].any(axis=0))
+    is_unidentified, redundant = _dependence(site)
+    names = np.flatnonzero(~site.on_bounds & ~redundant)
+    covariance = np.zeros((point.size,) * 2)
+    covariance[np.ix_(names, names)] = np.linalg.inv(_observed_information(site, names))
+    # Against a trial, the likelihood falls off linearly, at the rate of the constraint's multiplier.
+    edges = slice(2 * point.size, None)
+    for normal, pressure in zip(site.constraints[1][edges], site.pressures[0][edges], strict=True):
+        if pressure and (variance := normal @ (along := covariance @ normal)) > 0:
+            covariance -= np.outer(along, along) / variance * (1 - (1 + pressure * math.sqrt(variance)) ** -2)
+    is_unidentified |= np.sqrt(covariance.diagonal()) > np.diff(site.bounds, axis=0)[0]
+    return Errors(covariance, is_unidentified, site.on_bounds, is_sharp)
+
+
+def _dependence(site: Site) -> tuple[Flags, Flags]:
+    """The names that can change together at no cost; and enough of them that, held, leave the others identified."""
+    sizes = np.linalg.norm(site.scores, axis=0)
+    is_idle = sizes * site.likelihood.statement.scales < 1e-3
+    scores = site.scores / np.where(is_idle, np.inf, sizes)
+    redundant, is_dependent = is_idle.copy(), is_idle.copy()
+    while (names := np.flatnonzero(~redundant)).size:
+        values, vectors = np.linalg.eigh(scores[:, names].T @ scores[:, names])
+        if values[0] > _DEPENDENT:
+            break
+        is_dependent[names] |= np.linalg.norm(vectors[:, values <= _DEPENDENT], axis=1) > _TAKES_PART
+        weights = np.abs(vectors[:, 0])
+        redundant[names[(weights + site.on_bounds[names] * (weights > _TAKES_PART)).argmax()]] = True
+    return is_dependent, redundant
+
+
+def _observed_information(site: Site, names: np.typing.NDArray[np.intp]) -> Floats:
+    """Minus the Hessian. Where that is not positive, or can't be had, the scores' own information stands in."""
+    steps, (room, normals) = np.eye(site.point.size)[names] * _STEP * site.alone, site.constraints
+    steps *= np.minimum(np.diff(site.bounds, axis=0) / (4 * _STEP * site.alone), 1)
+    centre = site.point.copy()
+    for own, normal in zip(room, normals, strict=True):  # moved inwards, so that no step breaks a constraint
+        reach, inward = np.abs(steps @ normal).sum(), normal * np.abs(steps).sum(axis=0) ** 2
+        if own < reach and inward.any():
+            centre += inward * (reach - own) / (inward @ normal)
+
+    def bend(step: Floats) -> float:
+        return 2 * middle - site.near(centre + step).total - site.near(centre - step).total
+
+    with suppress(InputError):
+        middle = site.near(centre).total
+        bends = np.diag([bend(step) for step in steps]).reshape(names.size, names.size)
+        for i, j in itertools.combinations(range(names.size), 2):
+            bends[i, j] = bends[j, i] = (bends[i, i] + bends[j, j] - bend(steps[i] - steps[j])) / 2
+        if (np.linalg.eigvalsh(bends) > 0).all():
+            return np.asarray(bends / np.outer(steps.sum(axis=1), steps.sum(axis=1)))
+    return site.information[np.ix_(names, names)]
+
+
+def cutoff(errors: Errors, index: int, level: float) -> float:
+    """Of the deviance. Where the likelihood jumps, half of it is exponential, and so it has two degrees of freedom."""
+    return float(chdtri(1 + errors.is_sharp[index], 1 - level))
+
+
+class Profile:
+    """The likelihood with one value held, and the others at their best."""
+
+    def __init__(self, site: Site, errors: Errors, index: int) -> None:
+        self._site, self._errors, self._index, self._known = site, errors, index, [site.point]
+        whitening = site.whitening(np.flatnonzero(~errors.is_on_bound | (np.arange(site.point.size) == index)))
+        along = whitening @ whitening[index]
+        self._along, self._unit = along / along[index], float(np.fmin(errors.standard[index], along[index] ** 0.5))
+
+    def deviance(self, value: float) -> float:
+        """Twice the fall in the log likelihood."""
+        index, bounds = self._index, self._site.bounds.copy()
+        bounds[:, index], nearest = value, min(self._known, key=lambda point: abs(point[index] - value))
+        sites = []
+        for point in (nearest + self._along * (value - nearest[index]), nearest):
+            with suppress(InputError):
+                sites.append(Site(self._site.likelihood, point, bounds, self._site.steps))
+        if not sites:
+            return math.inf
+        best = summit(max(sites, key=lambda site: site.total), _GAIN)
+        self._known.append(best.point)
+        if best.total > self._site.total + 0.1:
+            name = list(self._site.likelihood.statement.free)[index]
+            warn(f"the likelihood is higher at {name} = {value:.6g} than at the fit. Fit again from there")
+        return 2 * (self._site.total - best.total)
+
+    def end(self, side: int, level: float) -> float:
+        """Of the interval, below the maximum or above it. It is the bound if the deviance stays low so far."""
+        centre, root = float(self._site.point[self._index]), math.sqrt(cutoff(self._errors, self._index, level))
+        bound = float(self._site.bounds[int(side > 0), self._index])
+
+        @cache
+        def excess(distance: float) -> float:
+            return math.sqrt(min(max(self.deviance(centre + side * distance), 0), 1e4)) - root if distance else -root
+
+        near, far = 0.0, 1.1 * root * self._unit
+        for _ in range(_WIDENINGS):
+            far = min(far, abs(bound - centre))
+            if excess(far) > 0:
+                return centre + side * float(brentq(excess, near, far, xtol=_END * far))
+            if far == abs(bound - centre):
+                break
+            near, far = far, far * min(1.15 * root / max(excess(far) + root, 1e-9), 3)
+        return bound

@@ -1,0 +1,7 @@
+"""The joint law of the exit time and the side, at every time at once, fast enough to fit by.
+
+doubling  the masses at the nodes at times that double, by squaring the matrix of one step
+passage   those as a law: densities, their means over a window, and survival, in logarithms
+layouts   the grid and the step, which a fit holds still; and refining them until two laws agree
+trials    `log_likelihood`
+"""

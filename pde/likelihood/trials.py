@@ -1,0 +1,133 @@
+"""The likelihood of observed exit times."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from levymc import checks
+from levymc.checks import Flags, Floats
+from levymc.errors import InputError, shown, warn
+from levymc.model.problem import Problem, require_one_variable
+from levymc.pde.likelihood.layouts import AGREED, refined, sides_of
+from levymc.pde.likelihood.passage import Passage
+
+# A log density is resolved if it is known to this, or past -10 to a tenth of this share of itself.
+_RESOLVED = 5e-3
+
+
+class Trials(NamedTuple):
+    """Flat arrays. `times` are less the delay, and a side of 0 is one that was not recorded."""
+
+    times: Floats
+    sides: Floats
+    exited: Flags
+    widths: Floats
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """Of the exit times at which the law is read."""
+        edges = np.concatenate([self.times - self.widths / 2, self.times + self.widths / 2])
+        first = edges[(edges >= 0) & np.tile(self.widths == 0, 2)].min(initial=np.inf)
+        later = (self.times + self.widths / 2)[self.widths > 0]
+        last = max(float(edges.max(initial=0)), 0)
+        return float(min(first, later[later > 0].min(initial=np.inf), last)), last
+
+    @property
+    def has_begun(self) -> Flags:
+        """Whether the delay is over by the time of each exit, or the path is unfinished."""
+        return np.asarray(~self.exited | (self.times + self.widths / 2 > 0) | (self.times == 0))
+
+
+def log_terms(law: Passage, signs: list[int], trials: Trials, counted: Flags) -> Floats:
+    """Each trial's term, or -inf unless it is `counted`. `signs` are those of the law's targets."""
+    terms = np.full(trials.times.shape, -np.inf)
+    for column, sign in enumerate(signs):
+        own = counted & trials.exited & ((trials.sides == sign) | (trials.sides == 0))
+        terms[own] = np.logaddexp(terms[own], law.log_density(trials.times[own], column, trials.widths[own]))
+    if (unfinished := ~trials.exited).any():
+        terms[unfinished] = law.log_survival(trials.times[unfinished], trials.widths[unfinished])
+    return terms
+
+
+def log_likelihood(
+    problem: Problem,
+    x0: float,
+    times: Any,
+    sides: Any = None,
+    exited: Any = None,
+    delay: Any = 0,
+    delay_width: Any = 0,
+) -> Floats:
+    """For each path, the log of the joint density of its time and side; or for one that is unfinished, of survival.
+
+    An exit before the delay is over, or by a side that lets nothing out, has -inf. A density too small to resolve is
+    given as about 1e-12 of the peak, with a warning. The arrays broadcast.
+
+    Args:
+        problem: The exit problem.
+        x0: The start, inside the domain.
+        times: The observed times. That of an unfinished path is when it was cut.
+        sides: -1 for the left and 1 for the right, or NaN where it is not known. Without them, the density is that of
+            the time alone. A domain with gaps takes none.
+        exited: False for each unfinished path.
+        delay: An observed time is the exit time plus this...
+        delay_width: ...and plus a uniform shift of this width, centred on 0.
+
+    >>> from levymc import Problem
+    >>> problem = Problem(alpha=1.5, domain=(0, 1.5), drift=1, epsilon=0.6)
+    >>> log_likelihood(problem, 0.75, [0.5, 0.9, 2], sides=[1, -1, 0], exited=[True, True, False], delay=0.3).round(4)
+    array([-0.0413, -1.9138, -3.0803])
+    """
+    x0 = require_one_variable(problem).region.start(x0)
+    trials, shape = _checked_trials(problem, times, sides, exited, delay, delay_width)
+    found, signs = refined(problem, x0, *trials.span), list(sides_of(problem))
+    finer, coarser = (log_terms(law, signs, trials, trials.has_begun) for law in (found.finer, found.coarser))
+    rows = np.flatnonzero(finer > -np.inf)
+    floors = found.finer.log_floor((trials.times - trials.widths / 2)[rows])
+    is_lost = trials.exited[rows] & (finer[rows] < floors - np.log(_RESOLVED))
+    is_lost |= np.abs(finer[rows] - coarser[rows]) > _RESOLVED * np.maximum(-finer[rows] / 10, 1)
+    if (unseen := found.layout.crowding.unseen) > AGREED:
+        effect = f"by {unseen:.1e} of itself" if unseen < 1 else "by any amount"
+        roughest = found.layout.crowding.roughest
+        warn(f"the likelihood may be off {effect}: no grid resolves the coefficients near x = {roughest:.6g}")
+    elif not found.gap <= AGREED:
+        reached = f"its last two grids differ by {found.gap:.1e}" if found.gap < 1 else "its grids do not agree at all"
+        warn(f"the density is too sharp to resolve: {reached}, at up to {found.finer.nodes:,} nodes")
+    elif is_lost.any():
+        first, more = rows[is_lost][0], f" and {is_lost.sum() - 1:,} more" if is_lost.sum() > 1 else ""
+        warn(
+            f"the density of path {first}{more} is below what can be resolved, so the log likelihood there, "
+            f"{finer[first]:.3g}, may be far too high"
+        )
+    finer[rows] += found.share * (coarser[rows] - finer[rows])
+    return finer.reshape(shape)
+
+
+def _checked_trials(
+    problem: Problem, times: Any, sides: Any, exited: Any, delay: Any, width: Any
+) -> tuple[Trials, tuple[int, ...]]:
+    checks.refuse_unsupported(
+        "a domain with gaps", {"sides": problem.region.has_gaps and sides is not None}, "times alone"
+    )
+    flags = np.asarray(True if exited is None else exited)
+    if flags.dtype.kind not in "bfiuO" or not np.isin(flags, (0, 1)).all():
+        raise InputError(f"exited must be true or false for each path, not {shown(exited)}")
+    given = {
+        "times": checks.floats("times", times),
+        "sides": checks.floats("sides", np.nan if sides is None else sides, nan=True),
+        "exited": flags.astype(bool),
+        "delay": checks.floats("delay", delay),
+        "delay_width": checks.floats("delay_width", width),
+    }
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in given.values()))
+    except ValueError:
+        sizes = ", ".join(f"{name} has {array.size:,}" for name, array in given.items() if array.ndim)
+        raise InputError(f"every array must have one entry for each path, but {sizes}") from None
+    t, side, has_exited, shift, spread = (np.broadcast_to(array, shape).ravel() for array in given.values())
+    for name, values in (("times", t), ("delay", shift), ("delay_width", spread)):
+        for index in np.flatnonzero(~((values >= 0) & (values < np.inf)))[:1]:
+            raise InputError(f"{name} must be finite and not negative, and is {values[index]:g} for path {index}")
+    for index in np.flatnonzero(has_exited & (np.abs(side) != 1) & ~np.isnan(side))[:1]:
+        raise InputError(f"sides must be -1 or 1, and is {side[index]:g} for path {index}")
+    return Trials(t - shift, np.nan_to_num(side), has_exited, spread), shape
