@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from levymc.compare.referee.outside_samples import check_sample
     from levymc.compare.reports.report import Report
     from levymc.compare.statistics.estimates import Estimate, escape_probability, mean_exit_time
+    from levymc.compare.sweeps.reading import read_store
     from levymc.compare.sweeps.running import sweep
     from levymc.compare.validation import validate
 
@@ -52,6 +53,7 @@ __all__ = [
     "plot_paths",
     "plot_sweep",
     "read_sample",
+    "read_store",
     "sweep",
     "validate",
     "validate_density",
@@ -72,6 +74,7 @@ __getattr__, __dir__ = lazy_exports(
         "referee.outside_samples": ["check_sample"],
         "reports.report": ["Report"],
         "plots.sweep_plots": ["plot_sweep"],
+        "sweeps.reading": ["read_store"],
         "sweeps.running": ["sweep"],
         "validation": ["validate"],
     },

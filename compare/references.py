@@ -1,7 +1,7 @@
 """The solver's side of a comparison."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from levymc.compare.observables import Observable
@@ -40,7 +40,12 @@ class References:
 
     def of(self, **changes: Any) -> "References":
         """Those of a changed problem, by the same method."""
-        return References(discretisation_of(self.problem.replace(**changes), self.on.method))
+        return References(discretisation_of(self.problem.replace(**changes), self.on.method)).aimed_at(self.on.starts)
+
+    def aimed_at(self, starts: Sequence[Any]) -> "References":
+        """From now on, profiles are refined for these starts alone."""
+        self.on.starts = starts
+        return self
 
     def density(self, x0: float, t: float) -> Density:
         key = (x0 if t < math.inf else 0.0), t  # the stationary law has no start

@@ -29,6 +29,10 @@ class SystemReferences:
         """In a box, everything has one."""
         return ""
 
+    def aimed_at(self, starts: Sequence[Any]) -> "SystemReferences":
+        """A surface is refined for all starts."""
+        return self
+
     def of(self, **changes: Any) -> "SystemReferences":
         """Those of a changed system, by the same method."""
         return SystemReferences(ProductGrids(self.problem.replace(**changes), self.on.method))

@@ -134,7 +134,7 @@ def findings_for(
     references: AnyReferences, starts: Sequence[Any], seed: seeds.Seed, request: Request, margin: float | None = None
 ) -> list[Finding]:
     """The reference and the evidence for each row. `margin` is by default what these rows need at the level."""
-    problem, simulation = references.problem, request.simulation
+    problem, simulation = references.aimed_at(starts).problem, request.simulation
     costs = expectations_for(problem, request.expectations)
     if not costs:
         problem.region.require_exits("a verdict on exits")

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from levymc.compare.reports.text import aligned
 
-PARTS = ("kernel", "accuracy", "estimators", "scaling", "startup", "solver", "sweeps", "walls", "systems")
+PARTS = ("kernel", "accuracy", "estimators", "scaling", "startup", "solver", "sweeps", "walls", "systems", "likelihood")
 
 
 def hardware():

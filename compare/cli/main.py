@@ -192,7 +192,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", levymc.AccuracyWarning)
         warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
         try:
-            return int(cli.main(arguments, "levymc", standalone_mode=False))
+            return int(cli.main(arguments, "levymc", standalone_mode=False, windows_expand_args=False))
         except click.ClickException as error:
             error.show()
             return BAD_INPUT

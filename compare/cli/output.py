@@ -45,6 +45,10 @@ class Output:
                 if path.resolve() in inputs:
                     raise InputError(f"{option} {path} would overwrite the input")
 
+    @property
+    def writes_csv(self) -> bool:
+        return self._out is not None and self._out.suffix.lower() == ".csv"
+
     def deliver(
         self,
         summary: Summary,

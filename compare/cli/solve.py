@@ -20,7 +20,7 @@ from levymc.compare.references import References
 from levymc.compare.reports import records, text
 from levymc.compare.reports.law_summary import TAIL, blank_summary
 from levymc.compare.verdict import Row
-from levymc.errors import InputError, warn
+from levymc.errors import InputError, collected_warnings, warn
 from levymc.model.system import System
 from levymc.model.targets import number_text
 from levymc.pde.core.method import discretised
@@ -43,6 +43,7 @@ def run(given: dict[str, Any]) -> int:
         References(discretised(problem, settings.built("method"), costs.values())),
         problem.region.starts(settings.starts(problem)),
     )
+    references.aimed_at(starts if "x0" in settings and not output.writes_csv else ())
     times = [checks.non_negative("t", t) for t in np.ravel(settings.get("times", ())).tolist()]
     profiled = [MEAN, *escapes(settings.targets(problem)), SecondMoment()]
     references.profile(MEAN)
@@ -54,11 +55,16 @@ def run(given: dict[str, Any]) -> int:
     lawful = [x0 for x0 in starts if problem.region.contains(x0)]
     rates: Any = []
     errors: Any = []
-    with _if_possible(lawful.clear):
+    # What no one asked for must not keep the answer waiting. Its errors say how far it got.
+    references.on.is_hurried = not times
+    with collected_warnings() as remarks, _if_possible(lawful.clear):
         require_no_lingering(references.on, "laws and decay rates")
-        with _if_possible() if problem.region.open_walls or references.on.fate.may_stay else nullcontext():
+        is_optional = problem.region.open_walls or references.on.fate.may_stay or not times
+        with _if_possible() if is_optional else nullcontext():
             rates, errors = rates_and_errors(references.on, _RATES)
         rows += [row for x0 in lawful for row in _law_rows(references, x0, times)]
+    for remark in (remark for remark in remarks if times or "misses tol" not in remark):
+        warn(remark + ". Give --t to wait for it" * remark.endswith("left out"), UserWarning)
     rows.sort(key=lambda row: starts.index(row.x0))
     listed = [{"real": rate.real, "imag": rate.imag, "error": error} for rate, error in zip(rates, errors, strict=True)]
     ending = f"decay rates: {', '.join(map(_rate_text, listed))}" if listed else ""

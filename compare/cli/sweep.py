@@ -43,7 +43,10 @@ def run(given: dict[str, Any]) -> int:
     verdict, seed, options = worst(row.verdict for row in rows), table.attrs["seed"], table.attrs["options"]
     cells, notes = text.cells(rows)
     swept = [name for name in grid if name in table and name != "x0"]
-    cells = [{name: text.stated(each[name]) for name in swept} | row for each, row in zip(listed, cells, strict=True)]
+    cells = [
+        {name + " (swept)" * (name in row): text.stated(each[name]) for name in swept} | row
+        for each, row in zip(listed, cells, strict=True)
+    ]
     counts = ", ".join(f"{sum(row.verdict == each for row in rows):,} {each}" for each in VERDICTS)
     ending = f"{text.conclusion(verdict, options, seed, table.attrs['estimators'])}\nrows: {counts}" if verdict else ""
     shared = text.without(table.attrs["problem"], grid)
@@ -63,9 +66,18 @@ def run(given: dict[str, Any]) -> int:
     return STATUS.get(verdict, 0)
 
 
+def _parts(typed: str) -> list[str]:
+    """A comma within brackets belongs to a function."""
+    parts: list[str] = []
+    for piece in typed.split(","):
+        is_open = parts and parts[-1].count("(") > parts[-1].count(")")
+        parts.append(f"{parts.pop()},{piece}" if is_open else piece)
+    return parts
+
+
 def _values(name: str, typed: str) -> Sequence[Any]:
     values: list[Any] = []
-    for part in re.split(r",(?![^()]*\))", typed):  # a comma in brackets belongs to min or max
+    for part in _parts(typed):
         pieces = [number_or_text(piece.strip()) for piece in part.split(":")]
         if (is_domain := name.rpartition(".")[2] == "domain") or len(pieces) == 1:
             values.append(pieces if is_domain else pieces[0])

@@ -53,7 +53,8 @@ class Site:
         self.total, self.movable = float(self.terms.sum()), np.flatnonzero(bounds[0] < bounds[1])
 
     def near(self, point: Floats, *, holding: bool = True) -> "Site":
-        steps = _STEP * self.alone if "scores" in vars(self) else self.steps
+        least = _FIRST_STEP / 10 * self.likelihood.statement.scales
+        steps = np.maximum(_STEP * self.alone, least) if "scores" in vars(self) else self.steps
         return Site(self.likelihood, point, self.bounds, steps, self.held if holding else None)
 
     def slopes(self, function: Any, here: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, shown
-from levymc.model import expression
+from levymc.model import expression, parsing
 from levymc.model.coefficient import names_read
 from levymc.model.problem import COEFFICIENTS, FIELDS, Problem, checked, require_one_variable, suggestion
 from levymc.model.system import changeable
@@ -55,7 +55,7 @@ class Statement:
     def evaluated(self, name: str, given: float | str, values: Mapping[str, Any]) -> Any:
         if not isinstance(given, str):
             return given
-        return expression.evaluate(expression.parse(given, name, frozenset(["alpha", *self.model.params])), values)
+        return expression.evaluate(parsing.parse(given, name, frozenset(["alpha", *self.model.params])), values)
 
     def setting(self, name: str, values: Mapping[str, Any]) -> Any:
         return self.evaluated(name, self.settings[name], values)

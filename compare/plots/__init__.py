@@ -1,6 +1,7 @@
 """Pictures of numbers that are already known; only `plot_paths` simulates its own.
 
 report_plots, law_plots, sweep_plots  of a report, of laws and paths, and of a sweep's table
+sweep_panels                          the curves and maps of that last
 system_plots                          the same things, for several variables
 fit_plots                             trials under a fitted density
 drawing                               the colours and markers that they share

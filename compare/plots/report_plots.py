@@ -23,6 +23,7 @@ from levymc.model.system import Model, System
 from levymc.pde.quantities.density import mark_atoms
 
 _LANDING = "landing"
+_MOST_TARGETS = 40
 
 
 @dataclass
@@ -41,13 +42,21 @@ class ReportPlots:
         has_landings = any(any(summary.left + summary.right) for summary in self.summaries)
         return [*dict.fromkeys(row.quantity for row in self.rows), *[_LANDING] * has_landings]
 
+    @property
+    def _stated_targets(self) -> int:
+        """How many of the targets come before the bins, which follow the rows of the laws."""
+        names = [row.quantity for row in self.rows if row.x0 == self.rows[0].x0]
+        first = names.index(Escape.quantity)
+        count = next((n for n, name in enumerate(names[first:]) if name != Escape.quantity), len(names) - first)
+        return min(count, _MOST_TARGETS)
+
     def figure(self) -> Figure:
         """A panel for each quantity, and for each target that is not one of the bins."""
         targets = list(dict.fromkeys(row.target for row in self.rows if row.quantity == Escape.quantity))
         wanted = [
             (quantity, target)
             for quantity in self.quantities
-            for target in (targets[: 1 if self.summaries else 6] if quantity == Escape.quantity else [None])
+            for target in (targets[: self._stated_targets] if quantity == Escape.quantity else [None])
         ]
         figure, axes = drawing.panels(len(wanted), height=4.6)
         for ax, (quantity, target) in zip(axes, wanted, strict=True):

@@ -89,6 +89,7 @@ def check_solution(
     costs, claimed = _pairs(expectations)
     references = references_for(problem, method, costs.values())
     starts: Sequence[Start] = problem.region.starts(x0)
+    references.aimed_at(starts)
     tolerances, simulation = (
         Tolerances(rtol, atol, level),
         SimulationOptions(paths, stepper, threads, max_steps, estimator),

@@ -27,7 +27,7 @@ from levymc.compare.verdict import INCONCLUSIVE, Tolerances, judged
 from levymc.errors import InputError, warnings_once
 from levymc.model.problem import Problem
 from levymc.model.system import Model, axes_of
-from levymc.model.targets import USUAL
+from levymc.model.targets import USUAL, is_usual
 from levymc.pde.core.method import Method
 from levymc.pde.quantities.moments import require_no_lingering
 
@@ -73,7 +73,7 @@ def check_sample(
     ('disagree', True)
     """
     references, x0 = references_for(problem, method), problem.region.start(x0)
-    tolerances = Tolerances(rtol, atol, level)
+    references, tolerances = references.aimed_at([x0]), Tolerances(rtol, atol, level)
     if not problem.region.contains(x0):
         raise InputError(f"x0 must be inside the domain for its paths to be checked, not {x0:g}")
     paths = outside_paths(problem, t_max, times=times, landings=landings, sides=sides, exited=exited)
@@ -96,7 +96,10 @@ def check_sample(
     options = options_of(tolerances, None, method)
     columns = {"times": times, "landings": landings, "sides": sides, "exited": exited}
     stated = {name: ... for name, column in columns.items() if column is not None}
-    command = python_call("check_sample", problem, x0=x0, **stated, t_max=t_max, **options).replace("Ellipsis", "...")
+    aims = {} if is_usual(targets) else {"targets": [target.label for target in problem.region.targets(targets)]}
+    command = python_call("check_sample", problem, x0=x0, **stated, t_max=t_max, **aims, **options).replace(
+        "Ellipsis", "..."
+    )
     options |= {"against": "solver", "paths": paths.times.size}
     summaries = [summary_of(problem, x0, *seen)] if isinstance(problem, Problem) else []
     curves = curves_of(references, rows, summaries)

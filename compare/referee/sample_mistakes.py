@@ -1,13 +1,14 @@
 """The mistakes that only a simulator can make. Each has a parameter, which is read off the sample, not fitted."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.observables import Observable, Survival
+from levymc.compare.observables import MEAN, Observable, Survival
 from levymc.compare.referee.diagnosis import Mistake, Prediction
 from levymc.compare.references import AnyReferences, References
 from levymc.compare.statistics.tally import Tally
@@ -18,6 +19,8 @@ from levymc.simulator.steppers.euler import Euler
 
 # Our own run of their fixed step: its seed, its most paths and steps, and its error in standard errors.
 _SEED, _MOST_PATHS, _MOST_STEPS, _REACH = 0, 2_000_000, 5e8, 3.0
+# The step is read from this many of the earliest times, and a time that is within this share of another may be it.
+_STEPS_SEEN, _ROUNDING = 2000, 1e-5
 
 
 def sample_mistakes(references: AnyReferences, x0: Any, times: Floats | None) -> Iterator[Mistake]:
@@ -37,22 +40,44 @@ def sample_mistakes(references: AnyReferences, x0: Any, times: Floats | None) ->
         yield Mistake(
             f"a coarse time step: the times are multiples of dt = {dt:.3g}", _by_euler(references, x0, dt, times)
         )
+    if isinstance(references, References) and (shift := _added_constant(references, x0, times)):
+        yield Mistake(f"a constant of about {shift:.2g} added to every time, as by a delay", _later(references, shift))
 
 
 def time_step(times: Floats) -> float | None:
     """The step of which all the times are multiples, if there is one."""
-    distinct = np.unique(times)
+    distinct = np.unique(times)[:_STEPS_SEEN]
     gaps = np.diff(distinct)
-    gaps = gaps[gaps > 1e-6 * distinct[1:]]  # sums of one dt differ in their last bits
+    # Sums of one dt differ in their last bits, and in single precision by many more.
+    gaps = gaps[gaps > 1e-6 * distinct[1:]]
     if gaps.size < 3:
         return None
     dt = float(np.median(gaps[gaps < 1.5 * gaps.min()]))
     counts = gaps / dt
-    return (
-        float(f"{dt:.6g}")
-        if (np.abs(counts - counts.round()) < 0.02 * np.sqrt(counts)).all() and np.median(counts) < 50
-        else None
-    )
+    if not ((np.abs(counts - counts.round()) < 0.02 * np.sqrt(counts)).all() and np.median(counts) < 50):
+        return None
+    dt = float(gaps.sum() / counts.round().sum())
+    return next((short for digits in (1, 2, 3) if abs((short := float(f"{dt:.{digits}g}")) / dt - 1) < 1e-4), dt)
+
+
+def _added_constant(references: References, x0: float, times: Floats) -> float:
+    """The shift that best matches the earliest tenth of the times, if none of them comes before it; or else 0."""
+    law, earliest = references.time_law(x0), float(times.min())
+    shares = np.linspace(0.02, 0.1, 5) * np.isfinite(times).mean()
+    shift = float(np.mean(np.quantile(times, shares, method="lower") - law.ppf(shares)))
+    return min(shift, earliest) if 0 < 0.7 * shift < earliest else 0.0
+
+
+def _later(references: References, shift: float) -> Prediction:
+    def predict(observable: Observable, x0: float) -> tuple[float, float]:
+        t = None if observable.t is None else max(observable.t - shift, 1e-9 * shift)
+        value, error = references(replace(observable, t=t), x0)
+        if observable.power == 2:
+            mean, its_error = references(MEAN.up_to(t), x0)
+            value, error = value + 2 * shift * mean, error + 2 * shift * its_error
+        return value + (shift**observable.power if observable.power else 0), error
+
+    return predict
 
 
 def _given_exit_by(references: References, last: float) -> Prediction:
@@ -83,7 +108,7 @@ def _by_euler(references: AnyReferences, x0: Start, dt: float, times: Floats) ->
         # Their clock and ours round differently, which matters when a survival time falls on a step.
         tallies = [
             Tally.of(observable.values(np.where(sample.exited, sample.times * nudge, np.inf), sample.landings))
-            for nudge in (1 - 1e-9, 1 + 1e-9)
+            for nudge in (1 - _ROUNDING, 1 + _ROUNDING)
         ]
         low, high = sorted(tally.mean for tally in tallies)
         return (low + high) / 2, (high - low) / 2 + _REACH * tallies[0].std_error

@@ -13,6 +13,8 @@ from levymc.compare.verdict import VERDICTS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# A table of up to this many rows leaves room for plots on the first screen.
+_SHORT = 8
 _STYLE = """<style>
 .levymc table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 .levymc th, .levymc td { padding: .25em .7em; text-align: left; border-bottom: 1px solid #8884; white-space: nowrap; }
@@ -40,14 +42,14 @@ def _table(cells: Sequence[Mapping[str, str]]) -> str:
     return f'<div class="rows"><table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>'
 
 
-def fragment(summary: Summary) -> str:
-    """For a notebook, or the body of a page."""
+def fragment(summary: Summary, plots: str = "") -> str:
+    """For a notebook, or the body of a page. The `plots` come before the table if that is long."""
     verdict = summary.conclusion.partition(":")[0]
     marked = f"conclusion {verdict}" if verdict in VERDICTS else "conclusion"
     conclusion = f'<p class="{marked}">{escape(summary.conclusion)}</p>' if summary.conclusion else ""
-    notes = "".join(f"<p>{escape(note)}</p>" for note in summary.notes)
-    problem = f"<p><code>{escape(summary.problem)}</code></p>"
-    return f'{_STYLE}<div class="levymc">{problem}{conclusion}{_table(summary.cells)}{notes}</div>'
+    table = _table(summary.cells) + "".join(f"<p>{escape(note)}</p>" for note in summary.notes)
+    body = plots + table if len(summary.cells) > _SHORT else table + plots
+    return f'{_STYLE}<div class="levymc"><p><code>{escape(summary.problem)}</code></p>{conclusion}{body}</div>'
 
 
 def page(summary: Summary, figure: "Figure", command: str) -> str:
@@ -56,13 +58,12 @@ def page(summary: Summary, figure: "Figure", command: str) -> str:
     from levymc.compare.plots.drawing import png
 
     versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
+    picture = base64.b64encode(png(figure)).decode()
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>levymc report</title>{_PAGE_STYLE}</head><body>
 <h1>levymc report</h1>
-{fragment(summary)}
-<h2>Plots</h2>
-<img alt="Plots of the rows of the table" src="data:image/png;base64,{base64.b64encode(png(figure)).decode()}">
+{fragment(summary, f'<p><img alt="Plots of the table" src="data:image/png;base64,{picture}"></p>')}
 <h2>To repeat it</h2>
 <pre>{escape(command)}</pre>
 <footer>levymc {levymc.__version__}, Python {platform.python_version()}, {versions}</footer>

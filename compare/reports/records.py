@@ -1,9 +1,9 @@
 """Problems, seeds, options and rows as strict JSON, in which NaN is `null` and infinity is `"inf"`."""
 
+import dataclasses
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from levymc.model.problem import FIELDS
 from levymc.model.system import Model, from_fields, stated_fields
 from levymc.pde.core.method import Method
 from levymc.simulator.seeds import Seed
+from levymc.simulator.steppers.stepper import Stepper
 
 FORMAT = 1
 _TEXT_COLUMNS = ("quantity", "target", "verdict", "note")
@@ -40,11 +41,16 @@ def plain(value: Any) -> Any:
         return None if math.isnan(value) else str(value)
     if isinstance(value, Expectation):
         return plain(value.terms)
-    if callable(value):
+    if callable(value) and not isinstance(value, Method):
         return {"function": getattr(value, "__name__", type(value).__name__)}
-    if is_dataclass(value) and not isinstance(value, type):  # a stepper or a method
-        return {"name": type(value).__name__, **plain(asdict(value))}
-    return value
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):  # a stepper or a method
+        return {
+            "name": type(value).__name__,
+            **plain({each.name: getattr(value, each.name) for each in dataclasses.fields(value)}),
+        }
+    if isinstance(value, Method | Stepper):
+        return {"name": type(value).__name__}
+    return value if value is None or isinstance(value, str | int | float) else repr(value)
 
 
 def options_of(

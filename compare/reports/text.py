@@ -140,7 +140,12 @@ def conclusion(verdict: str, options: Mapping[str, Any], seed: Any, estimators: 
     settings += [f"{role} from the column {name!r}" for role, name in options.get("columns", {}).items()]
     settings += [f"by the {' and the '.join(estimators)}"] if estimators else []
     settings += [] if seed is None else [f"seed {seed}"]
-    return f"{verdict}: {_MEANINGS[verdict]} ({', '.join(settings)})"
+    ending = f"{verdict}: {_MEANINGS[verdict]} ({', '.join(settings)})"
+    if against := options.get("against"):  # a sample's paths are counted, and are not simulated by us
+        is_sample = against == "solver" and "paths" in options
+        whose = ("our solver's", "from your paths") if is_sample else ("your claim", f"by our {against}")
+        ending += "\nThe reference is {}, and the estimate is {}.".format(*whose)
+    return ending
 
 
 class Summary(NamedTuple):

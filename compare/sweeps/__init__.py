@@ -3,4 +3,5 @@
 running  `sweep`
 cases    listing, naming and running one case
 store    finished cases on disk
+reading  `read_store`
 """

@@ -16,9 +16,10 @@ import levymc
 from levymc import checks
 from levymc.compare.references import references_for
 from levymc.compare.validation import Request, findings_for
-from levymc.compare.verdict import Finding
+from levymc.compare.verdict import Finding, Row
 from levymc.compare.workers.payloads import failure_of
 from levymc.errors import InputError, collected_warnings, shown
+from levymc.model import parsing
 from levymc.model.expectation import Expectation
 from levymc.model.fingerprint import fingerprint
 from levymc.model.problem import COEFFICIENTS, suggestion, unused_params
@@ -42,8 +43,8 @@ class Outcome(NamedTuple):
 def cases_of(problem: Model, grid: Any) -> list[Case]:
     """Every combination of a dict of lists, or each dict of a list."""
     if isinstance(grid, Mapping) and grid:
-        axes = {name: list(values) if checks.is_list(values) else [values] for name, values in grid.items()}
-        if not 0 < (count := math.prod(map(len, axes.values()))) <= MAX_CASES:
+        axes = {name: values if checks.is_list(values) else [values] for name, values in grid.items()}
+        if not 0 < (count := math.prod(map(_length, axes.values()))) <= MAX_CASES:
             raise InputError(f"grid must have from 1 to {MAX_CASES:,} cases, not {count:,}")
         listed: list[Any] = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     elif isinstance(grid, list | tuple) and 0 < len(grid) <= MAX_CASES and all(isinstance(c, Mapping) for c in grid):
@@ -55,7 +56,14 @@ def cases_of(problem: Model, grid: Any) -> list[Case]:
     for name in dict.fromkeys(name for case in cases for name in case):
         if name not in known:
             raise InputError(f"grid names {name!r}, which is not x0, a field or a param.{suggestion(str(name), known)}")
+        if name in problem.params and name in Row._fields:
+            raise InputError(f"grid names the param {name!r}, and the table needs that column itself; rename the param")
     return cases
+
+
+def _length(values: Any) -> int:
+    """`len` overflows on a long range."""
+    return max(-((values.start - values.stop) // values.step), 0) if isinstance(values, range) else len(values)
 
 
 def _flattened(case: Mapping[str, Any]) -> Case:
@@ -71,7 +79,7 @@ def _canonical(value: Any) -> Any:
         return {name: _canonical(value[name]) for name in sorted(value)}
     if checks.is_number(value):
         return float(value) + 0.0
-    return str(value) if isinstance(value, str) else value
+    return str(value) if isinstance(value, str) else parsing.as_text("grid", value)
 
 
 def changes_of(case: Case) -> Case:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import levymc
 from levymc import checks
 from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.estimators.gathering import estimators_behind
@@ -113,16 +114,12 @@ def sweep(
     kept = None if store is None else Store(store)
     seed = kept.seed() if kept and seed is None and simulate else seeds.resolved(seed)
     plan = Plan(problem, None if x0 is None else _starts(problem, x0), seed, request)
-    outcomes = _outcomes(plan, cases, kept, n_jobs)
-    table = frame(list(_records(plan, cases, outcomes)))
     options = records.plain(records.options_of(tolerances, request.simulation, method, request.t_max, expectations))
+    stated = {"problem": records.plain(problem), "seed": records.plain(seed) if simulate else None, "options": options}
+    outcomes = _outcomes(plan, cases, kept, n_jobs, stated | {"version": levymc.__version__})
+    table = frame(list(_records(plan, cases, outcomes)))
     ran = estimators_behind((each for outcome in outcomes for each in outcome.findings), simulation) if simulate else []
-    table.attrs = {
-        "problem": records.plain(problem),
-        "seed": records.plain(seed) if simulate else None,
-        "options": options | ({"estimator": ran[0]} if ran else {}),
-        "estimators": ran,
-    }
+    table.attrs = stated | {"options": options | ({"estimator": ran[0]} if ran else {}), "estimators": ran}
     return table
 
 
@@ -139,7 +136,9 @@ def _lone_start(problem: Model, x0: Any) -> Start:
     return Point(dict.fromkeys(problem.variables, math.nan)) if isinstance(problem, System) else math.nan
 
 
-def _outcomes(plan: Plan, cases: list[Case], store: Store | None, n_jobs: int) -> list[Outcome]:
+def _outcomes(
+    plan: Plan, cases: list[Case], store: Store | None, n_jobs: int, stated: Mapping[str, Any]
+) -> list[Outcome]:
     shared = _shared_digest(plan) if store else ""
     keys = [fingerprint([shared, key_of(plan.problem, case)])[:40] for case in cases]
     distinct = dict(zip(keys, cases, strict=True))
@@ -149,7 +148,7 @@ def _outcomes(plan: Plan, cases: list[Case], store: Store | None, n_jobs: int) -
         key = waiting[index]
         done[key] = outcome = Outcome([], [], found.reason) if isinstance(found, jobs.Failure) else found
         if store and not outcome.failure:  # a failure may pass, so it is tried again
-            store.save(key, records.plain(distinct[key]), outcome)
+            store.save(key, records.plain(distinct[key]), outcome, stated)
     return [done[key] for key in keys]
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from levymc.simulator import seeds
 
 FORMAT = 1
 _SEED_FILE = "seed.json"
+CASE_FILE = re.compile(r"[0-9a-f]{40}\.json")
 _OURS = re.compile(rf"[0-9a-f]{{40}}\.json(\.\d+\.bad)?|{_SEED_FILE}(\.\d+\.bad)?|\..*")
 _MAX_BYTES = 1e8
 
@@ -34,12 +36,31 @@ def _finding_from(record: dict[str, Any]) -> Finding:
     return Finding(**record)._replace(x0=x0, evidence=record["evidence"] and evidence_from(record["evidence"]))
 
 
+def outcome_of(content: Mapping[str, Any]) -> Outcome:
+    return Outcome(list(map(_finding_from, content["findings"])), content["warnings"])
+
+
+def content_of(path: Path) -> Any:
+    """None if the file is damaged, or is not what its name says."""
+    try:
+        record = json.loads(files.read_bytes(path, _MAX_BYTES))
+        if (record["format"], record["name"], record["checksum"]) == (FORMAT, path.name, _checksum(record["content"])):
+            return record["content"]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        pass
+    return None
+
+
+def folder_of(store: Any) -> Path:
+    try:
+        return Path(store).expanduser()
+    except TypeError:
+        raise InputError(f"store must be the path of a folder, not {store!r}") from None
+
+
 class Store:
     def __init__(self, folder: Any) -> None:
-        try:
-            self._folder = Path(folder)
-        except TypeError:
-            raise InputError(f"store must be the path of a folder, not {folder!r}") from None
+        self._folder = folder_of(folder)
         files.require_folder("store", self._folder)
         if foreign := sorted(path.name for path in self._folder.iterdir() if not _OURS.fullmatch(path.name)):
             more = f" and {len(foreign) - 1:,} more" if foreign[1:] else ""
@@ -57,14 +78,12 @@ class Store:
 
     def load(self, key: str) -> Outcome | None:
         content = self._read(f"{key}.json")
-        if content is None:
-            return None
-        return Outcome(list(map(_finding_from, content["findings"])), content["warnings"])
+        return None if content is None else outcome_of(content)
 
-    def save(self, key: str, case: Any, outcome: Outcome) -> None:
-        """`case` is for a person who opens the file."""
+    def save(self, key: str, case: Any, outcome: Outcome, sweep: Mapping[str, Any]) -> None:
+        """`sweep` has the problem, options, seed and version. Like `case`, they are for whoever reads the store."""
         findings = list(map(_finding_record, outcome.findings))
-        self._write(f"{key}.json", {"case": case, "findings": findings, "warnings": outcome.warnings})
+        self._write(f"{key}.json", {"case": case, **sweep, "findings": findings, "warnings": outcome.warnings})
 
     def _write(self, name: str, content: Any) -> None:
         record = {"format": FORMAT, "name": name, "checksum": _checksum(content), "content": content}
@@ -74,12 +93,8 @@ class Store:
         path = self._folder / name
         if not path.exists():
             return None
-        try:
-            record = json.loads(files.read_bytes(path, _MAX_BYTES))
-            if (record["format"], record["name"], record["checksum"]) == (FORMAT, name, _checksum(record["content"])):
-                return record["content"]
-        except (ValueError, TypeError, KeyError, RecursionError):
-            pass
+        if (content := content_of(path)) is not None:
+            return content
         aside = next(each for n in range(1, 10**6) if not (each := path.with_name(f"{name}.{n}.bad")).exists())
         path.rename(aside)
         warn(

@@ -47,8 +47,8 @@ def as_completed(
 
 
 def _routed(work: Callable[[J], Any], jobs: dict[int, J], n_jobs: int) -> Iterator[tuple[int, Any]]:
-    client = _dask_client()
-    if not client and (joblib.effective_n_jobs(n_jobs) == 1 or joblib.parallel.get_active_backend()[0].uses_threads):
+    client, is_shared = _dask_client(), getattr(joblib.parallel.get_active_backend()[0], "uses_threads", False)
+    if not client and (joblib.effective_n_jobs(n_jobs) == 1 or is_shared):
         return processes.completed(partial(attempted, work), jobs, n_jobs)
     reasons: list[str] = []
     packed_work = _packed(work, reasons)

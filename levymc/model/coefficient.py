@@ -10,7 +10,7 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, shown
-from levymc.model import expression
+from levymc.model import expression, parsing
 
 Given = float | str | Callable[..., Any]
 VARIABLES = ("x",)
@@ -235,7 +235,7 @@ def _named(function: Callable[..., Any]) -> set[str]:
 def names_read(given: object, known: Collection[str]) -> set[str]:
     """The names that a coefficient or a wall takes from the params, or would take if they were among `known`."""
     if isinstance(given, str):
-        return expression.words_in(given)
+        return parsing.words_in(given)
     if isinstance(given, tuple):
         return set().union(*(names_read(each, known) for each in given))
     if not callable(given):
@@ -247,7 +247,7 @@ def names_read(given: object, known: Collection[str]) -> set[str]:
 def bind(name: str, given: Given, values: Mapping[str, float], variables: tuple[str, ...] = VARIABLES) -> Coefficient:
     """The coefficient called `name`, where `values` holds alpha and the params."""
     if isinstance(given, str):
-        return Formula(name, expression.parse(given, name, frozenset([*values, *variables])), values, variables)
+        return Formula(name, parsing.parse(given, name, frozenset([*values, *variables])), values, variables)
     if callable(given):
         return Function(name, given, values, variables)
     if checks.is_number(given):

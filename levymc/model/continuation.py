@@ -6,7 +6,7 @@ value, such a coefficient follows the power law that it has there. That is part 
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -163,14 +163,24 @@ def _overflows(tree: Tree, formula: Formula, x: Floats) -> Flags:
     """Where any part of a tree is infinite."""
     found = np.zeros(x.shape, dtype=np.bool_)
 
-    def value(tree: Tree) -> Floats:
+    def value(tree: Tree, is_used: Any = True) -> Floats:
         if isinstance(tree, Operation):
-            names = {str(index): value(operand) for index, operand in enumerate(tree.operands)}
+            names = {
+                str(index): value(each, _taken(tree, index, formula, x) & is_used)
+                for index, each in enumerate(tree.operands)
+            }
             result = evaluate(Operation(tree.name, tuple(names), 1), names)
         else:
             result = evaluate(tree, {**formula.values, "x": x})
-        np.logical_or(found, np.isinf(result), out=found)
+        np.logical_or(found, np.isinf(result) & is_used, out=found)
         return np.asarray(result)
 
     value(tree)
     return found
+
+
+def _taken(tree: Operation, index: int, formula: Formula, x: Floats) -> Any:
+    """Where an operand counts: everywhere, unless it is a branch."""
+    if tree.name != "where" or not index:
+        return True
+    return (evaluate(tree.operands[0], {**formula.values, "x": x}) > 0) == (index == 1)

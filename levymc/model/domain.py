@@ -13,7 +13,7 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Flags, Floats
 from levymc.errors import InputError, shown
-from levymc.model import expression, targets
+from levymc.model import expression, parsing, targets
 from levymc.model.targets import Target
 
 Interval = tuple[float, float]
@@ -264,14 +264,14 @@ def normalised_points(points: Any) -> tuple[float | str, ...]:
 
 
 def resolved_points(points: tuple[float | str, ...], values: Mapping[str, float]) -> tuple[float, ...]:
-    trees = (expression.parse(x, "breakpoints", frozenset(values)) if isinstance(x, str) else x for x in points)
+    trees = (parsing.parse(x, "breakpoints", frozenset(values)) if isinstance(x, str) else x for x in points)
     return tuple(sorted({checks.number("breakpoints", expression.evaluate(tree, values)) for tree in trees}))
 
 
 def _wall(wall: float | str, values: Mapping[str, float]) -> float:
     if not isinstance(wall, str):
         return wall
-    place = float(expression.evaluate(expression.parse(wall, "domain", frozenset(values)), values))
+    place = float(expression.evaluate(parsing.parse(wall, "domain", frozenset(values)), values))
     if math.isinf(place):  # a division by 0 is likelier than a half-line
         raise InputError(f"domain's wall {shown(wall)} comes out as {place:g}. For an infinite wall, write inf or -inf")
     return place

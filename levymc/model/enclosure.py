@@ -6,8 +6,8 @@ For `x = centre + radius z` with `|z| <= 1`, every part of an expression is encl
 
 That is a Taylor model of first order (Makino and Berz, Int. J. Pure Appl. Math. 4, 2003). Keeping the slope
 lets terms cancel, which plain intervals can't. A finite `rest` proves that the expression is analytic in the disc,
-so it has no feature much narrower than the radius. Where the inside of `sign`, `abs`, `min` or `max` may be 0,
-`rest` is infinite.
+so it has no feature much narrower than the radius. Where the inside of `sign`, `abs`, `min` or `max`, or the test
+of `where`, may be 0, `rest` is infinite.
 """
 
 from collections.abc import Callable, Mapping
@@ -169,6 +169,12 @@ def _branch(test: Enclosure, if_positive: Enclosure, otherwise: Enclosure) -> En
     return chosen._replace(rest=chosen.rest + _sign(test).rest)
 
 
+def _where(test: Enclosure, yes: Enclosure, no: Enclosure) -> Enclosure:
+    """The branch that is not taken has no say, even if it is NaN."""
+    chosen = _branch(test, yes, no)
+    return chosen._replace(rest=np.where(np.isfinite(test.rest), chosen.rest, np.inf))
+
+
 _sin, _cos = _wave(np.sin, np.cos), _wave(np.cos, lambda x: -np.sin(x))
 _RULES: dict[str, Callable[..., Enclosure]] = {
     "+": _sum,
@@ -188,6 +194,7 @@ _RULES: dict[str, Callable[..., Enclosure]] = {
     "cosh": _wave(np.cosh, np.sinh),
     "atan": _atan,
     "sign": _sign,
+    "where": _where,
     "abs": lambda u: _branch(u, u, _negative(u)),
     "min": lambda u, v: _branch(_sum(u, _negative(v)), v, u),
     "max": lambda u, v: _branch(_sum(u, _negative(v)), u, v),

@@ -9,7 +9,7 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, shown
-from levymc.model import screening, system
+from levymc.model import parsing, screening, system
 from levymc.model.coefficient import Coefficient, Given, bind
 from levymc.model.continuation import continued
 from levymc.model.domain import Domain
@@ -41,6 +41,7 @@ class Expectation:
 
     def __post_init__(self) -> None:
         for name, given in self.terms.items():
+            vars(self)[name] = given = parsing.as_text(name, given)
             if checks.is_number(given):
                 vars(self)[name] = (checks.non_negative if name == "discount" else checks.number)(name, given)
             elif not (isinstance(given, str) or callable(given)):

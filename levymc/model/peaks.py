@@ -88,6 +88,12 @@ def _range(tree: Tree, ranges: Mapping[str, Range]) -> Range:
     def apply(*given: Any) -> Any:
         return expression.OPERATIONS[tree.name](*given)
 
+    if tree.name == "where":
+        (yes_low, yes_high), (no_low, no_high) = others
+        return (
+            np.where(a > 0, yes_low, np.where(b <= 0, no_low, np.fmin(yes_low, no_low))),
+            np.where(a > 0, yes_high, np.where(b <= 0, no_high, np.fmax(yes_high, no_high))),
+        )
     if tree.name in _INCREASING:
         return apply(*(low for low, _ in operands)), apply(*(high for _, high in operands))
     if tree.name in ("log", "sqrt"):

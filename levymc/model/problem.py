@@ -14,7 +14,7 @@ from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, did_you_mean, shown, warn
 from levymc.model import domain as domains
-from levymc.model import expression, extent, screening
+from levymc.model import expression, extent, parsing, screening
 from levymc.model.coefficient import Coefficient, Given, bind, names_read
 from levymc.model.continuation import continued
 from levymc.model.domain import Domain, Interval, Intervals
@@ -25,12 +25,7 @@ FIELDS = ("alpha", "domain", "drift", "diffusion", "epsilon", "skew", "params", 
 # A released program may have a param named after one of these fields. The name then means the param.
 YIELDING_FIELDS = ("breakpoints", "reflect")
 COEFFICIENTS = ("drift", "diffusion", "epsilon")
-# A sweep's table has a column for each swept param, beside these.
-REPORT_COLUMNS = (
-    *("quantity", "target", "x0", "reference", "reference_error", "estimate", "std_error"),
-    *("bias", "low", "high", "verdict", "note"),
-)
-_RESERVED = {"x", "y", "t", *FIELDS, *REPORT_COLUMNS, *expression.CONSTANTS, *expression.FUNCTIONS} - {*YIELDING_FIELDS}
+_RESERVED = {"x", "y", "t", *FIELDS, *expression.CONSTANTS, *expression.FUNCTIONS} - {*YIELDING_FIELDS}
 # What the literature calls our fields.
 _SYMBOLS = {"beta": "skew", "β": "skew", "α": "alpha", "ε": "epsilon", "sigma": "epsilon", "d": "diffusion"}
 # Within this distance of alpha = 1, the drift hidden in the S1 law is over 12 times the skew.
@@ -176,6 +171,7 @@ class Problem:
 
 def normalise_fields(stated: Any, params: Collection[str]) -> None:
     """Check the fields of a problem or a variable that can be checked alone, and put each in one form."""
+    vars(stated).update({name: parsing.as_text(name, getattr(stated, name)) for name in COEFFICIENTS})
     numbers = {name: getattr(stated, name) for name in COEFFICIENTS if checks.is_number(getattr(stated, name))}
     vars(stated).update(
         {name: checks.number(name, value) for name, value in numbers.items()},

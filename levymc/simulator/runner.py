@@ -52,10 +52,12 @@ def run_chunks(
     threads: int,
     step_budget: float,
     pieces: int = 16,
+    t_max: float = math.inf,
 ) -> Iterator[T]:
     """What `digest` makes of each chunk, in order. Memory does not grow with the number of paths.
 
-    The chunks depend on the paths and on `pieces`, not on the threads, and so do sums over them.
+    The chunks depend on the paths and on `pieces`, not on the threads, and so do sums over them. `t_max` is the
+    machine's, and shapes only the advice when the work is too much.
     """
     key, stop = seeds.key(seed), np.zeros(1, dtype=np.bool_)
     size = math.ceil(np.clip(max(len(paths) / pieces, min(len(paths) / 2, _MIDDLE)), _SMALLEST, _LARGEST))
@@ -65,7 +67,7 @@ def run_chunks(
         if chunk is None:
             raise WorkLimitError(
                 f"paths need more than {step_budget:.3g} steps each, which is past the limit on work",
-                "Raise max_steps, set t_max, or take fewer paths or longer steps",
+                f"Raise max_steps, {'lower' if t_max < math.inf else 'set'} t_max, or take fewer paths or longer steps",
             )
         return digest(part, chunk)
 

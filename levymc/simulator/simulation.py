@@ -84,7 +84,14 @@ def simulate(
         with progress.task("simulating", paths) as advance:
             strays = 0
             for done, lost in runner.run_chunks(
-                machine, seed, range(paths), keep, threads=threads, step_budget=step_budget, pieces=pieces
+                machine,
+                seed,
+                range(paths),
+                keep,
+                threads=threads,
+                step_budget=step_budget,
+                pieces=pieces,
+                t_max=horizon,
             ):
                 advance(done)
                 strays += lost
@@ -122,7 +129,13 @@ def trajectory(
     machine, path = stepper.machine(problem, x0, horizon), range(index, index + 1)
     # The first run finds how long the record must be.
     (end,) = runner.run_chunks(
-        machine, seed, path, lambda _, chunk: without_sunk(problem, chunk, horizon), threads=1, step_budget=step_budget
+        machine,
+        seed,
+        path,
+        lambda _, chunk: without_sunk(problem, chunk, horizon),
+        threads=1,
+        step_budget=step_budget,
+        t_max=horizon,
     )
     trace = np.zeros((end.steps[0, 0] + 1, 1 + np.size(x0)))
     machine.run(seeds.key(seed), path, step_budget, np.zeros(1, dtype=np.bool_), trace)

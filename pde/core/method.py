@@ -1,7 +1,7 @@
 """What a method is. A quantity says how to compute itself from an operator, and the method picks the grids."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -145,10 +145,16 @@ class Method(ABC):
 
 @dataclass(eq=False)
 class Discretisation:
-    """One problem under one method. Whoever holds it asks for further quantities without assembling again."""
+    """One problem under one method. Whoever holds it asks for further quantities without assembling again.
+
+    If `starts` are set, profiles are refined for them, and may be less accurate elsewhere. While it `is_hurried`, an
+    answer takes only grids that are cheap, or is refused.
+    """
 
     problem: Problem
     method: Method
+    starts: Sequence[float] = ()
+    is_hurried: bool = False
 
     @cached_property
     def fate(self) -> Fate:

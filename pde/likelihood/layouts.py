@@ -77,7 +77,7 @@ def layout_for(problem: Problem, x0: float) -> Layout:
     rates = np.abs(near["drift"]) / reach + near["diffusion"] / reach**2 + near["epsilon"] / reach**problem.alpha
     scale = max(scale for stretch in grids.crowding.stretches for scale in stretch.scales)
     # Whole numbers of nodes change with the depth, so it stays the same unless the start is close to a wall.
-    depth = _DEPTH + max(math.log(scale / reach / 20), 0)
+    depth = _DEPTH + 2 * max(math.log(scale / reach / 20), 0)
     crowding = grids.crowding._replace(stretches=[_evened(problem, each) for each in grids.crowding.stretches])
     has_features = any(stretch.spots for stretch in grids.crowding.stretches)
     return Layout(crowding, depth, _STEP / max(float(rates.mean()), 1e-250), level=int(has_features))

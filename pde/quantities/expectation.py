@@ -66,7 +66,7 @@ def solve_expectation(on: Discretisation, cost: Expectation, name: str = "expect
     scope = Scope(
         power=growth.cut_power(payoff, on.fate), keeps_paths=on.fate.may_stay and growth.keeps_paths(payoff, on.fate)
     )
-    answer = on.answer(Quantity(name, compute, profile_gap(problem, is_signed=True), scope=scope))
+    answer = on.answer(Quantity(name, compute, profile_gap(on, is_signed=True), scope=scope))
     answer.floor = max(answer.floor, data.miss)
     return Profile(problem, name, answer, exterior=payoff.paid)
 

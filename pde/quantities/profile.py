@@ -26,6 +26,9 @@ _SMALL = 1e-6
 _UNRESOLVED = 1e-3
 # Grids that still differ by this share of a value say nothing of how far it has yet to move.
 _ADRIFT = 0.5
+# A start is judged by this many nodes on each side. Unless the rest agree to the second number, the grids may be
+# agreeing there by chance, and must do so the third number of times more closely.
+_AROUND, _ROUGHLY, _WARY = 6, 1e-4, 100
 _TOO_NEAR = "near to a wall or a repelling point"
 
 
@@ -197,21 +200,32 @@ def solve_profile(
 
     `moment` is the power of the exit time in it. If the problem is part of a `whole`, it is infinite on the rest.
     """
-    gap = profile_gap(on.problem, reaches_target=not (on.problem.has_jumps or moment))
+    gap = profile_gap(on, reaches_target=not (on.problem.has_jumps or moment))
     quantity = Quantity(name, lambda operator: operator.curve(solve(operator), target), gap, scope=Scope(moment))
     return Profile(whole or on.problem, name, on.answer(quantity), target, bounds, on.problem.region)
 
 
 def profile_gap(
-    problem: Problem, *, is_signed: bool = False, reaches_target: bool = False
+    on: Discretisation, *, is_signed: bool = False, reaches_target: bool = False
 ) -> Callable[[Curve, Curve], float]:
     """Without jumps a probability `reaches_target`, where it is 1, though perhaps in a layer beyond every
     checkpoint."""
+    region = on.problem.region
+    starts = np.array([x0 for x0 in on.starts if region.contains(x0)])
 
     def gap(finer: Curve, coarser: Curve) -> float:
-        x = finer.grid.checkpoints
-        values, largest = finer(x), np.abs(finer.values).max() if reaches_target else _largest(problem.region, finer)
-        least = (1 if is_signed else _SMALL) * largest * _closeness(problem.region, x)
-        return relative_gap(values, coarser(x), np.abs(values) + least)
+        largest = np.abs(finer.values).max() if reaches_target else _largest(region, finer)
+
+        def at(x: Floats) -> float:
+            values, least = finer(x), (1 if is_signed else _SMALL) * largest * _closeness(region, x)
+            return relative_gap(values, coarser(x), np.abs(values) + least)
+
+        everywhere = at(x := finer.grid.checkpoints)
+        if not starts.size:
+            return everywhere
+        nearby = at(
+            x[np.clip(np.searchsorted(x, starts)[:, None] + np.arange(-_AROUND, _AROUND), 0, x.size - 1)].ravel()
+        )
+        return min(everywhere, nearby * (1 if everywhere < _ROUGHLY else _WARY))
 
     return gap

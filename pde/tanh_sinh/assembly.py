@@ -28,6 +28,8 @@ from levymc.pde.tanh_sinh.weights import OFFSETS, K, difference, hole_correction
 _NODES = slice(K, -K)
 # The stretch of t over which an upwind stencil turns round smoothly.
 _TURNING = 0.25
+# From this alpha on, the deep rows get a diffusion for the jumps that are shorter than a cell.
+_NEARLY_GAUSSIAN = 1.9
 
 
 class TanhSinhOperator(Operator):
@@ -186,7 +188,13 @@ def _hole(problem: Problem | Axis, line: Line, displacements: Floats) -> Floats:
     even, odd = hole_correction(problem.alpha)
     steps = np.lib.stride_tricks.sliding_window_view(line.step, OFFSETS.size)
     smooth_part = steps * np.abs(OFFSETS / np.where(OFFSETS == 0, 1, displacements)) ** (1 + problem.alpha)
-    return np.where(line.is_deep[:, None], 0, smooth_part * ((right + left) * even + (right - left) * odd))
+    correction = np.where(line.is_deep[:, None], 0, smooth_part * ((right + left) * even + (right - left) * odd))
+    if problem.alpha > _NEARLY_GAUSSIAN:
+        # As alpha nears 2, all of the noise is in the hole. Without it, a drift would keep paths from the wall.
+        share = ((problem.alpha - _NEARLY_GAUSSIAN) / (2 - _NEARLY_GAUSSIAN)) ** 2
+        variance = 2 * share * line.step[_NODES] ** (2 - problem.alpha) * (line.is_deep & (line.depth > 1))
+        correction += _monotone_stencil(line, 0 * variance, variance)
+    return correction
 
 
 def _small_jump_drift(problem: Problem | Axis, line: Line, rates: Floats, displacements: Floats) -> Floats:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from levymc import checks, progress
-from levymc.errors import warn
+from levymc.errors import InputError, warn
 from levymc.model.problem import Problem
 from levymc.pde.core.method import ROUNDING, Answer, Discretisation, Method, Quantity, R, Scope
 from levymc.pde.core.operator import Operator
@@ -22,6 +22,8 @@ from levymc.pde.tanh_sinh.stretch import Spot, Stretch
 # With jumps the matrix is dense. Without, it is a band.
 MAX_NODES, MAX_BAND_NODES = 6000, 200_000
 _MOST_GRIDS = 12
+# On these, a law takes about a second.
+_HURRIED_NODES, _HURRIED_BAND_NODES = 800, 5000
 # The most that a quantity's own focus may add to the first grid, which leaves room for three refinements.
 _FOCUSED_NODES, _FOCUSED_BAND_NODES = 450, 5000
 # At order 12 each refinement gains a factor of about 60, for twice the matrix.
@@ -181,6 +183,11 @@ class Grids(Discretisation):
         """As `refine`, and then the relative error from stopping short of an infinite wall."""
         depths = self.depths_for(quantity.scope)
         spacings = self._spacings(depths)
+        if self.is_hurried:
+            most = _HURRIED_NODES if self.problem.has_jumps else _HURRIED_BAND_NODES
+            spacings = [each for each in spacings if node_count(self._stretches(depths), depths) <= most * each]
+            if len(spacings) < 2:
+                raise InputError(f"the {quantity.name} would take long, and is left out")
         results, gaps = [quantity.compute(self.operator(spacings[0], depths))], [math.inf]
         goal = max(self.tol, min(self.crowding.unseen / 10, 0.1))  # finer grids can't mend what they don't see
         with progress.task("solving", sum(spacing**-2 for spacing in spacings[1:])) as advance:

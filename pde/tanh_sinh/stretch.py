@@ -9,7 +9,7 @@ closely than floats do, and only the offsets tell them apart.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,6 +26,8 @@ _CLOSE, _MOST_ITERATIONS = 1e-9, 200
 _BATCH = 200_000
 # Towards an infinite wall, no ghost lies farther than this.
 _TABULATED = 1e110
+# A fit asks for the same few grids again and again.
+_KEPT_GRIDS = 4
 
 
 class Spot(NamedTuple):
@@ -81,6 +83,8 @@ class Stretch:
     unresolved: tuple[tuple[float, float], ...] = ()
     # Beyond these, towards an infinite wall, a ripple is followed only as far as it matters to the starts within.
     trusted: Interval = (-math.inf, math.inf)
+    # One of which this is a scaled copy, and whose points it scales.
+    origin: "Stretch | None" = field(default=None, compare=False)
 
     @property
     def anchors(self) -> Floats:
@@ -91,17 +95,20 @@ class Stretch:
         """The same crowding on an interval of the same kind. One that is bounded is scaled, and a half-line shifted."""
         if interval == self.interval:
             return self
-        side = int(math.isinf(interval[0]))
-        ratio = float(np.diff(interval)[0] / np.diff(self.interval)[0]) if np.isfinite(interval).all() else 1.0
-
-        def moved(x: float) -> float:
-            is_wall = x in self.interval
-            return interval[self.interval.index(x)] if is_wall else interval[side] + ratio * (x - self.interval[side])
-
-        spots = tuple(Spot(moved(s.place), ratio * s.width, s.plateau, ratio * s.outer) for s in self.spots)
-        length = interval[1] - interval[0] if np.isfinite(interval).all() else self.length
+        is_bounded = bool(np.isfinite(interval).all())
+        length = interval[1] - interval[0] if is_bounded else self.length
+        ratio, places = length / self.length, self._carried(np.array([spot.place for spot in self.spots]), interval)
+        pairs = zip(places.tolist(), self.spots, strict=True)
+        spots = tuple(Spot(place, ratio * s.width, s.plateau, ratio * s.outer) for place, s in pairs)
         low, high = (length * (scale / self.length) for scale in self.scales)
-        return Stretch(interval, length, (low, high), spots)
+        return Stretch(interval, length, (low, high), spots, origin=self if is_bounded else None)
+
+    def _carried(self, x: Floats, interval: Interval) -> Floats:
+        """To the same places in another interval."""
+        (a, b), (low, high) = self.interval, interval
+        if math.isinf(b - a):
+            return np.asarray(x + (high - b if math.isfinite(b) else low - a))
+        return np.where(x == b, high, low + (x - a) * ((high - low) / (b - a)))
 
     def distances(self, anchor: Floats, offset: Floats | float) -> tuple[Floats, Floats]:
         """To the low wall, and to the high one."""
@@ -147,6 +154,20 @@ class Stretch:
         if not self.spots:
             distance = (self.interval[1] - self.interval[0]) / (1 + np.exp(np.pi * np.sinh(np.abs(t))))
             return np.where(t < 0, *self.interval), np.where(t < 0, distance, -distance)
+        if self.origin is not None:
+            anchor, offset = self.origin.points(t)
+            return self.origin._carried(anchor, self.interval), offset * (self.length / self.origin.length)
+        if (key := t.tobytes()) not in self._placed:
+            if len(self._placed) == _KEPT_GRIDS:
+                self._placed.clear()
+            self._placed[key] = self._inverted(t)
+        return self._placed[key]
+
+    @cached_property
+    def _placed(self) -> dict[bytes, tuple[Floats, Floats]]:
+        return {}
+
+    def _inverted(self, t: Floats) -> tuple[Floats, Floats]:
         anchors, widths, logs, table = self._table
         before = np.clip(np.searchsorted(table, t) - 1, 0, table.size - 2)
         before += anchors[before] != anchors[before + 1]  # those two rows are one point, where two shares meet

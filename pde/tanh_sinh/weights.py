@@ -45,5 +45,5 @@ def hole_correction(alpha: float) -> tuple[Floats, Floats]:
     """
     powers = np.arange(2, 2 * K + 1)
     inverse = np.array(_lagrange_coefficients(-K, K), dtype=float)[:, 2:]
-    moments = -zeta(1 + alpha - powers)
+    moments = -zeta(alpha - (powers - 1))  # in this order, it keeps its digits by the pole at alpha = 2
     return inverse[:, ::2] @ moments[::2], inverse[:, 1::2] @ moments[1::2]

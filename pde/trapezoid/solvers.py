@@ -1,6 +1,5 @@
 """The paper's scheme as an operator, with its two linear solvers."""
 
-import os
 import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,6 +13,7 @@ from levymc.pde.core.elimination import Array, Elimination
 from levymc.pde.core.exits import Exits
 from levymc.pde.core.operator import Operator
 from levymc.pde.core.walls import walls_of
+from levymc.pde.trapezoid.memory import available_memory
 from levymc.pde.trapezoid.scheme import Scheme
 
 if TYPE_CHECKING:
@@ -26,18 +26,14 @@ _LU_LOSS, _GMRES_LOSS = 1e-8, 1e-4
 
 
 def fits_in_memory(nodes: int) -> bool:
-    """Whether three dense matrices, for the rates, the factors and the work, fit in physical memory."""
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows
-        memory = 8 * 2**30
-    return 3 * 8 * nodes**2 < memory
+    """Whether three dense matrices do: for the rates, the factors and the work."""
+    return 3 * 8 * nodes**2 < available_memory()
 
 
 def require_room(nodes: int) -> None:
     if not fits_in_memory(nodes):
         raise InputError(
-            f"cells = {nodes + 1:,} makes a dense matrix of {8 * nodes**2 / 1e9:,.0f} GB, and factoring it won't fit "
+            f"cells = {nodes + 1:,} makes a dense matrix of {8 * nodes**2 / 1e9:,.1f} GB, and factoring it won't fit "
             "in memory. Use linear_solver='gmres' for a mean or a probability, or fewer cells, or TanhSinh"
         )
 

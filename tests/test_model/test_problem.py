@@ -30,6 +30,15 @@ def drift_of(given, **params):
         ("max(x, 0, -2*x) + min(x, 0.5)", np.maximum(X, -2 * X) + np.minimum(X, 0.5)),
         ("alpha * pi * e * 1e-1 * .5", np.full(3, 0.075 * math.pi * math.e)),
         ("lambda × x\n", 3 * X),
+        ("np.sin(π*x) + math.exp(x)*numpy.pi + arctan(x)", np.sin(np.pi * X) + np.exp(X) * np.pi + np.arctan(X)),
+        ("ln(x + 2) + log10(x + 2) + sech(x)", np.log(X + 2) + np.log10(X + 2) + 1 / np.cosh(X)),
+        ("2.*x.^2./(3 + x).*.5", X**2 / (3 + X)),
+        ("-x² + (x + 2)⁻¹ + x¹⁰", -(X**2) + 1 / (X + 2) + X**10),
+        ("heaviside(x) + heaviside(0) + np.heaviside(0*x, 2)", np.heaviside(X, 0.5) + 2.5),
+        ("where(x > 0, sqrt(x), -1)", np.where(X > 0, np.abs(X) ** 0.5, -1)),
+        ("where(x >= x, 1, 0) + where(x > x, 2, 0) + where(x == x, 4, 0) + where(x != x, 8, 0)", np.full(3, 5)),
+        ("np.where((x > -0.9) & ((x + 1) <= 1) | (x > 5), 1, 0)", (X > -0.9) & (X <= 0)),
+        ("where(-2 < where(x > 0, 1, -x) < 1 and x < 2, 1, 0)", X <= 0),
     ],
 )
 def test_expressions_mean_what_they_say(text, expected):
@@ -42,9 +51,12 @@ def test_expressions_mean_what_they_say(text, expected):
         ("2x", "2*x"),
         ("sin x", "sin(x)"),
         ("-k*x", "--param k=1"),
-        ("np.sin(x)", "sin(x)"),
-        ("ln(x + 2)", "'log'"),
-        ("x²", "^2"),
+        ("sin^2(x)", "sin(x)^2"),
+        ("np.linalg.norm(x)", "attributes"),
+        *((text, "where(x > 0, a, b)") for text in ("1 if x > 0 else 2", "(x > 0)*x", "Piecewise((1, x > 0))")),
+        ("where(x, 1, 2)", "a comparison must come here"),
+        ("heaviside(" * 30 + "x" + ")" * 30, "operations at most"),
+        ("-x*t", "nothing may depend on the time"),
         ("0,5*x", "point"),
         ("(x", "closing bracket"),
         ("", "must come here"),
@@ -64,6 +76,23 @@ def test_expressions_mean_what_they_say(text, expected):
 def test_a_bad_expression_shows_the_fix(text, advice):
     with pytest.raises(InputError, match=re.escape(advice)):
         Problem(1.5, UNIT, text)
+
+
+def test_a_param_named_after_a_newer_function_keeps_its_meaning():
+    found = drift_of("ln*ln(x + 2) + where + π + np + bias", ln=2, where=3, np=5, bias=6, **{"π": 4})
+    assert found == pytest.approx(2 * np.log(X + 2) + 18)
+
+
+def test_a_sympy_expression_is_taken_as_text():
+    import sympy
+
+    x, k, e = sympy.symbols("x k e")
+    given = -k * abs(x) ** sympy.Rational(3, 2) + sympy.E * sympy.Heaviside(x) + sympy.Max(x, 0)
+    assert drift_of(given, k=2) == pytest.approx(-2 * np.abs(X) ** 1.5 + np.e * np.heaviside(X, 0.5) + np.maximum(X, 0))
+    assert Problem(1.5, UNIT, x).drift == "x"
+    for bad, message in ((e * x, "symbol e"), (sympy.Piecewise((1, x > 0), (0, True)), "where")):
+        with pytest.raises(InputError, match=message):
+            Problem(1.5, UNIT, bad)
 
 
 def test_a_message_points_at_the_place():
@@ -90,7 +119,7 @@ def test_a_message_points_at_the_place():
         ({"drift": None}, "drift"),
         ({"drift": lambda x, k: k * x}, "'k'"),
         ({"drift": lambda x: math.log(x)}, "fails at x"),
-        *(({"params": {name: 1}}, name) for name in ("x", "t", "alpha", "pi", "sin", "verdict", "a b")),
+        *(({"params": {name: 1}}, name) for name in ("x", "t", "alpha", "pi", "sin", "a b")),
         ({"params": {"k": "two"}}, "k"),
     ],
 )

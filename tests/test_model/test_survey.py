@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from levymc import InputError, Problem, pde
-from levymc.model import expression
+from levymc.model import expression, parsing
 from levymc.model.coefficient import bind
 from levymc.model.enclosure import enclose
 from levymc.model.survey import survey
@@ -18,6 +18,8 @@ def random_expression(rng, depth, functions):
     first, second = (random_expression(rng, rng.integers(depth), functions) for _ in range(2))
     if rng.random() < 0.5:
         name = rng.choice(sorted(functions))
+        if name == "where":
+            return f"where({first} {rng.choice(['<', '>='])} {second}, {second}, x)"
         return f"{name}({first}, {second})" if name in ("min", "max") else f"{name}({first})"
     return f"({first}){rng.choice(['+', '-', '*', '/', '^', '^3*', '^-2+', '^1.5-'])}({second})"
 
@@ -27,14 +29,14 @@ def surveyed(drift, interval):
 
 
 @pytest.mark.parametrize(
-    ("functions", "turn"), [(ANALYTIC, 2j * np.pi), (expression.FUNCTIONS, None)], ids=["disc", "line"]
+    ("functions", "turn"), [(ANALYTIC, 2j * np.pi), ([*expression.FUNCTIONS, "where"], None)], ids=["disc", "line"]
 )
 def test_an_enclosure_holds_every_value(functions, turn):
     """On the rim of the complex disc; with the functions that switch, on its real diameter."""
     rng, proved = np.random.default_rng(1), 0
     z = np.linspace(-1, 1, 17) if turn is None else np.exp(turn * np.arange(16) / 16)
     for _ in range(600):
-        tree = expression.parse(f"x + {random_expression(rng, 4, functions)}", "test", frozenset("x"))
+        tree = parsing.parse(f"x + {random_expression(rng, 4, functions)}", "test", frozenset("x"))
         centre, radius = rng.uniform(-3, 3, (50, 1)), 10 ** rng.uniform(-3, 0.5, (50, 1))
         found = enclose(tree, {}, centre, radius)
         with np.errstate(all="ignore"):

@@ -2,10 +2,14 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+
+from levymc.errors import InputError, warn
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -13,6 +17,32 @@ F = TypeVar("F", bound=Callable[..., Any])
 # No reference counts: the kernel allocates nothing, and they cost an atomic operation a call.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))))
+
+if numba.config.DISABLE_JIT:
+    raise InputError("the simulator is vector code that numba must compile, so it can't run with NUMBA_DISABLE_JIT set")
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A file that is damaged, or can't be written, costs a compilation and no more."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception as error:
+            self._complain("is damaged", error)
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            super().save_overload(signature, result)
+        except Exception as error:
+            self._complain("can't be written", error)
+
+    def _complain(self, fault: str, error: Exception) -> None:
+        cause = getattr(error, "strerror", None) or type(error).__name__
+        warn(f"numba's cache in {self.cache_path} {fault} ({cause}), so the kernel is compiled afresh", UserWarning)
 
 
 def inner(function: F) -> F:
@@ -32,9 +62,7 @@ def entry(function: F) -> F:
     # numba watches only the file that defines a function. The cache is named after the function,
     # so a digest in that name makes a change to any kernel file miss it.
     function.__qualname__ += "_" + _SOURCES.hexdigest()[:12]
-    compiled: F
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the installation nor the user's cache folder can be written
-        compiled = numba.njit(**_OPTIONS)(function)
-    return compiled
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # neither the installation nor the user's cache folder can be written
+        compiled._cache = _ForgivingCache(function)
+    return cast(F, compiled)

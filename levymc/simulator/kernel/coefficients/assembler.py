@@ -104,6 +104,11 @@ class Assembler:
             return self._constant(tree)
         first = self._compile(tree.operands[0], variables, depth + 1, self._scratch_row(depth))
         last = tree.operands[-1]
+        if tree.name == "where":
+            halves = [self._scratch_row(depth + 1), self._scratch_row(depth + 2)]
+            for name, row, operand in zip(("if", "unless"), halves, tree.operands[1:], strict=True):
+                self._emit(name, row, first, self._compile(operand, variables, depth + 3, row))
+            return self._emit("+", result, *halves)
         if tree.name == "^" and isinstance(last, float) and last.is_integer() and 2 <= abs(last) <= _MOST_MULTIPLIED:
             self._multiply_out(first, int(abs(last)), result)
             return result if last > 0 else self._emit("/", result, self._constant(1.0), result)

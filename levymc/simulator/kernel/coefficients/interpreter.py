@@ -33,6 +33,9 @@ _BINARY: dict[str, Callable[[Reals, Reals], Reals]] = {
     "^": elementary.power,
     "min": vector.minimum,
     "max": vector.maximum,
+    # The two halves of "where". A test that is NaN passes neither, and comes out.
+    "if": lambda test, value: vector.where(test > 0, value, vector.where(test <= 0, 0.0, test)),
+    "unless": lambda test, value: vector.where(test > 0, 0.0, value),
 }
 # An instruction is (code, result row, first operand's row, second operand's row), rows counted from the
 # buffer's start. For "call", the last is the address of a Callback's record.
