@@ -113,7 +113,8 @@ class Likelihood:
 
     def is_sharp(self, point: Floats) -> Flags:
         """The trials whose term jumps as the delay passes them: with jumps, the density at t = 0 is not 0."""
-        return np.asarray(self.trials(point).widths == 0) & self.data.exited & (self.has_jumps and self.is_delay_free)
+        is_narrow = (self.trials(point).widths == 0) & self.data.exited
+        return np.asarray(is_narrow & (self.has_jumps and self.is_delay_free))
 
     def contaminant(self, point: Floats) -> Floats:
         is_fixed = not self.statement.read_by("contaminant") & self.statement.free.keys()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -36,7 +36,7 @@ def fit_figure(likelihood: Likelihood, point: Floats, ax: Axes | None = None, *,
         count = f"{rows.size:,} trials" + f", {unfinished:,} unfinished" * bool(unfinished)
         own.set_title(drawing.as_text(": ".join(filter(None, [problem_line(levels), count]))), fontsize="medium")
     axes[0].legend(fontsize="small", title="bars: trials; curves: the fit", title_fontsize="small")
-    return cast(Figure, figure.figure)
+    return figure.figure
 
 
 def _panel(ax: Axes, likelihood: Likelihood, point: Floats, rows: Any, span: tuple[float, float]) -> None:

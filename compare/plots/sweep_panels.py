@@ -79,7 +79,8 @@ def draw_curves(
         }
         breaks = np.flatnonzero(np.diff(_sides_of_pole(x, group[x], is_skewed[group.index].any()))) + 1
         places, heights = (np.insert(group[key].to_numpy(), breaks, np.nan) for key in (x, "reference"))
-        ax.plot(places, heights, **line | ({"marker": "."} if breaks.size and not has_estimates else {}) | style)
+        line |= {"marker": "."} if breaks.size and not has_estimates else {}
+        ax.plot(places, heights, **line | style)
         if has_estimates:
             drawing.error_bars(ax, group[x], list(group.itertuples()), color=line["color"], marker=marker)
     ax.set(xlabel=_axis_name(x), ylabel=name, yscale="log" if _is_wide(rows.reference) else "linear")

@@ -38,7 +38,8 @@ def plot_sweep(
     Args:
         table: The table, or some of its rows.
         kind: "curves" draws the reference against `x`, with the estimates' intervals. "heatmap" colours the
-            reference over `x` and `y`, with contours. "verdicts" marks the worst verdict of all the rows at each `x` and `y`.
+            reference over `x` and `y`, with contours. "verdicts" marks the worst verdict of all the rows at each
+            `x` and `y`.
         x: A swept name, or "x0". By default the first that varies.
         y: By default the second.
         quantity: Which rows the first two kinds draw.

@@ -217,9 +217,12 @@ class Function(Coefficient):
 def _further_parameters(function: Callable[..., Any], variables: int = 1) -> list[inspect.Parameter]:
     if isinstance(function, np.ufunc) or type(function).__module__.startswith("numpy.ma"):
         return []
-    source = getattr(function, "py_func", None) or getattr(function, "pyfunc", function)
+    # numba's wrappers lose their signatures in a pickle, and a guvectorize's last argument is its result.
+    builder = getattr(function, "gufunc_builder", None)
+    inner = builder or getattr(function, "_dispatcher", function)
+    source = getattr(inner, "py_func", None) or getattr(function, "pyfunc", function)
     try:
-        parameters = list(inspect.signature(source).parameters.values())
+        parameters = list(inspect.signature(source).parameters.values())[: -1 if builder else None]
     except (TypeError, ValueError):  # a built-in without a signature
         return []
     first = next((index + 1 for index, each in enumerate(parameters) if each.kind is each.VAR_POSITIONAL), variables)

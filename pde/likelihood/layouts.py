@@ -124,7 +124,9 @@ def _gap(finer: Passage, coarser: Passage, times: Floats) -> float:
     count = finer.probabilities.size
     t, columns = np.tile(times, count), np.repeat(np.arange(count), times.size)
     logs, survival = finer.log_density(t, columns), finer.log_survival(t)
-    weights = np.exp(logs - np.logaddexp(logs, math.log(_SMALL * finer.peak) + survival))
+    # A start by a wall makes a spike that is no yardstick for later times.
+    peak = min(math.log(finer.peak), max(float((logs - survival).max()), -math.log(finer.end)))
+    weights = np.exp(logs - np.logaddexp(logs, math.log(_SMALL) + peak + survival))
     with np.errstate(over="ignore", invalid="ignore"):
         gaps = np.abs(np.expm1(coarser.log_density(t, columns) - logs)) * weights / np.maximum(-survival / 10, 1)
     return float(np.nan_to_num(gaps, nan=np.inf).max())

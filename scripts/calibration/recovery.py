@@ -48,9 +48,8 @@ def calibrate(options):
         sum(each["converged"] for each in runs),
         {name: [each["scores"][name] for each in runs] for name in FREE},
     )
-    print(
-        f"recovery: {converged} of {len(runs)} fits converged, in a median of {np.median([each['seconds'] for each in runs]):.1f} s"
-    )
+    median = np.median([each["seconds"] for each in runs])
+    print(f"recovery: {converged} of {len(runs)} fits converged, in a median of {median:.1f} s")
     rows = [
         {
             "name": name,

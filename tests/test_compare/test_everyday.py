@@ -96,7 +96,7 @@ def test_a_named_start_is_refined_for_alone(levymc):
 
 
 def test_extras_that_would_take_long_are_left_out(levymc):
-    status, output, errors = levymc("solve --alpha 2 --epsilon 0.5 --drift 100*sin(900*x) --domain -1 1")
+    status, output, errors = levymc("solve --alpha 1.5 --drift 10*sin(150*x) --domain -1 1 --tol 1e-3")
     assert (status, "escape probability" in output, "survival" in output) == (0, True, False)
     assert "Give --t to wait for it" in errors
 

@@ -137,10 +137,10 @@ def test_a_coarse_solver_is_not_certified():
 def test_the_result_depends_on_neither_the_threads_nor_the_other_starts():
     one = compare.validate(CHEAP, [0.5], seed=1, paths=20_000, threads=1).table
     two = compare.validate(CHEAP, [-0.2, 0.5], seed=1, paths=20_000, threads=2).table
-    assert (
-        list(one)
-        == ["quantity", "target", "x0", "reference", "reference_error", "estimate", "std_error", "bias", "low", "high", "verdict", "note"]
-    )
+    assert list(one) == [
+        *("quantity", "target", "x0", "reference", "reference_error", "estimate", "std_error"),
+        *("bias", "low", "high", "verdict", "note"),
+    ]
     assert one.estimate.tolist() == two.estimate[2:].tolist()
 
 

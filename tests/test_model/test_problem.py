@@ -37,8 +37,8 @@ def drift_of(given, **params):
         ("heaviside(x) + heaviside(0) + np.heaviside(0*x, 2)", np.heaviside(X, 0.5) + 2.5),
         ("where(x > 0, sqrt(x), -1)", np.where(X > 0, np.abs(X) ** 0.5, -1)),
         ("where(x >= x, 1, 0) + where(x > x, 2, 0) + where(x == x, 4, 0) + where(x != x, 8, 0)", np.full(3, 5)),
-        ("np.where((x > -0.9) & ((x + 1) <= 1) | (x > 5), 1, 0)", (X > -0.9) & (X <= 0)),
-        ("where(-2 < where(x > 0, 1, -x) < 1 and x < 2, 1, 0)", X <= 0),
+        ("np.where((x > -0.9) & ((x + 1) <= 1) | (x > 5), 1, 0)", 1.0 * (X > -0.9) * (X <= 0)),
+        ("where(-2 < where(x > 0, 1, -x) < 1 and x < 2, 1, 0)", 1.0 * (X <= 0)),
     ],
 )
 def test_expressions_mean_what_they_say(text, expected):

@@ -13,6 +13,7 @@ from scipy.optimize import minimize_scalar
 
 from levymc import AccuracyWarning, Adaptive, InputError, Problem, compare, pde, simulate
 from levymc.errors import collected_warnings
+from levymc.pde.likelihood.passage import Passage
 
 MODEL = Problem(
     1.8, (0, "a"), "v*cue", epsilon="2^(-alpha/2)", params={"a": 1.5, "v": 0, "cue": 1, "z": 0.5, "t0": 0.2}
@@ -97,8 +98,8 @@ def test_conditions_a_width_and_contaminants():
 
 def test_the_check_can_fail(monkeypatch):
     result = fit(trials(), ())
-    law = result._site.likelihood.conditions[0].law(result._site.point)
-    monkeypatch.setattr(type(law), "cdf", lambda self, *more, cdf=type(law).cdf: 1.2 * cdf(self, *more))
+    cdf = Passage.cdf
+    monkeypatch.setattr(Passage, "cdf", lambda *arguments: 1.2 * cdf(*arguments))
     assert result.check(seed=1, rtol=0.1, atol=0.02).verdict == "disagree"
 
 

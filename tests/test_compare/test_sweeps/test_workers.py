@@ -27,6 +27,12 @@ def sweep(grid, problem=BASE, **options):
     return compare.sweep(problem, grid, 0.5, targets=[], simulate=False, **options)
 
 
+def assert_same_but_one(table, serial):
+    """Without simulation, no row but the failed one has a verdict."""
+    first, second = (each.drop(index=1, columns="verdict") for each in (table, serial))
+    pd.testing.assert_frame_equal(first, second, check_dtype=False, check_exact=True)
+
+
 def deadly():
     """A drift that ends any process but this one."""
     caller = os.getpid()
@@ -37,7 +43,7 @@ def test_a_deadly_case_is_one_failed_row():
     grid = [{"k": 1}, {"drift": deadly()}, {"k": 2}, {"k": 3}]
     table, serial = sweep(grid, n_jobs=2), sweep(grid, n_jobs=1)
     assert table.note[1].startswith("failed: its worker process died")
-    pd.testing.assert_frame_equal(table.drop(1), serial.drop(1), check_dtype=False)
+    assert_same_but_one(table, serial)
 
 
 @pytest.mark.filterwarnings("ignore:.*jobs run in this process")
@@ -123,7 +129,7 @@ def test_a_missing_module_and_a_deadly_case_fail_alone(client, tmp_path, monkeyp
     assert "No module named 'only_here'" in missing.note[1]
     assert killed.note[1].startswith("failed: its worker process died")
     for table in (missing, killed):
-        pd.testing.assert_frame_equal(table.drop(1), serial.drop(1), check_dtype=False)
+        assert_same_but_one(table, serial)
 
 
 def test_a_cluster_with_no_workers_is_given_up(monkeypatch):
