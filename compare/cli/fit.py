@@ -36,7 +36,8 @@ def run(given: dict[str, Any]) -> int:
     for message in warnings:
         if message not in getattr(result, "notes", ()):  # those are printed below the table
             warn(message, UserWarning)
-    columns = ", ".join(f"{role} from the column {name!r}" for role, name in data.attrs["columns"].items())
+    taken = [f"{role} from the column {name!r}" for role, name in data.attrs["columns"].items() if name != role]
+    columns = f" ({', '.join(taken)})" if taken else ""
     if isinstance(result, Fit):
         return _deliver(result, output, level if has_intervals else None, columns, settings if has_check else None)
     return _deliver_subjects(result, output, columns)
@@ -51,7 +52,7 @@ def _bounds(typed: dict[str, str]) -> dict[str, list[Any]]:
 
 def _deliver(result: Fit, output: Output, level: float | None, columns: str, check: Settings | None) -> int:
     summary, report = result._summary(level), None if check is None else result.check(**check.some("seed"))
-    ending = f"{summary.conclusion} ({columns})"
+    ending = f"{summary.conclusion}{columns}"
     more = {}
     if report is not None:
         ending += f"\nthe fitted law, against simulated paths: {report._summary().conclusion}"
@@ -81,7 +82,7 @@ def _deliver_subjects(table: Any, output: Output, columns: str) -> int:
         return subjects_figure(table, options["by"], list(options["free"]))
 
     shared = text.without(table.attrs["problem"], [*options["free"], *options["conditions"]])
-    ending = f"{table.converged.sum():,} of {len(table):,} subjects converged ({columns})"
+    ending = f"{table.converged.sum():,} of {len(table):,} subjects converged{columns}"
     output.deliver(
         text.Summary(text.problem_line(shared), cells, [f"[{n}] {note}" for n, note in enumerate(notes, 1)], ending),
         lambda: records.document(table.attrs["problem"], None, listed, options=options),
@@ -98,4 +99,4 @@ def _value_text(row: dict[str, Any], name: str) -> str:
         return "-"
     if f"{name}_low" in row:
         return f"{value:.3g} [{row[f'{name}_low']:.3g}, {row[f'{name}_high']:.3g}]"
-    return f"{value:.4g}" if error is None else f"{text.to_error(value, error, 2)} ± {error:.2g}"
+    return f"{value:.4g}" if error is None else f"{text.to_error(value, error, 2)} ± {text.to_error(error, error, 2)}"

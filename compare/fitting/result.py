@@ -123,7 +123,7 @@ class Fit:
         for row in self._records(level):
             unit = row["std_error"] if 0 < row["std_error"] < math.inf else abs(row["value"]) / 100
             value, *ends = (text.to_error(row[key], unit, 2) for key in ("value", "low", "high") if key in row)
-            cell = {"name": row["name"], "value": value, "std error": f"{row['std_error']:.2g}".replace("nan", "-")}
+            cell = {"name": row["name"], "value": value, "std error": text.to_error(row["std_error"], unit, 2)}
             cell |= {f"{100 * level:g}% interval": "[{}, {}]".format(*ends)} if level else {}
             cells.append(cell | {"bounds": text.stated(statement.free[row["name"]]), "note": row["note"]})
         ending = f"log likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}, {self.trials:,} trials"

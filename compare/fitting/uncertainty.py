@@ -12,6 +12,7 @@ from scipy.special import chdtri
 
 from levymc.checks import Flags, Floats
 from levymc.compare.fitting.climbing import Site, summit
+from levymc.compare.fitting.likelihood import LEAST_CONTAMINANT
 from levymc.errors import InputError, warn
 
 # The scores are dependent if their correlations have an eigenvalue below this; differences leave about 1e-11. A name
@@ -50,8 +51,8 @@ def errors_at(site: Site) -> Errors:
     names = np.flatnonzero(~site.on_bounds & ~redundant)
     covariance = np.zeros((point.size,) * 2)
     covariance[np.ix_(names, names)] = np.linalg.inv(_observed_information(site, names))
-    # Against a trial, the likelihood falls off linearly, at the rate of the constraint's multiplier.
-    edges = slice(2 * point.size, None)
+    # Against a trial that can't be a contaminant, the likelihood falls off at the rate of the constraint's multiplier.
+    edges = slice(2 * point.size, None if likelihood.contaminant(point).max() <= LEAST_CONTAMINANT else 0)
     for normal, pressure in zip(site.constraints[1][edges], site.pressures[0][edges], strict=True):
         if pressure and (variance := normal @ (along := covariance @ normal)) > 0:
             covariance -= np.outer(along, along) / variance * (1 - (1 + pressure * math.sqrt(variance)) ** -2)
