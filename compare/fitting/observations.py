@@ -1,7 +1,7 @@
 """The trials that are fitted, from a table with a row for each."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +58,19 @@ def table_of(data: object) -> pd.DataFrame:
     if table.empty or not table.columns.is_unique:
         raise InputError("data must have at least one row, and no two columns of one name")
     return table
+
+
+def in_models_case(table: pd.DataFrame, params: Collection[str], free: object) -> pd.DataFrame:
+    """With a column such as `Coh` renamed for the param `coh`, which would otherwise keep one value unnoticed."""
+    wanted = {
+        name.lower(): name for name in params if name not in table and not (isinstance(free, Mapping) and name in free)
+    }
+    names = {
+        wanted[key]: name for name in table if (key := str(name).lower()) in wanted and name not in (*params, *ROLES)
+    }
+    for param, name in names.items():
+        warn(f"the column {name!r} is taken for the param {param}, which makes that a condition", UserWarning)
+    return table.assign(**{param: table[name] for param, name in names.items()}) if names else table
 
 
 def subject_columns(table: pd.DataFrame, by: Any) -> list[str]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from levymc import checks
 from levymc.compare.fitting.likelihood import Likelihood
-from levymc.compare.fitting.observations import ROLES, observations_of, subject_columns, table_of
+from levymc.compare.fitting.observations import ROLES, in_models_case, observations_of, subject_columns, table_of
 from levymc.compare.fitting.result import Fit, options_of
 from levymc.compare.fitting.search import maximum
 from levymc.compare.fitting.statement import Statement, statement_of
@@ -19,7 +19,7 @@ from levymc.compare.reports.progress_bar import bars_on_terminal
 from levymc.compare.workers import jobs
 from levymc.compare.workers.threads import one_blas_thread
 from levymc.errors import InputError, collected_warnings, warn
-from levymc.model.problem import Problem
+from levymc.model.problem import Problem, require_one_variable
 
 _TOTALS = ("log_likelihood", "aic", "trials", "converged", "note")
 
@@ -68,7 +68,7 @@ def fit(
     >>> result.converged, {name: round(value, 1) for name, value in result.values.items()}
     (True, {'alpha': 1.5, 'drift': 0.5})
     """
-    table, n_jobs = table_of(data), jobs.checked_jobs(n_jobs)
+    table, n_jobs = in_models_case(table_of(data), require_one_variable(model).params, free), jobs.checked_jobs(n_jobs)
     settings = {"x0": x0, "delay": delay, "delay_width": delay_width, "contaminant": contaminant}
     statement = statement_of(model, settings, free, set(table) - set(ROLES), restarts)
     deadline = None if t_max is None or t_max == math.inf else checks.positive("t_max", t_max)

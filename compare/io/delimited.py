@@ -14,7 +14,7 @@ Score = Callable[[list[str]], int]
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 # A spreadsheet's error, such as #DIV/0!, is a bad cell and no comment.
-_COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//)')
+_COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)')
 # A header is looked for in this many lines.
 _HEAD = 200
 # Rows are gathered into columns this many cells at a time.

@@ -45,6 +45,13 @@ def _is_wide(values: Any) -> bool:
     return bool(finite.size and finite.min() > 0 and finite.max() >= _WIDE * finite.min())
 
 
+def _flat_range(rows: pd.DataFrame) -> tuple[float, float] | None:
+    """If the references differ only by their errors, a range in which that does not look like a pattern."""
+    low, high = rows.reference.min(), rows.reference.max()
+    is_flat = high - low <= 2 * rows.reference_error.median() < 0.01 * abs(high)
+    return (low - 0.05 * abs(low), high + 0.05 * abs(high)) if is_flat else None
+
+
 def _sides_of_pole(name: str, values: Any, is_skewed: bool) -> Floats:
     """No line may join two values whose numbers here differ."""
     return (
@@ -84,6 +91,9 @@ def draw_curves(
         if has_estimates:
             drawing.error_bars(ax, group[x], list(group.itertuples()), color=line["color"], marker=marker)
     ax.set(xlabel=_axis_name(x), ylabel=name, yscale="log" if _is_wide(rows.reference) else "linear")
+    if flat := _flat_range(rows):
+        ax.update_datalim([(0, end) for end in flat], updatex=False)
+        ax.autoscale_view()
     if _is_number(rows[x]) and _is_wide(rows[x]):
         ax.set_xscale("log")
     if 1 < len(labels) <= _MOST_LISTED:
@@ -121,9 +131,10 @@ def draw_heatmap(
     (columns, across, x_edges), (lines, up, y_edges) = _lay_axis(ax, "x", rows, x), _lay_axis(ax, "y", rows, y)
     grid, is_wide = np.full((up.size, across.size), np.nan), _is_wide(rows.reference)
     grid[lines, columns] = rows.reference.where(np.isfinite(rows.reference))
-    options: dict[str, Any] = {"cmap": "viridis", "norm": LogNorm() if is_wide else None} | style
+    flat = _flat_range(rows)
+    options: dict[str, Any] = {"cmap": "viridis", "norm": LogNorm() if is_wide else flat and Normalize(*flat)} | style
     ax.figure.colorbar(ax.pcolormesh(x_edges, y_edges, grid, **options), ax=ax, label=name)
-    if np.isnan([*across, *up]).any() or np.isnan(grid).all():
+    if flat or np.isnan([*across, *up]).any() or np.isnan(grid).all():
         return ax
     low, high = np.nanmin(grid), np.nanmax(grid)
     levels = np.asarray((LogLocator(numticks=8) if is_wide else MaxNLocator(7)).tick_values(low, high))

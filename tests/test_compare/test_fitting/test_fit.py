@@ -96,6 +96,12 @@ def test_conditions_a_width_and_contaminants():
     assert "<img" in compare.Report.from_json(report.to_json()).to_html()
 
 
+def test_a_condition_is_found_in_another_letter_case():
+    with pytest.warns(UserWarning, match="'Cue' is taken for the param cue"):
+        result = fit(trials().drop(columns="cue").assign(Cue=-1), ["v"])
+    assert result.values["v"] < 0
+
+
 def test_the_check_can_fail(monkeypatch):
     result = fit(trials(), ())
     cdf = Passage.cdf

@@ -74,6 +74,12 @@ def test_a_heat_map_has_true_coordinates_and_many_curves_a_colour_bar():
     assert [labels.count(f"escape probability, {side}") for side in ("left", "right")] == [2, 2]
 
 
+def test_rounding_is_not_drawn_as_a_pattern():
+    table = compare.sweep(BASE, {"alpha": [0.5, 1], "k": [0, 1]}, 0, simulate=False, n_jobs=1)
+    (mesh,) = compare.plot_sweep(table, "heatmap", quantity="escape_probability").collections
+    assert mesh.get_clim() == pytest.approx((0.475, 0.525))
+
+
 def test_no_line_crosses_the_pole_and_an_underscore_keeps_its_legend():
     problem = Problem(1.5, UNIT, "-_k*x", params={"_k": 1}, skew=0.5)
     ax = compare.plot_sweep(solved({"alpha": [0.7, 0.8, 1.2, 1.3], "_k": [1, 2]}, problem, targets=[]))
