@@ -70,7 +70,10 @@ class Fit:
             )
             yield f"these data can't identify {', '.join(unidentified)}: {advice} fixed"
         for name in names[errors.is_on_bound].tolist():
-            yield f"{name} sits on its bound, {self.values[name]:.6g}, so it has no standard error; use its interval"
+            yield (
+                f"{name} sits on its bound, {self.values[name]:.6g}, so it has no standard error, and the others' may be "
+                "too small. Use intervals"
+            )
         is_floor = site.likelihood.contaminant(site.point) <= LEAST_CONTAMINANT
         lost = np.flatnonzero(is_floor & (site.terms < site.likelihood.background(site.point) + 5))
         if lost.size and found.is_explained:

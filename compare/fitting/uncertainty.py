@@ -27,7 +27,7 @@ _WIDENINGS = 14
 
 
 class Errors(NamedTuple):
-    """The `covariance` of the values that are identified and clear of their bounds; it is 0 for the rest.
+    """The `covariance` of the values. One that is on a bound is not taken as known, which would flatter the others.
 
     A value `is_sharp` if the likelihood jumps as it changes.
     """
@@ -48,7 +48,7 @@ def errors_at(site: Site) -> Errors:
     sharp = likelihood.is_sharp(point)
     is_sharp = np.asarray(site.slopes(likelihood.leads, likelihood.leads(point))[sharp].any(axis=0))
     is_unidentified, redundant = _dependence(site)
-    names = np.flatnonzero(~site.on_bounds & ~redundant)
+    names = np.flatnonzero(~redundant)
     covariance = np.zeros((point.size,) * 2)
     covariance[np.ix_(names, names)] = np.linalg.inv(_observed_information(site, names))
     # Against a trial that can't be a contaminant, the likelihood falls off at the rate of the constraint's multiplier.
@@ -56,7 +56,7 @@ def errors_at(site: Site) -> Errors:
     for normal, pressure in zip(site.constraints[1][edges], site.pressures[0][edges], strict=True):
         if pressure and (variance := normal @ (along := covariance @ normal)) > 0:
             covariance -= np.outer(along, along) / variance * (1 - (1 + pressure * math.sqrt(variance)) ** -2)
-    is_unidentified |= np.sqrt(covariance.diagonal()) > np.diff(site.bounds, axis=0)[0]
+    is_unidentified |= (np.sqrt(covariance.diagonal()) > np.diff(site.bounds, axis=0)[0]) & ~site.on_bounds
     return Errors(covariance, is_unidentified, site.on_bounds, is_sharp)
 
 
