@@ -50,6 +50,7 @@ class Fit:
             self.problem = statement.model.replace(**self.values)
         self.log_likelihood, self.aic = found.total, 2 * len(self.values) - 2 * found.total
         self.converged, self.trials = found.has_converged, found.site.terms.size
+        self._rivals = found.rivals
         self.notes = [*notes, *self._doubts(found)]
         self._intervals: dict[tuple[str, float], tuple[float, float]] = {}
 
@@ -71,8 +72,14 @@ class Fit:
             yield f"these data can't identify {', '.join(unidentified)}: {advice} fixed"
         for name in names[errors.is_on_bound].tolist():
             yield (
-                f"{name} sits on its bound, {self.values[name]:.6g}, so it has no standard error, and the others' may be "
-                "too small. Use intervals"
+                f"{name} sits on its bound, {self.values[name]:.6g}, so it has no standard error, and the others' "
+                "may be too small. Use intervals"
+            )
+        for rival in found.rivals[:1]:
+            place = ", ".join(f"{name} = {value:.3g}" for name, value in zip(self.values, rival.point, strict=True))
+            yield (
+                f"a second maximum, at {place}, is lower by only {max(site.total - rival.total, 0):.2g}. "
+                "The standard errors know nothing of it, so use intervals"
             )
         is_floor = site.likelihood.contaminant(site.point) <= LEAST_CONTAMINANT
         lost = np.flatnonzero(is_floor & (site.terms < site.likelihood.background(site.point) + 5))
@@ -88,19 +95,27 @@ class Fit:
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         """From the profile likelihood: the values of `name` at which the best fit is not significantly worse.
 
-        It ends on a bound that it reaches. It takes several fits.
+        It ends on a bound that it reaches, and spans any second maximum that is nearly as high. It takes several fits.
         """
         key = checks.choice("name", name, self.values), checks.proportion("level", level)
         if key not in self._intervals:
-            profile = Profile(self._site, self._errors, list(self.values).index(name))
             with one_blas_thread():
-                self._intervals[key] = profile.end(-1, level), profile.end(1, level)
+                ends = [profile.end(side, level) for profile in self._profiles(name, level) for side in (-1, 1)]
+            self._intervals[key] = min(ends), max(ends)
         return self._intervals[key]
+
+    def _profiles(self, name: str, level: float) -> list[Profile]:
+        """Around each maximum that is within the interval."""
+        index, top = list(self.values).index(name), self._site.total
+        sites = [
+            site for site in (self._site, *self._rivals) if 2 * (top - site.total) < cutoff(self._errors, index, level)
+        ]
+        return [Profile(site, top, self._errors, index) for site in sites]
 
     def _holds(self, name: str, value: float, level: float) -> bool:
         """Whether its `interval` holds this value, which takes only one fit."""
-        index = list(self.values).index(name)
-        return Profile(self._site, self._errors, index).deviance(value) <= cutoff(self._errors, index, level)
+        most = cutoff(self._errors, list(self.values).index(name), level)
+        return any(profile.deviance(value) <= most for profile in self._profiles(name, level))
 
     def _records(self, level: float | None = None) -> list[dict[str, Any]]:
         """With a level, each has its interval."""

@@ -105,10 +105,10 @@ def cutoff(errors: Errors, index: int, level: float) -> float:
 
 
 class Profile:
-    """The likelihood with one value held, and the others at their best."""
+    """The likelihood with one value held, and the others at their best near a `site`. `top` is its maximum."""
 
-    def __init__(self, site: Site, errors: Errors, index: int) -> None:
-        self._site, self._errors, self._index, self._known = site, errors, index, [site.point]
+    def __init__(self, site: Site, top: float, errors: Errors, index: int) -> None:
+        self._site, self._top, self._errors, self._index, self._known = site, top, errors, index, [site.point]
         whitening = site.whitening(np.flatnonzero(~errors.is_on_bound | (np.arange(site.point.size) == index)))
         along = whitening @ whitening[index]
         self._along, self._unit = along / along[index], float(np.fmin(errors.standard[index], along[index] ** 0.5))
@@ -125,10 +125,10 @@ class Profile:
             return math.inf
         best = summit(max(sites, key=lambda site: site.total), _GAIN)
         self._known.append(best.point)
-        if best.total > self._site.total + 0.1:
+        if best.total > self._top + 0.1:
             name = list(self._site.likelihood.statement.free)[index]
             warn(f"the likelihood is higher at {name} = {value:.6g} than at the fit. Fit again from there")
-        return 2 * (self._site.total - best.total)
+        return 2 * (self._top - best.total)
 
     def end(self, side: int, level: float) -> float:
         """Of the interval, below the maximum or above it. It is the bound if the deviance stays low so far."""

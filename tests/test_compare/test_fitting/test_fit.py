@@ -166,6 +166,15 @@ def test_it_says_when_it_sits_on_a_bound_where_the_interval_is_one_sided():
     assert (result.converged, math.isnan(result.std_errors["alpha"]), 1.8 < low < high == 2) == (True, True, True)
 
 
+def test_a_second_maximum_is_named_and_is_in_the_interval():
+    """The sign of v can't be told."""
+    model = MODEL.replace(**TRUTH | {"v": 1}, drift="(v^2)*cue")
+    with pytest.warns(AccuracyWarning, match="a second maximum, at v = "):
+        result = fit(trials(), ["v"], model, restarts=4)
+    low, high = result.interval("v")
+    assert low == pytest.approx(-high, abs=0.01)
+
+
 def test_it_says_when_it_has_not_converged():
     with pytest.warns(AccuracyWarning) as caught:
         result = fit(trials().assign(time=1000 * trials().time), ["v"])
