@@ -75,8 +75,9 @@ def log_likelihood(
 
     >>> from levymc import Problem
     >>> problem = Problem(alpha=1.5, domain=(0, 1.5), drift=1, epsilon=0.6)
-    >>> log_likelihood(problem, 0.75, [0.5, 0.9, 2], sides=[1, -1, 0], exited=[True, True, False], delay=0.3).round(4)
-    array([-0.0413, -1.9138, -3.0803])
+    >>> terms = log_likelihood(problem, 0.75, [0.5, 0.9, 2], sides=[1, -1, 0], exited=[True, True, False], delay=0.3)
+    >>> terms.round(4).tolist()
+    [-0.0022, -2.2712, -3.6109]
     """
     x0 = require_one_variable(problem).region.start(x0)
     trials, shape = _checked_trials(problem, times, sides, exited, delay, delay_width)

@@ -29,6 +29,8 @@ _ADRIFT = 0.5
 # A start is judged by this many nodes on each side. Unless the rest agree to the second number, the grids may be
 # agreeing there by chance, and must do so the third number of times more closely.
 _AROUND, _ROUGHLY, _WARY = 6, 1e-4, 100
+# A grid of fewer nodes costs so little that it is refined for every start anyway.
+_CHEAP = 600
 _TOO_NEAR = "near to a wall or a repelling point"
 
 
@@ -221,7 +223,7 @@ def profile_gap(
             return relative_gap(values, coarser(x), np.abs(values) + least)
 
         everywhere = at(x := finer.grid.checkpoints)
-        if not starts.size:
+        if not starts.size or finer.grid.size < _CHEAP:
             return everywhere
         nearby = at(
             x[np.clip(np.searchsorted(x, starts)[:, None] + np.arange(-_AROUND, _AROUND), 0, x.size - 1)].ravel()

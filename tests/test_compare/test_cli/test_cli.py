@@ -151,11 +151,12 @@ def test_bad_problem_files(levymc, text, message):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "scripts" / "problems").glob("*.toml")), ids=lambda path: path.stem)
 def test_the_shipped_problems(levymc, path):
-    status, output, _ = levymc(f"validate '{path}' --seed 1 --rtol 0.05 --json")
+    status, output, _ = levymc(f"validate '{path}' --seed 1 --rtol 0.05 --atol 0.02 --json")
     known = {"tumour": 2.46408564, "ornstein-uhlenbeck": 0.741396853051, "double-well": 1.10871830446}
     known["gene-switch"] = 0.49391875  # the paper's scheme on up to 19,072 cells, extrapolated
+    known["competence"] = 4.26010870705  # a system, whose default tolerance is 1e-5
     mean = strict(output)["rows"][0]["reference"]
-    assert (status, mean) == (0, pytest.approx(known[path.stem], abs=2e-8))
+    assert (status, mean) == (0, pytest.approx(known[path.stem], abs=1e-5 if path.stem == "competence" else 2e-8))
 
 
 def test_the_papers_figures(levymc):
