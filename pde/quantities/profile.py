@@ -218,16 +218,15 @@ def profile_gap(
     def gap(finer: Curve, coarser: Curve) -> float:
         largest = np.abs(finer.values).max() if reaches_target else _largest(region, finer)
 
-        def at(x: Floats) -> float:
-            values, least = finer(x), (1 if is_signed else _SMALL) * largest * _closeness(region, x)
+        def at(x: Floats, small: float) -> float:
+            values, least = finer(x), (1 if is_signed else small) * largest * _closeness(region, x)
             return relative_gap(values, coarser(x), np.abs(values) + least)
 
-        everywhere = at(x := finer.grid.checkpoints)
+        everywhere = at(x := finer.grid.checkpoints, _SMALL)
         if not starts.size or finer.grid.size < _CHEAP:
             return everywhere
-        nearby = at(
-            x[np.clip(np.searchsorted(x, starts)[:, None] + np.arange(-_AROUND, _AROUND), 0, x.size - 1)].ravel()
-        )
+        around = np.clip(np.searchsorted(x, starts)[:, None] + np.arange(-_AROUND, _AROUND), 0, x.size - 1)
+        nearby = at(x[around.ravel()], 0.0)  # a value that was asked for is never too small to matter
         return min(everywhere, nearby * (1 if everywhere < _ROUGHLY else _WARY))
 
     return gap
