@@ -6,6 +6,11 @@ import mpmath as mp
 
 mp.mp.dps = 50
 
+
+def _exp2(r):
+    return mp.ln2 * mp.hyp1f1(1, 2, r * mp.ln2)
+
+
 LOG_REACH = ((mp.sqrt(2) - 1) / (mp.sqrt(2) + 1)) ** 2
 # name: what it approximates, the function, its interval, the number of coefficients
 FITS = {
@@ -16,7 +21,14 @@ FITS = {
         (0, LOG_REACH),
         7,
     ),
-    "EXP2": ("(2^r - 1) / r, |r| <= 1/2", lambda r: mp.ln2 * mp.hyp1f1(1, 2, r * mp.ln2), (-0.5, 0.5), 10),
+    "EXP2": ("(2^r - 1) / r, |r| <= 1/2", _exp2, (-0.5, 0.5), 10),
+    "SHORT_LOG2": (
+        "log2(1 + y) / y, from y = sqrt(1/2) - 1 to sqrt(2) - 1",
+        lambda y: mp.hyp2f1(1, 1, 2, -y) / mp.ln2,
+        (mp.sqrt(0.5) - 1, mp.sqrt(2) - 1),
+        8,
+    ),
+    "SHORT_EXP2": ("(2^r - 1) / r, |r| <= 1/2", _exp2, (-0.5, 0.5), 5),
     "ATAN": (
         "atan(z) / z in z², |z| <= tan(pi/8)",
         lambda w: mp.hyp2f1(0.5, 1, 1.5, -w),

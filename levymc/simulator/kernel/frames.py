@@ -52,11 +52,12 @@ def is_inside(buffer: Any, place: int) -> bool:
 
 
 @inner
-def is_broken(job: Job, place: int) -> bool:
+def is_broken(job: Job, place: int, has_drifted: bool) -> bool:
     """Whether a coefficient of any variable failed in a lane. If so, the whole point is noted for the message."""
     has_failed = False
     for first in range(0, count(job) * at.FRAME, at.FRAME):
-        has_failed |= lanes.is_broken(job.buffer[first:], place)
+        buffer = job.buffer[first:]
+        has_failed |= lanes.is_broken(buffer, place, buffer[place + at.DRIFT] if has_drifted else 0.0)
     for first in range(0, has_failed * count(job) * at.FRAME, at.FRAME):
         buffer = job.buffer[first:]
         buffer[at.BAD_POINT], buffer[at.EARLIER_POINT] = buffer[place + at.EVAL_X], buffer[place + at.EARLIER]
@@ -64,10 +65,10 @@ def is_broken(job: Job, place: int) -> bool:
 
 
 @inner
-def finish(job: Job, bank: int, lane: int, time: float) -> None:
+def finish(job: Job, lane: int, time: float) -> None:
     """Record the end of a path, at the X of each variable."""
     for variable in range(count(job) - 1, -1, -1):  # the first has the last word on the steps
-        lanes.finish(own(job, variable), bank, lane, time, job.buffer[variable * at.FRAME + bank + at.X + lane])
+        lanes.finish(own(job, variable), lane, time, job.buffer[variable * at.FRAME + at.BANK_0 + at.X + lane])
 
 
 @inner

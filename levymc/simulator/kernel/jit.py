@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from levymc.errors import InputError, warn
 
@@ -45,15 +47,43 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
         warn(f"numba's cache in {self.cache_path} {fault} ({cause}), so the kernel is compiled afresh", UserWarning)
 
 
+class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever linked into an entry, and is optimised and made into machine code there.
+
+    numba would do both for each function, with all that it calls: five times over, for the deepest.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = self._final_module.clone()
+        for module, linkage in ((self._shared_module, "linkonce_odr"), (self._final_module, "available_externally")):
+            for function in module.functions:
+                if not function.is_declaration and function.linkage.name in ("external", "linkonce_odr"):
+                    function.linkage = linkage
+
+
+class _PartCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        library = _Unfinished(self.state.targetctx.codegen(), function.__qualname__)
+        if {"_shared_module", "_final_module"} <= vars(library).keys():  # or numba has changed, and does it its own way
+            self.state.library = library
+        return super().compile_extra(function)
+
+
+_PART_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _PartCompiler}
+
+
 def inner(function: F) -> F:
     """Compile a function into the kernel code that calls it. Passing a `Job` to a real call is slow."""
-    compiled: F = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    compiled: F = numba.njit(forceinline=True, **_PART_OPTIONS)(function)
     return compiled
 
 
 def shared(function: F) -> F:
     """Compile, once for all its callers, a long function that only other kernel code calls."""
-    compiled: F = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    compiled: F = numba.njit(**_PART_OPTIONS)(function)
     return compiled
 
 

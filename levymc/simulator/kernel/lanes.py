@@ -11,8 +11,8 @@ from levymc.simulator.kernel.jit import inner
 from levymc.simulator.kernel.simd.stage import Block
 from levymc.simulator.kernel.simd.vector import Mask, Reals, clip, fma, where
 
-# Which program evaluates what, for bank 0. Bank 1's come PROGRAMS later.
-DRIFT_PROGRAM, NOISE_PROGRAM, EARNING_PROGRAM, PROGRAMS = range(4)
+# Which program evaluates what.
+DRIFT_PROGRAM, NOISE_PROGRAM, EARNING_PROGRAM = range(3)
 # Columns of `Job.walls`.
 WALL_LOW, WALL_HIGH, WALL_FIRST, WALL_LAST, WALL_PACE_LOW, WALL_PACE_HIGH, WALL_MARGIN_LOW, WALL_MARGIN_HIGH = range(8)
 
@@ -87,8 +87,8 @@ def start(job: Job, place: int) -> None:
     """Put a lane of one bank at the start."""
     buffer = job.buffer
     enter(buffer, job.walls, place, buffer[at.START])
-    buffer[place + at.CLOCK] = buffer[place + at.STEPS] = buffer[place + at.TIME_LEFT] = 0.0
-    buffer[place + at.RUNNING] = 1.0
+    buffer[place + at.CLOCK] = buffer[place + at.TIME_LEFT] = 0.0
+    buffer[place + at.STEPS] = -1.0 if place >= at.BANK_1 else 0.0  # one that waits begins with a step of no length
     if buffer[at.EARNS]:
         buffer[place + at.EARNED], buffer[place + at.WORTH] = 0.0, 1.0
 
@@ -108,28 +108,30 @@ def enqueue(job: Job, mask: int, limit: int) -> int:
 
 
 @inner
-def finish(job: Job, bank: int, lane: int, time: float, landing: float) -> None:
-    """Record the end of a path in one bank. One that is still inside at t_max has an infinite time, and its place."""
-    buffer = job.buffer
-    row, path = int(bank == at.BANK_1), int(buffer[at.BANK_0 + at.PATH + lane])
-    job.times[row, path], job.landings[row, path] = time, landing
-    job.steps[row, path] = buffer[bank + at.STEPS + lane]
+def has_ended(buffer: Any, place: int) -> bool:
+    return bool(buffer[place + at.TIME_LEFT] == math.inf)
+
+
+@inner
+def finish(job: Job, lane: int, time: float, landing: float) -> None:
+    """Record the end of the path in bank 0. One that is still inside at t_max has an infinite time, and its place."""
+    buffer, place = job.buffer, at.BANK_0 + lane
+    row, path = int(buffer[place + at.SIDE]), int(buffer[place + at.PATH])
+    job.times[row, path], job.landings[row, path], job.steps[row, path] = time, landing, buffer[place + at.STEPS]
     if buffer[at.EARNS]:
-        job.earnings[0, row, path], job.earnings[1, row, path] = (
-            buffer[bank + at.EARNED + lane],
-            buffer[bank + at.WORTH + lane],
-        )
-    buffer[bank + at.RUNNING + lane], buffer[bank + at.TIME_LEFT + lane] = 0.0, math.inf
-    if not buffer[at.BANK_0 + at.BANK_1 - bank + at.RUNNING + lane]:
+        job.earnings[0, row, path], job.earnings[1, row, path] = buffer[place + at.EARNED], buffer[place + at.WORTH]
+    buffer[place + at.TIME_LEFT] = math.inf
+    if not buffer[at.PAIRED] or has_ended(buffer, at.BANK_1 + lane):
         job.words[at.DONE + lane // 64] |= np.uint64(1) << np.uint64(lane % 64)
 
 
 @inner
-def is_broken(buffer: Any, place: int, has_drifted: bool = True) -> bool:
-    """Whether a coefficient failed in a lane. If so, the point is noted for the message."""
-    total = (
-        (buffer[place + at.DRIFT] if has_drifted else 0.0) + buffer[place + at.EPSILON] + buffer[place + at.DIFFUSION]
-    )
+def is_broken(buffer: Any, place: int, drift: float) -> bool:
+    """Whether a coefficient failed in a lane. If so, the point is noted for the message.
+
+    `drift` is the lane's, if its path has just drifted. Otherwise it is 0, since that row may be another path's.
+    """
+    total = drift + buffer[place + at.EPSILON] + buffer[place + at.DIFFUSION]
     if math.isfinite(total) and not math.isnan(buffer[place + at.X]):
         return False
     buffer[at.BAD_POINT], buffer[at.EARLIER_POINT] = buffer[place + at.EVAL_X], buffer[place + at.EARLIER]

@@ -1,8 +1,8 @@
 """Where everything lives in the kernel's one flat buffer of float64.
 
-The buffer holds settings, then three banks of rows, then the rows that expressions use, then the banks' tables. A
-setting is one number, and a row has one entry a lane. A lane runs one path, in bank 0; or one path at two step
-sizes, in banks 0 and 1, with their shared noise in bank 2.
+The buffer holds settings, then two banks of rows, then the rows that expressions use, then the tables. A setting is one
+number, and a row has one entry a lane. A lane runs one path, in bank 0. In a pair it runs one path at two step sizes,
+which take turns in bank 0, and wait in bank 1.
 
 A system has all that but the last two for each variable, in a frame of its own. So a stage that is handed one frame
 treats its variable as it would a lone one.
@@ -18,8 +18,7 @@ EVENTS = 56  # lanes for which the last stage needs scalar attention
 DONE = EVENTS + MASK_WORDS  # lanes whose path has ended
 BANK_0, BANK_SIZE = 64, 49 * LANES
 BANK_1 = BANK_0 + BANK_SIZE
-SHARED = BANK_1 + BANK_SIZE
-FRAME = SHARED + BANK_SIZE
+FRAME = BANK_1 + BANK_SIZE
 
 # What a kernel returns.
 FINISHED, STOPPED, TOO_LONG, BAD_COEFFICIENT = range(4)
@@ -72,8 +71,8 @@ FIRST, LAST = CORE.row(), CORE.row()  # the first and last points inside it, in 
 PACE_LOW, PACE_HIGH, MARGIN = CORE.row(), CORE.row(), CORE.row()
 DRIFT, EPSILON, DIFFUSION = CORE.row(), CORE.row(), CORE.row()
 CLOCK, DT, STEPS = CORE.row(), CORE.row(), CORE.row()  # CLOCK is the time at which the current step began
-TIME_LEFT = CORE.row()  # in a pair, until this step's end
-RUNNING, PATH = CORE.row(), CORE.row()
+TIME_LEFT = CORE.row()  # in a pair, until this step's end; infinite once any path has ended
+PATH, SIDE = CORE.row(), CORE.row()  # its number; and 1 for the finer of a pair
 # For an expectation: its two terms; the integral so far; and what 1 paid now is worth, after the discount.
 SOURCE, DISCOUNT, EARNED, WORTH = CORE.row(), CORE.row(), CORE.row(), CORE.row()
 TABLE = CORE.row()  # where the bank's table begins

@@ -30,7 +30,7 @@ def lane_loop(
 ) -> Loop:
     """Paths advance together, one to a lane, and a lane whose path has ended takes the next.
 
-    `reset(buffer, place)` sets the scheme's own rows for a new path. `advance(job, active, work)` takes one step in
+    `reset(buffer, lane)` sets the scheme's own rows for a new path. `advance(job, active, work)` takes one step in
     the first `active` lanes, which brings the count of steps to `work`, and is false if a coefficient failed.
     For a system, `variables` counts them, and `frame` gives the job as one of them sees it.
     """
@@ -42,11 +42,11 @@ def lane_loop(
             buffer, stream = job.buffer, (job.first_path + path) * variables(whole) + variable
             if path < job.starts.size and lanes.interval_of(job.walls, job.starts[path]) >= 0:
                 buffer[at.START] = job.starts[path]
-            for bank in range(at.BANK_0, at.SHARED if buffer[at.PAIRED] else at.BANK_1, at.BANK_SIZE):
+            reset(buffer, lane)
+            for bank in range(at.BANK_0, at.FRAME if buffer[at.PAIRED] else at.BANK_1, at.BANK_SIZE):
                 lanes.start(job, bank + lane)
-                reset(buffer, bank + lane)
             buffer[at.BANK_0 + at.PATH + lane] = path
-            seed_lane(job.words, (at.SHARED if buffer[at.PAIRED] else at.BANK_0) + lane, job.key, stream)
+            seed_lane(job.words, at.BANK_0 + lane, job.key, stream)
 
     @inner
     def run(job: Job) -> int:

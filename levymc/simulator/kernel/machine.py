@@ -89,8 +89,8 @@ class Machine:
             noises |= {frame + at.EPSILON: axis.noise.jumps, frame + at.DIFFUSION: axis.noise.gaussian}
         running, banks = dict(zip((at.SOURCE, at.DISCOUNT), problem.running, strict=False)), _BANKS[: self.banks]
         self._assembler = Assembler(probes_of(problem))
-        for bank, outputs in itertools.product(banks, (drifts, noises, running)):
-            self._assembler.add_program(bank, outputs)
+        for outputs in (drifts, noises, running):
+            self._assembler.add_program(outputs)
         self._programs, tables = self._assembler.programs(), _tables(sizes)
         placed: dict[int, float] = {at.EARNS: bool(running)}
         for frame, axis, walls, own in zip(
@@ -102,10 +102,11 @@ class Machine:
         self._template = new_buffer(self._assembler.size + tables.size, placed)
         self._template[self._assembler.size :] = tables.ravel()
         filled = {row: value for value, row in self._assembler.constants.items()}
-        for bank, size in zip(banks, sizes, strict=True):
+        for side, (bank, size) in enumerate(zip(banks, sizes, strict=True)):
             filled |= {bank + row: each.constant or 0.0 for row, each in (drifts | noises | running).items()}
-            filled |= {frame + bank + row: value for frame in frames for row, value in size.rows.items()}
-            filled[bank + at.TABLE] = self._assembler.size + banks.index(bank) * tables[0].size
+            rows = {at.SIDE: side, **size.rows}
+            filled |= {frame + bank + row: value for frame in frames for row, value in rows.items()}
+            filled[bank + at.TABLE] = self._assembler.size + side * tables[0].size
         for row, value in filled.items():
             self._template[row : row + at.LANES] = value
 

@@ -6,7 +6,7 @@ This joins weighted ensembles (Huber and Kim, Biophys. J. 70, 1996) to lattice r
 bins, barriers  where the population is resampled and tallied
 outlets         the ways out that are told apart
 lattices        how many walkers a bin may have, and their noise
-walkers         one population's state between runs
+walkers         their state between runs
 replicates      independent populations, run on threads, and their tallies
 moves           those tallies as a Markov chain
 chain           what that chain says of each quantity

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from levymc import progress
 from levymc.checks import Floats
@@ -15,20 +14,21 @@ from levymc.model.problem import Problem
 from levymc.model.targets import Target
 from levymc.simulator import runner, seeds
 from levymc.simulator.kernel import layout as at
-from levymc.simulator.kernel.lanes import Job
 from levymc.simulator.kernel.noise.distribution import distribution_of, normal_sizes
 from levymc.simulator.kernel.schemes import weighted, weighted_stages
-from levymc.simulator.kernel.schemes.resampling import COLUMNS, Crowd, crowd_of
+from levymc.simulator.kernel.schemes.resampling import crowd_of
 from levymc.simulator.population import lattices
 from levymc.simulator.population.bins import bins_for
 from levymc.simulator.population.outlets import outlets_for
-from levymc.simulator.population.walkers import Counts, Walkers
+from levymc.simulator.population.walkers import Counts, Walkers, by_bin
 from levymc.simulator.steppers.adaptive import Adaptive
 
 # Enough for Student's interval to be little wider than the normal's. More would make each lattice smaller.
 REPLICATES = 16
 # The bins follow the features that steps this many times shorter than the first would follow.
 _FINER = 16
+# Replicates share their set-up, on one thread, while they take fewer steps than this together.
+_GROUP_STEPS = 2e6
 
 
 class Tallies(NamedTuple):
@@ -57,14 +57,14 @@ class Replicates:
         self.bins = bins_for(problem, x0, pace.lengths, stepper.resolution_for(problem), self._machine.origin)
         self.outlets = outlets_for(problem, targets, self.bins.middles)
         self._shifted = self.bins.from_origin(self._machine.origin)
-        self._walkers = [Walkers.one_to_a_bin(self._shifted)] * REPLICATES
+        self._walkers = Walkers.one_to_a_bin(self._shifted, REPLICATES)
 
     def refined(self, factor: float, seed: seeds.Seed) -> "Replicates":
         """With steps this many times shorter, from where these walkers are."""
         finer = copy(self)
         finer.stepper, finer._seed = self.stepper.refined(factor), seed
         finer._machine = finer.stepper.machine(self._problem, self._x0, math.inf)
-        finer._walkers = [each.refined(factor, self._shifted) for each in self._walkers]
+        finer._walkers = self._walkers.refined(factor, self._shifted)
         return finer
 
     def run(
@@ -74,41 +74,46 @@ class Replicates:
         self._runs += 1
         keys, stop = seeds.keys(seeds.child(self._seed, self._runs), (REPLICATES, 2)), np.zeros(1, dtype=np.bool_)
         points = lattices.points_for(counts, self._problem.has_jumps + self._problem.noise.has_gaussian)
-        settings, tables = self._settings_and_tables()
+        bins, size, slots = self._shifted, masses.size, int(counts.sum())
+        first, (settings, tables) = self._walkers.with_masses(masses), self._settings_and_tables()
+        after, homes = first.followers(size, slots, REPLICATES), np.repeat(np.tile(np.arange(size), 2), counts.ravel())
+        kinds, cuts = weighted.OUTLETS + len(self.outlets.landings), self.outlets.cuts - self._machine.origin
+        flows, arrivals, sums, growth = (
+            np.zeros((REPLICATES, *shape, size)) for shape in ((2, size), (), (kinds,), (2,))
+        )
 
-        def work(replicate: int, rounds: tuple[int, int]) -> tuple[Walkers, Tallies]:
-            walkers = self._walkers[replicate].with_masses(masses)
-            crowd = crowd_of(self._shifted.left, self._shifted.inverse_widths, counts, walkers.homes.size)
-            job = self._machine.job(None, stop, tables)
-            job.buffer[list(settings)] = list(settings.values())
-            advanced = partial(self._advanced, job, crowd, points)
-            before, _ = advanced(walkers, keys[replicate, 0], rounds[0])
-            after, ledger = advanced(before, keys[replicate, 1], rounds[1])
-            sums = np.array([np.bincount(crowd.homes, row) for row in ledger.sums])
-            growth = after.moments(self._shifted) - before.moments(self._shifted)
-            rest = sums[weighted.OUTLETS :], ledger.flows, ledger.arrivals, growth, counts * float(rounds[1])
-            return after, Tallies._make([*sums[: weighted.OUTLETS], *rest])
+        def work(group: range, rounds: tuple[int, int]) -> int:
+            crowd = crowd_of(bins.left, bins.inverse_widths, counts, first.homes.shape[1])
+            job, before = self._machine.job(None, stop, tables), first.followers(size, slots, 1)
+            job.buffer[list(settings)], spare = list(settings.values()), before.states[0].copy()
+            unread = weighted.Ledger(
+                cuts, self.outlets.is_outside, np.zeros((2, size, size)), np.zeros(size), np.zeros((kinds, slots))
+            )
+
+            def advanced(old: Walkers, new: Walkers, ledger: weighted.Ledger, key: Any, rounds: int) -> bool:
+                status = weighted.run(job._replace(key=key), crowd, ledger, points, *old, *new, spare, rounds)
+                self._machine.check(status, job)
+                return status == at.FINISHED and rounds > 0
+
+            for number in group:
+                ledger = unread._replace(flows=flows[number], arrivals=arrivals[number], sums=np.zeros((kinds, slots)))
+                if not (
+                    advanced(first.of(number), before.of(0), unread, keys[number, 0], rounds[0])
+                    and advanced(before.of(0), after.of(number), ledger, keys[number, 1], rounds[1])
+                ):
+                    break
+                sums[number], growth[number] = by_bin(homes, ledger.sums, size), -before.moments(bins)[0]
+            return len(group) * slots * sum(rounds)
 
         if self._runs == 1:
-            work(0, (0, 0))  # compiles here, where Ctrl-C can interrupt it
-        finished = []
-        for result in runner.on_threads(partial(work, rounds=rounds), range(REPLICATES), threads, stop):
-            finished.append(result)
-            advance(int(counts.sum()) * sum(rounds))
-        self._walkers = [walkers for walkers, _ in finished]
-        return Tallies._make(map(np.array, zip(*(tallies for _, tallies in finished), strict=True)))
-
-    def _advanced(
-        self, job: Job, crowd: Crowd, points: NDArray[np.uint64], walkers: Walkers, key: Any, rounds: int
-    ) -> tuple[Walkers, weighted.Ledger]:
-        size, slots, outlets = self.bins.left.size, crowd.homes.size, self.outlets
-        tallies = np.zeros((2, size, size)), np.zeros(size), np.zeros((weighted.OUTLETS + len(outlets.landings), slots))
-        ledger = weighted.Ledger(outlets.cuts - self._machine.origin, outlets.is_outside, *tallies)
-        generations, homes = np.empty((2, size + slots, COLUMNS)), np.arange(size + slots)
-        generations[:, :size] = walkers.states[:size]
-        status = weighted.run(job._replace(key=key), crowd, ledger, points, *walkers, generations, homes, rounds)
-        self._machine.check(status, job)
-        return Walkers(generations[0], homes) if rounds and status == at.FINISHED else walkers, ledger
+            work(range(1), (0, 0))  # compiles here, where Ctrl-C can interrupt it
+        each = int(np.clip(_GROUP_STEPS / (slots * sum(rounds)), 1, math.ceil(REPLICATES / threads)))
+        groups = (range(REPLICATES)[number : number + each] for number in range(0, REPLICATES, each))
+        for steps in runner.on_threads(partial(work, rounds=rounds), groups, threads, stop):
+            advance(steps)
+        self._walkers, samples = after, np.tile(counts * float(rounds[1]), (REPLICATES, 1, 1))
+        rest = sums[:, weighted.OUTLETS :], flows, arrivals, growth + after.moments(bins), samples
+        return Tallies._make([*sums[:, : weighted.OUTLETS].swapaxes(0, 1), *rest])
 
     def _settings_and_tables(self) -> tuple[dict[int, float], Floats]:
         region, stages = self._problem.region, weighted_stages

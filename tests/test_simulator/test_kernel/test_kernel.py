@@ -45,7 +45,7 @@ def test_the_kernel_evaluates_expressions_as_numpy_does(text):
     x = np.outer([-1, 1], np.geomspace(1e-12, 30, at.LANES // 2)).ravel()
     coefficient = Problem(1.5, (0.1, 0.2), text, params={"k": 3}).coefficient("drift")
     assembler = Assembler(x)
-    assembler.add_program(at.BANK_0, {at.DRIFT: coefficient})
+    assembler.add_program({at.DRIFT: coefficient})
     buffer = new_buffer(assembler.size, {})
     for value, row in [*assembler.constants.items(), (x, at.BANK_0 + at.EVAL_X)]:
         buffer[row:][: at.LANES] = value

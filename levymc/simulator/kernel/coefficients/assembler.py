@@ -29,12 +29,12 @@ class Assembler:
         self._programs: list[list[Instruction]] = []
         self._scratch: dict[int, int] = {}
 
-    def add_program(self, bank: int, outputs: dict[int, Coefficient]) -> None:
-        """A program that evaluates each coefficient at the bank's EVAL_X row, into the row given."""
+    def add_program(self, outputs: dict[int, Coefficient]) -> None:
+        """A program that evaluates each coefficient at bank 0's EVAL_X row, into the row given."""
         self._programs.append([])
         for row, coefficient in outputs.items():
             if coefficient.constant is None:
-                self._evaluate(coefficient, bank + at.EVAL_X, bank + row, self.probes)
+                self._evaluate(coefficient, at.BANK_0 + at.EVAL_X, at.BANK_0 + row, self.probes)
 
     def _evaluate(self, coefficient: Coefficient, x: int, result: int, probes: Floats) -> None:
         """At the points in row `x`. A function is first tried at the `probes`."""

@@ -46,17 +46,17 @@ def _settle(job: Job, active: int) -> bool:
     for lane in job.queue[: lanes.enqueue(job, at.EVENTS, active)]:
         place = at.BANK_0 + lane
         x, steps = buffer[place + at.X], buffer[place + at.STEPS]
-        if lanes.is_broken(buffer, place):
+        if lanes.is_broken(buffer, place, buffer[place + at.DRIFT]):
             return False
         if not lanes.enter(buffer, job.walls, place, x):
-            lanes.finish(job, at.BANK_0, lane, min(steps * buffer[place + at.DT], buffer[at.T_MAX]), x)
+            lanes.finish(job, lane, min(steps * buffer[place + at.DT], buffer[at.T_MAX]), x)
         elif steps >= buffer[LAST_STEP]:
-            lanes.finish(job, at.BANK_0, lane, math.inf, x)
+            lanes.finish(job, lane, math.inf, x)
     return True
 
 
 @inner
-def reset(buffer: Any, place: int) -> None:
+def reset(buffer: Any, lane: int) -> None:
     """A fixed step remembers nothing."""
 
 

@@ -15,6 +15,8 @@ from numpy import uint64
 
 from levymc.simulator.kernel.jit import inner
 from levymc.simulator.kernel.noise.streams import hashed_uniform
+from levymc.simulator.kernel.simd.stage import count_passed
+from levymc.simulator.kernel.simd.vector import WIDTH
 
 # Columns of a walker, which is held where its step's noise acts. BEFORE is where it was before its last drift.
 X, DT, BEFORE, WEIGHT, COLUMNS = range(5)
@@ -25,11 +27,13 @@ ORDINARY, SCOUT = range(2)
 class Crowd(NamedTuple):
     """A slot is a walker's place in a round. The ordinary walkers' come first, by bin, and then the scouts'."""
 
-    edges: Any  # the left edge of each bin, padded with infinity to a power of 2
+    lefts: Any  # of each bin
     inverse_widths: Any
+    keys: Any  # the edges between bins, padded with NaN
     firsts: Any  # for each kind: each bin's first slot, and then the end
     homes: Any  # the bin of each slot
-    parents: Any  # the walker that fills it
+    spans: Any  # that bin's left edge, and its inverse width
+    parents: Any  # the walker that fills the slot
     buckets: Any  # of each walker
     offsets: Any  # the weight that reached that bucket before the walker did
     bucket_weights: Any
@@ -40,44 +44,45 @@ class Crowd(NamedTuple):
 def crowd_of(lefts: Any, inverse_widths: Any, counts: Any, walkers: int) -> Crowd:
     """For bins with these `counts` of each kind, to be filled at first from so many walkers."""
     size, slots = lefts.size, int(counts.sum())
-    edges = np.append(lefts, np.full((1 << size.bit_length()) - size, np.inf))
+    keys = np.append(lefts[1:], np.full(WIDTH, np.nan))
     firsts = np.lib.stride_tricks.sliding_window_view(np.append(0, np.cumsum(counts)), size + 1)[::size].copy()
     homes, most = np.repeat(np.tile(np.arange(size, dtype=np.uint32), 2), counts.ravel()), max(walkers, size + slots)
     by_walker = np.empty(slots + 1, np.int32), np.empty(most, np.uint32), np.empty(most)
-    weights = np.empty(firsts[ORDINARY, -1]), np.empty((2, size)), np.empty(size)
-    return Crowd(edges, inverse_widths, firsts, homes, *by_walker, *weights)
+    weights = np.zeros(firsts[ORDINARY, -1]), np.empty((2, size)), np.zeros(size)
+    by_slot = homes, np.array([lefts[homes], inverse_widths[homes]])
+    return Crowd(lefts, inverse_widths, keys, firsts, *by_slot, *by_walker, *weights)
 
 
 @inner
-def find_bins(edges: Any, x: Any, found: Any) -> None:
-    """A binary search for each entry of `found`."""
-    found[:] = 0
-    stride = edges.size >> 1
-    while stride:
-        ahead = edges[stride:]
+def find_bins(crowd: Crowd, x: Any, found: Any) -> None:
+    """For each entry of `found`: first which `WIDTH` bins hold it, and then which of those."""
+    for index in range(found.size):
+        found[index] = 0
+    for last in range(WIDTH - 1, crowd.lefts.size - 1, WIDTH):
+        key = crowd.keys[last]
         for index in range(found.size):
-            found[index] += stride * (ahead[uint64(found[index])] <= x[index])
-        stride >>= 1
+            found[index] += WIDTH * (key <= x[index])
+    for index in range(found.size):
+        found[index] += count_passed(crowd.keys, found[index], x[index])
 
 
 @inner
-def share_of(crowd: Crowd, home: Any, x: float) -> Any:
-    """How far along its bin a point lies, from 0 to 1."""
-    return (x - crowd.edges[home]) * crowd.inverse_widths[home]
+def enrol(crowd: Crowd, walkers: Any, homes: Any, first: int, arrivals: Any) -> None:
+    """Add to their buckets these walkers, which are numbered from `first`.
 
-
-@inner
-def enrol(crowd: Crowd, first: int, homes: Any, x: Any, weights: Any, shares: Any) -> None:
-    """Add to their buckets the walkers from number `first` on, and work out their `shares`."""
+    Each bin's `arrivals` get their weights, times how far along it they lie.
+    """
     buckets, offsets, firsts = crowd.buckets[first:], crowd.offsets[first:], crowd.firsts[ORDINARY]
     for index in range(homes.size):
         home = uint64(homes[index])
         count = float(firsts[home + uint64(1)] - firsts[home])
-        shares[index] = share = share_of(crowd, home, x[index])
+        offsets[index] = share = (walkers[index, X] - crowd.lefts[home]) * crowd.inverse_widths[home]
         buckets[index] = firsts[home] + int(min(max(share * count, 0.0), count - 1))
     for index in range(homes.size):
+        weight = walkers[index, WEIGHT]
+        arrivals[uint64(homes[index])] += weight * offsets[index]
         offsets[index] = crowd.bucket_weights[buckets[index]]
-        crowd.bucket_weights[buckets[index]] = offsets[index] + weights[index]
+        crowd.bucket_weights[buckets[index]] = offsets[index] + weight
 
 
 @inner
@@ -102,7 +107,9 @@ def resample(crowd: Crowd, walkers: Any, stream: Any) -> None:
         for bucket in range(own.size):
             own[bucket] = start + own[bucket] * scale
     # A walker's weight is a stretch of the slots' line. It is written in the first slot that this covers, if any.
-    parents[:], shift = -1, hashed_uniform(stream, bins)
+    shift = hashed_uniform(stream, bins)
+    for slot in range(spare):
+        parents[slot] = -1
     for walker in range(walkers.shape[0]):
         bucket = crowd.buckets[walker]
         scale = crowd.slots_per_weight[crowd.homes[bucket]]
@@ -114,8 +121,7 @@ def resample(crowd: Crowd, walkers: Any, stream: Any) -> None:
     parent = np.int32(0)
     for slot in range(spare):
         parent = parents[slot] ^ ((parents[slot] ^ parent) & (parents[slot] >> 31))  # the last one, if this is -1
-        parents[slot] = parent
-    starts[:] = 0.0
+        parents[slot], starts[slot] = parent, 0.0
     for home in range(bins):
         own = parents[firsts[ORDINARY, home] : firsts[ORDINARY, home + 1]]
         scouts, shift = parents[firsts[SCOUT, home] : firsts[SCOUT, home + 1]], hashed_uniform(stream, home)

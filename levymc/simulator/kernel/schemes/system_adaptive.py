@@ -17,6 +17,8 @@ from levymc.simulator.kernel.schemes import adaptive_stages as stages
 from levymc.simulator.kernel.simd.stage import Block, stage
 from levymc.simulator.kernel.simd.vector import minimum
 
+_BANK = at.BANK_0
+
 
 def _agree(block: Block) -> None:
     """This variable and the next both take the shorter of their steps."""
@@ -27,109 +29,95 @@ agree = stage(_agree)
 
 
 @shared
-def _plan_and_drift(buffer: Any, programs: Any, end: int, bank: int, active: int) -> None:
+def _plan_and_drift(buffer: Any, programs: Any, end: int, active: int) -> None:
     """`end` is that of the last frame."""
-    first, is_paired = lanes.PROGRAMS * int(bank == at.BANK_1), buffer[at.PAIRED]
-    interpreter.run(buffer, programs, first + lanes.DRIFT_PROGRAM, active)
-    interpreter.run(buffer, programs, first + lanes.NOISE_PROGRAM, active)
+    interpreter.run(buffer, programs, lanes.DRIFT_PROGRAM, active)
+    interpreter.run(buffer, programs, lanes.NOISE_PROGRAM, active)
     for frame in range(0, end, at.FRAME):
-        if is_paired:
-            stages.choose_paired(buffer[frame:], bank, active)
-        else:
-            stages.choose(buffer[frame:], bank, active)
+        stages.choose(buffer[frame:], _BANK, active)
     last = end - 2 * at.FRAME
     for frame in range(-last, last + 1, at.FRAME):  # to the last two variables, and back
-        agree(buffer[last - abs(frame) :], bank, active)
+        agree(buffer[last - abs(frame) :], _BANK, active)
     for frame in range(0, end, at.FRAME):
-        if is_paired:
-            stages.plan_paired(buffer[frame:], bank, active)
-        else:
-            stages.plan(buffer[frame:], bank, active)
-    interpreter.run(buffer, programs, first + lanes.DRIFT_PROGRAM, active)
+        stages.plan(buffer[frame:], _BANK, active)
+    interpreter.run(buffer, programs, lanes.DRIFT_PROGRAM, active)
     for frame in range(0, end, at.FRAME):
-        if is_paired:
-            stages.drift_paired(buffer[frame:], bank, active)
-        else:
-            stages.drift(buffer[frame:], bank, active)
+        stages.drift(buffer[frame:], _BANK, active)
 
 
 @shared
-def _kick(buffer: Any, programs: Any, end: int, bank: int, active: int) -> None:
+def _kick(buffer: Any, programs: Any, end: int, active: int) -> None:
     """Every noise has the strength that it has before any of them acts."""
-    program = lanes.PROGRAMS * int(bank == at.BANK_1) + lanes.NOISE_PROGRAM
-    if programs[program, 0, 0]:
+    if programs[lanes.NOISE_PROGRAM, 0, 0]:
         for frame in range(0, end, at.FRAME):
-            stages.set_evaluation_point(buffer[frame:], bank, active)
-        interpreter.run(buffer, programs, program, active)
+            stages.set_evaluation_point(buffer[frame:], _BANK, active)
+        interpreter.run(buffer, programs, lanes.NOISE_PROGRAM, active)
     for frame in range(0, end, at.FRAME):
-        adaptive.apply_noise(buffer[frame:], bank, active)
+        adaptive.kick(buffer[frame:], active, 1)
 
 
 @inner
-def _after_drift(job: Job, bank: int, active: int) -> bool:
+def _after_drift(job: Job, active: int) -> bool:
     buffer, end = job.buffer, frames.count(job) * at.FRAME
     for lane in job.queue[: frames.flagged(job, active)]:
-        if frames.is_broken(job, bank + lane):
+        if lanes.has_ended(buffer, _BANK + lane):
+            continue
+        if frames.is_broken(job, _BANK + lane, has_drifted=True):
             return False
         # The share of the drift's way at which it first meets a wall, and whose wall that is.
         share, first = math.inf, -1
-        for place in range(bank + lane, end, at.FRAME):
+        for place in range(_BANK + lane, end, at.FRAME):
             if not frames.is_inside(buffer, place):
                 x, before = buffer[place + at.X], buffer[place + stages.BEFORE]
                 own = (min(max(x, buffer[place + at.LOW]), buffer[place + at.HIGH]) - before) / (x - before)
                 share, first = (own, place) if not own >= share else (share, first)
         if first < 0:
-            frames.finish(job, bank, lane, math.inf)
+            frames.finish(job, lane, math.inf)
             continue
         time = adaptive.time_to_wall(buffer, first)
-        for place in range(bank + lane, end, at.FRAME):
+        for place in range(_BANK + lane, end, at.FRAME):
             x, before = buffer[place + at.X], buffer[place + stages.BEFORE]
             x = x if place == first else before + share * (x - before)
             buffer[place + at.X] = min(max(x, buffer[place + at.LOW]), buffer[place + at.HIGH])
-        buffer[bank + at.STEPS + lane] += 1
+        buffer[_BANK + at.STEPS + lane] += 1
         if buffer[at.EARNS]:
-            earnings.give_back(buffer, bank + lane, buffer[first + at.DT] / 2 - time)
-        frames.finish(job, bank, lane, buffer[first + at.CLOCK] + time)
+            earnings.give_back(buffer, _BANK + lane, buffer[first + at.DT] / 2 - time)
+        frames.finish(job, lane, buffer[first + at.CLOCK] + time)
     return True
 
 
 @inner
-def _after_noise(job: Job, bank: int, active: int) -> bool:
+def _after_noise(job: Job, active: int) -> bool:
     buffer, end = job.buffer, frames.count(job) * at.FRAME
     for lane in job.queue[: frames.flagged(job, active)]:
-        place = bank + lane
-        if not buffer[place + at.RUNNING]:
+        place = _BANK + lane
+        if lanes.has_ended(buffer, place):
             continue
-        if frames.is_broken(job, place):
+        if frames.is_broken(job, place, has_drifted=False):
             return False
         outside = 0
         for frame in range(0, end, at.FRAME):
             outside += not frames.is_inside(buffer, frame + place)
-        earlier = int(outside * adaptive.spare_uniform(job, bank, lane, 1))
+        earlier = int(outside * adaptive.spare_uniform(job, lane, 1))
         for frame in range(0, end, at.FRAME):
             if not frames.is_inside(buffer, frame + place):
                 x = buffer[frame + place + stages.BEFORE] if earlier else adaptive.crept(buffer[frame:], place)
                 buffer[frame + place + at.X], earlier = x, earlier - 1
-        frames.finish(job, bank, lane, adaptive.time_of_jump(job, bank, lane))
+        frames.finish(job, lane, adaptive.time_of_jump(job, lane))
     return True
 
 
 @inner
 def _advance(job: Job, active: int, work: int) -> bool:
     buffer, end = job.buffer, frames.count(job) * at.FRAME
-    banks = range(at.BANK_0, at.SHARED if buffer[at.PAIRED] else at.BANK_1, at.BANK_SIZE)
-    for bank in banks:
-        _plan_and_drift(buffer, job.programs, end, bank, active)
-        if buffer[at.EARNS]:
-            adaptive.earn(buffer, job.programs, bank, active)
-        if not _after_drift(job, bank, active):
-            return False
-    for frame in range(0, end, at.FRAME):
-        adaptive.draw(buffer[frame:], active)
-    for bank in banks:
-        _kick(buffer, job.programs, end, bank, active)
-        if not _after_noise(job, bank, active):
-            return False
+    _plan_and_drift(buffer, job.programs, end, active)
+    if buffer[at.EARNS]:
+        adaptive.earn(buffer, job.programs, active)
+    if not _after_drift(job, active):
+        return False
+    _kick(buffer, job.programs, end, active)
+    if not _after_noise(job, active):
+        return False
     frames.record(job, work, buffer[at.BANK_0 + at.CLOCK])
     return True
 

@@ -18,12 +18,12 @@ def _advance(job: Job, active: int, work: int) -> bool:
     frames.record(job, work, work * dt)
     for lane in job.queue[: frames.flagged(job, active)]:
         place, time = at.BANK_0 + lane, math.inf
-        if frames.is_broken(job, place):
+        if frames.is_broken(job, place, has_drifted=True):
             return False
         for variable in range(frames.count(job)):
             if not frames.is_inside(buffer, variable * at.FRAME + place):
                 time = min(buffer[place + at.STEPS] * dt, buffer[at.T_MAX])
-        frames.finish(job, at.BANK_0, lane, time)
+        frames.finish(job, lane, time)
     return True
 
 

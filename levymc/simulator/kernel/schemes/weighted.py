@@ -37,13 +37,15 @@ class Ledger(NamedTuple):
 def _load(job: Job, crowd: Crowd, walkers: Any, points: Any, slots: Any, kind: int, stream: Any) -> None:
     buffer, homes, parents = job.buffer, crowd.homes[slots], crowd.parents[slots]
     x, dt, before = buffer[_BANK + at.X :], buffer[_BANK + at.DT :], buffer[_BANK + adaptive_stages.BEFORE :]
-    weight, shares = buffer[_BANK + stages.WEIGHT :], buffer[_BANK + stages.SHARE :]
-    inverse_widths = buffer[_BANK + stages.INVERSE_WIDTH :]
+    weight, slot_weights = buffer[_BANK + stages.WEIGHT :], crowd.slot_weights[kind]
     for lane in range(homes.size):
-        parent, home = np.uint32(parents[lane]), homes[lane]
+        parent = np.uint32(parents[lane])
         x[lane], dt[lane], before[lane] = walkers[parent, X], walkers[parent, DT], walkers[parent, BEFORE]
-        weight[lane], inverse_widths[lane] = crowd.slot_weights[kind, home], crowd.inverse_widths[home]
-        shares[lane] = resampling.share_of(crowd, home, x[lane])
+        weight[lane] = slot_weights[homes[lane]]
+    for index, row in enumerate((stages.SHARE, stages.INVERSE_WIDTH)):
+        span, copied = crowd.spans[index][slots], buffer[_BANK + row :]
+        for lane in range(span.size):
+            copied[lane] = span[lane]
     for index, row in enumerate((stages.JUMP_POINT, stages.GAUSSIAN_POINT)):
         shift, own, shifted = split_mix(stream, index), points[index][slots], job.words[_BANK + row :]
         for lane in range(own.size):
@@ -107,7 +109,7 @@ def _kick(job: Job, ledger: Ledger, slots: Any, kind: int) -> bool:
     stages.end(buffer, _BANK, count)
     for lane in job.queue[: lanes.enqueue(job, at.EVENTS, count)]:
         place = _BANK + lane
-        if lanes.is_broken(buffer, place, has_drifted=False):  # the lane's drift is still another walker's
+        if lanes.is_broken(buffer, place, 0.0):
             return False
         if not lanes.enter(buffer, job.walls, place, buffer[place + at.X]):  # in a gap, whose share has been tallied
             lanes.enter(buffer, job.walls, place, buffer[place + stages.PARENT])
@@ -119,10 +121,10 @@ def _kick(job: Job, ledger: Ledger, slots: Any, kind: int) -> bool:
 @inner
 def _drift(job: Job, ledger: Ledger, slots: Any) -> bool:
     buffer, count = job.buffer, slots.stop - slots.start
-    plan_and_drift(buffer, job.programs, _BANK, count)
+    plan_and_drift(buffer, job.programs, count)
     for lane in job.queue[: lanes.enqueue(job, at.EVENTS, count)]:
         place = _BANK + lane
-        if lanes.is_broken(buffer, place):
+        if lanes.is_broken(buffer, place, buffer[place + at.DRIFT]):
             return False
         before, weight = buffer[place + adaptive_stages.BEFORE], buffer[place + stages.WEIGHT]
         is_high = buffer[place + at.X] >= buffer[place + at.HIGH]
@@ -138,15 +140,13 @@ def _drift(job: Job, ledger: Ledger, slots: Any) -> bool:
 def _unload(buffer: Any, crowd: Crowd, ledger: Ledger, slots: Any, kind: int, young: Any, found: Any) -> None:
     homes, x, weights = crowd.homes[slots], buffer[_BANK + at.X :], buffer[_BANK + stages.WEIGHT :]
     dt, before = buffer[_BANK + at.DT :], buffer[_BANK + adaptive_stages.BEFORE :]
-    flows, shares = ledger.flows[kind], buffer[_BANK + at.SCRATCH_0 :]
-    resampling.find_bins(crowd.edges, x, found)
-    resampling.enrol(crowd, crowd.inverse_widths.size + slots.start, found, x, weights, shares)
+    flows = ledger.flows[kind]
+    resampling.find_bins(crowd, x, found)
     for lane in range(homes.size):
-        home, new, weight = homes[lane], uint64(found[lane]), weights[lane]
         young[lane, X], young[lane, DT] = x[lane], dt[lane]
-        young[lane, BEFORE], young[lane, WEIGHT] = before[lane], weight
-        flows[home, new] += weight
-        ledger.arrivals[new] += weight * shares[lane]
+        young[lane, BEFORE], young[lane, WEIGHT] = before[lane], weights[lane]
+        flows[homes[lane], uint64(found[lane])] += weights[lane]
+    resampling.enrol(crowd, young, found, crowd.lefts.size + slots.start, ledger.arrivals)
     stages.sums(buffer, _BANK, homes.size)
     for index, row in enumerate(stages.SUMMED):
         _add(ledger, index, slots, buffer[_BANK + row :])
@@ -160,24 +160,26 @@ def run(
     points: Any,
     walkers: Any,
     homes: Any,
-    generations: Any,
+    last: Any,
     found: Any,
+    spare: Any,
     rounds: int,
 ) -> int:
-    """Go on from `walkers`, which are in the bins `homes`, and leave the last round's in `generations[0]` and `found`.
+    """Go on from `walkers`, which are in the bins `homes`, and leave the last round's in `last` and `found`.
 
     The walkers begin with one for each bin, which stays there for ever. `points` are each slot's two lattice points, to
-    which every round adds fresh shifts.
+    which every round adds fresh shifts. `spare` is as large as `last`, for every other round.
     """
     buffer, bins = job.buffer, crowd.inverse_widths.size
-    crowd.bucket_weights[:] = 0.0
+    for bucket in range(crowd.bucket_weights.size):
+        crowd.bucket_weights[bucket] = 0.0
     for lane in range(at.LANES):
         lanes.start(job, _BANK + lane)
     for number in range(rounds):
-        # Those of the last round are enrolled already. No shares are wanted, so they go where they will be overwritten.
-        resampling.enrol(crowd, 0, homes[:bins] if number else homes, walkers[:, X], walkers[:, WEIGHT], crowd.offsets)
+        # Those of the last round are enrolled already. These have not arrived, so that goes where it is overwritten.
+        resampling.enrol(crowd, walkers, homes[:bins] if number else homes, 0, crowd.slots_per_weight)
         resampling.resample(crowd, walkers, split_mix(job.key[0], number) ^ job.key[1])
-        young, stream = generations[(rounds - 1 - number) % 2], split_mix(job.key[2], number) ^ job.key[3]
+        young, stream = last if (rounds - number) % 2 else spare, split_mix(job.key[2], number) ^ job.key[3]
         for kind in (ORDINARY, SCOUT):
             for first in range(crowd.firsts[kind, 0], crowd.firsts[kind, -1], at.LANES):
                 slots = slice(first, min(first + at.LANES, crowd.firsts[kind, -1]))

@@ -14,7 +14,17 @@ from levymc.simulator.kernel.noise.distribution import ENTRIES, FIRST, PER_UNIT
 from levymc.simulator.kernel.noise.stable import ALPHA, CAUCHY_SKEW, INVERSE_ALPHA, JUMP, SKEW
 from levymc.simulator.kernel.noise.streams import uniform
 from levymc.simulator.kernel.schemes import adaptive_stages as adaptive
-from levymc.simulator.kernel.simd.elementary import LN2, exp2, floor, log2, rough_exp2, rough_log2, sin_pi
+from levymc.simulator.kernel.simd.elementary import (
+    LN2,
+    exp2,
+    floor,
+    log2,
+    rough_exp2,
+    rough_log2,
+    short_exp2,
+    short_log2,
+    sin_pi,
+)
 from levymc.simulator.kernel.simd.stage import Block, stage
 from levymc.simulator.kernel.simd.vector import Reals, clip, copysign, fma, maximum, minimum, sqrt, where
 
@@ -42,13 +52,18 @@ SCOUTED = 6e-5
 _TINY = 1e-300
 
 
-def _look_up(block: Block, table: Reals | float, argument: Reals) -> Reals:
-    """Along a straight line between entries, and on past the last."""
+def _aim(block: Block, table: Reals | float, argument: Reals) -> None:
+    """At the entry of a table before this argument, for `_looked_up`."""
     place = maximum((argument - FIRST) * PER_UNIT, 0.0)
     cell = floor(minimum(place, ENTRIES - 2))
-    entry = cell + block.setting(TABLES) + table * ENTRIES
-    left = block.gather(entry)
-    return fma(block.gather(entry + 1) - left, place - cell, left)
+    block.aim(at.SCRATCH_2, cell + block.setting(TABLES) + table * ENTRIES)
+    block[at.SCRATCH_0] = place - cell
+
+
+def _looked_up(block: Block) -> Reals:
+    """Along a straight line between entries, and on past the last."""
+    left, right = block.neighbours(at.SCRATCH_2)
+    return fma(right - left, block[at.SCRATCH_0], left)
 
 
 def _warped(block: Block, row: int, strength: Reals | float = 1.0) -> tuple[Reals, Reals]:
@@ -69,6 +84,7 @@ def _warped(block: Block, row: int, strength: Reals | float = 1.0) -> tuple[Real
 def _begin(block: Block) -> None:
     """A walker remembers its last step alone. In place of the farthest that it has been from a wall is the start's."""
     x = block[at.X]
+    block[SHARE] = (x - block[SHARE]) * block[INVERSE_WIDTH]  # it has held the bin's left edge
     block[adaptive.DISTANCE] = adaptive.distance_of(block)
     block[adaptive.REACH], block[PARENT] = block.setting(START_REACH), x
     block[LEAVING], block[TAIL], block[IS_PAST] = x.constant(0), x.constant(0), x.constant(1)
@@ -76,11 +92,11 @@ def _begin(block: Block) -> None:
 
 def _normal_odds(block: Block) -> None:
     tail, block[at.SCRATCH_1] = _warped(block, GAUSSIAN_POINT)
-    block[at.SCRATCH_0] = log2(maximum(0.5 - tail, _TINY) / tail)
+    _aim(block, _NORMAL_SIZES, short_log2(maximum(0.5 - tail, _TINY) / tail))
 
 
 def _normal(block: Block) -> None:
-    size = exp2(_look_up(block, _NORMAL_SIZES, block[at.SCRATCH_0]) * 0.5)
+    size = short_exp2(_looked_up(block) * 0.5)
     block[at.SCRATCH_0] = copysign(size, block[at.SCRATCH_1])
 
 
@@ -89,8 +105,8 @@ def _diffuse(block: Block) -> None:
     x, variance, weight = block[at.X], block[at.DIFFUSION] * block[at.DT], block[WEIGHT]
     moved = fma(sqrt(variance), block[at.SCRATCH_0], x)
     rate = -2 / LN2 / maximum(variance, _TINY)
-    low = exp2(minimum((x - block[at.LOW]) * (moved - block[at.LOW]) * rate, 0.0))
-    high = exp2(minimum((block[at.HIGH] - x) * (block[at.HIGH] - moved) * rate, 0.0))
+    low = short_exp2(minimum((x - block[at.LOW]) * (moved - block[at.LOW]) * rate, 0.0))
+    high = short_exp2(minimum((block[at.HIGH] - x) * (block[at.HIGH] - moved) * rate, 0.0))
     each = weight / maximum(low + high, 1.0)
     block[TO_LOW], block[TO_HIGH], block[WEIGHT] = low * each, high * each, weight * maximum(1 - low - high, 0.0)
     block[LEAVING] = (low + high) * each
@@ -104,7 +120,7 @@ def _mirror(block: Block) -> None:
 
 def _scale(block: Block) -> None:
     intensity = block[at.EPSILON] * block[at.DT]
-    block[LOG_SCALE] = log2(intensity) + where(intensity > 0, 0.0, sqrt(intensity) - 1e4)  # NaN if negative
+    block[LOG_SCALE] = log2(intensity) + where(intensity > 0, 0.0, where(intensity >= 0, -1e4, math.nan))
 
 
 def _shift(block: Block) -> None:
@@ -125,12 +141,12 @@ def _size_of_cut(block: Block) -> None:
     cut = where(skew >= 1, maximum(cut, block[at.LOW]), where(skew <= -1, minimum(cut, block[at.HIGH]), cut))
     distance = cut - block[at.X] - block[SHIFT]
     block[IS_PAST] = where(distance < 0, 1.0, 0.0)
-    block[TAIL] = fma(log2(abs(distance)), block.setting(ALPHA), -block[LOG_SCALE])
+    size = fma(short_log2(abs(distance)), block.setting(ALPHA), -block[LOG_SCALE])
+    _aim(block, _TAILS + 1 - block[IS_PAST], size)
 
 
 def _tail(block: Block) -> None:
-    is_past = block[IS_PAST]
-    block[TAIL] = exp2(_look_up(block, _TAILS + 1 - is_past, block[TAIL])) * fma(is_past, -2, 1)
+    block[TAIL] = short_exp2(_looked_up(block)) * fma(block[IS_PAST], -2, 1)
 
 
 def _leave(block: Block) -> None:
@@ -179,16 +195,16 @@ def _odds(block: Block) -> None:
     is_above = where(below < above, below - block.setting(SHARE_BELOW), block.setting(SHARE_ABOVE) - above) > 0
     beyond = where(is_above, above, below)
     within = where(is_above, block.setting(SHARE_ABOVE), block.setting(SHARE_BELOW)) - beyond
-    block[at.SCRATCH_0], block[at.SCRATCH_1] = log2(maximum(within, _TINY) / beyond), where(is_above, 1.0, 0.0)
+    block[at.SCRATCH_1] = side = where(is_above, 1.0, 0.0)
+    _aim(block, side + _SIZES, short_log2(maximum(within, _TINY) / beyond))
 
 
 def _size(block: Block) -> None:
-    size = _look_up(block, block[at.SCRATCH_1] + _SIZES, block[at.SCRATCH_0])
-    block[JUMP] = (size + block[LOG_SCALE]) * block.setting(INVERSE_ALPHA)
+    block[JUMP] = (_looked_up(block) + block[LOG_SCALE]) * block.setting(INVERSE_ALPHA)
 
 
 def _jump(block: Block) -> None:
-    jump = copysign(exp2(block[JUMP]), block[at.SCRATCH_1] - 0.5) + block[SHIFT]
+    jump = copysign(short_exp2(block[JUMP]), block[at.SCRATCH_1] - 0.5) + block[SHIFT]
     block[at.X] = block[at.X] + where(block[LOG_SCALE] <= math.inf, clip(jump, -1e300, 1e300), math.nan)
 
 

@@ -28,11 +28,16 @@ def floor(x: Reals) -> Reals:
     return maximum(x - 0.5 + _ROUNDER - _ROUNDER, 0.0)
 
 
-def log2_reduce(x: Reals) -> tuple[Reals, Reals]:
-    """`s` and the whole `n` for which `x = 2^n (1 + s) / (1 - s)`, with s small."""
+def _split(x: Reals) -> tuple[Reals, Reals]:
+    """`m`, within a factor of sqrt(2) of 1, and the whole `n` for which `x = 2^n m`."""
     shifted = x.as_words() + (bits(1.0) - bits(math.sqrt(0.5)))
     exponent = ((shifted >> 52) | bits(2.0**52)).as_reals() - (2.0**52 + _BIAS)
-    mantissa = ((shifted & _MANTISSA) + bits(math.sqrt(0.5))).as_reals()
+    return ((shifted & _MANTISSA) + bits(math.sqrt(0.5))).as_reals(), exponent
+
+
+def log2_reduce(x: Reals) -> tuple[Reals, Reals]:
+    """`s` and the whole `n` for which `x = 2^n (1 + s) / (1 - s)`, with s small."""
+    mantissa, exponent = _split(x)
     return (mantissa - 1) / (mantissa + 1), exponent
 
 
@@ -58,6 +63,18 @@ def exp2_finish(power: Reals, rest: Reals) -> Reals:
 
 def exp2(x: Reals) -> Reals:
     return exp2_finish(*exp2_reduce(x))
+
+
+def short_log2(x: Reals) -> Reals:
+    """`log2` within 2e-7, without a division: enough for the argument of a table."""
+    mantissa, exponent = _split(x)
+    return fma(mantissa - 1, polynomial(mantissa - 1, polynomials.SHORT_LOG2), exponent)
+
+
+def short_exp2(x: Reals) -> Reals:
+    """`exp2` within 3e-7 of itself."""
+    power, rest = exp2_reduce(x)
+    return power * polynomial(rest, (*polynomials.SHORT_EXP2, 1.0))
 
 
 def rough_log2(x: Reals) -> Reals:

@@ -1,6 +1,6 @@
 """Stages: short loops over the lanes, written as arithmetic on SIMD values and called from numba code."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -9,9 +9,19 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from levymc.simulator.kernel import layout
-from levymc.simulator.kernel.simd.vector import REALS, WIDTH, WORD, Mask, Reals, Words
+from levymc.simulator.kernel.simd.vector import DOUBLE, REALS, WIDTH, WORD, Mask, Reals, Words
 
 Stage = Callable[[Any, int, int], None]
+
+
+def _order(entries: Iterable[int]) -> Any:
+    listed = list(entries)
+    return ir.Constant(ir.VectorType(ir.IntType(32), len(listed)), listed)
+
+
+def _spread(builder: Any, value: Any) -> Reals:
+    first = builder.insert_element(ir.Constant(REALS, ir.Undefined), value, ir.IntType(32)(0))
+    return Reals(builder, builder.shuffle_vector(first, first, _order([0] * WIDTH)))
 
 
 class Block:
@@ -37,10 +47,7 @@ class Block:
 
     def setting(self, index: int) -> Reals:
         """A setting, in every lane."""
-        value = self.builder.load(self.builder.gep(self.buffer, [WORD(index)]))
-        first = self.builder.insert_element(ir.Constant(REALS, ir.Undefined), value, ir.IntType(32)(0))
-        zeros = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
-        return Reals(self.builder, self.builder.shuffle_vector(first, first, zeros))
+        return _spread(self.builder, self.builder.load(self.builder.gep(self.buffer, [WORD(index)])))
 
     def gather(self, places: Reals) -> Reals:
         """For each lane, the entry of the buffer at its place, a whole number."""
@@ -50,6 +57,23 @@ class Block:
             entry = builder.load(builder.gep(self.buffer, [builder.extract_element(indices, lane)]))
             entries = builder.insert_element(entries, entry, lane)
         return Reals(builder, entries)
+
+    def aim(self, row: int, places: Reals) -> None:
+        """Keep in a row some places in the buffer, each a whole number, for `neighbours` to read in a later loop."""
+        self[row] = (places + 2.0**52).as_words() & (2**32 - 1)
+
+    def neighbours(self, row: int) -> tuple[Reals, Reals]:
+        """For each lane, the entry of the buffer at which this row is aimed, and the next: one load for the two."""
+        builder, two = self.builder, ir.VectorType(DOUBLE, 2)
+        places, parts = builder.bitcast(self._address(row), WORD.as_pointer()), []
+        for lane in map(WORD, range(WIDTH)):
+            entry = builder.gep(self.buffer, [builder.load(builder.gep(places, [lane]))])
+            parts.append(builder.load(builder.bitcast(entry, two.as_pointer()), align=8))
+        while len(parts) > 2:
+            joined = _order(range(2 * parts[0].type.count))
+            parts = [builder.shuffle_vector(*parts[first : first + 2], joined) for first in range(0, len(parts), 2)]
+        even, odd = (builder.shuffle_vector(*parts, _order(range(first, 2 * WIDTH, 2))) for first in (0, 1))
+        return Reals(builder, even), Reals(builder, odd)
 
     def flag(self, events: Mask) -> None:
         """Mark lanes for scalar attention, one bit each."""
@@ -85,3 +109,17 @@ def stage(*bodies: Callable[[Block], None]) -> Stage:
 
     compiled: Stage = intrinsic(typed)
     return compiled
+
+
+def _count(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    keys = Block(builder, data_of(context, builder, signature.args[0], arguments[0]), arguments[1], WORD(0))[0]
+    are_passed = builder.bitcast((keys <= _spread(builder, arguments[2])).value, ir.IntType(WIDTH))
+    return builder.ctpop(builder.zext(are_passed, WORD))
+
+
+def _count_typed(context: Any, keys: Any, first: Any, x: Any) -> Any:
+    return types.int64(keys, types.int64, types.float64), _count
+
+
+# `(keys, first, x)`: of the `WIDTH` keys from `first` on, how many are at most x.
+count_passed: Callable[[Any, int, float], int] = intrinsic(_count_typed)
