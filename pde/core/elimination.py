@@ -2,7 +2,7 @@
 
 When exits are rare the answer hangs on row sums near zero, which ordinary LU loses. Here each row carries
 its rate of leaving along, and each pivot is rebuilt as that rate plus the row's remaining rates. Done in
-blocks, nearly all of the work is matrix products, so it costs little more than LU.
+blocks, nearly all of the work is matrix products. A block whose pivots lose nothing by LU is left to LAPACK.
 """
 
 from typing import Any
@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
-from scipy.linalg import get_blas_funcs
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 Array = NDArray[Any]
 # The Python loop inside a block and the products between blocks cost about the same at these sizes.
-_BLOCKS = (256, 32)
+_BLOCKS = (320, 32)
+# LAPACK's pivots must be this near to the rebuilt ones. That is as if each rate were off by as much, which is harmless.
+_SOUND = 1e-13
 
 
 class Elimination:
@@ -43,7 +45,9 @@ def _factorise(matrix: Array, leaving: Array, blocks: tuple[int, ...]) -> None:
     for start in range(0, len(matrix), blocks[0]):
         head, rest = slice(start, start + blocks[0]), slice(start + blocks[0], None)
         corner, right, below = matrix[head, head], matrix[head, rest], matrix[rest, head]
-        _factorise(corner, leaving[head] - right.sum(axis=1), blocks[1:])
+        own = leaving[head] - right.sum(axis=1)
+        if not (blocks[1:] and _factorised_plainly(corner, own)):
+            _factorise(corner, own, blocks[1:])
         if right.size:
             bordered = np.column_stack([right, leaving[head]])
             bordered = divide(1.0, corner.T, bordered.T, side=1, diag=1, overwrite_b=1).T
@@ -52,6 +56,29 @@ def _factorise(matrix: Array, leaving: Array, blocks: tuple[int, ...]) -> None:
             matrix[rest, rest] -= update[:, :-1]
             leaving[rest] -= update[:, -1]
     return None
+
+
+def _factorised_plainly(matrix: Array, leaving: Array) -> bool:
+    """As `_factorise`, unless LU would exchange rows or lose digits: the matrix is then left as it was."""
+    work, size = matrix.copy(), len(matrix)
+    np.fill_diagonal(work, 0)
+    np.fill_diagonal(work, leaving - work.sum(axis=1))
+    # Falling scales keep LAPACK from exchanging rows. They are powers of 2, so they change no digit.
+    scales = np.ldexp(1.0, size - 2 * np.arange(size))
+    work *= scales
+    transpose, order, _ = get_lapack_funcs("getrf", (work,))(work.T, overwrite_a=True)
+    # It saw the transpose, so here the upper factor is the one with a unit diagonal.
+    work, diagonal, is_upper = transpose.T, transpose.diagonal().copy(), ~np.tri(size, dtype=np.bool_)
+    lost = get_blas_funcs("trsv", (work,))(transpose, leaving, trans=1) * scales
+    factors = np.where(is_upper, np.multiply.outer(diagonal, 1 / scales), 1 / diagonal)
+    factors *= work
+    pivots = diagonal / scales
+    rebuilt = lost * pivots - factors.sum(axis=1, where=is_upper)
+    if (order != np.arange(size)).any() or not (np.abs(rebuilt / pivots - 1) < _SOUND).all():
+        return False
+    matrix[:] = factors
+    np.fill_diagonal(matrix, rebuilt)
+    return True
 
 
 def _factorise_small(matrix: Array, leaving: Array) -> None:

@@ -46,6 +46,7 @@ class Scope(NamedTuple):
     power: float | None = None  # of the distance, in what a cut leaves out, if that is not a moment's
     keeps_paths: bool = False  # whether those that will never leave stay on the grid
     focus: Focus | None = None  # for a law of the position
+    is_relative: bool = False  # whether its relative error counts right up to the walls
 
 
 @dataclass(frozen=True)

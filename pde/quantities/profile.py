@@ -203,7 +203,8 @@ def solve_profile(
     `moment` is the power of the exit time in it. If the problem is part of a `whole`, it is infinite on the rest.
     """
     gap = profile_gap(on, reaches_target=not (on.problem.has_jumps or moment))
-    quantity = Quantity(name, lambda operator: operator.curve(solve(operator), target), gap, scope=Scope(moment))
+    scope = Scope(moment, is_relative=True)
+    quantity = Quantity(name, lambda operator: operator.curve(solve(operator), target), gap, scope=scope)
     return Profile(whole or on.problem, name, on.answer(quantity), target, bounds, on.problem.region)
 
 

@@ -27,8 +27,8 @@ _MIDPOINT_SERIES = (1 / 24, -17 / 5760, 367 / 967680, -27859 / 464486400, 129580
 class Depths(NamedTuple):
     """Values of `Stretch.depth`: where the rows of high order give way to monotone ones, and where the nodes end.
 
-    `cuts` are for the left and the right outermost walls, where those are infinite. The last two fields are those of
-    a `Scope`.
+    `cuts` are for the left and the right outermost walls, where those are infinite. `keeps_paths` and `focus` are
+    those of a `Scope`, and the `shoulders` those of a `Stretch`, at every wall that absorbs.
     """
 
     high_order: float
@@ -36,6 +36,7 @@ class Depths(NamedTuple):
     cuts: tuple[Cut, Cut] = (Cut(0.0), Cut(0.0))
     keeps_paths: bool = False
     focus: Focus | None = None
+    shoulders: bool = False
 
     def span(self, stretch: Stretch) -> Floats:
         return stretch.span(self.last, (self.cuts[0].distance, self.cuts[1].distance))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -35,6 +36,9 @@ _KEPT_ENTRIES, _MOST_KEPT = 2500**2, 20
 # A gap that has stopped shrinking by this many nodes is rounding, or a singularity that no grid resolves.
 # A band is cheap enough to be given this many grids as well.
 _STALL_NODES, _STALL_GRIDS = 1500, 7
+# A smooth problem's error is nearly all next to its walls, where shoulders save three refinements for the price of one.
+# They are tried if the first grid has at most this many nodes, and kept if the first two grids are this close.
+_SMOOTH_NODES, _SMOOTH_GAP = 450, 1e-6
 _DEPTHS = Depths(50, 74)
 # At a singular wall, time spent next to the wall counts for more. A shorter grid shows how much is cut off:
 # it is short enough for that even if the loss falls only as one over the depth.
@@ -43,6 +47,10 @@ _SINGULAR_DEPTHS, _SHALLOWER = Depths(126, 150), Depths(84, 100)
 # apart. If the second extension adds over _DIVERGENT of what the first did, the moment has no limit.
 _TRIAL_DEPTHS = (Depths(24, 30), Depths(38, 44), Depths(52, 58))
 _DIVERGENT = 0.75
+
+
+class _RoughError(Exception):
+    """Shoulders are not what these grids lack."""
 
 
 class _Usual(float):
@@ -114,8 +122,16 @@ class Grids(Discretisation):
         depths = self._depths if self._is_singular else enough
         return depths._replace(cuts=self._cuts(scope), keeps_paths=scope.keeps_paths, focus=scope.focus)
 
+    @cached_property
+    def _shouldered(self) -> list[Stretch]:
+        walls = self.problem.region.wall_places
+        return [
+            replace(each, shoulders=(each.interval[0] in walls, each.interval[1] in walls))
+            for each in self.crowding.stretches
+        ]
+
     def _stretches(self, depths: Depths) -> list[Stretch]:
-        stretches = list(self.crowding.stretches)
+        stretches = list(self._shouldered if depths.shoulders else self.crowding.stretches)
         graded = {
             (wall.interval, wall.anchor)
             for wall, cut in zip(self.problem.region.outermost, depths.cuts, strict=True)
@@ -181,7 +197,16 @@ class Grids(Discretisation):
 
     def _refined(self, quantity: Quantity[R]) -> tuple[Answer[R], float, int, float]:
         """As `refine`, and then the relative error from stopping short of an infinite wall."""
-        depths = self.depths_for(quantity.scope)
+        depths, has_powers = self.depths_for(quantity.scope), self.problem.has_jumps and not self._is_singular
+        if quantity.scope.is_relative and has_powers and self.tol < _SMOOTH_GAP:
+            smooth = depths._replace(shoulders=True)
+            is_cheap = node_count(self._stretches(smooth), smooth) <= _SMOOTH_NODES * FIRST_SPACING
+            with suppress(_RoughError):
+                if is_cheap:
+                    return self._refined_at(quantity, smooth)
+        return self._refined_at(quantity, depths)
+
+    def _refined_at(self, quantity: Quantity[R], depths: Depths) -> tuple[Answer[R], float, int, float]:
         spacings = self._spacings(depths)
         if self.is_hurried:
             most = _HURRIED_NODES if self.problem.has_jumps else _HURRIED_BAND_NODES
@@ -195,6 +220,8 @@ class Grids(Discretisation):
                 operator = self.operator(spacing, depths)
                 results.append(quantity.compute(operator))
                 gaps.append(quantity.gap(results[-1], results[-2]))
+                if depths.shoulders and gaps[-1] > _SMOOTH_GAP:
+                    raise _RoughError
                 advance(spacing**-2)
                 is_dear = operator.grid.size > _STALL_NODES and (self.problem.has_jumps or len(gaps) > _STALL_GRIDS)
                 has_stalled = is_dear and min(gaps[:-2], default=1) < min(0.1, *gaps[-2:])

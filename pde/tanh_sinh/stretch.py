@@ -28,6 +28,8 @@ _BATCH = 200_000
 _TABULATED = 1e110
 # A fit asks for the same few grids again and again.
 _KEPT_GRIDS = 4
+# A shoulder grades the nodes as a spot does, but only within about the second number of the first, which is a depth.
+_SHOULDER, _SHOULDER_WIDTH = 20.0, 12.0
 
 
 class Spot(NamedTuple):
@@ -83,6 +85,9 @@ class Stretch:
     unresolved: tuple[tuple[float, float], ...] = ()
     # Beyond these, towards an infinite wall, a ripple is followed only as far as it matters to the starts within.
     trusted: Interval = (-math.inf, math.inf)
+    # For each wall, whether nodes are added at the greatest depths at which accuracy is promised. The plain map is
+    # sparse there, for a solution that falls as a power of the distance.
+    shoulders: tuple[bool, bool] = (False, False)
     # One of which this is a scaled copy, and whose points it scales.
     origin: "Stretch | None" = field(default=None, compare=False)
 
@@ -126,7 +131,13 @@ class Stretch:
         if np.isinf(self.interval).all():
             x, inverse = anchor + offset, 1 / np.hypot(anchor + offset, length / 4)
             total = _wall_term(np.arcsinh(4 * x / length), inverse, -(x * inverse) * inverse**2)
-        for scale, r, outward in zip(self.scales, (below, above), (-1, 1), strict=True):
+        for scale, r, outward, has_shoulder in zip(self.scales, (below, above), (-1, 1), self.shoulders, strict=True):
+            if has_shoulder:
+                height = np.tanh((np.log(scale / r) - _SHOULDER) / _SHOULDER_WIDTH)
+                slope = GRADING * (1 - height**2) / r
+                total[0] += outward * GRADING * _SHOULDER_WIDTH * (1 + height)
+                total[1] += slope
+                total[2] += outward * slope * (1 - 2 * height / _SHOULDER_WIDTH) / r
             if scale < length:
                 rate = scale / r / (r + scale)
                 total += _wall_term(outward * np.log1p(scale / r), rate, outward * rate * (1 / r + 1 / (r + scale)))
@@ -151,7 +162,7 @@ class Stretch:
 
     def points(self, t: Floats) -> tuple[Floats, Floats]:
         """The anchor and the offset of the point at each t."""
-        if not self.spots:
+        if not (self.spots or any(self.shoulders)):
             distance = (self.interval[1] - self.interval[0]) / (1 + np.exp(np.pi * np.sinh(np.abs(t))))
             return np.where(t < 0, *self.interval), np.where(t < 0, distance, -distance)
         if self.origin is not None:

@@ -16,8 +16,8 @@ from levymc.simulator.population.barriers import climbs
 from levymc.simulator.steppers.samples import NEAREST
 
 # Finer bins settle sooner, but the chain's cost is the cube of their number. If the rules below ask for less than
-# enough, they get the geometric mean of the two.
-_ENOUGH, _MOST = 200, 400
+# enough, they get the geometric mean of the two. A problem that asks for very few settles at once, and gets no more.
+_FEW, _ENOUGH, _MOST = 40, 200, 400
 # A bound on `Bins.doubt` where there are as many bins as were asked for; the most that was measured is 0.1. With fewer,
 # each may hide a barrier.
 _DOUBT = 0.15
@@ -70,7 +70,8 @@ def bins_for(problem: Problem, x0: float, lengths: Floats, resolution: float, or
     with np.errstate(all="ignore"):
         counted = [_counted(problem, interval, x0, lengths, resolution) for interval in problem.intervals]
     asked = sum(each.counts[-1] for each in counted)
-    share, parts = min(max(math.sqrt(_ENOUGH / asked), 1), _MOST / asked), [np.full((2, 1), x0)]
+    share = min(max(math.sqrt(_ENOUGH / asked), 1), _MOST / asked) if asked > _FEW else 1.0
+    parts = [np.full((2, 1), x0)]
     for x, counts, wells in counted:
         spacing = counts[-1] / math.ceil(share * counts[-1])
         numbers = np.arange(1, counts[-1] / spacing - 0.5)
