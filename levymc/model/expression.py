@@ -63,8 +63,11 @@ def substituted(tree: Tree, names: Mapping[str, Tree]) -> Tree:
 
 def evaluate(tree: Tree, values: Mapping[str, Any]) -> Any:
     """The value of a tree, in floating point, where `values` gives each name a number or an array."""
+    with np.errstate(all="ignore"):
+        return _value(tree, values)
+
+
+def _value(tree: Tree, values: Mapping[str, Any]) -> Any:
     if isinstance(tree, Operation):
-        operands = [evaluate(operand, values) for operand in tree.operands]
-        with np.errstate(all="ignore"):
-            return OPERATIONS[tree.name](*operands)
+        return OPERATIONS[tree.name](*[_value(operand, values) for operand in tree.operands])
     return values[tree] if isinstance(tree, str) else tree

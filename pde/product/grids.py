@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Generic, NamedTuple
 
 from levymc import checks, progress
@@ -62,9 +62,13 @@ class ProductGrids:
         unsupported = {"a System": not isinstance(self.method, TanhSinh)}
         checks.refuse_unsupported(type(self.method).__name__, unsupported, instead="TanhSinh")
 
+    @cached_property
+    def _sections(self) -> list[nodes.Gauged]:
+        return nodes.gauged(self.problem)
+
     def _stretch(self, index: int, edges: Edges) -> Stretch:
         if (key := (index, edges[index])) not in self._stretches:
-            self._stretches[key] = nodes.stretch_for(self.problem, *key)
+            self._stretches[key] = nodes.stretch_for(self.problem, self._sections, *key)
         return self._stretches[key]
 
     def _size(self, level: int, edges: Edges) -> float:
@@ -93,11 +97,13 @@ class ProductGrids:
                 advance(_REFINEMENT ** (2 * level))
                 if level:
                     gaps.append(recipe.gap(results[-1], results[-2]))
-                    unseen, place = nodes.missed(self.problem, operator.factors)
                     slack, is_dear = recipe.slack(results[-1]), math.prod(operator.shape) > _DEAR
                     is_hopeless = is_dear and not _is_in_reach(gaps, tol, len(levels) - 1 - level)
-                    if max(gaps[-1], unseen) <= tol or is_hopeless or (level > 1 and not slack < max(gaps[-1], tol)):
-                        break
+                    is_last = is_hopeless or level == levels[-1] or (level > 1 and not slack < max(gaps[-1], tol))
+                    if is_last or gaps[-1] <= tol:
+                        unseen, place = nodes.missed(self._sections, operator.factors)
+                        if is_last or unseen <= tol:
+                            break
         missing, size = f"the {recipe.name} misses tol = {tol:g}", "{} × {} nodes".format(*operator.shape)
         if unseen > tol:
             warn(f"{missing}, and may be off {_by(unseen)}: no grid resolves the coefficients near {place}")

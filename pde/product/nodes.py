@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,24 +23,33 @@ _NOTABLE, _NARROWEST = 3e-4, 1e-7
 _ROOM = 7.0
 
 
-def stretch_for(system: System, index: int, edges: Sequence[float]) -> Stretch:
+class Gauged(NamedTuple):
+    """A section, and the change all along it in its coefficient that would change an answer by about all of itself."""
+
+    section: Section
+    yardstick: float
+
+
+def gauged(system: System) -> list[Gauged]:
+    return [Gauged(section, _yardstick(system, section)) for section in sections_of(system)]
+
+
+def stretch_for(system: System, sections: Sequence[Gauged], index: int, edges: Sequence[float]) -> Stretch:
     """`edges` are those of a target, within this variable's side."""
     a, b = interval = system.region.sides[index]
     spots = (Spot((a + b) / 2, (b - a) / 2, _PLATEAU), *(Spot(edge, _EDGE * (b - a)) for edge in edges))
-    sections = [each for each in sections_of(system) if each.axis == index]
-    focus = {point for section in sections for point in _features(system, section)}
+    focus = {point for each in sections if each.section.axis == index for point in _features(*each, b - a)}
     return replace(focused(Stretch(interval, b - a, (b - a, b - a), spots), tuple(focus), _ROOM), jumps=())
 
 
-def _features(system: System, section: Section) -> list[tuple[float, float]]:
+def _features(section: Section, yardstick: float, side: float) -> list[tuple[float, float]]:
     """Places at which the coefficient bends within a few nodes, each with the spacing that would show that."""
-    x, values, side = section.x, section.values, system.axes[section.axis].region.widest
-    wall, yardstick = np.minimum(x - x[0], x[-1] - x), _yardstick(system, section)
-    wanted = np.full(x.size, np.inf)
+    x, values = np.ascontiguousarray(section.x), section.values
+    wall, wanted, least = np.minimum(x - x[0], x[-1] - x), np.full(x.size, np.inf), min(np.ptp(values), yardstick)
     for width in side * np.geomspace(1 / 64, _NARROWEST, 18):
         before, after = np.interp(x - width, x, values), np.interp(x + width, x, values)
         bend = np.abs(values - (before + after) / 2)
-        is_sharp = bend > 0.1 * np.abs(after - before) + 0.1 * np.minimum(np.ptp(values), yardstick)
+        is_sharp = bend > 0.1 * (np.abs(after - before) + least)
         wanted[is_sharp & (bend * width / side > _NOTABLE**2 * yardstick) & (wall > 8 * width)] = width
     is_wanted = np.isfinite(wanted) & (wanted <= np.minimum(np.roll(wanted, 1), np.roll(wanted, -1)))
     spacings = wanted[is_wanted] * FIRST_SPACING / 0.3
@@ -47,7 +57,6 @@ def _features(system: System, section: Section) -> list[tuple[float, float]]:
 
 
 def _yardstick(system: System, section: Section) -> float:
-    """The change in the coefficient, all along the line, that would change an answer by about all of itself."""
     size = float(np.trapezoid(np.abs(section.values), section.x) / np.ptp(section.x))
     if section.owner is None or section.coefficient.name != "drift":
         return size or 1.0
@@ -58,13 +67,13 @@ def _yardstick(system: System, section: Section) -> float:
     return float(noise + float(np.median(np.abs(section.coefficient.near(points)))) / 10) or 1.0
 
 
-def missed(system: System, factors: tuple[Factor, Factor]) -> tuple[float, str]:
+def missed(sections: Sequence[Gauged], factors: tuple[Factor, Factor]) -> tuple[float, str]:
     """A rough bound on the relative error from features that fall between the nodes, and the place of the worst.
 
     Comparing two grids shows an error at a feature that has nodes on it, but not at one that both step over.
     """
     worst = 0.0, ""
-    for section in sections_of(system):
+    for section, yardstick in sections:
         nodes: Floats = factors[section.axis].x
         points = np.tile(section.points[0], (nodes.size, 1))
         points[:, section.axis] = nodes
@@ -77,5 +86,5 @@ def missed(system: System, factors: tuple[Factor, Factor]) -> tuple[float, str]:
         unseen = np.maximum(np.maximum(low - section.values, section.values - high) - (high - low) / 2, 0)
         share = np.inf if section.is_unproved else np.trapezoid(unseen, section.x) / np.ptp(section.x)
         place = section.coefficient.place(section.points[unseen.argmax()])
-        worst = max(worst, (float(np.expm1(min(2 * share / _yardstick(system, section), 700))), place))
+        worst = max(worst, (float(np.expm1(min(2 * share / yardstick, 700))), place))
     return worst

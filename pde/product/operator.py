@@ -1,6 +1,7 @@
 """The generator of a system of two variables, on a product grid. Values are arrays with an axis for each variable."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -13,7 +14,7 @@ from levymc.model.domain import Interval
 from levymc.model.system import System
 from levymc.model.targets import merged
 from levymc.pde.product.factors import Factor
-from levymc.pde.product.preconditioner import five_point_factors
+from levymc.pde.product.preconditioner import FivePoint
 
 # GMRES keeps this many vectors, and begins afresh this many times at most.
 _KEPT, _RESTARTS = 120, 3
@@ -56,7 +57,15 @@ class ProductOperator:
             self.weights.append({name: local[name] for name in factor.terms if local[name].any()})
         self.discount = self.at_nodes(system.running[1]) if system.running else np.zeros(self.shape)
         self.leaving = self._total(lambda factor, name: factor.terms[name].leaving[:, None])
-        self._factors: Any = None
+
+    @cached_property
+    def _five_point(self) -> FivePoint:
+        return FivePoint(self.factors, self.weights, self.discount)
+
+    @cached_property
+    def _level(self) -> Any:
+        """The node from which paths last longest."""
+        return np.unravel_index(np.abs(self._five_point.solve(np.ones(self.shape))).argmax(), self.shape)
 
     def at_nodes(self, coefficient: Coefficient) -> Floats:
         if coefficient.constant is not None:
@@ -71,28 +80,26 @@ class ProductOperator:
                 turned(total, index)[...] += weight * along(factor, name)
         return total
 
-    def apply(self, u: Floats, level: tuple[int, int]) -> Floats:
+    def apply(self, u: Floats) -> Floats:
         """`discount u - A u`.
 
-        When exits are rare, u is nearly flat and the terms of `A u` all but cancel. So its value at the node `level`
+        When exits are rare, u is nearly flat and the terms of `A u` all but cancel. So its value at one node
         is taken out first: what A makes of a constant is known exactly.
         """
-        rest = u - u[level]
+        rest = u - u[self._level]
         along = self._total(lambda factor, name: factor.matrices[name] @ turned(rest, factor is self.factors[1]))
-        return np.asarray(self.discount * u + u[level] * self.leaving - along)
+        return np.asarray(self.discount * u + u[self._level] * self.leaving - along)
 
     def solve(self, source: Floats, tol: float, guess: Floats | None = None, *, judged: bool = True) -> Field:
         """The u with `A u - discount u = -source` that is 0 outside. Its slack is 0 unless it is `judged`."""
         from scipy.sparse.linalg import LinearOperator, gmres
 
-        self._factors = self._factors or five_point_factors(self.factors, self.weights, self.discount)
-        first = self._factors.solve(source.ravel())
+        first = self._five_point.solve(source)
         if not (scale := float(np.abs(first).max())) > 0:
             return Field(self.factors, first.reshape(self.shape), np.zeros(self.shape))
-        level: Any = np.unravel_index(np.abs(self._factors.solve(np.ones(first.size))).argmax(), self.shape)
 
-        def preconditioned(u: Floats) -> Any:
-            return self._factors.solve(self.apply(u.reshape(self.shape), level).ravel())
+        def preconditioned(u: Floats) -> Floats:
+            return self._five_point.solve(self.apply(u.reshape(self.shape)))
 
         def iterated(right: Floats, share: float, begin: Floats | None = None) -> tuple[Floats, bool]:
             matrix = LinearOperator((first.size, first.size), preconditioned, dtype=float)
@@ -102,7 +109,7 @@ class ProductOperator:
         u, has_converged = iterated(first / scale, tol, None if guess is None else guess.ravel() / scale)
         u, slack = u * scale, np.zeros(first.size)
         if judged:
-            residual = self._factors.solve((source - self.apply(u.reshape(self.shape), level)).ravel())
+            residual = self._five_point.solve(source - self.apply(u.reshape(self.shape)))
             correction, is_known = iterated(residual / scale, _ROUGH)
             u, slack = u + scale * correction, _UNSEEN * scale * np.abs(correction)
             slack += 0.0 if has_converged or is_known else np.inf

@@ -17,12 +17,25 @@ from levymc.pde.tanh_sinh.weights import K
 _NUDGE = 1e-15
 
 
-def five_point_factors(
-    factors: tuple[Factor, Factor], weights: Sequence[Mapping[str, Floats]], discount: Floats
-) -> Any:
-    """The LU factors of its likeness to `discount - A`, with a `solve`."""
+class FivePoint:
+    """The LU factors of the likeness to `discount - A`."""
+
+    def __init__(
+        self, factors: tuple[Factor, Factor], weights: Sequence[Mapping[str, Floats]], discount: Floats
+    ) -> None:
+        from scipy.sparse.linalg import splu
+
+        # SuperLU solves with a transpose a fifth faster, so it is given one.
+        options = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 1, "options": {"SymmetricMode": True}}
+        self._lu = splu(_matrix(factors, weights, discount).T, permc_spec="MMD_AT_PLUS_A", **options)
+        self.entries: int = self._lu.nnz
+
+    def solve(self, source: Floats) -> Floats:
+        return np.asarray(self._lu.solve(source.ravel(), "T"))
+
+
+def _matrix(factors: tuple[Factor, Factor], weights: Sequence[Mapping[str, Floats]], discount: Floats) -> Any:
     from scipy import sparse
-    from scipy.sparse.linalg import splu
 
     diagonal, bands = discount.copy(), {}
     for index, (factor, own) in enumerate(zip(factors, weights, strict=True)):
@@ -33,10 +46,7 @@ def five_point_factors(
         bands[-stride], bands[stride] = (-(each.T if index else each).ravel() for each in (down, up))
         bands[-stride], bands[stride] = bands[-stride][stride:], bands[stride][:-stride]
     bands[0] = np.maximum(diagonal.ravel() * (1 + _NUDGE), 1e-100)
-    matrix = sparse.diags_array(list(bands.values()), offsets=list(bands), format="csc")
-    return splu(
-        matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1, options={"SymmetricMode": True}
-    )
+    return sparse.diags_array(list(bands.values()), offsets=list(bands), format="csr")
 
 
 def _three_point(factor: Factor, weights: Mapping[str, Floats], width: int) -> tuple[Floats, Floats, Floats]:

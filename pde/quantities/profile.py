@@ -173,7 +173,7 @@ def _closeness(region: Domain, x: Floats) -> Floats:
 def _largest(region: Domain, curve: Curve) -> float:
     """Of its sizes in the cores."""
     x = curve.grid.checkpoints
-    return float(np.abs(curve(x[(region.cores[0][0] <= x) & (x <= region.cores[-1][1])])).max())
+    return float(np.abs(curve(x)[(region.cores[0][0] <= x) & (x <= region.cores[-1][1])]).max())
 
 
 def _difference(first: Curve, second: Curve, x: Floats, sizes: Floats) -> Floats:

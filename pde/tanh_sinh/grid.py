@@ -20,6 +20,8 @@ from levymc.pde.tanh_sinh.weights import K
 _CHECKED_AT_WALL = 21.5
 # Deeper than this, floats can't tell a node from the wall.
 _VISIBLE_DEPTH = 36
+# A grid keeps the weights for this many lists of points, unless it or they have more points than the second number.
+_KEPT_LISTS, _KEPT_POINTS = 8, 1000
 # The coefficients of `delta / (2 asinh(delta / 2)) - 1`, in the square of the central difference delta.
 _MIDPOINT_SERIES = (1 / 24, -17 / 5760, 367 / 967680, -27859 / 464486400, 1295803 / 122624409600)
 
@@ -95,7 +97,7 @@ class Line:
 
 class TanhSinhGrid(Grid):
     def __init__(self, region: Domain, stretches: Sequence[Stretch], spacing: float, depths: Depths) -> None:
-        self._absorbing = region.wall_places
+        self._absorbing, self._asked = region.wall_places, dict[bytes, InterpolationWeights]()
         self.lines, self._depths = [Line(stretch, spacing, depths) for stretch in stretches], depths
         sizes = [line.size for line in self.lines]
         self.blocks = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
@@ -109,6 +111,14 @@ class TanhSinhGrid(Grid):
         self.checkpoints = np.concatenate([line.x[line.is_checked] for line in self.lines])
 
     def interpolation_weights(self, x: Floats) -> InterpolationWeights:
+        """Each quantity asks again for the same few lists of points, so those are kept."""
+        if (found := self._asked.get(key := x.tobytes())) is None:
+            found = self._weights(x)
+            if max(x.size, self.size) <= _KEPT_POINTS:
+                self._asked = {key: found} | (self._asked if len(self._asked) < _KEPT_LISTS else {})
+        return found
+
+    def _weights(self, x: Floats) -> InterpolationWeights:
         indices, weights = np.zeros((x.size, 2 * K), dtype=np.intp), np.zeros((x.size, 2 * K))
         for line, block in zip(self.lines, self.blocks, strict=True):
             within = _is_in(x, line.stretch.interval)

@@ -12,7 +12,7 @@ from benchmarks.timing import Result, by_turns, nanoseconds, ratio
 from levymc import Adaptive, Euler, Problem, System, Variable, pde, simulate
 from levymc.model.system import from_fields
 from levymc.pde.product.factors import Factor
-from levymc.pde.product.nodes import stretch_for
+from levymc.pde.product.nodes import gauged, stretch_for
 from levymc.pde.product.operator import ProductOperator
 from levymc.pde.tanh_sinh.grid import Depths, node_count
 
@@ -37,7 +37,7 @@ def two():
 def on_grid(nodes):
     """Assembling and solving the circuit on one grid, with about this many nodes on each axis."""
     system, depths = from_fields(CIRCUIT), Depths(15, 21)
-    stretches = [stretch_for(system, index, ()) for index in range(2)]
+    stretches = [stretch_for(system, gauged(system), index, ()) for index in range(2)]
 
     def solve():
         pairs = zip(system.axes, stretches, strict=True)
@@ -56,7 +56,7 @@ def megabytes(solve):
     operator = solve()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return (peak + 12 * operator._factors.nnz) / 1e6, operator.shape
+    return (peak + 12 * operator._five_point.entries) / 1e6, operator.shape
 
 
 def run(settings):
