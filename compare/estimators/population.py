@@ -24,9 +24,9 @@ E = TypeVar("E", bound=Estimator)
 # The longest step. With two more it ends at 1/80, inside the range of first order.
 _COARSEST = Adaptive(0.2)
 # Measured: a ladder takes this many times the steps of plain paths at its first rung, and each costs this much more.
-_LADDER_STEPS, _LADDER_COST = 7.0, 2.1
+_LADDER_STEPS, _LADDER_COST = 7.0, 1.4
 # No descent costs much less than this many steps. One that has begun may cost this many times what it would save.
-_LEAST, _PATIENCE = 7e7, 2.0
+_LEAST, _PATIENCE = 2.5e7, 2.0
 # With more steps a path than this, a ladder gives up, and finds nothing out.
 _HOPELESS = runner.MAX_STEPS / FEWEST_PATHS
 # Where a walk on the natural scale could stand in, a population may cost this many steps: some seconds.

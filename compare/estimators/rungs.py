@@ -24,8 +24,8 @@ from levymc.simulator.steppers.stepper import Stepper
 if TYPE_CHECKING:
     from levymc.simulator.kernel.machine import Chunk
 
-# Measured: a step in a pair costs this many single steps, since each bank also waits for the other.
-_PAIR_COST = 2.3
+# Measured: a step in a pair costs this many single steps, since the two paths must take turns.
+_PAIR_COST = 1.45
 # Lost paths that might have come back are let pass up to a number that the intervals allow for, and this share.
 _FEW_STRAYS, _STRAY_SHARE = 2, 1e-6
 # Towards an infinite wall, an unseen path is one from as far as this share of jumps go; if none do, this many cores.

@@ -18,7 +18,7 @@ from levymc.simulator.population.walkers import Counts
 from levymc.simulator.steppers.adaptive import Adaptive
 
 # Measured, in the steps of a plain path: a walker's round; a run's overhead; and that for each pair of bins.
-_ROUND_COST, _RUN_COST, _PAIR_COST = 6.0, 1e6, 150.0
+_ROUND_COST, _RUN_COST, _PAIR_COST = 5.0, 5e5, 150.0
 # Walkers a bin at first, on average. The fewest of each kind in any bin. Past the most in all, only the rounds grow.
 _FIRST_WALKERS, _FEWEST, _MOST_WALKERS = 20, np.array([[8], [2]]), 2**16
 # Measured: for the same importance, scouts err this much more than ordinary walkers, whose outcomes are smooth.

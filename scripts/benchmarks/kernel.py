@@ -1,20 +1,49 @@
 """The kernel, on one core, at alpha = 1.5 with f = -x"""
 
+import math
+
 from scipy.stats import levy_stable
 
 from benchmarks import peers
 from benchmarks.timing import Result, by_turns, nanoseconds, ratio
 from levymc import Adaptive, Euler, Problem, simulate, stable_variates
+from levymc.compare.estimators.estimator import Task
+from levymc.compare.estimators.rungs import Rung
+from levymc.compare.estimators.tiers import Tier
+from levymc.compare.observables import MEAN
+from levymc.simulator import seeds
 
 ALPHA, DT = 1.5, 1e-3
+PROBLEM = Problem(ALPHA, (-1, 1), "-x")
+TASK = Task(PROBLEM, 0.0, [MEAN], 1, math.inf)
 DRIFTS = ("-sin(x)", "-tanh(x)", "1 - exp(x)")
+
+
+def pairs(paths):
+    """Their steps are those of both paths."""
+    rung = Rung(TASK, Adaptive(0.016), seeds.resolved(1), is_pair=True)
+    rung.extend_to(paths, math.inf)
+    return rung.steps
+
+
+def population(work):
+    """Whole runs of a settled population, with their tallies and their chain. A unit is one walker's round."""
+    tier = Tier.first(TASK, lambda _, value: value / 100, Adaptive(0.004), seeds.resolved(1))
+    tier.work = work
+
+    def rounds():
+        steps = tier.steps
+        tier.run()
+        return steps
+
+    return rounds
 
 
 def run(settings):
     paths = settings.size(32_000, least=200)
 
     def ours(stepper, **changes):
-        problem = Problem(ALPHA, (-1, 1), "-x").replace(**changes)
+        problem = PROBLEM.replace(**changes)
         return lambda: simulate(problem, 0, paths=paths, seed=1, stepper=stepper, threads=1).steps.sum()
 
     contestants = {
@@ -22,6 +51,8 @@ def run(settings):
         "euler": ours(Euler(DT)),
         "skewed": ours(Euler(DT), skew=0.5),
         "adaptive": ours(Adaptive(0.004)),
+        "paired": lambda: pairs(paths),
+        "round": population(0.1 if settings.quick else 4),
         "numpy": lambda: peers.plain_numpy(ALPHA, 10 * DT, paths, 1.0).sum() / (10 * DT),
         **{drift: ours(Euler(DT), drift=drift) for drift in DRIFTS},
         "scipy": lambda: levy_stable.rvs(ALPHA, 0, size=8 * paths).size,
@@ -35,6 +66,9 @@ def run(settings):
         ("stable variate, against scipy", "scipy", "variates", 40),
     ):
         yield Result(measure, ratio(seconds, slow, fast), least, detail=nanoseconds(seconds, fast, slow))
+    for measure, name, most in (("a paired step", "paired", 1.6), ("a walker's round", "round", 3)):
+        detail = nanoseconds(seconds, name, "adaptive")
+        yield Result(f"{measure}, against an adaptive step", ratio(seconds, name, "adaptive"), None, most, detail)
     for drift in DRIFTS:
         yield Result(f"cost of the drift {drift}, against -x", ratio(seconds, drift, "euler"), most=1.6)
     yield Result("cost of a skewed step, against a symmetric one", ratio(seconds, "skewed", "euler"), most=1.5)

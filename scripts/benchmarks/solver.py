@@ -31,7 +31,7 @@ def run(settings):
     small, large = (pde.Trapezoid(cells, linear_solver="gmres") for cells in (4096, 40_960))
     seconds = timed([sharp, dense, small, large], settings.size(9))
     detail = f"{np.median(seconds[sharp]) * 1e3:.0f} ms"
-    yield Result("time of TanhSinh(), against Trapezoid(2048) by LU", ratio(seconds, sharp, dense), None, 1, detail)
+    yield Result("time of TanhSinh(), against Trapezoid(2048) by LU", ratio(seconds, sharp, dense), None, 0.15, detail)
     yield Result("its accuracy, against the same", error(dense) / error(sharp), 1e4, detail=f"error {error(sharp):.0e}")
     yield Result("time of GMRES for ten times the cells", ratio(seconds, large, small), most=20)
     iterations = []

@@ -1,16 +1,17 @@
-"""A sweep on two processes, with a Python function for its drift"""
+"""Sweeps: of the solver alone on one core, and of verdicts on two processes, with a Python function for the drift"""
 
 import os
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import psutil
 from joblib import Parallel, delayed
 
-from benchmarks.timing import Result
-from levymc import Problem, compare
+from benchmarks.timing import Result, timed
+from levymc import Problem, compare, pde
 
 PROBLEM = Problem(0.5, (-1, 1), lambda x, k: -k * x, params={"k": 1})
 
@@ -31,7 +32,29 @@ def measured(cases):
     return elapsed / cases, (cpu_seconds() - used) / elapsed / 2, peak
 
 
+def solver_alone(size, targets):
+    """A case's time against that of solving it by hand for the mean and its error. They take turns, a row at a time."""
+    well, alphas, stiffnesses = Problem(1.5, (-1, 1), "-k*x", params={"k": 1}), *np.linspace([0.5, 0], [1.9, 2], size).T
+
+    def swept(alpha):
+        grid = {"alpha": [alpha], "k": stiffnesses}
+        return compare.sweep(well, grid, x0=0.5, targets=targets, simulate=False, n_jobs=1).k.nunique()
+
+    def solved(alpha):
+        profiles = (pde.mean_exit_time(well.replace(alpha=alpha, k=k)) for k in stiffnesses)
+        return len([(u(0.5), u.error(0.5)) for u in profiles])
+
+    swept(1.5)
+    seconds = np.mean([[timed(partial(each, alpha)) for each in (swept, solved)] for alpha in alphas], axis=0)
+    return seconds[0] / seconds[1], "{:.0f} ms against {:.0f} ms".format(*seconds * 1e3)
+
+
 def run(settings):
+    for size, targets, most in ((50, [], 1.2), (20, ["right"], None)):
+        value, detail = solver_alone(size := settings.size(size, least=2), targets)
+        what = "a case with the escape probability too" if targets else "a case"
+        yield Result(f"{what}, of {size} × {size}, against one solve", value, None, most, detail)
+
     def compilations():
         from levymc.simulator.kernel.coefficients import callbacks
 

@@ -55,8 +55,10 @@ class Bins(NamedTuple):
     @property
     def neighbours(self) -> NDArray[np.intp]:
         """The bin to the left of each, and the bin to the right; or its own number where there is none."""
-        is_joined, own = self.left[2:] == self.right[1:-1], np.arange(self.left.size)
-        return np.array([own - np.pad(is_joined, (2, 0)), own + np.pad(is_joined, 1)])
+        is_joined, own = self.left[2:] == self.right[1:-1], np.tile(np.arange(self.left.size), (2, 1))
+        own[0, 2:] -= is_joined
+        own[1, 1:-1] += is_joined
+        return own
 
     def from_origin(self, origin: float) -> "Bins":
         return self._replace(left=self.left - origin, right=self.right - origin)

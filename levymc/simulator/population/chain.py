@@ -20,7 +20,7 @@ from levymc.simulator.population.bins import Bins
 from levymc.simulator.population.elimination import eliminated
 from levymc.simulator.population.moves import Moves
 from levymc.simulator.population.outlets import Outlets
-from levymc.simulator.population.replicates import Tallies
+from levymc.simulator.population.rounds import Tallies
 
 # A path's chance of sinking towards a wall that it never reaches must be below this.
 _SUNK = 1e-6

@@ -7,7 +7,7 @@ from levymc.simulator.kernel.schemes.resampling import ORDINARY, SCOUT
 from levymc.simulator.kernel.schemes.weighted_stages import SCOUTED
 from levymc.simulator.population.bins import Bins
 from levymc.simulator.population.outlets import Outlets
-from levymc.simulator.population.replicates import Tallies
+from levymc.simulator.population.rounds import Tallies
 
 # A move whose chance of being passed is p is drawn with about this times p of weight by a scout. An ordinary walker
 # has the warp's slope there, which is this times p^(2/3).

@@ -1,10 +1,9 @@
-"""Independent populations at one step size, each run on a thread, and what they tally."""
+"""Independent populations at one step size, and running them on threads."""
 
 import math
 from collections.abc import Sequence
 from copy import copy
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,14 +12,12 @@ from levymc.checks import Floats
 from levymc.model.problem import Problem
 from levymc.model.targets import Target
 from levymc.simulator import runner, seeds
-from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.noise.distribution import distribution_of, normal_sizes
-from levymc.simulator.kernel.schemes import weighted, weighted_stages
-from levymc.simulator.kernel.schemes.resampling import crowd_of
-from levymc.simulator.population import lattices
+from levymc.simulator.kernel.schemes import weighted_stages
 from levymc.simulator.population.bins import bins_for
 from levymc.simulator.population.outlets import outlets_for
-from levymc.simulator.population.walkers import Counts, Walkers, by_bin
+from levymc.simulator.population.rounds import Rounds, Tallies
+from levymc.simulator.population.walkers import Counts, Walkers
 from levymc.simulator.steppers.adaptive import Adaptive
 
 # Enough for Student's interval to be little wider than the normal's. More would make each lattice smaller.
@@ -29,21 +26,8 @@ REPLICATES = 16
 _FINER = 16
 # Replicates share their set-up, on one thread, while they take fewer steps than this together.
 _GROUP_STEPS = 2e6
-
-
-class Tallies(NamedTuple):
-    """Of one run. Each is by replicate, and last by bin. A share is how far along its bin a walker is, from 0 to 1."""
-
-    masses: Floats  # all the weight that took a step from there
-    departures: Floats  # that, times its share
-    times: Floats  # that, times the step's duration
-    crossings: Floats  # that, times the chance that a step so long would end in the next bin
-    spreads: Floats  # that again, times the step's length in bins, up to 1
-    exits: Floats  # by outlet
-    flows: Floats  # by kind of walker, and the bins from which and to which the weight went
-    arrivals: Floats  # the weight that arrived, times its share
-    growth: Floats  # how the weight changed over the run; and how weight times share did
-    samples: Floats  # the steps, by kind of walker
+# A run of fewer steps is over too soon to be worth a thread.
+_BRIEF = 2e5
 
 
 class Replicates:
@@ -72,48 +56,20 @@ class Replicates:
     ) -> Tallies:
         """Give the bins these masses, and these counts of each kind of walker. The first `rounds` are not tallied."""
         self._runs += 1
-        keys, stop = seeds.keys(seeds.child(self._seed, self._runs), (REPLICATES, 2)), np.zeros(1, dtype=np.bool_)
-        points = lattices.points_for(counts, self._problem.has_jumps + self._problem.noise.has_gaussian)
-        bins, size, slots = self._shifted, masses.size, int(counts.sum())
-        first, (settings, tables) = self._walkers.with_masses(masses), self._settings_and_tables()
-        after, homes = first.followers(size, slots, REPLICATES), np.repeat(np.tile(np.arange(size), 2), counts.ravel())
-        kinds, cuts = weighted.OUTLETS + len(self.outlets.landings), self.outlets.cuts - self._machine.origin
-        flows, arrivals, sums, growth = (
-            np.zeros((REPLICATES, *shape, size)) for shape in ((2, size), (), (kinds,), (2,))
-        )
-
-        def work(group: range, rounds: tuple[int, int]) -> int:
-            crowd = crowd_of(bins.left, bins.inverse_widths, counts, first.homes.shape[1])
-            job, before = self._machine.job(None, stop, tables), first.followers(size, slots, 1)
-            job.buffer[list(settings)], spare = list(settings.values()), before.states[0].copy()
-            unread = weighted.Ledger(
-                cuts, self.outlets.is_outside, np.zeros((2, size, size)), np.zeros(size), np.zeros((kinds, slots))
-            )
-
-            def advanced(old: Walkers, new: Walkers, ledger: weighted.Ledger, key: Any, rounds: int) -> bool:
-                status = weighted.run(job._replace(key=key), crowd, ledger, points, *old, *new, spare, rounds)
-                self._machine.check(status, job)
-                return status == at.FINISHED and rounds > 0
-
-            for number in group:
-                ledger = unread._replace(flows=flows[number], arrivals=arrivals[number], sums=np.zeros((kinds, slots)))
-                if not (
-                    advanced(first.of(number), before.of(0), unread, keys[number, 0], rounds[0])
-                    and advanced(before.of(0), after.of(number), ledger, keys[number, 1], rounds[1])
-                ):
-                    break
-                sums[number], growth[number] = by_bin(homes, ledger.sums, size), -before.moments(bins)[0]
-            return len(group) * slots * sum(rounds)
-
+        keys = seeds.keys(seeds.child(self._seed, self._runs), (REPLICATES, 2))
+        first, steps = self._walkers.with_masses(masses), int(counts.sum()) * sum(rounds)
+        run = Rounds(self._machine, self._shifted, self.outlets, counts, first, keys, *self._settings_and_tables())
         if self._runs == 1:
-            work(range(1), (0, 0))  # compiles here, where Ctrl-C can interrupt it
-        each = int(np.clip(_GROUP_STEPS / (slots * sum(rounds)), 1, math.ceil(REPLICATES / threads)))
-        groups = (range(REPLICATES)[number : number + each] for number in range(0, REPLICATES, each))
-        for steps in runner.on_threads(partial(work, rounds=rounds), groups, threads, stop):
-            advance(steps)
-        self._walkers, samples = after, np.tile(counts * float(rounds[1]), (REPLICATES, 1, 1))
-        rest = sums[:, weighted.OUTLETS :], flows, arrivals, growth + after.moments(bins), samples
-        return Tallies._make([*sums[:, : weighted.OUTLETS].swapaxes(0, 1), *rest])
+            run.tally(range(1), (0, 0))  # compiles here, where Ctrl-C can interrupt it
+        if steps * REPLICATES < _BRIEF:
+            advance(run.tally(range(REPLICATES), rounds) * steps)
+        else:
+            each = int(np.clip(_GROUP_STEPS / steps, 1, math.ceil(REPLICATES / threads)))
+            groups = (range(REPLICATES)[number : number + each] for number in range(0, REPLICATES, each))
+            for count in runner.on_threads(partial(run.tally, rounds=rounds), groups, threads, run.stop):
+                advance(count * steps)
+        self._walkers = run.last
+        return run.tallies(rounds[1])
 
     def _settings_and_tables(self) -> tuple[dict[int, float], Floats]:
         region, stages = self._problem.region, weighted_stages

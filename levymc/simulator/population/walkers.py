@@ -32,8 +32,8 @@ class Walkers(NamedTuple):
         states[..., WEIGHT] = 1.0
         return cls(states, np.tile(np.arange(bins.left.size), (replicates, 1)))
 
-    def of(self, replicate: int) -> "Walkers":
-        """One replicate's, as the kernel takes them."""
+    def of(self, replicate: int | slice) -> "Walkers":
+        """Those of some replicates; or of one, as the kernel takes them."""
         return Walkers(self.states[replicate], self.homes[replicate])
 
     def followers(self, size: int, slots: int, replicates: int) -> "Walkers":

@@ -11,7 +11,7 @@ Both are straight far out, so a tail keeps its relative accuracy at any distance
 
 import math
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +39,9 @@ _NEARLY_ONE = 1e-6
 # The angle's relative distance from its end is expit(t). Panels end at even steps of t, and at each level of log W.
 _EVEN = np.arange(-80, 25, 2.5)
 _LEVELS = np.append([-24, -17, -12, -8, -5, -3, -1.7, -0.7], np.log([1, 2, 4, 7, 12, 19, 28, 39, 52, 70]))
-_FINE = np.arange(_EVEN[0], _EVEN[-1], 1 / 32)
+_FINE = np.arange(32 * _EVEN[0], 32 * _EVEN[-1] + 1) / 32
+# Rules for the value midway along six.
+_CUBIC, _QUINTIC = np.array([0, -1, 9, 9, -1, 0]) / 16, np.array([3, -25, 150, 150, -25, 3]) / 256
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
@@ -74,8 +76,11 @@ def normal_sizes() -> Floats:
 
 
 def _side(alpha: float, skew: float, centre: float) -> Side:
-    beyond = partial(_beyond, alpha, skew, centre)
-    share = float(beyond(np.array([-math.inf]))[0])
+    if alpha == 1:
+        beyond = partial(_cauchy_beyond, skew, _Curve(partial(_cauchy_curve, skew)))
+    else:
+        beyond = partial(_beyond, alpha, skew, centre, [_Curve(partial(_curve, alpha, each)) for each in (skew, -skew)])
+    share = float(beyond(np.array([-math.inf]))[0]) if skew else 0.5
     if share <= 0:
         return Side(0.0, np.full(ENTRIES, _ZERO), np.full(ENTRIES, _ZERO))
     sizes, logs = _tabulated(lambda size: np.maximum(np.log2(beyond(size)), _LEAST))
@@ -101,31 +106,32 @@ def _tabulated(function: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
     x = np.arange(FIRST - 4.0, _POWER_LAW + 1)
     values = function(x)
     while (spacing := x[1] - x[0]) > 1 / PER_UNIT / 4:
-        padded = np.pad(values, 2, mode="reflect", reflect_type="odd")
-        cubic = np.convolve(padded, np.array([0, -1, 9, 9, -1, 0]) / 16, "valid")
-        between = np.convolve(padded, np.array([3, -25, 150, 150, -25, 3]) / 256, "valid")
+        padded = np.concatenate([2 * values[0] - values[2:0:-1], values, 2 * values[-1] - values[-2:-4:-1]])
+        cubic, between = np.convolve(padded, _CUBIC, "valid"), np.convolve(padded, _QUINTIC, "valid")
         rough = np.flatnonzero(np.abs(between - cubic) > _TOLERANCE)
         if rough.size:
             between[rough] = function(x[rough] + spacing / 2)
-        places = np.arange(1, x.size)
-        x, values = np.insert(x, places, x[1:] - spacing / 2), np.insert(values, places, between)
+        x, coarse, values = x[0] + np.arange(2 * x.size - 1) * (spacing / 2), values, np.empty(2 * x.size - 1)
+        values[::2], values[1::2] = coarse, between
     return x, values
 
 
-def _beyond(alpha: float, skew: float, centre: float, sizes: Floats) -> Floats:
-    """`P(Z > centre + y)`, for `alpha log2 y` at each of the sizes."""
+def _cauchy_beyond(skew: float, curve: "_Curve", sizes: Floats) -> Floats:
+    return curve.chance(2**sizes, 2 * skew / math.pi or 1e-300, is_above=True)
+
+
+def _beyond(alpha: float, skew: float, centre: float, curves: list["_Curve"], sizes: Floats) -> Floats:
+    """`P(Z > centre + y)`, for `alpha log2 y` at each of the sizes. The `curves` are those of Z and of -Z."""
     logs = sizes * math.log(2)
-    if alpha == 1:
-        return _chance(partial(_cauchy_curve, skew), np.exp(logs), 2 * skew / math.pi or 1e-300, is_above=True)
     is_positive = np.ones(sizes.shape, dtype=np.bool_)
     if centre:
         z = centre + np.exp(logs / alpha)
         is_positive, logs = z >= 0, alpha * np.log(np.abs(z))
     chances = np.empty(sizes.shape)
-    for sign, chosen in ((1, is_positive), (-1, ~is_positive)):
+    for sign, chosen, curve in zip((1, -1), (is_positive, ~is_positive), curves, strict=True):
         # Below 0, it is the chance of a positive Z, plus that of a negative one nearer to 0.
-        share, curve = _positive_share(alpha, sign * skew), partial(_curve, alpha, sign * skew)
-        part = share * _chance(curve, logs[chosen], 1 - alpha, is_above=sign > 0) if share and chosen.any() else 0.0
+        share = _positive_share(alpha, sign * skew)
+        part = share * curve.chance(logs[chosen], 1 - alpha, is_above=sign > 0) if share and chosen.any() else 0.0
         chances[chosen] = part if sign > 0 else _positive_share(alpha, skew) + part
     return chances
 
@@ -161,24 +167,45 @@ def _cauchy_curve(skew: float, t: Floats) -> Floats:
     return np.asarray(weight * np.cos(math.pi * low) + 2 * skew / math.pi * np.log(weight))
 
 
-def _chance(curve: Callable[[Floats], Floats], levels: Floats, factor: float, *, is_above: bool) -> Floats:
-    """That `curve(t) - factor log W` is above each level, or below it, where `expit(t)` is uniform."""
-    crossings = _crossings(curve, levels[:, None] + factor * _LEVELS)
-    edges = np.sort(np.hstack([crossings, np.tile(_EVEN, (levels.size, 1))]))
-    half = np.diff(edges)[..., None] / 2
-    t = edges[:, :-1, None] + half * (1 + _NODES)
-    bound = np.exp((curve(t) - levels[:, None, None]) / factor)
-    chances = -np.expm1(-bound) if (factor > 0) == is_above else np.exp(-bound)
-    return np.asarray((chances * half * _WEIGHTS / (2 + 2 * np.cosh(t))).sum(axis=(1, 2)))
+class _Curve:
+    """A function that falls with t, where `expit(t)` is uniform."""
 
+    def __init__(self, function: Callable[[Floats], Floats]) -> None:
+        self._function = function
 
-def _crossings(curve: Callable[[Floats], Floats], levels: Floats) -> Floats:
-    """Where a falling curve passes each level: from a table of it, then by Newton's method with the table's slopes."""
-    table, wanted = np.maximum.accumulate(-np.arcsinh(curve(_FINE))), -np.arcsinh(levels)
-    cell = np.clip(np.searchsorted(table, wanted), 1, _FINE.size - 1)
-    low, high = _FINE[cell - 1], _FINE[cell]
-    t, found, slope = low, table[cell - 1], np.maximum((table[cell] - table[cell - 1]) / (high - low), 1e-300)
-    for _ in range(4):
-        t = np.clip(t + (wanted - found) / slope, low, high)
-        found = -np.arcsinh(curve(t))
-    return np.asarray(t)
+    def chance(self, levels: Floats, factor: float, *, is_above: bool) -> Floats:
+        """That the function, less `factor log W`, is above each level, or below it."""
+        crossings = self._crossings(levels[:, None] + factor * _LEVELS)
+        edges = np.sort(np.hstack([crossings, np.tile(_EVEN, (levels.size, 1))]))
+        low, high, is_under = edges[:, :-1], edges[:, 1:], (factor > 0) == is_above
+        # The event is that W is under a bound, or over it. Past the outer crossings that is all but sure, or can't be.
+        first, last = crossings[:, :1], crossings[:, -1:]
+        is_small, is_large = (low >= first, high <= last) if factor > 0 else (high <= first, low >= last)
+        is_sure = is_large if is_under else is_small
+        rows, panels = np.nonzero(~(is_sure | is_large) & (low < high))
+        half = (high - low)[rows, panels, None] / 2
+        t = low[rows, panels, None] + half * (1 + _NODES)
+        bound = np.exp((self._function(t) - levels[rows, None]) / factor)
+        chances = -np.expm1(-bound) if is_under else np.exp(-bound)
+        parts = (chances * half * _WEIGHTS / (2 + 2 * np.cosh(t))).sum(axis=1)
+        begin, end = (
+            low.min(axis=1, where=is_sure, initial=_EVEN[-1]),
+            high.max(axis=1, where=is_sure, initial=_EVEN[0]),
+        )
+        sure = np.maximum(expit(end) * expit(-begin) * -np.expm1(begin - end), 0)
+        return np.asarray(sure + np.bincount(rows, parts, levels.size))
+
+    @cached_property
+    def _table(self) -> Floats:
+        return np.asarray(np.maximum.accumulate(-np.arcsinh(self._function(_FINE))))
+
+    def _crossings(self, levels: Floats) -> Floats:
+        """Where it passes each level: from a table of it, then by Newton's method with the table's slopes."""
+        table, wanted = self._table, -np.arcsinh(levels)
+        cell = np.clip(np.searchsorted(table, wanted), 1, _FINE.size - 1)
+        low, high = _FINE[cell - 1], _FINE[cell]
+        t, found, slope = low, table[cell - 1], np.maximum((table[cell] - table[cell - 1]) / (high - low), 1e-300)
+        for step in range(4):
+            found = -np.arcsinh(self._function(t)) if step else found
+            t = np.clip(t + (wanted - found) / slope, low, high)
+        return t

@@ -67,7 +67,7 @@ def find_bins(crowd: Crowd, x: Any, found: Any) -> None:
 
 
 @inner
-def enrol(crowd: Crowd, walkers: Any, homes: Any, first: int, arrivals: Any) -> None:
+def enrol(crowd: Crowd, walkers: Any, homes: Any, first: Any, arrivals: Any) -> None:
     """Add to their buckets these walkers, which are numbered from `first`.
 
     Each bin's `arrivals` get their weights, times how far along it they lie.

@@ -56,10 +56,10 @@ def _load(job: Job, crowd: Crowd, walkers: Any, points: Any, slots: Any, kind: i
 
 
 @inner
-def _add(ledger: Ledger, row: int, slots: Any, values: Any) -> None:
-    totals = ledger.sums[row][slots]
-    for lane in range(totals.size):
-        totals[lane] += values[lane]
+def _add(totals: Any, slots: Any, values: Any) -> None:
+    own = totals[slots]
+    for lane in range(own.size):
+        own[lane] += values[lane]
 
 
 @inner
@@ -80,7 +80,7 @@ def _jump(job: Job, ledger: Ledger, slots: Any, kind: int) -> None:
                 stages.keep_above(buffer, _BANK, count)
         if kind == ORDINARY and ledger.is_outside[index]:
             stages.leave(buffer, _BANK, count)
-            _add(ledger, OUTLETS + 2 + index, slots, buffer[_BANK + at.SCRATCH_0 :])
+            _add(ledger.sums[OUTLETS + 2 + index], slots, buffer[_BANK + at.SCRATCH_0 :])
     if kind == ORDINARY:
         stages.ordinary_chances(buffer, _BANK, count)
     else:
@@ -100,8 +100,8 @@ def _kick(job: Job, ledger: Ledger, slots: Any, kind: int) -> bool:
         if buffer[at.HAS_STOPS]:
             stages.mirror(buffer, _BANK, count)
         if kind == ORDINARY:
-            _add(ledger, OUTLETS, slots, buffer[_BANK + stages.TO_LOW :])
-            _add(ledger, OUTLETS + 1, slots, buffer[_BANK + stages.TO_HIGH :])
+            _add(ledger.sums[OUTLETS], slots, buffer[_BANK + stages.TO_LOW :])
+            _add(ledger.sums[OUTLETS + 1], slots, buffer[_BANK + stages.TO_HIGH :])
     if buffer[at.HAS_JUMPS]:
         _jump(job, ledger, slots, kind)
         if buffer[at.HAS_STOPS]:
@@ -149,7 +149,7 @@ def _unload(buffer: Any, crowd: Crowd, ledger: Ledger, slots: Any, kind: int, yo
     resampling.enrol(crowd, young, found, crowd.lefts.size + slots.start, ledger.arrivals)
     stages.sums(buffer, _BANK, homes.size)
     for index, row in enumerate(stages.SUMMED):
-        _add(ledger, index, slots, buffer[_BANK + row :])
+        _add(ledger.sums[index], slots, buffer[_BANK + row :])
 
 
 @entry
@@ -177,7 +177,7 @@ def run(
         lanes.start(job, _BANK + lane)
     for number in range(rounds):
         # Those of the last round are enrolled already. These have not arrived, so that goes where it is overwritten.
-        resampling.enrol(crowd, walkers, homes[:bins] if number else homes, 0, crowd.slots_per_weight)
+        resampling.enrol(crowd, walkers, homes[:bins] if number else homes, np.int64(0), crowd.slots_per_weight)
         resampling.resample(crowd, walkers, split_mix(job.key[0], number) ^ job.key[1])
         young, stream = last if (rounds - number) % 2 else spare, split_mix(job.key[2], number) ^ job.key[3]
         for kind in (ORDINARY, SCOUT):
