@@ -248,7 +248,7 @@ def time_law_observables(references: "References", x0: float, t: float | None = 
     return [SecondMoment(t=t), *(Survival(t=time) for time in dict.fromkeys(times))]
 
 
-def bins(problem: Problem) -> list[Target]:
+def landing_bins(problem: Problem) -> list[Target]:
     """Targets that cover the exterior, each piece cut at a few distances from its walls."""
     half = problem.region.widest / 2
     distances = [float(f"{half * edge:.2g}") for edge in _BIN_EDGES] if problem.has_jumps else []

@@ -10,7 +10,7 @@ from levymc.model.expectation import Expectation
 from levymc.model.system import Model, System
 from levymc.pde.core.method import Discretisation, discretisation_of, discretised, gridded
 from levymc.pde.quantities.density import Density, solve_density
-from levymc.pde.quantities.evolution import Start, start_at
+from levymc.pde.quantities.evolution import TimedStart, start_at
 from levymc.pde.quantities.landing import LandingLaw, solve_landing_law
 from levymc.pde.quantities.profile import Profile
 from levymc.pde.quantities.time_law import ExitTimeLaw, solve_time_law
@@ -23,7 +23,7 @@ class References:
         self.on, self.problem = on, on.problem
         self._profiles: dict[Observable, Profile] = {}
         self._densities: dict[tuple[float, float], Density] = {}
-        self._starts: dict[float, Start] = {}
+        self._starts: dict[float, TimedStart] = {}
         self._time_laws: dict[float, ExitTimeLaw] = {}
         self._landing_laws: dict[float, LandingLaw] = {}
 
@@ -53,7 +53,7 @@ class References:
             self._densities[key] = solve_density(self.on, *key)
         return self._densities[key]
 
-    def start(self, x0: float) -> Start:
+    def start(self, x0: float) -> TimedStart:
         if x0 not in self._starts:
             self._starts[x0] = start_at(self.on, x0)
         return self._starts[x0]

@@ -11,7 +11,7 @@ from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.estimators.gathering import estimators_behind, gather, margin_for
 from levymc.compare.expected import checked_expectations, expectations_for
 from levymc.compare.horizons import chosen_limit, split_by_variance, unjudged_mean
-from levymc.compare.observables import Observable, Survival, bins, distinct, escapes, time_law_observables
+from levymc.compare.observables import Observable, Survival, distinct, escapes, landing_bins, time_law_observables
 from levymc.compare.references import AnyReferences, References, references_for
 from levymc.compare.reports.commands import validate_command
 from levymc.compare.reports.curves import curves_of
@@ -207,7 +207,7 @@ def _observables(
     observables = [kind(t=t) for kind in Observable.by_quantity.values() if kind.is_routine]
     observables += escapes(problem.region.targets(request.targets), t)
     if request.laws and not lingers:
-        return distinct([*observables, *time_law_observables(references, x0, t), *escapes(bins(problem), t)])
+        return distinct([*observables, *time_law_observables(references, x0, t), *escapes(landing_bins(problem), t)])
     return observables if t is None else [*observables, Survival(t=t)]
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from levymc import checks
-from levymc.compare.cli.output import Output, write_records
+from levymc.compare.cli.output import Output, records_of, write_records
 from levymc.compare.cli.settings import Settings
 from levymc.compare.reports import records, text
 from levymc.compare.verdict import Row
@@ -70,7 +70,7 @@ def _curve(law: Density, t: float) -> list[dict[str, float]]:
     x = density_line(law)[0]
     x = x[~np.isnan(x)]
     columns = {"x": x, "density": law(x), "density_error": law.error(x), "cdf": law.cdf(x)}
-    return [{"t": t, **dict(zip(columns, row, strict=True))} for row in np.transpose(list(columns.values())).tolist()]
+    return [{"t": t, **record} for record in records_of(columns)]
 
 
 def _figure(laws: dict[float, Density]) -> "Figure":

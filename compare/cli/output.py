@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from levymc.checks import Floats
 from levymc.compare.io import files
 from levymc.compare.reports import pages
 from levymc.compare.reports.tables import write_csv
@@ -19,6 +20,7 @@ from levymc.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from levymc.compare.observables import Observable
     from levymc.compare.reports.report import Report
 
 STATUS: dict[str | None, int] = {DISAGREE: 1, INCONCLUSIVE: 3}
@@ -27,6 +29,21 @@ STATUS: dict[str | None, int] = {DISAGREE: 1, INCONCLUSIVE: 3}
 def write_records(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
     with files.replacing(path) as file:
         write_csv(file, list(records[0]), (record.values() for record in records))
+
+
+def records_of(columns: Mapping[str, Floats]) -> list[dict[str, float]]:
+    return [
+        dict(zip(columns, row, strict=True)) for row in zip(*(each.tolist() for each in columns.values()), strict=True)
+    ]
+
+
+def write_solutions(path: Path, starts: Mapping[str, Floats], solutions: Mapping["Observable", Any]) -> None:
+    """A column for each variable of the starts, and then each profile's or surface's values and errors there."""
+    columns = dict(starts)
+    for observable, solution in solutions.items():
+        name = observable.name + (f"_{observable.target.label}" if observable.target else "")
+        columns |= {name: solution(*starts.values()), f"{name}_error": solution.error(*starts.values())}
+    write_records(path, records_of(columns))
 
 
 def typed_command(*more: object) -> str:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from levymc import checks
-from levymc.compare.cli.output import Output, write_records
+from levymc.compare.cli.output import Output, write_solutions
 from levymc.compare.cli.settings import Settings
 from levymc.compare.cli.solve_system import solve_system
 from levymc.compare.expected import expectations_for
@@ -118,11 +118,7 @@ def _rate_text(rate: dict[str, float]) -> str:
 def _write_profiles(references: References, observables: list[Observable], path: Path) -> None:
     profiles = [references.profile(observable) for observable in observables]
     x = next((profile for profile in profiles if not profile.is_infinite), profiles[0]).nodes
-    columns = {"x": x}
-    for observable, profile in zip(observables, profiles, strict=True):
-        name = observable.name + (f"_{observable.target.label}" if observable.target else "")
-        columns |= {name: profile(x), f"{name}_error": profile.error(x)}
-    write_records(path, [dict(zip(columns, row, strict=True)) for row in np.transpose(list(columns.values())).tolist()])
+    write_solutions(path, {"x": x}, dict(zip(observables, profiles, strict=True)))
 
 
 def _last_time(references: References, x0: float) -> float:

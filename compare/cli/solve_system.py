@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from levymc import checks
-from levymc.compare.cli.output import Output, write_records
+from levymc.compare.cli.output import Output, write_solutions
 from levymc.compare.cli.settings import Settings
 from levymc.compare.expected import expectations_for
 from levymc.compare.observables import MEAN, Observable, SecondMoment, escapes
@@ -16,7 +16,7 @@ from levymc.compare.systems import SystemReferences
 from levymc.compare.verdict import Row
 from levymc.model.system import System
 from levymc.pde.core.method import gridded
-from levymc.pde.quantities.systems import first_rate
+from levymc.pde.quantities.systems import rates_and_errors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +31,7 @@ def solve_system(system: System, settings: Settings, output: Output) -> None:
     references = SystemReferences(gridded(system, settings.built("method"), costs.values()))
     observables = [MEAN, *escapes(settings.targets(system)), SecondMoment(), *expectations_for(system, costs)]
     rows = [Row(each.name, each.target_label, x0, None, *references(each, x0)) for x0 in starts for each in observables]
-    (rate,), (error,) = first_rate(references.on, 1)
+    (rate,), (error,) = rates_and_errors(references.on, 1)
     options = {"method": references.on.method} | ({"expectations": costs} if costs else {})
     more = {"options": options, "decay_rates": [{"real": rate, "imag": 0.0, "error": error}]}
     ending = f"decay rate: {text.to_error(rate, error) if error < rate else 'unresolved'}"
@@ -45,13 +45,10 @@ def solve_system(system: System, settings: Settings, output: Output) -> None:
 
 def _write(references: SystemReferences, observables: list[Observable], path: Path) -> None:
     box = references.problem.region
-    x, y = box.at_shares((np.indices((_WRITTEN, _WRITTEN)).reshape(2, -1).T + 1) / (_WRITTEN + 1)).T
-    columns = dict(zip(box.names, (x, y), strict=True))
-    for observable in observables:
-        name = observable.name + (f"_{observable.target.label}" if observable.target else "")
-        surface = references.profile(observable)
-        columns |= {name: surface(x, y), f"{name}_error": surface.error(x, y)}
-    write_records(path, [dict(zip(columns, row, strict=True)) for row in np.transpose(list(columns.values())).tolist()])
+    starts = box.at_shares((np.indices((_WRITTEN, _WRITTEN)).reshape(2, -1).T + 1) / (_WRITTEN + 1)).T
+    write_solutions(
+        path, dict(zip(box.names, starts, strict=True)), {each: references.profile(each) for each in observables}
+    )
 
 
 def _figure(references: SystemReferences, observables: list[Observable]) -> "Figure":

@@ -17,6 +17,7 @@ from levymc.compare.reports.report import Report
 from levymc.compare.validation import finding
 from levymc.compare.verdict import Tolerances, judged
 from levymc.model.problem import Problem
+from levymc.pde.core.method import SAFETY
 from levymc.pde.likelihood.layouts import sides_of
 from levymc.simulator import seeds
 
@@ -64,4 +65,4 @@ def _rows(
     for column, target in enumerate(targets):
         for t in chosen:
             value, other = (float(each.cdf(np.array([t]), column)[0]) for each in (law, finer))
-            yield Escape(target, t), (max(value, 0), math.hypot(2.5 * (value - other), 1e-7))
+            yield Escape(target, t), (max(value, 0), math.hypot(SAFETY * (value - other), 1e-7))

@@ -12,7 +12,7 @@ from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.fitting.likelihood import LEAST_CONTAMINANT
 from levymc.compare.fitting.search import Maximum
 from levymc.compare.fitting.statement import Statement
-from levymc.compare.fitting.uncertainty import Profile, cutoff, errors_at
+from levymc.compare.fitting.uncertainty import ProfileLikelihood, cutoff, errors_at
 from levymc.compare.reports import pages, records, text
 from levymc.compare.verdict import Tolerances
 from levymc.compare.workers.threads import one_blas_thread
@@ -104,13 +104,13 @@ class Fit:
             self._intervals[key] = min(ends), max(ends)
         return self._intervals[key]
 
-    def _profiles(self, name: str, level: float) -> list[Profile]:
+    def _profiles(self, name: str, level: float) -> list[ProfileLikelihood]:
         """Around each maximum that is within the interval."""
         index, top = list(self.values).index(name), self._site.total
         sites = [
             site for site in (self._site, *self._rivals) if 2 * (top - site.total) < cutoff(self._errors, index, level)
         ]
-        return [Profile(site, top, self._errors, index) for site in sites]
+        return [ProfileLikelihood(site, top, self._errors, index) for site in sites]
 
     def _holds(self, name: str, value: float, level: float) -> bool:
         """Whether its `interval` holds this value, which takes only one fit."""
@@ -161,7 +161,7 @@ class Fit:
             name: getattr(self, name)
             for name in ("values", "std_errors", "log_likelihood", "aic", "converged", "trials", "notes")
         }
-        options = options_of(self._site.likelihood.statement) | ({"level": level} if level else {})
+        options = fit_options(self._site.likelihood.statement) | ({"level": level} if level else {})
         return records.document(self.problem, None, self._records(level), **totals, options=options, **more)
 
     def to_json(self) -> str:
@@ -175,7 +175,7 @@ class Fit:
 
     def to_html(self) -> str:
         """One self-contained page, with the table and the plot."""
-        options = options_of(self._site.likelihood.statement)
+        options = fit_options(self._site.likelihood.statement)
         arguments = ", ".join(f"{name}={value!r}" for name, value in options.items() if name != "conditions")
         return pages.page(self._summary(), self._figure(), f"compare.fit({self.problem!r}, data, {arguments})")
 
@@ -209,7 +209,7 @@ class Fit:
         return checked_law(self._site.likelihood, self._site.point, seed, Tolerances(rtol, atol, level), simulation)
 
 
-def options_of(statement: Statement) -> dict[str, Any]:
+def fit_options(statement: Statement) -> dict[str, Any]:
     more = {"free": dict(statement.free), "restarts": statement.restarts, "conditions": statement.conditions}
     return dict(statement.settings) | more
 

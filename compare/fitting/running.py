@@ -11,7 +11,7 @@ import pandas as pd
 from levymc import checks
 from levymc.compare.fitting.likelihood import Likelihood
 from levymc.compare.fitting.observations import ROLES, in_models_case, observations_of, subject_columns, table_of
-from levymc.compare.fitting.result import Fit, options_of
+from levymc.compare.fitting.result import Fit, fit_options
 from levymc.compare.fitting.search import maximum
 from levymc.compare.fitting.statement import Statement, statement_of
 from levymc.compare.reports import records
@@ -121,7 +121,7 @@ def _subjects(
     result = pd.DataFrame(rows, columns=columns)
     result.attrs = {
         "problem": records.plain(statement.model),
-        "options": records.plain(options_of(statement) | {"by": by}),
+        "options": records.plain(fit_options(statement) | {"by": by}),
     }
     if doubtful := int((~result.converged).sum()):
         warn(f"{doubtful:,} of the {len(result):,} subjects failed or did not converge; see the column note")

@@ -104,7 +104,7 @@ def cutoff(errors: Errors, index: int, level: float) -> float:
     return float(chdtri(1 + errors.is_sharp[index], 1 - level))
 
 
-class Profile:
+class ProfileLikelihood:
     """The likelihood with one value held, and the others at their best near a `site`. `top` is its maximum."""
 
     def __init__(self, site: Site, top: float, errors: Errors, index: int) -> None:

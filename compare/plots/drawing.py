@@ -12,8 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from levymc.compare.io import files
+from levymc.compare.reports.text import quantity_text
 from levymc.compare.verdict import AGREE, DISAGREE, INCONCLUSIVE, Row
-from levymc.pde.quantities.profile import axes_or_new as axes_or_new
+from levymc.pde.quantities.pictures import axes_or_new as axes_or_new
 
 # Okabe and Ito's palette.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000")
@@ -36,6 +37,10 @@ def panels(count: int, columns: int = 2, height: float = 4.0, *, is_shown: bool 
 def as_text(text: object) -> str:
     """A user's text, which matplotlib must not take for mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def quantity_label(quantity: str, target: str | None) -> str:
+    return as_text(quantity_text(quantity)) + (f", {target}" if target else "")
 
 
 def symbol(name: str) -> str:

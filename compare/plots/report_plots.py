@@ -14,13 +14,12 @@ from levymc.compare.observables import Escape, Position, Survival, is_time
 from levymc.compare.plots import drawing, law_plots, system_plots
 from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import LawSummary
-from levymc.compare.reports.text import quantity_text
 from levymc.compare.verdict import Row, Tolerances
 from levymc.errors import InputError
 from levymc.model.box import Point
 from levymc.model.problem import Problem
 from levymc.model.system import Model, System
-from levymc.pde.quantities.density import mark_atoms
+from levymc.pde.quantities.pictures import mark_atoms
 
 _LANDING = "landing"
 _MOST_TARGETS = 40
@@ -87,7 +86,7 @@ class ReportPlots:
     def _of_system(self, ax: Axes, rows: Sequence[Row], style: dict[str, Any]) -> None:
         """Without a map, as with three variables, the starts stand in a row."""
         first = rows[0]
-        name = drawing.as_text(quantity_text(first.quantity)) + (f", {first.target}" if first.target else "")
+        name = drawing.quantity_label(first.quantity, first.target)
         if isinstance(self.problem, System) and (key := (first.quantity, first.target)) in self.curves.maps:
             return system_plots.starts_on_map(ax, self.problem, self.curves.maps[key], rows, name, style)
         widths = np.array([self.tolerances.tolerance(row.quantity, row.reference) for row in rows])
@@ -111,7 +110,7 @@ class ReportPlots:
         is_over_time = first.quantity == Survival.quantity and has_laws
         places = [row.t or 0.0 if is_over_time else row.x0 for row in rows]
         self._curve(ax, first, style)
-        name = drawing.as_text(quantity_text(first.quantity)) + (f", {first.target}" if first.target else "")
+        name = drawing.quantity_label(first.quantity, first.target)
         if not is_over_time and first.t is not None:
             when = f"t = {first.t:g}" if len({row.t for row in rows}) == 1 else "each row's t"
             name += f"\n{'at' if first.quantity == Survival.quantity else 'up to'} {when}"

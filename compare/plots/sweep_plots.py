@@ -12,7 +12,6 @@ from levymc.checks import Floats
 from levymc.compare.observables import MEAN, Escape, is_built_in
 from levymc.compare.plots import drawing
 from levymc.compare.plots.sweep_panels import draw_curves, draw_heatmap, draw_verdicts
-from levymc.compare.reports.text import quantity_text
 from levymc.errors import InputError
 from levymc.model.coefficient import bind
 from levymc.model.fingerprint import fingerprint
@@ -68,7 +67,7 @@ def plot_sweep(
     rows = table[table.quantity == checks.choice("quantity", quantity, list(table.quantity.unique()))]
     if labels := list(rows.target.dropna().unique()):
         rows = rows[rows.target == checks.choice("target", target or labels[0], labels)]
-    name = drawing.as_text(quantity_text(quantity)) + (f", {target or labels[0]}" if labels else "")
+    name = drawing.quantity_label(quantity, (target or labels[0]) if labels else None)
     if "t" in rows and rows.t.notna().any():
         name += f", to t = {rows.t.iloc[0]:g}" if rows.t.nunique(dropna=False) == 1 else ", to each row's t"
     is_skewed = _is_skewed(rows)

@@ -12,7 +12,7 @@ from levymc.checks import Floats
 from levymc.compare.plots import drawing
 from levymc.compare.verdict import Row
 from levymc.model.system import System
-from levymc.pde.quantities.surface import draw_map, draw_streamlines
+from levymc.pde.quantities.pictures import draw_map, draw_streamlines
 
 # A plane shows this share of each side beyond the box. At most this many landings are drawn.
 _MARGIN, _MOST_LANDINGS = 0.35, 4000

@@ -7,7 +7,7 @@ import numpy as np
 
 from levymc.compare.estimators.rungs import remote_starts
 from levymc.compare.horizons import chosen_limit, unjudged_mean
-from levymc.compare.observables import MEAN, Observable, bins, distinct, escapes, time_law_observables
+from levymc.compare.observables import MEAN, Observable, distinct, escapes, landing_bins, time_law_observables
 from levymc.compare.referee.diagnosis import Observed, diagnosed
 from levymc.compare.referee.outside_paths import OutsidePaths, outside_paths
 from levymc.compare.referee.repeats import repeated_landings
@@ -126,7 +126,7 @@ def _observables(references: AnyReferences, x0: Any, paths: OutsidePaths, stated
     if paths.has_times:
         observables += time_law_observables(references, x0, cut)
     if paths.has_landings or paths.has_sides:
-        observables += escapes(bins(problem) if paths.has_landings else sides, t)
+        observables += escapes(landing_bins(problem) if paths.has_landings else sides, t)
     return distinct(observables)
 
 

@@ -19,7 +19,7 @@ from levymc.errors import InputError, collected_warnings
 from levymc.model.expectation import Expectation
 from levymc.model.problem import view_of
 from levymc.pde.quantities.density import density_line
-from levymc.pde.quantities.profile import polyline
+from levymc.pde.quantities.pictures import polyline
 from levymc.pde.quantities.restricted import restricted_sketch
 from levymc.pde.quantities.surface import drawn_values
 

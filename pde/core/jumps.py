@@ -29,3 +29,10 @@ def tail_mass(alpha: float, near: Floats, width: Floats | float) -> Floats:
 def terms(problem: Problem, x: Floats) -> dict[str, Floats]:
     """The drift, diffusion and epsilon at points inside, as in `Problem.terms`, each in the shape of `x`."""
     return {name: term.near(x.ravel()).reshape(x.shape) for name, term in problem.terms.items()}
+
+
+def crossing_rate(problem: Problem, x: Floats, length: float) -> float:
+    """About how often a path near these points moves by a length, if nothing holds it back."""
+    local = terms(problem, x)
+    rates = np.abs(local["drift"]) / length + local["diffusion"] / length**2 + local["epsilon"] / length**problem.alpha
+    return float(rates.mean())

@@ -22,9 +22,14 @@ if TYPE_CHECKING:
 
 R = TypeVar("R")
 
-# At order p, the finer of two grids is off by their difference over `1.4^p - 1`. This is that factor at first order,
-# the slowest convergence that is allowed for.
+# Each grid's spacing is this many times less than the last's. At order 12 that gains a factor of about 60, for twice
+# the matrix.
+REFINEMENT = 1.4
+# At order p, the finer of two grids is off by their difference over `REFINEMENT^p - 1`. This is that factor at first
+# order, the slowest convergence that is allowed for.
 SAFETY = 2.5
+# Grids that still differ by this share of a value say nothing of how far it has yet to move.
+ADRIFT = 0.5
 # What rounding leaves in a solution: a few times the most seen against closed forms.
 ROUNDING = 1e-12
 
@@ -204,3 +209,13 @@ def relative_gap(first: Any, second: Any, yardstick: Any) -> float:
         difference = np.abs(first - second)
         gap = float(np.max(np.where(difference == 0, 0, difference / yardstick)))
     return np.inf if np.isnan(gap) else gap
+
+
+def by_how_much(share: float, most: float = 1.0) -> str:
+    """For a warning: a relative error, which bounds nothing past `most`."""
+    return f"by {share:.1e} of itself" if share < most else "by any amount"
+
+
+def how_far_apart(gap: float) -> str:
+    """For a warning about the last two grids."""
+    return f"its last two grids differ by {gap:.1e}" if gap < 1 else "its grids do not agree at all"

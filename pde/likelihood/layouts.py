@@ -11,8 +11,8 @@ from levymc.errors import InputError
 from levymc.model.domain import clipped_inside
 from levymc.model.problem import Problem
 from levymc.model.targets import Target
-from levymc.pde.core.jumps import terms
-from levymc.pde.core.method import Scope
+from levymc.pde.core.jumps import crossing_rate
+from levymc.pde.core.method import REFINEMENT, Scope
 from levymc.pde.likelihood.passage import Passage
 from levymc.pde.quantities.moments import require_no_lingering
 from levymc.pde.tanh_sinh.crowding import Crowding
@@ -20,8 +20,8 @@ from levymc.pde.tanh_sinh.grid import Depths
 from levymc.pde.tanh_sinh.method import Grids, TanhSinh
 from levymc.pde.tanh_sinh.stretch import Spot, Stretch
 
-# The first grid's spacing in t, and the factor on it for the next.
-_FIRST_SPACING, _REFINEMENT = 0.11, 1.4
+# The first grid's spacing in t.
+_FIRST_SPACING = 0.11
 # A density's front crosses the middle of the domain, where tanh-sinh nodes are sparsest. This plateau doubles them.
 _PLATEAU = 1.0
 # The first grid's time step, as a share of the time that a path takes to reach a wall. With jumps, the density has a
@@ -57,7 +57,7 @@ class Layout:
         return replace(self, level=self.level + 1)
 
     def law(self, problem: Problem, x0: float, horizon: float) -> Passage:
-        grids, shrink = Grids(problem, TanhSinh()), _REFINEMENT**-self.level
+        grids, shrink = Grids(problem, TanhSinh()), REFINEMENT**-self.level
         pairs = zip(self.crowding.stretches, problem.intervals, strict=True)
         grids.crowding = self.crowding._replace(stretches=[stretch.moved_to(interval) for stretch, interval in pairs])
         depths = grids.depths_for(Scope(0, x0, horizon), Depths(self.depth, self.depth + _MONOTONE))
@@ -73,14 +73,13 @@ def layout_for(problem: Problem, x0: float) -> Layout:
         raise InputError(f"x0 must be inside the domain for the exit time to have a density, not {x0:g}")
     reach = float(np.abs(region.wall_places - x0).min())
     interval = next(each for each in region.intervals if each[0] <= x0 <= each[1])
-    near = terms(problem, clipped_inside(region.reach_of(interval), x0 + reach * np.linspace(-0.7, 0.7, 8)))
-    rates = np.abs(near["drift"]) / reach + near["diffusion"] / reach**2 + near["epsilon"] / reach**problem.alpha
+    near = clipped_inside(region.reach_of(interval), x0 + reach * np.linspace(-0.7, 0.7, 8))
     scale = max(scale for stretch in grids.crowding.stretches for scale in stretch.scales)
     # Whole numbers of nodes change with the depth, so it stays the same unless the start is close to a wall.
     depth = _DEPTH + 2 * max(math.log(scale / reach / 20), 0)
     crowding = grids.crowding._replace(stretches=[_evened(problem, each) for each in grids.crowding.stretches])
     has_features = any(stretch.spots for stretch in grids.crowding.stretches)
-    return Layout(crowding, depth, _STEP / max(float(rates.mean()), 1e-250), level=int(has_features))
+    return Layout(crowding, depth, _STEP / max(crossing_rate(problem, near, reach), 1e-250), level=int(has_features))
 
 
 def _evened(problem: Problem, stretch: Stretch) -> Stretch:

@@ -8,6 +8,7 @@ from levymc import checks
 from levymc.checks import Flags, Floats
 from levymc.errors import InputError, shown, warn
 from levymc.model.problem import Problem, require_one_variable
+from levymc.pde.core.method import by_how_much, how_far_apart
 from levymc.pde.likelihood.layouts import AGREED, refined, sides_of
 from levymc.pde.likelihood.passage import Passage
 
@@ -88,11 +89,11 @@ def log_likelihood(
     is_lost = trials.exited[rows] & (finer[rows] < floors - np.log(_RESOLVED))
     is_lost |= np.abs(finer[rows] - coarser[rows]) > _RESOLVED * np.maximum(-finer[rows] / 10, 1)
     if (unseen := found.layout.crowding.unseen) > AGREED:
-        effect = f"by {unseen:.1e} of itself" if unseen < 1 else "by any amount"
+        effect = by_how_much(unseen)
         roughest = found.layout.crowding.roughest
         warn(f"the likelihood may be off {effect}: no grid resolves the coefficients near x = {roughest:.6g}")
     elif not found.gap <= AGREED:
-        reached = f"its last two grids differ by {found.gap:.1e}" if found.gap < 1 else "its grids do not agree at all"
+        reached = how_far_apart(found.gap)
         warn(f"the density is too sharp to resolve: {reached}, at up to {found.finer.nodes:,} nodes")
     elif is_lost.any():
         first, more = rows[is_lost][0], f" and {is_lost.sum() - 1:,} more" if is_lost.sum() > 1 else ""

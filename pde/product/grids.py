@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple
 from levymc import checks, progress
 from levymc.errors import InputError, warn
 from levymc.model.system import System
-from levymc.pde.core.method import SAFETY, Answer, Method, R
+from levymc.pde.core.method import REFINEMENT, SAFETY, Answer, Method, R, by_how_much, how_far_apart
 from levymc.pde.product import nodes
 from levymc.pde.product.factors import Factor
 from levymc.pde.product.operator import ProductOperator
@@ -16,8 +16,8 @@ from levymc.pde.tanh_sinh.grid import Depths, node_count
 from levymc.pde.tanh_sinh.method import TanhSinh
 from levymc.pde.tanh_sinh.stretch import Stretch
 
-# The spacing in t of the first grid, which has about 55 nodes on each axis; and the factor on it for the next.
-_FIRST_SPACING, _REFINEMENT = 0.125, 1.4
+# The spacing in t of the first grid, which has about 55 nodes on each axis.
+_FIRST_SPACING = 0.125
 # No grid has more nodes than this: it would take a minute, and a gigabyte.
 MAX_NODES = 250_000
 # Past this many, refining goes on only while the tolerance is within reach at the rate seen.
@@ -27,6 +27,8 @@ _DEAR = 40_000
 _DEPTH, _MONOTONE, _DEEPER = 11.0, 6.0, 2.0
 # Linear systems are solved to this share of the tolerance.
 _LINEAR = 1e-3
+# An estimate of a relative error holds while it is below this.
+_CREDIBLE = 0.1
 
 Edges = tuple[tuple[float, ...], tuple[float, ...]]
 
@@ -90,11 +92,11 @@ class ProductGrids:
         self.check()
         tol, results, gaps = vars(self.method)["tol"], list[R](), [math.inf]
         levels = [level for level in range(9) if level < 3 or self._size(level, recipe.edges) <= MAX_NODES]
-        with progress.task("solving", sum(_REFINEMENT ** (2 * level) for level in levels)) as advance:
+        with progress.task("solving", sum(REFINEMENT ** (2 * level) for level in levels)) as advance:
             for level in levels:
                 operator = self.operator(level, recipe.edges)
                 results.append(recipe.compute(operator, results[-1] if results else None, max(_LINEAR * tol, 1e-13)))
-                advance(_REFINEMENT ** (2 * level))
+                advance(REFINEMENT ** (2 * level))
                 if level:
                     gaps.append(recipe.gap(results[-1], results[-2]))
                     slack, is_dear = recipe.slack(results[-1]), math.prod(operator.shape) > _DEAR
@@ -106,33 +108,27 @@ class ProductGrids:
                             break
         missing, size = f"the {recipe.name} misses tol = {tol:g}", "{} × {} nodes".format(*operator.shape)
         if unseen > tol:
-            warn(f"{missing}, and may be off {_by(unseen)}: no grid resolves the coefficients near {place}")
+            effect = by_how_much(unseen, _CREDIBLE)
+            warn(f"{missing}, and may be off {effect}: no grid resolves the coefficients near {place}")
         elif not slack <= tol:
             warn(
-                f"{missing}, and may be off {_by(slack)}: its linear system has lost its digits, as it does when exits "
-                "are very rare, or when some paths never leave"
+                f"{missing}, and may be off {by_how_much(slack, _CREDIBLE)}: its linear system has lost its digits, as "
+                "it does when exits are very rare, or when some paths never leave"
             )
         elif not gaps[-1] <= tol:
-            reached = (
-                f"its last two grids differ by {gaps[-1]:.1e}" if gaps[-1] < 1 else "its grids do not agree at all"
-            )
-            warn(f"{missing}: {reached}, at up to {size}")
+            warn(f"{missing}: {how_far_apart(gaps[-1])}, at up to {size}")
         has_settled = max(gaps[-1], unseen, slack) <= tol
         # If convergence is slow, one difference may understate the error.
         comparisons = results[-2 : -3 if gaps[-1] <= tol else -4 : -1]
-        floor = max(tol / 1000, SAFETY * unseen if unseen < 0.1 else math.inf)
+        floor = max(tol / 1000, SAFETY * unseen if unseen < _CREDIBLE else math.inf)
         return Answer(results[-1], partial(list, comparisons), floor=floor, has_settled=has_settled)
 
 
 def _grid(level: int) -> tuple[float, Depths]:
     depth = _DEPTH + _DEEPER * level
-    return _FIRST_SPACING / _REFINEMENT**level, Depths(depth, depth + _MONOTONE)
+    return _FIRST_SPACING / REFINEMENT**level, Depths(depth, depth + _MONOTONE)
 
 
 def _is_in_reach(gaps: Sequence[float], tol: float, more: int) -> bool:
     """Whether this many more grids would meet the tolerance, if each gained a little more than the last did."""
     return gaps[-1] * min(gaps[-1] / gaps[-2] / 1.5, 1) ** more <= tol
-
-
-def _by(share: float) -> str:
-    return f"by {share:.1e} of itself" if share < 0.1 else "by any amount"

@@ -9,4 +9,5 @@ density          the law of the position at a time: a `spread` of mass, on a gri
 stationary       that law in the long run
 systems          all that a system of two variables has, as a `surface`
 decay            the rates at which survival falls
+pictures         what their `plot` methods draw
 """

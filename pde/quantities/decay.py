@@ -48,7 +48,7 @@ def decay_rates(problem: Model, count: int = _USUAL_COUNT, *, method: Method | N
     """
     if isinstance(problem, System):
         wanted = 1 if isinstance(count, _Usual) else checks.whole("count", count)
-        return systems.first_rate(gridded(problem, method), wanted)[0]
+        return systems.rates_and_errors(gridded(problem, method), wanted)[0]
     return rates_and_errors(discretised(problem, method), checks.whole("count", count, most=MAX_COUNT))[0]
 
 

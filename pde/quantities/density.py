@@ -16,7 +16,7 @@ from levymc.pde.core.method import ROUNDING, Answer, Discretisation, Method, Qua
 from levymc.pde.core.operator import Operator
 from levymc.pde.quantities import sharpness
 from levymc.pde.quantities.evolution import LATEST, masses_at, start_at
-from levymc.pde.quantities.profile import axes_or_new, lines_on
+from levymc.pde.quantities.pictures import axes_or_new, lines_on, mark_atoms
 from levymc.pde.quantities.spread import Spread
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ ENOUGH_NODES = 1700
 _UNSHOWN, _MARGIN = 0.02, 0.25
 # The modes of a path are found from densities that are this many times less accurate than the method's tolerance.
 _ROUGHER = 1e3
-# Grids that still differ by this share of a value say nothing of how far it has yet to move.
+# As `method.ADRIFT`, and stricter, since a density converges less evenly than a profile.
 _ADRIFT = 0.3
 # Times within this factor share their grids and steps.
 BAND = 4.0
@@ -182,15 +182,6 @@ def density_line(law: Density) -> tuple[Floats, Floats]:
     """With more points where the mass is. Next to a wall it stops before an unbounded density would dwarf the rest."""
     x, values = lines_on(law.view, law, law.quantiles(np.linspace(0.002, 0.998, 250)), inset=2e-3)
     return x, values
-
-
-def mark_atoms(ax: "Axes", atoms: dict[float, float], colour: Any) -> None:
-    for place, mass in atoms.items():
-        if mass > 1e-6:
-            ax.axvline(place, color=colour, linewidth=3)
-            is_left = place < np.mean(ax.get_xlim())
-            label = {"xycoords": ("data", "axes fraction"), "ha": "left" if is_left else "right", "color": colour}
-            ax.annotate(f"  atom of {mass:.3g}  ", (place, 0.93), **label)
 
 
 def mode_of(answer: Answer[Spread], name: str) -> float:

@@ -107,8 +107,8 @@ class _Table:
 
 
 @dataclass(frozen=True)
-class Start:
-    """A start inside the domain. `longest` and `nodes` are those of a `TimeScale`.
+class TimedStart:
+    """A start inside the domain, with its scale of time. `longest` and `nodes` are those of a `TimeScale`.
 
     Survival is known to fall at least as fast as `exp(-rate t)`. The steps advance it times `exp(rate t)`, which keeps
     the digits of the far tail.
@@ -121,10 +121,10 @@ class Start:
     rate: float
 
 
-def start_at(on: Discretisation, x0: float) -> Start:
+def start_at(on: Discretisation, x0: float) -> TimedStart:
     longest, nodes, is_largest = time_scale(on)
     is_regular = is_largest and not any(wall.is_singular for wall in walls_of(on.problem))
-    return Start(on, x0, longest, nodes, 0.99 / longest if is_regular else 0.0)
+    return TimedStart(on, x0, longest, nodes, 0.99 / longest if is_regular else 0.0)
 
 
 class Survivors:
@@ -136,7 +136,7 @@ class Survivors:
 
     def __init__(
         self,
-        start: Start,
+        start: TimedStart,
         name: str,
         weigh: Callable[[Operator], Floats],
         scale: float,

@@ -64,7 +64,9 @@ def solve_expectation(on: Discretisation, cost: Expectation, name: str = "expect
         return Curve(operator.grid, np.concatenate([values, data.on_walls(operator.exits)]))
 
     scope = Scope(
-        power=growth.cut_power(payoff, on.fate), keeps_paths=on.fate.may_stay and growth.keeps_paths(payoff, on.fate)
+        power=growth.cut_power(payoff, on.fate),
+        keeps_paths=on.fate.may_stay and growth.keeps_paths(payoff, on.fate),
+        is_relative=True,
     )
     answer = on.answer(Quantity(name, compute, profile_gap(on, is_signed=True), scope=scope))
     answer.floor = max(answer.floor, data.miss)

@@ -10,7 +10,7 @@ from levymc.checks import Floats
 from levymc.errors import InputError, warn
 from levymc.model.problem import Problem
 from levymc.model.system import Model, System
-from levymc.pde.core.jumps import terms
+from levymc.pde.core.jumps import crossing_rate
 from levymc.pde.core.method import Discretisation, Method, Quantity, Scope, discretisation_of, discretised, gridded
 from levymc.pde.core.operator import Operator
 from levymc.pde.quantities import systems
@@ -106,9 +106,7 @@ class TimeScale(NamedTuple):
 
 def crossing_time(problem: Problem) -> float:
     """About how long a path takes to move by half of a core, if nothing holds it back."""
-    local, half = terms(problem, problem.region.at_shares(np.linspace(0.1, 0.9, 8))), problem.region.widest / 2
-    rates = np.abs(local["drift"]) / half + local["diffusion"] / half**2 + local["epsilon"] / half**problem.alpha
-    return 1 / float(rates.mean())
+    return 1 / crossing_rate(problem, problem.region.at_shares(np.linspace(0.1, 0.9, 8)), problem.region.widest / 2)
 
 
 def time_scale(on: Discretisation) -> TimeScale:

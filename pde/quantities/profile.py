@@ -9,12 +9,13 @@ import numpy as np
 
 from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import warn
-from levymc.model.domain import Domain, Interval, Intervals
+from levymc.model.domain import Domain, Interval
 from levymc.model.problem import Problem, view_of
 from levymc.model.targets import Target
 from levymc.pde.core.grid import Curve
-from levymc.pde.core.method import ROUNDING, Answer, Discretisation, Quantity, Scope, relative_gap
+from levymc.pde.core.method import ADRIFT, ROUNDING, Answer, Discretisation, Quantity, Scope, relative_gap
 from levymc.pde.core.operator import Operator
+from levymc.pde.quantities.pictures import axes_or_new, polyline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,8 +25,6 @@ _ANY = (-math.inf, math.inf)
 _SMALL = 1e-6
 # A value whose unseen error may pass this share of it comes with a warning.
 _UNRESOLVED = 1e-3
-# Grids that still differ by this share of a value say nothing of how far it has yet to move.
-_ADRIFT = 0.5
 # A start is judged by this many nodes on each side. Unless the rest agree to the second number, the grids may be
 # agreeing there by chance, and must do so the third number of times more closely.
 _AROUND, _ROUGHLY, _WARY = 6, 1e-4, 100
@@ -116,7 +115,7 @@ class Profile:
             errors[within] = self._answer.error(partial(_difference, x=points, sizes=sizes)) + unseen
             if not self._answer.has_settled:
                 negligible = ROUNDING * most if most < math.inf else 0
-                errors[within] *= np.where(errors[within] > _ADRIFT * sizes + negligible, math.inf, 1)
+                errors[within] *= np.where(errors[within] > ADRIFT * sizes + negligible, math.inf, 1)
         return np.asarray(np.fmin(errors, most))
 
     def plot(self, ax: "Axes | None" = None, *, starts: Sequence[float] = (), **style: Any) -> "Axes":
@@ -131,38 +130,6 @@ class Profile:
             ax.text(0.5, 0.5, "infinite", ha="center", transform=ax.transAxes)
         ax.set(xlabel="start $x$", ylabel=self.name)
         return ax
-
-
-def axes_or_new(ax: "Axes | None") -> "Axes":
-    """A new figure is pyplot's, so that a notebook or `plt.show()` finds it."""
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(layout="constrained")[1]
-
-
-def polyline(
-    problem: Problem, profile: Callable[[Floats], Floats], starts: Sequence[float] = ()
-) -> tuple[Floats, Floats]:
-    """Over the `starts`, and the part of each interval in which something happens."""
-    return lines_on(view_of(problem, starts), profile, np.empty(0))
-
-
-def lines_on(
-    view: Intervals, curve: Callable[[Floats], Floats], more: Floats, inset: float = 0.0
-) -> tuple[Floats, Floats]:
-    """Points that crowd the walls, and any `more`, with their values. A NaN after each interval breaks the line there.
-
-    None is nearer to an end than the share `inset` of its interval.
-    """
-    shares = inset + (1 - 2 * inset) * (1 - np.cos(np.linspace(0, np.pi, 402)[1:-1])) / 2
-    evens = (a + (b - a) * shares for a, b in view)
-    parts = [np.union1d(x, more[(x[0] < more) & (more < x[-1])]) for x in evens]
-    points, values = (
-        np.concatenate([np.append(each, np.nan) for each in rows])[:-1] for rows in (parts, map(curve, parts))
-    )
-    return points, values
 
 
 def _closeness(region: Domain, x: Floats) -> Floats:

@@ -9,7 +9,7 @@ from levymc.model.targets import Target
 from levymc.pde.core.grid import Curve
 from levymc.pde.core.method import Discretisation, Quantity, Scope, relative_gap
 from levymc.pde.core.operator import Operator
-from levymc.pde.quantities.evolution import ENOUGH_NODES, LATEST, SLACK, Start, integrals
+from levymc.pde.quantities.evolution import ENOUGH_NODES, LATEST, SLACK, TimedStart, integrals
 
 # A probability's error is at least that of one this large: the steps' own rounding is absolute.
 _SMALL = 0.01
@@ -17,7 +17,7 @@ _SMALL = 0.01
 _DRAWN = 1e-3
 
 
-def restricted(start: Start, t: float, what: int | Target) -> tuple[float, float]:
+def restricted(start: TimedStart, t: float, what: int | Target) -> tuple[float, float]:
     """The value and its error. `what` is a target, or the order of a moment, 1 or 2."""
     x0, t = start.x0, min(t, LATEST / start.rate) if start.rate else t
 

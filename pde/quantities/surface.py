@@ -11,18 +11,14 @@ from levymc.checks import Floats
 from levymc.errors import InputError
 from levymc.model.domain import Interval
 from levymc.model.system import System
-from levymc.pde.core.method import Answer
+from levymc.pde.core.method import ADRIFT, Answer
 from levymc.pde.product.operator import Field
-from levymc.pde.quantities.profile import axes_or_new
+from levymc.pde.quantities.pictures import axes_or_new, draw_map, map_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BATCH = 20_000
-# Grids that still differ by this share of a value say nothing of how far it has yet to move.
-_ADRIFT = 0.5
-# A map has this many points on each side, and its streamlines the second.
-_DRAWN, _STREAMED = 121, 40
 
 
 class Surface:
@@ -104,7 +100,7 @@ class Surface:
         unseen = self._answer.floor + sum(f.grid.blind_share(x) for f, x in zip(best.factors, points.T, strict=True))
         errors = self._answer.error(difference) + best.slack[around].max(axis=(1, 2)) + sizes * unseen
         if not self._answer.has_settled:
-            errors = np.where(errors > _ADRIFT * sizes + (0 if most == math.inf else 1e-12), math.inf, errors)
+            errors = np.where(errors > ADRIFT * sizes + (0 if most == math.inf else 1e-12), math.inf, errors)
         return np.asarray(np.fmin(np.where(np.isnan(errors), math.inf, errors), most))
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
@@ -114,28 +110,6 @@ class Surface:
         return ax
 
 
-def _drawn_points(system: System) -> Floats:
-    """For each variable, a row of points that crowd the walls."""
-    return system.region.at_shares((1 - np.cos(np.linspace(0.01, np.pi - 0.01, _DRAWN)))[:, None] / 2).T
-
-
 def drawn_values(surface: Surface) -> Floats:
     """What `draw_map` needs."""
-    return np.asarray(np.clip(surface._answer.best.on(*_drawn_points(surface.problem)), *surface._bounds))
-
-
-def draw_map(ax: "Axes", system: System, values: Floats, name: str, style: Mapping[str, Any]) -> None:
-    options: dict[str, Any] = {"levels": 14, "cmap": "viridis", **style}
-    ax.figure.colorbar(ax.contourf(*_drawn_points(system), values.T, **options), ax=ax, label=name)
-    draw_streamlines(ax, system, "white")
-    (x, y), (across, up) = system.region.names, system.region.sides
-    ax.set(xlabel=f"start {x}", ylabel=f"start {y}", xlim=across, ylim=up)
-
-
-def draw_streamlines(ax: "Axes", system: System, colour: str) -> None:
-    x, y = system.region.at_shares((np.arange(_STREAMED)[:, None] + 0.5) / _STREAMED).T
-    points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-    across, up = (axis.terms["drift"].near(points).reshape(_STREAMED, _STREAMED) for axis in system.axes)
-    if across.any() or up.any():
-        even = np.linspace(x[0], x[-1], _STREAMED), np.linspace(y[0], y[-1], _STREAMED)
-        ax.streamplot(*even, across, up, color=colour, linewidth=0.5, density=0.7, arrowsize=0.7, zorder=1.5)
+    return np.asarray(np.clip(surface._answer.best.on(*map_points(surface.problem)), *surface._bounds))

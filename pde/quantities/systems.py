@@ -89,7 +89,7 @@ def _constant(value: float, points: Floats) -> float:
     return value
 
 
-def first_rate(on: ProductGrids, count: int) -> tuple[Floats, Floats]:
+def rates_and_errors(on: ProductGrids, count: int) -> tuple[Floats, Floats]:
     """The least eigenvalue of -A and its error, by Arnoldi's process on the inverse."""
     from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 

@@ -14,7 +14,7 @@ from levymc.model.targets import Target
 from levymc.pde.core.method import ROUNDING, Discretisation, Method, discretised
 from levymc.pde.core.operator import Operator
 from levymc.pde.quantities.escape import solve_escape
-from levymc.pde.quantities.evolution import Start, Survivors, start_at
+from levymc.pde.quantities.evolution import Survivors, TimedStart, start_at
 from levymc.pde.quantities.moments import require_no_lingering
 
 # Quantiles are sought among times from 4^-60 to 4^60 of the mean.
@@ -30,7 +30,7 @@ class ExitTimeLaw:
     landing in the law's target, on which the law is conditional; without a target it is 1.
     """
 
-    def __init__(self, start: Start | None, target: Target | None = None, probability: float = 1.0) -> None:
+    def __init__(self, start: TimedStart | None, target: Target | None = None, probability: float = 1.0) -> None:
         """Without a `start`, the exit time is 0. With a `target`, the law is conditional on landing there."""
         self._start, self._is_whole, self.probability = start, target is None, probability
         if start is None:

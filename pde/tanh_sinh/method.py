@@ -11,7 +11,18 @@ from typing import Any
 from levymc import checks, progress
 from levymc.errors import InputError, warn
 from levymc.model.problem import Problem
-from levymc.pde.core.method import ROUNDING, Answer, Discretisation, Method, Quantity, R, Scope
+from levymc.pde.core.method import (
+    REFINEMENT,
+    ROUNDING,
+    Answer,
+    Discretisation,
+    Method,
+    Quantity,
+    R,
+    Scope,
+    by_how_much,
+    how_far_apart,
+)
 from levymc.pde.core.operator import Operator
 from levymc.pde.core.walls import walls_of
 from levymc.pde.tanh_sinh.assembly import TanhSinhOperator
@@ -27,9 +38,7 @@ _MOST_GRIDS = 12
 _HURRIED_NODES, _HURRIED_BAND_NODES = 800, 5000
 # The most that a quantity's own focus may add to the first grid, which leaves room for three refinements.
 _FOCUSED_NODES, _FOCUSED_BAND_NODES = 450, 5000
-# At order 12 each refinement gains a factor of about 60, for twice the matrix.
-_REFINEMENT = 1.4
-# Gaining less than this factor is slow.
+# A refinement that gains less than this factor is slow.
 _SLOW = 4.0
 # Larger operators are not kept for the next quantity: each holds 16 bytes an entry.
 _KEPT_ENTRIES, _MOST_KEPT = 2500**2, 20
@@ -111,7 +120,7 @@ class Grids(Discretisation):
     @cached_property
     def crowding(self) -> Crowding:
         """With room for three grids, of which the first is one refinement coarser than usual."""
-        return crowding_for(self.problem, self.fate.ends, self.tol, self._most_nodes * FIRST_SPACING / _REFINEMENT)
+        return crowding_for(self.problem, self.fate.ends, self.tol, self._most_nodes * FIRST_SPACING / REFINEMENT)
 
     def _cuts(self, scope: Scope) -> tuple[Cut, Cut]:
         left, right = map(self.fate.end_at, self.problem.region.outermost)
@@ -151,8 +160,8 @@ class Grids(Discretisation):
 
     def _spacings(self, depths: Depths) -> list[float]:
         finest = node_count(self._stretches(depths), depths) / self._most_nodes
-        first = max(FIRST_SPACING, finest * _REFINEMENT**2 * 1.001)
-        return [first / _REFINEMENT**k for k in range(min(1 + int(math.log(first / finest, _REFINEMENT)), _MOST_GRIDS))]
+        first = max(FIRST_SPACING, finest * REFINEMENT**2 * 1.001)
+        return [first / REFINEMENT**k for k in range(min(1 + int(math.log(first / finest, REFINEMENT)), _MOST_GRIDS))]
 
     def operator(self, spacing: float, depths: Depths | None = None) -> TanhSinhOperator:
         depths = depths or self.depths_for(Scope())
@@ -170,20 +179,17 @@ class Grids(Discretisation):
         answer, gap, nodes, cut_off = self._refined(quantity)
         crowding = self.crowding
         if crowding.unseen > self.tol:
-            effect = f"by {crowding.unseen:.1e} of itself" if crowding.unseen < 1 else "by any amount"
             warn(
-                f"the {quantity.name} misses tol = {self.tol:g}, and may be off {effect}: "
+                f"the {quantity.name} misses tol = {self.tol:g}, and may be off {by_how_much(crowding.unseen)}: "
                 f"no grid resolves the coefficients near x = {crowding.roughest:.6g}"
             )
         elif cut_off > self.tol + _SLOW * gap:  # a lesser one may be the coarser grid's own error
-            effect = f"by {cut_off:.1e} of itself" if cut_off < 1 else "by any amount"
             warn(
-                f"the {quantity.name} misses tol = {self.tol:g}, and may be off {effect}: "
+                f"the {quantity.name} misses tol = {self.tol:g}, and may be off {by_how_much(cut_off)}: "
                 "paths go farther towards an infinite wall than any grid does"
             )
         elif not gap <= self.tol:
-            reached = f"its last two grids differ by {gap:.1e}" if gap < 1 else "its grids do not agree at all"
-            warn(f"the {quantity.name} misses tol = {self.tol:g}: {reached}, at up to {nodes:,} nodes")
+            warn(f"the {quantity.name} misses tol = {self.tol:g}: {how_far_apart(gap)}, at up to {nodes:,} nodes")
         elif crowding.unproved:
             warn(
                 "a coefficient can't be bounded between its samples from x = {:.6g} to {:.6g}, so a narrow "

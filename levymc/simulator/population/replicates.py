@@ -78,6 +78,6 @@ class Replicates:
         tables = [normal_sizes()]
         if self._problem.has_jumps:
             centre, below, above = distribution_of(self._problem.noise.law)
-            settings |= {stages.CENTRE: centre, stages.SHARE_BELOW: below.share, stages.SHARE_ABOVE: above.share}
+            settings |= {stages.LAW_CENTRE: centre, stages.SHARE_BELOW: below.share, stages.SHARE_ABOVE: above.share}
             tables += [below.tails, above.tails, below.sizes, above.sizes]
         return settings, np.concatenate(tables)

@@ -4,5 +4,6 @@ streams   uniform numbers, a stream for each path
 stable    jumps, by Chambers, Mallows and Stuck
 brownian  the Gaussian part, and the extremes of its bridge
 
-`distribution` tabulates the laws, for a population, which draws each increment from one lattice point.
+A population draws each increment from one lattice point. For it, `distribution` tabulates the laws, from the integral
+in `zolotarev`.
 """

@@ -67,7 +67,7 @@ def _jump(job: Job, ledger: Ledger, slots: Any, kind: int) -> None:
     """Tally the weight that lands outside, and draw a jump that does not pass an outermost wall which absorbs."""
     buffer, count, cuts = job.buffer, slots.stop - slots.start, ledger.cuts
     stages.scale(buffer, _BANK, count)
-    if buffer[CAUCHY_SKEW] or buffer[stages.CENTRE]:
+    if buffer[CAUCHY_SKEW] or buffer[stages.LAW_CENTRE]:
         stages.shift(buffer, _BANK, count)
     for index in range(cuts.size + 1):
         stages.pass_cut(buffer, _BANK, count)

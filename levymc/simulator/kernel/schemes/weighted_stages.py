@@ -31,7 +31,7 @@ from levymc.simulator.kernel.simd.vector import Reals, clip, copysign, fma, maxi
 PART = at.Part(adaptive.PART, banks=2)
 START_REACH = PART.setting()  # the REACH of every walker
 TABLES = PART.setting()  # where they begin, in the order of their numbers below
-CENTRE, SHARE_BELOW, SHARE_ABOVE = (PART.setting() for _ in range(3))
+LAW_CENTRE, SHARE_BELOW, SHARE_ABOVE = (PART.setting() for _ in range(3))
 CUT = PART.setting()  # the point past which the chance of landing is wanted
 PARENT, SHARE = PART.row(), PART.row()  # X before the noise, and how far along its bin that is
 INVERSE_WIDTH = PART.row()  # of that bin
@@ -125,7 +125,7 @@ def _scale(block: Block) -> None:
 
 def _shift(block: Block) -> None:
     logarithm = block[LOG_SCALE]
-    centre = fma(block.setting(CAUCHY_SKEW), logarithm, block.setting(CENTRE))
+    centre = fma(block.setting(CAUCHY_SKEW), logarithm, block.setting(LAW_CENTRE))
     block[SHIFT] = centre * exp2(logarithm * block.setting(INVERSE_ALPHA))
 
 
