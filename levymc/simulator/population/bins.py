@@ -16,7 +16,8 @@ from levymc.simulator.population.barriers import climbs
 from levymc.simulator.steppers.samples import NEAREST
 
 # Finer bins settle sooner, but the chain's cost is the cube of their number. If the rules below ask for less than
-# enough, they get the geometric mean of the two. A problem that asks for very few settles at once, and gets no more.
+# enough, they get the geometric mean of the two. One that asks for very few gets no more, if jumps
+# outrun its drift: it settles at once.
 _FEW, _ENOUGH, _MOST = 40, 200, 400
 # A bound on `Bins.doubt` where there are as many bins as were asked for; the most that was measured is 0.1. With fewer,
 # each may hide a barrier.
@@ -72,9 +73,10 @@ def bins_for(problem: Problem, x0: float, lengths: Floats, resolution: float, or
     with np.errstate(all="ignore"):
         counted = [_counted(problem, interval, x0, lengths, resolution) for interval in problem.intervals]
     asked = sum(each.counts[-1] for each in counted)
-    share = min(max(math.sqrt(_ENOUGH / asked), 1), _MOST / asked) if asked > _FEW else 1.0
+    is_easy = asked <= _FEW and all(each.is_mixed for each in counted)
+    share = 1.0 if is_easy else min(max(math.sqrt(_ENOUGH / asked), 1), _MOST / asked)
     parts = [np.full((2, 1), x0)]
-    for x, counts, wells in counted:
+    for x, counts, wells, _ in counted:
         spacing = counts[-1] / math.ceil(share * counts[-1])
         numbers = np.arange(1, counts[-1] / spacing - 0.5)
         # An edge through a well would part it in two that weak noise seldom joins.
@@ -91,6 +93,7 @@ class _Counted(NamedTuple):
     x: Floats  # a fine grid from wall to wall
     counts: Floats  # the number of bins up to each of its points
     wells: Floats
+    is_mixed: bool  # whether jumps cross half of it faster than the drift does
 
 
 def _counted(problem: Problem, interval: Interval, x0: float, lengths: Floats, resolution: float) -> _Counted:
@@ -121,7 +124,8 @@ def _counted(problem: Problem, interval: Interval, x0: float, lengths: Floats, r
         noise = diffusion / distance + jumps * distance ** (1 - problem.alpha)
         crowding = np.fmin(np.abs(speed) / noise, 1) / _eased(distance, reaches[nearest])
         density = np.maximum(density, _PER_FACTOR * np.nan_to_num(crowding, posinf=0))
-    return _Counted(edges, np.append(0, np.cumsum(density * widths)), zeros[attracts])
+    is_mixed = bool(jumps @ widths * ((b - a) / 2) ** (1 - problem.alpha) > np.abs(speed) @ widths)
+    return _Counted(edges, np.append(0, np.cumsum(density * widths)), zeros[attracts], is_mixed)
 
 
 def _eased(distance: Floats, scale: Floats | float) -> Floats:

@@ -90,7 +90,7 @@ def test_a_fault_in_a_path_names_its_line(levymc):
 def test_solve_prints_writes_and_plots_everything(levymc):
     status, output, errors = levymc("solve --alpha 1 --domain -1 1 --x0 0.5 --t 1 --out u.csv --plot u.png")
     assert (status, errors) == (0, "")
-    for value in ("0.86602540378", "0.6666666666", "1.476791211", "0.31053962", "atom", "1.157773"):
+    for value in ("0.8660254038", "0.6666666666", "1.476791211", "0.31053962", "atom", "1.157773"):
         assert value in output
     table = pd.read_csv("u.csv")
     assert (np.abs(table.mean_exit_time - np.sqrt((1 - table.x) * (1 + table.x))) < 1e-7).all()

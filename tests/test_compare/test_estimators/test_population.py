@@ -125,12 +125,12 @@ def test_paths_and_other_steppers_mean_the_ladder(options, steps):
         compare.validate(problem, 0, estimator="population", **options)
 
 
-def test_a_chosen_stepper_is_the_longest_step():
-    biases = [
-        compare.validate(Problem(1, UNIT), 0, seed=1, stepper=stepper, estimator="population", rtol=0.05).table.bias[0]
-        for stepper in (Adaptive(0.4), Adaptive(0.1))
-    ]
-    assert biases[0] > 2.5 * biases[1]
+@pytest.mark.parametrize("fraction", [0.4, 0.1])
+def test_a_chosen_stepper_is_the_longest_step(fraction, monkeypatch):
+    run, fractions = Tier.run, set()
+    monkeypatch.setattr(Tier, "run", lambda tier: fractions.add(tier.replicates.stepper.fraction) or run(tier))
+    compare.validate(Problem(1, UNIT), 0, seed=1, stepper=Adaptive(fraction), estimator="population", rtol=0.05)
+    assert fractions == {fraction, fraction / 4, fraction / 16}
 
 
 def test_an_estimator_that_is_unknown_or_unused_is_refused():

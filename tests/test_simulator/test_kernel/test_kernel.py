@@ -15,6 +15,8 @@ from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.coefficients.assembler import Assembler
 from levymc.simulator.kernel.machine import new_buffer
 from levymc.simulator.kernel.noise.streams import STATE_0, draw, split_mix
+from levymc.simulator.kernel.schemes.resampling import crowd_of, find_bins
+from levymc.simulator.kernel.simd.elementary import short_exp2, short_log2
 from levymc.simulator.kernel.simd.stage import stage
 
 
@@ -51,6 +53,28 @@ def test_the_kernel_evaluates_expressions_as_numpy_does(text):
         buffer[row:][: at.LANES] = value
     _interpret(buffer, assembler.programs(), at.LANES)
     assert buffer[at.BANK_0 + at.DRIFT :][: at.LANES] == pytest.approx(coefficient(x), rel=3e-13, abs=1e-300)
+
+
+def test_the_short_functions_keep_the_digits_that_the_tables_need():
+    def both(block):
+        block[at.SCRATCH_0], block[at.SCRATCH_1] = short_log2(block[at.X]), short_exp2(block[at.DT])
+
+    x, powers, evaluate = np.geomspace(1e-300, 1e300, at.LANES), np.linspace(-1000, 999, at.LANES), stage(both)
+    buffer = new_buffer(at.BANK_1, {})
+    rows = {row: buffer[at.BANK_0 + row :][: at.LANES] for row in (at.X, at.DT, at.SCRATCH_0, at.SCRATCH_1)}
+    rows[at.X][:], rows[at.DT][:] = x, powers
+    numba.njit(lambda buffer: evaluate(buffer, at.BANK_0, at.LANES))(buffer)
+    assert rows[at.SCRATCH_0] == pytest.approx(np.log2(x), rel=0, abs=2e-7)
+    assert rows[at.SCRATCH_1] == pytest.approx(2**powers, rel=3e-7, abs=0)
+
+
+def test_a_walker_is_found_among_any_number_of_bins():
+    find, rng = numba.njit(lambda crowd, x, found: find_bins(crowd, x, found)), np.random.default_rng(1)
+    for size in (2, 16, 17, 18, 33, 400):
+        lefts = np.append(0.5, np.sort(rng.random(size - 1)))  # bin 0 is the start, and has no place in the order
+        x, found = np.append(rng.uniform(lefts[1], 1.1, 200), lefts[1:]), np.empty(199 + size, dtype=np.int64)
+        find(crowd_of(lefts, np.ones(size), np.ones((2, size), dtype=np.int64), size), x, found)
+        assert np.array_equal(found, np.searchsorted(lefts[1:], x, "right"))
 
 
 def test_the_generators_give_their_published_outputs():

@@ -50,7 +50,7 @@ def test_resampling_gives_every_walker_its_weight_on_average_and_keeps_them_in_o
     @numba.njit
     def parents(crowd, walkers, homes, stream):
         crowd.bucket_weights[:] = 0
-        resampling.enrol(crowd, 0, homes, walkers[:, resampling.X], walkers[:, resampling.WEIGHT], crowd.offsets)
+        resampling.enrol(crowd, walkers, homes, 0, np.zeros(2))
         resampling.resample(crowd, walkers, stream)
         return crowd.parents[:-1].copy()
 
