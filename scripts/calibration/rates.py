@@ -46,12 +46,14 @@ def _planted(records):
 
 def _means(records):
     """Of each first row that was certified, which is usually the mean exit time: its error and its allowance, both
-    relative."""
-    rows = [record["rows"][0] for record in records if _verdict(record, record["rows"][0]) != "inconclusive"]
-    pairs = [(Bounds(*row["bounds"][0]), row["truth"]) for row in rows]
-    return (
-        np.array([(bounds.estimate / truth - 1, bounds.bias / abs(truth)) for bounds, truth in pairs]).reshape(-1, 2).T
-    )
+    relative. For a value near 0, they are relative to the one whose tolerance is `atol`."""
+    found = []
+    for record in records:
+        row, bounds = record["rows"][0], Bounds(*record["rows"][0]["bounds"][0])
+        if _verdict(record, row) != "inconclusive":
+            size = Tolerances(record["rtol"]).tolerance(row["quantity"], row["truth"]) / record["rtol"]
+            found.append(((bounds.estimate - row["truth"]) / size, bounds.bias / size))
+    return np.reshape(found, (-1, 2)).T
 
 
 def describe(name, records):

@@ -7,6 +7,7 @@ construction, so nothing rests on what LLVM's auto-vectoriser decides.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from llvmlite import ir
@@ -18,13 +19,19 @@ DOUBLE, WORD = ir.DoubleType(), ir.IntType(64)
 REALS, WORDS = ir.VectorType(DOUBLE, WIDTH), ir.VectorType(WORD, WIDTH)
 
 
+@cache
+def _constant(kind: Any, value: float, _text: str) -> Any:
+    """Writing one out is slow, so each is made once. Its text tells -0.0 from 0.0."""
+    return ir.Constant(kind, [value] * WIDTH)
+
+
 class _Vector:
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.value = builder, value
 
     def raw(self, other: _Vector | float) -> Any:
         """The LLVM value of an operand, where a number stands for itself in every lane."""
-        return other.value if isinstance(other, _Vector) else ir.Constant(self.value.type, [other] * WIDTH)
+        return other.value if isinstance(other, _Vector) else _constant(self.value.type, other, repr(other))
 
 
 class Mask(_Vector):
