@@ -51,9 +51,7 @@ class _Along(Coefficient):
         self.name, self._whole, self._axis, self._point = whole.name, whole, axis, point
 
     def points(self, x: Floats) -> Floats:
-        points = np.tile(self._point, (x.size, 1))
-        points[:, self._axis] = x
-        return points
+        return np.where(np.arange(self._point.size) == self._axis, x[:, None], self._point)
 
     def unchecked(self, x: Floats) -> Floats:
         return self._whole.unchecked(self.points(x))

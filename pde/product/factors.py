@@ -1,6 +1,5 @@
 """One axis of a product grid: the terms of the generator along it, each for a coefficient of 1."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -61,10 +60,6 @@ class Factor:
             rates, self.jump_drift = assembly.jumps_within(axis, line)
             rates[rows, rows + K] = 0
             self.terms["epsilon"] = Term(rates, sum(map(self.jumps_into, axis.region.exterior)) + 0 * one)
-
-    @cached_property
-    def matrices(self) -> dict[str, Floats]:
-        return {name: term.matrix for name, term in self.terms.items()}
 
     def jumps_into(self, piece: Interval) -> Floats:
         """From each node, the rate of jumps into an interval outside, for an epsilon of 1."""

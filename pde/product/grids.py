@@ -1,5 +1,6 @@
 """A system's operators from coarse to fine, and refining until two of them agree."""
 
+import bisect
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
@@ -91,7 +92,8 @@ class ProductGrids:
     def answer(self, recipe: Recipe[R]) -> Answer[R]:
         self.check()
         tol, results, gaps = vars(self.method)["tol"], list[R](), [math.inf]
-        levels = [level for level in range(9) if level < 3 or self._size(level, recipe.edges) <= MAX_NODES]
+        size = partial(self._size, edges=recipe.edges)
+        levels = range(bisect.bisect(range(9), float(MAX_NODES), lo=3, key=size))
         with progress.task("solving", sum(REFINEMENT ** (2 * level) for level in levels)) as advance:
             for level in levels:
                 operator = self.operator(level, recipe.edges)

@@ -56,7 +56,11 @@ class ProductOperator:
             local |= {"right": np.maximum(drift, 0), "left": np.maximum(-drift, 0)}
             self.weights.append({name: local[name] for name in factor.terms if local[name].any()})
         self.discount = self.at_nodes(system.running[1]) if system.running else np.zeros(self.shape)
-        self.leaving = self._total(lambda factor, name: factor.terms[name].leaving[:, None])
+        self.leaving = sum(
+            turned(weight * factor.terms[name].leaving[:, None], index)
+            for index, factor in enumerate(factors)
+            for name, weight in self.weights[index].items()
+        ) + np.zeros(self.shape)
 
     @cached_property
     def _five_point(self) -> FivePoint:
@@ -72,13 +76,16 @@ class ProductOperator:
             return np.full(self.shape, coefficient.constant)
         return coefficient.near(self._points).reshape(self.shape)
 
-    def _total(self, along: Any) -> Floats:
-        """The sum over the terms of their coefficients, times what `along(factor, name)` gives."""
-        total = np.zeros(self.shape)
-        for index, (factor, weights) in enumerate(zip(self.factors, self.weights, strict=True)):
-            for name, weight in weights.items():
-                turned(total, index)[...] += weight * along(factor, name)
-        return total
+    @cached_property
+    def _stacks(self) -> list[tuple[Floats, Floats]]:
+        """For each axis, the matrices of its terms one below another, and their coefficients."""
+        return [
+            (
+                np.reshape([factor.terms[name].matrix for name in own], (-1, factor.size)),
+                np.reshape([*own.values()], (-1, factor.size, other.size)),
+            )
+            for factor, other, own in zip(self.factors, self.factors[::-1], self.weights, strict=True)
+        ]
 
     def apply(self, u: Floats) -> Floats:
         """`discount u - A u`.
@@ -86,9 +93,11 @@ class ProductOperator:
         When exits are rare, u is nearly flat and the terms of `A u` all but cancel. So its value at one node
         is taken out first: what A makes of a constant is known exactly.
         """
-        rest = u - u[self._level]
-        along = self._total(lambda factor, name: factor.matrices[name] @ turned(rest, factor is self.factors[1]))
-        return np.asarray(self.discount * u + u[self._level] * self.leaving - along)
+        rest, total = u - u[self._level], self.discount * u + u[self._level] * self.leaving
+        for index, (matrices, weights) in enumerate(self._stacks):
+            terms = (matrices @ turned(rest, index)).reshape(weights.shape)
+            total -= turned(np.einsum("kij,kij->ij", weights, terms), index)
+        return np.asarray(total)
 
     def solve(self, source: Floats, tol: float, guess: Floats | None = None, *, judged: bool = True) -> Field:
         """The u with `A u - discount u = -source` that is 0 outside. Its slack is 0 unless it is `judged`."""

@@ -1,5 +1,6 @@
 """Whole commands, against importing scipy.linalg"""
 
+import os
 import subprocess
 import sys
 from functools import partial
@@ -14,7 +15,8 @@ PROBLEM = ["--alpha", "1.5", "--domain", "-1", "1", "--drift", "-x", "--diffusio
 
 
 def command(*words):
-    subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
+    """It may keep its bytecode, as an installed package has."""
+    subprocess.run(words, check=True, stdout=subprocess.DEVNULL, env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""})
     return 1
 
 
