@@ -92,8 +92,8 @@ class ProductGrids:
     def answer(self, recipe: Recipe[R]) -> Answer[R]:
         self.check()
         tol, results, gaps = vars(self.method)["tol"], list[R](), [math.inf]
-        size = partial(self._size, edges=recipe.edges)
-        levels = range(bisect.bisect(range(9), float(MAX_NODES), lo=3, key=size))
+        unknowns = partial(self._size, edges=recipe.edges)
+        levels = range(bisect.bisect(range(9), float(MAX_NODES), lo=3, key=unknowns))
         with progress.task("solving", sum(REFINEMENT ** (2 * level) for level in levels)) as advance:
             for level in levels:
                 operator = self.operator(level, recipe.edges)

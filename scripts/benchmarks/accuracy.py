@@ -9,6 +9,7 @@ the ladder gives its bias. The population's error is measured outright, and each
 
 import math
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 
@@ -134,7 +135,8 @@ def plot(seconds, powers, error, folder):
     figure, (ax,) = drawing.panels(1, height=4.4)
     figure.set_figwidth(7.6)
     errors = np.geomspace(0.03, 0.002, 20)
-    for (name, time), colour, marker in zip(seconds.items(), drawing.COLOURS, drawing.MARKERS, strict=False):
+    colours, markers = cycle([*drawing.COLOURS, "0.5"]), cycle(drawing.MARKERS + "*")
+    for (name, time), colour, marker in zip(seconds.items(), colours, markers, strict=False):
         if name in powers:  # the population's time is mostly set-up, which follows no order
             ax.plot(time * (error / errors) ** (2 + 1 / powers[name]), 100 * errors, color=colour, linewidth=1.2)
         ax.plot(time, 100 * error, marker, color=colour, label=name)
