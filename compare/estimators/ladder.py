@@ -48,7 +48,8 @@ class Ladder:
     def evidence(self, index: int) -> Sampled:
         observable, tallies = self.task.observables[index], tuple(rung.tallies[index] for rung in self.rungs)
         unseen = self.rungs[-1].unseen * max(observable.power, 1)
-        return Sampled(tallies, observable.kind(self._longest), self.advice, unseen, order=self._stepper.order or 1)
+        order, least = self._stepper.order or 1, self.rungs[-1].least_order
+        return Sampled(tallies, observable.kind(self._longest), self.advice, unseen, order=order, least_order=least)
 
     def all_evidence(self) -> list[Sampled]:
         return [self.evidence(index) for index in range(len(self.task.observables))]

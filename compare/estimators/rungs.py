@@ -52,6 +52,10 @@ class Rung:
         return self._finest.unseen_bias(self.task.problem) + self.task.unseen
 
     @cached_property
+    def least_order(self) -> float:
+        return self._finest.least_order(self.task.problem)
+
+    @cached_property
     def _chance_of_return(self) -> float:
         return far_walls.chance_of_return(self.task.problem, self.task.t_max)
 

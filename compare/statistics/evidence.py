@@ -35,7 +35,15 @@ class Known:
         return Bounds(self.value, error, error, self.value - self.error, self.value + self.error, self.advice)
 
 
-def step_allowance(before: Tally, last: Tally, ratio: float, sigmas: float = 1.0) -> float:
+def step_allowance(before: Tally, last: Tally, sigmas: float, order: float = 1, least_order: float = 1) -> float:
+    """For the bias left by extrapolating at `order`, when it may fall as slowly as `least_order`."""
+    ratio, slowest = REFINEMENT**order, REFINEMENT ** min(order, least_order)
+    # At the least order, this share of the bias would be left after what extrapolation has added.
+    left = 1 - (slowest - 1) / (ratio - 1)
+    return max(_correction(before, last, ratio, sigmas), left * _correction(before, last, slowest, sigmas))
+
+
+def _correction(before: Tally, last: Tally, ratio: float, sigmas: float) -> float:
     """The whole of extrapolation's correction, plus `sigmas` standard errors, from the last two changes with the step.
 
     Each change should be `ratio` times smaller than the one before. The allowance covers any order of convergence from
@@ -56,8 +64,9 @@ class Sampled:
     """The mean of one sample; or of a ladder, with its step size extrapolated to 0.
 
     On a ladder, the first tally is at the coarsest step, and each later one is the change at the next.
-    The stepper's bias falls as the `order`-th power of its step, and `unseen` bounds a relative bias that the ladder
-    can't show. `remark` goes in the row's note, whatever the verdict.
+    The stepper's bias falls as the `order`-th power of its step, or as slowly as the `least_order`-th, whatever the
+    rungs show. `unseen` bounds a relative bias that the ladder can't show. `remark` goes in the row's note, whatever
+    the verdict.
     """
 
     tallies: tuple[Tally, ...]
@@ -66,15 +75,13 @@ class Sampled:
     unseen: float = 0.0
     remark: str = ""
     order: float = 1
-
-    @property
-    def _ratio(self) -> float:
-        return float(REFINEMENT**self.order)
+    least_order: float = 1
 
     @property
     def weights(self) -> list[float]:
         """Richardson's extrapolation: if each change is 1/r of the last, those to come add up to 1/(r - 1) of it."""
-        last = self._ratio / (self._ratio - 1) if len(self.tallies) > 1 else 1.0
+        ratio = float(REFINEMENT**self.order)
+        last = ratio / (ratio - 1) if len(self.tallies) > 1 else 1.0
         return [1.0] * (len(self.tallies) - 1) + [last]
 
     @property
@@ -83,7 +90,9 @@ class Sampled:
 
     def allowance(self, sigmas: float = 1.0) -> float:
         """For the bias that extrapolation leaves, with `sigmas` standard errors to spare."""
-        seen = step_allowance(self.tallies[-2], self.tallies[-1], self._ratio, sigmas) if self.tallies[2:] else 0.0
+        seen = 0.0
+        if self.tallies[2:]:
+            seen = step_allowance(self.tallies[-2], self.tallies[-1], sigmas, self.order, self.least_order)
         first = self.tallies[0]  # values of both signs may cancel, and their errors not
         size = math.sqrt(first.mean**2 + first.squares / first.size) if self.kind.least < 0 else abs(self.estimate)
         return seen + self.unseen * size

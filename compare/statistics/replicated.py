@@ -83,18 +83,7 @@ class Extrapolation(NamedTuple):
     def step_allowance(self, sigmas: float = 1.0) -> Floats:
         befores, lasts = self.middle.values - self.coarse.values, self.fine.values - self.middle.values
         changes = zip(map(Tally.of, befores), map(Tally.of, lasts), strict=True)
-        slowest = REFINEMENT**self.least_order
-        # At that order this share of the bias would be left, after what extrapolation has added.
-        left = 1 - REST * (slowest - 1)
-        return np.array(
-            [
-                max(
-                    step_allowance(*pair, ratio=REFINEMENT, sigmas=sigmas),
-                    left * step_allowance(*pair, ratio=slowest, sigmas=sigmas),
-                )
-                for pair in changes
-            ]
-        )
+        return np.array([step_allowance(*pair, sigmas, least_order=self.least_order) for pair in changes])
 
     def step_load(self, sigmas: float) -> Floats:
         """What the time step takes of a tolerance: its allowance, and the bias that is likely left in the estimate.

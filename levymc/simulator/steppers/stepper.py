@@ -48,6 +48,10 @@ class Stepper(ABC):
         """One whose steps are also short beside `t_max`, so that refining it refines a run of any length."""
         return self
 
+    def least_order(self, problem: Model) -> float:
+        """The lowest power of the step at which its bias may fall on this problem."""
+        return self.order or 1
+
     def lasting_bias(self, problem: Model) -> tuple[float, str]:
         """A bound on any relative bias that no shortening of the steps would remove, and its cause."""
         return 0.0, ""

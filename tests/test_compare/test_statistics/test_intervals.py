@@ -57,6 +57,13 @@ def test_the_allowance_covers_any_order_of_convergence(order):
     assert abs(ladder.estimate - 1) <= ladder.allowance() * (1 + 1e-6)
 
 
+def test_a_least_order_is_covered_where_the_rungs_are_too_rough_to_show_it():
+    means = 1 + 0.05 * 0.5 ** np.arange(3)
+    tallies = tuple(Tally(10**4, mean, 1e8 * 0.004**2) for mean in np.diff(means, prepend=0))
+    told, untold = (Sampled(tallies, Durations(1.0), least_order=order) for order in (0.5, 1))
+    assert untold.allowance() < abs(told.estimate - 1) < told.allowance()
+
+
 def test_two_rungs_that_agree_by_cancellation_keep_an_allowance():
     assert Sampled(tuple(Tally(10**12, mean, 1.0) for mean in (1, 0.012, 0)), Durations(1.0)).allowance() >= 0.001
 
