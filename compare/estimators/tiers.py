@@ -27,6 +27,8 @@ _ROUGHNESS = np.array([[1.0], [30.0]])
 _FIRST_LENGTH, _FEWEST_ROUNDS = 0.4, 10
 # Each value is corrected for its transient, and may be wrong by this share of that. Measured: a fifth to a half.
 _TRANSIENT_LEFT = 0.5
+# Measured: fine bins cost more than they save only at relative goals above this. At 0.001 they save three quarters.
+_ROUGH = 0.0075
 
 
 @dataclass
@@ -50,7 +52,8 @@ class Tier:
     def first(cls, task: Task, goal: Goal, stepper: Adaptive, seed: seeds.Seed) -> "Tier":
         """The walkers begin in every bin alike, so that even the first run knows the way out."""
         targets = [each for each in _targets(task) if each]
-        replicates = Replicates(task.line, task.x0, targets, stepper, seed)
+        is_rough = all(goal(index, 1.0) > _ROUGH for index in range(len(task.observables)))
+        replicates = Replicates(task.line, task.x0, targets, stepper, seed, is_rough=is_rough)
         masses = np.ones(replicates.bins.left.size)
         return cls(task, goal, replicates, masses, np.outer([1, 0], masses))
 

@@ -28,6 +28,8 @@ from levymc.simulator import seeds
 from levymc.simulator.kernel.noise.distribution import distribution_of
 
 ALPHA, ERROR = 1.5, 0.005
+# The tolerance that goes with a root-mean-square error is this many times it.
+LOOSER = 4
 PROBLEM = Problem(ALPHA, (-1, 1))
 TRUTH = exact.mean_exit_time(PROBLEM, 0)
 POPULATION, LADDER = "levymc, population", "levymc, ladder"
@@ -75,7 +77,7 @@ def ladder(error, settings):
 def population_estimate(work):
     """Two step sizes, extrapolated. It lays out the bins, tabulates the law, burns in and solves both chains."""
     distribution_of.cache_clear()
-    coarse = Tier.first(TASK, lambda _, value: ERROR * value, Adaptive(0.1), seeds.resolved(None))
+    coarse = Tier.first(TASK, lambda _, value: LOOSER * ERROR * value, Adaptive(0.1), seeds.resolved(None))
     coarse.work = work
     coarse.run()
     fine = coarse.refined(REFINEMENT, seeds.resolved(None))
@@ -96,11 +98,11 @@ def rms(estimate, settings):
 
 
 def verdict(error, settings):
-    """The whole of `validate`, with its pilots, its interval and the solver, at a tolerance of four times the error."""
+    """The whole of `validate`, with its pilots, its interval and the solver."""
 
     def estimate():
         distribution_of.cache_clear()
-        return compare.validate(PROBLEM, 0, targets=[], rtol=4 * error, threads=1).table.estimate[0]
+        return compare.validate(PROBLEM, 0, targets=[], rtol=LOOSER * error, threads=1).table.estimate[0]
 
     return lambda: bool(estimate()), f"an error of {rms(estimate, settings):.2%}"
 

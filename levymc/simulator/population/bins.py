@@ -16,7 +16,7 @@ from levymc.simulator.population.barriers import climbs
 from levymc.simulator.steppers.samples import NEAREST
 
 # Finer bins settle sooner, but the chain's cost is the cube of their number. If the rules below ask for less than
-# enough, they get the geometric mean of the two. One that asks for very few gets no more, if jumps
+# enough, they get the geometric mean of the two. For a rough answer, one that asks for very few gets no more, if jumps
 # outrun its drift: it settles at once.
 _FEW, _ENOUGH, _MOST = 40, 200, 400
 # A bound on `Bins.doubt` where there are as many bins as were asked for; the most that was measured is 0.1. With fewer,
@@ -65,7 +65,7 @@ class Bins(NamedTuple):
         return self._replace(left=self.left - origin, right=self.right - origin)
 
 
-def bins_for(problem: Problem, x0: float, lengths: Floats, resolution: float, origin: float) -> Bins:
+def bins_for(problem: Problem, x0: float, lengths: Floats, resolution: float, origin: float, *, is_rough: bool) -> Bins:
     """`lengths` are a `Pace`'s, and `resolution` is the least length that matters at a wall.
 
     No bin is so narrow that it would round to nothing when measured from `origin`.
@@ -73,7 +73,7 @@ def bins_for(problem: Problem, x0: float, lengths: Floats, resolution: float, or
     with np.errstate(all="ignore"):
         counted = [_counted(problem, interval, x0, lengths, resolution) for interval in problem.intervals]
     asked = sum(each.counts[-1] for each in counted)
-    is_easy = asked <= _FEW and all(each.is_mixed for each in counted)
+    is_easy = is_rough and asked <= _FEW and all(each.is_mixed for each in counted)
     share = 1.0 if is_easy else min(max(math.sqrt(_ENOUGH / asked), 1), _MOST / asked)
     parts = [np.full((2, 1), x0)]
     for x, counts, wells, _ in counted:

@@ -34,11 +34,20 @@ class Replicates:
     """They share their bins and the number of walkers in each, and no random numbers."""
 
     def __init__(
-        self, problem: Problem, x0: float, targets: Sequence[Target], stepper: Adaptive, seed: seeds.Seed
+        self,
+        problem: Problem,
+        x0: float,
+        targets: Sequence[Target],
+        stepper: Adaptive,
+        seed: seeds.Seed,
+        *,
+        is_rough: bool = False,
     ) -> None:
+        """`is_rough` says that they will be too small for fine bins to pay."""
         self._problem, self._x0, self.stepper, self._seed, self._runs = problem, x0, stepper, seed, 0
         self._machine, pace = stepper.machine(problem, x0, math.inf), stepper.refined(_FINER).pace(problem)
-        self.bins = bins_for(problem, x0, pace.lengths, stepper.resolution_for(problem), self._machine.origin)
+        resolution = stepper.resolution_for(problem)
+        self.bins = bins_for(problem, x0, pace.lengths, resolution, self._machine.origin, is_rough=is_rough)
         self.outlets = outlets_for(problem, targets, self.bins.middles)
         self._shifted = self.bins.from_origin(self._machine.origin)
         self._walkers = Walkers.one_to_a_bin(self._shifted, REPLICATES)

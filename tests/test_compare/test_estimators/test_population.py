@@ -8,7 +8,11 @@ import pytest
 from references import OU, UNIT, brownian, label, name, rows
 
 from levymc import Adaptive, Euler, InputError, Problem, WalkOnSpheres, compare
+from levymc.compare.estimators.estimator import Task
+from levymc.compare.estimators.ladder import Ladder
 from levymc.compare.estimators.tiers import Tier
+from levymc.compare.observables import MEAN
+from levymc.simulator import seeds
 
 WEAK = OU.replace(epsilon=1e-6)
 
@@ -226,3 +230,16 @@ def test_across_a_step_in_the_noise_the_allowance_is_that_of_order_one_half():
     assert abs(mean.estimate - mean.reference) < 0.7 * mean.bias
     smooth = problem.replace(diffusion="2 + sin(30*x)")
     assert [Adaptive(0.0125).least_order(each) for each in (problem, smooth)] == [0.5, 1]
+    tasks = (Task(each, -0.27, [MEAN], 1, math.inf) for each in (problem, smooth))
+    ladders = [Ladder(task, Adaptive(0.1), seeds.resolved(1), 1.0, math.inf) for task in tasks]
+    for ladder in ladders:
+        ladder.run_paths(100, lambda _, value: value)
+    assert [ladder.evidence(0).least_order for ladder in ladders] == [0.5, 1]
+
+
+def test_a_tight_goal_gets_finer_bins():
+    def bins(rtol):
+        task = Task(OU, 0.5, [MEAN], 1, math.inf)
+        return Tier.first(task, lambda _, value: rtol * value, Adaptive(0.2), seeds.resolved(1)).masses.size
+
+    assert bins(0.001) > 2 * bins(0.01)
