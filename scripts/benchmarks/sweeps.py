@@ -1,6 +1,5 @@
 """Sweeps: of the solver alone on one core, and of verdicts on two processes, with a Python function for the drift"""
 
-import os
 import tempfile
 import time
 import tracemalloc
@@ -8,10 +7,10 @@ from functools import partial
 
 import numpy as np
 import psutil
-from joblib import Parallel, delayed
 
 from benchmarks.timing import Result, timed
 from levymc import Problem, compare, pde
+from levymc.compare.workers import processes
 
 PROBLEM = Problem(0.5, (-1, 1), lambda x, k: -k * x, params={"k": 1})
 
@@ -55,17 +54,18 @@ def run(settings):
         what = "a case with the escape probability too" if targets else "a case"
         yield Result(f"{what}, of {size} × {size}, against one solve", value, None, most, detail)
 
-    def compilations():
+    def compilations(_):
         from levymc.simulator.kernel.coefficients import callbacks
 
         time.sleep(0.1)  # so that both workers get some of these
-        return os.getpid(), len(callbacks._compiled)
+        return len(callbacks._compiled)
 
     cases = settings.size(200, least=2)
     measured(4)  # starts the workers, which import and compile
     (short, busy, little), (long, _, much) = measured(cases), measured(10 * cases)
-    compiled = dict(Parallel(2)(delayed(compilations)() for _ in range(8)))
+    # Any other call of joblib would get fresh workers, which have compiled nothing.
+    compiled = [count for _, count in processes.completed(compilations, dict.fromkeys(range(8)), 2)]
     yield Result(f"share of two cores kept busy by {cases} cases", busy, 0.85, detail=f"{short * 1e3:.0f} ms a case")
-    yield Result("drifts compiled by each worker", max(compiled.values()), most=1)
+    yield Result("drifts compiled by each worker", max(compiled), most=1)
     yield Result("time a case, at ten times the cases", long / short, most=1.15)
     yield Result("kB of memory for each further case", (much - little) / (9 * cases) / 1e3)
