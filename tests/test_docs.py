@@ -90,8 +90,10 @@ def test_the_reference_has_every_public_name():
 
 
 def test_docstrings():
-    modules = [info.name for info in pkgutil.walk_packages(package.__path__, "levymc.")]
-    results = [doctest.testmod(importlib.import_module(name)) for name in modules]
+    # Each package by its own path: an sdist has no links to the other two inside `levymc/`.
+    roots = (package, package.pde, package.compare)
+    modules = {info.name for root in roots for info in pkgutil.walk_packages(root.__path__, f"{root.__name__}.")}
+    results = [doctest.testmod(importlib.import_module(name)) for name in sorted(modules)]
     assert sum(result.failed for result in results) == 0
     assert sum(result.attempted for result in results) > 60
 
