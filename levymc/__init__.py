@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from levymc.simulator.steppers.spheres import WalkOnSpheres
     from levymc.simulator.variates import stable_variates
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AccuracyWarning",

@@ -36,6 +36,39 @@ breakpoints = 1
 reflect = 0
 inf = 4
 """
+SYSTEM_FILE = """\
+x0 = [0.2, 0]
+seed = 1
+
+[params]
+k = 1
+
+[variables.x]
+alpha = 1.5
+domain = [-1, 1]
+drift = "v - k*x"
+
+[variables.v]
+alpha = 2
+domain = [-2, 2]
+drift = "-x - v"
+"""
+WALLS_FILE = """\
+alpha = 1.7
+domain = [[-inf, -0.5], [0, 1]]
+reflect = "right"
+breakpoints = [0.3]
+drift = "-k*x"
+source = "x^2/(1 + x^2)"
+exterior = "x"
+discount = 0.5
+x0 = 0.5
+seed = 1
+
+[params]
+k = 1
+"""
+FILES = {"problem.toml": PROBLEM_FILE, "system.toml": SYSTEM_FILE, "walls.toml": WALLS_FILE}
 # Each command's JSON is kept under its name.
 COMMANDS = {
     "report": "validate problem.toml --laws --rtol 0.1",
@@ -44,6 +77,14 @@ COMMANDS = {
     "simulate-npz": "simulate problem.toml --paths 400 --t-max 2 --out sample.npz",
     "check": "check sample.csv problem.toml",
     "sweep": "sweep problem.toml --over breakpoints=1,2 --rtol 0.1 --n-jobs 1 --store store",
+    "report-population": "validate problem.toml --estimator population --rtol 0.1",
+    "report-system": "validate system.toml --rtol 0.1 --atol 0.02",
+    "report-expectation": "validate walls.toml --estimator ladder --rtol 0.1",
+    "report-density": "density problem.toml --t 0.5 --check --rtol 0.1 --atol 0.02",
+    "simulate-system": "simulate system.toml --paths 200 --t-max 1 --positions --out sample-system.csv",
+    "simulate-system-npz": "simulate system.toml --paths 200 --t-max 1 --positions --out sample-system.npz",
+    "sweep-system": "sweep system.toml --over k=1,2 --rtol 0.1 --atol 0.02 --n-jobs 1 --store store-system",
+    "sweep-population": "sweep walls.toml --over k=1,2 --rtol 0.1 --estimator population --n-jobs 1 --store store-walls",
 }
 
 
@@ -85,7 +126,8 @@ def freeze(folder):
             for group, entries in (interface() | {"lines": COMMANDS}).items()
         )
         Path("interface.json").write_text("{" + ",\n".join(lines) + "}\n")
-        Path("problem.toml").write_text(PROBLEM_FILE)
+        for name, text in FILES.items():
+            Path(name).write_text(text)
         for name, line in COMMANDS.items():
             with contextlib.redirect_stdout(io.StringIO()) as output:
                 main([*shlex.split(line), "--json"])
