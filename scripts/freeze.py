@@ -84,7 +84,9 @@ COMMANDS = {
     "simulate-system": "simulate system.toml --paths 200 --t-max 1 --positions --out sample-system.csv",
     "simulate-system-npz": "simulate system.toml --paths 200 --t-max 1 --positions --out sample-system.npz",
     "sweep-system": "sweep system.toml --over k=1,2 --rtol 0.1 --atol 0.02 --n-jobs 1 --store store-system",
-    "sweep-population": "sweep walls.toml --over k=1,2 --rtol 0.1 --estimator population --n-jobs 1 --store store-walls",
+    "sweep-population": (
+        "sweep walls.toml --over k=1,2 --rtol 0.1 --estimator population --n-jobs 1 --store store-walls"
+    ),
 }
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, shown
-from levymc.model import expression, parsing
 from levymc.model.coefficient import names_read
+from levymc.model.formula import expression, parsing
 from levymc.model.problem import COEFFICIENTS, FIELDS, Problem, checked, require_one_variable, suggestion
 from levymc.model.system import changeable
 

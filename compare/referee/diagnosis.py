@@ -13,7 +13,8 @@ from levymc.compare.observables import Observable
 from levymc.compare.references import AnyReferences
 from levymc.compare.verdict import DISAGREE, Row, Tolerances
 from levymc.errors import InputError, collected_warnings
-from levymc.model.coefficient import Coefficient, Formula, Given, bind
+from levymc.model.coefficient import Coefficient, Given
+from levymc.model.formula import parsing
 from levymc.model.problem import Problem
 from levymc.model.system import Model, Start, axes_of, changeable
 from levymc.pde.core.jumps import jump_constant
@@ -128,9 +129,10 @@ def _scaled(problem: Model, field: str, coefficient: Coefficient, factor: float,
     given = changeable(problem)[field]
     if coefficient.constant is not None:
         return float(factor * coefficient.constant**power)
-    if isinstance(given, str) and isinstance(formula := coefficient.parts[0], Formula):
+    if isinstance(given, str):
         with suppress(InputError):  # it may pass a limit on length or nesting
-            bind(field, text := f"{factor!r}*({given})^{power!r}", formula.values, formula.variables)
+            known = frozenset(["alpha", *problem.params, *coefficient.variables])
+            parsing.parse(text := f"{factor!r}*({given})^{power!r}", field, known)
             return text
     return lambda *x: factor * coefficient.unchecked(np.column_stack(x) if x[1:] else np.atleast_1d(x[0])) ** power
 

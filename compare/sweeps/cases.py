@@ -19,9 +19,9 @@ from levymc.compare.validation import Request, findings_for
 from levymc.compare.verdict import Finding, Row
 from levymc.compare.workers.payloads import failure_of
 from levymc.errors import InputError, collected_warnings, shown
-from levymc.model import parsing
 from levymc.model.expectation import Expectation
 from levymc.model.fingerprint import fingerprint
+from levymc.model.formula import parsing
 from levymc.model.problem import COEFFICIENTS, suggestion, unused_params
 from levymc.model.system import Model, changeable, field_values, identity, probed_values
 from levymc.simulator import seeds

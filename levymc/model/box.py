@@ -86,6 +86,10 @@ class Box:
         low, high = self.corners
         return np.asarray(np.clip(low + (high - low) * shares, np.nextafter(low, high), np.nextafter(high, low)))
 
+    def even_shares(self, count: int) -> Floats:
+        """For `at_shares`: points that fill the box evenly, by a Kronecker sequence."""
+        return np.outer(np.arange(1, count + 1), np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: len(self.names)])) % 1
+
     def start(self, x0: Any) -> Point:
         """From a number for each variable: in a tuple, a list or a dict, or as text with commas between."""
         given = x0

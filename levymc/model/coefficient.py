@@ -3,14 +3,17 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NoReturn
 
 import numpy as np
 
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, shown
-from levymc.model import expression, parsing
+from levymc.model.formula import expression, parsing
+from levymc.model.formula.expression import Operation, Tree
+from levymc.model.formula.precise import real_value, real_values
 
 Given = float | str | Callable[..., Any]
 VARIABLES = ("x",)
@@ -29,6 +32,8 @@ class Coefficient(ABC):
     name: str
     variables: tuple[str, ...] = VARIABLES
     constant: float | None = None
+    # The whole of it as an expression in its variables alone, unless it is a black box.
+    tree: Tree | None = None
 
     @property
     def is_never_negative(self) -> bool:
@@ -46,7 +51,7 @@ class Coefficient(ABC):
     @property
     def is_opaque(self) -> bool:
         """Whether it can only be sampled, and not bounded between samples."""
-        return any(isinstance(part, Function) for part in self.parts)
+        return self.tree is None
 
     @abstractmethod
     def unchecked(self, x: Floats) -> Floats:
@@ -74,30 +79,53 @@ class Coefficient(ABC):
     def _checked(self, x: Floats, values: Floats) -> Floats:
         bad = ~np.isfinite(values) | (self.is_never_negative & (values < 0))
         if bad.any():
-            allowed = "finite and not negative" if self.is_never_negative else "finite"
             index = np.flatnonzero(bad)[bad.sum() // 2]
-            place = f" at {self.place(x[index])}" if self.constant is None else ""
-            raise InputError(f"{self.name} must be {allowed} {self.where}, and is {values[index]:g}{place}")
+            self._refuse(x[index], values[index])
         return values
+
+    def _refuse(self, x: Floats, value: float) -> NoReturn:
+        allowed = "finite and not negative" if self.is_never_negative else "finite"
+        place = f" at {self.place(x)}" if self.constant is None else ""
+        raise InputError(f"{self.name} must be {allowed} {self.where}, and is {value:g}{place}")
 
 
 class Formula(Coefficient):
-    """A number or a parsed expression."""
+    """A number or an expression, which has its real value however its parts overflow or cancel.
+
+    One that `is_plain` is known to be sound in floats wherever it is finite. `doubt` is an expression that is positive
+    where it is known that floats can't give it. `source` is the function that it was read from, if it was.
+    """
+
+    tree: Tree
 
     def __init__(
-        self, name: str, tree: expression.Tree, values: Mapping[str, float], variables: tuple[str, ...] = VARIABLES
+        self,
+        name: str,
+        tree: Tree,
+        variables: tuple[str, ...] = VARIABLES,
+        *,
+        is_plain: bool = False,
+        doubt: Tree | None = None,
+        source: "Function | None" = None,
     ) -> None:
-        self.name, self.tree, self.values, self.variables = name, tree, values, variables
-        if expression.names_in(tree).isdisjoint(self.variables):
-            self.constant = float(expression.evaluate(tree, values))
+        self.name, self.tree, self.variables = name, tree, variables
+        self.is_plain, self.doubt, self.source = is_plain, doubt, source
+        if not expression.names_in(tree):
+            self.constant, self.is_plain = real_value(tree, {}), True
+            self.tree = self.constant
 
     def unchecked(self, x: Floats) -> Floats:
         point = dict(zip(self.variables, self._columns(x), strict=True))
-        return np.full(
-            x.shape[:-1] if self.variables[1:] else x.shape,
-            expression.evaluate(self.tree, {**self.values, **point}),
-            dtype=np.float64,
-        )
+        if self.is_plain:
+            values = np.full(x.shape[:-1] if self.variables[1:] else x.shape, expression.evaluate(self.tree, point))
+            if not isinstance(self.tree, Operation) or np.isfinite(values).all():
+                return values.astype(np.float64, copy=False)
+        return real_values(self.tree, point)
+
+    def _refuse(self, x: Floats, value: float) -> NoReturn:
+        if self.source:  # its own error says more
+            self.source.unchecked(np.array([x]))
+        super()._refuse(x, value)
 
 
 class Total(Coefficient):
@@ -108,7 +136,9 @@ class Total(Coefficient):
     def __init__(self, diffusion: Coefficient, epsilon: Coefficient) -> None:
         self.diffusion, self.epsilon, self.variables = diffusion, epsilon, diffusion.variables
         if diffusion.constant is not None and epsilon.constant is not None:
-            self.constant = diffusion.constant + 2 * epsilon.constant
+            self.tree = self.constant = diffusion.constant + 2 * epsilon.constant
+        elif diffusion.tree is not None and epsilon.tree is not None:
+            self.tree = expression.applied("+", diffusion.tree, expression.applied("*", 2.0, epsilon.tree))
 
     @property
     def parts(self) -> tuple[Coefficient, ...]:
@@ -126,7 +156,13 @@ class Function(Coefficient):
 
     Its value at x is what it gives for that number alone. It is called on arrays only while they give the same:
     a sum or a norm over its argument would mix the points.
+
+    It is a black box, but for any parts that could be read: `hints`, which change fast where it may, and for each
+    variable the `knots` of splines.
     """
+
+    hints: tuple[Formula, ...] = ()
+    knots: Mapping[str, Floats] = MappingProxyType({})
 
     def __init__(
         self,
@@ -151,6 +187,10 @@ class Function(Coefficient):
             else:
                 self.arguments.append(value)
 
+    @property
+    def parts(self) -> tuple[Coefficient, ...]:
+        return self, *self.hints
+
     def unchecked(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):
             if self._takes_arrays and len(x) > 1:
@@ -160,8 +200,8 @@ class Function(Coefficient):
                 self._takes_arrays = False
             return np.array([self._at(point) for point in x.tolist()], dtype=np.float64)
 
-    def overflows_at(self, x: float) -> bool:
-        for argument in (np.float64(x), np.array([x])):
+    def overflows_at(self, x: Any) -> bool:
+        for argument in (np.asarray(x)[()], np.array([x])):
             try:
                 with np.errstate(all="ignore", over="raise"):
                     self._call(argument)
@@ -248,13 +288,14 @@ def names_read(given: object, known: Collection[str]) -> set[str]:
 
 
 def bind(name: str, given: Given, values: Mapping[str, float], variables: tuple[str, ...] = VARIABLES) -> Coefficient:
-    """The coefficient called `name`, where `values` holds alpha and the params."""
+    """The coefficient called `name`, where `values` holds alpha and the params. See `preparation` for more."""
     if isinstance(given, str):
-        return Formula(name, parsing.parse(given, name, frozenset([*values, *variables])), values, variables)
+        tree = parsing.parse(given, name, frozenset([*values, *variables]))
+        return Formula(name, expression.substituted(tree, values), variables)
     if callable(given):
         return Function(name, given, values, variables)
     if checks.is_number(given):
-        return Formula(name, checks.number(name, given), values, variables)
+        return Formula(name, checks.number(name, given), variables)
     raise InputError(
         f"{name} must be a number, an expression or a function of {', '.join(variables)}, not {shown(given)}"
     )

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -13,7 +13,9 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Flags, Floats
 from levymc.errors import InputError, shown
-from levymc.model import expression, parsing, targets
+from levymc.model import targets
+from levymc.model.formula import parsing
+from levymc.model.formula.precise import real_value
 from levymc.model.targets import Target
 
 Interval = tuple[float, float]
@@ -74,12 +76,14 @@ class Domain:
 
     `cores` are the intervals, each with any infinite wall brought in to where nothing more happens. Every length is
     theirs. `farthest` are the outermost walls, each infinite one brought in to where the coefficients are still floats.
+    Where that is because a black box fails, so that nothing is known beyond, `failures` says so.
     """
 
     intervals: Intervals
     reflect: str | None
     cores: Intervals
     farthest: Interval
+    failures: tuple[str, str] = ("", "")
 
     @cached_property
     def walls(self) -> list[Wall]:
@@ -117,12 +121,12 @@ class Domain:
         """The two outermost walls."""
         return self.intervals[0][0], self.intervals[-1][1]
 
-    def reaching(self, sizes: Sequence[float]) -> "Domain":
-        """With its `farthest` points no farther than these sizes of x, one for each infinite wall."""
-        farthest = list(self.farthest)
-        for wall, size in zip(self.open_walls, sizes, strict=True):
-            farthest[wall.outward > 0] = wall.outward * min(size, abs(farthest[wall.outward > 0]))
-        return replace(self, farthest=(farthest[0], farthest[1]))
+    def reaching(self, wall: Wall, x: float, failure: str) -> "Domain":
+        """With its `farthest` point towards an infinite wall no farther than `x`."""
+        side, farthest, failures = int(wall.outward > 0), list(self.farthest), list(self.failures)
+        if abs(x) < abs(farthest[side]):
+            farthest[side], failures[side] = x, failure
+        return replace(self, farthest=(farthest[0], farthest[1]), failures=(failures[0], failures[1]))
 
     def core_of(self, interval: Interval) -> Interval:
         return self.cores[self.intervals.index(interval)]
@@ -247,11 +251,15 @@ def resolved(domain: tuple[Any, ...], reflect: str | None, values: Mapping[str, 
         if right[0] <= left[1]:
             fault = "overlap" if right[0] < left[1] else "touch"
             raise InputError(f"domain's intervals {left} and {right} {fault}; join them, or leave a gap")
-    region = Domain(intervals, reflect, intervals, (intervals[0][0], intervals[-1][1]))
+    region = Domain(intervals, reflect, intervals, farthest_of(intervals))
     for wall, does in zip(region.outermost, REFLECTING[reflect], strict=True):
         if does and wall.is_open:
             raise InputError(f"reflect is {reflect!r}, but the {wall.side} wall is infinite, and can't reflect")
     return region
+
+
+def farthest_of(intervals: Intervals) -> Interval:
+    return max(intervals[0][0], -FARTHEST), min(intervals[-1][1], FARTHEST)
 
 
 def normalised_points(points: Any) -> tuple[float | str, ...]:
@@ -265,13 +273,13 @@ def normalised_points(points: Any) -> tuple[float | str, ...]:
 
 def resolved_points(points: tuple[float | str, ...], values: Mapping[str, float]) -> tuple[float, ...]:
     trees = (parsing.parse(x, "breakpoints", frozenset(values)) if isinstance(x, str) else x for x in points)
-    return tuple(sorted({checks.number("breakpoints", expression.evaluate(tree, values)) for tree in trees}))
+    return tuple(sorted({checks.number("breakpoints", real_value(tree, values)) for tree in trees}))
 
 
 def _wall(wall: float | str, values: Mapping[str, float]) -> float:
     if not isinstance(wall, str):
         return wall
-    place = float(expression.evaluate(parsing.parse(wall, "domain", frozenset(values)), values))
+    place = real_value(parsing.parse(wall, "domain", frozenset(values)), values)
     if math.isinf(place):  # a division by 0 is likelier than a half-line
         raise InputError(f"domain's wall {shown(wall)} comes out as {place:g}. For an infinite wall, write inf or -inf")
     return place

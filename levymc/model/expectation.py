@@ -9,10 +9,11 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, shown
-from levymc.model import parsing, screening, system
+from levymc.model import screening, system
 from levymc.model.coefficient import Coefficient, Given, bind
-from levymc.model.continuation import continued
-from levymc.model.domain import Domain
+from levymc.model.domain import Domain, farthest_of
+from levymc.model.formula import parsing
+from levymc.model.preparation import prepared, within_reach
 from levymc.model.problem import Problem, with_running
 from levymc.model.system import System
 
@@ -90,8 +91,8 @@ def payoff_of(problem: Problem, expectation: Expectation) -> Payoff:
     exterior(problem.region.wall_places)
     outside = _outside(problem)
     if outside is not None:
-        exterior, sizes = continued(exterior, outside.open_walls)
-        outside = outside.reaching(sizes)
+        exterior = prepared(exterior, outside)
+        outside = within_reach(outside, [exterior])
         for piece in outside.intervals:
             screening.screen(exterior, outside, piece, ())
     return Payoff(problem, source, discount, exterior, outside)
@@ -114,7 +115,8 @@ def system_payoff_of(problem: System, expectation: Expectation) -> SystemPayoff:
     alphas = {axis.alpha for axis in problem.axes}
     values = {**({"alpha": alphas.pop()} if len(alphas) == 1 else {}), **problem.params}
     source, exterior, discount = (
-        bind(name, given, values, problem.region.names) for name, given in expectation.terms.items()
+        prepared(bind(name, given, values, problem.region.names), problem.region)
+        for name, given in expectation.terms.items()
     )
     unsupported = {"exterior data that vary": exterior.constant is None}
     checks.refuse_unsupported("a System", unsupported, instead="a constant, or escape probabilities")
@@ -136,4 +138,4 @@ def _outside(problem: Problem) -> Domain | None:
     cores = tuple(
         (high - span if low == -math.inf else low, low + span if high == math.inf else high) for low, high in pieces
     )
-    return Domain(pieces, None, cores, (pieces[0][0], pieces[-1][1]))
+    return Domain(pieces, None, cores, farthest_of(pieces))

@@ -49,5 +49,5 @@ class Noise:
 def noise_of(alpha: float, skew: float, diffusion: Coefficient, epsilon: Coefficient) -> Noise:
     law = StableLaw(alpha, 0.0 if epsilon.constant == 0 else skew)
     if law.is_gaussian and epsilon.constant != 0:
-        return Noise(law, Total(diffusion, epsilon), Formula("epsilon", 0.0, {}, epsilon.variables))
+        return Noise(law, Total(diffusion, epsilon), Formula("epsilon", 0.0, epsilon.variables))
     return Noise(law, diffusion, epsilon)

@@ -14,12 +14,13 @@ from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, did_you_mean, shown, warn
 from levymc.model import domain as domains
-from levymc.model import expression, extent, parsing, screening
-from levymc.model.coefficient import Coefficient, Given, bind, names_read
-from levymc.model.continuation import continued
+from levymc.model import extent, screening
+from levymc.model.coefficient import Coefficient, Formula, Given, bind, names_read
 from levymc.model.domain import Domain, Interval, Intervals
 from levymc.model.fingerprint import fingerprint
+from levymc.model.formula import expression, parsing
 from levymc.model.noise import Noise, StableLaw, noise_of
+from levymc.model.preparation import prepared, within_reach
 
 FIELDS = ("alpha", "domain", "drift", "diffusion", "epsilon", "skew", "params", "breakpoints", "reflect")
 # A released program may have a param named after one of these fields. The name then means the param.
@@ -98,13 +99,13 @@ class Problem:
         values = {"alpha": self.alpha, **self.params}
         region = domains.resolved(self.domain, self.reflect, values)
         vars(self)["_marked"] = domains.resolved_points(self.breakpoints, values)
-        bound = {name: continued(bind(name, getattr(self, name), values), region.open_walls) for name in COEFFICIENTS}
-        vars(self)["_bound"] = {name: coefficient for name, (coefficient, _) in bound.items()}
+        bound = {name: prepared(bind(name, getattr(self, name), values), region) for name in COEFFICIENTS}
+        vars(self).update(_bound=bound, _read=digest_of_read(bound.values()))
         vars(self)["_noise"] = noise_of(
             self.alpha, self.skew, self.coefficient("diffusion"), self.coefficient("epsilon")
         )
         if region.open_walls:
-            region = region.reaching(np.min([sizes for _, sizes in bound.values()], axis=0).tolist())
+            region = within_reach(region, bound.values())
             region = dataclasses.replace(region, cores=extent.cores_of(region, self.terms, self.alpha))
         vars(self)["_region"] = region
 
@@ -216,9 +217,17 @@ def checked(problem: object, also: Iterable[object] = ()) -> Problem:
     """The problem that a public function was given, with a warning for each param that has no effect on it, or on the
     coefficients that were `also` given."""
     result = require_one_variable(problem)
+    if digest_of_read(map(result.coefficient, COEFFICIENTS)) != vars(result)["_read"]:
+        result._bind()
     for message in unused_params(result.params, [*(getattr(result, name) for name in FIELDS), *also]):
         warn(message, UserWarning)
     return result
+
+
+def digest_of_read(coefficients: Iterable[Coefficient]) -> str:
+    """Of the functions that were read as formulas. If a number that one closes over changes, it is read again."""
+    functions = [each.source.function for each in coefficients if isinstance(each, Formula) and each.source]
+    return fingerprint(functions) if functions else ""
 
 
 def stated_fields(problem: Problem) -> dict[str, Any]:
@@ -228,7 +237,7 @@ def stated_fields(problem: Problem) -> dict[str, Any]:
 
 
 def on_intervals(problem: Problem, intervals: Intervals, reflecting: Sequence[bool]) -> Problem:
-    """The same coefficients, continued as they are, on a part of the domain. No wall of it may be newly infinite.
+    """The same coefficients on a part of the domain. No wall of it may be newly infinite.
 
     `reflecting` says whether its left and its right outermost walls are.
     """
@@ -236,19 +245,16 @@ def on_intervals(problem: Problem, intervals: Intervals, reflecting: Sequence[bo
     part, whole = object.__new__(Problem), problem.region
     region = domains.resolved(intervals, reflect, {})
     cores = tuple(whole.core_of(each) if each in whole.intervals else each for each in intervals)
-    region = dataclasses.replace(region, cores=cores, farthest=whole.reach_of(region.bounds))
+    region = dataclasses.replace(region, cores=cores, farthest=whole.reach_of(region.bounds), failures=whole.failures)
     vars(part).update(vars(problem), domain=intervals, reflect=reflect, _region=region)
     return part
 
 
 def with_running(problem: Problem, source: Coefficient, discount: Coefficient) -> Problem:
-    """The same problem, with these two screened, and continued towards its infinite walls."""
-    result, region, running = object.__new__(Problem), problem.region, []
-    for given in (source, discount):
-        coefficient, sizes = continued(given, region.open_walls)
-        region = region.reaching(sizes)
-        running.append(coefficient)
-    vars(result).update(vars(problem), _region=region, _running=tuple(running))
+    """The same problem, with these two prepared and screened."""
+    result, running = object.__new__(Problem), tuple(prepared(each, problem.region) for each in (source, discount))
+    region = within_reach(problem.region, running)
+    vars(result).update(vars(problem), _region=region, _running=running)
     for coefficient, interval in itertools.product(running, region.intervals):
         screening.screen(coefficient, region, interval, marked_points(problem, interval))
     return result

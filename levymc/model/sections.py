@@ -12,9 +12,10 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.errors import InputError
-from levymc.model import expression, screening
+from levymc.model import screening
 from levymc.model.box import Box
 from levymc.model.coefficient import Coefficient, Formula
+from levymc.model.formula import expression
 from levymc.model.peaks import hidden_peaks
 from levymc.model.survey import survey
 
@@ -48,6 +49,7 @@ class _Along(Coefficient):
     """A coefficient as a function of one variable, with the others held at a point."""
 
     def __init__(self, whole: Coefficient, axis: int, point: Floats) -> None:
+        self.tree = whole.tree
         self.name, self._whole, self._axis, self._point = whole.name, whole, axis, point
 
     def points(self, x: Floats) -> Floats:
@@ -65,17 +67,14 @@ class _Along(Coefficient):
         names: dict[str, expression.Tree] = dict(zip(self._whole.variables, self._point.tolist(), strict=True))
         names[self._whole.variables[self._axis]] = "x"
         return tuple(
-            Formula(self.name, expression.substituted(part.tree, names), part.values)
-            if isinstance(part, Formula)
-            else part
+            Formula(self.name, expression.substituted(part.tree, names)) if isinstance(part, Formula) else part
             for part in self._whole.parts
         )
 
 
 def probes(box: Box) -> Floats:
     """Points spread evenly through the box by a Kronecker sequence, and some close to its faces and corners."""
-    count = len(box.names)
-    shares = np.outer(np.arange(1, _PROBES + 1), np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:count])) % 1
+    shares = box.even_shares(_PROBES)
     outer = np.where(np.abs(shares[:512] - 0.5) < 0.3, shares[:512], np.where(shares[:512] < 0.5, 1e-8, 1 - 1e-8))
     return box.at_shares(np.vstack([shares, outer]))
 

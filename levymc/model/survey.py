@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Flags, Floats
-from levymc.model.coefficient import Coefficient, Formula
+from levymc.model.coefficient import Coefficient, Formula, Function
 from levymc.model.domain import Domain, Interval, Intervals, Wall, clipped_inside, unit_length
-from levymc.model.enclosure import enclose
-from levymc.model.expression import Tree, evaluate
+from levymc.model.formula.enclosure import enclose
+from levymc.model.formula.expression import Tree, evaluate
 
 # Where a cell's points lie, in half-widths from its centre. Its disc has a radius of two.
 _PLACES = np.array([-0.75, -0.25, 0.25, 0.75])
@@ -48,11 +48,11 @@ class Survey(NamedTuple):
 
 
 def survey(coefficient: Coefficient, region: Domain, interval: Interval) -> Survey:
-    """Of the expressions that a coefficient is made of. It has no points for a function or a constant."""
+    """Of the expressions that a coefficient is made of. A black box has only the points of any parts that were read."""
     found, core = [], region.core_of(interval)
     for part in coefficient.parts:
         if isinstance(part, Formula) and part.constant is None:
-            stated = part.tree, tuple(part.values.items()), core
+            stated = part.tree, core
             found.append(_survey(*stated, core))
             for wall in (wall for wall in region.open_walls if wall.interval == interval):
                 for edges in _far_edges(region, wall):
@@ -62,6 +62,11 @@ def survey(coefficient: Coefficient, region: Domain, interval: Interval) -> Surv
                         rest = min(nearest, wall.place), max(nearest, wall.place)
                         found[-1] = found[-1]._replace(unproved=(rest,))
                         break
+        elif isinstance(part, Function) and "x" in part.knots:
+            knots = part.knots["x"]
+            x = np.append(knots, (knots[1:] + knots[:-1])[:, None] / 2 + np.diff(knots)[:, None] / 2 * _PLACES)
+            x = x[(interval[0] < x) & (x < interval[1])]
+            found.append(Survey(x, np.zeros(x.size), ()))
     x, first = np.unique(np.concatenate([[], *(each.points for each in found)]), return_index=True)
     rounding = np.concatenate([[], *(each.rounding for each in found)])[first]
     return Survey(x, rounding, tuple(stretch for each in found for stretch in each.unproved))
@@ -77,16 +82,16 @@ def _far_edges(region: Domain, wall: Wall) -> list[tuple[float, ...]]:
 
 
 @lru_cache(maxsize=24)
-def _survey(tree: Tree, values: tuple[tuple[str, float], ...], interval: Interval, edges: tuple[float, ...]) -> Survey:
+def _survey(tree: Tree, interval: Interval, edges: tuple[float, ...]) -> Survey:
     """From the cells between `edges`. Sizes and lengths are judged by those in the `interval`."""
     a, b = interval
     low, high = np.array(edges[:-1]), np.array(edges[1:])
     points, rounding, dropped = [], [], [np.empty((0, 2))]
-    negligible = _NEGLIGIBLE * _typical_size(tree, dict(values), interval)
+    negligible = _NEGLIGIBLE * _typical_size(tree, interval)
     while low.size:
         low, high = _cut(low, high, 8 if low.size <= _FEW and len(edges) == 2 else 2)
         centre, half = (low + high) / 2, (high - low) / 2
-        value, slope, rest, error = np.broadcast_arrays(*enclose(tree, dict(values), centre, 2 * half))
+        value, slope, rest, error = np.broadcast_arrays(*enclose(tree, centre, 2 * half))
         with np.errstate(all="ignore"):
             is_linear = rest <= _BEND * np.abs(value) + _BEND * np.abs(slope) + 4 * error + 1e-290
             is_linear |= rest * np.maximum(half, 1) <= negligible
@@ -95,7 +100,7 @@ def _survey(tree: Tree, values: tuple[tuple[str, float], ...], interval: Interva
         is_lost &= half < _LOST * unit_length(centre, b - a)
         is_closed = is_linear | is_least | is_lost
         if np.isnan(value).any():  # if it is no lone 0/0, the points that are kept will refuse the coefficient
-            is_closed |= np.isnan(value) & np.isnan(evaluate(tree, {**dict(values), "x": centre + half * _PLACES[0]}))
+            is_closed |= np.isnan(value) & np.isnan(evaluate(tree, {"x": centre + half * _PLACES[0]}))
         points.append((centre[is_closed, None] + half[is_closed, None] * _PLACES).ravel())
         rounding.append(np.repeat(np.select([is_lost, is_linear], [np.inf, error], 0)[is_closed], _PLACES.size))
         low, high = low[~is_closed], high[~is_closed]
@@ -108,12 +113,12 @@ def _survey(tree: Tree, values: tuple[tuple[str, float], ...], interval: Interva
     return Survey(x[is_meaningful], errors[is_meaningful], _joined(np.concatenate(dropped)))
 
 
-def _typical_size(tree: Tree, values: dict[str, float], interval: Interval) -> float:
+def _typical_size(tree: Tree, interval: Interval) -> float:
     """Of the expression, within a unit of length of the interval's point nearest to 0."""
     (a, b), nearest = interval, min(max(0.0, interval[0]), interval[1])
     unit = float(unit_length(nearest, b - a))
     x = np.linspace(max(a, nearest - unit), min(b, nearest + unit), 9)[1:-1]
-    return float(np.nan_to_num(np.sort(np.abs(evaluate(tree, {**values, "x": x})))[3], posinf=0))
+    return float(np.nan_to_num(np.sort(np.abs(evaluate(tree, {"x": x})))[3], posinf=0))
 
 
 def _cut(low: Floats, high: Floats, pieces: int) -> tuple[Floats, Floats]:

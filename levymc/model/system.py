@@ -13,12 +13,14 @@ from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, shown, warn
 from levymc.model import domain as domains
-from levymc.model import expression, problem, sections
+from levymc.model import problem, sections
 from levymc.model.box import Box, Point
 from levymc.model.coefficient import Coefficient, Given, bind
 from levymc.model.domain import Domain
 from levymc.model.fingerprint import fingerprint
+from levymc.model.formula import expression
 from levymc.model.noise import Noise, noise_of
+from levymc.model.preparation import prepared
 from levymc.model.problem import COEFFICIENTS, Params, Problem, checked_params, suggestion
 from levymc.model.sections import Section
 
@@ -118,23 +120,35 @@ class System:
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
-        return tuple(self._axis(name, variable) for name, variable in self.variables.items())
+        axes = tuple(self._axis(name, variable) for name, variable in self.variables.items())
+        vars(self)["_read"] = _digest_of_read(axes)
+        return axes
 
     def _axis(self, name: str, variable: Variable) -> Axis:
+        box = self.region
         with _naming(name):
-            values = {"alpha": variable.alpha, **self.params}
-            region = domains.resolved(variable.domain, variable.reflect, values)
-            unsupported = region.unusual_walls | {"a domain of several intervals": region.has_gaps}
-            checks.refuse_unsupported("a System", unsupported, instead="one bounded interval with absorbing walls")
+            values, region = {"alpha": variable.alpha, **self.params}, self._side(name)
             bound = {each: bind(each, getattr(variable, each), values, tuple(self.variables)) for each in COEFFICIENTS}
+            bound = {each: prepared(coefficient, box) for each, coefficient in bound.items()}
             noise = noise_of(variable.alpha, variable.skew, bound["diffusion"], bound["epsilon"])
             marked = tuple(x for x in domains.resolved_points(variable.breakpoints, values) if region.contains(x))
         return Axis(name, variable.alpha, region, marked, bound, noise)
 
+    def _side(self, name: str) -> Domain:
+        variable = self.variables[name]
+        region = domains.resolved(variable.domain, variable.reflect, {"alpha": variable.alpha, **self.params})
+        unsupported = region.unusual_walls | {"a domain of several intervals": region.has_gaps}
+        checks.refuse_unsupported("a System", unsupported, instead="one bounded interval with absorbing walls")
+        return region
+
     @cached_property
     def region(self) -> Box:
         """The domain as an object, with its walls as numbers."""
-        return Box(tuple(self.variables), tuple(axis.region.bounds for axis in self.axes))
+        sides = []
+        for name in self.variables:
+            with _naming(name):
+                sides.append(self._side(name).bounds)
+        return Box(tuple(self.variables), tuple(sides))
 
     @property
     def running(self) -> tuple[Coefficient, ...]:
@@ -173,6 +187,10 @@ class System:
 
 Model = Problem | System
 Start = float | Point
+
+
+def _digest_of_read(axes: Iterable[Axis]) -> str:
+    return problem.digest_of_read(each for axis in axes for each in axis.coefficients.values())
 
 
 @contextmanager
@@ -229,6 +247,9 @@ def checked(model: object, also: Iterable[object] = ()) -> Model:
     """`problem.checked`, for a function that takes a system too."""
     if not isinstance(model, System):
         return problem.checked(model, also)
+    if _digest_of_read(model.axes) != vars(model)["_read"]:
+        for cached in vars(model).keys() - model.__getstate__().keys():
+            del vars(model)[cached]
     for message in problem.unused_params(model.params, [*field_values(model).values(), *also]):
         warn(message, UserWarning)
     return model
@@ -255,7 +276,9 @@ def from_fields(fields: Mapping[str, Any]) -> Model:
 def with_running(system: System, source: Coefficient, discount: Coefficient) -> System:
     """The same system, with these two screened."""
     result = object.__new__(System)
-    vars(result).update(system.__getstate__(), axes=system.axes, _running=(source, discount))
+    vars(result).update(
+        system.__getstate__(), axes=system.axes, _read=vars(system)["_read"], _running=(source, discount)
+    )
     sections.screen(result, result.running)
     return result
 

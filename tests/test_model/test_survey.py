@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from levymc import InputError, Problem, pde
-from levymc.model import expression, parsing
 from levymc.model.coefficient import bind
-from levymc.model.enclosure import enclose
+from levymc.model.formula import expression, parsing
+from levymc.model.formula.enclosure import enclose
 from levymc.model.survey import survey
 
 ANALYTIC = {"sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "sinh", "cosh", "atan"}
@@ -38,7 +38,7 @@ def test_an_enclosure_holds_every_value(functions, turn):
     for _ in range(600):
         tree = parsing.parse(f"x + {random_expression(rng, 4, functions)}", "test", frozenset("x"))
         centre, radius = rng.uniform(-3, 3, (50, 1)), 10 ** rng.uniform(-3, 0.5, (50, 1))
-        found = enclose(tree, {}, centre, radius)
+        found = enclose(tree, centre, radius)
         with np.errstate(all="ignore"):
             wrong = np.abs(expression.evaluate(tree, {"x": centre + radius * z}) - found.value - found.slope * z)
             is_claimed = np.isfinite(found.value + found.rest + found.rounding + wrong)

@@ -76,14 +76,14 @@ def test_bad_walls_are_named(stated, message):
         ("-x + 1/(1 + exp(-x))", lambda x: -x),
     ],
 )
-def test_a_formula_that_overflows_goes_on_by_its_power_law(drift, truth):
+def test_a_formula_that_overflows_has_its_real_value(drift, truth):
     x = -np.geomspace(1e8, 1e100, 40)
     np.testing.assert_allclose(Problem(1.5, HALF, drift).coefficient("drift")(x), truth(x), rtol=1e-9)
 
 
 def test_so_does_one_that_cancels():
     x = np.geomspace(1e3, 1e100, 40)
-    np.testing.assert_allclose(Problem(1.5, (0, inf), "1 - x/(1 + x)").coefficient("drift")(x), 1 / (1 + x), rtol=0.03)
+    np.testing.assert_allclose(Problem(1.5, (0, inf), "1 - x/(1 + x)").coefficient("drift")(x), 1 / (1 + x), rtol=1e-12)
 
 
 def test_a_value_that_itself_overflows_is_followed_no_farther():

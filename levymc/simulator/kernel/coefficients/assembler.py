@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
-from levymc.model import expression
-from levymc.model.coefficient import Coefficient, Formula, Function, Total
-from levymc.model.continuation import Continued
-from levymc.model.expression import Operation, Tree
+from levymc.model.coefficient import Coefficient, Formula, Total
+from levymc.model.formula import expression
+from levymc.model.formula.expression import Operation, Tree
+from levymc.model.formula.precise import real_value
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients.callbacks import Callback
 from levymc.simulator.kernel.coefficients.interpreter import CODES
@@ -43,34 +43,22 @@ class Assembler:
             self._evaluate(coefficient.diffusion, x, result, probes)
             self._evaluate(coefficient.epsilon, x, epsilon, probes)
             self._emit("+", result, self._emit("+", result, result, epsilon), epsilon)
-        elif isinstance(coefficient, Continued):
-            self._continue(coefficient, x, result, probes)
-        elif isinstance(coefficient, Function):
-            if coefficient not in self.callbacks:
-                self.callbacks[coefficient] = Callback(coefficient, probes)
-            self._emit("call", result, x, self.callbacks[coefficient].record.ctypes.data)
         elif isinstance(coefficient, Formula):
             variables = {name: x + index * at.FRAME for index, name in enumerate(coefficient.variables)}
-            if (value := self._compile(_folded(coefficient.tree, coefficient), variables, 0, result)) != result:
-                self._emit("copy", result, value)
+            self._compile_into(_folded(coefficient.tree), variables, 0, result)
+            if coefficient.source or not coefficient.is_plain:  # where floats fail it, Python finds the real value
+                test = self._emit("not finite", self._scratch_row(0), result)
+                if coefficient.doubt is not None:
+                    self._emit("max", test, test, self._compile(coefficient.doubt, variables, 2, self._scratch_row(1)))
+                self._emit("skip", 0, test, 1)
+                self._call(coefficient, x, result, probes)
+        else:
+            self._call(coefficient, x, result, probes)
 
-    def _continue(self, coefficient: Continued, x: int, result: int, probes: Floats) -> None:
-        work, clipped = self._new_row(), x
-        for law in coefficient.laws:
-            clipped = self._emit("min" if law.edge > 0 else "max", work, clipped, self._constant(law.edge))
-        self._evaluate(coefficient.inner, clipped, result, np.clip(probes, *coefficient.bounds))
-        for edge, power, centre in coefficient.laws:
-            if power:
-                moved = self._emit("-", work, x, self._constant(centre)) if centre else x
-                self._emit(
-                    "max", work, self._emit("*", work, moved, self._constant(1 / (edge - centre))), self._constant(1.0)
-                )
-                factor = (
-                    work
-                    if power == 1
-                    else self._compile(Operation("^", ("y", power), 1), {"y": work}, 0, self._new_row())
-                )
-                self._emit("*", result, result, factor)
+    def _call(self, coefficient: Coefficient, x: int, result: int, probes: Floats) -> None:
+        if coefficient not in self.callbacks:
+            self.callbacks[coefficient] = Callback(coefficient, probes)
+        self._emit("call", result, x, self.callbacks[coefficient].record.ctypes.data)
 
     def programs(self) -> NDArray[np.int64]:
         table = np.zeros((len(self._programs), max(map(len, self._programs)) + 1, 4), dtype=np.int64)
@@ -102,6 +90,8 @@ class Assembler:
             return variables[tree]
         if not isinstance(tree, Operation):
             return self._constant(tree)
+        if tree.name == "either":
+            return self._either(tree, variables, depth, result)
         first = self._compile(tree.operands[0], variables, depth + 1, self._scratch_row(depth))
         last = tree.operands[-1]
         if tree.name == "where":
@@ -115,6 +105,28 @@ class Assembler:
         second = self._compile(last, variables, depth + 2, self._scratch_row(depth + 1)) if tree.operands[1:] else 0
         return self._emit(tree.name, result, first, second)
 
+    def _compile_into(self, tree: Tree, variables: dict[str, int], depth: int, result: int) -> int:
+        row = self._compile(tree, variables, depth, result)
+        return result if row == result else self._emit("copy", result, row)
+
+    def _either(self, tree: Operation, variables: dict[str, int], depth: int, result: int) -> int:
+        """The stated form; and the other, unless its tests show that no lane wants it."""
+        (form, stated, *tests), program, skips = tree.operands, self._programs[-1], []
+        gate, work = self._scratch_row(depth), self._scratch_row(depth + 1)
+        self._compile_into(stated, variables, depth + 2, result)
+        for index, test in enumerate(tests or [1.0]):
+            if index:
+                self._emit("if", gate, gate, self._compile(test, variables, depth + 2, work))
+            else:
+                self._compile_into(test, variables, depth + 2, gate)
+            skips.append(len(program))
+            self._emit("skip", 0, gate)
+        self._emit("if", work, gate, self._compile(form, variables, depth + 2, work))
+        self._emit("+", result, work, self._emit("unless", result, gate, result))
+        for line in skips:
+            program[line] = (*program[line][:3], len(program) - line - 1)
+        return result
+
     def _multiply_out(self, base: int, exponent: int, result: int) -> None:
         so_far = base
         for digit in bin(exponent)[3:]:
@@ -123,10 +135,8 @@ class Assembler:
                 self._emit("*", result, result, base)
 
 
-def _folded(tree: Tree, formula: Formula) -> Tree:
+def _folded(tree: Tree) -> Tree:
     """The tree with every part that lacks a variable replaced by its value."""
-    if expression.names_in(tree).isdisjoint(formula.variables):
-        return float(expression.evaluate(tree, formula.values))
-    if not isinstance(tree, Operation):
-        return tree
-    return Operation(tree.name, tuple(_folded(operand, formula) for operand in tree.operands), tree.height)
+    if not expression.names_in(tree):
+        return real_value(tree, {})
+    return expression.applied(tree.name, *map(_folded, tree.operands)) if isinstance(tree, Operation) else tree

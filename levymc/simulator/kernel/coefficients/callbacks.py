@@ -1,4 +1,4 @@
-"""A user's Python function as a C function over a row of lanes: compiled by numba if it can be."""
+"""A coefficient that Python evaluates, as a C function over a row of lanes. numba compiles a black box if it can."""
 
 import ctypes
 import warnings
@@ -11,7 +11,7 @@ from numba import types
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from levymc.checks import Floats, is_number
-from levymc.model.coefficient import Function
+from levymc.model.coefficient import Coefficient, Function
 from levymc.model.fingerprint import fingerprint
 from levymc.simulator.kernel.layout import FRAME
 
@@ -29,7 +29,7 @@ class Callback:
     `record` holds its address, then the arguments, then the last x at which the compiled function raised.
     """
 
-    def __init__(self, coefficient: Function, probes: Floats) -> None:
+    def __init__(self, coefficient: Coefficient, probes: Floats) -> None:
         self.error: BaseException | None = None
         self._coefficient = coefficient
         self._function = self._native(probes)
@@ -37,7 +37,8 @@ class Callback:
         if not self.compiled:
             self._function = _PROTOTYPE(self._on_arrays)
         address: Any = self._function.address if self.compiled else ctypes.cast(self._function, _ADDRESS).value
-        self.record = np.array([0.0, *(coefficient.arguments if self.compiled else []), np.nan], dtype=np.float64)
+        arguments = coefficient.arguments if self.compiled and isinstance(coefficient, Function) else []
+        self.record = np.array([0.0, *arguments, np.nan], dtype=np.float64)
         self.record.view(np.uint64)[0] = address
 
     def raise_failure(self) -> None:
@@ -52,14 +53,18 @@ class Callback:
         out = np.frombuffer(row.from_address(result))
         rows = [np.frombuffer(row.from_address(x + 8 * FRAME * k)) for k in range(len(self._coefficient.variables))]
         try:
-            out[:] = self._coefficient(np.column_stack(rows) if rows[1:] else rows[0])
+            out[:] = self._coefficient.near(np.column_stack(rows) if rows[1:] else rows[0])
         except BaseException as error:  # it can't cross a C call: NaN stops the kernel, and it is raised then
             self.error, out[:] = error, np.nan
 
     def _native(self, probes: Floats) -> Any:
         """The compiled function, if there is one and it gives what Python gives."""
         coefficient = self._coefficient
-        if coefficient.keywords or not all(map(is_number, coefficient.arguments)):
+        if (
+            not isinstance(coefficient, Function)
+            or coefficient.keywords
+            or not all(map(is_number, coefficient.arguments))
+        ):
             return None
         count = len(coefficient.variables)
         key = fingerprint([coefficient.function, count])

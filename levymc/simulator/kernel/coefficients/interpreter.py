@@ -3,11 +3,13 @@
 One dispatch serves 128 lanes, so this is as fast as compiled code, and a new expression compiles nothing.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
@@ -22,6 +24,7 @@ _UNARY: dict[str, Callable[[Reals], Reals]] = {
     "negative": operator.neg,
     "abs": abs,
     "sqrt": vector.sqrt,
+    "not finite": lambda x: vector.where(abs(x) < math.inf, x * 0.0, 1.0),
     **{name: getattr(elementary, name) for name in ("sin", "cos", "tan", "exp", "log", "sign")},
     **{name: getattr(elementary, name) for name in ("tanh", "sinh", "cosh", "atan")},
 }
@@ -38,8 +41,9 @@ _BINARY: dict[str, Callable[[Reals, Reals], Reals]] = {
     "unless": lambda test, value: vector.where(test > 0, 0.0, value),
 }
 # An instruction is (code, result row, first operand's row, second operand's row), rows counted from the
-# buffer's start. For "call", the last is the address of a Callback's record.
-CODES = {name: code for code, name in enumerate(["stop", "call", *_UNARY, *_BINARY])}
+# buffer's start. For "call", the last is the address of a Callback's record. For "skip", it is the number of
+# instructions to pass over if the first operand is positive in no lane.
+CODES = {name: code for code, name in enumerate(["stop", "skip", "call", *_UNARY, *_BINARY])}
 
 
 def _operate(name: str, result: Any, first: Any, second: Any, block: Block) -> None:
@@ -73,7 +77,7 @@ def _typed(context: Any, buffer: Any, code: Any, result: Any, first: Any, second
 
 
 _execute = intrinsic(_typed)
-_STOP = CODES["stop"]
+_STOP, _SKIP = CODES["stop"], CODES["skip"]
 
 
 @shared
@@ -82,5 +86,12 @@ def run(buffer: Any, programs: Any, which: int, count: int) -> None:
     line = 0
     while programs[which, line, 0] != _STOP:
         code, result = programs[which, line, 0], programs[which, line, 1]
-        _execute(buffer, code, result, programs[which, line, 2], programs[which, line, 3], count)
+        first, second = programs[which, line, 2], programs[which, line, 3]
+        if code == _SKIP:
+            wanted = 0
+            for lane in range(count):
+                wanted += buffer[np.uint64(first + lane)] > 0
+            line += 0 if wanted else second
+        else:
+            _execute(buffer, code, result, first, second, count)
         line += 1

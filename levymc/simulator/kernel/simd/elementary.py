@@ -119,7 +119,9 @@ def _sine(x: Reals, half_turns: float) -> Reals:
     rounded = fma(x, 1 / math.pi, half_turns) + _ROUNDER if half_turns else fma(x, 1 / math.pi, _ROUNDER)
     turns = rounded - _ROUNDER - half_turns
     rest = fma(turns, -_PI_REST, fma(turns, -math.pi, x))
-    return (sin_pi(rest * (1 / math.pi)).as_words() ^ (rounded.as_words() << 63)).as_reals()
+    # From 2^51 on, one float is many periods from the next, and the reduction only has to stay in range.
+    angle = _keeping_nan(rest, clip(rest * (1 / math.pi), -0.5, 0.5))
+    return (sin_pi(angle).as_words() ^ (rounded.as_words() << 63)).as_reals()
 
 
 def sin(x: Reals) -> Reals:

@@ -10,13 +10,13 @@ so it has no feature much narrower than the radius. Where the inside of `sign`, 
 of `where`, may be 0, `rest` is infinite.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.expression import Operation, Tree, evaluate, names_in
+from levymc.model.formula.expression import Operation, Tree, all_positive, evaluate, names_in
 
 _EPS = float(np.finfo(float).eps)
 
@@ -35,15 +35,19 @@ class Enclosure(NamedTuple):
         return np.abs(self.slope) + self.rest
 
 
-def enclose(tree: Tree, values: Mapping[str, float], centre: Floats, radius: Floats) -> Enclosure:
-    """The enclosure of a tree in `x` on each disc. `values` gives every other name."""
+def enclose(tree: Tree, centre: Floats, radius: Floats) -> Enclosure:
+    """The enclosure of a tree in `x` alone, on each disc."""
     x = Enclosure(centre, radius, 0.0, _EPS * np.abs(centre))
 
     def walk(tree: Tree) -> Enclosure:
         if "x" not in names_in(tree):
-            return _constant(evaluate(tree, values))
+            return _constant(evaluate(tree, {}))
         if not isinstance(tree, Operation):
             return x
+        if tree.name == "either":  # the first form serves on the discs that pass its tests throughout
+            applies = all_positive(test.value - test.reach for test in map(walk, tree.operands[2:]))
+            stated = walk(tree.operands[1])
+            return _choose(applies, walk(tree.operands[0]), stated) if applies.any() else stated
         operands = [walk(operand) for operand in tree.operands]
         return _past_overflow(_RULES[tree.name](*operands), operands)
 

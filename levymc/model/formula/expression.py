@@ -1,8 +1,10 @@
 """An expression as a tree of operations, and its value. `parsing` makes one from text."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -33,6 +35,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
     "negative": np.negative,
     # The second if the first is positive, and the third if it is not. The other may be anything, even NaN.
     "where": lambda test, yes, no: np.where(test > 0, yes, np.where(test <= 0, no, np.nan)),
+    # Two forms of one function: the first where all the tests that follow are positive, and the second elsewhere.
+    "either": lambda first, second, *tests: np.where(all_positive(tests), first, second),
 }
 
 
@@ -46,6 +50,24 @@ class Operation:
 
 
 Tree = float | str | Operation
+
+
+def applied(name: str, *operands: Tree) -> Operation:
+    return Operation(name, operands, 1 + max(each.height if isinstance(each, Operation) else 0 for each in operands))
+
+
+def all_positive(tests: Iterable[Any]) -> Any:
+    return reduce(np.logical_and, (test > 0 for test in tests), np.True_)
+
+
+def meant(number: float) -> Fraction | str:
+    """The real number that a float stands for: the name of a constant, a simple fraction, or its shortest decimal."""
+    for name, value in CONSTANTS.items():
+        if number == value:
+            return name
+    if len(text := repr(float(number))) > 15 and float(simple := Fraction(number).limit_denominator(1000)) == number:
+        return simple
+    return Fraction(text)
 
 
 def names_in(tree: Tree) -> set[str]:
@@ -62,7 +84,7 @@ def substituted(tree: Tree, names: Mapping[str, Tree]) -> Tree:
 
 
 def evaluate(tree: Tree, values: Mapping[str, Any]) -> Any:
-    """The value of a tree, in floating point, where `values` gives each name a number or an array."""
+    """The tree in plain floating point, where `values` gives each name a number or an array. See `real_value`."""
     with np.errstate(all="ignore"):
         return _value(tree, values)
 

@@ -6,7 +6,7 @@ from functools import lru_cache, reduce
 from typing import Any, NoReturn
 
 from levymc.errors import InputError, did_you_mean
-from levymc.model.expression import CONSTANTS, FUNCTIONS, Operation, Tree
+from levymc.model.formula.expression import CONSTANTS, FUNCTIONS, Operation, Tree
 
 MAX_LENGTH = 2000
 # Every walk over a tree is recursive, so its height must stay well below Python's recursion limit.

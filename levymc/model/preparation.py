@@ -1,0 +1,207 @@
+"""A coefficient made ready for a domain: a function is read if it can be, and a formula rewritten for floats."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from levymc.checks import Flags, Floats
+from levymc.errors import InputError
+from levymc.model.box import Box
+from levymc.model.coefficient import Coefficient, Formula, Function
+from levymc.model.domain import FARTHEST, Domain, Intervals, Wall
+from levymc.model.formula import tracing
+from levymc.model.formula.expression import Operation, Tree, applied, evaluate, names_in
+from levymc.model.formula.rewriting import rewritten
+from levymc.model.formula.rounding import rounded
+
+# No engine goes where a coefficient is larger than this. It lets a cubic reach FARTHEST, and leaves room for sums.
+_LARGEST = 1e302
+# A formula is tried at this many even points of an interval.
+_EVEN = 128
+# It is also tried at two points for each factor of e in the distance to a wall or to 0, from this distance on.
+_NEAREST = 1e-70
+# Where it starts to fail, this many points are added.
+_BETWEEN = 7
+# The simulator takes a formula in floats as long as its error is below this share of the values nearby.
+_FOR_PATHS = 1e-9
+# A function and its reading are compared at this many points,
+_COMPARED = 96
+# and must agree to this share.
+_ALIKE = 1e-9
+# A compiled function can't report an overflow. One that fails only beyond this is taken to have had one.
+_REMOTE = 1e10
+# The kernel's own arithmetic may overflow a little sooner.
+_SPARE = 0.99
+
+
+def prepared(coefficient: Coefficient, region: Domain | Box) -> Coefficient:
+    """The same coefficient, as a formula if it can be one."""
+    if coefficient.constant is not None:
+        return coefficient
+    place = region if isinstance(region, Box) else region.intervals
+    function, tree = None, coefficient.tree
+    if isinstance(coefficient, Function):
+        function, tree = coefficient, _read(coefficient, _scan(place))
+    if tree is None:
+        return coefficient
+    tree, is_plain, doubt = _for_floats(tree, place)
+    return Formula(coefficient.name, tree, coefficient.variables, is_plain=is_plain, doubt=doubt, source=function)
+
+
+def within_reach(region: Domain, coefficients: Iterable[Coefficient]) -> Domain:
+    """The region, which towards an infinite wall reaches only as far as these have values in floats."""
+    for coefficient in (each for each in coefficients if each.constant is None):
+        for wall in region.open_walls:
+            if (last := _last_value(coefficient, wall)) is not None:
+                failure = f"{coefficient.name} has no finite value past x = {last:.6g}" * coefficient.is_opaque
+                region = region.reaching(wall, last * _SPARE, failure)
+    return region
+
+
+@lru_cache(maxsize=32)
+def _scan(place: Intervals | Box) -> dict[str, Floats]:
+    """Points at every scale: in order along a domain, or spread through a box."""
+    if isinstance(place, Box):
+        lines = [_scan((side,))["x"] for side in place.sides]
+        shares = place.even_shares(1024)
+        graded = np.column_stack([x[(share * x.size).astype(int)] for x, share in zip(lines, shares.T, strict=True)])
+        return dict(zip(place.names, np.vstack([place.at_shares(shares), graded[:256]]).T, strict=True))
+    distances, parts = np.exp(np.arange(math.log(_NEAREST), math.log(FARTHEST), 0.5)), []
+    for a, b in place:
+        x = [centre + side * distances for centre in (a, b, 0.0) if math.isfinite(centre) for side in (-1, 1)]
+        x.append(np.array([-FARTHEST, FARTHEST]))
+        if math.isfinite(b - a):
+            x.append(a + (b - a) * (np.arange(_EVEN) + 0.382) / _EVEN)
+        parts += [each[(a < each) & (each < b)] for each in x]
+    return {"x": np.unique(np.concatenate(parts))}
+
+
+@lru_cache(maxsize=64)
+def _for_floats(tree: Tree, place: Intervals | Box) -> tuple[Tree, bool, Tree | None]:
+    """The fields `tree`, `is_plain` and `doubt` of a formula."""
+    if not names_in(tree) or (is_sound := rounded(tree, scan := _scan(place)).is_sound).all():
+        return tree, not _divides(tree), None
+    if isinstance(place, Box):
+        found = rounded(tree := rewritten(tree, scan), scan)
+        usual = np.median(np.abs(np.nan_to_num(found.value)))
+        return tree, False, 1.0 if (~found.is_within(_FOR_PATHS) & ~(found.error < _FOR_PATHS * usual)).any() else None
+    x = scan["x"]
+    onsets = np.flatnonzero(np.diff(is_sound) & ~np.isin(np.arange(1, x.size), np.searchsorted(x, place)))[:16]
+    x = np.union1d(x, np.linspace(x[onsets], x[onsets + 1], _BETWEEN + 2))
+    tree = rewritten(tree, {"x": x}, [wall for wall in np.ravel(place).tolist() if math.isfinite(wall)])
+    return tree, False, _doubt(tree, x)
+
+
+def _divides(tree: Tree) -> bool:
+    """Whether it may have a 0/0 at some point, beside which its digits are lost."""
+    if not isinstance(tree, Operation):
+        return False
+    last = tree.operands[-1]
+    is_inverse = tree.name == "^" and (names_in(last) or evaluate(last, {}) < 0)
+    return bool(is_inverse or (tree.name == "/" and names_in(last)) or any(map(_divides, tree.operands)))
+
+
+def _doubt(tree: Tree, x: Floats) -> Tree | None:
+    """Positive on the stretches in which no form is good enough for paths. A lone point is no stretch."""
+    found = rounded(tree, {"x": x})
+    sizes = np.pad(np.abs(np.where(found.is_sound, found.value, 0)), 2)
+    nearby = np.lib.stride_tricks.sliding_window_view(sizes, 5).max(axis=1)
+    is_bad = ~found.is_within(_FOR_PATHS) & ~(found.error < _FOR_PATHS * nearby)
+    doubt: Tree | None = None
+    ends = np.concatenate([[-2 * FARTHEST], x, [2 * FARTHEST]]).tolist()
+    runs = [
+        run for run in np.flatnonzero(np.diff(is_bad, prepend=False, append=False)).reshape(-1, 2) if np.ptp(run) > 1
+    ]
+    for first, last in runs if len(runs) < 8 else [(runs[0][0], runs[-1][1])]:
+        inside = applied("min", applied("-", "x", ends[first]), applied("-", ends[last + 1], "x"))
+        doubt = inside if doubt is None else applied("max", doubt, inside)
+    return doubt
+
+
+def _read(function: Function, scan: dict[str, Floats]) -> Tree | None:
+    """Its tree, if it has one that gives what the function gives. Otherwise it keeps what could be read of it."""
+    reading = tracing.read(function.function, function.variables, function.arguments, function.keywords)
+    if reading.tree is not None:
+        return reading.tree if _agrees(function, reading.tree, scan) else None
+    function.hints = tuple(Formula(function.name, hint, function.variables) for hint in reading.hints)
+    knots: dict[str, list[Floats]] = {}
+    for argument, places in reading.splines:
+        if len(names := names_in(argument)) == 1:
+            knots.setdefault(name := names.pop(), []).append(_solutions(argument, name, np.unique(scan[name]), places))
+    function.knots = {name: np.unique(np.concatenate(each)) for name, each in knots.items()}
+    return None
+
+
+def _solutions(tree: Tree, name: str, x: Floats, levels: Floats) -> Floats:
+    """Where the tree takes each of these values, between the points `x`."""
+    levels = np.unique(levels)
+    ranks = np.searchsorted(levels, evaluate(tree, {name: x}))
+    counts = np.abs(np.diff(ranks))
+    cell = np.repeat(np.arange(counts.size), counts)
+    wanted = levels[
+        np.minimum(ranks[cell], ranks[cell + 1]) + np.arange(cell.size) - (np.cumsum(counts) - counts)[cell]
+    ]
+    low, high, is_rising = x[cell], x[cell + 1], ranks[cell + 1] > ranks[cell]
+    for _ in range(60):
+        middle = (low + high) / 2
+        is_before = (evaluate(tree, {name: middle}) <= wanted) == is_rising
+        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+    return np.asarray(low)
+
+
+def _agrees(function: Function, tree: Tree, scan: dict[str, Floats]) -> bool:
+    """Wherever floats give the tree's value. A function that is random, or keeps a state, does not."""
+    points = np.column_stack(list(scan.values()))
+    points = points[np.abs(points).max(axis=1) < _REMOTE**3]
+    # Most of a scan crowds the walls and 0, so half of the points are those with the most room.
+    roomy = np.argsort(-np.gradient(np.arcsinh(points[:, 0])) / (1 + np.arcsinh(points[:, 0]) ** 2))[: _COMPARED // 2]
+    points = points[np.union1d(np.linspace(0, len(points) - 1, _COMPARED // 2).astype(int), roomy)]
+    found = rounded(tree, dict(zip(function.variables, points.T, strict=True)))
+    ours, errors, is_sound = np.broadcast_arrays(found.value, found.error, found.is_sound, points[:, 0])[:3]
+    points = points if function.variables[1:] else points[:, 0]
+    theirs = np.concatenate([_tried(function, point) for point in points[:, None]])
+    with np.errstate(all="ignore"):
+        differs = ~(np.abs(ours - theirs) <= _ALIKE * np.abs(ours) + 100 * errors) & is_sound & np.isfinite(ours)
+    differs |= np.isnan(ours) & (errors == 0) & np.isfinite(theirs)
+    return all(math.isnan(theirs[k]) and function.overflows_at(points[k]) for k in np.flatnonzero(differs))
+
+
+def _last_value(coefficient: Coefficient, wall: Wall) -> float | None:
+    """The x from which it is too large, or a black box has overflowed. Any other fault is left for the screening."""
+    first = max(wall.anchor * wall.outward * (1 + 1e-6), 1e-30)
+    x = wall.outward * np.geomspace(first, FARTHEST, int(math.log(FARTHEST / first)))
+    around = _onset(x, lambda x: ~(np.abs(_tried(coefficient, x)) <= _LARGEST))
+    if around is not None and np.isnan(_tried(coefficient, around)[1]):
+        has_overflowed = isinstance(coefficient, Function) and (
+            abs(around[1]) > _REMOTE or coefficient.overflows_at(around[1])
+        )
+        around = around if has_overflowed else None
+    if around is None and isinstance(coefficient, Function) and coefficient.overflows_at(x[-1]):
+        # An overflow may also leave a value that is finite and wrong, as in `x^3/sqrt(1 + x^6)`.
+        around = _onset(x[::-8][::-1], lambda x: np.array([coefficient.overflows_at(each) for each in x]))
+        if around is not None and math.isclose(*_tried(coefficient, around), rel_tol=0.1, abs_tol=1e-290):
+            return None
+    return None if around is None else float(around[0])
+
+
+def _onset(x: Floats, fails: Callable[[Floats], Flags]) -> Floats | None:
+    """Two close points around the place from which something fails all the way out. None if there is no such place."""
+    if not fails(x[-1:])[0] or not (holding := np.flatnonzero(~fails(x))).size:
+        return None
+    around = x[holding[-1] :][:2]
+    for _ in range(5):
+        tried = np.geomspace(around[0], around[1], 17)
+        around = tried[max(int(np.append(fails(tried[:-1]), True).argmax()) - 1, 0) :][:2]
+    return around
+
+
+def _tried(coefficient: Coefficient, x: Floats) -> Floats:
+    """Its values, with NaN wherever a function raises."""
+    try:
+        return coefficient.unchecked(x)
+    except InputError:
+        return (
+            np.concatenate([_tried(coefficient, point) for point in x[:, None]]) if len(x) > 1 else np.full(1, np.nan)
+        )
