@@ -21,7 +21,7 @@ from levymc.pde.core.method import Discretisation
 from levymc.pde.product.grids import ProductGrids
 from levymc.pde.quantities import systems
 from levymc.pde.quantities.escape import solve_escape
-from levymc.pde.quantities.moments import lingers_at_wall, moment_name, solve_moment
+from levymc.pde.quantities.moments import moment_name, solve_moment
 from levymc.pde.quantities.profile import Profile
 from levymc.pde.quantities.restricted import restricted
 from levymc.pde.quantities.surface import Surface
@@ -178,7 +178,7 @@ class Survival(Observable):
         return (times > self.t).astype(float)
 
     def reference(self, references: "References", x0: float) -> tuple[float, float]:
-        if lingers_at_wall(references.on):  # the solver has no law then, but it has this
+        if references.on.fate.lingers:  # the solver has no law then, but it has this
             region = references.problem.region
             left, error = references(Escape(region.target(list(region.exterior)), self.t), x0)
             return 1 - left, error

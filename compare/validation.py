@@ -27,7 +27,6 @@ from levymc.model.problem import Problem
 from levymc.model.system import Model, Start
 from levymc.model.targets import USUAL
 from levymc.pde.core.method import Method
-from levymc.pde.quantities.moments import lingers_at_wall
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -146,7 +145,7 @@ def findings_for(
         ]
     else:
         # At a finite wall, an infinite mean leaves the solver no law from which to choose a time.
-        lingers = lingers_at_wall(references.on)
+        lingers = references.on.fate.lingers
         cause = references.on.fate.why_unbounded() or references.on.fate.why_unbounded(2 if request.laws else 1)
         wanted = [(x0, [*_observables(references, x0, request, bool(cause), lingers), *costs]) for x0 in starts]
     if simulation is not None:

@@ -18,6 +18,8 @@ from levymc.compare.verdict import Tolerances, judged
 
 RELEASES = sorted(Path(__file__).with_name("released").iterdir())
 TODAY = runpy.run_path(str(ROOT / "scripts" / "freeze.py"))["interface"]()
+# Methods that no released manual shows.
+WITHDRAWN = (".diverges",)
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -56,7 +58,9 @@ def keys(value, path=""):
 def test_every_name_takes_the_arguments_that_it_took(release):
     names = stored(release, "interface")["names"]
     assert not [
-        name for name, old in names.items() if name not in TODAY["names"] or not accepts(TODAY["names"][name], old)
+        name
+        for name, old in names.items()
+        if not name.endswith(WITHDRAWN) and (name not in TODAY["names"] or not accepts(TODAY["names"][name], old))
     ]
     old = names["levymc.simulate"]
     renamed, required = [*old[:-1], ["limit", *old[-1][1:]]], [*old, ["more", "KEYWORD_ONLY", None]]

@@ -10,9 +10,10 @@ from levymc.checks import Flags, Floats
 from levymc.errors import InputError
 from levymc.model.box import Box
 from levymc.model.coefficient import Coefficient, Formula, Function
-from levymc.model.domain import FARTHEST, Domain, Intervals, Wall
+from levymc.model.domain import FARTHEST, Domain, Interval, Intervals, Wall
 from levymc.model.formula import tracing
-from levymc.model.formula.expression import Operation, Tree, applied, evaluate, names_in
+from levymc.model.formula.expression import Operation, Tree, applied, as_stated, evaluate, names_in, substituted
+from levymc.model.formula.limits import WALL_TIE
 from levymc.model.formula.rewriting import rewritten
 from levymc.model.formula.rounding import rounded
 
@@ -50,6 +51,26 @@ def prepared(coefficient: Coefficient, region: Domain | Box) -> Coefficient:
     return Formula(coefficient.name, tree, coefficient.variables, is_plain=is_plain, doubt=doubt, source=function)
 
 
+def in_distance(coefficient: Coefficient, wall: Wall) -> Formula:
+    """An expression as a function of the distance from a finite wall, which floats hold however small it is."""
+    return _changed(coefficient, applied("-" if wall.outward > 0 else "+", wall.place, "x"), 1.0, (0.0, wall.unit / 2))
+
+
+def in_depth(coefficient: Coefficient, wall: Wall, power: float, depths: Interval) -> Formula:
+    """An expression over a power of the distance, as a function of the depth: the distance from a finite wall is
+    `exp(-depth)`, and that towards an infinite one `exp(depth)`. Neither need be a float."""
+    origin, turn = (wall.anchor, 1.0) if wall.is_open else (wall.place, -1.0)
+    x = applied("+", origin, applied("*", turn * wall.outward, applied("exp", applied("*", turn, "x"))))
+    return _changed(coefficient, x, applied("exp", applied("*", -turn * power, "x")), depths)
+
+
+def _changed(coefficient: Coefficient, x: Tree, factor: Tree, interval: Interval) -> Formula:
+    assert coefficient.tree is not None
+    tree = substituted(as_stated(coefficient.tree), {"x": x})
+    tree, is_plain, _ = _for_floats(tree if factor == 1 else applied("*", tree, factor), (interval,), WALL_TIE)
+    return Formula(coefficient.name, tree, is_plain=is_plain)
+
+
 def within_reach(region: Domain, coefficients: Iterable[Coefficient]) -> Domain:
     """The region, which towards an infinite wall reaches only as far as these have values in floats."""
     for coefficient in (each for each in coefficients if each.constant is None):
@@ -79,7 +100,7 @@ def _scan(place: Intervals | Box) -> dict[str, Floats]:
 
 
 @lru_cache(maxsize=64)
-def _for_floats(tree: Tree, place: Intervals | Box) -> tuple[Tree, bool, Tree | None]:
+def _for_floats(tree: Tree, place: Intervals | Box, tie: float = 0.0) -> tuple[Tree, bool, Tree | None]:
     """The fields `tree`, `is_plain` and `doubt` of a formula."""
     if not names_in(tree) or (is_sound := rounded(tree, scan := _scan(place)).is_sound).all():
         return tree, not _divides(tree), None
@@ -90,7 +111,7 @@ def _for_floats(tree: Tree, place: Intervals | Box) -> tuple[Tree, bool, Tree | 
     x = scan["x"]
     onsets = np.flatnonzero(np.diff(is_sound) & ~np.isin(np.arange(1, x.size), np.searchsorted(x, place)))[:16]
     x = np.union1d(x, np.linspace(x[onsets], x[onsets + 1], _BETWEEN + 2))
-    tree = rewritten(tree, {"x": x}, [wall for wall in np.ravel(place).tolist() if math.isfinite(wall)])
+    tree = rewritten(tree, {"x": x}, [wall for wall in np.ravel(place).tolist() if math.isfinite(wall)], tie)
     return tree, False, _doubt(tree, x)
 
 

@@ -250,6 +250,13 @@ def on_intervals(problem: Problem, intervals: Intervals, reflecting: Sequence[bo
     return part
 
 
+def with_region(problem: Problem, region: Domain) -> Problem:
+    """The same problem, with other cores or another reach."""
+    result = object.__new__(Problem)
+    vars(result).update(vars(problem), _region=region)
+    return result
+
+
 def with_running(problem: Problem, source: Coefficient, discount: Coefficient) -> Problem:
     """The same problem, with these two prepared and screened."""
     result, running = object.__new__(Problem), tuple(prepared(each, problem.region) for each in (source, discount))

@@ -34,16 +34,16 @@ class Exits:
     def exiting(self) -> Floats:
         """The rate of leaving the domain."""
         low, high = np.reshape(self.problem.region.exterior, (-1, 2)).T
-        return np.asarray(self.wall_rates[self._lets_out].sum(axis=0) + self.jump_rates(low, high).sum(axis=0))
+        return np.asarray(self.wall_rates[self.lets_out].sum(axis=0) + self.jump_rates(low, high).sum(axis=0))
 
     @cached_property
     def lost(self) -> Floats:
         """The rate of going where the grid ends, and staying in the domain for ever."""
-        return np.asarray(self.wall_rates[~self._lets_out].sum(axis=0))
+        return np.asarray(self.wall_rates[~self.lets_out].sum(axis=0))
 
     @property
-    def _lets_out(self) -> Flags:
-        return np.array([wall.absorbs and not wall.is_trap for wall in self.walls])
+    def lets_out(self) -> Flags:
+        return np.array([wall.absorbs and not (wall.is_trap or wall.is_avoided) for wall in self.walls])
 
     def lengths_to(self, y: Floats) -> tuple[Floats, Floats]:
         """From each node to each point outside, a row a point: the jump's length, and its density's factor."""
@@ -66,7 +66,7 @@ class Exits:
             # Where paths don't creep, what reaches the wall is really spread just beyond it.
             return piece is not None and (wall.creeps or piece[0] < piece[1])
 
-        return (self._lets_out & [counts(wall) for wall in self.walls]).astype(float)
+        return (self.lets_out & [counts(wall) for wall in self.walls]).astype(float)
 
     def rate_into(self, target: Target) -> Floats:
         """The rate of landing in the target from each node."""

@@ -3,6 +3,8 @@
 Each wall has a rule in the distance z beyond it. The jump density is smooth in `log z`, wherever the node is, so it is
 interpolated on a few fixed points. The weights are the integrals of g against those points' Lagrange polynomials, which
 are found once, however rough g is.
+
+Where g is a power of z at the wall, landings nearer than any grid resolves may still count: see `folding`.
 """
 
 import math
@@ -17,10 +19,14 @@ from scipy.special import ndtr
 from levymc.checks import Floats
 from levymc.model.domain import Domain, Wall
 from levymc.model.expectation import Payoff
+from levymc.model.formula.expression import Operation, Tree, names_in
+from levymc.model.preparation import in_distance
 from levymc.model.survey import survey
+from levymc.pde.core import folding
 from levymc.pde.core.exits import Exits
-from levymc.pde.core.far_powers import growth
 from levymc.pde.core.jumps import tail_mass
+from levymc.pde.core.powers import SLOW, power_of
+from levymc.pde.core.walls import WallBehaviour
 
 # The density is interpolated on this many points for each panel, which is this long in log z.
 _POINTS, _PANEL = 20, 2.0
@@ -36,6 +42,10 @@ _MOST_CELLS = 1000
 _AT_A_TIME = 3
 # Beyond, each panel's mean is checked on this many cells. The density's interpolation leaves the second as an error.
 _CHECKING_CELLS, _LEAST_MISS = 32, 3e-10
+# What lies within _NEAREST of a wall counts if it is a lower power of the distance than this.
+_COUNTS = 0.9
+# Without these operations, g is smooth on each side of a wall.
+_ROUGH = {"^", "sqrt", "log", "/", "tan"}
 # A smooth step from g to its mean spans this much of log z, which is four standard deviations each way and a half.
 _FADE, _FADE_WIDTH = 2.0, 0.18
 
@@ -58,21 +68,65 @@ def _gauss() -> tuple[Floats, Floats, Floats]:
     return nodes, weights, np.linalg.inv(legendre.legvander(nodes, _POINTS - 1)).T.astype(float)
 
 
+class _Singularity(NamedTuple):
+    """At a wall, g tends to a `limit`, or 0 stands for none. The rest of it adds this `power` of z to the answer."""
+
+    limit: float
+    power: float
+    landing_power: float
+    is_proved: bool
+    is_slow: bool
+
+
+def _singularity(payoff: Payoff, outside: Domain, wall: Wall, inside: WallBehaviour) -> _Singularity | None:
+    """None if g may be taken as constant within `_NEAREST` of the wall."""
+    if payoff.exterior.tree is not None and not (_ROUGH & _operations(payoff.exterior.tree)):
+        return None
+    found = power_of(payoff.exterior, wall, outside)
+    limit, power = (0.0, found.power) if found.power else (found.size, found.gap)
+    if (total := inside.landing_power + power) >= _COUNTS or power >= _COUNTS:
+        return None
+    return _Singularity(limit, total, inside.landing_power, found.is_proved, found.is_slow)
+
+
+def _operations(tree: Tree) -> set[str]:
+    """Those that act on x. A whole power counts as a product."""
+    if not (isinstance(tree, Operation) and names_in(tree)):
+        return set()
+    last = tree.operands[-1]
+    is_product = tree.name == "^" and isinstance(last, float) and last.is_integer()
+    return {"*" if is_product else tree.name}.union(*map(_operations, tree.operands))
+
+
 class ExteriorData:
-    def __init__(self, payoff: Payoff) -> None:
-        self._payoff, outside = payoff, payoff.outside
-        is_plain = outside is None or payoff.exterior.constant is not None
-        self._rules = (
-            [] if outside is None or is_plain else [_rule(payoff, outside, w) for w in outside.walls if not w.is_open]
-        )
-        self.miss = max((rule.miss for rule in self._rules), default=0.0)
+    """`wall_powers` are those of a `Scope`, and `miss` is the relative error of the integrals."""
+
+    def __init__(self, payoff: Payoff, walls: list[WallBehaviour]) -> None:
+        self._payoff, outside, numbers = payoff, payoff.outside, {wall.place: k for k, wall in enumerate(walls)}
+        self._singular: dict[Wall, _Singularity | None] = {}
+        if outside is not None and payoff.exterior.constant is None:
+            finite = (wall for wall in outside.walls if not wall.is_open)
+            self._singular = {wall: _singularity(payoff, outside, wall, walls[numbers[wall.place]]) for wall in finite}
+        exact = {wall: each for wall, each in self._singular.items() if each and each.is_proved}
+        self.wall_powers = tuple((numbers[wall.place], each.power) for wall, each in exact.items())
+        self._kept: dict[tuple[Wall, float], _Rule] = {}
+
+    @property
+    def miss(self) -> float:
+        return max((rule.miss for rule in self._kept.values()), default=0.0)
+
+    def _rules(self, depth: float) -> list[_Rule]:
+        keys = {(wall, depth if each else 0.0): each for wall, each in self._singular.items()}
+        for key in keys.keys() - self._kept.keys():
+            self._kept[key] = _rule(self._payoff, key[0], keys[key], depth)
+        return [self._kept[key] for key in keys]
 
     def on_walls(self, exits: Exits) -> Floats:
         """What a path earns that arrives at each wall. Where paths don't creep, it is really just beyond."""
-        values = np.zeros(len(exits.walls))
+        values, rules = np.zeros(len(exits.walls)), self._rules(exits.grid.resolved_depth)
         for index, wall in enumerate(exits.walls):
-            if wall.absorbs and not wall.is_trap:
-                beyond = [rule.first for rule in self._rules if rule.wall.place == wall.place and not wall.creeps]
+            if exits.lets_out[index]:
+                beyond = [rule.first for rule in rules if rule.wall.place == wall.place and not wall.creeps]
                 values[index] = beyond[0] if beyond else self._payoff.paid(np.array([wall.place]))[0]
         return values
 
@@ -80,7 +134,7 @@ class ExteriorData:
         if (constant := self._payoff.exterior.constant) is not None:
             return constant * exits.exiting
         total, alpha = self.on_walls(exits) @ exits.wall_rates, exits.problem.alpha
-        for wall, first, nearest, distances, weights, _ in self._rules:
+        for wall, first, nearest, distances, weights, _ in self._rules(exits.grid.resolved_depth):
             (lengths,), (factor,) = exits.lengths_to(np.array([wall.place]))
             # The wall is the exterior piece's own, so z runs inwards from it: away from a node on its outer side.
             sign = np.where((wall.place >= exits.grid.high) == (wall.outward < 0), 1.0, -1.0)
@@ -90,16 +144,26 @@ class ExteriorData:
         return np.asarray(total)
 
 
-def _rule(payoff: Payoff, outside: Domain, wall: Wall) -> _Rule:
+def _rule(payoff: Payoff, wall: Wall, singular: _Singularity | None, depth: float) -> _Rule:
     """The weights hold the factor `z^(-1-alpha)` of their own distance, which keeps them in the range of floats."""
-    alpha, span, side = payoff.problem.alpha, payoff.problem.region.span, wall.outward < 0
+    alpha, span, side, outside = payoff.problem.alpha, payoff.problem.region.span, wall.outward < 0, payoff.outside
+    assert outside
     other = outside.walls_of(wall.interval)[side]
     last = abs(outside.reach_of(wall.interval)[side] - wall.place) * (0.99 if other.is_open else 0.5)
     nearest = min(max(_NEAREST * wall.unit, _FEWEST_FLOATS * math.ulp(wall.place)), last / 10)
+    if folded := singular if singular and singular.is_proved else None:
+        nearest, exact = wall.unit * folding.nearest(depth), in_distance(payoff.exterior, wall)
     edges = np.linspace(math.log(nearest), math.log(last), 2 + int(math.log(last / nearest) / _PANEL))
 
     def g(logs: Floats) -> Floats:
-        return payoff.exterior.near(wall.place - wall.outward * np.exp(logs).ravel()).reshape(logs.shape)
+        z = np.exp(logs).ravel()
+        if not folded:
+            return payoff.exterior.near(wall.place - wall.outward * z).reshape(logs.shape)
+        is_near, values = z < wall.unit / 10, np.empty(z.shape)
+        values[is_near] = exact(z[is_near])
+        values[~is_near] = payoff.exterior.near(wall.place - wall.outward * z[~is_near])
+        weights = folding.weights(logs - math.log(wall.unit), depth, max(folded.power, SLOW), has_log=folded.is_slow)
+        return folded.limit + (values.reshape(logs.shape) - folded.limit) * weights
 
     marks = -wall.outward * (survey(payoff.exterior, outside, wall.interval).points[::4] - wall.place)
     marks = np.log(marks[(nearest < marks) & (marks < last)])
@@ -109,10 +173,14 @@ def _rule(payoff: Payoff, outside: Domain, wall: Wall) -> _Rule:
 
     def importance(logs: Floats) -> Floats:
         """The share of the jumps that land about there, for each unit of log z. Those by a wall may be most of them."""
-        return np.asarray(np.minimum((np.exp(logs) / span) ** -alpha, 1))
+        shares = np.exp(logs) / span
+        return np.asarray(np.minimum(shares**-alpha, shares**folded.landing_power if folded else 1))
 
-    logs, weights, values, rippled = _cells(g, edges, marks, importance, math.ulp(wall.place))
+    logs, weights, values, rippled = _cells(g, edges, marks, importance, 0.0 if folded else math.ulp(wall.place))
     miss, size = _LEAST_MISS, float(np.abs(values) * weights @ importance(logs)) or 1.0
+    if singular and not folded:  # a black box can't be asked about the landings that are nearer than floats tell
+        beyond = (nearest / span) ** singular.landing_power * abs(g(edges[:1])[0]) / max(singular.power, SLOW)
+        miss += 2.5 * beyond / size * max(1, float(np.abs(values).max() / np.abs(np.median(values) or size)))
     if rippled < math.inf:
         values, earlier = (_faded(logs, weights, values, edges, rippled - lead) for lead in (0, _FADE))
         # A mean that changes from panel to panel is known only roughly.
@@ -128,14 +196,16 @@ def _rule(payoff: Payoff, outside: Domain, wall: Wall) -> _Rule:
     # The interpolated function is the density times z^(1+alpha), which tends to 1 far out.
     distances, moments = np.exp(points.ravel()), moments.ravel()
     if other.is_open:  # and beyond the last, g keeps its power
-        power = growth(payoff.exterior, other, outside.farthest[side])
+        power = power_of(payoff.exterior, other, outside).power
         final = values[logs.argmax()] if rippled < math.inf else g(edges[-1:])[0]
-        rest = final * last**-alpha / (alpha - power) if power > -math.inf else 0.0
+        rest = final * last**-alpha / (alpha - power) if -math.inf < power < alpha else 0.0
         distances, moments = np.append(distances, last), np.append(moments, rest)
     is_kept = (np.abs(moments) > 1e-18 * size * span**-alpha) | (payoff.problem.region.open_walls != []) & (
         moments != 0
     )
-    return _Rule(wall, float(g(edges[:1])[0]), nearest, distances[is_kept], moments[is_kept], miss)
+    return _Rule(
+        wall, folded.limit if folded else float(g(edges[:1])[0]), nearest, distances[is_kept], moments[is_kept], miss
+    )
 
 
 def _cells(

@@ -3,15 +3,28 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from levymc.checks import Flags, Floats
+from levymc.errors import InputError
 from levymc.model.domain import Wall
 from levymc.model.problem import Problem
-from levymc.pde.core.far_powers import ALIKE, FarPowers, far_powers, far_rates, joint_exponent
+from levymc.pde.core.depths import DEPTHS, Reach, reach_of
+from levymc.pde.core.powers import STEEPEST
+from levymc.pde.core.scaling import (
+    Scaling,
+    Tail,
+    far_rates,
+    index_of,
+    is_proved,
+    joint_exponent,
+    reach,
+    scaling_at,
+    tail_of,
+)
 
 # Rates are sampled at this many distances for each factor of e.
 _PER_FACTOR = 8
@@ -20,10 +33,6 @@ _RANGE = 1e100
 # A grid may stop for good where the drift is this many times the noise, and crosses all the rest in one over this
 # share of the core's time.
 _RULING, _INSTANT = 1e13, 1e15
-# A power past these is as good as infinite: of the chance of getting out to r, and of that of coming back.
-_LIGHTEST, _SELDOM = 100.0, 2.0
-# psi's slope at 0 is taken over this step, and is 0 if it is less than ten times the step.
-_STEP = 1e-6
 # The tilts over which a light tail's Laplace exponent is minimised.
 _TILTS = np.geomspace(1e-80, 1e80, 7400)
 
@@ -34,14 +43,16 @@ class FarEnd:
 
     If the end `is_lost`, a path at r comes back with a chance that falls as `r^-power`. If not, it surely comes back,
     and `r^-power` is the chance that a path from the core gets out to r. The time that it takes there is `r^-order`.
+    Unless it `is_proved`, all that is only what the coefficients suggest.
     """
 
     problem: Problem
     wall: Wall
-    powers: FarPowers
+    powers: Scaling
     is_lost: bool
     power: float
     exponent: Callable[[float], float]
+    is_proved: bool
 
     @property
     def order(self) -> float:
@@ -50,9 +61,7 @@ class FarEnd:
     @property
     def tail_index(self) -> float:
         """The exit time's moments of a lower order than this are finite, for all that this end does."""
-        if self.is_lost or (self.order == 0 and self.power == 0):
-            return 0.0
-        return math.inf if self.order >= 0 else self.power / -self.order
+        return index_of(Tail(self.is_lost, self.power), self.order)
 
     @property
     def is_swift(self) -> bool:
@@ -64,11 +73,16 @@ class FarEnd:
         measured."""
         if self.powers.has_log_drift:
             return 0.0 if self.powers.skew > 0 else self.power
-        return _reach(self.powers, lambda theta: self.exponent(theta) - rate / self.powers.unit, 0.0)
+        return reach(self.powers, lambda theta: self.exponent(theta) - rate / self.powers.unit, 0.0)
 
     def cut_power(self, moment: int) -> float:
         """Stopping a grid at r changes a moment of this order, or for 0 a probability, by r to minus this power."""
-        return self.power if self.is_lost else self.power + min(moment * self.order, self.order if moment else 0)
+        return _cut_power(Tail(self.is_lost, self.power), self.order, moment)
+
+    def reach(self, moment: int, power: float, start: float, margin: float, deepest: float) -> Reach:
+        """Of a moment from a start at this depth, whose cut has this `power` in the end."""
+        local = partial(_cut_power, moment=moment)
+        return reach_of(self.problem, self.wall, self.powers, local, power, (start, min(deepest, DEPTHS[1])), margin)
 
     @cached_property
     def _sampled(self) -> tuple[Floats, dict[str, Floats], Floats]:
@@ -151,46 +165,45 @@ class FarEnd:
         return -values.min(axis=1), _TILTS[values.argmin(axis=1)]
 
 
+def _cut_power(tail: Tail, order: float, moment: int) -> float:
+    return tail.power if tail.go else tail.power + min(moment * order, order if moment else 0)
+
+
 def far_ends(problem: Problem) -> list[FarEnd]:
     walls = problem.region.open_walls
-    sides = [far_powers(problem, wall) for wall in walls]
+    sides = [_supported(scaling_at(problem, wall), wall) for wall in walls]
     is_joint = len(sides) == 2 and all(side.crosses and not side.has_log_drift for side in sides)
-    exponents = [joint_exponent(sides if is_joint else [side]) for side in sides]
-    found = [_fate(side, exponent) for side, exponent in zip(sides, exponents, strict=True)]
-    for own, other in ((0, 1), (1, 0)) if len(sides) == 2 else ():
+
+    def exponent(own: int, side: Scaling) -> Callable[[float], float]:
+        return joint_exponent([side, sides[1 - own]] if is_joint else [side])
+
+    tails = [tail_of(side, exponent(own, side)) for own, side in enumerate(sides)]
+
+    def outcome(own: int, side: Scaling) -> tuple[Tail, float]:
+        tail = tails[own] if side is sides[own] else tail_of(side, exponent(own, side))
         # A jump from far out on the other side is one more way to get far out on this one.
-        if not (found[own][0] or found[other][0]) and sides[other].skew < 1:
-            lag = sides[other].order - sides[other].orders["epsilon"]
-            found[own] = False, min(found[own][1], found[other][1] + lag)
+        if sides[1:] and not (tail.go or tails[1 - own].go) and (other := sides[1 - own]).skew < 1:
+            tail = Tail(False, min(tail.power, tails[1 - own].power + other.order - other.orders["epsilon"]))
+        return tail, index_of(tail, side.order)
+
+    proofs = [is_proved(side, partial(outcome, own)) for own, side in enumerate(sides)]
     return [
-        FarEnd(problem, wall, side, *fate, exponent)
-        for wall, side, fate, exponent in zip(walls, sides, found, exponents, strict=True)
+        FarEnd(
+            problem, wall, side, *outcome(own, side)[0], exponent(own, side), all(proofs) if is_joint else proofs[own]
+        )
+        for own, (wall, side) in enumerate(zip(walls, sides, strict=True))
     ]
 
 
-def _fate(side: FarPowers, exponent: Callable[[float], float]) -> tuple[bool, float]:
-    """`FarEnd.is_lost` and `FarEnd.power`. One long jump may be a likelier way out, or back, than psi's zero gives."""
-    if side.has_log_drift:
-        return (True, _SELDOM) if side.skew == 1 else (False, 0.0 if side.skew > 0 else side.by_one_jump)
-    is_killed = exponent(0.0) < -ALIKE * _STEP
-    if is_killed or exponent(_STEP) < -10 * _STEP**2:
-        return False, _reach(side, exponent, 0.0 if is_killed else _STEP)
-    if exponent(_STEP) < 10 * _STEP**2:
-        return False, 0.0
-    back_by_one_jump = side.order - side.orders["epsilon"] if side.skew < 1 and not side.crosses else math.inf
-    limit = 1 - 1e-12 if side.crosses else _SELDOM
-    return True, min(abs(_zero(exponent, -_STEP, -limit)), back_by_one_jump, _SELDOM)
-
-
-def _reach(side: FarPowers, exponent: Callable[[float], float], first: float) -> float:
-    limit = min(side.by_one_jump * (1 - 1e-12), _LIGHTEST) if side.leading["epsilon"] else _LIGHTEST
-    return min(_zero(exponent, first, limit), side.by_one_jump)
-
-
-def _zero(function: Callable[[float], float], first: float, last: float) -> float:
-    """Of a convex function that is negative at `first`; infinity if it still is at `last`."""
-    from scipy.optimize import brentq
-
-    if function(first) >= 0:
-        return first
-    return float(brentq(function, first, last, xtol=1e-14)) if function(last) > 0 else math.inf
+def _supported(side: Scaling, wall: Wall) -> Scaling:
+    towards = f"towards the infinite wall on the {wall.side}"
+    if side.order <= -STEEPEST:
+        raise InputError(
+            f"drift, diffusion and epsilon all vanish {towards} faster than any power, which is not supported"
+        )
+    if side.leading["drift"] and min(side.powers["drift"].ripple) < 0:
+        raise InputError(
+            f"the solver does not support a drift that changes sign without end {towards}, and is no weaker than the "
+            "noise there; use a finite wall, or simulate"
+        )
+    return side

@@ -1,21 +1,16 @@
-"""Whether paths leave for sure, and which moments of the exit time are finite, as far as the outermost walls decide.
+"""Whether paths leave for sure, and which moments of the exit time are finite, as the walls decide."""
 
-A wall at which the noise vanishes can make a moment infinite too. A method's `diverges` tests for that.
-"""
-
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from levymc.model.domain import REFLECTING, Wall
+from levymc.model.domain import REFLECTING, Interval, Wall
 from levymc.model.problem import Problem, on_intervals, probes_of
 from levymc.model.survey import survey
 from levymc.pde.core.far_ends import FarEnd, far_ends
-
-# A moment this near to the tail's index is infinite, as it is at the index itself.
-CRITICAL = 1e-6
+from levymc.pde.core.scaling import CRITICAL
+from levymc.pde.core.walls import WallBehaviour, walls_of
 
 
 @dataclass(frozen=True)
@@ -25,6 +20,29 @@ class Fate:
     @cached_property
     def ends(self) -> list[FarEnd]:
         return far_ends(self.problem) if self.problem.region.open_walls else []
+
+    @cached_property
+    def walls(self) -> list[WallBehaviour]:
+        return walls_of(self.problem)
+
+    @cached_property
+    def closed(self) -> list[Interval]:
+        """The intervals from which no path leaves the domain, although a wall absorbs: none gets to it, or past it."""
+        problem, skew = self.problem, self.problem.noise.law.skew
+        if not any(each.is_avoided or each.is_trap for each in self.walls):
+            return []
+        is_shut = [not wall.absorbs or wall.is_avoided or wall.is_trap for wall in self.walls]
+        shut = [each for index, each in enumerate(problem.intervals) if all(is_shut[2 * index :][:2])]
+        if not problem.has_jumps:
+            return shut
+        # Jumps that all go one way can't take a path out of the last interval that way, unless its wall absorbs.
+        last = problem.region.outermost[skew > 0]
+        return [last.interval] if abs(skew) == 1 and not last.absorbs and last.interval in shut else []
+
+    @property
+    def has_exits(self) -> bool:
+        """Whether a path can leave from some start."""
+        return self.problem.region.has_exits and len(self.closed) < len(self.problem.intervals)
 
     def end_at(self, wall: Wall) -> FarEnd | None:
         return next((end for end in self.ends if end.wall == wall), None)
@@ -43,27 +61,47 @@ class Fate:
     @property
     def may_stay(self) -> bool:
         """Whether a path may never leave."""
-        return not self.problem.region.has_exits or self.trap is not None or any(end.is_lost for end in self.ends)
+        is_held = bool(self.closed) or self.trap is not None or any(wall.is_trap for wall in self.walls)
+        return not self.problem.region.has_exits or is_held or any(end.is_lost for end in self.ends)
 
     @property
     def tail_index(self) -> float:
         """The moments of the exit time are finite below this order."""
-        return 0.0 if self.may_stay else min((end.tail_index for end in self.ends), default=math.inf)
+        return 0.0 if self.may_stay else min(each.tail_index for each in self._all_ends)
+
+    @property
+    def _all_ends(self) -> list[FarEnd | WallBehaviour]:
+        return [*self.ends, *self.walls]
 
     def is_finite(self, order: int) -> bool:
         """Whether that moment is, from every start."""
         return order < self.tail_index - CRITICAL
 
-    @staticmethod
-    def allows(end: FarEnd, order: int) -> bool:
-        """Whether the time that paths take to come back from an end has a moment of this order."""
-        return order < end.tail_index - CRITICAL
+    def causes(self, order: int) -> list[FarEnd | WallBehaviour]:
+        """The walls from which paths take so long to come back, if they do, that the time lacks this moment."""
+        return [each for each in self._all_ends if not order < each.tail_index - CRITICAL]
+
+    def is_proved_infinite(self, order: int) -> bool:
+        """Whether that moment is infinite from some start, and not only seems to be."""
+        is_shut = any(
+            all(wall.is_proved or not wall.absorbs for wall in self.walls if wall.wall.interval == interval)
+            for interval in self.closed
+        )
+        is_held = is_shut or self.trap is not None or not self.problem.region.has_exits
+        return is_held or any(each.is_proved for each in self.causes(order))
+
+    @property
+    def lingers(self) -> bool:
+        """Whether the mean is infinite for what happens at a finite wall."""
+        return bool(self.closed) or any(isinstance(each, WallBehaviour) for each in self.causes(1))
 
     @property
     def reason(self) -> str:
         """Why a moment is infinite."""
         if not self.problem.region.has_exits:
             return "no wall absorbs, so nothing exits"
+        if self.closed:
+            return "no path from ({:.6g}, {:.6g}) ever gets to a wall that absorbs".format(*self.closed[0])
         if self.trap:
             wall, place = self.trap
             return (
@@ -72,8 +110,12 @@ class Fate:
             )
         if lost := [end.wall.side for end in self.ends if end.is_lost]:
             return f"paths may go off to the {' or the '.join(lost)}, and never leave"
+        if traps := [wall.place for wall in self.walls if wall.is_trap]:
+            return f"paths may sink towards the wall at {traps[0]:g}, where the noise vanishes, and never reach it"
         fall = f"only as t^-{self.tail_index:.4g}" if self.tail_index else "more slowly than any power of t"
-        return f"every path leaves, but some stray so far first that survival falls {fall}"
+        slowest = min(self._all_ends, key=lambda each: each.tail_index).wall
+        how = "stray so far" if slowest.is_open else f"linger so long by the wall at {slowest.place:g}"
+        return f"every path leaves, but some {how} first that survival falls {fall}"
 
     def why_unbounded(self, power: int = 1) -> str:
         """Why this power of the exit time has no variance; or nothing, if it has one."""
@@ -81,24 +123,30 @@ class Fate:
             return ""
         infinite = next(order for order in range(1, 2 * power + 1) if not self.is_finite(order))
         name = {1: "mean", 2: "variance"}.get(infinite, f"moment of order {infinite}")
-        return f"the exit time's {name} is infinite, as {self.reason}"
+        verb = "is" if self.is_proved_infinite(infinite) else "seems"
+        return f"the exit time's {name} {verb} infinite, as {self.reason}"
 
     def finite_part(self, order: int) -> Problem | None:
         """The problem on those starts whose moment is finite, since no path from them can get to the cause."""
         region = self.problem.region
         if not region.has_exits:
             return None
-        causes = [end.wall for end in self.ends if not self.allows(end, order)]
-        intervals, reflecting = list(region.intervals), list(REFLECTING[region.reflect])
-        for wall in [*causes, *(self.trap or ())[:1]]:
-            if self.problem.has_jumps and self.problem.noise.law.skew != -wall.outward:
+        intervals, reflecting = {each: each for each in region.intervals}, list(REFLECTING[region.reflect])
+        causes = [*(each.wall for each in self.causes(order)), *(self.trap or ())[:1]]
+        for interval in self.closed:
+            causes.append(region.walls_of(interval)[self.problem.noise.law.skew < 0])
+        for wall in causes:
+            is_outermost, side = wall in region.outermost, wall.outward > 0
+            if self.problem.has_jumps and not (is_outermost and self.problem.noise.law.skew == -wall.outward):
                 return None
-            side, places = wall.outward > 0, self._one_way(wall, wall.outward)
-            intervals.remove(wall.interval)
-            reflecting[side] = bool(places) and places[-1] != wall.anchor
-            if reflecting[side]:  # it stands for a place that no path reaches
-                intervals.append((min(places[-1], wall.anchor), max(places[-1], wall.anchor)))
-        return on_intervals(self.problem, tuple(sorted(intervals)), reflecting) if intervals else None
+            places = self._one_way(wall, wall.outward) if wall.interval not in self.closed else []
+            intervals.pop(wall.interval, None)
+            for end, outermost in enumerate(region.outermost):
+                reflecting[end] &= outermost.interval != wall.interval
+            if places and places[-1] != wall.anchor:  # a reflecting wall stands for a place that no path reaches
+                intervals[wall.interval] = min(places[-1], wall.anchor), max(places[-1], wall.anchor)
+                reflecting[side] = True
+        return on_intervals(self.problem, tuple(sorted(intervals.values())), reflecting) if intervals else None
 
     def _one_way(self, wall: Wall, direction: int) -> list[float]:
         """The first and the last place in the wall's interval, from its anchor on, that no path passes in a direction.

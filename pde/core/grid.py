@@ -1,7 +1,7 @@
 """Nodes inside the domain, and curves through values at them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +26,10 @@ class Grid(ABC):
     checkpoints: Floats
     # Whether a value that strays past 0, or a probability past 1, is to be put back.
     is_bounded = True
+    # The logarithm of how near to a wall the rows keep their order.
+    resolved_depth = 50.0
+    # The walls, by number, beside which the nodes follow a power of the distance that deep, and stand for themselves.
+    graded_walls: Collection[int] = ()
 
     @property
     def size(self) -> int:

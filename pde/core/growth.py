@@ -1,7 +1,7 @@
-"""Whether an expectation has a mean and a variance, from how fast its terms grow towards infinity.
+"""Whether an expectation has a mean and a variance, from how fast its terms grow at a wall or towards infinity.
 
-What lies beyond a distance r adds a power of r to a moment. Its *room* is minus that power: the moment is finite if
-that is positive, and a grid that stops at r misses about `r^-room` of it.
+What lies beyond a depth adds a power of that depth to a moment. Its *room* is minus that power: the moment is finite if
+that is positive, and a grid that stops there misses about `depth^-room` of it.
 """
 
 import math
@@ -9,18 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from levymc.model.coefficient import Coefficient
+from levymc.model.domain import Wall
 from levymc.model.expectation import Payoff
+from levymc.model.formula.expression import Tree, applied
+from levymc.model.formula.limits import leading
 from levymc.model.problem import probes_of
 from levymc.pde.core.far_ends import FarEnd
-from levymc.pde.core.far_powers import ALIKE, growth
-from levymc.pde.core.fate import CRITICAL, Fate
+from levymc.pde.core.fate import Fate
+from levymc.pde.core.powers import SLOW, STEEPEST, Power, is_bounded_at, power_of
+from levymc.pde.core.scaling import ALIKE, CRITICAL, reach
+from levymc.pde.core.walls import WallBehaviour
 
 
 class Room(NamedTuple):
-    """`cause` says what leaves so little."""
+    """`cause` says what leaves so little. Unless that `is_proved`, it only seems to."""
 
     power: float
     cause: str
+    is_proved: bool = True
 
     @property
     def is_enough(self) -> bool:
@@ -28,6 +35,20 @@ class Room(NamedTuple):
 
 
 _AMPLE = Room(math.inf, "")
+# Under an exponential source, starts are trusted until it has grown by e to this power.
+_GROWN = 30.0
+# A cut lies where what paths earn has thinned by e to this power since.
+_THINNED = 30.0
+# It lies at least this many times as far, so that the last rows' low order is not felt.
+_CLEAR = 1.5
+
+
+def _room(power: float, cause: str, *grounds: Power | FarEnd | WallBehaviour) -> Room:
+    """At a room of 0, a slowly varying factor or a ripple decides."""
+    is_vague = abs(power) < 100 * SLOW and any(
+        isinstance(p, Power) and (p.is_slow or p.ripple != (1, 1)) for p in grounds
+    )
+    return Room(0.0 if is_vague else power, cause, not is_vague and all(each.is_proved for each in grounds))
 
 
 class _Far(NamedTuple):
@@ -36,17 +57,15 @@ class _Far(NamedTuple):
 
     reach: float
     clock: float
-    discount: float
+    discount: Power
 
 
 def _far(payoff: Payoff, end: FarEnd) -> _Far:
-    farthest = payoff.problem.region.farthest[end.wall.outward > 0]
-    discount = growth(payoff.discount, end.wall, farthest)
-    if discount > end.order + ALIKE:
-        return _Far(end.powers.by_one_jump, discount, discount)
-    if discount > end.order - ALIKE:
-        rate = float(payoff.discount.near(np.array([end.wall.anchor + end.wall.outward * end.powers.distance]))[0])
-        return _Far(end.reach_if_killed(rate), end.order, discount)
+    discount = power_of(payoff.discount, end.wall, payoff.problem.region)
+    if discount.power > end.order + ALIKE:
+        return _Far(end.powers.by_one_jump, discount.power, discount)
+    if discount.power > end.order - ALIKE:
+        return _Far(end.reach_if_killed(discount.size), end.order, discount)
     return _Far(0.0 if end.is_lost else end.power, end.order, discount)
 
 
@@ -54,50 +73,139 @@ def source_room(payoff: Payoff, fate: Fate, order: int) -> Room:
     """For the moment of this order of the integral along a path."""
     if payoff.source.constant == 0:
         return _AMPLE
-    is_kept = fate.trap or not (fate.problem.region.has_exits or any(end.is_lost for end in fate.ends))
+    goes = any(end.is_lost for end in fate.ends) or any(wall.is_trap for wall in fate.walls)
+    is_kept = fate.trap or ((fate.closed or not fate.problem.region.has_exits) and not goes)
     if is_kept and not payoff.discount.near(probes_of(payoff.problem)).any():
-        return Room(0.0, fate.reason)
-    rooms = [_AMPLE]
-    for end in fate.ends:
-        far = _far(payoff, end)
-        power = growth(payoff.source, end.wall, payoff.problem.region.farthest[end.wall.outward > 0])
-        room = far.reach - (power - far.clock) * (order if power > far.clock else 1)
-        if end.is_lost and end.order > 0 and power > -ALIKE and power > far.discount + ALIKE:
-            room = 0.0  # a path gets to infinity, and goes on earning there
-        rooms.append(Room(room, f"paths earn too much of the source far out on the {end.wall.side}"))
-    return min(rooms)
+        return Room(0.0, fate.reason, fate.is_proved_infinite(1))
+    rooms = [_far_room(payoff, end, order) for end in fate.ends]
+    return min([_AMPLE, *rooms, *(wall_room(payoff, wall, order) for wall in fate.walls)], key=lambda room: room.power)
+
+
+def _far_room(payoff: Payoff, end: FarEnd, order: int) -> Room:
+    far, source = _far(payoff, end), power_of(payoff.source, end.wall, payoff.problem.region)
+    cause = f"paths earn too much of the source far out on the {end.wall.side}"
+    if source.power == -math.inf:
+        return _AMPLE
+    if source.power >= STEEPEST and far.reach == math.inf:
+        return _under_light_tail(payoff, end, order, cause)
+    room = far.reach - (source.power - far.clock) * (order if source.power > far.clock else 1)
+    if end.is_lost and end.order > 0 and source.power > -ALIKE and source.power > far.discount.power + ALIKE:
+        room = 0.0  # a path gets to infinity, and goes on earning there
+    return _room(room, cause, end, source, far.discount)
+
+
+def _under_light_tail(payoff: Payoff, end: FarEnd, order: int, cause: str) -> Room:
+    """An exponential source, where paths get far out more seldom than any power.
+
+    Without jumps, that chance falls as `exp(-∫ theta)`, where `d theta²/2 + f theta` is the discount (the WKB method).
+    """
+    terms = payoff.problem.terms
+    drift, diffusion, source, discount = (
+        c.tree for c in (terms["drift"], terms["diffusion"], payoff.source, payoff.discount)
+    )
+    if payoff.problem.has_jumps or drift is None or diffusion is None or source is None or discount is None:
+        return Room(1.0, cause, is_proved=False)  # two cuts will tell
+    outward: Tree = applied("*", float(end.wall.outward), drift)
+    root = applied("sqrt", applied("+", applied("^", drift, 2.0), applied("*", 2.0, applied("*", diffusion, discount))))
+    trees = applied("/", applied("-", root, outward), diffusion), applied("log", applied("abs", source))
+    theta, growth = (leading(tree, end.wall.place, end.wall.outward) for tree in trees)
+    if theta is None or growth is None or theta.slowly or growth.slowly or math.isinf(theta.power - growth.power):
+        return Room(1.0, cause, is_proved=False)
+    if abs(lead := theta.power + 1 - growth.power) > ALIKE:
+        return _AMPLE if lead > 0 else Room(0.0, cause)
+    if theta.low / (theta.power + 1) > order * growth.high * (1 + CRITICAL):
+        return _AMPLE
+    return Room(0.0, cause, theta.high / (theta.power + 1) < order * growth.low * (1 - CRITICAL))
+
+
+def stops(payoff: Payoff, end: FarEnd | None) -> tuple[float, ...]:
+    """A `Scope`'s, for such a source. No grid follows it for as far as it is a float, and none needs to."""
+    problem = payoff.problem
+    if end is None or problem.has_jumps or power_of(payoff.source, end.wall, problem.region).power < STEEPEST:
+        return ()
+    wall = end.wall
+    r = np.geomspace(wall.length / 4, abs(problem.region.farthest[wall.outward > 0] - wall.anchor) * 0.6, 4000)
+    followed = problem.terms["drift"], problem.terms["diffusion"], payoff.discount, payoff.source
+    drift, diffusion, discount, source = (each.near(wall.anchor + wall.outward * r) for each in followed)
+    with np.errstate(all="ignore"):
+        theta = np.nan_to_num((np.hypot(drift, np.sqrt(2 * diffusion * discount)) - wall.outward * drift) / diffusion)
+        logs = np.log(np.maximum.accumulate(np.abs(source)) + 1e-300)
+        # The logarithm of one over what each distance adds to the answer, or any farther one.
+        heights = np.minimum.accumulate((np.cumsum(theta * np.gradient(r)) - logs)[::-1])[::-1]
+    first = max(
+        int(np.searchsorted(logs, logs[logs > -690][0] + _GROWN)), int(np.searchsorted(heights, heights[0] + 1))
+    )
+    for trusted in (min(first, r.size - 1) * share // 4 for share in (4, 3, 2, 1)):
+        thinned = np.append(r, math.inf)[np.searchsorted(heights, heights[trusted] + _THINNED * np.array([1, 2]))]
+        if (beyond := np.maximum(thinned, r[trusted] * np.array([_CLEAR, _CLEAR**1.5])))[-1] < r[-1]:
+            return float(r[trusted]), *beyond.tolist()
+    return ()
+
+
+def wall_room(payoff: Payoff, wall: WallBehaviour, order: int) -> Room:
+    """For what paths earn beside a finite wall."""
+    if wall.wall.is_open or payoff.source.constant == 0:
+        return _AMPLE
+    if not wall.is_singular and is_bounded_at(payoff.source, wall.wall):
+        return _AMPLE
+    source, discount = (power_of(each, wall.wall, payoff.problem.region) for each in (payoff.source, payoff.discount))
+    side, killing, chance = wall.scaling, -discount.power, 0.0 if wall.tail.go else wall.tail.power
+    if not wall.absorbs:  # paths spend time there in proportion to the distance, or more if jumps are stopped on it
+        chance = (side.alpha / 2 if side.crosses else 1) - side.order
+    elif killing > side.order + ALIKE:
+        chance = side.by_one_jump
+    elif killing > side.order - ALIKE:
+        chance = reach(side, lambda theta: side.exponent(theta) - discount.size / side.unit, 0.0)
+    growth = -source.power - max(side.order, killing)
+    cause = f"paths earn too much of the source by the wall at {wall.place:g}"
+    return _room(chance - growth * (order if growth > 0 else 1), cause, wall, source, discount)
 
 
 def exterior_room(payoff: Payoff, fate: Fate, order: int) -> Room:
     """For the moment of this order of what is paid at the landing."""
+    if payoff.outside is None or payoff.exterior.constant is not None:
+        return _AMPLE
     # A jump from far out on a half-line lands as far beyond the other wall.
-    index = min(
-        [
-            fate.problem.alpha,
-            *(_far(payoff, e).reach + _far(payoff, e).clock - e.powers.orders["epsilon"] for e in fate.ends),
-        ]
-    )
+    fars = [(_far(payoff, end), end) for end in fate.ends]
+    index = min([fate.problem.alpha, *(far.reach + far.clock - end.powers.orders["epsilon"] for far, end in fars)])
     rooms = [_AMPLE]
-    for wall in payoff.outside.open_walls if payoff.outside else ():
-        assert payoff.outside
-        power = growth(payoff.exterior, wall, payoff.outside.farthest[wall.outward > 0])
-        if power > CRITICAL:
-            rate = f"like |x|^{power:.4g}" if power < 100 else "faster than any power"
+    for wall in payoff.outside.walls:
+        found = _unbounded(payoff.exterior, payoff, wall)
+        if found and wall.is_open:
+            rate = f"like |x|^{found.power:.4g}" if found.power < STEEPEST else "faster than any power"
             cause = f"exterior grows {rate} on the {wall.side}, and the landings' tail falls only as |x|^-{index:.4g}"
-            rooms.append(Room(index - order * power, cause))
-    return min(rooms)
+            rooms.append(_room(index - order * found.power, cause, found))
+        elif found:
+            inside = next(each for each in fate.walls if each.place == wall.place)
+            cause = (
+                f"exterior grows as the power {found.power:.4g} of the distance from the wall at {wall.place:g}, "
+                f"and the chance of landing within a distance falls only as its power {inside.landing_power:.4g}"
+            )
+            rooms.append(_room(inside.landing_power + order * found.power, cause, found, inside))
+    return min(rooms, key=lambda room: room.power)
+
+
+def _unbounded(exterior: Coefficient, payoff: Payoff, wall: Wall) -> Power | None:
+    assert payoff.outside
+    if not wall.is_open and is_bounded_at(exterior, wall):
+        return None
+    found = power_of(exterior, wall, payoff.outside)
+    return found if found.power * (1 if wall.is_open else -1) > CRITICAL else None
 
 
 def cut_power(payoff: Payoff, fate: Fate) -> float:
     """The room that a grid has towards its infinite walls."""
-    plain = (
-        end.cut_power(0) if _far(payoff, end).discount < end.order - ALIKE else _far(payoff, end).reach
-        for end in fate.ends
-    )
-    return min([source_room(payoff, fate, 1).power, exterior_room(payoff, fate, 1).power, *plain])
+    powers = [_far_room(payoff, end, 1).power for end in fate.ends]
+    for end in fate.ends:
+        far = _far(payoff, end)
+        powers.append(end.cut_power(0) if far.discount.power < end.order - ALIKE else far.reach)
+    if payoff.outside and fate.ends:
+        sizes = [power_of(payoff.exterior, wall, payoff.outside).power for wall in payoff.outside.open_walls]
+        powers += [exterior_room(payoff, fate, 1).power] * (max(sizes, default=0) > CRITICAL)
+    return max(min(powers, default=math.inf), 1e-9)
 
 
 def keeps_paths(payoff: Payoff, fate: Fate) -> bool:
     """Whether the discount bounds what the paths that never leave go on earning, so that they need not be dropped."""
-    is_trap_bounded = not fate.trap or bool(payoff.discount.near(probes_of(payoff.problem)).any())
-    return is_trap_bounded and all(_far(payoff, end).discount > -math.inf for end in fate.ends if end.is_lost)
+    is_bounded = not (fate.trap or fate.closed) or bool(payoff.discount.near(probes_of(payoff.problem)).any())
+    return is_bounded and all(_far(payoff, end).discount.power > -math.inf for end in fate.ends if end.is_lost)

@@ -52,6 +52,12 @@ class Scope(NamedTuple):
     keeps_paths: bool = False  # whether those that will never leave stay on the grid
     focus: Focus | None = None  # for a law of the position
     is_relative: bool = False  # whether its relative error counts right up to the walls
+    # For the walls, by number, at which it has a singularity of its own: the power of the distance in what a grid
+    # leaves out there.
+    wall_powers: tuple[tuple[int, float], ...] = ()
+    # For the left and the right infinite wall, where it says itself how far to go: the distances of the farthest start
+    # to be trusted, of a cut to compare with, and of the cut.
+    stops: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
 
 
 @dataclass(frozen=True)
@@ -74,8 +80,8 @@ class Answer(Generic[R]):
     Its error is 2.5 times the sum of the differences along the chain: from it to the first of the `comparisons`, from
     that to the second, and so on. With `against_better`, the first is far more accurate, and counts only once.
     `floor` is the least relative error that may be claimed, however well they agree.
-    `has_settled` is whether they met the tolerance. Where the grid stops short of an infinite wall, `cut` holds two
-    results that stop at different places, and the factor on their difference.
+    `has_settled` is whether they met the tolerance. Where it matters how far short of a wall the grid stops, each
+    of the `cuts` holds two results that stop at different places, and the factor on their difference.
     """
 
     def __init__(
@@ -86,9 +92,9 @@ class Answer(Generic[R]):
         floor: float = ROUNDING,
         against_better: bool = False,
         has_settled: bool = True,
-        cut: tuple[R, R, float] | None = None,
+        cuts: Sequence[tuple[R, R, float]] = (),
     ) -> None:
-        self.floor, self.has_settled, self._cut = floor, has_settled, cut
+        self.floor, self.has_settled, self._cuts = floor, has_settled, cuts
         self.best, self._find_comparisons, self._against_better = best, comparisons, against_better
 
     @cached_property
@@ -102,7 +108,7 @@ class Answer(Generic[R]):
     def error(self, difference: Callable[[R, R], Any]) -> Any:
         """The absolute error of a reading of the result, from its absolute `difference` between two results."""
         chain = [self.best, *self.comparisons]
-        total = self._cut[2] * difference(self._cut[0], self._cut[1]) if self._cut else 0.0
+        total: Any = sum(factor * difference(first, second) for first, second, factor in self._cuts)
         for index in range(len(chain) - 1):
             factor = 1.05 if index == 0 and self._against_better else SAFETY
             total = total + factor * difference(chain[index], chain[index + 1])
@@ -114,9 +120,9 @@ class Answer(Generic[R]):
     def part(self, index: int) -> "Answer[Any]":
         """Of a result that is a list."""
         part: Any = copy(self)
-        best, comparisons, cut = part.best, part.comparisons, part._cut
+        best, comparisons = part.best, part.comparisons
         part.best, part.comparisons = best[index], [each[index] for each in comparisons]
-        part._cut = cut and (cut[0][index], cut[1][index], cut[2])
+        part._cuts = [(first[index], second[index], factor) for first, second, factor in part._cuts]
         return cast("Answer[Any]", part)
 
     def __getstate__(self) -> dict[str, object]:
@@ -139,10 +145,6 @@ class Method(ABC):
     def for_system(self) -> "Method":
         """With the defaults that suit several variables."""
         return self
-
-    def diverges(self, problem: Problem, compute: Callable[[Operator], Any]) -> bool:
-        """Whether the values at the nodes are finite only because the grid stops short of a wall."""
-        return False
 
     def discretise(self, problem: Problem) -> "Discretisation":
         """A method with work to share between quantities returns a subclass that keeps it."""
@@ -168,9 +170,6 @@ class Discretisation:
 
     def answer(self, quantity: Quantity[R]) -> Answer[R]:
         return self.method.answer(self.problem, quantity)
-
-    def diverges(self, compute: Callable[[Operator], Any]) -> bool:
-        return self.method.diverges(self.problem, compute)
 
 
 def checked_method(method: object) -> Method:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from levymc.checks import Floats
+from levymc.model.coefficient import Coefficient
 from levymc.model.problem import Problem
 from levymc.model.targets import Target
 from levymc.pde.core.elimination import Array, Elimination
@@ -30,6 +31,9 @@ class Operator(ABC):
     @abstractmethod
     def shifted(self, shift: complex | Floats) -> Any:
         """The factors of `shift - A`, with the `solve` of an `Elimination`. A shift may have an entry for each node."""
+
+    def at_nodes(self, coefficient: Coefficient) -> Floats:
+        return coefficient.near(self.places)
 
     def solve(self, source: Floats) -> Floats:
         """The u with `A u = -source` that is 0 outside."""

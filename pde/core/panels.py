@@ -189,7 +189,8 @@ def _fitted(
         if name not in speeds:  # a source or a discount, which counts by its share of its whole integral
             length = np.clip(np.minimum(centre - interval[0], interval[1] - centre), 2 * half, None)
             length = np.minimum(length, np.maximum(unit_length(centre, math.inf), problem.region.length_of(interval)))
-            speeds[name] = np.maximum(seen.size, np.abs(given).min(axis=1)) * length / (2 * half) * share + 1e-300
+            size = np.clip(_mean_size(seen, centre - length, centre + length), *np.sort(np.abs(given))[:, [0, -1]].T)
+            speeds[name] = np.maximum(seen.size, size) * length / (2 * half) * share + 1e-300
         elif name != "drift":
             # The solution follows one over the noise, so a deep dip is sharper than it looks. Its logarithm shows that.
             least, speed = given[:, :_POINTS].min(axis=1), np.maximum(speeds[name], 1e-100 * given.max(axis=1) + 1e-300)
@@ -213,6 +214,15 @@ def _fitted(
         rounding += np.where(jitter > 0, weight * jitter, 0)
         degree = np.maximum(degree, ((weight[:, None] * sizes > tolerance) * np.arange(_POINTS)).max(axis=1))
     return Panels(low, high, nodes, degree, miss, rounding)
+
+
+def _mean_size(seen: _Sampled, low: Floats, high: Floats) -> Floats:
+    """Between each pair of points. The integral runs outwards from 0, so that far values don't swamp the rest."""
+    if seen.x.size < 2:
+        return np.zeros(low.shape)
+    cells, middle = np.abs(seen.values[1:] / 2 + seen.values[:-1] / 2) * np.diff(seen.x), int(np.abs(seen.x).argmin())
+    integral = np.concatenate([-np.cumsum(cells[:middle][::-1])[::-1], [0], np.cumsum(cells[middle:])])
+    return np.asarray(np.nan_to_num(np.diff(np.interp([low, high], seen.x, integral), axis=0)[0] / (high - low)))
 
 
 def _softened(values: Floats, least: Floats, speed: Floats) -> Floats:

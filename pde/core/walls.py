@@ -1,54 +1,144 @@
-"""How the process behaves next to each wall, read from the powers with which the coefficients vanish there."""
+"""How the process behaves next to each finite wall, read from the powers with which the coefficients go there."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.errors import InputError
+from levymc.model.coefficient import Coefficient
 from levymc.model.domain import Wall
+from levymc.model.preparation import in_distance
 from levymc.model.problem import Problem
-from levymc.pde.core.jumps import terms
+from levymc.pde.core.depths import DEPTHS, Reach, reach_of
+from levymc.pde.core.powers import Power, is_bounded_at, power_of
+from levymc.pde.core.scaling import Scaling, Tail, index_of, is_proved, scaling_at, tail_of
 
-# A measured power below this belongs to a coefficient that has a limit other than 0.
-_LEAST_POWER = 0.02
-# One below this blows up like a power, and not merely like a logarithm.
+# A drift with a lower power than this blows up fast enough to matter.
 _STEEP = -0.2
-_SPAN = 16.0
-# Powers are measured again this many floats from the wall. Those nearer ones hold if they differ by _CHANGED.
-_NEAREST, _CHANGED = 1024, 0.1
 
 
 @dataclass(frozen=True)
 class WallBehaviour:
     """Near a wall, each term is `size * (distance / near)^power`. One that is 0 there has power infinity."""
 
-    place: float
-    outward: int
-    near: float
-    sizes: dict[str, float]
-    powers: dict[str, float]
-    alpha: float
-    skew: float
-    absorbs: bool
+    problem: Problem
+    wall: Wall
 
     @property
+    def place(self) -> float:
+        return self.wall.place
+
+    @property
+    def outward(self) -> int:
+        return self.wall.outward
+
+    @property
+    def absorbs(self) -> bool:
+        return self.wall.absorbs
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        return scaling_at(self.problem, self.wall)
+
+    @property
+    def near(self) -> float:
+        return self.scaling.powers["drift"].distance
+
+    @cached_property
+    def sizes(self) -> dict[str, float]:
+        return {name: each.size for name, each in self.scaling.powers.items()}
+
+    @cached_property
+    def powers(self) -> dict[str, float]:
+        return {name: each.power for name, each in self.scaling.powers.items()}
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        """Whether every term is bounded, and a noise stays, which needs no expansion. An infinite wall has no nodes."""
+        drift, *noises = self.problem.terms.values()
+        return self.wall.is_open or (
+            is_bounded_at(drift, self.wall)
+            and all(each.constant is not None or is_bounded_at(each, self.wall, from_zero=True) for each in noises)
+        )
+
+    @cached_property
     def is_singular(self) -> bool:
         """Whether paths may be unable to leave here: all the noise dies out, or the drift grows without bound."""
+        if self._is_plain:
+            return False
         return min(self.powers["diffusion"], self.powers["epsilon"]) > 0 or self.powers["drift"] < _STEEP
+
+    @cached_property
+    def tail(self) -> Tail:
+        """Paths `go` towards the wall if they end on it, whether that takes a finite time or not."""
+        return self._outcome(self.scaling)[0]
+
+    def _outcome(self, side: Scaling) -> tuple[Tail, float]:
+        if side.order == -math.inf:  # nothing moves there
+            return Tail(True, math.inf), 0.0
+        tail = tail_of(side, side.exponent)
+        return tail, math.inf if tail.go and side.order > 0 else index_of(tail, side.order)
+
+    @cached_property
+    def tail_index(self) -> float:
+        """The exit time's moments of a lower order than this are finite, for all that this wall does."""
+        return self._outcome(self.scaling)[1] if self.absorbs and self.is_singular else math.inf
+
+    @cached_property
+    def is_proved(self) -> bool:
+        return self._is_plain or is_proved(self.scaling, self._outcome)
+
+    @cached_property
+    def is_trap(self) -> bool:
+        """Whether paths may sink towards the wall for ever, and never reach it."""
+        return self.absorbs and self.is_singular and self.tail.go and self.scaling.order <= 0
+
+    @cached_property
+    def is_avoided(self) -> bool:
+        """Whether every path that comes near goes away again, unless a rare jump takes it across."""
+        if not self.absorbs or (self._is_plain and (self.problem.noise.has_gaussian or self._skew != -1)):
+            return False
+        return not (self.tail.go or self.scaling.crosses)
+
+    def cut_power(self, moment: int) -> float:
+        """Stopping a grid at a distance from the wall changes a moment by this power of it; or for 0, a probability."""
+        return self._cut_power(self.tail, self.scaling.order, moment)
+
+    @staticmethod
+    def _cut_power(tail: Tail, order: float, moment: int) -> float:
+        if tail.go:
+            return min(tail.power, order if moment and order > 0 else math.inf)
+        return tail.power + min(moment * order, order) if moment else math.inf
+
+    def reach(self, moment: int, margin: float, deepest: float) -> Reach:
+        def local(tail: Tail, order: float) -> float:
+            return self._cut_power(tail, order, moment)
+
+        depths = -math.log(self.wall.unit), min(deepest, DEPTHS[1])
+        return reach_of(self.problem, self.wall, self.scaling, local, min(self.cut_power(moment), 2), depths, margin)
+
+    @property
+    def time_power(self) -> float:
+        """The power of the distance in the time that paths spend within it."""
+        return (0.0 if self.tail.go else self.tail.power) + self.scaling.order
+
+    @property
+    def landing_power(self) -> float:
+        """The power of the distance in the chance that a jump lands within it, beyond the wall."""
+        own = self.time_power - self.scaling.orders["epsilon"] if self._skew != -1 else math.inf
+        return min(own, 1.0)
+
+    @property
+    def _skew(self) -> float:
+        """Positive for jumps that go outwards."""
+        return self.problem.noise.law.skew * self.outward
 
     @property
     def _orders(self) -> dict[str, float]:
         """For each term, the power of the distance in the rate at which it changes that distance by a factor."""
-        scaling = {"drift": 1.0, "diffusion": 2.0, "epsilon": self.alpha}
-        return {name: self.powers[name] - scaling[name] for name in scaling}
-
-    @property
-    def is_trap(self) -> bool:
-        """Whether reaching the wall, other than by a jump across it, would take for ever."""
-        return min(self._orders.values()) > -1e-9
+        return {name: -order for name, order in self.scaling.orders.items()}
 
     @property
     def repulsion(self) -> float | None:
@@ -56,74 +146,55 @@ class WallBehaviour:
 
         The distance is then a Bessel process, with the scale function `r^(1-k)`. From k = 1 it never reaches 0.
         """
-        orders = self._orders
-        if (
-            not abs(orders["drift"] - orders["diffusion"]) < 1e-3
-            or self.is_trap
-            or orders["epsilon"] < orders["drift"] + 1e-3
-        ):
+        if not self.is_singular or self.scaling.order <= 0:
             return None
-        return -2 * self.outward * self.sizes["drift"] * self.near / self.sizes["diffusion"]
+        rates = self.scaling.leading
+        return (
+            2 * rates["drift"] / rates["diffusion"]
+            if rates["drift"] and rates["diffusion"] and not rates["epsilon"]
+            else None
+        )
 
     @property
     def creeps(self) -> bool:
         """Whether paths can land on the wall itself."""
-        orders = self._orders
         if self.is_trap or not self.absorbs:
             return False
-        if self.skew == -self.outward or orders["diffusion"] < orders["epsilon"]:
-            return True
-        return orders["drift"] < orders["epsilon"] and self.sizes["drift"] * self.outward > 0
+        return (self._is_plain and self.problem.noise.has_gaussian) or self.tail.go
 
     @property
     def holds(self) -> bool:
         """Whether paths spend time on the wall itself, if it reflects: nothing carries them off it at once."""
         orders, drift = self._orders, self.sizes["drift"] * self.outward
-        if orders["diffusion"] < math.inf or (self.alpha >= 1 and orders["epsilon"] < math.inf):
+        if orders["diffusion"] < math.inf or (self.problem.alpha >= 1 and orders["epsilon"] < math.inf):
             return orders["drift"] < min(orders["diffusion"], orders["epsilon"]) and drift > 0
-        return drift > 0 if orders["drift"] < orders["epsilon"] else self.skew == self.outward
+        return drift > 0 if orders["drift"] < orders["epsilon"] else self._skew == 1
 
-    def continued(self, name: str, distance: Floats, values: Floats) -> Floats:
-        """`values`, with a term that vanishes or blows up continued by its power, where x has too few digits."""
-        if self.place == 0 or _STEEP <= self.powers[name] <= 0 or self.powers[name] == math.inf:
+    def closer(self, coefficient: Coefficient, distance: Floats, values: Floats) -> Floats:
+        """`values`, mended where x has too few digits for a coefficient that vanishes or blows up at the wall.
+
+        An expression is evaluated in the distance itself. A black box can only follow its measured power.
+        """
+        is_known = self.wall.is_open or self.place == 0 or coefficient.constant is not None
+        is_term = coefficient.name in self.problem.terms
+        if (
+            is_known
+            or (is_term and self._is_plain and self.problem.alpha > 1)
+            or is_bounded_at(coefficient, self.wall, from_zero=True)
+        ):
             return values
-        law = self.sizes[name] * np.minimum(distance / self.near, 1) ** self.powers[name]
-        return np.where(distance < self.near, law, values)
+        if not is_term and is_bounded_at(coefficient, self.wall):
+            return values
+        found: Power = power_of(coefficient, self.wall, self.problem.region)
+        values, is_near = values.copy(), distance < found.distance * (1 if coefficient.is_opaque else 1e4)
+        is_near &= distance < self.wall.unit / 2
+        if not coefficient.is_opaque and found.power:
+            values[is_near] = in_distance(coefficient, self.wall).unchecked(distance[is_near])
+        elif found.power < _STEEP or 0 < found.power < math.inf:
+            values[is_near] = found.size * (distance[is_near] / found.distance) ** found.power
+        return np.asarray(values)
 
 
 def walls_of(problem: Problem) -> list[WallBehaviour]:
     """The walls from left to right."""
-    return [_behaviour(problem, wall) for wall in problem.region.walls]
-
-
-def _behaviour(problem: Problem, at: Wall) -> WallBehaviour:
-    place, unit = at.place, at.unit
-    if at.is_open:  # no node is near to it
-        nothing = dict.fromkeys(problem.terms, 0.0)
-        return WallBehaviour(place, at.outward, 0.0, nothing, nothing, problem.alpha, problem.noise.law.skew, False)
-    spacing = math.ulp(max(abs(place), unit))
-    # At the geometric mean of the unit of length and the spacing of floats, a power has set in and x still has digits.
-    wall = _measured(problem, at, math.sqrt(unit * spacing))
-    if any(wall.powers[name] not in (0, math.inf) for name in wall.powers) and _NEAREST * spacing < wall.near:
-        with suppress(InputError):  # so near, rounding may spoil a formula
-            nearer = _measured(problem, at, _NEAREST * spacing)
-            if any(_CHANGED < abs(nearer.powers[name] - wall.powers[name]) < math.inf for name in wall.powers):
-                return nearer  # what looked like a power was a thin layer
-    return wall
-
-
-def _measured(problem: Problem, at: Wall, near: float) -> WallBehaviour:
-    place, outward, law = at.place, at.outward, problem.noise.law
-    x = place - outward * near * np.array([1, _SPAN])
-    distance = np.abs(x - place)
-    values = terms(problem, x)
-    powers = {name: _power(np.abs(pair), distance) for name, pair in values.items()}
-    sizes = {name: float(pair[0]) for name, pair in values.items()}
-    return WallBehaviour(place, outward, float(distance[0]), sizes, powers, law.alpha, law.skew, at.absorbs)
-
-
-def _power(sizes: Floats, distance: Floats) -> float:
-    if not sizes.all():
-        return math.inf
-    power = math.log(sizes[1] / sizes[0]) / math.log(distance[1] / distance[0])
-    return 0.0 if abs(power) < _LEAST_POWER else round(power, 4)
+    return [WallBehaviour(problem, wall) for wall in problem.region.walls]

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 # A step takes seconds on this many nodes.
 ENOUGH_NODES = 1700
+# Without jumps the matrix is a band, and it does on this many.
+_ENOUGH_BAND_NODES = 12_000
 # A plot leaves out this share of the mass towards a far or an infinite wall, and then has a margin of the second share.
 _UNSHOWN, _MARGIN = 0.02, 0.25
 # The modes of a path are found from densities that are this many times less accurate than the method's tolerance.
@@ -228,7 +230,7 @@ def spreads_at(
     on: Discretisation, x0: float, times: Sequence[float], name: str, slack: float = 1.0
 ) -> tuple[list[Answer[Spread]], float]:
     """For times within a factor `BAND`, in order. The masses are times `exp(rate t)`, and the rate is returned too."""
-    problem, has_exits = on.problem, on.problem.region.has_exits
+    problem, has_exits = on.problem, on.fate.has_exits
     rate = start_at(on, x0).rate if has_exits else 0.0
     steps = np.minimum(times, LATEST / rate) if rate else np.array(times)
     path = sharpness.along_path(problem, x0, steps[0], steps[-1])
@@ -240,7 +242,7 @@ def spreads_at(
         return max(finer[index].gap(coarser[index], has_exits=has_exits) for index in {0, len(finer) // 2, -1}) / slack
 
     scope = Scope(None, x0, times[-1], keeps_paths=True, focus=sharpness.at_wells(problem) + path)
-    answer = on.answer(Quantity(name, compute, gap, ENOUGH_NODES, scope))
+    answer = on.answer(Quantity(name, compute, gap, ENOUGH_NODES if problem.has_jumps else _ENOUGH_BAND_NODES, scope))
     return [answer.part(index) for index in range(len(times))], rate
 
 

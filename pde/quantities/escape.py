@@ -6,9 +6,7 @@ from levymc.model.problem import Problem
 from levymc.model.system import Model, System
 from levymc.model.targets import USUAL, Target
 from levymc.pde.core.method import Discretisation, Method, discretised, gridded
-from levymc.pde.core.walls import walls_of
 from levymc.pde.quantities import systems
-from levymc.pde.quantities.moments import require_no_lingering
 from levymc.pde.quantities.profile import Profile, solve_profile
 from levymc.pde.quantities.surface import Surface
 
@@ -37,8 +35,5 @@ def escape_probability(problem: Model, target: Any = USUAL, *, method: Method | 
 
 def solve_escape(on: Discretisation, target: Target) -> Profile:
     """The P with `A P = 0` inside that is 1 on the target, and 0 elsewhere outside."""
-    # A trap takes the paths that never leave. Without one, the grid would let them out at its ends.
-    if not any(wall.is_trap for wall in walls_of(on.problem)):
-        require_no_lingering(on, "an escape probability")
     name = f"escape probability, {target.label}"
     return solve_profile(on, name, lambda each: each.solve(each.exits.rate_into(target)), target=target, bounds=(0, 1))

@@ -21,12 +21,10 @@ from levymc.pde.core.elimination import Array
 from levymc.pde.core.interpolation import lagrange
 from levymc.pde.core.method import Answer, Discretisation, Quantity, Scope, relative_gap
 from levymc.pde.core.operator import Operator
-from levymc.pde.core.walls import walls_of
 from levymc.pde.quantities.moments import time_scale
 
 _BAND = 4
 _POINTS = 12
-_MOST_STEPS = 1500
 # A band takes seconds on this many nodes. A law that needs more has a front too sharp for any grid.
 ENOUGH_NODES = 1000
 # A law is asked for to this many times the method's tolerance: its steps are of lower order than the grid.
@@ -75,7 +73,7 @@ def masses_at(operator: Operator, x0: float, times: Floats, rate: float, carried
     """
     mass = operator.start(x0)[: operator.grid.size]
     passed = abs(int(mass.argmax()) - int(operator.start(carried_to).argmax()))
-    count = (_BAND if times.size > 1 else 2) * _lead(operator) + min(passed * 2 // 3, _MOST_STEPS)
+    count = (_BAND if times.size > 1 else 2) * _lead(operator) + passed * 2 // 3
     step = times[-1] / count
     first = max(int(times[0] / step) - _POINTS, 0)
     later = islice(pade_steps(operator, mass, step, rate, are_masses=True), first, count + _POINTS * (times.size > 1))
@@ -123,7 +121,7 @@ class TimedStart:
 
 def start_at(on: Discretisation, x0: float) -> TimedStart:
     longest, nodes, is_largest = time_scale(on)
-    is_regular = is_largest and not any(wall.is_singular for wall in walls_of(on.problem))
+    is_regular = is_largest and not any(wall.is_singular for wall in on.fate.walls)
     return TimedStart(on, x0, longest, nodes, 0.99 / longest if is_regular else 0.0)
 
 

@@ -37,7 +37,7 @@ class _Landings:
             total[whole] += (self.operator.exits.jump_rates(np.array([low]), np.array([high])) @ self.occupation)[0]
             total[partial] += self.operator.exits.jump_rates(lows[partial], highs[partial]) @ self.occupation
         for wall, mass in zip(self.operator.exits.walls, self.on_walls, strict=True):
-            if not wall.absorbs:  # these paths never leave
+            if not wall.absorbs or wall.is_trap:  # these paths never leave
                 continue
             # Where paths don't creep, this mass lies just outside the wall, nearer than the grid can tell.
             is_above = (wall.place > y) | ((wall.place == y) & (wall.outward > 0 and not wall.creeps))
@@ -152,7 +152,13 @@ def _warn_of_late_jumps(operator: Operator, atoms: Floats) -> None:
     """Just below alpha = 1, a drifting path may still jump out from nearer to the wall than any node."""
     alpha, nearest = operator.problem.alpha, min(operator.grid.from_low.min(), operator.grid.from_high.min())
     for wall, atom in zip(operator.exits.walls, atoms, strict=True):
-        if alpha < 1 and wall.powers["diffusion"] == math.inf and wall.sizes["drift"] and wall.skew != -wall.outward:
+        if (
+            alpha < 1
+            and atom
+            and wall.powers["diffusion"] == math.inf
+            and wall.sizes["drift"]
+            and wall.scaling.skew != 1
+        ):
             # The chance of a jump within distance r of the wall is about `eps r^(1-alpha) / ((1 - alpha) |f|)`. r is
             # 1e11 times the last node's distance, since the first-order rows in between miss those jumps too.
             jumping = wall.sizes["epsilon"] * (1e11 * nearest) ** (1 - alpha) / (1 - alpha) / abs(wall.sizes["drift"])

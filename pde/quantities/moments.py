@@ -14,11 +14,10 @@ from levymc.pde.core.jumps import crossing_rate
 from levymc.pde.core.method import Discretisation, Method, Quantity, Scope, discretisation_of, discretised, gridded
 from levymc.pde.core.operator import Operator
 from levymc.pde.quantities import systems
-from levymc.pde.quantities.profile import Profile, solve_profile
+from levymc.pde.quantities.profile import Profile, solve_profile, unbounded
 from levymc.pde.quantities.surface import Surface
 
 MAX_ORDER = 50
-_WHY_INFINITE = "at a wall the noise vanishes or the drift blows up, and paths linger or never leave"
 
 
 @overload
@@ -28,7 +27,7 @@ def mean_exit_time(problem: System, *, method: Method | None = None) -> Surface:
 def mean_exit_time(problem: Model, *, method: Method | None = None) -> Profile | Surface:
     """The mean exit time as a function of the start: the u with `A u = -1` that is 0 outside.
 
-    `method` is `TanhSinh()` by default. An infinite mean is returned as infinity, with a warning.
+    `method` is `TanhSinh()` by default. A mean that is proved infinite is returned as infinity, with a warning.
 
     >>> from levymc import Problem
     >>> u = mean_exit_time(Problem(alpha=1.5, domain=(-1, 1), drift="-x"))
@@ -63,17 +62,15 @@ def solve_moment(on: Discretisation, order: int) -> Profile:
     name = moment_name(order)
     solve = partial(moment_at_nodes, order=order)
     whole = on.problem
-    if not on.fate.is_finite(order):
+    if on.fate.is_proved_infinite(order):
         part = on.fate.finite_part(order)
         where = f" except on {', '.join(f'({a:.6g}, {b:.6g})' for a, b in part.intervals)}" if part else ""
         warn(f"the {name} is infinite{where}: {on.fate.reason}")
         if part is None:
             return Profile(whole, name, None)
         on = discretisation_of(part, on.method)
-    if on.diverges(solve):
-        warn(f"the {name} is infinite, or too near to it to compute: {_WHY_INFINITE}")
-        return Profile(whole, name, None)
-    return solve_profile(on, name, solve, bounds=(0, np.inf), moment=order, whole=whole)
+    solved = partial(solve_profile, on, name, solve, bounds=(0, np.inf), moment=order, whole=whole)
+    return solved() if on.fate.is_finite(order) else unbounded(solved, name, on.fate.reason)
 
 
 def moment_at_nodes(operator: Operator, order: int = 1) -> Floats:
@@ -84,15 +81,11 @@ def moment_at_nodes(operator: Operator, order: int = 1) -> Floats:
     return values
 
 
-def lingers_at_wall(on: Discretisation) -> bool:
-    """Whether the mean is infinite for what happens at a finite wall."""
-    return on.problem.region.has_exits and on.diverges(moment_at_nodes)
-
-
 def require_no_lingering(on: Discretisation, wanted: str) -> None:
     on.problem.region.require_exits(wanted)
-    if lingers_at_wall(on):
-        raise InputError(f"{wanted} can't be computed, since the mean exit time is infinite: {_WHY_INFINITE}")
+    if on.fate.lingers:
+        verb = "is" if on.fate.is_proved_infinite(1) else "seems"
+        raise InputError(f"{wanted} can't be computed, since the mean exit time {verb} infinite: {on.fate.reason}")
 
 
 class TimeScale(NamedTuple):
@@ -111,7 +104,7 @@ def crossing_time(problem: Problem) -> float:
 
 def time_scale(on: Discretisation) -> TimeScale:
     region, ends = on.problem.region, on.fate.ends
-    if not on.fate.is_finite(2) or lingers_at_wall(on):
+    if not on.fate.is_finite(2):
         return TimeScale(crossing_time(on.problem), 0)
     is_largest = all(end.settled < np.inf for end in ends)
     low, high = region.bounds if is_largest else (region.cores[0][0], region.cores[-1][1])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from levymc.checks import Floats, evaluate_elementwise
-from levymc.errors import warn
+from levymc.errors import collected_warnings, warn
 from levymc.model.domain import Domain, Interval
 from levymc.model.problem import Problem, view_of
 from levymc.model.targets import Target
@@ -38,6 +38,9 @@ class Profile:
 
     Call it, or `error`, on a number or an array. `nodes` and `values` are the grid's own.
     """
+
+    # Whether it can be neither bounded nor proved infinite. Its values are then only what a grid gives.
+    is_unbounded = False
 
     def __init__(
         self,
@@ -104,7 +107,7 @@ class Profile:
     def _errors(self, x: Floats) -> Floats:
         self.problem.region.refuse_behind("x", x)
         errors, within = np.where(self.problem.region.contains(x), math.inf, 0), self._finite.contains(x)
-        if self._answer is None:
+        if self._answer is None or self.is_unbounded:
             return errors
         points, finest, most = x[within], self._answer.finest, self._bounds[1] - self._bounds[0]
         with np.errstate(all="ignore"):
@@ -173,6 +176,15 @@ def solve_profile(
     scope = Scope(moment, is_relative=True)
     quantity = Quantity(name, lambda operator: operator.curve(solve(operator), target), gap, scope=scope)
     return Profile(whole or on.problem, name, on.answer(quantity), target, bounds, on.problem.region)
+
+
+def unbounded(solve: Callable[[], Profile], name: str, cause: str) -> Profile:
+    """What the grid gives for a quantity that seems to be infinite, with an infinite error."""
+    with collected_warnings():
+        profile = solve()
+    warn(f"the {name} can be neither bounded nor proved infinite, so its error is infinite: it seems that {cause}")
+    profile.is_unbounded = True
+    return profile
 
 
 def profile_gap(

@@ -22,6 +22,8 @@ _WAVENUMBERS = np.geomspace(1e-3, 1e11, 300)
 # The path of the drift is followed in at most this many steps, each of which changes its slope or its place by little.
 _MOST_STEPS, _CHANGE = 2000, 0.1
 _MOST_WELLS = 50
+# A Gaussian's mass lies within this many of those spacings of its centre, which is six standard deviations.
+_SPREAD = 9.0
 
 
 def at_wells(problem: Problem) -> Focus:
@@ -61,7 +63,9 @@ def along_path(problem: Problem, x0: float, first: float, last: float) -> Focus:
     spacing = np.maximum(
         _SPACING / np.maximum(needed, k[0]), 1e-11 * np.maximum(np.abs(places), 1e-9 * problem.region.widest)
     )
-    return tuple(zip(places.tolist(), spacing.tolist(), strict=True))
+    # The mass lies to both sides of the path's end, which stays the last of the list.
+    sides = [(places[-1] + side * spacing[-1], spacing[-1]) for side in np.linspace(-_SPREAD, _SPREAD, 8).tolist()]
+    return *((float(x), float(each)) for x, each in sides), *zip(places.tolist(), spacing.tolist(), strict=True)
 
 
 def _flow(problem: Problem, x0: float, t: float) -> tuple[Floats, Floats, Floats]:

@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.errors import InputError, collected_warnings
+from levymc.errors import InputError, collected_warnings, warn
 from levymc.model.problem import Problem
+from levymc.pde.core.far_ends import FarEnd
 from levymc.pde.core.method import Discretisation, Method, Quantity, Scope, discretised
 from levymc.pde.core.operator import Operator
+from levymc.pde.core.walls import WallBehaviour
 from levymc.pde.quantities import decay, sharpness
 from levymc.pde.quantities.density import ENOUGH_NODES, Density, require_densities
 from levymc.pde.quantities.spread import Spread
@@ -37,7 +39,7 @@ def stationary_density(problem: Problem, *, method: Method | None = None) -> Den
 
 def solve_stationary(on: Discretisation) -> Density:
     require_densities(on)
-    problem, has_exits = on.problem, on.problem.region.has_exits
+    problem, has_exits = on.problem, on.fate.has_exits
     scope = _scope_with_exits(on) if has_exits else _scope_without(on)
 
     def compute(operator: Operator) -> Spread:
@@ -46,7 +48,13 @@ def solve_stationary(on: Discretisation) -> Density:
     name = "stationary density"
     scope = scope._replace(keeps_paths=True, focus=sharpness.at_wells(problem))
     enough = ENOUGH_NODES if problem.has_jumps else math.inf  # a band takes no steps here, and is cheap
-    answer = on.answer(Quantity(name, compute, lambda a, b: a.gap(b, has_exits=False), enough, scope))
+    quantity = Quantity(name, compute, lambda a, b: a.gap(b, has_exits=False), enough, scope)
+    if not has_exits and (causes := on.fate.causes(1)):
+        with collected_warnings():
+            (answer := on.answer(quantity)).floor = math.inf
+        warn(f"the {name} may not exist, so its error is infinite: it seems that {_why_none(causes[0])}")
+        return Density(problem, name, answer)
+    answer = on.answer(quantity)
     operator = answer.best.operator
     first, second = (_leading(operator, on, each) for each in _beginnings(operator)[1:])
     if not np.abs(first - second).sum() < max(_FORGOTTEN, 10 * answer.best.gap(answer.comparisons[0], has_exits=False)):
@@ -58,11 +66,15 @@ def solve_stationary(on: Discretisation) -> Density:
 
 
 def _scope_without(on: Discretisation) -> Scope:
-    for end in on.fate.ends:
-        if not on.fate.allows(end, 1):
-            cause = "go off" if end.is_lost else "spread without limit"
-            raise InputError(f"there is no stationary law: paths {cause} to the {end.wall.side}")
+    for end in (end for end in on.fate.causes(1) if end.is_proved):
+        raise InputError(f"there is no stationary law: {_why_none(end)}")
     return Scope(1)
+
+
+def _why_none(end: FarEnd | WallBehaviour) -> str:
+    if isinstance(end, FarEnd):
+        return f"paths {'go off' if end.is_lost else 'spread without limit'} to the {end.wall.side}"
+    return f"paths {'sink towards' if end.is_trap else 'linger ever longer by'} the wall at {end.place:g}"
 
 
 def _scope_with_exits(on: Discretisation) -> Scope:
@@ -82,7 +94,7 @@ def _beginnings(operator: Operator) -> list[Floats]:
 
 
 def _leading(operator: Operator, on: Discretisation, masses: Floats) -> Floats:
-    has_exits = operator.problem.region.has_exits
+    has_exits = on.fate.has_exits
 
     def factors() -> object:
         return operator.shifted(-(1 - _SHORT) * decay.first_rate(operator, on.fate) if has_exits else _SHIFT)

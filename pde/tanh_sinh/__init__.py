@@ -3,6 +3,7 @@
 method             refines until two grids agree
 crowding, resting  where nodes are needed
 stretch, grid      the map that puts them there, and the nodes
-cuts               where they stop short of an infinite wall
+cuts               where they stop short of a wall
+compression        how they stand for depths beyond floats
 assembly, weights  the operator on them
 """

@@ -6,22 +6,32 @@ Rows near the middle are of order 2K. The deep rows, far nearer to a wall than a
 and of first order, which lets them pick the right behaviour at the wall without being told.
 
 What crosses a reflecting wall goes to the last node. So does what passes the cut before an infinite wall, if paths come
-back from there for sure. If they may not, it is lost, which gives the least solution that is not negative.
+back from there for sure, and what nears a wall that paths never reach. If they may not come back, it is lost, which
+gives the least solution that is not negative.
 """
 
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import exprel, zeta
 
 from levymc.checks import Floats
+from levymc.model.coefficient import Coefficient
 from levymc.model.domain import Wall
+from levymc.model.preparation import in_depth
 from levymc.model.problem import Problem
 from levymc.model.system import Axis
+from levymc.pde.core.depths import DEPTHS
 from levymc.pde.core.elimination import BandElimination, Elimination
 from levymc.pde.core.exits import Exits
 from levymc.pde.core.fate import Fate
-from levymc.pde.core.jumps import side_constants, terms
+from levymc.pde.core.jumps import side_constants
 from levymc.pde.core.operator import Operator
 from levymc.pde.core.walls import WallBehaviour
+from levymc.pde.tanh_sinh import compression
 from levymc.pde.tanh_sinh.grid import Depths, Line, TanhSinhGrid
 from levymc.pde.tanh_sinh.weights import OFFSETS, K, difference, hole_correction
 
@@ -32,13 +42,23 @@ _TURNING = 0.25
 _NEARLY_GAUSSIAN = 1.9
 
 
+class _Zone(NamedTuple):
+    """The nodes that stand for greater depths, and the arguments for `compression`."""
+
+    rows: NDArray[np.intp]
+    wall: Wall
+    distances: Floats
+    unit: float
+    ratio: float
+
+
 class TanhSinhOperator(Operator):
     """With jumps, the rates are a dense matrix. Without, they are a band: a column for each of `OFFSETS`."""
 
     grid: TanhSinhGrid
 
-    def __init__(self, fate: Fate, grid: TanhSinhGrid, walls: list[WallBehaviour], depths: Depths) -> None:
-        self.problem, self.grid = (problem := fate.problem), grid
+    def __init__(self, fate: Fate, grid: TanhSinhGrid, depths: Depths) -> None:
+        self.problem, self.grid, walls = (problem := fate.problem), grid, fate.walls
         evaluated = [-np.inf, np.inf]
         for end in fate.ends:
             evaluated[end.wall.outward > 0] = end.last
@@ -46,9 +66,17 @@ class TanhSinhOperator(Operator):
         is_smooth = depths.focus is not None
         self._rates = np.zeros((grid.size, grid.size if problem.has_jumps else OFFSETS.size))
         self.exits = Exits(problem, grid, walls, np.zeros(grid.size), np.zeros((len(walls), grid.size)))
+        ratios = {cut.number: cut.compression for cut in depths.at_walls}
+        ratios |= {
+            end % len(walls): cut.compression for end, cut in zip((0, -1), depths.cuts, strict=True) if cut.distance
+        }
+        self._compressed = [self._zone(number, ratio) for number, ratio in ratios.items() if ratio > 1]
+        everywhere = self._terms()
         for index, (line, rows) in enumerate(zip(grid.lines, grid.blocks, strict=True)):
-            ends = walls[2 * index], walls[2 * index + 1]
-            local = _terms_on(problem, line, self.places[rows], *ends)
+            ends = [
+                wall if ratios.get(2 * index + k, 1) == 1 else None for k, wall in enumerate(walls[2 * index :][:2])
+            ]
+            local = {name: values[rows] for name, values in everywhere.items()}
             self.exits.epsilon[rows] = local["epsilon"]
             if not problem.has_jumps:
                 self._add_band(index, _local_stencil(line, local["drift"], local["diffusion"], ends, is_smooth))
@@ -61,35 +89,75 @@ class TanhSinhOperator(Operator):
                 self._rates[rows, columns] = rates[:, _NODES]
                 self.exits.wall_rates[2 * other, rows] = rates[:, :K].sum(axis=1)
                 self.exits.wall_rates[2 * other + 1, rows] = rates[:, -K:].sum(axis=1)
-        for index, wall in zip((0, -1), problem.region.outermost, strict=True):
-            if not wall.absorbs:
-                self._close(
-                    index, is_lost=not depths.keeps_paths and any(end.is_lost for end in fate.ends if end.wall == wall)
-                )
-        if fate.trap and not depths.keeps_paths:
-            self._trap(*fate.trap)
+        self._settle(fate, depths)
 
-    def _close(self, index: int, *, is_lost: bool) -> None:
-        """Settle what passes the first or the last wall, which does not absorb."""
-        grid, passing = self.grid, self.exits.wall_rates[index]
-        beyond = (grid.high[-1], np.inf) if index else (-np.inf, grid.low[0])
-        passing += self.exits.jump_rates(np.array(beyond[:1]), np.array(beyond[1:]))[0]
-        if is_lost:
-            return
-        if self.problem.has_jumps:
-            self._rates[:, index] += passing
+    def _zone(self, number: int, ratio: float) -> _Zone:
+        wall, line = self.problem.region.walls[number], self.grid.lines[number // 2]
+        if wall.is_open:
+            distances, unit = wall.outward * (line.x - wall.anchor), wall.length
+            is_deep = distances > unit * math.exp(compression.UNTOUCHED)
         else:
-            rows = np.arange(grid.size)[-K:] if index else np.arange(K)
-            self._rates[rows, K + rows[index] - rows] += passing[rows]
+            distances, unit = (line.from_low, line.from_high)[number % 2][_NODES], line.stretch.scales[number % 2]
+            is_deep = distances < unit * math.exp(-compression.UNTOUCHED)
+        return _Zone(
+            self.grid.blocks[number // 2].start + np.flatnonzero(is_deep), wall, distances[is_deep], unit, ratio
+        )
+
+    def _terms(self) -> dict[str, Floats]:
+        found = {name: self._in_distances(term) for name, term in self.problem.terms.items()}
+        for rows, *zone in self._compressed:
+            found["drift"][rows], found["diffusion"][rows] = compression.compressed_terms(self.problem, *zone)
+        return found
+
+    def _in_distances(self, coefficient: Coefficient) -> Floats:
+        values = coefficient.near(self.places)
+        for number, wall in enumerate(self.exits.walls):
+            rows, distances = self.grid.blocks[number // 2], (self.grid.from_low, self.grid.from_high)[number % 2]
+            values[rows] = wall.closer(coefficient, distances[rows], values[rows])
+        return values
+
+    def at_nodes(self, coefficient: Coefficient) -> Floats:
+        values = self._in_distances(coefficient)
+        for rows, *zone in self._compressed if coefficient.constant is None else ():
+            values[rows] = in_depth(coefficient, zone[0], 0.0, DEPTHS).unchecked(compression.true_depths(*zone)[0])
+        return values
+
+    def _settle(self, fate: Fate, depths: Depths) -> None:
+        """Decide what becomes of the paths that pass a wall at which none leaves, and of those that never can."""
+        for number, wall in enumerate(fate.walls):
+            if not wall.absorbs:
+                beyond = (self.grid.high[-1], np.inf) if number else (-np.inf, self.grid.low[0])
+                self.exits.wall_rates[number] += self.exits.jump_rates(np.array(beyond[:1]), np.array(beyond[1:]))[0]
+            is_doubtful = any(cut.number == number and cut.is_doubtful for cut in depths.at_walls)
+            if (wall.is_avoided and not is_doubtful) or not (wall.absorbs or depths.cuts[number > 0].is_lost):
+                self._turn_back(number)
+        if depths.keeps_paths:
+            return
+        if fate.trap:
+            wall, place = fate.trap
+            line, block = self.grid.lines[-(wall.outward > 0)], self.grid.blocks[-(wall.outward > 0)]
+            is_trapped = wall.outward * ((line.anchor - place) + line.offset)[_NODES] >= 0
+            self._lose(block.start + np.flatnonzero(is_trapped), -(wall.outward > 0))
+        for interval in fate.closed:
+            index = self.problem.intervals.index(interval)
+            if not any(wall.is_trap or depths.cuts[k].is_lost for k, wall in enumerate(fate.walls[2 * index :][:2])):
+                self._lose(self.grid.blocks[index], 2 * index)
+
+    def _turn_back(self, number: int) -> None:
+        """What passes this wall goes to the last node before it."""
+        block, passing = self.grid.blocks[number // 2], self.exits.wall_rates[number]
+        last = block.stop - 1 if number % 2 else block.start
+        if self.problem.has_jumps:
+            self._rates[:, last] += passing
+        else:
+            rows = last + np.arange(K) * (-1 if number % 2 else 1)
+            self._rates[rows, K + last - rows] += passing[rows]
         passing[:] = 0
 
-    def _trap(self, wall: Wall, place: float) -> None:
-        """The nodes between a wall and this place are lost, at a rate that makes no difference."""
-        index = -1 if wall.outward > 0 else 0
-        line, block = self.grid.lines[index], self.grid.blocks[index]
-        rows = block.start + np.flatnonzero(wall.outward * ((line.anchor - place) + line.offset)[_NODES] >= 0)
+    def _lose(self, rows: Any, number: int) -> None:
+        """These nodes are lost towards a wall, at a rate that makes no difference."""
         self._rates[rows] = self.exits.wall_rates[:, rows] = self.exits.epsilon[rows] = 0
-        self.exits.wall_rates[index, rows] = 1.0
+        self.exits.wall_rates[number, rows] = 1.0
 
     def _add_band(self, index: int, stencil: Floats) -> None:
         rows, size = self.grid.blocks[index], len(stencil)
@@ -117,15 +185,8 @@ class TanhSinhOperator(Operator):
         return self._rates.size
 
 
-def _terms_on(problem: Problem, line: Line, x: Floats, low: WallBehaviour, high: WallBehaviour) -> dict[str, Floats]:
-    return {
-        name: high.continued(name, line.from_high[_NODES], low.continued(name, line.from_low[_NODES], values))
-        for name, values in terms(problem, x).items()
-    }
-
-
 def _within(
-    problem: Problem, line: Line, local: dict[str, Floats], ends: tuple[WallBehaviour, WallBehaviour], is_smooth: bool
+    problem: Problem, line: Line, local: dict[str, Floats], ends: Sequence[WallBehaviour | None], is_smooth: bool
 ) -> Floats:
     """The rates from a line's nodes to its own nodes and ghosts."""
     rows = np.arange(line.size)[:, None]
@@ -154,12 +215,12 @@ def plain_stencil(line: Line, drift: Floats, diffusion: Floats, *, is_smooth: bo
 
 
 def _local_stencil(
-    line: Line, drift: Floats, diffusion: Floats, ends: tuple[WallBehaviour, WallBehaviour], is_smooth: bool
+    line: Line, drift: Floats, diffusion: Floats, ends: Sequence[WallBehaviour | None], is_smooth: bool
 ) -> Floats:
     """The plain one, but for the rows by a wall that repels."""
     stencil = plain_stencil(line, drift, diffusion, is_smooth=is_smooth)
     for wall, distances in zip(ends, (line.from_low, line.from_high), strict=True):
-        if wall.repulsion is not None:
+        if wall and wall.repulsion is not None:
             rows = line.is_deep & (distances[_NODES] < wall.near)
             with np.errstate(all="ignore"):  # rows by the other wall, which are not used, divide by 0
                 stencil[rows] = _bessel_stencil(distances, diffusion, wall.repulsion, wall.outward)[rows]

@@ -12,7 +12,8 @@ from levymc.model.domain import Domain, Interval, clipped_inside
 from levymc.pde.core.grid import Grid, InterpolationWeights
 from levymc.pde.core.interpolation import lagrange
 from levymc.pde.core.method import Focus
-from levymc.pde.tanh_sinh.cuts import CHECKED_DEPTH, Cut
+from levymc.pde.tanh_sinh.compression import UNTOUCHED
+from levymc.pde.tanh_sinh.cuts import CHECKED_DEPTH, Cut, WallCut
 from levymc.pde.tanh_sinh.stretch import Stretch
 from levymc.pde.tanh_sinh.weights import K
 
@@ -29,13 +30,15 @@ _MIDPOINT_SERIES = (1 / 24, -17 / 5760, 367 / 967680, -27859 / 464486400, 129580
 class Depths(NamedTuple):
     """Values of `Stretch.depth`: where the rows of high order give way to monotone ones, and where the nodes end.
 
-    `cuts` are for the left and the right outermost walls, where those are infinite. `keeps_paths` and `focus` are
-    those of a `Scope`, and the `shoulders` those of a `Stretch`, at every wall that absorbs.
+    `cuts` are for the left and the right outermost walls, where those are infinite, and `at_walls` for the singular
+    ones. `keeps_paths` and `focus` are those of a `Scope`. The `shoulders` are those of a `Stretch`, at
+    every wall that absorbs.
     """
 
     high_order: float
     last: float
     cuts: tuple[Cut, Cut] = (Cut(0.0), Cut(0.0))
+    at_walls: tuple[WallCut, ...] = ()
     keeps_paths: bool = False
     focus: Focus | None = None
     shoulders: bool = False
@@ -99,7 +102,8 @@ class TanhSinhGrid(Grid):
     def __init__(self, region: Domain, stretches: Sequence[Stretch], spacing: float, depths: Depths) -> None:
         self._absorbing, self._asked = region.wall_places, dict[bytes, InterpolationWeights]()
         self.lines, self._depths = [Line(stretch, spacing, depths) for stretch in stretches], depths
-        sizes = [line.size for line in self.lines]
+        sizes, self.resolved_depth = [line.size for line in self.lines], depths.high_order
+        self.graded_walls = [cut.number for cut in depths.at_walls if cut.is_graded and cut.compression == 1]
         self.blocks = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
         self.low, self.high = np.repeat([line.interval for line in self.lines], sizes, axis=0).T
         self.from_low = np.concatenate([line.from_low[K:-K] for line in self.lines])
@@ -146,7 +150,7 @@ class TanhSinhGrid(Grid):
         """The deep rows are of first order on every grid, and their error spreads inwards like one over the distance.
 
         The solution is flat at a reflecting wall, where they cost nothing. At an unresolved layer, the whole value is
-        in doubt. Near a cut, it may be off by any factor.
+        in doubt, as it is where the depths are compressed or folded. Near a cut, it may be off by any factor.
         """
         share = np.zeros(x.shape)
         for line in self.lines:
@@ -155,6 +159,9 @@ class TanhSinhGrid(Grid):
                 if wall in self._absorbing:
                     deep = scale * math.exp(-self._depths.high_order)
                     share[within] += 4 * deep / np.maximum(np.abs(x[within] - wall), deep)
+            for cut in (cut for cut in self._depths.at_walls if cut.is_graded and line is self.lines[cut.number // 2]):
+                side = cut.number % 2
+                share += np.abs(x - stretch.interval[side]) < stretch.scales[side] * math.exp(-UNTOUCHED - 2)
             share[within] += _is_near(x[within], stretch.unresolved)
             share[within & ~_is_in(x, line.trusted)] = math.inf
         return share

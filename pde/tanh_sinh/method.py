@@ -1,12 +1,10 @@
 """`TanhSinh`: refine until two grids agree."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import Any
 
 from levymc import checks, progress
 from levymc.errors import InputError, warn
@@ -23,8 +21,7 @@ from levymc.pde.core.method import (
     by_how_much,
     how_far_apart,
 )
-from levymc.pde.core.operator import Operator
-from levymc.pde.core.walls import walls_of
+from levymc.pde.tanh_sinh import cuts
 from levymc.pde.tanh_sinh.assembly import TanhSinhOperator
 from levymc.pde.tanh_sinh.crowding import FIRST_SPACING, Crowding, crowding_for, focused
 from levymc.pde.tanh_sinh.cuts import Cut, cut_for
@@ -49,13 +46,10 @@ _STALL_NODES, _STALL_GRIDS = 1500, 7
 # They are tried if the first grid has at most this many nodes, and kept if the first two grids are this close.
 _SMOOTH_NODES, _SMOOTH_GAP = 450, 1e-6
 _DEPTHS = Depths(50, 74)
-# At a singular wall, time spent next to the wall counts for more. A shorter grid shows how much is cut off:
-# it is short enough for that even if the loss falls only as one over the depth.
-_SINGULAR_DEPTHS, _SHALLOWER = Depths(126, 150), Depths(84, 100)
-# The test for an infinite moment: it is computed on grids that end at these three depths, which are equally far
-# apart. If the second extension adds over _DIVERGENT of what the first did, the moment has no limit.
-_TRIAL_DEPTHS = (Depths(24, 30), Depths(38, 44), Depths(52, 58))
-_DIVERGENT = 0.75
+# At a singular wall, time spent next to the wall counts for more.
+_SINGULAR_DEPTHS = Depths(126, 150)
+# A shorter grid shows how much is cut off there.
+_SHALLOWER = Depths(cuts.SHALLOW_DEPTH, 100)
 
 
 class _RoughError(Exception):
@@ -101,18 +95,13 @@ class TanhSinh(Method):
     def refine(self, problem: Problem, quantity: Quantity[R]) -> tuple[Answer[R], float, int]:
         return self.discretise(problem).refine(quantity)
 
-    def diverges(self, problem: Problem, compute: Callable[[Operator], Any]) -> bool:
-        return self.discretise(problem).diverges(compute)
-
 
 class Grids(Discretisation):
     """One problem's operators, from coarse to fine, each assembled once."""
 
     def __init__(self, problem: Problem, method: TanhSinh) -> None:
         super().__init__(problem, method)
-        self.tol, self._walls = method.tol, walls_of(problem)
-        self._is_singular = any(wall.is_singular for wall in self._walls)
-        self._depths = _SINGULAR_DEPTHS if self._is_singular else _DEPTHS
+        self.tol = method.tol
         self._most_nodes = MAX_NODES if problem.has_jumps else MAX_BAND_NODES
         self._kept: dict[tuple[float, Depths], TanhSinhOperator] = {}
         self._focused: tuple[object, list[Stretch]] = None, []
@@ -128,8 +117,11 @@ class Grids(Discretisation):
 
     def depths_for(self, scope: Scope, enough: Depths = _DEPTHS) -> Depths:
         """`enough` is for walls that are not singular."""
-        depths = self._depths if self._is_singular else enough
-        return depths._replace(cuts=self._cuts(scope), keeps_paths=scope.keeps_paths, focus=scope.focus)
+        at_walls = cuts.wall_cuts(self.fate, scope)
+        depths = _SINGULAR_DEPTHS if at_walls else enough
+        return depths._replace(
+            cuts=self._cuts(scope), at_walls=at_walls, keeps_paths=scope.keeps_paths, focus=scope.focus
+        )
 
     @cached_property
     def _shouldered(self) -> list[Stretch]:
@@ -146,11 +138,15 @@ class Grids(Discretisation):
             for wall, cut in zip(self.problem.region.outermost, depths.cuts, strict=True)
             if cut.is_graded
         }
+        deep = [self.problem.region.walls[cut.number] for cut in depths.at_walls if cut.is_graded]
         for index, stretch in enumerate(stretches):
             spots = [Spot(anchor, stretch.length) for interval, anchor in graded if interval == stretch.interval]
+            for wall in (wall for wall in deep if wall.interval == stretch.interval):
+                scale = stretch.scales[wall.outward > 0]
+                spots.append(Spot(wall.place, scale * math.exp(-_SINGULAR_DEPTHS.last), outer=scale / 10))
             stretches[index] = replace(stretch, spots=(*stretch.spots, *spots)) if spots else stretch
         if depths.focus:
-            if self._focused[0] != (key := (depths.focus, graded)):
+            if self._focused[0] != (key := (depths.focus, graded, deep)):
                 room = (
                     (_FOCUSED_NODES if self.problem.has_jumps else _FOCUSED_BAND_NODES) * FIRST_SPACING / len(stretches)
                 )
@@ -168,7 +164,7 @@ class Grids(Discretisation):
         if (spacing, depths) in self._kept:
             return self._kept[spacing, depths]
         grid = TanhSinhGrid(self.problem.region, self._stretches(depths), spacing, depths)
-        operator = TanhSinhOperator(self.fate, grid, self._walls, depths)
+        operator = TanhSinhOperator(self.fate, grid, depths)
         if operator.entries <= _KEPT_ENTRIES:
             if len(self._kept) >= _MOST_KEPT:
                 del self._kept[next(iter(self._kept))]
@@ -184,9 +180,13 @@ class Grids(Discretisation):
                 f"no grid resolves the coefficients near x = {crowding.roughest:.6g}"
             )
         elif cut_off > self.tol + _SLOW * gap:  # a lesser one may be the coarser grid's own error
+            if failure := max(self.problem.region.failures):
+                raise InputError(f"{failure}, and the {quantity.name} depends on what it is there")
+            where = ["farther towards an infinite wall"] * bool(self.fate.ends)
+            where += ["nearer to a wall"] * bool(self.depths_for(quantity.scope).at_walls)
             warn(
                 f"the {quantity.name} misses tol = {self.tol:g}, and may be off {by_how_much(cut_off)}: "
-                "paths go farther towards an infinite wall than any grid does"
+                f"paths go {', or '.join(where)} than any grid does"
             )
         elif not gap <= self.tol:
             warn(f"the {quantity.name} misses tol = {self.tol:g}: {how_far_apart(gap)}, at up to {nodes:,} nodes")
@@ -202,9 +202,9 @@ class Grids(Discretisation):
         return self._refined(quantity)[:3]
 
     def _refined(self, quantity: Quantity[R]) -> tuple[Answer[R], float, int, float]:
-        """As `refine`, and then the relative error from stopping short of an infinite wall."""
-        depths, has_powers = self.depths_for(quantity.scope), self.problem.has_jumps and not self._is_singular
-        if quantity.scope.is_relative and has_powers and self.tol < _SMOOTH_GAP:
+        """As `refine`, and then the relative error from stopping short of a wall."""
+        depths = self.depths_for(quantity.scope)
+        if quantity.scope.is_relative and self.problem.has_jumps and not depths.at_walls and self.tol < _SMOOTH_GAP:
             smooth = depths._replace(shoulders=True)
             is_cheap = node_count(self._stretches(smooth), smooth) <= _SMOOTH_NODES * FIRST_SPACING
             with suppress(_RoughError):
@@ -240,33 +240,27 @@ class Grids(Discretisation):
         gap, comparisons = gaps[-1], [results[-2]]
         if gap > max(self.tol, cut_off):  # convergence is slow or absent, so one difference may understate the error
             comparisons += results[-3:-5:-1]
-        if self._is_singular:
-            shallow = quantity.compute(
-                self.operator(spacing, depths._replace(high_order=_SHALLOWER.high_order, last=_SHALLOWER.last))
-            )
-            gap, comparisons = max(gap, quantity.gap(results[-1], shallow)), [*comparisons, shallow]
+        compared = [cut] if cut else []
+        if depths.at_walls:
+            shorter = depths._replace(high_order=_SHALLOWER.high_order, last=_SHALLOWER.last)
+            doubts = [not (self.fate.walls[cut.number].is_proved or depths.keeps_paths) for cut in depths.at_walls]
+            pairs = zip(depths.at_walls, doubts, strict=True)
+            shorter = shorter._replace(at_walls=tuple(cut._replace(is_doubtful=doubt) for cut, doubt in pairs))
+            shallow, factor = quantity.compute(self.operator(spacing, shorter)), max(c.factor for c in depths.at_walls)
+            compared.append((results[-1], shallow, factor))
+            cut_off = max(cut_off, factor * quantity.gap(results[-1], shallow))
         # Two grids can agree by luck, so claim no more than three digits beyond those asked for.
         floor = max(ROUNDING, self.tol / 1000, self.crowding.unseen)
         has_settled = max(gap, cut_off) <= self.tol
-        answer = Answer(results[-1], partial(list, comparisons), floor=floor, has_settled=has_settled, cut=cut)
+        answer = Answer(results[-1], partial(list, comparisons), floor=floor, has_settled=has_settled, cuts=compared)
         return answer, gap, operator.grid.size, cut_off
 
     def _cut_off(
         self, quantity: Quantity[R], result: R, spacing: float, depths: Depths
     ) -> tuple[tuple[R, R, float] | None, float]:
-        """An answer's `cut`, from a result on this grid; and the relative error that it shows."""
+        """One of an answer's `cuts`, from a result on this grid; and the relative error that it shows."""
         left, right = depths.cuts
         if not (factor := max(left.factor, right.factor)):
             return None, 0.0
         nearer = quantity.compute(self.operator(spacing, depths._replace(cuts=(left.moved_in(), right.moved_in()))))
         return (result, nearer, factor), factor * quantity.gap(result, nearer)
-
-    def diverges(self, compute: Callable[[Operator], Any]) -> bool:
-        if not self._is_singular:
-            return False
-        cuts = self._cuts(Scope())
-        spacing = self._spacings(self._depths._replace(cuts=cuts))[:5][-1]
-        middles = self.problem.region.at_shares(0.5)
-        operators = (self.operator(spacing, depths._replace(cuts=cuts)) for depths in _TRIAL_DEPTHS)
-        first, second, third = (float(each.curve(compute(each))(middles).sum()) for each in operators)
-        return not (0 < third < math.inf and third - second <= max(_DIVERGENT * (second - first), 1e-10 * third))

@@ -146,7 +146,7 @@ class Stretch:
             offset, batch = np.broadcast_to(offset, anchor.shape), max(_BATCH // place.size, 1)
             for part in (slice(first, first + batch) for first in range(0, anchor.size, batch)):
                 y = ((anchor[part, None] - place) + offset[part, None]) / width
-                inverse = 1 / (1 + y * y)
+                inverse = 1 / (1 + np.minimum(np.abs(y), 1e150) ** 2)
                 graded, even = grading * np.sqrt(inverse), plateau * inverse
                 total[0, part] += np.arcsinh(y) @ grading + np.arctan(y[:, plateau > 0]) @ plateau[plateau > 0]
                 total[1, part] += (graded + even) @ (1 / width)

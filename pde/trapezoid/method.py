@@ -13,7 +13,6 @@ from levymc.errors import warn
 from levymc.model.coefficient import bind
 from levymc.model.problem import Problem, checked
 from levymc.pde.core.method import Answer, Discretisation, Method, Quantity, R
-from levymc.pde.core.operator import Operator
 from levymc.pde.tanh_sinh.method import Grids, TanhSinh
 from levymc.pde.trapezoid.scheme import Scheme, UniformGrid
 from levymc.pde.trapezoid.solvers import TrapezoidOperator, require_room
@@ -85,9 +84,6 @@ class Trapezoid(Method):
     def answer(self, problem: Problem, quantity: Quantity[R]) -> Answer[R]:
         return self.discretise(problem).answer(quantity)
 
-    def diverges(self, problem: Problem, compute: Callable[[Operator], Any]) -> bool:
-        return self.discretise(problem).diverges(compute)
-
     def matrix(self, problem: Problem) -> tuple[Floats, Floats]:
         """The nodes inside the domain, and the dense matrix A on them, for functions that are 0 outside."""
         require_room(self.cells - 1)
@@ -122,7 +118,3 @@ class _Measured(Discretisation):
 
         answer = Answer(quantity.compute(self.method._assembled(self.problem)), comparisons, against_better=True)
         return answer
-
-    def diverges(self, compute: Callable[[Operator], Any]) -> bool:
-        """Equal cells stop far short of a wall, and give a finite value whatever happens there."""
-        return self._better.diverges(compute)

@@ -70,6 +70,13 @@ def meant(number: float) -> Fraction | str:
     return Fraction(text)
 
 
+def as_stated(tree: Tree) -> Tree:
+    """Without the other forms that `rewriting` has given to its parts."""
+    if not isinstance(tree, Operation):
+        return tree
+    return as_stated(tree.operands[1]) if tree.name == "either" else applied(tree.name, *map(as_stated, tree.operands))
+
+
 def names_in(tree: Tree) -> set[str]:
     if isinstance(tree, Operation):
         return set().union(*map(names_in, tree.operands))

@@ -26,6 +26,8 @@ from levymc.model.formula.series import (
     exponential,
 )
 
+# A wall such as sqrt(2) is known only as a float, so numbers that cancel to this share there are equal.
+WALL_TIE = 4e-15
 # More terms are taken only if the first ones cancel.
 _LENGTHS = (2, 5, 12)
 # Atom 0 is the variable r that grows without limit, and each of the next is the logarithm of the one before. The rest
@@ -72,11 +74,8 @@ def leading(tree: Tree, place: float, outward: int) -> Leading | None:
 class _Limit(Regime):
     """x is `±r`, or lies at the distance `1/r` from a wall."""
 
-    # A wall such as sqrt(2) is known only as a float.
-    tie = Decimal("4e-15")
-
     def __init__(self, place: float, outward: int, length: int) -> None:
-        super().__init__(length)
+        super().__init__(length, WALL_TIE)
         self._place, self._outward = place, outward
         self._numbers: dict[object, int] = {}
         self._ranges: dict[int, Range] = {}

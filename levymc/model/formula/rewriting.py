@@ -51,17 +51,18 @@ _SIZES = DIGITS.copy()
 _SIZES.prec = 400
 
 
-def rewritten(tree: Tree, scan: Mapping[str, Floats], centres: Iterable[float] = ()) -> Tree:
+def rewritten(tree: Tree, scan: Mapping[str, Floats], centres: Iterable[float] = (), tie: float = 0.0) -> Tree:
     """With other forms for the points of the `scan` at which it is not sound, as far as they can be found.
 
     With one variable the scan is in order, and a series may be in the distance from one of the `centres`.
+    Numbers that cancel to within the share `tie` are equal.
     """
-    return _Scan(scan, tuple(centres)).mended(tree, np.arange(len(next(iter(scan.values())))))
+    return _Scan(scan, tuple(centres), tie).mended(tree, np.arange(len(next(iter(scan.values())))))
 
 
 class _Scan:
-    def __init__(self, points: Mapping[str, Floats], centres: tuple[float, ...]) -> None:
-        self._points, self._centres = points, centres
+    def __init__(self, points: Mapping[str, Floats], centres: tuple[float, ...], tie: float) -> None:
+        self._points, self._centres, self._tie = points, centres, tie
 
     def _at(self, chosen: Indices) -> dict[str, Floats]:
         return {name: x[chosen] for name, x in self._points.items()}
@@ -120,7 +121,7 @@ class _Scan:
         for length in _LENGTHS:
             for centre in (0.0, *near[:1]):
                 try:
-                    yield _Near(point, centre, length).form_of(tree)
+                    yield _Near(point, centre, length, self._tie).form_of(tree)
                 except (UndecidedError, DecimalException):
                     continue
 
@@ -128,8 +129,8 @@ class _Scan:
 class _Near(Regime):
     """The regime at one point. Each choice that it makes there becomes a test, which says where else it holds."""
 
-    def __init__(self, point: Mapping[str, float], centre: float, length: int) -> None:
-        super().__init__(length)
+    def __init__(self, point: Mapping[str, float], centre: float, length: int, tie: float) -> None:
+        super().__init__(length, tie)
         self._point, self._centre = point, centre
         self._atoms: dict[Tree, int] = {}
         self._trees: list[Tree] = []

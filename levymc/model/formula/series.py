@@ -97,10 +97,8 @@ class Regime(ABC):
     Coefficients that cancel to within the share `tie` of themselves are equal.
     """
 
-    tie = Decimal("1e-50")
-
-    def __init__(self, length: int) -> None:
-        self.length = length
+    def __init__(self, length: int, tie: float) -> None:
+        self.length, self.tie = length, max(Decimal(tie), Decimal("1e-50"))
 
     @abstractmethod
     def variable(self, name: str) -> Series: ...
