@@ -59,6 +59,10 @@ class Expected(Observable):
     def needs_time_law(self) -> bool:
         return bool(self.payoff.problem.running)
 
+    @property
+    def sees_overshoots(self) -> bool:
+        return isinstance(self.payoff, Payoff) and self.payoff.exterior.constant is None
+
     @cached_property
     def horizon(self) -> float:
         least = float(self.payoff.discount.near(probes_of(self.payoff.problem)).min())

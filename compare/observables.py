@@ -98,6 +98,11 @@ class Observable(ABC):
         """The time after which it does not look at a path."""
         return math.inf if self.t is None else self.t
 
+    @property
+    def sees_overshoots(self) -> bool:
+        """Whether it may tell landings apart however near to a wall they are."""
+        return False
+
     def why_no_variance(self, fate: Fate) -> str:
         """Nothing, if its values have one."""
         return fate.why_unbounded(self.power) if self.t is None and self.power else ""

@@ -35,8 +35,10 @@ def run(given: dict[str, Any]) -> int:
     fate = "were still inside at t_max" if sample.t_max else "never leave"
     note = f"{unfinished:,} paths ({unfinished / len(sample):.2%}) {fate}" if unfinished else ""
 
+    is_true = sample.stepper.exact or sample.stepper.order is not None
+
     def row(quantity: str, target: str | None, estimate: estimates.Estimate) -> Row:
-        bounds = estimate.value, estimate.std_error, math.nan, estimate.low, estimate.high
+        bounds = estimate.value, estimate.std_error, estimate.bias if is_true else math.nan, estimate.low, estimate.high
         return Row(quantity, target, sample.x0, None, math.nan, math.nan, *bounds, note=note)
 
     rows = [row(MEAN.quantity, None, estimates.mean_exit_time(sample, level=level))]
@@ -45,7 +47,7 @@ def run(given: dict[str, Any]) -> int:
     rows += [row(Escape.quantity, t.label, estimates.escape_probability(sample, t, level=level)) for t in targets]
     ending = (
         f"{len(sample):,} paths by {sample.stepper}, {sample.steps.mean():,.0f} steps each, seed {sample.seed}.\n"
-        f"Each interval is at level {level:g}, and leaves out time-step bias."
+        f"Each interval is at level {level:g}, and {'includes any time-step bias' if is_true else 'is for this step'}."
     )
     more = {"options": {"paths": len(sample), "stepper": sample.stepper, "t_max": sample.t_max, "level": level}}
     output.deliver(

@@ -30,6 +30,8 @@ _TOKEN_STEPS = 1.5e8
 # references agree all the same.
 _STRETCH = 3.0
 _ROUNDS = 6
+# What depends on the landings beside a wall may converge at this order, before the rungs can show it.
+_NEAR_WALL_ORDER = 0.5
 # The intervals allow for a kind of path too rare to have been seen. The plan adds this many to each variance.
 _UNSEEN = 4
 
@@ -49,6 +51,8 @@ class Ladder:
         observable, tallies = self.task.observables[index], tuple(rung.tallies[index] for rung in self.rungs)
         unseen = self.rungs[-1].unseen * max(observable.power, 1)
         order, least = self._stepper.order or 1, self.rungs[-1].least_order
+        if observable.sees_overshoots or getattr(self._stepper, "resolution", None):
+            least = min(least, _NEAR_WALL_ORDER)
         return Sampled(tallies, observable.kind(self._longest), self.advice, unseen, order=order, least_order=least)
 
     def all_evidence(self) -> list[Sampled]:

@@ -43,6 +43,8 @@ class Rung:
         self.task, self._seed, self._is_pair = task, seed, is_pair
         run = task.problem, task.x0, task.t_max
         self._machine = stepper.coupled(REFINEMENT, *run) if is_pair else stepper.machine(*run)
+        if not any(each.sees_overshoots for each in task.observables) and not getattr(stepper, "resolution", None):
+            self._machine.overshoots = None
         self._finest = stepper.refined(REFINEMENT) if is_pair else stepper
         self.tallies = [Tally()] * len(task.observables)
         self.paths = self.steps = self._lost = 0

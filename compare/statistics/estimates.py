@@ -1,4 +1,4 @@
-"""Estimates from a sample, with sampling error alone."""
+"""Estimates from a sample of the simulator's."""
 
 import math
 from dataclasses import dataclass
@@ -9,12 +9,15 @@ import numpy as np
 from levymc import checks
 from levymc.compare.statistics.confidence import Durations, either_fate
 from levymc.compare.statistics.evidence import Sampled
+from levymc.compare.statistics.step_bias import step_bias
 from levymc.compare.statistics.tally import Tally
 from levymc.errors import InputError, warn
 from levymc.model.problem import Problem
 from levymc.model.targets import USUAL
+from levymc.pde.core.fate import Fate
 from levymc.simulator.far_walls import chance_of_return
 from levymc.simulator.sample import Sample
+from levymc.simulator.simulation import STRAYED
 
 # With fewer paths than this carrying its variance, a sample says nothing of the paths that it has missed.
 _FEWEST_EFFECTIVE = 4
@@ -24,12 +27,17 @@ _KEPT = 0.99
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its confidence interval. It leaves out time-step bias, which `validate` allows for."""
+    """A value, and a confidence interval for the true one.
+
+    `std_error` is the sampling error. `bias` bounds what the time steps add, and `low` and `high` include it. Under
+    `Euler(dt)` it is 0, and the interval is for that scheme's own mean.
+    """
 
     value: float
     std_error: float
     low: float
     high: float
+    bias: float = 0.0
 
 
 def mean_exit_time(sample: Sample, *, level: float = 0.99) -> Estimate:
@@ -45,54 +53,66 @@ def mean_exit_time(sample: Sample, *, level: float = 0.99) -> Estimate:
     risk = _checked(sample, level)
     if not sample.problem.region.contains(sample.x0):
         return Estimate(0.0, 0.0, 0.0, 0.0)
-    if np.isinf(sample.times).any():
-        warn(f"{np.isinf(sample.times).sum():,} of {len(sample):,} paths never leave, so their mean is infinite")
-        return Estimate(math.inf, math.inf, math.inf, math.inf)
-    tally = Tally.of(sample.times)
-    bounds = Sampled((tally,), Durations(tally.mean)).bounds(risk)
-    unfinished = len(sample) - int(sample.exited.sum())
-    if unfinished:
+    fate, times = _fate_of(sample), sample.times
+    if never := int(np.isinf(times).sum()):
+        if isinstance(fate, Fate) and fate.is_proved_infinite(1):
+            warn(f"{never:,} of {len(sample):,} paths never leave, so their mean is infinite")
+            return Estimate(math.inf, math.inf, math.inf, math.inf)
+        return _at_least(sample, math.inf, risk, f"{never:,} of {len(sample):,} paths {STRAYED}")
+    tally = Tally.of(times)
+    if unfinished := len(sample) - int(sample.exited.sum()):
         warn(f"{unfinished:,} of {len(sample):,} paths were cut at t_max, so their mean is only a lower bound")
+    elif cause := fate.why_unbounded() if isinstance(fate, Fate) else fate:
+        return _at_least(sample, tally.mean, risk, cause)
+    bounds = Sampled((tally,), Durations(tally.mean)).bounds(risk)
+    bias = step_bias(sample, lambda times, _: np.nan_to_num(times, posinf=0), tally.mean, risk)
     is_dominated = tally.squares * tally.squares < _FEWEST_EFFECTIVE * tally.fourths
-    if not unfinished and (cause := _why_no_variance(sample)):
-        warn(f"the sample's mean has no upper bound, since {cause}")
-        # Whatever the tail, the paths up to any time bound the mean from below.
-        cut = Tally.of(np.minimum(sample.times, np.quantile(sample.times, _KEPT)))
-        return Estimate(bounds.estimate, math.inf, Sampled((cut,), Durations(cut.mean)).bounds(risk).low, math.inf)
-    return Estimate(
-        bounds.estimate, bounds.std_error, bounds.low, math.inf if unfinished or is_dominated else bounds.high
-    )
+    high = math.inf if unfinished or is_dominated else bounds.high + bias
+    return Estimate(bounds.estimate, bounds.std_error, max(bounds.low - bias, 0.0), high, bias)
+
+
+def _at_least(sample: Sample, value: float, risk: float, cause: str) -> Estimate:
+    """Whatever the tail, the paths up to any time bound the mean from below."""
+    warn(f"the sample's mean has no upper bound, since {cause}")
+    finite = sample.times[np.isfinite(sample.times)]
+    limit = float(np.quantile(finite, _KEPT)) if finite.size else 0.0
+    cut = Tally.of(np.minimum(sample.times, limit))
+    bias = step_bias(sample, lambda times, _: np.minimum(times, limit), cut.mean, risk)
+    low = Sampled((cut,), Durations(cut.mean)).bounds(risk).low
+    return Estimate(value, math.inf, max(low - bias, 0.0), math.inf, bias)
 
 
 def escape_probability(sample: Sample, target: Any = USUAL, *, level: float = 0.99) -> Estimate:
-    """The share of paths that landed in `target`. The interval is exact, and spans both fates of unfinished paths.
+    """The share of paths that landed in `target`. The interval spans both fates of unfinished paths.
 
     >>> from levymc import Problem, simulate
     >>> sample = simulate(Problem(alpha=1, domain=(-1, 1)), x0=0, paths=100, seed=1)
     >>> estimate = escape_probability(sample, target=(1e6, 2e6))
-    >>> print(estimate.value, round(estimate.high, 3))
-    0.0 0.052
+    >>> print(estimate.value, round(estimate.high, 2))
+    0.0 0.05
     """
     risk, paths = _checked(sample, level), len(sample)
-    hits = int(sample.problem.region.target(target).holds(sample.landings).sum())
+    holds = sample.problem.region.target(target).holds
+    hits = int(holds(sample.landings).sum())
     share, unfinished = hits / paths, paths - int(sample.exited.sum())
     if sample.t_max is None:  # they went off towards an infinite wall
         unfinished = round(unfinished * chance_of_return(sample.problem, math.inf))
     if not sample.problem.region.contains(sample.x0):
         return Estimate(share, 0.0, share, share)
     low, high = either_fate(hits, unfinished, paths, risk)
-    return Estimate(share, math.sqrt(share * (1 - share) / paths), low, high)
+    bias = step_bias(sample, lambda _, landings: holds(landings).astype(float), min(high, 1 - low), risk)
+    return Estimate(share, math.sqrt(share * (1 - share) / paths), max(low - bias, 0.0), min(high + bias, 1.0), bias)
 
 
-def _why_no_variance(sample: Sample) -> str:
-    if not (isinstance(sample.problem, Problem) and sample.problem.region.open_walls):
+def _fate_of(sample: Sample) -> Fate | str:
+    """Or why the tail of the exit time can't be told; for a system, whose tail is light, nothing."""
+    if not isinstance(sample.problem, Problem):
         return ""
-    from levymc.pde.core.fate import Fate
-
     try:
-        return Fate(sample.problem).why_unbounded()
+        (fate := Fate(sample.problem)).is_finite(1)
     except InputError as error:
         return f"its tail can't be told: {error}"
+    return fate
 
 
 def _checked(sample: object, level: object) -> float:

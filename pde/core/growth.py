@@ -36,7 +36,7 @@ class Room(NamedTuple):
 
 _AMPLE = Room(math.inf, "")
 # Under an exponential source, starts are trusted until it has grown by e to this power.
-_GROWN = 30.0
+_GROWN = 14.0
 # A cut lies where what paths earn has thinned by e to this power since.
 _THINNED = 30.0
 # It lies at least this many times as far, so that the last rows' low order is not felt.

@@ -32,6 +32,7 @@ def own(job: Job, variable: int) -> Job:
         job.landings[variable * job.times.shape[0] :],
         job.steps,
         job.earnings,
+        job.last_steps[variable * job.times.shape[0] :],
         job.starts,
         job.trace,
     )

@@ -33,6 +33,7 @@ class Job(NamedTuple):
     landings: Any
     steps: Any
     earnings: Any  # EARNED and WORTH, for each bank and path; empty unless paths earn
+    last_steps: Any  # for each row of `landings` and each path: the last jump's length, and REACH; or empty
     starts: Any  # one for each path; empty if all begin at START
     trace: Any  # (time, position) after each step of a lone path; empty unless that is wanted
 

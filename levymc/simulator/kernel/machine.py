@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,9 @@ from levymc.simulator.kernel.coefficients.assembler import Assembler
 from levymc.simulator.kernel.lanes import WALL_HIGH, WALL_LOW, Job
 from levymc.simulator.kernel.noise.stable import INTENSITY, stable_settings
 from levymc.simulator.kernel.walls import Walls, walls_for
+
+if TYPE_CHECKING:
+    from levymc.simulator.steppers.overshoots import Overshoots
 
 _CACHE_LINE = 64
 _NO_TABLE = np.empty(0)
@@ -68,8 +71,11 @@ def new_buffer(size: int, settings: dict[int, float]) -> Floats:
 class Machine:
     """Runs `kernel` from `x0`, with a bank of rows for each of `sizes`. It can be shared between threads.
 
-    For a system, the `settings` are a list, with those of each variable.
+    For a system, the `settings` are a list, with those of each variable. `overshoots`, if it is set, draws the
+    landings beside a wall afresh.
     """
+
+    overshoots: "Overshoots | None" = None
 
     def __init__(
         self,
@@ -119,7 +125,7 @@ class Machine:
         buffer = new_buffer(self.size + appended.size, {})
         buffer[: self.size], buffer[self.size :] = self._template, appended
         fixed = buffer, buffer.view(np.uint64), np.empty(at.LANES, np.int64), self._programs, self._table
-        return Job(*fixed, key, 0, 0.0, stop, None, None, None, None, None, None)
+        return Job(*fixed, key, 0, 0.0, stop, *[None] * 7)
 
     def run(
         self,
@@ -139,6 +145,7 @@ class Machine:
         ends = np.empty((len(self._axes) * self.banks, len(paths)))
         earnings, trace = np.empty((len(self.problem.running), *shape)), np.empty((0, 2)) if trace is None else trace
         outputs = {"times": times, "landings": ends, "steps": steps, "earnings": earnings, "trace": trace}
+        outputs["last_steps"] = last_steps = np.full((len(ends) * bool(self.overshoots), len(paths), 2), np.nan)
         starts = np.clip(starts - self.origin, *self._walls[0].stops)
         job = self.job(key, stop)._replace(
             first_path=paths.start, step_budget=float(step_budget), starts=starts, **outputs
@@ -150,6 +157,8 @@ class Machine:
         if trace.size:
             trace[:, 1:] += [walls.origin for walls in self._walls]
         moved = list(map(_in_user_coordinates, self._axes, self._walls, np.split(ends, len(self._axes))))
+        if self.overshoots:
+            self.overshoots.redraw(moved, np.split(last_steps, len(self._axes)), key, paths)
         positions = landings = np.stack(moved, axis=-1) if moved[1:] else moved[0]
         if (is_inside := np.isinf(times)).any():
             times[is_inside], landings = job.buffer[at.T_MAX], positions.copy()

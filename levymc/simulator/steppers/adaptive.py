@@ -11,9 +11,10 @@ import numpy as np
 from levymc import checks
 from levymc.model.problem import Problem
 from levymc.model.system import Axis, Model, Start, System, axes_of
+from levymc.simulator.steppers.overshoots import Overshoots
 from levymc.simulator.steppers.pace import Pace, paces_of
 from levymc.simulator.steppers.stepper import Stepper
-from levymc.simulator.steppers.system_pace import system_pace
+from levymc.simulator.steppers.system_pace import driven_rate, system_pace
 
 if TYPE_CHECKING:
     from levymc.simulator.kernel.machine import Machine
@@ -32,7 +33,8 @@ class Adaptive(Stepper):
     or in which it crosses a feature of the coefficients.
 
     The drift follows the midpoint rule, and a Brownian-bridge test finds the exits of the Gaussian part
-    between steps. The bias is of first order: in the mean exit time, typically `0.4 * fraction`.
+    between steps. Landings beside a wall are drawn from their true law. The bias is of first order: in the mean
+    exit time, typically `0.4 * fraction`.
 
     Args:
         fraction: Above 0 and at most 1. The cost of a path is typically `3 / fraction` steps.
@@ -68,13 +70,16 @@ class Adaptive(Stepper):
 
         fractions = (self.fraction,) if finer is None else (self.fraction, finer)
         paces, settings = _paces(problem, fractions), []
-        for axis in axes_of(problem):
+        for index, axis in enumerate(axes_of(problem)):
+            driven = driven_rate(problem, index, x0) if isinstance(problem, System) else (0.0, 0.0)
             length, is_uniform = axis.region.widest / 2, axis.noise.gaussian.constant is not None
             settings.append(
                 {
                     layout.T_MAX: t_max,
                     own.INVERSE_LENGTH: 1 / length,
                     own.JUMP_RATE: _intensity(axis) * length**-axis.alpha,
+                    own.DRIVEN_RATE: driven[0],
+                    own.DRIVEN_POWER: driven[1],
                     own.NOISE_LAGS: paces[0].holds,
                     own.LOG_RESOLUTION: math.log2(self.resolution_for(axis) / length),
                     own.LOG_GAUSSIAN_FLOOR: -math.log2(_GAUSSIAN_FLOOR) if is_uniform else math.inf,
@@ -91,13 +96,19 @@ class Adaptive(Stepper):
             }
             banks.append(Bank(rows, np.array([pace.edges, np.minimum(fraction / pace.rates, longest)])))
         kernel = system_adaptive.run if isinstance(problem, System) else adaptive.run
-        return Machine(kernel, problem, x0, settings, banks)
+        machine = Machine(kernel, problem, x0, settings, banks)
+        if any(axis.has_jumps for axis in axes_of(problem)):
+            machine.overshoots = Overshoots(problem, fractions, list(map(self.resolution_for, axes_of(problem))))
+        return machine
 
     def timed(self) -> "Adaptive":
         return _Timed(self.fraction, resolution=self.resolution)
 
     def refined(self, factor: float) -> Self:
         return replace(self, fraction=self.fraction / factor)
+
+    def coarsened(self, factor: float) -> Self:
+        return replace(self, fraction=min(self.fraction * factor, 1))
 
     def coupled(self, factor: float, problem: Model, x0: Start, t_max: float) -> "Machine":
         return self.machine(problem, x0, t_max, self.fraction / factor)

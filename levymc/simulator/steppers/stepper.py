@@ -36,6 +36,10 @@ class Stepper(ABC):
         """With steps this many times shorter."""
         raise NotImplementedError(f"{self} has no order")
 
+    def coarsened(self, factor: float) -> Self:
+        """With steps this many times longer, or as long as it has."""
+        return self.refined(1 / factor)
+
     def coupled(self, factor: float, problem: Model, x0: Start, t_max: float) -> "Machine":
         """A kernel that runs each path twice on the same noise: by this stepper, and by `refined(factor)`."""
         raise NotImplementedError(f"{self} has no order")

@@ -1,5 +1,6 @@
 """How short a system's adaptive step must be for the coefficients' sake: one rate, for the whole box."""
 
+import itertools
 import math
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.model.coefficient import Coefficient
 from levymc.model.sections import Section
-from levymc.model.system import System, probes_of, sections_of
+from levymc.model.system import Start, System, probes_of, sections_of
 from levymc.simulator.steppers.pace import Pace
 
 # Slopes are taken across this share of a side. What is sharper is a step or a bump.
@@ -16,6 +17,14 @@ _ACROSS = 1 / 64
 _FAINT = 2e-4
 # Steps cross at most about this many widths of a bump, at a fraction of 1.
 _WIDTHS = 4.0
+# How others drive a variable is judged at the start, and at this many of the probes at which its own drift is least,
+_SLOWEST = 8
+# over this many lengths of time.
+_TIMES = 25
+# It counts if they move it by more than this share of half of its side.
+_DRIVEN = 1e-3
+# Its power is taken down to this share of that length.
+_NEAR = 0.01
 
 
 def system_pace(system: System) -> Pace:
@@ -29,6 +38,49 @@ def system_pace(system: System) -> Pace:
         vars(system)["_pace"] = Pace(rate, np.empty(0), np.empty(0), unseen=unseen, lasting=lasting)
     pace: Pace = vars(system)["_pace"]
     return pace
+
+
+def driven_rate(system: System, index: int, x0: Start) -> tuple[float, float]:
+    """The rate at which the other variables, by changing this one's drift, move it by half of its side; and the power
+    of a shorter distance in that rate. A variable without noise has nothing else to go by where its drift is 0."""
+    axis = system.axes[index]
+    if (drift := axis.terms["drift"]).constant is not None:
+        return 0.0, 0.0
+    probes, half = probes_of(system), axis.region.widest / 2
+    points = np.vstack([x0, probes[np.argsort(np.abs(drift.near(probes)))[:_SLOWEST]]])
+    with np.errstate(all="ignore"):
+        # No step is longer than the time in which a noise crosses its own side.
+        sides = (
+            _crossing(system, k, points, np.full(len(points), each.region.widest)) for k, each in enumerate(system.axes)
+        )
+        times = np.geomspace(1e-12, 1, _TIMES) / max(float(np.min(each)) for each in sides)
+        moved = _induced(system, np.repeat(points, _TIMES, axis=0), np.tile(times, len(points)))[:, index]
+    moved = moved.reshape(-1, _TIMES)
+    moved = np.maximum.accumulate(np.maximum(moved[0], np.median(moved[1:], axis=0)))
+    if not moved[-1] > _DRIVEN * half or not np.isfinite(times).all():
+        return 0.0, 0.0
+    logs = np.log(np.maximum(moved, 1e-300))
+    at_half, at_near = np.interp(np.log(min(half, moved[-1]) * np.array([1, _NEAR])), logs, np.log(times))
+    power = float(np.clip((at_near - at_half) / math.log(_NEAR), 0.1, 1))
+    return math.exp(-at_half) * min(moved[-1] / half, 1) ** power, power
+
+
+def _induced(system: System, points: Floats, times: Floats) -> Floats:
+    """About how far each variable is moved in these times by the change in its drift, by Picard's iteration."""
+    box, count = system.region, len(system.axes)
+    drifts, own = [axis.terms["drift"].near(points) for axis in system.axes], []
+    for axis, drift in zip(system.axes, drifts, strict=True):
+        diffusion, epsilon = (term.near(points) for term in (axis.noise.gaussian, axis.noise.jumps))
+        own.append(np.abs(drift) * times + np.sqrt(diffusion * times) + (epsilon * times) ** (1 / axis.alpha))
+    induced = np.zeros(points.shape)
+    for _ in range(count - 1):
+        shifts, induced = np.transpose(own) + induced, np.zeros(points.shape)
+        for (row, axis), other in itertools.product(enumerate(system.axes), range(count)):
+            if other != row and axis.terms["drift"].constant is None:
+                shift = shifts * (np.arange(count) == other)
+                ends = (np.clip(points + side * shift, box.at_shares(0), box.at_shares(1)) for side in (-1, 1))
+                induced[:, row] += times * np.max([np.abs(axis.terms["drift"].near(x) - drifts[row]) for x in ends], 0)
+    return induced
 
 
 def _slopes(system: System, coefficient: Coefficient, points: Floats) -> Floats:

@@ -9,7 +9,7 @@ from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.jit import entry, inner, shared
 from levymc.simulator.kernel.lanes import Job
 from levymc.simulator.kernel.noise import brownian, stable
-from levymc.simulator.kernel.noise.stable import SKEW
+from levymc.simulator.kernel.noise.stable import JUMP, SKEW
 from levymc.simulator.kernel.noise.streams import STATE_0, hashed_uniform
 from levymc.simulator.kernel.schemes import adaptive_stages as stages
 from levymc.simulator.kernel.schemes import earnings, pairs
@@ -52,6 +52,15 @@ def time_of_jump(job: Job, lane: int) -> float:
 
 
 @inner
+def note_last_step(job: Job, lane: int, jump: float) -> None:
+    """For a path that has left its interval, if that is wanted: the length of its last jump, and its reach."""
+    if job.last_steps.size:
+        buffer, place = job.buffer, _BANK + lane
+        row, path = int(buffer[place + at.SIDE]), int(buffer[place + at.PATH])
+        job.last_steps[row, path, 0], job.last_steps[row, path, 1] = abs(jump), buffer[place + stages.REACH]
+
+
+@inner
 def _after_drift(job: Job, active: int) -> bool:
     buffer = job.buffer
     for lane in job.queue[: lanes.enqueue(job, at.EVENTS, active)]:
@@ -64,6 +73,7 @@ def _after_drift(job: Job, active: int) -> bool:
         if low < x < high:
             lanes.finish(job, lane, math.inf, x)
             continue
+        note_last_step(job, lane, 0.0)
         buffer[place + at.STEPS] += 1
         if buffer[at.EARNS]:
             earnings.give_back(buffer, place, buffer[place + at.DT] / 2 - time_to_wall(buffer, place))
@@ -82,6 +92,7 @@ def _after_noise(job: Job, active: int) -> bool:
             return False
         x = crept(buffer, place)
         if not lanes.enter(buffer, job.walls, place, x):
+            note_last_step(job, lane, buffer[place + JUMP])
             lanes.finish(job, lane, time_of_jump(job, lane), x)
     return True
 

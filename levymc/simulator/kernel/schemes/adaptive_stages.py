@@ -20,6 +20,8 @@ JUMP_RATE = PART.setting()  # what multiplies eps s^-alpha in the step rule, wit
 INVERSE_LENGTH = PART.setting()  # one over that half-length
 LOG_RESOLUTION, LOG_GAUSSIAN_FLOOR = PART.setting(), PART.setting()  # see _rate
 NOISE_LAGS = PART.setting()  # 1 if the noise has the strength that it had before the step's drift
+# In a system, the others' motion changes this variable's drift, and so moves it by s at the rate `DRIVEN s^-POWER`.
+DRIVEN_RATE, DRIVEN_POWER = PART.setting(), PART.setting()
 STRIDE = PART.setting()  # of the binary search in a bank's table, which holds the edges of cells and then LONGEST
 FRACTION, STIFFNESS = PART.row(), PART.row()  # the bank's fraction, and the constant L of its step rule
 LONGEST = PART.row()  # the longest step that the coefficients allow here
@@ -44,7 +46,7 @@ def distance_of(block: Block, *, has_stops: bool = True) -> Reals:
     return distance if from_centre is None else minimum(distance, from_centre)
 
 
-def _rate(block: Block, distance: Reals) -> Reals:
+def _rate(block: Block, distance: Reals, is_driven: bool) -> Reals:
     """`eps s^-alpha + |f| / s + d / max(s, 0.3 R)² + L`: how fast the distance to the wall changes by a factor.
 
     It is worked out in rough logarithms. R is capped at the resolution, so that steps shrink in full down to that.
@@ -59,7 +61,10 @@ def _rate(block: Block, distance: Reals) -> Reals:
     gaussian = rough_exp2(minimum(closeness, block.setting(LOG_GAUSSIAN_FLOOR) - reach)) * inverse_length
     rate = fma(jumps, block[at.EPSILON], block[STIFFNESS])
     rate = fma(abs(block[at.DRIFT]), rough_exp2(closeness) * inverse_length, rate)
-    return fma(gaussian * gaussian, block[at.DIFFUSION], rate)
+    rate = fma(gaussian * gaussian, block[at.DIFFUSION], rate)
+    if is_driven:
+        return maximum(rate, block.setting(DRIVEN_RATE) * rough_exp2(closeness * block.setting(DRIVEN_POWER)))
+    return rate
 
 
 def _begin_search(block: Block) -> None:
@@ -76,9 +81,9 @@ def _end_search(block: Block) -> None:
     block[LONGEST] = block.gather(block[at.SCRATCH_0] + block.setting(at.TABLE_SIZE))
 
 
-def _choose(block: Block, has_stops: bool) -> None:
+def _choose(block: Block, has_stops: bool, is_driven: bool = False) -> None:
     distance = distance_of(block, has_stops=has_stops)
-    dt = minimum(block[FRACTION] / _rate(block, distance), block[LONGEST])
+    dt = minimum(block[FRACTION] / _rate(block, distance, is_driven), block[LONGEST])
     block[at.SCRATCH_0], block[at.SCRATCH_1], block[at.SCRATCH_2] = distance, dt, block[at.DRIFT]
 
 
@@ -140,6 +145,7 @@ def _jump(block: Block) -> None:
 
 begin_search, halve_search, end_search = stage(_begin_search), stage(_halve_search), stage(_end_search)
 choose, choose_with_stops = stage(partial(_choose, has_stops=False)), stage(partial(_choose, has_stops=True))
+choose_driven = stage(partial(_choose, has_stops=False, is_driven=True))
 plan, drift, push, stop = stage(_plan), stage(_drift), stage(_push), stage(_stop)
 diffuse, jump = stage(_diffuse), stage(_jump)
 set_evaluation_point = stage(

@@ -12,6 +12,7 @@ from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.jit import entry, inner, shared
 from levymc.simulator.kernel.lanes import Job
+from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.schemes import adaptive, earnings
 from levymc.simulator.kernel.schemes import adaptive_stages as stages
 from levymc.simulator.kernel.simd.stage import Block, stage
@@ -34,7 +35,7 @@ def _plan_and_drift(buffer: Any, programs: Any, end: int, active: int) -> None:
     interpreter.run(buffer, programs, lanes.DRIFT_PROGRAM, active)
     interpreter.run(buffer, programs, lanes.NOISE_PROGRAM, active)
     for frame in range(0, end, at.FRAME):
-        stages.choose(buffer[frame:], _BANK, active)
+        stages.choose_driven(buffer[frame:], _BANK, active)
     last = end - 2 * at.FRAME
     for frame in range(-last, last + 1, at.FRAME):  # to the last two variables, and back
         agree(buffer[last - abs(frame) :], _BANK, active)
@@ -79,6 +80,7 @@ def _after_drift(job: Job, active: int) -> bool:
             x, before = buffer[place + at.X], buffer[place + stages.BEFORE]
             x = x if place == first else before + share * (x - before)
             buffer[place + at.X] = min(max(x, buffer[place + at.LOW]), buffer[place + at.HIGH])
+        adaptive.note_last_step(frames.own(job, first // at.FRAME), lane, 0.0)
         buffer[_BANK + at.STEPS + lane] += 1
         if buffer[at.EARNS]:
             earnings.give_back(buffer, _BANK + lane, buffer[first + at.DT] / 2 - time)
@@ -102,6 +104,8 @@ def _after_noise(job: Job, active: int) -> bool:
         for frame in range(0, end, at.FRAME):
             if not frames.is_inside(buffer, frame + place):
                 x = buffer[frame + place + stages.BEFORE] if earlier else adaptive.crept(buffer[frame:], place)
+                if not earlier:
+                    adaptive.note_last_step(frames.own(job, frame // at.FRAME), lane, buffer[frame + place + JUMP])
                 buffer[frame + place + at.X], earlier = x, earlier - 1
         frames.finish(job, lane, adaptive.time_of_jump(job, lane))
     return True
