@@ -25,6 +25,8 @@ _GAUSSIAN_FLOOR = 0.3
 # that is a length of `sqrt(fraction)`, at which stopping whole steps on the wall leaves a bias of first order or
 # higher.
 _MARGIN_POWER = 2 / 3
+# A step that would touch a wall that no path gets to ends at this share of its distance. Short steps almost never do.
+_REBOUND = 0.4
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,8 @@ class Adaptive(Stepper):
                     own.JUMP_RATE: _intensity(axis) * length**-axis.alpha,
                     own.DRIVEN_RATE: driven[0],
                     own.DRIVEN_POWER: driven[1],
+                    own.LOW_REBOUND: _rebound(problem, paces[0], x0, -1),
+                    own.HIGH_REBOUND: _rebound(problem, paces[0], x0, 1),
                     own.NOISE_LAGS: paces[0].holds,
                     own.LOG_RESOLUTION: math.log2(self.resolution_for(axis) / length),
                     own.LOG_GAUSSIAN_FLOOR: -math.log2(_GAUSSIAN_FLOOR) if is_uniform else math.inf,
@@ -142,6 +146,15 @@ class Adaptive(Stepper):
 
 class _Timed(Adaptive):
     _limits_a_step = 2.0
+
+
+def _rebound(problem: Model, pace: Pace, x0: Start, outward: int) -> float:
+    """For one side of whichever intervals paths from `x0` can be in."""
+    if not pace.avoided or isinstance(problem, System):
+        return 0.0
+    walls = (each for each in problem.region.walls if each.outward == outward and each.absorbs)
+    met = [each for each in walls if problem.has_jumps or each.interval[0] <= x0 <= each.interval[1]]  # type: ignore[operator]
+    return _REBOUND * (bool(met) and all(each in pace.avoided for each in met))
 
 
 def _paces(problem: Model, fractions: Sequence[float]) -> list[Pace]:

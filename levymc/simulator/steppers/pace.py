@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.domain import Interval
+from levymc.model.domain import Interval, Wall
 from levymc.model.problem import COEFFICIENTS, Problem, identity
 from levymc.simulator.far_walls import far_walls
 from levymc.simulator.steppers.features import Needs, needs_of
-from levymc.simulator.steppers.samples import NEAREST, Samples
+from levymc.simulator.steppers.samples import Samples
+from levymc.simulator.steppers.singular_walls import SingularWall, singular_walls
 
 # One rate serves everywhere if it is at most this many times the least that any point needs.
 _EVEN, _EVEN_IF_SMOOTH = 2.0, 10.0
@@ -21,6 +22,10 @@ _CELLS = 64
 _FINE = 0.002
 _MOST_WELLS = 4
 _MOST_KEPT = 8
+# The share of an answer that lies too near to a wall to follow is known roughly, and is taken this many times over.
+_ROUGH = 1.5
+# A smaller share than this is not worth carrying.
+_NEGLIGIBLE = 1e-6
 
 
 class Pace(NamedTuple):
@@ -30,7 +35,7 @@ class Pace(NamedTuple):
     than the walls, set the step; `wells` are then the places in which a path may linger. `unseen` bounds the relative
     bias from features too faint for this fraction. `lasting` bounds that from what no fraction follows, and names it.
     `lengths` has the samples' places, and at each the length over which a coefficient changes. `has_steps` is
-    whether a noise changes abruptly.
+    whether a noise changes abruptly. `avoided` are the walls that no path gets to, which no step may therefore reach.
     """
 
     stiffness: float
@@ -43,9 +48,10 @@ class Pace(NamedTuple):
     lasting: tuple[float, str] = (0.0, "")
     lengths: Floats = np.empty((2, 0))
     has_steps: bool = False
+    avoided: tuple[Wall, ...] = ()
 
 
-_kept: dict[str, tuple[list[Samples], dict[float, Pace]]] = {}
+_kept: dict[str, tuple[list[Samples], list[SingularWall], dict[float, Pace]]] = {}
 
 
 def paces_of(problem: Problem, fractions: Sequence[float], intensity: float) -> list[Pace]:
@@ -54,10 +60,11 @@ def paces_of(problem: Problem, fractions: Sequence[float], intensity: float) -> 
     if None not in (drift, *noises) and not problem.running:
         return [Pace(0.0, np.empty(0), np.empty(0))] * len(fractions)
     key = identity(problem)
-    sampled, paces = _kept.get(key) or ([Samples(problem, each, intensity) for each in problem.intervals], {})
-    if len(_kept) >= _MOST_KEPT:
-        _kept.clear()
-    _kept[key] = sampled, paces
+    if (kept := _kept.get(key)) is None:
+        if len(_kept) >= _MOST_KEPT:
+            _kept.clear()
+        kept = _kept[key] = [Samples(problem, each, intensity) for each in problem.intervals], singular_walls(problem), {}
+    sampled, walls, paces = kept
 
     def at(fraction: float) -> Pace:
         if fraction not in paces:
@@ -67,7 +74,25 @@ def paces_of(problem: Problem, fractions: Sequence[float], intensity: float) -> 
     # Only a noise's features depend on the fraction, and a coarse one sees none that a fine one does not.
     fine = at(_FINE)
     is_plain = not (fine.has_features or fine.unseen)
-    return [fine if None not in noises or (is_plain and each > _FINE) else at(each) for each in fractions]
+    found = [fine if None not in noises or (is_plain and each > _FINE) else at(each) for each in fractions]
+    return [_beside(walls, *each) for each in zip(found, fractions, strict=True)] if walls else found
+
+
+def _beside(walls: Sequence[SingularWall], pace: Pace, fraction: float) -> Pace:
+    """With the rates that these walls ask for."""
+    tables = [np.array([pace.edges, pace.rates]), *(each.table(fraction) for each in walls)]
+    edges = np.unique(np.concatenate([[-math.inf], *(table[0] for table in tables)]))
+    rates = np.max([np.append(1e-300, own)[np.searchsorted(places, edges, "right")] for places, own in tables], axis=0)
+    is_new, deepest = np.diff(rates, prepend=-1) != 0, max(walls, key=lambda each: each.shares[-1])
+    # Where paths sink or linger for ever, the mean is infinite, and only times up to a limit are ever asked for.
+    share = float(deepest.shares[-1]) * bool(deepest.rates[-1] > deepest.rates[-9] * (1 + 1e-6))
+    reason = f"paths spend time nearer to the wall at {deepest.wall.place:g} than floating point can follow"
+    return pace._replace(
+        edges=edges[is_new],
+        rates=np.maximum(rates[is_new], 1e-300),
+        lasting=max(pace.lasting, (share / (1 - min(share, 0.999)) * _ROUGH * (share > _NEGLIGIBLE), reason)),
+        avoided=tuple(each.wall for each in walls if each.is_avoided),
+    )
 
 
 def _pace(problem: Problem, sampled: list[Samples], fraction: float) -> Pace:
@@ -142,13 +167,4 @@ def _beyond_reach(problem: Problem, samples: Samples) -> tuple[float, str]:
                 )
         if share > found[0]:
             found = share, f"a coefficient has too many features to follow from x = {low:.6g} to {high:.6g}"
-    for end, inward, wall in zip((0, -1), (1, -1), problem.region.walls_of(samples.interval), strict=True):
-        if not wall.absorbs:
-            continue
-        # With the drift k d / (2r) at distance r, the chance of coming as near as r falls like r^|1 - k|.
-        k = 2 * inward * samples.drift[end] * samples.to_wall[end] / (samples.diffusion[end] or math.inf)
-        if 0.5 < k < 1.5:
-            gap, depth = max(abs(1 - k), 1e-9), -math.log(NEAREST)
-            reason = f"the drift only just balances the diffusion at the wall {samples.interval[end]:g}"
-            found = max(found, (2 * gap / math.expm1(gap * depth), reason))
     return found

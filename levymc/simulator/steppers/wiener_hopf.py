@@ -54,7 +54,9 @@ def overshoot_law(motion: Motion) -> tuple[Floats, Floats]:
     # The rate of jumps longer than y towards the wall is `intensity y^-alpha`.
     intensity = motion.epsilon * (1 + motion.skew) * math.gamma(alpha) * math.sin(math.pi * alpha / 2) / math.pi
     crossing = intensity * renewal * u ** (1 - alpha) * -np.expm1(-alpha * np.log1p(1 / u))
-    power = max(math.log(crossing[-2] / crossing[-1]) / (logs[-2] - logs[-1]), 1e-3)
+    # Deeper still it goes on as a power of u; or with skew at alpha = 1, as one of log u.
+    power = math.log(crossing[-2] / crossing[-1]) / (logs[-2] - logs[-1])
+    power = max(power - (alpha == 1 and motion.skew < 0) / _DEEPEST, 1e-3)
     creeping = renewal[-1] * (motion.diffusion / 2 / u[-1] or max(motion.drift, 0) * (alpha < 1))
     total = crossing @ weights + crossing[-1] * (1 / power - weights[-1] / 2) + creeping
     # The overshoots above z come from distances like z or more, so they are integrated on an even grid.

@@ -22,6 +22,8 @@ LOG_RESOLUTION, LOG_GAUSSIAN_FLOOR = PART.setting(), PART.setting()  # see _rate
 NOISE_LAGS = PART.setting()  # 1 if the noise has the strength that it had before the step's drift
 # In a system, the others' motion changes this variable's drift, and so moves it by s at the rate `DRIVEN s^-POWER`.
 DRIVEN_RATE, DRIVEN_POWER = PART.setting(), PART.setting()
+# A Gaussian step that touches a wall ends at this share of its distance from it: 0, unless no path gets to that wall.
+LOW_REBOUND, HIGH_REBOUND = PART.setting(), PART.setting()
 STRIDE = PART.setting()  # of the binary search in a bank's table, which holds the edges of cells and then LONGEST
 FRACTION, STIFFNESS = PART.row(), PART.row()  # the bank's fraction, and the constant L of its step rule
 LONGEST = PART.row()  # the longest step that the coefficients allow here
@@ -131,7 +133,9 @@ def _diffuse(block: Block) -> None:
     x, low, high, deviation = block[at.X], block[at.LOW], block[at.HIGH], sqrt(block[at.DIFFUSION])
     beyond_high = fma(deviation, block[PEAK], x) - high
     beyond_low = low - fma(deviation, block[TROUGH], x)
-    wall = where(beyond_high > beyond_low, high, low)
+    is_high = beyond_high > beyond_low
+    wall = where(is_high, high, low)
+    wall = fma(where(is_high, block.setting(HIGH_REBOUND), block.setting(LOW_REBOUND)), x - wall, wall)
     block[at.X] = where(maximum(beyond_high, beyond_low) >= 0, wall, fma(deviation, block[WIENER], x))
 
 

@@ -107,6 +107,8 @@ def _diffuse(block: Block) -> None:
     rate = -2 / LN2 / maximum(variance, _TINY)
     low = short_exp2(minimum((x - block[at.LOW]) * (moved - block[at.LOW]) * rate, 0.0))
     high = short_exp2(minimum((block[at.HIGH] - x) * (block[at.HIGH] - moved) * rate, 0.0))
+    low = where(block.setting(adaptive.LOW_REBOUND) > 0, 0.0, low)  # no path gets to such a wall
+    high = where(block.setting(adaptive.HIGH_REBOUND) > 0, 0.0, high)
     each = weight / maximum(low + high, 1.0)
     block[TO_LOW], block[TO_HIGH], block[WEIGHT] = low * each, high * each, weight * maximum(1 - low - high, 0.0)
     block[LEAVING] = (low + high) * each
