@@ -17,6 +17,7 @@ from levymc.model.domain import Interval
 from levymc.model.problem import Problem, checked
 from levymc.pde.core.elimination import Elimination
 from levymc.pde.core.equilibria import zeros_of_drift
+from levymc.pde.core.extent import scaled
 from levymc.pde.core.jumps import side_constants, tail_mass
 from levymc.pde.exact import on_domain
 
@@ -63,7 +64,7 @@ def weak_noise_mean(problem: Problem, x0: Any) -> Any:
 
 def _basins(problem: Problem, interval: Interval) -> list[_Basin]:
     (places, attracts), (left, right) = zeros_of_drift(problem, interval), problem.region.walls_of(interval)
-    speeds = problem.terms["drift"].near(np.linspace(*problem.region.core_of(interval), 2049)[1:-1])
+    speeds = problem.terms["drift"].near(np.linspace(*scaled(problem).region.core_of(interval), 2049)[1:-1])
     if ((speeds[1:] == 0) & (speeds[:-1] == 0)).any():
         raise InputError("weak_noise_mean needs a drift that is 0 only at points, and here it is 0 along a stretch")
     goes_right = bool(attracts[0]) if places.size else bool(speeds[np.abs(speeds).argmax()] > 0)

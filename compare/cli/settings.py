@@ -18,6 +18,7 @@ from levymc.model.expectation import TERMS, Expectation
 from levymc.model.problem import FIELDS, Problem
 from levymc.model.system import Model, System, from_fields
 from levymc.model.targets import USUAL, Target
+from levymc.pde.core.extent import scaled
 from levymc.simulator.steppers.registry import STEPPERS
 
 _KINDS: dict[str, tuple[tuple[str, ...], Mapping[str, Any]]] = {
@@ -76,7 +77,7 @@ class Settings(dict[str, Any]):
     def starts(self, problem: Model) -> Sequence[Any]:
         if isinstance(problem, System):
             return problem.region.starts(self.get("x0", problem.region.at_shares(0.5)))
-        a, b = max(problem.region.cores, key=lambda interval: interval[1] - interval[0])
+        a, b = max(scaled(problem).region.cores, key=lambda interval: interval[1] - interval[0])
         return checks.starts(self.get("x0", (a + b) / 2))
 
     def start(self, problem: Model) -> Any:

@@ -17,6 +17,7 @@ from levymc.compare.verdict import Finding, Tolerances
 from levymc.errors import WorkLimitError
 from levymc.model.system import Model
 from levymc.simulator import far_walls, runner, seeds
+from levymc.simulator.cores import with_own_cores
 from levymc.simulator.simulation import lasting_bias
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -78,7 +79,7 @@ def gather(
     seed = seeds.named(seed, x0)
     if isinstance(first := observables[0], Expected):
         problem, seed = first.payoff.problem, seeds.named(seed, first.label)
-    task = Task(problem, x0, observables, runner.thread_count(simulation.threads), simulation.max_steps)
+    task = Task(with_own_cores(problem), x0, observables, runner.thread_count(simulation.threads), simulation.max_steps)
     task, goal = (
         replace(task, unseen=far_walls.stopping_bias(problem, task.t_max)[0]),
         goal_for(observables, tolerances, errors),

@@ -16,10 +16,11 @@ from levymc.compare.statistics.tally import Tally
 from levymc.errors import WorkLimitError
 from levymc.model.problem import Problem
 from levymc.model.survey import survey
-from levymc.model.system import Start, System, probes_of, sections_of
+from levymc.model.system import Start, System, probes_of
 from levymc.simulator import far_walls, runner, seeds
 from levymc.simulator.simulation import STRAYED, is_lost, without_sunk
 from levymc.simulator.steppers.stepper import Stepper
+from levymc.simulator.steppers.system_samples import sections_of
 
 if TYPE_CHECKING:
     from levymc.simulator.kernel.machine import Chunk

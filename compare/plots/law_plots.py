@@ -11,8 +11,8 @@ from levymc import checks
 from levymc.compare.plots import drawing, system_plots
 from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import LawSummary, summary_of
-from levymc.model.problem import view_of
 from levymc.model.system import Model, System
+from levymc.pde.core.extent import view_of
 from levymc.simulator import seeds
 from levymc.simulator.sample import Sample
 from levymc.simulator.simulation import trajectory

@@ -17,7 +17,7 @@ from levymc.compare.systems import SystemReferences
 from levymc.compare.verdict import Row
 from levymc.errors import InputError, collected_warnings
 from levymc.model.expectation import Expectation
-from levymc.model.problem import view_of
+from levymc.pde.core.extent import view_of
 from levymc.pde.quantities.density import density_line
 from levymc.pde.quantities.pictures import polyline
 from levymc.pde.quantities.restricted import restricted_sketch

@@ -11,8 +11,9 @@ from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.observables import is_built_in
 from levymc.compare.verdict import Row
 from levymc.errors import WorkLimitError
-from levymc.model.problem import Problem, view_of
+from levymc.model.problem import Problem
 from levymc.model.system import Model
+from levymc.pde.core.extent import view_of
 from levymc.simulator import seeds
 from levymc.simulator.simulation import simulate
 

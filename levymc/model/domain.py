@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -74,8 +74,10 @@ class Wall(NamedTuple):
 class Domain:
     """Open intervals from left to right, with gaps between them. A reflecting wall belongs to its interval.
 
-    `cores` are the intervals, each with any infinite wall brought in to where nothing more happens. Every length is
-    theirs. `farthest` are the outermost walls, each infinite one brought in to where the coefficients are still floats.
+    `cores` are the intervals, each with any infinite wall brought in: by convention to two units of length, and by an
+    engine to where it finds that nothing more happens. Every length is theirs.
+
+    `farthest` are the outermost walls, each infinite one brought in to where the coefficients are still floats.
     Where that is because a black box fails, so that nothing is known beyond, `failures` says so.
     """
 
@@ -127,6 +129,11 @@ class Domain:
         if abs(x) < abs(farthest[side]):
             farthest[side], failures[side] = x, failure
         return replace(self, farthest=(farthest[0], farthest[1]), failures=(failures[0], failures[1]))
+
+    def with_lengths(self, length: Callable[[Wall], float]) -> "Domain":
+        """With cores that reach this far, to two digits, from its anchor towards each infinite wall."""
+        ends = [w.anchor + w.outward * float(f"{length(w):.2g}") if w.is_open else w.place for w in self.walls]
+        return replace(self, cores=tuple(zip(ends[::2], ends[1::2], strict=True)))
 
     def core_of(self, interval: Interval) -> Interval:
         return self.cores[self.intervals.index(interval)]
@@ -242,7 +249,7 @@ def checked_reflect(reflect: object) -> str | None:
 
 
 def resolved(domain: tuple[Any, ...], reflect: str | None, values: Mapping[str, float]) -> Domain:
-    """A normalised domain, with its walls as numbers. The cores of infinite intervals are still to be found."""
+    """A normalised domain, with its walls as numbers."""
     pairs = domain if isinstance(domain[0], tuple) else (domain,)
     if len(pairs) > MAX_INTERVALS:
         raise InputError(f"domain may have {MAX_INTERVALS} intervals at most, not {len(pairs)}")
@@ -252,6 +259,7 @@ def resolved(domain: tuple[Any, ...], reflect: str | None, values: Mapping[str, 
             fault = "overlap" if right[0] < left[1] else "touch"
             raise InputError(f"domain's intervals {left} and {right} {fault}; join them, or leave a gap")
     region = Domain(intervals, reflect, intervals, farthest_of(intervals))
+    region = region.with_lengths(lambda wall: 2 * max(abs(wall.anchor), 1))
     for wall, does in zip(region.outermost, REFLECTING[reflect], strict=True):
         if does and wall.is_open:
             raise InputError(f"reflect is {reflect!r}, but the {wall.side} wall is infinite, and can't reflect")

@@ -4,8 +4,9 @@ import dataclasses
 import itertools
 import math
 import pickle
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,9 +15,9 @@ from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, did_you_mean, shown, warn
 from levymc.model import domain as domains
-from levymc.model import extent, screening
+from levymc.model import screening
 from levymc.model.coefficient import Coefficient, Formula, Given, bind, names_read
-from levymc.model.domain import Domain, Interval, Intervals
+from levymc.model.domain import Domain, Interval, Intervals, Wall
 from levymc.model.fingerprint import fingerprint
 from levymc.model.formula import expression, parsing
 from levymc.model.noise import Noise, StableLaw, noise_of
@@ -104,10 +105,7 @@ class Problem:
         vars(self)["_noise"] = noise_of(
             self.alpha, self.skew, self.coefficient("diffusion"), self.coefficient("epsilon")
         )
-        if region.open_walls:
-            region = within_reach(region, bound.values())
-            region = dataclasses.replace(region, cores=extent.cores_of(region, self.terms, self.alpha))
-        vars(self)["_region"] = region
+        vars(self).update(_region=within_reach(region, bound.values()), _cored={})
 
     @property
     def intervals(self) -> Intervals:
@@ -242,34 +240,38 @@ def on_intervals(problem: Problem, intervals: Intervals, reflecting: Sequence[bo
     `reflecting` says whether its left and its right outermost walls are.
     """
     reflect = next(name for name, walls in domains.REFLECTING.items() if walls == tuple(reflecting))
-    part, whole = object.__new__(Problem), problem.region
-    region = domains.resolved(intervals, reflect, {})
+    region, whole = domains.resolved(intervals, reflect, {}), problem.region
     cores = tuple(whole.core_of(each) if each in whole.intervals else each for each in intervals)
     region = dataclasses.replace(region, cores=cores, farthest=whole.reach_of(region.bounds), failures=whole.failures)
-    vars(part).update(vars(problem), domain=intervals, reflect=reflect, _region=region)
+    vars(part := with_region(problem, region)).update(domain=intervals, reflect=reflect)
     return part
+
+
+def with_cores(problem: Problem, length: Callable[[Problem, Wall], float]) -> Problem:
+    """The same problem, whose cores have the `length` that an engine finds towards each infinite wall."""
+    if not problem.region.open_walls:
+        return problem
+    if length not in (found := vars(problem)["_cored"]):
+        found[length] = with_region(problem, problem.region.with_lengths(partial(length, problem)))
+        vars(found[length])["_cored"] = found
+    result: Problem = found[length]
+    return result
 
 
 def with_region(problem: Problem, region: Domain) -> Problem:
     """The same problem, with other cores or another reach."""
     result = object.__new__(Problem)
-    vars(result).update(vars(problem), _region=region)
+    vars(result).update(vars(problem), _region=region, _cored={})
     return result
 
 
 def with_running(problem: Problem, source: Coefficient, discount: Coefficient) -> Problem:
     """The same problem, with these two prepared and screened."""
-    result, running = object.__new__(Problem), tuple(prepared(each, problem.region) for each in (source, discount))
-    region = within_reach(problem.region, running)
-    vars(result).update(vars(problem), _region=region, _running=running)
+    running = tuple(prepared(each, problem.region) for each in (source, discount))
+    vars(result := with_region(problem, region := within_reach(problem.region, running)))["_running"] = running
     for coefficient, interval in itertools.product(running, region.intervals):
         screening.screen(coefficient, region, interval, marked_points(problem, interval))
     return result
-
-
-def view_of(problem: Problem, starts: Sequence[float] = ()) -> Intervals:
-    """The part of each interval that a plot should show."""
-    return extent.view_of(problem.region, problem.terms, problem.alpha, starts)
 
 
 def unused_params(params: Collection[str], stated: Iterable[object]) -> list[str]:

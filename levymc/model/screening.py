@@ -7,7 +7,7 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.errors import InputError
-from levymc.model.coefficient import Coefficient
+from levymc.model.coefficient import Coefficient, Formula
 from levymc.model.domain import Domain, Interval, Wall, clipped_inside, unit_length
 
 _FRACTIONS = np.concatenate([[1e-12, 1e-8, 1e-5], np.arange(1, 1024) / 1024, 1 - np.array([1e-5, 1e-8, 1e-12])])
@@ -18,6 +18,8 @@ _FEWEST_FLOATS = 1e4
 _STILL_PEAKED, _POLE_GROWTH = 1.2, 4.0
 # Probes between a core and an infinite wall.
 _FAR_PROBES = 400
+# A pole is sought out to this many cores.
+_POLES_SOUGHT = 1e6
 
 
 def probes(region: Domain, interval: Interval, marked: Sequence[float] = ()) -> Floats:
@@ -42,6 +44,9 @@ def screen(coefficient: Coefficient, region: Domain, interval: Interval, marked:
     x, values = x[: _FRACTIONS.size], coefficient(x)[: _FRACTIONS.size]
     if coefficient.constant is None:
         _refuse_pole(coefficient, interval, x, values)
+        for wall in region.open_walls if not (isinstance(coefficient, Formula) and coefficient.is_plain) else ():
+            if wall.interval == interval:
+                _refuse_far_pole(coefficient, region, wall)
         if coefficient.is_never_negative:
             _zoom(coefficient, interval, x, values, sign=-1)
 
@@ -76,10 +81,24 @@ def _refuse_pole(coefficient: Coefficient, interval: Interval, x: Floats, values
     bends = np.diff(values[3:-3] / 4, 2)
     sharpest = int(np.argmax(np.abs(bends)))
     near = slice(sharpest + 3, sharpest + 6)
-    closest, seen = _zoom(coefficient, interval, x[near], values[near], sign=-1 if bends[sharpest] > 0 else 1)
+    _refuse_pole_in(coefficient, interval, x[near], values[near], bends[sharpest] <= 0)
+
+
+def _refuse_pole_in(coefficient: Coefficient, interval: Interval, x: Floats, values: Floats, is_rising: bool) -> None:
+    closest, seen = _zoom(coefficient, interval, x, values, sign=1 if is_rising else -1)
     sizes, place = np.abs(seen), closest[np.abs(seen).argmax()]
-    if sizes.max() > max(_STILL_PEAKED * sizes[[0, -1]].max(), _POLE_GROWTH * np.abs(values[near]).max()):
+    if sizes.max() > max(_STILL_PEAKED * sizes[[0, -1]].max(), _POLE_GROWTH * np.abs(values).max()):
         raise InputError(
             f"{coefficient.name} must be finite {coefficient.where}, "
             f"and grows without bound at {coefficient.place(place)}"
         )
+
+
+def _refuse_far_pole(coefficient: Coefficient, region: Domain, wall: Wall) -> None:
+    """From the sharpest bend in the logarithm of its size."""
+    limit = abs(region.farthest[wall.outward > 0] - wall.anchor)
+    r = np.geomspace(min(wall.length, limit) / 8, min(wall.length * _POLES_SOUGHT, limit), _FRACTIONS.size)
+    x = wall.anchor + wall.outward * r[:: wall.outward]
+    values = coefficient.near(x)
+    sharpest = int(np.argmax(-np.diff(np.log(np.abs(values) + 1e-300), 2)))
+    _refuse_pole_in(coefficient, wall.interval, x[sharpest:][:3], values[sharpest:][:3], values[sharpest + 1] > 0)

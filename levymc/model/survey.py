@@ -33,7 +33,9 @@ _MOST_OPEN = 2**14
 _FEW = 32
 # Towards an infinite wall, the survey goes to the first of these multiples of the core, and if it proves that far, to
 # the second. A ripple without end then costs only the first.
-_STAGES = (1e4, 1e15)
+_STAGES = (1e4, 1e16)
+# A core's length is rounded to a power of this.
+_ROUNDED = 30.0
 
 
 class Survey(NamedTuple):
@@ -49,6 +51,8 @@ class Survey(NamedTuple):
 
 def survey(coefficient: Coefficient, region: Domain, interval: Interval) -> Survey:
     """Of the expressions that a coefficient is made of. A black box has only the points of any parts that were read."""
+    # Only the order of a core's length matters here. Rounded, it lets the two engines use one proof.
+    region = region.with_lengths(lambda wall: 2 * _ROUNDED ** round(math.log(_core_length(region, wall) / 2, _ROUNDED)))
     found, core = [], region.core_of(interval)
     for part in coefficient.parts:
         if isinstance(part, Formula) and part.constant is None:
@@ -70,6 +74,11 @@ def survey(coefficient: Coefficient, region: Domain, interval: Interval) -> Surv
     x, first = np.unique(np.concatenate([[], *(each.points for each in found)]), return_index=True)
     rounding = np.concatenate([[], *(each.rounding for each in found)])[first]
     return Survey(x, rounding, tuple(stretch for each in found for stretch in each.unproved))
+
+
+def _core_length(region: Domain, wall: Wall) -> float:
+    side = wall.outward > 0
+    return min(abs(region.core_of(wall.interval)[side] - wall.anchor), abs(region.farthest[side] - wall.anchor) / 20)
 
 
 def _far_edges(region: Domain, wall: Wall) -> list[tuple[float, ...]]:

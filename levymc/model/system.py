@@ -13,7 +13,7 @@ from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, shown, warn
 from levymc.model import domain as domains
-from levymc.model import problem, sections
+from levymc.model import lines, problem
 from levymc.model.box import Box, Point
 from levymc.model.coefficient import Coefficient, Given, bind
 from levymc.model.domain import Domain
@@ -22,7 +22,6 @@ from levymc.model.formula import expression
 from levymc.model.noise import Noise, noise_of
 from levymc.model.preparation import prepared
 from levymc.model.problem import COEFFICIENTS, Params, Problem, checked_params, suggestion
-from levymc.model.sections import Section
 
 MAX_VARIABLES = 8
 FIELDS = tuple(name for name in problem.FIELDS if name != "params")
@@ -114,8 +113,8 @@ class System:
             raise InputError("every diffusion and epsilon is 0, so there is no noise; make one of them positive")
         for index, axis in enumerate(self.axes):
             with _naming(axis.name):
-                sections.screen(self, axis.coefficients.values())
-                sections.refuse_dead_walls(self, index)
+                lines.screen(self, axis.coefficients.values())
+                lines.refuse_dead_walls(self, index)
             problem.warn_near_one(axis.noise.law)
 
     @cached_property
@@ -155,10 +154,6 @@ class System:
         """As for a `Problem`."""
         running: tuple[Coefficient, ...] = vars(self).get("_running", ())
         return running
-
-    @cached_property
-    def _sections(self) -> list[Section]:
-        return sections.surveyed(self)
 
     def replace(self, **changes: Any) -> "System":
         """A copy with changes. A name is a param, a field of every variable, or as in "v.epsilon" a field of one.
@@ -239,10 +234,6 @@ def axes_of(model: Model) -> tuple[Problem | Axis, ...]:
     return model.axes if isinstance(model, System) else (model,)
 
 
-def sections_of(system: System) -> list[Section]:
-    return system._sections
-
-
 def checked(model: object, also: Iterable[object] = ()) -> Model:
     """`problem.checked`, for a function that takes a system too."""
     if not isinstance(model, System):
@@ -279,12 +270,12 @@ def with_running(system: System, source: Coefficient, discount: Coefficient) -> 
     vars(result).update(
         system.__getstate__(), axes=system.axes, _read=vars(system)["_read"], _running=(source, discount)
     )
-    sections.screen(result, result.running)
+    lines.screen(result, result.running)
     return result
 
 
 def probes_of(model: Model) -> Floats:
-    return problem.probes_of(model) if isinstance(model, Problem) else sections.probes(model.region)
+    return problem.probes_of(model) if isinstance(model, Problem) else lines.probes(model.region)
 
 
 def probed_values(model: Model) -> list[Floats]:

@@ -10,9 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from levymc.checks import Floats
+from levymc.errors import InputError
 from levymc.model.domain import FARTHEST, LENGTHS, REFLECTING, Wall
 from levymc.model.problem import Problem, on_intervals
 from levymc.model.system import Axis, Model
+from levymc.simulator.cores import with_own_cores
 from levymc.simulator.steppers.samples import Samples
 
 # The estimate of a light tail is rough, so it is taken this many times over.
@@ -27,6 +29,8 @@ _INSTANT = 1e20
 # The drift gains on the noise if the noise's share falls by this factor over the last quarter of the way, in
 # logarithms.
 _GAINING = 0.999
+# No sample feels a smaller share of an answer than this.
+_FELT = 1e-4
 
 
 class FarWall:
@@ -96,6 +100,12 @@ class FarWall:
             density += goes_out * jumps * r**-law.alpha / law.alpha * r / drift
         return r, _integrals_beyond(r, density)
 
+    def refusing_if_felt(self, share: float) -> float:
+        """This share of an answer depends on what lies beyond. If a black box fails there, it must be negligible."""
+        if (failure := self._problem.region.failures[self.wall.outward > 0]) and share > _FELT:
+            raise InputError(f"{failure}, and paths go there")
+        return share
+
     def chance_of_return(self) -> float:
         """A bound on it, for a path that is lost: by one long jump against the drift, or by diffusion."""
         r, drift, diffusion, jumps = self._sampled
@@ -120,6 +130,7 @@ def _integrals_beyond(r: Floats, density: Floats) -> Floats:
 
 
 def far_walls(problem: Model | Axis) -> list[FarWall]:
+    problem = with_own_cores(problem)
     return [FarWall(problem, wall) for wall in problem.region.open_walls] if isinstance(problem, Problem) else []
 
 
@@ -129,14 +140,14 @@ def stopping_bias(problem: Model, t_max: float) -> tuple[float, str]:
     for far in far_walls(problem):
         if far.stops and far.time < t_max:
             reason = f"jumps pass {far.farthest:.3g}, the farthest that a path is followed, too often"
-            found = max(found, (float(far.shares_beyond()[1][-1]), reason))
+            found = max(found, (far.refusing_if_felt(float(far.shares_beyond()[1][-1])), reason))
     return found
 
 
 def chance_of_return(problem: Model, t_max: float) -> float:
     """A bound on the chance that a path which was lost would have come back by `t_max`."""
     lost = (far for far in far_walls(problem) if not far.stops)
-    return max((min(far.chance_of_return(), t_max / far.time) for far in lost), default=0.0)
+    return max((far.refusing_if_felt(min(far.chance_of_return(), t_max / far.time)) for far in lost), default=0.0)
 
 
 def walled_in(problem: Problem, x0: float, share: float) -> Problem | None:

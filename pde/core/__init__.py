@@ -5,6 +5,7 @@ operator, grid        the generator on nodes, as linear algebra
 exits                 the rates of leaving, and where to
 elimination           linear systems without cancellation
 jumps, panels         the jump measure; where coefficients change fast
+extent                the part of a long interval in which something happens
 powers, scaling       each coefficient's power at a wall or far out; the generator there
 depths                how deep towards a wall an answer reaches
 walls, far_ends       what becomes of paths by a finite wall; towards an infinite one

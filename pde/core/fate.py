@@ -8,6 +8,7 @@ import numpy as np
 from levymc.model.domain import REFLECTING, Interval, Wall
 from levymc.model.problem import Problem, on_intervals, probes_of
 from levymc.model.survey import survey
+from levymc.pde.core.extent import scaled
 from levymc.pde.core.far_ends import FarEnd, far_ends
 from levymc.pde.core.scaling import CRITICAL
 from levymc.pde.core.walls import WallBehaviour, walls_of
@@ -16,6 +17,9 @@ from levymc.pde.core.walls import WallBehaviour, walls_of
 @dataclass(frozen=True)
 class Fate:
     problem: Problem
+
+    def __post_init__(self) -> None:
+        vars(self)["problem"] = scaled(self.problem)
 
     @cached_property
     def ends(self) -> list[FarEnd]:

@@ -14,6 +14,7 @@ from levymc.model import system
 from levymc.model.expectation import Expectation
 from levymc.model.problem import Problem, checked
 from levymc.model.system import System
+from levymc.pde.core.extent import scaled
 from levymc.pde.core.fate import Fate
 from levymc.pde.core.operator import Operator
 
@@ -163,6 +164,9 @@ class Discretisation:
     method: Method
     starts: Sequence[float] = ()
     is_hurried: bool = False
+
+    def __post_init__(self) -> None:
+        self.problem = scaled(self.problem)
 
     @cached_property
     def fate(self) -> Fate:

@@ -67,7 +67,8 @@ class Layout:
 
 
 def layout_for(problem: Problem, x0: float) -> Layout:
-    grids, region = Grids(problem, TanhSinh(1e-6)), problem.region
+    grids = Grids(problem, TanhSinh(1e-6))
+    problem, region = grids.problem, grids.problem.region
     require_no_lingering(grids, "a likelihood")
     if not region.contains(x0):
         raise InputError(f"x0 must be inside the domain for the exit time to have a density, not {x0:g}")

@@ -6,6 +6,8 @@ few small dense products, and no matrix of the whole is formed.
 factors         one axis: its nodes, and the matrices of its terms for coefficients of 1
 operator        the generator on the product grid, and its linear systems
 preconditioner  a five-point likeness of it, which is factorised
+averaging       a source or a discount that steps along a curve
+peaks           where lines through the box must run to meet a narrow feature
 nodes           where each axis crowds, and how much of the coefficients a grid misses
 grids           refining until two grids agree
 """

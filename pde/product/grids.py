@@ -69,6 +69,10 @@ class ProductGrids:
     def _sections(self) -> list[nodes.Gauged]:
         return nodes.gauged(self.problem)
 
+    @cached_property
+    def wall_scales(self) -> list[float]:
+        return [nodes.wall_scale(self.problem, index) for index in range(2)]
+
     def _stretch(self, index: int, edges: Edges) -> Stretch:
         if (key := (index, edges[index])) not in self._stretches:
             self._stretches[key] = nodes.stretch_for(self.problem, self._sections, *key)

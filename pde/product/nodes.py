@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.sections import Section
-from levymc.model.system import System, sections_of
+from levymc.model import lines
+from levymc.model.lines import Section
+from levymc.model.system import Axis, System, probes_of
 from levymc.pde.product.factors import Factor
+from levymc.pde.product.peaks import hidden_peaks
 from levymc.pde.tanh_sinh.crowding import FIRST_SPACING, focused
 from levymc.pde.tanh_sinh.stretch import Spot, Stretch
 
@@ -21,6 +23,18 @@ _EDGE = 2e-3
 _NOTABLE, _NARROWEST = 3e-4, 1e-7
 # Features may add this much to the range of t, which is about 7 without them.
 _ROOM = 7.0
+# The shares of the other side at which lines cross the box.
+_CROSSING = (0.473, 0.071, 0.937)
+# More lines run through at most this many peaks.
+_PEAKS = 16
+# Each is sampled at this many even points,
+_SAMPLES = 256
+# or for a black box at this many.
+_BLACK_BOX_SAMPLES = 4096
+# A wall's scale is this many times as far as a variable gets from it.
+_REACHES = 3.0
+# It has one of its own if that is less than this share of the side.
+_THIN = 0.1
 
 
 class Gauged(NamedTuple):
@@ -31,26 +45,58 @@ class Gauged(NamedTuple):
 
 
 def gauged(system: System) -> list[Gauged]:
-    return [Gauged(section, _yardstick(system, section)) for section in sections_of(system)]
+    """Along a few lines that cross the box, and more through each isolated peak."""
+    found = []
+    for owner, coefficient in lines.varying(system):
+        through = np.vstack(
+            [lines.crossing(system.region, _CROSSING), *hidden_peaks(coefficient, system.region)[:_PEAKS]]
+        )
+        count = _BLACK_BOX_SAMPLES if coefficient.is_opaque else _SAMPLES
+        found += lines.sections(system, owner, coefficient, through, (np.arange(count) + 0.5) / count)
+    return [Gauged(section, _yardstick(system, section)) for section in found]
+
+
+def wall_scale(system: System, index: int) -> float:
+    """How far a variable gets from its walls in the time that the other takes to leave, if that is far less than its
+    side; and otherwise its side. In a long thin box, a solution changes only that near to the ends."""
+    (a, b), points = system.region.sides[index], probes_of(system)[:64]
+    lengths, other = (b - a) * np.geomspace(_NARROWEST**2, 1, 100), system.axes[1 - index]
+
+    def rates(axis: Axis, points: Floats, lengths: Floats) -> Floats:
+        drift, diffusion, epsilon = (float(np.median(np.abs(term.near(points)))) for term in axis.terms.values())
+        return drift / lengths + diffusion / lengths**2 + epsilon / lengths**axis.alpha
+
+    scales = []
+    for share in (_NARROWEST, 1 - _NARROWEST):
+        points = np.where(np.arange(2) == index, system.region.at_shares(share), points)
+        is_within = rates(system.axes[index], points, lengths) > rates(other, points, np.array(other.region.widest / 2))
+        scales.append(_REACHES * float(lengths[is_within].max(initial=0)) or b - a)
+    return min(scales) if min(scales) < _THIN * (b - a) else b - a
 
 
 def stretch_for(system: System, sections: Sequence[Gauged], index: int, edges: Sequence[float]) -> Stretch:
     """`edges` are those of a target, within this variable's side."""
-    a, b = interval = system.region.sides[index]
-    spots = (Spot((a + b) / 2, (b - a) / 2, _PLATEAU), *(Spot(edge, _EDGE * (b - a)) for edge in edges))
+    (a, b), scale = system.region.sides[index], wall_scale(system, index)
+    spots = [Spot((a + b) / 2, (b - a) / 2, _PLATEAU), *(Spot(edge, _EDGE * scale) for edge in edges)]
+    spots += [Spot(wall, scale / 2, _PLATEAU / 2) for wall in (a, b) if scale < b - a]
     focus = {point for each in sections if each.section.axis == index for point in _features(*each, b - a)}
-    return replace(focused(Stretch(interval, b - a, (b - a, b - a), spots), tuple(focus), _ROOM), jumps=())
+    return replace(focused(Stretch((a, b), b - a, (scale, scale), tuple(spots)), tuple(focus), _ROOM), jumps=())
 
 
 def _features(section: Section, yardstick: float, side: float) -> list[tuple[float, float]]:
     """Places at which the coefficient bends within a few nodes, each with the spacing that would show that."""
     x, values = np.ascontiguousarray(section.x), section.values
     wall, wanted, least = np.minimum(x - x[0], x[-1] - x), np.full(x.size, np.inf), min(np.ptp(values), yardstick)
+    narrowest = side / 64  # of the bumps, as against steps
     for width in side * np.geomspace(1 / 64, _NARROWEST, 18):
         before, after = np.interp(x - width, x, values), np.interp(x + width, x, values)
         bend = np.abs(values - (before + after) / 2)
         is_sharp = bend > 0.1 * (np.abs(after - before) + least)
-        wanted[is_sharp & (bend * width / side > _NOTABLE**2 * yardstick) & (wall > 8 * width)] = width
+        is_sharp &= (bend * width / side > _NOTABLE**2 * yardstick) & (wall > 8 * width)
+        wanted[is_sharp] = width
+        narrowest = width if (is_sharp & (bend > np.abs(after - before))).any() else narrowest
+    if section.owner is None:  # a source or a discount is averaged across a step, which needs no nodes of its own
+        wanted = np.maximum(wanted, narrowest / 2)
     is_wanted = np.isfinite(wanted) & (wanted <= np.minimum(np.roll(wanted, 1), np.roll(wanted, -1)))
     spacings = wanted[is_wanted] * FIRST_SPACING / 0.3
     return list(zip(x[is_wanted].tolist(), spacings.tolist(), strict=True))

@@ -13,6 +13,7 @@ from levymc.model.coefficient import Coefficient
 from levymc.model.domain import Interval
 from levymc.model.system import System
 from levymc.model.targets import merged
+from levymc.pde.product.averaging import averaged_at_steps
 from levymc.pde.product.factors import Factor
 from levymc.pde.product.preconditioner import FivePoint
 
@@ -55,7 +56,7 @@ class ProductOperator:
             drift = local["drift"] + local["epsilon"] * factor.jump_drift[:, None]
             local |= {"right": np.maximum(drift, 0), "left": np.maximum(-drift, 0)}
             self.weights.append({name: local[name] for name in factor.terms if local[name].any()})
-        self.discount = self.at_nodes(system.running[1]) if system.running else np.zeros(self.shape)
+        self.discount = self.averaged(system.running[1]) if system.running else np.zeros(self.shape)
         self.leaving = sum(
             turned(weight * factor.terms[name].leaving[:, None], index)
             for index, factor in enumerate(factors)
@@ -64,7 +65,7 @@ class ProductOperator:
 
     @cached_property
     def _five_point(self) -> FivePoint:
-        return FivePoint(self.factors, self.weights, self.discount)
+        return FivePoint(self.factors, self.weights, np.maximum(self.discount, 0))
 
     @cached_property
     def _level(self) -> Any:
@@ -75,6 +76,11 @@ class ProductOperator:
         if coefficient.constant is not None:
             return np.full(self.shape, coefficient.constant)
         return coefficient.near(self._points).reshape(self.shape)
+
+    def averaged(self, coefficient: Coefficient) -> Floats:
+        """A source or a discount, which counts by its integral."""
+        values = self.at_nodes(coefficient)
+        return averaged_at_steps(coefficient, self.factors, values) if coefficient.constant is None else values
 
     @cached_property
     def _stacks(self) -> list[tuple[Floats, Floats]]:

@@ -11,7 +11,8 @@ from levymc import checks
 from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import InputError, warn
 from levymc.model.domain import Intervals
-from levymc.model.problem import Problem, view_of
+from levymc.model.problem import Problem
+from levymc.pde.core.extent import view_of
 from levymc.pde.core.method import ROUNDING, Answer, Discretisation, Method, Quantity, Scope, discretised
 from levymc.pde.core.operator import Operator
 from levymc.pde.quantities import sharpness

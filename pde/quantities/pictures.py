@@ -7,8 +7,9 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.model.domain import Intervals
-from levymc.model.problem import Problem, view_of
+from levymc.model.problem import Problem
 from levymc.model.system import System
+from levymc.pde.core.extent import view_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,9 @@ import numpy as np
 from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import collected_warnings, warn
 from levymc.model.domain import Domain, Interval
-from levymc.model.problem import Problem, view_of
+from levymc.model.problem import Problem
 from levymc.model.targets import Target
+from levymc.pde.core.extent import view_of
 from levymc.pde.core.grid import Curve
 from levymc.pde.core.method import ADRIFT, ROUNDING, Answer, Discretisation, Quantity, Scope, relative_gap
 from levymc.pde.core.operator import Operator

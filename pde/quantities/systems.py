@@ -17,7 +17,7 @@ from levymc.pde.product.grids import Edges, ProductGrids, Recipe
 from levymc.pde.product.operator import Field, ProductOperator, strips
 from levymc.pde.quantities.surface import Surface
 
-# Accuracy is promised from this share of a side from a wall, or from the edge of a target.
+# Accuracy is promised from this share of a wall's scale, as a rule its side, from it or from a target's edge.
 _CLEARANCE, _CHECKED = 0.04, 47
 # It is relative down to this share of the largest value, and absolute below it.
 _SMALL = 0.02
@@ -28,8 +28,11 @@ Solve = Callable[[ProductOperator, Floats | None, float], Field]
 def _recipe(on: ProductGrids, name: str, solve: Solve, edges: Edges = ((), ()), least: float = _SMALL) -> Recipe[Field]:
     def checked(index: int) -> Floats:
         a, b = on.problem.region.sides[index]
-        x = a + (b - a) * np.linspace(_CLEARANCE, 1 - _CLEARANCE, _CHECKED)
-        is_clear = np.abs(x[:, None] - edges[index]).min(axis=1, initial=math.inf) > _CLEARANCE * (b - a)
+        x, scale = a + (b - a) * np.linspace(_CLEARANCE, 1 - _CLEARANCE, _CHECKED), on.wall_scales[index]
+        if scale < b - a:
+            distances = _CLEARANCE * np.geomspace(scale, b - a, _CHECKED)[:-1]
+            x = np.concatenate([a + distances, x, b - distances])
+        is_clear = np.abs(x[:, None] - edges[index]).min(axis=1, initial=math.inf) > _CLEARANCE * scale
         return np.asarray(x[is_clear] if is_clear.any() else x)
 
     def compute(operator: ProductOperator, coarser: Field | None, tol: float) -> Field:
@@ -78,7 +81,7 @@ def expectation(on: ProductGrids, cost: Expectation, name: str) -> Surface:
     payoff = system_payoff_of(on.problem, cost)
 
     def solve(operator: ProductOperator, guess: Floats | None, tol: float) -> Field:
-        return operator.solve(operator.at_nodes(payoff.source) + payoff.exterior * operator.leaving, tol, guess)
+        return operator.solve(operator.averaged(payoff.source) + payoff.exterior * operator.leaving, tol, guess)
 
     grids = on if payoff.problem is on.problem else ProductGrids(payoff.problem, on.method)
     answer = grids.answer(_recipe(grids, name, solve, least=1.0))

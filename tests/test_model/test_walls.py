@@ -10,7 +10,7 @@ import pytest
 
 from levymc import InputError, Problem
 from levymc.compare.reports import records
-from levymc.model.problem import view_of
+from levymc.pde.core.extent import view_of
 
 HALF = (-inf, 1)
 LAKE = "0.55 - x + x^8/(1 + x^8)"

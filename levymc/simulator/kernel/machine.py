@@ -14,6 +14,7 @@ from levymc.model.coefficient import Coefficient
 from levymc.model.noise import Noise
 from levymc.model.problem import COEFFICIENTS, Problem
 from levymc.model.system import Axis, Model, Start, axes_of, probes_of
+from levymc.simulator.cores import with_own_cores
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients.assembler import Assembler
 from levymc.simulator.kernel.lanes import WALL_HIGH, WALL_LOW, Job
@@ -85,6 +86,7 @@ class Machine:
         settings: dict[int, float] | list[dict[int, float]],
         sizes: Sequence[Bank] = (Bank(),),
     ) -> None:
+        problem = with_own_cores(problem)
         self.kernel, self.problem, self.banks, self._axes = kernel, problem, len(sizes), axes_of(problem)
         self._walls = [walls_for(axis, x) for axis, x in zip(self._axes, np.ravel(x0).tolist(), strict=True)]
         self._table, self.origin = np.vstack([walls.table for walls in self._walls]), self._walls[0].origin

@@ -11,6 +11,7 @@ import numpy as np
 from levymc import checks
 from levymc.model.problem import Problem
 from levymc.model.system import Axis, Model, Start, System, axes_of
+from levymc.simulator.cores import with_own_cores
 from levymc.simulator.steppers.overshoots import Overshoots
 from levymc.simulator.steppers.pace import Pace, paces_of
 from levymc.simulator.steppers.stepper import Stepper
@@ -70,6 +71,7 @@ class Adaptive(Stepper):
         from levymc.simulator.kernel.schemes import adaptive, system_adaptive
         from levymc.simulator.kernel.schemes import adaptive_stages as own
 
+        problem = with_own_cores(problem)
         fractions = (self.fraction,) if finer is None else (self.fraction, finer)
         paces, settings = _paces(problem, fractions), []
         for index, axis in enumerate(axes_of(problem)):
@@ -160,7 +162,7 @@ def _rebound(problem: Model, pace: Pace, x0: Start, outward: int) -> float:
 def _paces(problem: Model, fractions: Sequence[float]) -> list[Pace]:
     if isinstance(problem, System):
         return [system_pace(problem)] * len(fractions)
-    return paces_of(problem, fractions, _intensity(problem))
+    return paces_of(with_own_cores(problem), fractions, _intensity(problem))
 
 
 def _intensity(problem: Problem | Axis) -> float:

@@ -63,7 +63,11 @@ def paces_of(problem: Problem, fractions: Sequence[float], intensity: float) -> 
     if (kept := _kept.get(key)) is None:
         if len(_kept) >= _MOST_KEPT:
             _kept.clear()
-        kept = _kept[key] = [Samples(problem, each, intensity) for each in problem.intervals], singular_walls(problem), {}
+        kept = _kept[key] = (
+            [Samples(problem, each, intensity) for each in problem.intervals],
+            singular_walls(problem),
+            {},
+        )
     sampled, walls, paces = kept
 
     def at(fraction: float) -> Pace:

@@ -14,6 +14,7 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.model.problem import Problem
 from levymc.model.system import Model, Start
+from levymc.simulator.cores import with_own_cores
 from levymc.simulator.steppers.samples import Samples
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -65,7 +66,7 @@ def scale_walk(problem: Problem, x0: float) -> ScaleWalk | None:
         return None
     interval = next(each for each in problem.intervals if each[0] <= x0 <= each[1])
     with np.errstate(all="ignore"):
-        samples = Samples(problem, interval, 0.0)
+        samples = Samples(with_own_cores(problem), interval, 0.0)
         reflecting = [wall.kind == "reflecting" for wall in problem.region.walls_of(interval)]
         x0 = float(np.clip(x0, *np.where(reflecting, samples.x[[1, -2]], interval)))  # the mean is flat at such a wall
         x = _within_reach(samples, x0, reflecting)

@@ -7,9 +7,10 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.model.coefficient import Coefficient
-from levymc.model.sections import Section
-from levymc.model.system import Start, System, probes_of, sections_of
+from levymc.model.lines import Section
+from levymc.model.system import Start, System, probes_of
 from levymc.simulator.steppers.pace import Pace
+from levymc.simulator.steppers.system_samples import sections_of
 
 # Slopes are taken across this share of a side. What is sharper is a step or a bump.
 _ACROSS = 1 / 64

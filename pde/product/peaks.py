@@ -1,7 +1,8 @@
-"""Isolated peaks of an expression in several variables, which a line through the box would most likely miss.
+"""Isolated peaks of a coefficient in two variables, which a line through the box would most likely miss.
 
-Interval arithmetic bounds each part of the expression on cells. Those on which it might go far beyond the values seen
-are halved, until either it can't, or it is seen to (Moore and Skelboe's branch and bound).
+A black box is sampled on a lattice. For an expression, interval arithmetic bounds each part on cells. Those on which it
+might go far beyond the values seen are halved, until either it can't, or it is seen to (Moore and Skelboe's branch and
+bound).
 """
 
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.model.box import Box
-from levymc.model.coefficient import Formula
+from levymc.model.coefficient import Coefficient, Formula
 from levymc.model.formula import expression
 from levymc.model.formula.expression import Operation, Tree
 from levymc.model.formula.ranges import range_of
@@ -21,9 +22,36 @@ _STANDS_OUT = 0.3
 # The search begins with about this many cells, keeps at most as many, and halves each side this often at most.
 _CELLS, _HALVINGS = 256, 30
 _MOST_PEAKS = 8
+# A black box is sampled at this many points along each side.
+LATTICE = 640
+# A peak of one bends this many times more than nine tenths of the points do,
+_BENDS_MORE = 1e3
+# and takes in the points this far to each side.
+_AROUND = 12
 
 
-def hidden_peaks(formula: Formula, box: Box) -> list[Floats]:
+def hidden_peaks(coefficient: Coefficient, box: Box) -> list[Floats]:
+    found = [peak for part in coefficient.parts if isinstance(part, Formula) for peak in _of_formula(part, box)]
+    return [*found, *_on_lattice(coefficient, box)] if coefficient.is_opaque else found
+
+
+def _on_lattice(coefficient: Coefficient, box: Box) -> list[Floats]:
+    """The points at which it bends most along both axes at once, if that is far more than it does elsewhere."""
+    shares = (np.arange(LATTICE) + 0.5) / LATTICE
+    points = box.at_shares(np.stack(np.meshgrid(shares, shares, indexing="ij"), axis=-1))
+    values = coefficient.near(points.reshape(-1, 2)).reshape(LATTICE, LATTICE)
+    bends = np.abs(np.diff(np.diff(values, 2, axis=0), 2, axis=1))
+    least, found = max(_BENDS_MORE * float(np.quantile(bends, 0.9)), 1e-9 * np.abs(values).max()), list[Floats]()
+    while len(found) < _MOST_PEAKS and bends.max() > least:
+        i, j = (int(each) for each in np.unravel_index(bends.argmax(), bends.shape))
+        near = slice(max(i - _AROUND, 0), i + _AROUND), slice(max(j - _AROUND, 0), j + _AROUND)
+        heights = np.abs(values[near] - np.median(values[near]))
+        found.append(np.average(points[near].reshape(-1, 2), axis=0, weights=heights.ravel() + 1e-300))
+        bends[near] = 0
+    return found
+
+
+def _of_formula(formula: Formula, box: Box) -> list[Floats]:
     """Points at which some part of the formula that mixes variables is far outside its usual range."""
     found: list[Floats] = []
     for part in dict.fromkeys(_mixing_parts(formula.tree, set(box.names))):

@@ -1,4 +1,4 @@
-"""The part of a long interval in which something happens: its core. It sets scales and plots, and no answer."""
+"""The part of a long interval in which the solver finds that something happens: its core. It sets scales and plots."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,7 +7,8 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.model.coefficient import Coefficient
-from levymc.model.domain import Domain, Interval, Intervals, Wall
+from levymc.model.domain import Interval, Intervals, Wall
+from levymc.model.problem import Problem, with_cores
 
 # Landmarks are sought over this range of distances, in units of length, at this many points for each factor of e.
 _SOUGHT, _PER_FACTOR = (1e-9, 1e12), 12
@@ -21,17 +22,18 @@ _BALANCE = 1e3
 _FAR, _FAR_IF_PLAIN = 30, 3e4
 
 
-def cores_of(region: Domain, terms: Mapping[str, Coefficient], alpha: float) -> Intervals:
-    """Each interval, with any infinite wall brought in to twice the distance of the farthest landmark."""
-    ends = [
-        _end(wall, _length(wall, region.reach_of(wall.interval), terms, alpha)[0]) if wall.is_open else wall.place
-        for wall in region.walls
-    ]
-    return tuple(zip(ends[::2], ends[1::2], strict=True))
+def scaled(problem: Problem) -> Problem:
+    """With cores that reach to twice the distance of the farthest landmark."""
+    return with_cores(problem, _core_length)
 
 
-def view_of(region: Domain, terms: Mapping[str, Coefficient], alpha: float, starts: Sequence[float]) -> Intervals:
+def _core_length(problem: Problem, wall: Wall) -> float:
+    return _length(wall, problem.region.reach_of(wall.interval), problem.terms, problem.alpha)[0]
+
+
+def view_of(problem: Problem, starts: Sequence[float] = ()) -> Intervals:
     """What a plot shows of each interval: its core and its starts. A far wall is left out, as an infinite one is."""
+    region, terms, alpha = scaled(problem).region, problem.terms, problem.alpha
     ends = []
     for wall, core_end in zip(region.walls, np.ravel(region.cores), strict=True):
         (a, b), length, is_far = wall.interval, abs(core_end - wall.anchor), wall.is_open

@@ -1,11 +1,11 @@
 """A system's coefficients along lines that run parallel to an axis, where the tools for one variable apply.
 
-A few lines cross the box, and more run through each breakpoint, and through each isolated peak of an expression.
+Each engine chooses its own lines. The model uses a few to screen the input.
 """
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,24 +14,23 @@ from levymc.checks import Floats
 from levymc.errors import InputError
 from levymc.model import screening
 from levymc.model.box import Box
-from levymc.model.coefficient import Coefficient, Formula
+from levymc.model.coefficient import Coefficient, Formula, Function
 from levymc.model.formula import expression
-from levymc.model.peaks import hidden_peaks
 from levymc.model.survey import survey
 
 if TYPE_CHECKING:
     from levymc.model.system import System
 
-# The shares of the way along the other sides at which lines cross the box.
+# The shares of the way along the other sides at which the lines of the screening cross the box.
 _SHARES = (0.473, 0.071, 0.937)
-_MOST_LINES, _PROBES = 16, 4096
-# A function is sampled at this many even points on each line.
-_EVEN = 4096
+_PROBES = 4096
+# Lines run through this many combinations of breakpoints at most.
+_MOST_MARKS = 16
 
 
 class Section(NamedTuple):
     """A coefficient on a line along one `axis`: its `values` at the `points`, between which nothing hides, unless it is
-    a function or `is_unproved`. `owner` is the index of its variable; None for a source or a discount."""
+    a black box or `is_unproved`. `owner` is the index of its variable; None for a source or a discount."""
 
     owner: int | None
     coefficient: Coefficient
@@ -66,10 +65,8 @@ class _Along(Coefficient):
         """Each formula with its one variable renamed to x, as a survey needs."""
         names: dict[str, expression.Tree] = dict(zip(self._whole.variables, self._point.tolist(), strict=True))
         names[self._whole.variables[self._axis]] = "x"
-        return tuple(
-            Formula(self.name, expression.substituted(part.tree, names)) if isinstance(part, Formula) else part
-            for part in self._whole.parts
-        )
+        formulas = (part for part in self._whole.parts if isinstance(part, Formula))
+        return tuple(Formula(self.name, expression.substituted(part.tree, names)) for part in formulas)
 
 
 def probes(box: Box) -> Floats:
@@ -79,10 +76,9 @@ def probes(box: Box) -> Floats:
     return box.at_shares(np.vstack([shares, outer]))
 
 
-def _crossing(box: Box) -> Floats:
-    """A point on each of the lines that cross the box."""
-    count = len(box.names)
-    return box.at_shares(np.array([np.resize(np.roll(_SHARES, -turn), count) for turn in range(len(_SHARES))]))
+def crossing(box: Box, shares: Sequence[float]) -> Floats:
+    """Points at which each variable has each of these shares of its side in turn."""
+    return box.at_shares(np.array([np.resize(np.roll(shares, -turn), len(box.names)) for turn in range(len(shares))]))
 
 
 def _lines(system: "System", coefficient: Coefficient, through: Floats) -> Iterator[tuple[int, _Along]]:
@@ -99,7 +95,7 @@ def screen(system: "System", coefficients: Iterable[Coefficient]) -> None:
     """Raise `InputError` if a coefficient is not finite, or is a negative noise, at a point found inside."""
     for coefficient in coefficients:
         coefficient(probes(system.region))
-        for axis, line in _lines(system, coefficient, _crossing(system.region)):
+        for axis, line in _lines(system, coefficient, crossing(system.region, _SHARES)):
             region = system.axes[axis].region
             screening.screen(line, region, region.bounds, system.axes[axis].marked)
 
@@ -123,22 +119,26 @@ def refuse_dead_walls(system: "System", index: int) -> None:
             )
 
 
-def surveyed(system: "System") -> list[Section]:
-    """The sections of every coefficient that varies."""
-    box, crossing = system.region, _crossing(system.region)
-    marks = itertools.product(*(axis.marked or [x] for axis, x in zip(system.axes, crossing[0], strict=True)))
-    through = np.vstack([crossing, *itertools.islice(marks, _MOST_LINES)])
+def varying(system: "System") -> list[tuple[int | None, Coefficient]]:
+    """Each coefficient that is no constant, with the `owner` that its sections have."""
     owned: list[tuple[int | None, Coefficient]] = [(None, each) for each in system.running]
     owned += [(index, term) for index, axis in enumerate(system.axes) for term in axis.terms.values()]
-    sections = []
-    for owner, coefficient in owned:
-        formulas = (part for part in coefficient.parts if isinstance(part, Formula))
-        peaks = [peak for formula in formulas for peak in hidden_peaks(formula, box)][:_MOST_LINES]
-        for axis, line in _lines(system, coefficient, np.vstack([through, *peaks])):
-            region = system.axes[axis].region
-            found = survey(line, region, region.bounds)
-            even = region.at_shares((np.arange(count := _EVEN if coefficient.is_opaque else 256) + 0.5) / count)[0]
-            near = screening.probes(region, region.bounds, system.axes[axis].marked) if coefficient.is_opaque else even
-            points = line.points(np.unique(np.concatenate([found.points, even, near])))
-            sections.append(Section(owner, coefficient, axis, points, coefficient.near(points), bool(found.unproved)))
-    return sections
+    return [(owner, each) for owner, each in owned if each.constant is None]
+
+
+def sections(
+    system: "System", owner: int | None, coefficient: Coefficient, through: Floats, shares: Floats
+) -> list[Section]:
+    """Along each axis through each of some points, and through the breakpoints. Besides the points of its survey, a
+    line is sampled at these `shares` of its side, and a black box closely by the walls, breakpoints and knots."""
+    marks = itertools.product(*(axis.marked or [x] for axis, x in zip(system.axes, through[0], strict=True)))
+    found = []
+    for index, line in _lines(system, coefficient, np.vstack([through, *itertools.islice(marks, _MOST_MARKS)])):
+        axis, surveyed = system.axes[index], survey(line, system.axes[index].region, system.region.sides[index])
+        x = [surveyed.points, axis.region.at_shares(shares)[0]]
+        for part in (part for part in coefficient.parts if isinstance(part, Function)):
+            knots = part.knots.get(axis.name, np.empty(0))
+            x += [screening.probes(axis.region, axis.region.bounds, axis.marked), knots[axis.region.contains(knots)]]
+        points = line.points(np.unique(np.concatenate(x)))
+        found.append(Section(owner, coefficient, index, points, coefficient.near(points), bool(surveyed.unproved)))
+    return found
