@@ -52,6 +52,7 @@ class Layout:
     depth: float
     step: float
     level: int = 0
+    targets: tuple[Target, ...] = ()  # by default, the sides
 
     def refined(self) -> "Layout":
         return replace(self, level=self.level + 1)
@@ -63,7 +64,7 @@ class Layout:
         depths = grids.depths_for(Scope(0, x0, horizon), Depths(self.depth, self.depth + _MONOTONE))
         operator = grids.operator(_FIRST_SPACING * shrink, depths)
         with np.errstate(all="ignore"):
-            return Passage(operator, list(sides_of(problem).values()), x0, self.step * shrink, horizon)
+            return Passage(operator, [*(self.targets or sides_of(problem).values())], x0, self.step * shrink, horizon)
 
 
 def layout_for(problem: Problem, x0: float) -> Layout:
@@ -103,9 +104,11 @@ class Refined(NamedTuple):
     share: float = 0.0
 
 
-def refined(problem: Problem, x0: float, first: float, last: float, agreed: float = AGREED) -> Refined:
+def refined(
+    problem: Problem, x0: float, first: float, last: float, agreed: float = AGREED, targets: tuple[Target, ...] = ()
+) -> Refined:
     """Until two laws agree from the first time to the last."""
-    layout = layout_for(problem, x0)
+    layout = replace(layout_for(problem, x0), targets=targets)
     if problem.has_jumps and first < _LEAD * layout.step:
         layout = replace(layout, step=max(first / _LEAD, _MOST_CUT * layout.step))
     last = max(last, layout.step)

@@ -26,6 +26,8 @@ _LAST_READ = ROWS - 2 * _POINTS
 _LEAST_MASS, _MOST_TABLES = 1e-100, 600
 # Rounding hides a density below this share of the peak, times the survival.
 FLOOR = 1e-12
+# Later it hides a slope below this over the time, in the logarithm of a share that is at least this of the whole.
+_SLOPE_FLOOR = 1e-8
 # A window that is narrower than this share of its time is taken as a point.
 _NARROW = 1e-5
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
@@ -52,7 +54,7 @@ class _Curves:
 
 
 class Passage:
-    """The law up to the time `horizon`. A column is the index of one of the `targets`, which share out the exterior.
+    """The law up to the time `horizon`. A column is the index of one of the `targets`, which don't overlap.
 
     `probabilities` are those of the targets, and `peak` is the highest density of any.
     """
@@ -62,6 +64,8 @@ class Passage:
     ) -> None:
         size, exits = operator.grid.size, operator.exits
         rates = [exits.rate_into(target) for target in targets]
+        rest = np.maximum(exits.exiting - sum(rates), 0)
+        rates += [rest] * bool((rest > 1e-9 * exits.exiting).any())
         chances = np.transpose([operator.solve(rate) for rate in rates])
         self.probabilities, self.nodes = operator.start(x0)[:size] @ chances, size
         gone, staying = [], []
@@ -95,11 +99,17 @@ class Passage:
                 fall = np.where(is_wide, np.expm1(self._staying(late, columns)[0] - staying) / width, fall)
             is_early = (gone < np.exp(staying)) & (t + width / 2 <= self.end)
             logs = np.where(is_early, np.log(np.abs(rise)), staying + np.log(np.abs(fall)))
-            return np.asarray(np.logaddexp(2 * np.nan_to_num(logs, nan=-np.inf), 2 * self.log_floor(early)) / 2)
+            return np.asarray(
+                np.logaddexp(2 * np.nan_to_num(logs, nan=-np.inf), 2 * self.log_floor(early, columns)) / 2
+            )
 
-    def log_floor(self, t: Floats) -> Floats:
-        """No density is given as less than this."""
-        return np.asarray(math.log(FLOOR * self.peak) + self._staying(np.maximum(t, 0), -1)[0])
+    def log_floor(self, t: Floats, columns: Columns) -> Floats:
+        """No density is given as less than this. A late one is read from the slope of what is yet to leave there."""
+        t = np.maximum(t, 0)
+        whole, own = (self._staying(t, each)[0] for each in (-1, columns))
+        with np.errstate(divide="ignore"):
+            late = np.log(_SLOPE_FLOOR / t) + np.maximum(own, whole + math.log(_SLOPE_FLOOR))
+        return np.asarray(np.minimum(math.log(FLOOR * self.peak) + whole, np.where(t * self.peak > 1, late, np.inf)))
 
     def log_survival(self, t: Floats, width: Floats | float = 0.0) -> Floats:
         """That of the time plus the same shift."""

@@ -3,17 +3,24 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from levymc import checks
 from levymc.checks import Flags, Floats
 from levymc.errors import InputError, shown, warn
 from levymc.model.problem import Problem, require_one_variable
+from levymc.model.targets import Target
 from levymc.pde.core.method import by_how_much, how_far_apart
-from levymc.pde.likelihood.layouts import AGREED, refined, sides_of
+from levymc.pde.likelihood.layouts import AGREED, Refined, refined, sides_of
 from levymc.pde.likelihood.passage import Passage
+from levymc.pde.likelihood.tails import Tails
 
 # A log density is resolved if it is known to this, or past -10 to a tenth of this share of itself.
 _RESOLVED = 5e-3
+# Without jumps, one that is known less well than this is computed afresh.
+_MENDED = 2e-4
+# Survival is in its late tail below this logarithm.
+_LATE = -5.0
 
 
 class Trials(NamedTuple):
@@ -61,8 +68,8 @@ def log_likelihood(
 ) -> Floats:
     """For each path, the log of the joint density of its time and side; or for one that is unfinished, of survival.
 
-    An exit before the delay is over, or by a side that lets nothing out, has -inf. A density too small to resolve is
-    given as about 1e-12 of the peak, with a warning. The arrays broadcast.
+    An exit before the delay is over, or by a side that lets nothing out, has -inf. Either tail keeps its relative
+    accuracy, except on a side that paths with jumps can only creep to: that warns. The arrays broadcast.
 
     Args:
         problem: The exit problem.
@@ -83,26 +90,71 @@ def log_likelihood(
     x0 = require_one_variable(problem).region.start(x0)
     trials, shape = _checked_trials(problem, times, sides, exited, delay, delay_width)
     found, signs = refined(problem, x0, *trials.span), list(sides_of(problem))
-    finer, coarser = (log_terms(law, signs, trials, trials.has_begun) for law in (found.finer, found.coarser))
-    rows = np.flatnonzero(finer > -np.inf)
-    floors = found.finer.log_floor((trials.times - trials.widths / 2)[rows])
-    is_lost = trials.exited[rows] & (finer[rows] < floors - np.log(_RESOLVED))
-    is_lost |= np.abs(finer[rows] - coarser[rows]) > _RESOLVED * np.maximum(-finer[rows] / 10, 1)
+    terms, doubts = _on_grids(found, signs, trials)
+    is_sharp = not found.gap <= AGREED
+    if not problem.has_jumps:
+        _mend_tails(problem, x0, trials, terms, doubts, is_sharp)
     if (unseen := found.layout.crowding.unseen) > AGREED:
         effect = by_how_much(unseen)
         roughest = found.layout.crowding.roughest
         warn(f"the likelihood may be off {effect}: no grid resolves the coefficients near x = {roughest:.6g}")
-    elif not found.gap <= AGREED:
+    elif is_sharp and problem.has_jumps:
         reached = how_far_apart(found.gap)
         warn(f"the density is too sharp to resolve: {reached}, at up to {found.finer.nodes:,} nodes")
-    elif is_lost.any():
-        first, more = rows[is_lost][0], f" and {is_lost.sum() - 1:,} more" if is_lost.sum() > 1 else ""
+    elif (lost := np.flatnonzero(~is_resolved(terms, doubts))).size:
+        more = f" and {lost.size - 1:,} more" if lost.size > 1 else ""
         warn(
-            f"the density of path {first}{more} is below what can be resolved, so the log likelihood there, "
-            f"{finer[first]:.3g}, may be far too high"
+            f"the density of path {lost[0]}{more} is below what can be resolved, so the log likelihood there, "
+            f"{terms[lost[0]]:.3g}, may be far too high"
         )
+    return terms.reshape(shape)
+
+
+def is_resolved(logs: Floats, errors: Floats, tolerance: float = _RESOLVED) -> Flags:
+    return np.asarray(errors <= tolerance * np.maximum(-np.maximum(logs, -1e300) / 10, 1))
+
+
+def _on_grids(found: Refined, signs: list[int], trials: Trials) -> tuple[Floats, Floats]:
+    """Each trial's term, and its error."""
+    finer, coarser = (log_terms(law, signs, trials, trials.has_begun) for law in (found.finer, found.coarser))
+    rows, doubts = np.flatnonzero(finer > -np.inf), np.zeros(finer.shape)
+    columns = np.where(trials.sides == 0, -1, trials.sides == signs[-1]) * (len(signs) > 1)
+    floors = found.finer.log_floor((trials.times - trials.widths / 2)[rows], columns[rows])
+    doubts[rows] = np.abs(finer[rows] - coarser[rows])
+    # On the floor itself, nothing is known.
+    shares = np.exp(np.minimum(floors - finer[rows], 0)) * trials.exited[rows]
+    doubts[rows] += np.where(shares > _RESOLVED, np.inf, shares)
     finer[rows] += found.share * (coarser[rows] - finer[rows])
-    return finer.reshape(shape)
+    return finer, doubts
+
+
+def _mend_tails(problem: Problem, x0: float, trials: Trials, terms: Floats, doubts: Floats, is_sharp: bool) -> None:
+    """Without jumps, the terms that the grids leave in doubt come from the Laplace transform."""
+    is_wanted = (terms > -np.inf) & (~is_resolved(terms, doubts, _MENDED) | is_sharp)
+    if not is_wanted.any():
+        return
+    tails = Tails(problem, x0, trials.span[1])
+    for side in (-1, 0, 1):
+        if (rows := np.flatnonzero(is_wanted & trials.exited & (trials.sides == side))).size:
+            mended = tails.log_density(trials.times[rows], [side] if side else [-1, 1], trials.widths[rows])
+            _take_better(rows, mended, terms, doubts)
+    is_wanted &= ~trials.exited & (terms < _LATE) & (trials.widths == 0) & tails.is_whole
+    if (rows := np.flatnonzero(is_wanted)).size:
+        _take_better(rows, tails.log_survival(trials.times[rows]), terms, doubts)
+
+
+def _take_better(rows: NDArray[np.intp], mended: Floats, terms: Floats, doubts: Floats) -> None:
+    is_better = (mended[1] < doubts[rows]) | is_resolved(mended[0], mended[1], _MENDED)
+    terms[rows[is_better]], doubts[rows[is_better]] = mended[:, is_better]
+
+
+def log_density(problem: Problem, x0: float, t: Floats, target: Target) -> Floats:
+    """That of the exit time and a landing in the target, far into the tails: the logarithms, and their errors."""
+    if not problem.has_jumps:
+        tails = Tails(problem, x0, float(t.max()))
+        return tails.log_density(t, [side for side, wall in tails.exits.items() if target.holds(np.array(wall))])
+    found, zeros = refined(problem, x0, float(t.min()), float(t.max()), targets=(target,)), np.zeros(t.shape)
+    return np.array(_on_grids(found, [1], Trials(t, zeros + 1, zeros == 0, zeros)))
 
 
 def _checked_trials(

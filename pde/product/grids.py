@@ -30,6 +30,8 @@ _DEPTH, _MONOTONE, _DEEPER = 11.0, 6.0, 2.0
 _LINEAR = 1e-3
 # An estimate of a relative error holds while it is below this.
 _CREDIBLE = 0.1
+# Across a step in a source, the rate says little. Within this factor of the tolerance, refining goes on regardless.
+_UNEVEN = 100.0
 
 Edges = tuple[tuple[float, ...], tuple[float, ...]]
 
@@ -106,7 +108,8 @@ class ProductGrids:
                 if level:
                     gaps.append(recipe.gap(results[-1], results[-2]))
                     slack, is_dear = recipe.slack(results[-1]), math.prod(operator.shape) > _DEAR
-                    is_hopeless = is_dear and not _is_in_reach(gaps, tol, len(levels) - 1 - level)
+                    is_uneven = bool(self.problem.running) and gaps[-1] < _UNEVEN * tol
+                    is_hopeless = is_dear and not is_uneven and not _is_in_reach(gaps, tol, len(levels) - 1 - level)
                     is_last = is_hopeless or level == levels[-1] or (level > 1 and not slack < max(gaps[-1], tol))
                     if is_last or gaps[-1] <= tol:
                         unseen, place = nodes.missed(self._sections, operator.factors)

@@ -8,7 +8,7 @@ import numpy as np
 
 from levymc import checks
 from levymc.checks import Floats, evaluate_elementwise
-from levymc.errors import InputError, warn
+from levymc.errors import InputError, collected_warnings, warn
 from levymc.model.problem import Problem
 from levymc.model.targets import Target
 from levymc.pde.core.method import ROUNDING, Discretisation, Method, discretised
@@ -19,8 +19,10 @@ from levymc.pde.quantities.moments import require_no_lingering
 
 # Quantiles are sought among times from 4^-60 to 4^60 of the mean.
 _MOST_WIDENINGS = 60
-# A quantile warns if the law's error there is more than this share of the smaller tail; and so does a log density.
+# A quantile warns if the law's error there is more than this share of the smaller tail.
 _RESOLVED = 0.05
+# A log density comes from `pdf` while that has a smaller relative error than this.
+_RELATIVE = 1e-5
 
 
 class ExitTimeLaw:
@@ -32,7 +34,7 @@ class ExitTimeLaw:
 
     def __init__(self, start: TimedStart | None, target: Target | None = None, probability: float = 1.0) -> None:
         """Without a `start`, the exit time is 0. With a `target`, the law is conditional on landing there."""
-        self._start, self._is_whole, self.probability = start, target is None, probability
+        self._start, self._target, self._is_whole, self.probability = start, target, target is None, probability
         if start is None:
             return
 
@@ -71,19 +73,29 @@ class ExitTimeLaw:
         return evaluate_elementwise("t", t, lambda t: self._where(t >= 0, t, lambda t: np.maximum(self._density(t), 0)))
 
     def logpdf(self, t: Any) -> Any:
-        """The logarithm of `pdf`. Where that is lost in `pdf_error`, it is that of the error, with a warning."""
+        """The logarithm of `pdf`, which keeps its relative accuracy far into either tail."""
         return evaluate_elementwise("t", t, self._logpdf)
 
     def _logpdf(self, t: Floats) -> Floats:
-        values, errors = self.pdf(t), self.pdf_error(t)
-        is_possible = (t >= 0) & (t < np.inf) & (self._start is not None)
-        if (lost := np.flatnonzero(is_possible & ~(errors < _RESOLVED * values))).size:
+        from levymc.pde.likelihood import trials
+
+        with collected_warnings():  # a time that the steps don't resolve is computed in another way
+            values, errors = self.pdf(t), self.pdf_error(t)
+        with np.errstate(all="ignore"):
+            logs, doubts = np.log(np.where(errors < np.inf, np.maximum(values, errors), values)), errors / values
+        rows = np.flatnonzero((t >= 0) & (t < np.inf) & ~(doubts < _RELATIVE))
+        if self._start is None or not rows.size:
+            return np.asarray(logs)
+        problem = self._start.on.problem
+        target = self._target or problem.region.target(list(problem.region.exterior))
+        found, bounds = trials.log_density(problem, self._start.x0, t[rows], target)
+        is_better = ~(doubts[rows] < np.minimum(bounds, _RESOLVED)) & ~np.isnan(found)
+        logs[rows[is_better]], doubts[rows[is_better]] = found[is_better] - np.log(self.probability), bounds[is_better]
+        for row in rows[~trials.is_resolved(logs[rows], doubts[rows])][:1]:
             warn(
-                f"the density at t = {t[lost[0]]:.6g} is below what can be resolved: it is {values[lost[0]]:.1e}, "
-                f"with an error of {errors[lost[0]]:.1e}"
+                f"the density at t = {t[row]:.6g} is below what can be resolved, so {logs[row]:.3g} may be far too high"
             )
-        with np.errstate(divide="ignore"):
-            return np.asarray(np.log(np.where(errors < np.inf, np.maximum(values, errors), values)))
+        return np.asarray(logs)
 
     def error(self, t: Any) -> Any:
         """An estimate of the absolute error of `sf` and `cdf` at `t`."""
