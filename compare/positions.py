@@ -17,7 +17,7 @@ from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.records import options_of
 from levymc.compare.reports.report import Report
 from levymc.compare.statistics.evidence import Evidence, Known
-from levymc.compare.validation import finding
+from levymc.compare.validation import finding, with_resolution
 from levymc.compare.verdict import Finding, Tolerances, judged
 from levymc.errors import InputError, WorkLimitError, collected_warnings, warnings_once
 from levymc.model.problem import Problem
@@ -120,7 +120,8 @@ def position_findings(
         evidence = gather(problem, x0, observables, seed, simulation, tolerances, margin=margin, errors=errors)
     else:
         evidence = _settled(references, x0, observables, solved, seed, simulation, tolerances, margin)
-    return [finding(*parts, x0) for parts in zip(observables, solved, evidence, strict=True)]
+    findings = [finding(*parts, x0) for parts in zip(observables, solved, evidence, strict=True)]
+    return with_resolution(findings, [references.problem])
 
 
 def _edges(law: Density, bins: int | Sequence[float] | None) -> list[float]:

@@ -9,7 +9,7 @@ from typing import Any
 from levymc import checks
 from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.estimators.gathering import estimators_behind, gather, margin_for
-from levymc.compare.expected import checked_expectations, expectations_for
+from levymc.compare.expected import Expected, checked_expectations, expectations_for
 from levymc.compare.horizons import chosen_limit, split_by_variance, unjudged_mean
 from levymc.compare.observables import Observable, Survival, distinct, escapes, landing_bins, time_law_observables
 from levymc.compare.references import AnyReferences, References, references_for
@@ -24,10 +24,14 @@ from levymc.compare.verdict import Finding, Tolerances, judged
 from levymc.errors import InputError, warnings_once
 from levymc.model.expectation import Expectation
 from levymc.model.problem import Problem
-from levymc.model.system import Model, Start
+from levymc.model.system import Model, Start, System
 from levymc.model.targets import USUAL
+from levymc.pde.core import panels
+from levymc.pde.core.extent import scaled
 from levymc.pde.core.method import Method
+from levymc.pde.product import nodes
 from levymc.simulator import runner, seeds
+from levymc.simulator.resolution import resolution_of as simulator_resolution
 from levymc.simulator.steppers.stepper import Stepper
 
 _INFINITE = "the solver finds no finite mean exit time, which no simulation can test"
@@ -47,6 +51,8 @@ class Request:
 
     def __post_init__(self) -> None:
         vars(self)["expectations"] = checked_expectations(self.expectations)
+        if self.simulation is not None and not self.expectations:
+            self.simulation.require_reachable("rtol", self.tolerances.rtol)
         if self.t_max is not None:
             vars(self)["t_max"] = checks.time_limit(self.t_max)
 
@@ -167,7 +173,17 @@ def findings_for(
         ):
             own[0] = own[0]._replace(note=unjudged_mean(references, x0, cause))
         findings += own
-    return findings
+    return with_resolution(findings, [problem, *(cost.payoff.problem for cost in costs if isinstance(cost, Expected))])
+
+
+def with_resolution(findings: list[Finding], problems: Sequence[Model]) -> list[Finding]:
+    """If one of the problems has a black box, the first row says how narrow a feature either engine might miss."""
+    widths = [simulator_resolution(each) for each in problems]
+    widths += [nodes.resolution_of(p) if isinstance(p, System) else panels.resolution_of(scaled(p)) for p in problems]
+    if not (findings and max(widths)):
+        return findings
+    note = f"a function could only be sampled, so a feature narrower than {max(widths):.1e} needs breakpoints"
+    return [findings[0]._replace(note="; ".join(filter(None, [findings[0].note, note]))), *findings[1:]]
 
 
 def _evidence(

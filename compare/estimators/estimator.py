@@ -20,6 +20,8 @@ from levymc.simulator.steppers.stepper import Stepper
 AUTO, LADDER, POPULATION = "auto", "ladder", "population"
 # A right reference misses "agree" only if the estimate strays by this many standard errors: 1 time in 700.
 STRAY = 3.2
+# A tighter tolerance than this is refused. A looser one that is out of reach still gets an interval.
+_TIGHTEST = 1e-6
 # How far the ends of observable number i's interval may be from the truth, given its estimate.
 Goal = Callable[[int, float], float]
 
@@ -57,6 +59,14 @@ class SimulationOptions:
             raise InputError(f"paths and stepper are not used {why}; leave them out")
         if self.estimator != AUTO:
             raise InputError(f"estimator is not used {why}; leave it out")
+
+    def require_reachable(self, name: str, tolerance: float) -> None:
+        """A relative error falls as one over the root of the paths at best, so some tolerances need no trial."""
+        if self.paths is None and tolerance < _TIGHTEST and tolerance**2 * self.max_steps < 1:
+            raise InputError(
+                f"{name} = {tolerance:g} is out of reach: it would take over {tolerance**-2:.0e} paths, "
+                f"and max_steps is {self.max_steps:.0e}. Raise {name}, or check against the solver"
+            )
 
     def check(self, problem: Model, observables: Sequence[Observable]) -> None:
         unsupported = {"a System": self.estimator == POPULATION and isinstance(problem, System)}

@@ -67,6 +67,7 @@ def gather(
     """
     if not problem.region.contains(x0):
         return [Known(observable.from_outside(x0)) for observable in observables]
+    simulation.require_reachable("rtol", min(tolerances.tolerance(each.name, 1.0) for each in observables))
     if len(observables) > 1 and any(each.is_amount for each in observables):  # each of those has paths of its own
         groups = [[row] for row, each in enumerate(observables) if each.is_amount]
         found: dict[int, Evidence] = {}

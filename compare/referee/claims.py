@@ -22,7 +22,7 @@ from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.records import options_of
 from levymc.compare.reports.report import Report
 from levymc.compare.statistics.evidence import AtLeast, Evidence, Known
-from levymc.compare.validation import finding
+from levymc.compare.validation import finding, with_resolution
 from levymc.compare.verdict import DISAGREE, Row, Tolerances, judged
 from levymc.errors import InputError, shown, warnings_once
 from levymc.model.expectation import Expectation
@@ -121,7 +121,7 @@ def check_solution(
             claim = claims[observable][index]
             findings.append(finding(observable, (claim, slack), each, start))
             observed.append(Observed(observable, start, claim - slack, claim + slack))
-    rows = diagnosed(judged(findings, tolerances), observed, references, tolerances)
+    rows = diagnosed(judged(with_resolution(findings, [problem]), tolerances), observed, references, tolerances)
     rows = [row.noting(_UNSTATED) if _may_be_a_grids(row) else row for row in rows]
     options = options_of(tolerances, simulation if is_simulated else None, method) | {"against": against}
     stated: dict[str, Any] = {each.quantity: claims[each] for each in observables if each.power}

@@ -97,7 +97,8 @@ def _flags(options: Mapping[str, Any]) -> list[Any]:
     for name, value in _changed(options).items():
         flag = name.replace("_", "-")
         if is_dataclass(value):  # a stepper or a method
-            words += [f"--{flag}", _CHOICES.get(type(value), type(value).__name__), *_flags(vars(value))]
+            own = value.stated if isinstance(value, Method) else vars(value)
+            words += [f"--{flag}", _CHOICES.get(type(value), type(value).__name__), *_flags(own)]
         elif isinstance(value, bool):
             words.append(f"--{flag}" if value else f"--no-{flag}")
         elif value is not None:

@@ -41,14 +41,16 @@ def plain(value: Any) -> Any:
         return None if math.isnan(value) else str(value)
     if isinstance(value, Expectation):
         return plain(value.terms)
-    if callable(value) and not isinstance(value, Method):
+    if isinstance(value, Method):
+        return {"name": type(value).__name__, **plain(value.stated)}
+    if callable(value):
         return {"function": getattr(value, "__name__", type(value).__name__)}
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):  # a stepper or a method
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):  # a stepper
         return {
             "name": type(value).__name__,
             **plain({each.name: getattr(value, each.name) for each in dataclasses.fields(value)}),
         }
-    if isinstance(value, Method | Stepper):
+    if isinstance(value, Stepper):
         return {"name": type(value).__name__}
     return value if value is None or isinstance(value, str | int | float) else repr(value)
 

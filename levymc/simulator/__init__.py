@@ -7,6 +7,7 @@ runner, seeds  chunks of paths on threads, each path with its own random stream
 traps          walls that paths approach and never reach
 ensemble       particles that go on for ever, for the stationary law
 cores          the part of an infinite interval in which something happens
+resolution     how finely a black box is sampled
 population/    weighted walkers, for rare exits
 far_walls      what stands in for an infinite wall
 variates       `stable_variates`

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from levymc.checks import Flags, Floats
 from levymc.model.system import Model, System
+from levymc.simulator.resolution import resolution_of
 from levymc.simulator.seeds import Seed
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -34,6 +35,11 @@ class Sample:
     t_max: float | None
     seed: Seed
     positions: Floats = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def resolution(self) -> float:
+        """0, unless a coefficient is a black box, whose features may be missed if they are narrower than this."""
+        return resolution_of(self.problem)
 
     def __len__(self) -> int:
         return self.times.size

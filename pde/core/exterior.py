@@ -99,7 +99,10 @@ def _operations(tree: Tree) -> set[str]:
 
 
 class ExteriorData:
-    """`wall_powers` are those of a `Scope`, and `miss` is the relative error of the integrals."""
+    """`wall_powers` are those of a `Scope`, and `miss` is the relative error of the integrals.
+
+    `resolution` is that of a black box, within a span of the domain.
+    """
 
     def __init__(self, payoff: Payoff, walls: list[WallBehaviour]) -> None:
         self._payoff, outside, numbers = payoff, payoff.outside, {wall.place: k for k, wall in enumerate(walls)}
@@ -109,6 +112,9 @@ class ExteriorData:
             self._singular = {wall: _singularity(payoff, outside, wall, walls[numbers[wall.place]]) for wall in finite}
         exact = {wall: each for wall, each in self._singular.items() if each and each.is_proved}
         self.wall_powers = tuple((numbers[wall.place], each.power) for wall, each in exact.items())
+        self.resolution = (
+            payoff.problem.region.span / _PER_FACTOR * (bool(self._singular) and payoff.exterior.is_opaque)
+        )
         self._kept: dict[tuple[Wall, float], _Rule] = {}
 
     @property

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
@@ -85,6 +85,9 @@ class Answer(Generic[R]):
     of the `cuts` holds two results that stop at different places, and the factor on their difference.
     """
 
+    # A black box's features may have been missed if they are narrower than this.
+    resolution = 0.0
+
     def __init__(
         self,
         best: R,
@@ -139,6 +142,11 @@ class Method(ABC):
     @abstractmethod
     def answer(self, problem: Problem, quantity: Quantity[R]) -> Answer[R]:
         """Compute a quantity, with what is needed to judge its error."""
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The arguments that make it again."""
+        return {each.name: getattr(self, each.name) for each in fields(self)} if is_dataclass(self) else {}
 
     def check(self, problem: Problem) -> None:  # noqa: B027
         """Raise `InputError` for anything that this method does not support."""

@@ -67,6 +67,11 @@ def _rule() -> tuple[Floats, Floats, Floats]:
     return points, np.linalg.inv(inside).astype(float), beyond
 
 
+def resolution_of(problem: Problem) -> float:
+    """The width of the narrowest feature that is sure to be seen anywhere in a core: 0, unless there is a black box."""
+    return problem.region.widest / _EVEN * any(each.is_opaque for each in _followed(problem).values())
+
+
 def fitted_panels(
     problem: Problem, interval: Interval, tolerance: float, most: int, ends: Sequence[FarEnd] = ()
 ) -> Panels | None:

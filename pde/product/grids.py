@@ -130,7 +130,9 @@ class ProductGrids:
         # If convergence is slow, one difference may understate the error.
         comparisons = results[-2 : -3 if gaps[-1] <= tol else -4 : -1]
         floor = max(tol / 1000, SAFETY * unseen if unseen < _CREDIBLE else math.inf)
-        return Answer(results[-1], partial(list, comparisons), floor=floor, has_settled=has_settled)
+        answer = Answer(results[-1], partial(list, comparisons), floor=floor, has_settled=has_settled)
+        answer.resolution = nodes.resolution_of(self.problem)
+        return answer
 
 
 def _grid(level: int) -> tuple[float, Depths]:

@@ -1,5 +1,6 @@
 """Where the nodes of each axis crowd, and how much of the coefficients a grid misses between them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from levymc.model import lines
 from levymc.model.lines import Section
 from levymc.model.system import Axis, System, probes_of
 from levymc.pde.product.factors import Factor
-from levymc.pde.product.peaks import hidden_peaks
+from levymc.pde.product.peaks import LATTICE, hidden_peaks
 from levymc.pde.tanh_sinh.crowding import FIRST_SPACING, focused
 from levymc.pde.tanh_sinh.stretch import Spot, Stretch
 
@@ -54,6 +55,12 @@ def gauged(system: System) -> list[Gauged]:
         count = _BLACK_BOX_SAMPLES if coefficient.is_opaque else _SAMPLES
         found += lines.sections(system, owner, coefficient, through, (np.arange(count) + 0.5) / count)
     return [Gauged(section, _yardstick(system, section)) for section in found]
+
+
+def resolution_of(system: System) -> float:
+    """As for one variable."""
+    is_opaque = any(coefficient.is_opaque for _, coefficient in lines.varying(system))
+    return math.hypot(*(axis.region.widest for axis in system.axes)) / LATTICE * is_opaque
 
 
 def wall_scale(system: System, index: int) -> float:

@@ -70,6 +70,11 @@ class Density:
         return evaluate_elementwise("x", x, self._errors_below)
 
     @property
+    def resolution(self) -> float:
+        """0, unless a coefficient is a black box, whose features may be missed if they are narrower than this."""
+        return self._answer.resolution if self._answer else 0.0
+
+    @property
     def mass(self) -> float:
         return float(np.clip(self._answer.best.mass * self._factor, 0, 1)) if self._answer else 0.0
 

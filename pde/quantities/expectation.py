@@ -98,7 +98,7 @@ def _profile(on: Discretisation, problem: Problem, payoff: Payoff, name: str) ->
     answer = on.answer(Quantity(name, compute, profile_gap(on, is_signed=True), scope=scope))
     if data.miss > _NOTABLE_MISS:
         warn(f"the {name} may be off {by_how_much(data.miss)}: exterior ripples far out, or is too rough at a wall")
-    answer.floor = max(answer.floor, data.miss)
+    answer.floor, answer.resolution = max(answer.floor, data.miss), max(answer.resolution, data.resolution)
     return Profile(problem, name, answer, exterior=payoff.paid)
 
 

@@ -63,6 +63,11 @@ class LandingLaw:
         """Without an `answer`, the atoms are the whole law."""
         self._answer, self.atoms = answer, atoms
 
+    @property
+    def resolution(self) -> float:
+        """0, unless a coefficient is a black box, whose features may be missed if they are narrower than this."""
+        return self._answer.resolution if self._answer else 0.0
+
     def sf(self, y: Any) -> Any:
         """`P(landing > y)`."""
         return self._mass(y, 1)

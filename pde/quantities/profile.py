@@ -79,6 +79,11 @@ class Profile:
         return self._answer is None or self._finite is not self.problem.region
 
     @property
+    def resolution(self) -> float:
+        """0, unless a coefficient is a black box, whose features may be missed if they are narrower than this."""
+        return self._answer.resolution if self._answer else 0.0
+
+    @property
     def nodes(self) -> Floats:
         if self._answer is None:
             return self.problem.region.at_shares(0.5)

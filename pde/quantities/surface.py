@@ -51,6 +51,11 @@ class Surface:
         return self._at(start, named, self._errors, lambda _: 0)
 
     @property
+    def resolution(self) -> float:
+        """0, unless a coefficient is a black box, whose features may be missed if they are narrower than this."""
+        return self._answer.resolution
+
+    @property
     def nodes(self) -> tuple[Floats, Floats]:
         first, second = self._answer.best.factors
         return first.x.copy(), second.x.copy()

@@ -13,6 +13,7 @@ from levymc.model.problem import Problem
 from levymc.model.targets import Target
 from levymc.pde.core.method import ROUNDING, Discretisation, Method, discretised
 from levymc.pde.core.operator import Operator
+from levymc.pde.core.panels import resolution_of
 from levymc.pde.quantities.escape import solve_escape
 from levymc.pde.quantities.evolution import Survivors, TimedStart, start_at
 from levymc.pde.quantities.moments import require_no_lingering
@@ -59,6 +60,11 @@ class ExitTimeLaw:
         region = self._start.on.problem.region
         leaves = solve_escape(self._start.on, region.target(list(region.exterior)))
         return 1 - leaves(self._start.x0), leaves.error(self._start.x0)
+
+    @property
+    def resolution(self) -> float:
+        """0, unless a coefficient is a black box, whose features may be missed if they are narrower than this."""
+        return resolution_of(self._start.on.problem) if self._start else 0.0
 
     def sf(self, t: Any) -> Any:
         """`P(tau > t)`."""

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
+from typing import Any
 
 from levymc import checks, progress
 from levymc.errors import InputError, warn
@@ -21,6 +22,7 @@ from levymc.pde.core.method import (
     by_how_much,
     how_far_apart,
 )
+from levymc.pde.core.panels import resolution_of
 from levymc.pde.tanh_sinh import cuts
 from levymc.pde.tanh_sinh.assembly import TanhSinhOperator
 from levymc.pde.tanh_sinh.crowding import FIRST_SPACING, Crowding, crowding_for, focused
@@ -63,7 +65,7 @@ class _Usual(float):
 _USUAL_TOL, _SYSTEM_TOL = _Usual(1e-8), 1e-5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class TanhSinh(Method):
     """The zeta-corrected trapezoid rule of order 12, on a grid that crowds wherever the solution changes fast.
 
@@ -83,8 +85,22 @@ class TanhSinh(Method):
         if not isinstance(self.tol, _Usual):
             vars(self)["tol"] = checks.proportion("tol", self.tol)
 
+    @property
+    def stated(self) -> dict[str, Any]:
+        """`TanhSinh()` is not `TanhSinh(1e-8)`, since they differ on a system."""
+        return {name: value for name, value in super().stated.items() if not isinstance(value, _Usual)}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Method) and (type(self), self.stated) == (type(other), other.stated)
+
+    def __hash__(self) -> int:
+        return hash(self.tol)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self.stated.items())})"
+
     def for_system(self) -> "TanhSinh":
-        return TanhSinh(_SYSTEM_TOL) if isinstance(self.tol, _Usual) else self
+        return self if "tol" in self.stated else TanhSinh(_SYSTEM_TOL)
 
     def discretise(self, problem: Problem) -> "Grids":
         return Grids(problem, self)
@@ -253,6 +269,7 @@ class Grids(Discretisation):
         floor = max(ROUNDING, self.tol / 1000, self.crowding.unseen)
         has_settled = max(gap, cut_off) <= self.tol
         answer = Answer(results[-1], partial(list, comparisons), floor=floor, has_settled=has_settled, cuts=compared)
+        answer.resolution = resolution_of(self.problem)
         return answer, gap, operator.grid.size, cut_off
 
     def _cut_off(

@@ -13,6 +13,7 @@ from levymc.errors import warn
 from levymc.model.coefficient import bind
 from levymc.model.problem import Problem, checked
 from levymc.pde.core.method import Answer, Discretisation, Method, Quantity, R
+from levymc.pde.core.panels import resolution_of
 from levymc.pde.tanh_sinh.method import Grids, TanhSinh
 from levymc.pde.trapezoid.scheme import Scheme, UniformGrid
 from levymc.pde.trapezoid.solvers import TrapezoidOperator, require_room
@@ -117,4 +118,5 @@ class _Measured(Discretisation):
             return [better.best, *better.comparisons]
 
         answer = Answer(quantity.compute(self.method._assembled(self.problem)), comparisons, against_better=True)
+        answer.resolution = resolution_of(self.problem)
         return answer

@@ -42,8 +42,11 @@ def as_text(name: str, given: Any) -> Any:
         return given
     import sympy
 
-    for symbol in (each for each in given.free_symbols if str(each) in CONSTANTS):
-        raise InputError(f"{name} has the symbol {symbol}, which would be taken for the constant; rename it")
+    for symbol in sorted(map(str, given.free_symbols)):
+        if symbol in (*CONSTANTS, "π"):
+            raise InputError(f"{name} has the symbol {symbol}, which would be taken for the constant; rename it")
+        if not symbol.isidentifier():
+            raise InputError(f"{name} has the symbol {symbol!r}, which is no name; use letters, digits and _ alone")
     return str(given.xreplace({sympy.E: sympy.Symbol("e")}))
 
 
@@ -142,9 +145,20 @@ class _Parser:
                 tree = self.apply("^", tree, float(self.take().translate(_LOWERED)))
             elif self.next == "^":
                 self.take()
+                first = self.position - 1
                 tree = self.apply("^", tree, self.factor())
+                self.refuse_dotted_chain(first)
         self.nesting -= 1
         return tree
+
+    def refuse_dotted_chain(self, first: int) -> None:
+        """Of the powers from this token on. MATLAB, whose sign `.^` is, groups them from the left."""
+        depth, columns = 0, []
+        for kind, token, column in self.tokens[first : self.position]:
+            depth += (token == "(") - (token == ")")
+            columns += [column] * (depth == 0 and (token == "^" or kind == "raised"))
+        if columns[1:] and any(".^" in self.text[column - 1 : column + 2] for column in columns):
+            self.fail("MATLAB and Python group a chain of powers differently. Write (a.^b).^c or a.^(b.^c)", back=1)
 
     def atom(self) -> Tree:
         kind = self.tokens[self.position][0]

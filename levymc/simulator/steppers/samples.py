@@ -15,7 +15,8 @@ Indices = NDArray[np.intp]
 
 # Points across the interval, and for each factor of e in the distance to a wall or a breakpoint. An expression
 # needs few, since its survey adds the rest.
-_FOR_FORMULAS, _FOR_FUNCTIONS = (128, 2), (8192, 12)
+BLACK_BOX_SAMPLES = 8192
+_FOR_FORMULAS, _FOR_FUNCTIONS = (128, 2), (BLACK_BOX_SAMPLES, 12)
 # Samples come this near to a wall, in units of length.
 NEAREST = 1e-12
 # Towards an infinite wall, points for each factor of e in the distance.
