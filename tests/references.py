@@ -4,6 +4,8 @@ import json
 import math
 from pathlib import Path
 
+import numpy as np
+
 from levymc import Problem
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -50,3 +52,8 @@ def label(value):
 
 def brownian(domain, drift=0, diffusion=1, **more):
     return Problem(2, domain, drift, diffusion, 0, **more)
+
+
+def black_box(function):
+    """The same function of arrays, behind a conversion that no reading can follow."""
+    return lambda *x: function(*(np.array([each]).astype(float)[0] for each in x))

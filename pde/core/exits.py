@@ -8,6 +8,7 @@ import numpy as np
 from levymc.checks import Flags, Floats
 from levymc.model.problem import Problem
 from levymc.model.targets import Target
+from levymc.pde.core import creeping
 from levymc.pde.core.grid import Grid
 from levymc.pde.core.jumps import side_constants, tail_mass
 from levymc.pde.core.walls import WallBehaviour
@@ -53,6 +54,15 @@ class Exits:
         left, right = side_constants(self.problem)
         return lengths, np.where(is_right, right, left) * self.epsilon
 
+    def creeping_rates(self, number: int) -> Floats:
+        """From each node, the rate that adds up to the chance of landing on one wall itself."""
+        wall, arriving = self.walls[number], self.wall_rates[number]
+        if not (self.grid.crowds_walls and creeping.is_blurred(wall)):
+            return np.asarray(arriving * wall.creeps)
+        (lengths,), (factor,) = self.lengths_to(np.array([wall.place]))
+        is_before = (wall.place >= self.grid.high) == (wall.outward > 0)
+        return creeping.atoms_share(wall) * (arriving + is_before * factor * creeping.near_landings(wall, lengths))
+
     def jump_rates(self, low: Floats, high: Floats) -> Floats:
         """From each node, the rate of jumps into each of some intervals outside: a row an interval."""
         (to_low, factor), (to_high, _) = self.lengths_to(low), self.lengths_to(high)
@@ -71,4 +81,8 @@ class Exits:
     def rate_into(self, target: Target) -> Floats:
         """The rate of landing in the target from each node."""
         low, high = np.array(target.pieces).T
-        return np.asarray(self.wall_values(target) @ self.wall_rates + self.jump_rates(low, high).sum(axis=0))
+        rates = self.jump_rates(low, high).sum(axis=0)
+        for number in np.flatnonzero(self.wall_values(target)).tolist():
+            is_point = (self.walls[number].place,) * 2 in target.pieces
+            rates += self.creeping_rates(number) if is_point else self.wall_rates[number]
+        return np.asarray(rates)

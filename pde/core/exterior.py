@@ -139,8 +139,14 @@ class ExteriorData:
     def rates(self, exits: Exits) -> Floats:
         if (constant := self._payoff.exterior.constant) is not None:
             return constant * exits.exiting
-        total, alpha = self.on_walls(exits) @ exits.wall_rates, exits.problem.alpha
+        values = self.on_walls(exits)
+        total, alpha = values @ exits.wall_rates, exits.problem.alpha
         for wall, first, nearest, distances, weights, _ in self._rules(exits.grid.resolved_depth):
+            number = next(k for k, each in enumerate(exits.walls) if each.place == wall.place)
+            if exits.walls[number].creeps and not math.isclose(
+                first, on_wall := values[number], rel_tol=1e-10, abs_tol=1e-12
+            ):
+                total += (first - on_wall) * (exits.wall_rates[number] - exits.creeping_rates(number))
             (lengths,), (factor,) = exits.lengths_to(np.array([wall.place]))
             # The wall is the exterior piece's own, so z runs inwards from it: away from a node on its outer side.
             sign = np.where((wall.place >= exits.grid.high) == (wall.outward < 0), 1.0, -1.0)

@@ -26,6 +26,8 @@ class Grid(ABC):
     checkpoints: Floats
     # Whether a value that strays past 0, or a probability past 1, is to be put back.
     is_bounded = True
+    # Whether its nodes crowd the walls more closely than floats do.
+    crowds_walls = False
     # The logarithm of how near to a wall the rows keep their order.
     resolved_depth = 50.0
     # The walls, by number, beside which the nodes follow a power of the distance that deep, and stand for themselves.

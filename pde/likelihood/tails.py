@@ -20,8 +20,13 @@ from levymc.pde.tanh_sinh.crowding import FIRST_SPACING
 from levymc.pde.tanh_sinh.grid import Depths
 from levymc.pde.tanh_sinh.method import Grids, TanhSinh
 
-# Each cell of a first grid is cut into these many, and the two results are extrapolated at second order.
-_CUTS = (4, 8)
+# Each cell of a first grid is cut into this many, and then into twice as many each time, until two results that are
+# extrapolated at second order agree
+_FIRST_CUTS = 2
+# to this, or past a logarithm of -10 to a tenth of this share of it;
+_AGREED = 1e-4
+# or until there are this many cells.
+_MOST_CELLS = 30_000
 _DEPTHS = Depths(20, 20)
 # The parabola's points on one side of the axis.
 _POINTS = 40
@@ -100,17 +105,28 @@ class Tails:
         times, places = np.unique(t[is_later], return_inverse=True)
         nodes = np.geomspace(times[0], times[-1], 6 + int(_PER_FACTOR * math.log(times[-1] / times[0])))
         nodes = nodes if nodes.size < times.size and times[-1] > 1.001 * times[0] else times
-        with np.errstate(all="ignore"):
-            coarse, fine = (
-                logsumexp([_inverted(self._transform(side, cuts), nodes) for side in sides], axis=0) for cuts in _CUTS
-            )
-            values, errors = fine + (fine - coarse) / 3, np.nan_to_num(np.abs(fine - coarse), nan=np.inf)
+        values, errors = self._refined(nodes, sides)
         if nodes is not times and np.isfinite(errors).all():
             values = make_interp_spline(np.log(nodes), values, k=5)(np.log(times))
         elif nodes is not times:
             values = np.interp(times, nodes, values)
         found[:, is_later] = np.array([values, np.interp(times, nodes, errors)])[:, places]
         return found
+
+    @np.errstate(all="ignore")
+    def _refined(self, t: Floats, sides: Sequence[int]) -> tuple[Floats, Floats]:
+        def at(cuts: int) -> Floats:
+            return np.asarray(logsumexp([_inverted(self._transform(side, cuts), t) for side in sides], axis=0))
+
+        cuts, values = _FIRST_CUTS, at(_FIRST_CUTS)
+        best = values
+        while True:
+            cuts, coarser, before = 2 * cuts, values, best
+            values = at(cuts)
+            best = values + (values - coarser) / 3
+            errors = np.nan_to_num(np.abs(best - before), nan=np.inf)
+            if (errors < _AGREED * np.maximum(-best / 10, 1)).all() or 2 * cuts * self._edges.size > _MOST_CELLS:
+                return best, errors
 
 
 def _rule() -> tuple[Floats, Floats]:

@@ -1,14 +1,12 @@
 """The law of the landing point: the time spent at each node, times the rate of leaving from there."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from levymc.checks import Flags, Floats, evaluate_elementwise
-from levymc.errors import warn
+from levymc.checks import Floats, evaluate_elementwise
 from levymc.model.problem import Problem
 from levymc.pde.core.method import Answer, Discretisation, Method, Quantity, Scope, discretised, relative_gap
 from levymc.pde.core.operator import Operator
@@ -25,7 +23,8 @@ class _Landings:
 
     operator: Operator
     occupation: Floats
-    on_walls: Floats
+    on_walls: Floats  # or nearer to them than the grid can tell
+    atoms: Floats
 
     def beyond(self, y: Floats, side: int) -> Floats:
         """The mass of `(y, inf)` for side 1, and of `(-inf, y]` for side -1."""
@@ -36,12 +35,10 @@ class _Landings:
             whole, partial = (lows == low) & (highs == high), (low < y) & (y < high)
             total[whole] += (self.operator.exits.jump_rates(np.array([low]), np.array([high])) @ self.occupation)[0]
             total[partial] += self.operator.exits.jump_rates(lows[partial], highs[partial]) @ self.occupation
-        for wall, mass in zip(self.operator.exits.walls, self.on_walls, strict=True):
-            if not wall.absorbs or wall.is_trap:  # these paths never leave
-                continue
-            # Where paths don't creep, this mass lies just outside the wall, nearer than the grid can tell.
-            is_above = (wall.place > y) | ((wall.place == y) & (wall.outward > 0 and not wall.creeps))
-            total += mass * (is_above == (side > 0))
+        for wall, mass, atom in zip(self.operator.exits.walls, self.on_walls, self.atoms, strict=True):
+            if wall.absorbs and not wall.is_trap:  # what is no atom lies just outside the wall
+                is_above = (wall.place > y) | ((wall.place == y) & (wall.outward > 0))
+                total += atom * ((wall.place > y) == (side > 0)) + (mass - atom) * (is_above == (side > 0))
         return total
 
     def density(self, y: Floats) -> Floats:
@@ -84,7 +81,7 @@ class LandingLaw:
         """An estimate of the absolute error of `sf` and `cdf` at `y`, and of an atom there."""
 
         def error(answer: Answer[_Landings], y: Floats) -> Floats:
-            around = answer.error_of(lambda law: np.append(law.beyond(y, 1), law.on_walls * _creeping(law)))
+            around = answer.error_of(lambda law: np.append(law.beyond(y, 1), law.atoms))
             return np.asarray(around[: y.size] + around[y.size :].max() + answer.floor)
 
         return self._read(y, error)
@@ -103,10 +100,6 @@ class LandingLaw:
             return np.concatenate([read(self._answer, part) for part in np.array_split(y, 1 + y.size // _BATCH)])
 
         return evaluate_elementwise("y", y, in_batches)
-
-
-def _creeping(law: _Landings) -> Flags:
-    return np.array([wall.creeps for wall in law.operator.exits.walls])
 
 
 def landing_law(problem: Problem, x0: float, *, method: Method | None = None) -> LandingLaw:
@@ -138,37 +131,17 @@ def solve_landing_law(on: Discretisation, x0: float) -> LandingLaw:
 
     def compute(operator: Operator) -> _Landings:
         occupation = operator.occupation(x0)
-        return _Landings(
-            operator, occupation, operator.exits.wall_rates @ occupation + operator.start(x0)[occupation.size :]
-        )
+        exits = operator.exits
+        creeping = np.array([exits.creeping_rates(number) for number in range(len(exits.walls))])
+        return _Landings(operator, occupation, exits.wall_rates @ occupation, creeping @ occupation)
 
     def gap(finer: _Landings, coarser: _Landings) -> float:
         density = finer.density(checked)
-        masses = relative_gap(finer.beyond(checked, 1), coarser.beyond(checked, 1), 1.0)
+        masses = relative_gap(
+            *(np.append(each.beyond(checked, 1), each.atoms) for each in (finer, coarser)), yardstick=1.0
+        )
         return max(masses, relative_gap(density, coarser.density(checked), 10 * density + 1e-6 / np.abs(checked - x0)))
 
     answer = on.answer(Quantity("landing law", compute, gap, scope=Scope(0, x0)))
-    atoms = np.clip(answer.best.on_walls, 0, 1) * _creeping(answer.best)
-    _warn_of_late_jumps(answer.best.operator, atoms)
+    atoms = np.clip(answer.best.atoms, 0, 1)
     return LandingLaw(answer, dict(zip(walls.tolist(), atoms[[w.absorbs for w in region.walls]].tolist(), strict=True)))
-
-
-def _warn_of_late_jumps(operator: Operator, atoms: Floats) -> None:
-    """Just below alpha = 1, a drifting path may still jump out from nearer to the wall than any node."""
-    alpha, nearest = operator.problem.alpha, min(operator.grid.from_low.min(), operator.grid.from_high.min())
-    for wall, atom in zip(operator.exits.walls, atoms, strict=True):
-        if (
-            alpha < 1
-            and atom
-            and wall.powers["diffusion"] == math.inf
-            and wall.sizes["drift"]
-            and wall.scaling.skew != 1
-        ):
-            # The chance of a jump within distance r of the wall is about `eps r^(1-alpha) / ((1 - alpha) |f|)`. r is
-            # 1e11 times the last node's distance, since the first-order rows in between miss those jumps too.
-            jumping = wall.sizes["epsilon"] * (1e11 * nearest) ** (1 - alpha) / (1 - alpha) / abs(wall.sizes["drift"])
-            if nearest < 1e-9 * wall.near and wall.powers["epsilon"] == 0 and atom * min(jumping, 1) > 1e-6:
-                warn(
-                    f"the atom at {wall.place:g} may be too large by {min(jumping, 1):.1%}: with alpha so near to 1, "
-                    "it holds landings nearer to the wall than the grid can tell"
-                )

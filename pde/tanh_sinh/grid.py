@@ -99,6 +99,8 @@ class Line:
 
 
 class TanhSinhGrid(Grid):
+    crowds_walls = True
+
     def __init__(self, region: Domain, stretches: Sequence[Stretch], spacing: float, depths: Depths) -> None:
         self._absorbing, self._asked = region.wall_places, dict[bytes, InterpolationWeights]()
         self.lines, self._depths = [Line(stretch, spacing, depths) for stretch in stretches], depths

@@ -1,6 +1,7 @@
 """Verdicts on systems. Each right reference has a false alarm once in 1,000 seeds at most."""
 
 import json
+import pickle
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from references import ROOT, name, rows
 
 from levymc import Expectation, InputError, System, Variable, compare, pde, simulate
+from levymc.compare.reports import records
 from levymc.model.system import from_fields
 
 LOOSE = {"rtol": 0.05, "atol": 0.02, "level": 0.999}
@@ -78,3 +80,13 @@ def test_the_command_line(levymc):
     assert levymc(f"check paths.csv {CIRCUIT} --x0 0.5,5 --rtol 0.2 --atol 0.05 --level 0.999")[0] == 0
     status, _, errors = levymc(f"solve {CIRCUIT} --x0 0.3")
     assert (status, "a number for each of k, s" in errors) == (2, True)
+
+
+def test_the_default_method_is_not_the_one_with_its_tolerance():
+    """They differ on a system, so a report must repeat the one that ran."""
+    square = System({name: Variable(2, (-1, 1)) for name in "xy"})
+    assert pde.TanhSinh() == pickle.loads(pickle.dumps(pde.TanhSinh())) != pde.TanhSinh(1e-8)
+    for method in (pde.TanhSinh(), pde.TanhSinh(1e-4)):
+        report = compare.validate(square, (0, 0), method=method, paths=10, seed=1)
+        assert f"method=pde.{method!r}" in report.command
+        assert eval(f"pde.{method!r}") == records.method_from(report.options) == method

@@ -77,7 +77,8 @@ def test_a_limit_that_is_given_and_its_command(levymc):
 @pytest.mark.parametrize("problem", [OU, brownian((0, 1), "-x", "x^2")], ids=str)
 def test_a_bounded_problem_takes_a_limit_too(problem):
     report = compare.validate(problem, 0.5, t_max=0.7, **LOOSE)
-    assert (report.verdict, list(report.table.quantity), set(report.table.note)) == ("agree", RESTRICTED, {""})
+    assert (report.verdict, list(report.table.quantity)) == ("agree", RESTRICTED)
+    assert ("the mean itself, inf" in report.table.note[0]) == (problem is not OU)
 
 
 def test_with_no_limit_the_probabilities_alone_are_judged():

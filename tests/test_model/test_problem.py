@@ -227,3 +227,25 @@ def test_a_domain_knows_its_walls():
 def test_at_alpha_two_the_noise_is_all_gaussian():
     noise = Problem(2, UNIT, diffusion="1 + x", epsilon=lambda x: 3.0, skew=0.5).noise
     assert (noise.has_jumps, noise.law.skew, noise.gaussian(np.array([0.5])).tolist()) == (False, 0, [7.5])
+
+
+@pytest.mark.parametrize("text", ["x.^2.^0.5", "x.^2^3", "2.^x.^2", "x^2 .^3", "x.^-2.^3", "x.^2²"])
+def test_a_chain_of_matlabs_powers_is_refused(text):
+    with pytest.raises(InputError, match="MATLAB and Python group a chain of powers differently"):
+        Problem(1.5, (1, 2), text)
+
+
+def test_a_chain_with_brackets_or_without_dots_is_not():
+    values = [
+        Problem(1.5, (1, 3), text).coefficient("drift")(np.array([2.0]))[0]
+        for text in ("(x.^2).^3", "x.^(2^3)", "x^2^3")
+    ]
+    assert values == [64, 256, 256]
+
+
+@pytest.mark.parametrize("name", ["k-1", "k 1", "2", "sin(k)"])
+def test_a_sympy_symbol_that_is_no_name_is_refused(name):
+    import sympy
+
+    with pytest.raises(InputError, match="which is no name"):
+        Problem(1.5, (1, 2), sympy.Symbol(name) * sympy.Symbol("x"), params={"k": 2})

@@ -133,16 +133,26 @@ def test_each_half_of_a_pair_has_the_law_that_it_has_alone(problem):
 
 class Uncompilable:
     def __call__(self, x, k):
-        return -k * x
+        return -k * np.array([x]).astype(float)[0]
+
+
+def unreadable(x, k):
+    return -k * math.ldexp(x, 0)
 
 
 @pytest.mark.parametrize(
-    ("function", "compiled"),
-    [(lambda x, k: -k * x, True), (numba.njit(lambda x, k: -k * x), True), (Uncompilable(), False)],
+    ("function", "way"),
+    [
+        (lambda x, k: -k * x, "read"),
+        (unreadable, "compiled"),
+        (numba.njit(unreadable), "compiled"),
+        (Uncompilable(), "called"),
+    ],
 )
-def test_a_function_gives_the_paths_of_its_expression(function, compiled):
-    problem = OU.replace(drift=function, params={"k": 1})
-    assert Callback(problem.coefficient("drift"), np.linspace(-0.9, 0.9, 9)).compiled == compiled
+def test_a_function_gives_the_paths_of_its_expression(function, way):
+    drift = (problem := OU.replace(drift=function, params={"k": 1})).coefficient("drift")
+    is_compiled = Callback(drift, np.linspace(-0.9, 0.9, 9)).compiled
+    assert (drift.is_opaque, is_compiled) == (way != "read", way == "compiled")
     assert same(simulate(problem, 0.5, paths=300, seed=1), simulate(OU, 0.5, paths=300, seed=1))
 
 

@@ -60,11 +60,10 @@ class Overshoots:
                 continue
             layer, motion = found
             chosen = near[(levels == level) & (np.maximum(before, beyond) < layer)]
-            shares, logs = overshoot_law(motion)
+            creeping, shares, logs = overshoot_law(motion)
             overshoots = layer * np.exp(np.interp(uniforms[chosen], shares, logs))
-            creeps = motion.diffusion > 0 or (motion.alpha < 1 and motion.drift > 0)
             least = abs(math.nextafter(wall.place, wall.outward * math.inf) - wall.place)
-            overshoots = np.maximum(overshoots, least) * ~(creeps & (uniforms[chosen] < shares[0]))
+            overshoots = np.maximum(overshoots, least) * (uniforms[chosen] >= creeping)
             ends[chosen] = wall.place + wall.outward * overshoots
 
     def _law(self, index: int, wall: Wall, layer: float) -> tuple[float, Motion] | None:

@@ -11,6 +11,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import spence
 
 from levymc.checks import Floats
 
@@ -43,9 +44,9 @@ class Motion(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def overshoot_law(motion: Motion) -> tuple[Floats, Floats]:
-    """Of the paths that cross from within the layer to within as far beyond: shares, and the logarithm of the overshoot
-    that each is below. Those below the first share creep, or land nearer than any float."""
+def overshoot_law(motion: Motion) -> tuple[float, Floats, Floats]:
+    """Of the paths that cross from within the layer to within as far beyond: the share that creeps; and shares, with
+    the logarithm of the overshoot that each is below."""
     t = np.linspace(0, math.asinh(_DEEPEST), _DISTANCES)
     logs, alpha = -np.sinh(t), motion.alpha
     weights = np.cosh(t) * t[1] * np.append(0.5, np.ones(t.size - 1))
@@ -58,12 +59,26 @@ def overshoot_law(motion: Motion) -> tuple[Floats, Floats]:
     power = math.log(crossing[-2] / crossing[-1]) / (logs[-2] - logs[-1])
     power = max(power - (alpha == 1 and motion.skew < 0) / _DEEPEST, 1e-3)
     creeping = renewal[-1] * (motion.diffusion / 2 / u[-1] or max(motion.drift, 0) * (alpha < 1))
-    total = crossing @ weights + crossing[-1] * (1 / power - weights[-1] / 2) + creeping
+    rest = crossing[-1] * (1 / power - weights[-1] / 2)
+    if creeping:
+        factors = _deeper(motion, u[-1])
+        creeping, rest = creeping * factors[0], creeping * (factors[1] - factors[0]) - crossing[-1] * weights[-1] / 2
+    total = crossing @ weights + rest + creeping
     # The overshoots above z come from distances like z or more, so they are integrated on an even grid.
     even = np.linspace(-_LEAST - 12, 0, 4 * _OVERSHOOTS)
     spent = np.exp(np.interp(even, logs[::-1], np.log(renewal * u)[::-1]))
     above = np.trapezoid(spent * ((np.exp(even) + z[:, None]) ** -alpha - (np.exp(even) + 1) ** -alpha), even)
-    return np.maximum.accumulate(np.clip(1 - intensity * above / total, 0, 1)), np.log(z)
+    shares = np.maximum.accumulate(np.clip(1 - intensity * above / total, 0, 1))
+    return float(creeping / total), shares, np.log(z)
+
+
+def _deeper(motion: Motion, u: float) -> tuple[float, float]:
+    """The factors on the rate of creeping, as V gives it at this distance, for the true rate, and for that of all the
+    paths that get so near. So deep down, the exponent is that of what creeps, times `1 + A k^-gap`."""
+    frequency, gap = np.array([1 / u]), (2 if motion.diffusion else 1) - motion.alpha
+    whole, own = (each.exponent(frequency)[0] for each in (motion, motion._replace(epsilon=0)))
+    size = abs(whole / own)
+    return math.sqrt(size) * math.exp(float(spence(whole / own).imag) / math.pi / gap), size
 
 
 def _renewal(motion: Motion, u: Floats) -> Floats:
