@@ -117,7 +117,9 @@ def validate(
     starts, seed = problem.region.starts(x0), seeds.resolved(seed)
     findings = findings_for(references, starts, seed, request)
     rows, ran = judged(findings, request.tolerances), estimators_behind(findings, simulation)
-    options = options_of(request.tolerances, simulation, method, request.t_max, request.expectations)
+    options = options_of(
+        request.tolerances, simulation, method and references.on.method, request.t_max, request.expectations
+    )
     labels = [target.label for target in problem.region.targets(targets)] if problem.region.has_exits else ["right"]
     summaries = simulated_summaries(problem, rows, seed, simulation) if laws and isinstance(problem, Problem) else []
     command = validate_command(problem, starts, seed, labels, options | {"laws": laws})
@@ -180,7 +182,7 @@ def with_resolution(findings: list[Finding], problems: Sequence[Model]) -> list[
     """If one of the problems has a black box, the first row says how narrow a feature either engine might miss."""
     widths = [simulator_resolution(each) for each in problems]
     widths += [nodes.resolution_of(p) if isinstance(p, System) else panels.resolution_of(scaled(p)) for p in problems]
-    if not (findings and max(widths)):
+    if not findings or not any(widths):
         return findings
     note = f"a function could only be sampled, so a feature narrower than {max(widths):.1e} needs breakpoints"
     return [findings[0]._replace(note="; ".join(filter(None, [findings[0].note, note]))), *findings[1:]]

@@ -13,7 +13,7 @@ import numpy as np
 from levymc import progress
 from levymc.compare.estimators.estimator import Goal, Task
 from levymc.compare.estimators.rungs import Rung, rung_of
-from levymc.compare.statistics.evidence import REFINEMENT, Sampled
+from levymc.compare.statistics.evidence import REFINEMENT, Sampled, measured_order
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -47,12 +47,15 @@ class Ladder:
         self.rungs: list[Rung] = []
         self.advice = ""
 
-    def evidence(self, index: int) -> Sampled:
+    def evidence(self, index: int, sigmas: float = 1.0) -> Sampled:
+        """The order of the bias is measured, with `sigmas` standard errors to spare."""
         observable, tallies = self.task.observables[index], tuple(rung.tallies[index] for rung in self.rungs)
         unseen = self.rungs[-1].unseen * max(observable.power, 1)
         order, least = self._stepper.order or 1, self.rungs[-1].least_order
         if observable.sees_overshoots or getattr(self._stepper, "resolution", None):
             least = min(least, _NEAR_WALL_ORDER)
+        if tallies[2:]:
+            least = min(least, measured_order(tallies[-2], tallies[-1], sigmas))
         return Sampled(tallies, observable.kind(self._longest), self.advice, unseen, order=order, least_order=least)
 
     def all_evidence(self) -> list[Sampled]:
@@ -82,7 +85,7 @@ class Ladder:
     def _is_too_biased(self, goal: Goal) -> bool:
         if not self._can_grow or len(self.rungs) >= _MOST_RUNGS:
             return False
-        evidence = self.all_evidence()
+        evidence = [self.evidence(index, sigmas=-1) for index in range(len(self.task.observables))]
         return any(each.allowance(sigmas=-1) > _BIAS_SHARE * goal(i, each.estimate) for i, each in enumerate(evidence))
 
     def _plan(self, goal: Goal, margin: float, sigmas: float) -> list[float]:
@@ -90,7 +93,7 @@ class Ladder:
         costs = np.array([rung.cost for rung in self.rungs])
         counts = np.zeros(costs.size)
         for index in range(len(self.task.observables)):
-            evidence = self.evidence(index)
+            evidence = self.evidence(index, sigmas)
             width = goal(index, evidence.estimate)
             if width <= 0:  # a relative goal for something never seen; no number of paths meets it
                 continue

@@ -123,7 +123,8 @@ def check_solution(
             observed.append(Observed(observable, start, claim - slack, claim + slack))
     rows = diagnosed(judged(with_resolution(findings, [problem]), tolerances), observed, references, tolerances)
     rows = [row.noting(_UNSTATED) if _may_be_a_grids(row) else row for row in rows]
-    options = options_of(tolerances, simulation if is_simulated else None, method) | {"against": against}
+    options = options_of(tolerances, simulation if is_simulated else None, method and references.on.method)
+    options["against"] = against
     stated: dict[str, Any] = {each.quantity: claims[each] for each in observables if each.power}
     if costs:
         stated["expectations"] = {each.name: (costs[each.name], claims[each]) for each in observables if each.is_amount}

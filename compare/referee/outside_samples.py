@@ -93,7 +93,7 @@ def check_sample(
         rows = [row._replace(verdict=INCONCLUSIVE, note=note) for row in rows]
     observed = [Observed(observable, x0, row.low, row.high) for observable, row in zip(observables, rows, strict=True)]
     rows = diagnosed(rows, observed, references, tolerances, sample_mistakes(references, x0, seen[0]))
-    options = options_of(tolerances, None, method)
+    options = options_of(tolerances, None, method and references.on.method)
     columns = {"times": times, "landings": landings, "sides": sides, "exited": exited}
     stated = {name: ... for name, column in columns.items() if column is not None}
     aims = {} if is_usual(targets) else {"targets": [target.label for target in problem.region.targets(targets)]}

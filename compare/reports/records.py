@@ -41,16 +41,14 @@ def plain(value: Any) -> Any:
         return None if math.isnan(value) else str(value)
     if isinstance(value, Expectation):
         return plain(value.terms)
-    if isinstance(value, Method):
-        return {"name": type(value).__name__, **plain(value.stated)}
     if callable(value):
         return {"function": getattr(value, "__name__", type(value).__name__)}
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):  # a stepper
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):  # a stepper or a method
         return {
             "name": type(value).__name__,
             **plain({each.name: getattr(value, each.name) for each in dataclasses.fields(value)}),
         }
-    if isinstance(value, Stepper):
+    if isinstance(value, Stepper | Method):
         return {"name": type(value).__name__}
     return value if value is None or isinstance(value, str | int | float) else repr(value)
 
@@ -62,7 +60,10 @@ def options_of(
     t_max: float | None = None,
     expectations: Mapping[str, Expectation] | None = None,
 ) -> dict[str, Any]:
-    """By name, the arguments that can change a result. `plain` makes a record of them."""
+    """By name, the arguments that can change a result. `plain` makes a record of them.
+
+    `method` is the one that ran, with the tolerance that it took for this kind of problem.
+    """
     options = (
         vars(tolerances)
         | (vars(simulation) if simulation else {})

@@ -9,9 +9,9 @@ from levymc.compare.statistics.tally import Tally
 
 # Each rung of a ladder has steps this many times shorter than the last.
 REFINEMENT = 4
-# The ratio of the last two changes, and so the order, is measured once the last is this many standard errors.
+# The order of the bias is measured once the last change with the step is this many standard errors.
 _MEASURABLE = 3.0
-# It is taken to be at least this, which is an order of 0.16.
+# Each change is taken to be at least this many times smaller than the one before, which is an order of 0.16.
 _SLOWEST = 1.25
 
 
@@ -51,17 +51,27 @@ def _correction(before: Tally, last: Tally, ratio: float, sigmas: float) -> floa
     """The whole of extrapolation's correction, plus `sigmas` standard errors, from the last two changes with the step.
 
     Each change should be `ratio` times smaller than the one before. The allowance covers any order of convergence from
-    2/3 up, and any lower one that the changes show. The change before the last counts too, since errors of opposite
-    sign can make two steps agree while both are wrong.
+    2/3 up. The change before the last counts too, since errors of opposite sign can make two steps agree while both
+    are wrong.
     """
     expected = (abs(before.mean) + min(sigmas, 0) * before.std_error) / ratio
     allowance = max(abs(last.mean) + sigmas * last.std_error, expected + max(sigmas, 0) * last.std_error, 0)
     allowance /= ratio - 1
-    if abs(last.mean) > _MEASURABLE * last.std_error:  # the changes may be shrinking more slowly than that
-        earlier, later = abs(before.mean) - sigmas * before.std_error, abs(last.mean) + sigmas * last.std_error
-        seen = max(earlier / later, _SLOWEST)
-        allowance = max(allowance, later * (1 / (seen - 1) - 1 / (ratio - 1)))
+    if abs(last.mean) > 4 * last.std_error:  # the changes may plainly be shrinking more slowly than that
+        seen = max((abs(before.mean) + before.std_error) / (abs(last.mean) - last.std_error), _SLOWEST)
+        allowance = max(allowance, abs(last.mean) * (1 / (seen - 1) - 1 / (ratio - 1)))
     return allowance
+
+
+def measured_order(before: Tally, last: Tally, sigmas: float) -> float:
+    """The least order of convergence that two changes with the step allow, within `sigmas` standard errors.
+
+    It is infinite while the last change can't be told from 0.
+    """
+    if abs(last.mean) <= _MEASURABLE * last.std_error:
+        return math.inf
+    earlier, later = abs(before.mean) - sigmas * before.std_error, abs(last.mean) + sigmas * last.std_error
+    return math.log(max(earlier / later, _SLOWEST), REFINEMENT)
 
 
 @dataclass(frozen=True)

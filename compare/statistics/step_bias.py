@@ -8,7 +8,7 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.compare.statistics.confidence import normal_quantile
-from levymc.compare.statistics.evidence import REFINEMENT, step_allowance
+from levymc.compare.statistics.evidence import REFINEMENT, measured_order, step_allowance
 from levymc.compare.statistics.tally import Tally
 from levymc.errors import WorkLimitError
 from levymc.simulator import runner, seeds
@@ -43,7 +43,8 @@ def step_bias(sample: Sample, values: Callable[[Floats, Floats], Floats], size: 
     # If no pair has differed, about one still might.
     std_error = max(last.std_error, size * min(1 / last.size, 0.1))
     measured = (abs(last.mean) + normal_quantile(risk) * std_error) * ratio / (ratio - 1)
-    allowance = step_allowance(before, last, 0.0, stepper.order, stepper.least_order(problem))
+    least = min(stepper.least_order(problem), measured_order(before, last, 0.0))
+    allowance = step_allowance(before, last, 0.0, stepper.order, least)
     return float(measured + allowance + stepper.refined(REFINEMENT).unseen_bias(problem) * size)
 
 

@@ -88,7 +88,8 @@ class Box:
 
     def even_shares(self, count: int) -> Floats:
         """For `at_shares`: points that fill the box evenly, by a Kronecker sequence."""
-        return np.outer(np.arange(1, count + 1), np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: len(self.names)])) % 1
+        roots = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: len(self.names)])
+        return np.asarray(np.outer(np.arange(1.0, count + 1), roots) % 1, dtype=float)
 
     def start(self, x0: Any) -> Point:
         """From a number for each variable: in a tuple, a list or a dict, or as text with commas between."""

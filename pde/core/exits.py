@@ -61,7 +61,8 @@ class Exits:
             return np.asarray(arriving * wall.creeps)
         (lengths,), (factor,) = self.lengths_to(np.array([wall.place]))
         is_before = (wall.place >= self.grid.high) == (wall.outward > 0)
-        return creeping.atoms_share(wall) * (arriving + is_before * factor * creeping.near_landings(wall, lengths))
+        at_wall = arriving + is_before * factor * creeping.near_landings(wall, lengths)
+        return np.asarray(creeping.atoms_share(wall) * at_wall)
 
     def jump_rates(self, low: Floats, high: Floats) -> Floats:
         """From each node, the rate of jumps into each of some intervals outside: a row an interval."""

@@ -175,18 +175,30 @@ class Tail(NamedTuple):
     power: float
 
 
+def _slope(side: Scaling, exponent: Callable[[float], float]) -> float:
+    """psi'(0), the mean speed of the depth's logarithm. It is minus infinity if a jump out of the region kills it."""
+    if exponent(0.0) < -1e-13:
+        return -math.inf
+    # Between two infinite walls psi is a difference, and its slope has fewer digits.
+    step, least = (1e-5, 1e-9) if side.crosses else (1e-7, 1e-12)
+    slope = (exponent(step) - exponent(-step)) / 2 / step
+    return slope if abs(slope) >= least else 0.0
+
+
+def goes_on(side: Scaling) -> bool:
+    """`Tail.go` for one side, which needs no zero of psi."""
+    return side.skew == 1 if side.has_log_drift else _slope(side, side.exponent) > 0
+
+
 def tail_of(side: Scaling, exponent: Callable[[float], float]) -> Tail:
     """One long jump may be a likelier way out, or back, than psi's zero gives."""
     if side.has_log_drift:
         if side.skew == 1:
             return Tail(True, _SELDOM)
         return Tail(False, 0.0 if side.skew > 0 else side.by_one_jump)
-    if exponent(0.0) < -1e-13:  # a jump out of the region kills it
+    if (slope := _slope(side, exponent)) == -math.inf:
         return Tail(False, reach(side, exponent, 0.0))
-    # Between two infinite walls psi is a difference, and its slope has fewer digits.
-    step, least = (1e-5, 1e-9) if side.crosses else (1e-7, 1e-12)
-    slope = (exponent(step) - exponent(-step)) / 2 / step
-    if abs(slope) < least:
+    if slope == 0:
         return Tail(False, 0.0)
     if slope < 0:
         return Tail(False, reach(side, exponent, -slope / 100))

@@ -13,7 +13,7 @@ from levymc.model.preparation import in_distance
 from levymc.model.problem import Problem
 from levymc.pde.core.depths import DEPTHS, Reach, reach_of
 from levymc.pde.core.powers import Power, is_bounded_at, power_of
-from levymc.pde.core.scaling import Scaling, Tail, index_of, is_proved, scaling_at, tail_of
+from levymc.pde.core.scaling import Scaling, Tail, goes_on, index_of, is_proved, scaling_at, tail_of
 
 # A drift with a lower power than this blows up fast enough to matter.
 _STEEP = -0.2
@@ -75,6 +75,10 @@ class WallBehaviour:
         """Paths `go` towards the wall if they end on it, whether that takes a finite time or not."""
         return self._outcome(self.scaling)[0]
 
+    @cached_property
+    def _is_reached(self) -> bool:
+        return self.scaling.order == -math.inf or goes_on(self.scaling)
+
     def _outcome(self, side: Scaling) -> tuple[Tail, float]:
         if side.order == -math.inf:  # nothing moves there
             return Tail(True, math.inf), 0.0
@@ -100,7 +104,7 @@ class WallBehaviour:
         """Whether every path that comes near goes away again, unless a rare jump takes it across."""
         if not self.absorbs or (self._is_plain and (self.problem.noise.has_gaussian or self._skew != -1)):
             return False
-        return not (self.tail.go or self.scaling.crosses)
+        return not (self._is_reached or self.scaling.crosses)
 
     def cut_power(self, moment: int) -> float:
         """Stopping a grid at a distance from the wall changes a moment by this power of it; or for 0, a probability."""
@@ -160,7 +164,7 @@ class WallBehaviour:
         """Whether paths can land on the wall itself."""
         if self.is_trap or not self.absorbs:
             return False
-        return (self._is_plain and self.problem.noise.has_gaussian) or self.tail.go
+        return (self._is_plain and self.problem.noise.has_gaussian) or self._is_reached
 
     @property
     def holds(self) -> bool:

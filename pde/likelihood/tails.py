@@ -14,6 +14,7 @@ from scipy.special import logsumexp
 from levymc.checks import Floats
 from levymc.model.domain import clipped_inside
 from levymc.model.problem import Problem
+from levymc.pde.core.jumps import terms
 from levymc.pde.core.method import Scope
 from levymc.pde.likelihood.transform import End, Transform
 from levymc.pde.tanh_sinh.crowding import FIRST_SPACING
@@ -28,6 +29,12 @@ _AGREED = 1e-4
 # or until there are this many cells.
 _MOST_CELLS = 30_000
 _DEPTHS = Depths(20, 20)
+# Towards an infinite wall, the cells go on for this many standard deviations of the motion over the horizon,
+_DEVIATIONS = 5.0
+# each this much wider than the last,
+_WIDENING = 1.4
+# up to this distance.
+_FARTHEST = 1e100
 # The parabola's points on one side of the axis.
 _POINTS = 40
 # It passes at least this far to the right of the first singularity, over the time.
@@ -59,7 +66,22 @@ class Tails:
         x = self._grids.operator(FIRST_SPACING, depths).grid.lines[self._number].x
         x = clipped_inside(self._grids.problem.region.reach_of(self._ends[1].wall.interval), x)
         # Cells that floats can't cut again, and those that stand for greater depths, are joined.
-        return np.unique([x[0], *x[1:][np.diff(x) > 1e-13 * np.abs(x[1:])], self._x0, *self.exits.values()])
+        x = np.unique([x[0], *x[1:][np.diff(x) > 1e-13 * np.abs(x[1:])], self._x0, *self.exits.values()])
+        return np.concatenate([self._beyond(x[0], -1)[::-1], x, self._beyond(x[-1], 1)])
+
+    def _beyond(self, last: float, side: int) -> Floats:
+        """Further edges towards an infinite wall. The rare paths that leave late go farther out than the rest."""
+        wall, problem = self._ends[side].wall, self._grids.problem
+        if not wall.is_open or wall.anchor == last:
+            return np.empty(0)
+        first = abs(last - wall.anchor)
+        farthest = min(abs(problem.region.farthest[side > 0] - wall.anchor), _FARTHEST)
+        distances = first * _WIDENING ** np.arange(max(math.log(farthest / first, _WIDENING), 1) // 1)
+        x = wall.anchor + side * distances
+        # The length of each cell, in standard deviations of the motion over the horizon.
+        lengths = np.diff(distances) / np.sqrt(np.maximum(terms(problem, x[1:])["diffusion"], 1e-150) * self._horizon)
+        gone = abs(last - self._x0) / math.sqrt(max(terms(problem, x[:1])["diffusion"][0], 1e-150) * self._horizon)
+        return np.asarray(x[1:][(gone + np.cumsum(lengths) - lengths < _DEVIATIONS) & (lengths > 1e-6)])
 
     def _transform(self, side: int, cuts: int) -> Transform:
         other, edges = self._ends[-side], self._edges[::side]

@@ -137,9 +137,8 @@ def solve_landing_law(on: Discretisation, x0: float) -> LandingLaw:
 
     def gap(finer: _Landings, coarser: _Landings) -> float:
         density = finer.density(checked)
-        masses = relative_gap(
-            *(np.append(each.beyond(checked, 1), each.atoms) for each in (finer, coarser)), yardstick=1.0
-        )
+        fine, coarse = (np.append(each.beyond(checked, 1), each.atoms) for each in (finer, coarser))
+        masses = relative_gap(fine, coarse, yardstick=1.0)
         return max(masses, relative_gap(density, coarser.density(checked), 10 * density + 1e-6 / np.abs(checked - x0)))
 
     answer = on.answer(Quantity("landing law", compute, gap, scope=Scope(0, x0)))

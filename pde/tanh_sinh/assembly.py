@@ -105,8 +105,9 @@ class TanhSinhOperator(Operator):
 
     def _terms(self) -> dict[str, Floats]:
         found = {name: self._in_distances(term) for name, term in self.problem.terms.items()}
-        for rows, *zone in self._compressed:
-            found["drift"][rows], found["diffusion"][rows] = compression.compressed_terms(self.problem, *zone)
+        for zone in self._compressed:
+            terms = compression.compressed_terms(self.problem, *zone[1:])
+            found["drift"][zone.rows], found["diffusion"][zone.rows] = terms
         return found
 
     def _in_distances(self, coefficient: Coefficient) -> Floats:
@@ -118,8 +119,9 @@ class TanhSinhOperator(Operator):
 
     def at_nodes(self, coefficient: Coefficient) -> Floats:
         values = self._in_distances(coefficient)
-        for rows, *zone in self._compressed if coefficient.constant is None else ():
-            values[rows] = in_depth(coefficient, zone[0], 0.0, DEPTHS).unchecked(compression.true_depths(*zone)[0])
+        for zone in self._compressed if coefficient.constant is None else ():
+            depths = compression.true_depths(*zone[1:])[0]
+            values[zone.rows] = in_depth(coefficient, zone.wall, 0.0, DEPTHS).unchecked(depths)
         return values
 
     def _settle(self, fate: Fate, depths: Depths) -> None:
@@ -134,10 +136,10 @@ class TanhSinhOperator(Operator):
         if depths.keeps_paths:
             return
         if fate.trap:
-            wall, place = fate.trap
-            line, block = self.grid.lines[-(wall.outward > 0)], self.grid.blocks[-(wall.outward > 0)]
-            is_trapped = wall.outward * ((line.anchor - place) + line.offset)[_NODES] >= 0
-            self._lose(block.start + np.flatnonzero(is_trapped), -(wall.outward > 0))
+            outward, place = fate.trap[0].outward, fate.trap[1]
+            line, block = self.grid.lines[-(outward > 0)], self.grid.blocks[-(outward > 0)]
+            is_trapped = outward * ((line.anchor - place) + line.offset)[_NODES] >= 0
+            self._lose(block.start + np.flatnonzero(is_trapped), -(outward > 0))
         for interval in fate.closed:
             index = self.problem.intervals.index(interval)
             if not any(wall.is_trap or depths.cuts[k].is_lost for k, wall in enumerate(fate.walls[2 * index :][:2])):

@@ -86,7 +86,7 @@ def test_the_default_method_is_not_the_one_with_its_tolerance():
     """They differ on a system, so a report must repeat the one that ran."""
     square = System({name: Variable(2, (-1, 1)) for name in "xy"})
     assert pde.TanhSinh() == pickle.loads(pickle.dumps(pde.TanhSinh())) != pde.TanhSinh(1e-8)
-    for method in (pde.TanhSinh(), pde.TanhSinh(1e-4)):
+    for method, ran in ((pde.TanhSinh(), pde.TanhSinh(1e-5)), (pde.TanhSinh(1e-4),) * 2):
         report = compare.validate(square, (0, 0), method=method, paths=10, seed=1)
-        assert f"method=pde.{method!r}" in report.command
-        assert eval(f"pde.{method!r}") == records.method_from(report.options) == method
+        assert f"method=pde.{ran!r}" in report.command
+        assert records.method_from(report.options) == ran

@@ -79,7 +79,10 @@ class _Limit(Regime):
         self._place, self._outward = place, outward
         self._numbers: dict[object, int] = {}
         self._ranges: dict[int, Range] = {}
-        self._key = cmp_to_key(lambda first, second: self._growth(first.over(second)))
+        self._key = cmp_to_key(self._compared)
+
+    def _compared(self, first: Monomial, second: Monomial) -> int:
+        return self._growth(first.over(second))
 
     def leading(self, tree: Tree) -> Leading:
         series, turn = self.expanded(tree), 1 if math.isinf(self._place) else -1

@@ -24,7 +24,7 @@ _LEAST = 1e-320
 # The exponential of a larger number is only bounded. Its own exponent would not fit in memory.
 _LARGEST_EXPONENT = 2**1100
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
-_ARITHMETIC_UNARY = {"negative": operator.neg, "abs": abs}
+_ARITHMETIC_UNARY: dict[str, Any] = {"negative": operator.neg, "abs": abs}
 
 
 def real_values(tree: Tree, point: Mapping[str, Floats]) -> Floats:

@@ -105,7 +105,7 @@ class _Scan:
         with np.errstate(all="ignore"):
             shares = np.fmin(found.error / (np.abs(found.value) + np.abs(found.slope)), 1e-3) + np.zeros(chosen.shape)
             order = np.lexsort([np.abs(np.log(sizes)), shares])
-        return chosen[order[~np.broadcast_to(found.is_sound, chosen.shape)[order]]]
+        return np.asarray(chosen[order[~np.broadcast_to(found.is_sound, chosen.shape)[order]]])
 
     def _fences(self, chosen: Indices) -> list[Tree]:
         """For one variable, tests that keep a form to where it is needed. Paths elsewhere then pay nothing for it."""

@@ -37,7 +37,7 @@ class Monomial(NamedTuple):
         return Monomial(_added(self.powers, other.powers), _added(self.exponent, other.exponent))
 
     def raised(self, power: Fraction) -> "Monomial":
-        return Monomial(*(frozenset((key, value * power) for key, value in part) for part in self))  # type: ignore[arg-type]
+        return Monomial(*(frozenset((key, value * power) for key, value in part) for part in self))
 
     def over(self, other: "Monomial") -> "Monomial":
         return self.times(other.raised(Fraction(-1)))
@@ -310,7 +310,7 @@ def exponential(terms: Iterable[Term], logarithms: dict[Monomial, int]) -> Serie
 def scaled(u: Series, factor: Decimal | int) -> Series:
     if not factor:
         return Series()
-    rest = u.rest and (u.rest[0], u.rest[1] * abs(factor))
+    rest = u.rest and (u.rest[0], u.rest[1] * abs(Decimal(factor)))
     return Series(tuple((monomial, value * factor) for monomial, value in u.terms), rest)
 
 

@@ -189,7 +189,7 @@ RULES |= {f"a{name}": RULES[f"arc{name}"] for name in ("sin", "cos", "sinh", "co
 
 def elementwise(name: str, *operands: Any) -> Any:
     """The function of this name, on operands of which some are symbols, and some may be arrays."""
-    rule = RULES.get(name, opaque)
+    rule: Any = RULES.get(name, opaque)
     if not any(isinstance(each, np.ndarray) for each in operands):
         return rule(*operands)
     boxed = [np.array(each, dtype=object) if isinstance(each, Symbol) else each for each in operands]

@@ -1,7 +1,7 @@
 """Default paths are right, and their intervals hold the truth.
 
-Each interval is at level 0.9999, and a share is allowed 4 standard errors beside its stated bias. With about 40 of them,
-the false-alarm rate of this file is below 0.4%.
+Each interval is at level 0.9999, and a share is allowed 4 standard errors beside its stated bias. With about 40 of
+them, the false-alarm rate of this file is below 0.4%.
 """
 
 import math
@@ -26,7 +26,7 @@ from levymc import (
     pde,
     simulate,
 )
-from levymc.compare.statistics.evidence import step_allowance
+from levymc.compare.statistics.evidence import measured_order, step_allowance
 from levymc.compare.statistics.tally import Tally
 
 LEVEL = 0.9999
@@ -96,7 +96,9 @@ def test_paths_that_creep_are_told_from_those_that_jump():
 def test_the_allowance_covers_the_order_that_is_measured(order):
     before, last = (Tally(10**6, 0.01 * 4.0 ** (-order * k), 10**4, 0, 0) for k in (0, 1))
     left = last.mean / (4**order - 1) - last.mean / 3
-    assert left <= step_allowance(before, last, 1) <= 1.3 * max(left, last.mean / 3)
+    least = measured_order(before, last, 1)
+    assert order - 0.1 < least < order
+    assert left <= step_allowance(before, last, 1, least_order=least) <= 1.3 * max(left, last.mean / 3)
 
 
 @pytest.mark.parametrize(
