@@ -31,14 +31,18 @@ FORMS = {
     "(x+1e8)^2 - 1e16 - 2e8*x": lambda x: x * x,
     "exp(-(x-1)^2)/(exp(-(x-1)^2) + exp(-(x+1)^2))": lambda x: 1 / (1 + mpmath.exp(-4 * x)),
     "exp(1000)/exp(999)*x": lambda x: mpmath.e * x,
+    "1 + x^2*(sin(x)^2 + cos(x)^2) - x^2": lambda x: 1,
     "log(cosh(x))": lambda x: mpmath.log(mpmath.cosh(x)),
 }
 
 
 @pytest.mark.parametrize("text", FORMS)
 def test_floats_give_the_real_value_at_every_scale(text):
-    rng, drift = np.random.default_rng(1), Problem(1.5, LINE, text).coefficient("drift")
-    x = rng.choice([-1, 1], 120) * 10 ** np.append(rng.uniform(-40, 100, 60), rng.uniform(-5, 4, 60))
+    has_pole = text.endswith(("/x", "/x^3"))  # these have no value at 0
+    rng, drift = np.random.default_rng(1), Problem(1.5, (0, inf) if has_pole else LINE, text).coefficient("drift")
+    x = rng.choice([1] if has_pole else [-1, 1], 120) * 10 ** np.append(
+        rng.uniform(-40, 100, 60), rng.uniform(-5, 4, 60)
+    )
     with mpmath.workdps(350):
         truth = [float(FORMS[text](mpmath.mpf(each))) for each in x]
     np.testing.assert_allclose(drift(x), truth, rtol=2e-9, atol=1e-260)
@@ -48,7 +52,7 @@ def test_floats_give_the_real_value_at_every_scale(text):
 
 def test_what_no_series_mends_takes_more_digits():
     x = np.array([1e-9, 0.3, 2e5, 3e40])
-    assert Problem(1.5, LINE, "1 + x^2*(sin(x)^2 + cos(x)^2) - x^2").coefficient("drift")(x) == pytest.approx(1)
+    assert Problem(1.5, LINE, "1 + x^2*(sin(2*x) - 2*sin(x)*cos(x))").coefficient("drift")(x) == pytest.approx(1)
     near = 0.3 + np.array([1e-15, -1e-12, 1e-9])
     assert Problem(1.5, UNIT, "(exp(x) - exp(0.3))/(x - 0.3)").coefficient("drift")(near) == pytest.approx(
         math.exp(0.3)

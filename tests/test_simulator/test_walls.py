@@ -57,7 +57,8 @@ def test_paths_that_never_leave_are_unfinished_at_an_infinite_time():
     assert (np.isinf(sample.times) == ~sample.exited).all()
     assert np.isnan(sample.landings[~sample.exited]).all()
     estimate = compare.escape_probability(sample, level=0.9999)
-    assert estimate.low < math.exp(-1) < estimate.high < 0.42
+    assert estimate.low < math.exp(-1) < estimate.high
+    assert estimate.value == pytest.approx(math.exp(-1), abs=4 * estimate.std_error)
     with pytest.warns(AccuracyWarning, match="never leave"):
         assert compare.mean_exit_time(sample).value == inf
     t, x = trajectory(sample.problem, 1, seed=4, index=int(sample.exited.argmin()), stepper=sample.stepper)

@@ -251,6 +251,21 @@ class _Near(Regime):
     def opaque(self, name: str, *operands: Series) -> Series:
         return Series(((atom(self._atom(applied(name, *map(self._tree, operands)))), Decimal(1)),))
 
+    def collected(self, terms: Iterable[Term], rests: Iterable[Term | None] = ()) -> Series:
+        return super().collected([each for term in terms for each in self._in_sines(term)], rests)
+
+    def _in_sines(self, term: Term) -> list[Term]:
+        """With `1 - sin(u)^2` for `cos(u)^2`, if that sine occurs too, so that the two can cancel."""
+        for number, power in term[0].powers:
+            cosine = self._trees[number]
+            if isinstance(cosine, Operation) and cosine.name == "cos" and power >= 2:
+                if (sine := self._atoms.get(applied("sin", *cosine.operands))) is None:
+                    continue
+                lower = term[0].over(atom(number).raised(Fraction(2)))
+                squared = lower.times(atom(sine).raised(Fraction(2)))
+                return [*self._in_sines((lower, term[1])), *self._in_sines((squared, -term[1]))]
+        return [term]
+
     def _tree(self, series: Series) -> Tree:
         if series.rest:
             ratio, most = (series.rest, Decimal("1e-300"))

@@ -102,11 +102,15 @@ def _selected(name: str, value: Any, first: Rounded, *others: Rounded) -> Rounde
 def _propagated(name: str, value: Any, operands: list[Rounded]) -> Rounded:
     first, last, error = operands[0], operands[-1], _UNIT * np.abs(value)
     if name in ("+", "-"):
-        return Rounded(value, error + first.error + last.error, OPERATIONS[name](first.slope, last.slope))
+        slope = OPERATIONS[name](first.slope, last.slope)
+        # A slope that has cancelled is only rounding, and must not excuse an error.
+        return Rounded(value, error + first.error + last.error, slope * (np.abs(slope) > SOUND * np.abs(last.slope)))
     error, slope = error + _UNDERFLOW, 0.0
     for each, (factor, divisor) in zip(operands, _RATES[name](value, *(u.value for u in operands)), strict=True):
         slope = slope + factor * (each.slope / divisor)
         error = error + np.abs(factor * (each.error / divisor))
+    if name == "/":  # beside a 0/0, the slope is only rounding too
+        slope = slope * ~(np.abs(slope) < 4 * error * np.abs(last.slope / last.value))
     # A rate of 0 says nothing of an operand that has no digits left.
     if name == "*":
         error = error + first.error * last.error

@@ -64,10 +64,10 @@ def test_paths_held_on_a_jump_in_the_noise(claim, verdict, estimator):
     assert report.verdict == verdict
 
 
-def test_where_the_scheme_does_not_converge_the_verdict_says_why():
-    report = compare.validate(brownian((0, 1), "0.5/x"), 0.5, seed=1)
-    assert report.verdict == "inconclusive"
-    assert "only just balances the diffusion at the wall 0" in report.table.note[0]
+def test_a_wall_that_paths_only_just_never_reach():
+    """The radius of a Brownian motion in the plane, whose mean time to 1 is `(1 - r^2)/2`."""
+    row = compare.validate(brownian((0, 1), "0.5/x"), 0.5, seed=1).table.iloc[0]
+    assert (row.reference, row.verdict) == (pytest.approx(0.375), "agree")
 
 
 @pytest.mark.parametrize("estimator", ["ladder", "population"])

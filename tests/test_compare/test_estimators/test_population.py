@@ -187,7 +187,9 @@ def test_a_goal_past_the_limit_gives_a_wider_interval_and_says_so():
 
 def test_paths_that_sink_towards_a_wall_have_not_left():
     report = compare.check_solution(brownian((0, 1), 0, "x^2"), 0.5, mean_exit_time=1, seed=1, estimator="population")
-    assert (report.verdict, "sink towards the wall at 0" in report.table.note[0]) == ("inconclusive", True)
+    # Half of them never do, so the mean is infinite. Taken for exits, they would give a mean of about 1.
+    assert (report.verdict, report.table.high[0]) == ("disagree", math.inf)
+    assert report.table.low[0] > 10
 
 
 def test_a_coefficient_that_fails_between_the_probes_is_blamed():

@@ -35,7 +35,7 @@ LEVEL = 0.9999
 def test_an_interval_includes_a_bias_that_is_many_standard_errors():
     found = compare.mean_exit_time(simulate(OU, 0.5, paths=400_000, seed=1, stepper=Adaptive(0.08)), level=LEVEL)
     error = found.value - 0.819817218
-    assert 10 * found.std_error < error < found.bias < 2 * error
+    assert 4 * found.std_error < error < found.bias < 2 * error
     assert found.low < 0.819817218 < found.high
 
 

@@ -91,11 +91,10 @@ def test_an_exit_before_the_delay_or_by_no_wall_is_impossible():
     assert np.isneginf(found).tolist() == [True, True, False]
 
 
-def test_a_fast_outlier_warns_and_leaves_the_others_alone():
-    with pytest.warns(AccuracyWarning, match="path 1 is below what can be resolved"):
-        found = pde.log_likelihood(decision(2, 1, 1.5), 0.75, [0.5, 1e-9], 1)
+def test_a_fast_outlier_has_its_own_density_and_leaves_the_others_alone():
+    found = pde.log_likelihood(decision(2, 1, 1.5), 0.75, [0.5, 1e-9], 1)
     assert found[0] == pytest.approx(math.log(navarro_fuss(np.array([0.5]), -1, 1.5, 0.75)[0]), abs=1e-6)
-    assert -40 < found[1] < -20
+    assert found[1] == pytest.approx(-(0.75**2) / 2e-9, rel=1e-6)
 
 
 def test_a_front_that_no_grid_resolves_warns():
@@ -132,5 +131,4 @@ def test_a_law_has_a_log_density_and_a_probability():
     assert law.probability == pytest.approx(1 / (1 + math.exp(-2)))
     assert law.logpdf(0.5) == pytest.approx(math.log(navarro_fuss(np.array([0.5]), -1, 2, 1)[0] / law.probability))
     assert law.logpdf(-1) == -math.inf
-    with pytest.warns(AccuracyWarning, match="below what can be resolved"):
-        assert law.logpdf(0.005) < -15
+    assert law.logpdf(0.005) == pytest.approx(-91.97 - math.log(law.probability), abs=0.01)

@@ -209,3 +209,15 @@ def test_every_form_of_a_drawn_problem_has_one_answer(number):
 
 def test_that_comparison_can_fail():
     assert all(forms.differ((1.0, 1e-9), other) for other in ((1 + 3e-9, 1e-9), (inf, inf), (math.nan, 1.0)))
+
+
+@pytest.mark.parametrize(
+    ("problem", "atom"),
+    [(Problem(1.99, (-1, 1), diffusion=1), 0.28878428), (Problem(0.94, (-1, 1), 2), 0.057880236)],
+    ids=str,
+)
+def test_paths_that_creep_are_told_from_jumps_too_short_for_any_grid(problem, atom):
+    """The landing's atom, and the chance of a landing beyond the wall, come by different routes."""
+    beyond = pde.expectation(problem, Expectation(exterior="where(x > 1, 1, 0)"))(0)
+    assert pde.escape_probability(problem)(0) - beyond == pytest.approx(atom, rel=1e-6)
+    assert pde.landing_law(problem, 0).atoms[1] == pytest.approx(atom, rel=1e-6)

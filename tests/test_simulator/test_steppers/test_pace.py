@@ -56,9 +56,9 @@ def test_a_narrow_well_in_a_wide_domain_is_too_slow_and_not_skipped():
 
 
 def test_a_start_between_two_far_walls_keeps_its_digits():
-    _, x = trajectory(brownian((-1e15, 1e15), "-x"), 0.3, seed=1, t_max=2000)
+    t, x = trajectory(brownian((-1e15, 1e15), "-x"), 0.3, seed=1, t_max=2000)
     assert np.unique(x).size > 0.99 * x.size > 1000
-    assert x.std() == pytest.approx(0.5**0.5, rel=0.1)
+    assert np.average(x[:-1] ** 2, weights=np.diff(t)) == pytest.approx(0.5, rel=0.15)
 
 
 def test_adaptive_is_of_first_order():
@@ -78,14 +78,6 @@ def test_jumps_past_the_range_of_floats_keep_their_rate(epsilon):
     assert_mean(simulate(problem, 0.5, seed=1, stepper=Euler(mean / 100)).times, mean, bias=0.006)
 
 
-@pytest.mark.parametrize(
-    ("problem", "reason"),
-    [
-        (brownian((0, 1), "0.5/x"), "only just balances"),
-        (Problem(1.5, (-1e9, 1), "-x + sin(3*x)"), "too many features"),
-    ],
-    ids=label,
-)
-def test_a_bias_that_no_step_removes_warns(problem, reason):
-    with pytest.warns(AccuracyWarning, match=reason):
-        simulate(problem, 0.5, paths=10, seed=1)
+def test_a_bias_that_no_step_removes_warns():
+    with pytest.warns(AccuracyWarning, match="too many features"):
+        simulate(Problem(1.5, (-1e9, 1), "-x + sin(3*x)"), 0.5, paths=10, seed=1)
