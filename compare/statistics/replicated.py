@@ -7,7 +7,7 @@ import numpy as np
 
 from levymc.checks import Flags, Floats
 from levymc.compare.statistics.confidence import replicated_reach
-from levymc.compare.statistics.evidence import REFINEMENT, Replicated, measured_order, step_allowance
+from levymc.compare.statistics.evidence import REFINEMENT, Replicated, step_allowance
 from levymc.compare.statistics.tally import Tally
 
 # Extrapolation adds this share of the last change.
@@ -82,9 +82,8 @@ class Extrapolation(NamedTuple):
 
     def step_allowance(self, sigmas: float = 1.0) -> Floats:
         befores, lasts = self.middle.values - self.coarse.values, self.fine.values - self.middle.values
-        changes = list(zip(map(Tally.of, befores), map(Tally.of, lasts), strict=True))
-        orders = [min(self.least_order, measured_order(*pair, sigmas)) for pair in changes]
-        return np.array([step_allowance(*pair, sigmas, 1, least) for pair, least in zip(changes, orders, strict=True)])
+        changes = zip(map(Tally.of, befores), map(Tally.of, lasts), strict=True)
+        return np.array([step_allowance(*pair, sigmas, least_order=self.least_order) for pair in changes])
 
     def step_load(self, sigmas: float) -> Floats:
         """What the time step takes of a tolerance: its allowance, and the bias that is likely left in the estimate.

@@ -1,6 +1,7 @@
 """A coefficient of the equation, given as a number, an expression or a function, with its params bound."""
 
 import inspect
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from types import MappingProxyType
@@ -21,6 +22,8 @@ VARIABLES = ("x",)
 # A function's array calls are compared with its calls on single numbers: the first few, and every long one.
 # The simulator's inner loop makes short calls, at points that a long one has already surveyed.
 _FIRST_CALLS, _LONG_CALL, _POINTS_COMPARED = 3, 256, 12
+
+EVERYWHERE, NOWHERE = (-math.inf, math.inf), (math.inf, -math.inf)
 
 
 class Coefficient(ABC):
@@ -92,8 +95,8 @@ class Coefficient(ABC):
 class Formula(Coefficient):
     """A number or an expression, which has its real value however its parts overflow or cancel.
 
-    One that `is_plain` is known to be sound in floats wherever it is finite. `doubt` is an expression that is positive
-    where it is known that floats can't give it. `source` is the function that it was read from, if it was.
+    On the stretch `plain` it is known to be sound in floats wherever it is finite. `doubt` is an expression that is
+    positive where it is known that floats can't give it. `source` is the function that it was read from, if it was.
     """
 
     tree: Tree
@@ -104,19 +107,23 @@ class Formula(Coefficient):
         tree: Tree,
         variables: tuple[str, ...] = VARIABLES,
         *,
-        is_plain: bool = False,
+        plain: tuple[float, float] = NOWHERE,
         doubt: Tree | None = None,
         source: "Function | None" = None,
     ) -> None:
         self.name, self.tree, self.variables = name, tree, variables
-        self.is_plain, self.doubt, self.source = is_plain, doubt, source
+        self.plain, self.doubt, self.source = plain, doubt, source
         if not expression.names_in(tree):
-            self.constant, self.is_plain = real_value(tree, {}), True
+            self.constant, self.plain = real_value(tree, {}), EVERYWHERE
             self.tree = self.constant
+
+    @property
+    def is_plain(self) -> bool:
+        return self.plain == EVERYWHERE
 
     def unchecked(self, x: Floats) -> Floats:
         point = dict(zip(self.variables, self._columns(x), strict=True))
-        if self.is_plain:
+        if self.is_plain or (x.size and self.plain[0] <= x.min() and x.max() <= self.plain[1]):
             values = np.full(x.shape[:-1] if self.variables[1:] else x.shape, expression.evaluate(self.tree, point))
             if not isinstance(self.tree, Operation) or np.isfinite(values).all():
                 return values.astype(np.float64, copy=False)

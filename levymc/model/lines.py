@@ -102,7 +102,7 @@ def screen(system: "System", coefficients: Iterable[Coefficient]) -> None:
 
 def refuse_dead_walls(system: "System", index: int) -> None:
     """A wall is dead if halving the distance to it gets nowhere quicker as it gets nearer, and no jump crosses it."""
-    axis, points = system.axes[index], probes(system.region)[:64]
+    axis, points = system.axes[index], system.region.at_shares(system.region.even_shares(64))
     for wall in axis.region.walls:
         nearest = max(1e-9 * wall.unit, 1e4 * math.ulp(wall.place))
         rates = []

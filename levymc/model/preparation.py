@@ -9,11 +9,12 @@ import numpy as np
 from levymc.checks import Flags, Floats
 from levymc.errors import InputError
 from levymc.model.box import Box
-from levymc.model.coefficient import Coefficient, Formula, Function
+from levymc.model.coefficient import EVERYWHERE, NOWHERE, Coefficient, Formula, Function
 from levymc.model.domain import FARTHEST, Domain, Interval, Intervals, Wall
 from levymc.model.formula import tracing
 from levymc.model.formula.expression import Operation, Tree, applied, as_stated, evaluate, names_in, substituted
 from levymc.model.formula.limits import WALL_TIE
+from levymc.model.formula.ranges import Range, range_of
 from levymc.model.formula.rewriting import rewritten
 from levymc.model.formula.rounding import rounded
 
@@ -27,6 +28,8 @@ _NEAREST = 1e-70
 _BETWEEN = 7
 # The simulator takes a formula in floats as long as its error is below this share of the values nearby.
 _FOR_PATHS = 1e-9
+# A divisor that stays above this, or above this share of its largest value, can magnify no rounding that matters.
+_CLEAR = 1e-4
 # A function and its reading are compared at this many points,
 _COMPARED = 96
 # and must agree to this share.
@@ -47,8 +50,8 @@ def prepared(coefficient: Coefficient, region: Domain | Box) -> Coefficient:
         function, tree = coefficient, _read(coefficient, _scan(place))
     if tree is None:
         return coefficient
-    tree, is_plain, doubt = _for_floats(tree, place)
-    return Formula(coefficient.name, tree, coefficient.variables, is_plain=is_plain, doubt=doubt, source=function)
+    tree, plain, doubt = _for_floats(tree, place)
+    return Formula(coefficient.name, tree, coefficient.variables, plain=plain, doubt=doubt, source=function)
 
 
 def in_distance(coefficient: Coefficient, wall: Wall) -> Formula:
@@ -67,8 +70,8 @@ def in_depth(coefficient: Coefficient, wall: Wall, power: float, depths: Interva
 def _changed(coefficient: Coefficient, x: Tree, factor: Tree, interval: Interval) -> Formula:
     assert coefficient.tree is not None
     tree = substituted(as_stated(coefficient.tree), {"x": x})
-    tree, is_plain, _ = _for_floats(tree if factor == 1 else applied("*", tree, factor), (interval,), WALL_TIE)
-    return Formula(coefficient.name, tree, is_plain=is_plain)
+    tree, plain, _ = _for_floats(tree if factor == 1 else applied("*", tree, factor), (interval,), WALL_TIE)
+    return Formula(coefficient.name, tree, plain=plain)
 
 
 def within_reach(region: Domain, coefficients: Iterable[Coefficient]) -> Domain:
@@ -100,28 +103,50 @@ def _scan(place: Intervals | Box) -> dict[str, Floats]:
 
 
 @lru_cache(maxsize=64)
-def _for_floats(tree: Tree, place: Intervals | Box, tie: float = 0.0) -> tuple[Tree, bool, Tree | None]:
-    """The fields `tree`, `is_plain` and `doubt` of a formula."""
+def _for_floats(tree: Tree, place: Intervals | Box, tie: float = 0.0) -> tuple[Tree, Interval, Tree | None]:
+    """The fields `tree`, `plain` and `doubt` of a formula."""
     if not names_in(tree) or (is_sound := rounded(tree, scan := _scan(place)).is_sound).all():
-        return tree, not _divides(tree), None
+        return tree, NOWHERE if _divides(tree, _ranges(place)) else EVERYWHERE, None
     if isinstance(place, Box):
         found = rounded(tree := rewritten(tree, scan), scan)
         usual = np.median(np.abs(np.nan_to_num(found.value)))
-        return tree, False, 1.0 if (~found.is_within(_FOR_PATHS) & ~(found.error < _FOR_PATHS * usual)).any() else None
+        is_doubtful = (~found.is_within(_FOR_PATHS) & ~(found.error < _FOR_PATHS * usual)).any()
+        return tree, NOWHERE, 1.0 if is_doubtful else None
     x = scan["x"]
+    plain = _longest_run(x, is_sound)
+    plain = NOWHERE if plain == NOWHERE or _divides(tree, {"x": plain}) else plain
     onsets = np.flatnonzero(np.diff(is_sound) & ~np.isin(np.arange(1, x.size), np.searchsorted(x, place)))[:16]
     x = np.union1d(x, np.linspace(x[onsets], x[onsets + 1], _BETWEEN + 2))
     tree = rewritten(tree, {"x": x}, [wall for wall in np.ravel(place).tolist() if math.isfinite(wall)], tie)
-    return tree, False, _doubt(tree, x)
+    return tree, plain, _doubt(tree, x)
 
 
-def _divides(tree: Tree) -> bool:
+def _longest_run(x: Floats, holds: Flags) -> Interval:
+    """The stretch with the most points in a row at which something holds, less a point at each end."""
+    runs = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
+    first, last = max(runs, key=np.ptp, default=(0, 0))
+    return (float(x[first + 1]), float(x[last - 2])) if last - first > 3 else NOWHERE
+
+
+def _ranges(place: Intervals | Box) -> dict[str, Range]:
+    return (
+        dict(zip(place.names, place.sides, strict=True))
+        if isinstance(place, Box)
+        else {"x": (place[0][0], place[-1][1])}
+    )
+
+
+def _divides(tree: Tree, ranges: dict[str, Range]) -> bool:
     """Whether it may have a 0/0 at some point, beside which its digits are lost."""
     if not isinstance(tree, Operation):
         return False
-    last = tree.operands[-1]
+    first, last = tree.operands[0], tree.operands[-1]
     is_inverse = tree.name == "^" and (names_in(last) or evaluate(last, {}) < 0)
-    return bool(is_inverse or (tree.name == "/" and names_in(last)) or any(map(_divides, tree.operands)))
+    if is_inverse or tree.name == "/":
+        low, high = range_of(first if is_inverse else last, ranges)
+        if not (low > _CLEAR * min(high, 1) or high < _CLEAR * max(low, -1)):
+            return True
+    return any(_divides(each, ranges) for each in tree.operands)
 
 
 def _doubt(tree: Tree, x: Floats) -> Tree | None:

@@ -10,7 +10,7 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.model import lines
 from levymc.model.lines import Section
-from levymc.model.system import Axis, System, probes_of
+from levymc.model.system import Axis, System
 from levymc.pde.product.factors import Factor
 from levymc.pde.product.peaks import LATTICE, hidden_peaks
 from levymc.pde.tanh_sinh.crowding import FIRST_SPACING, focused
@@ -66,7 +66,7 @@ def resolution_of(system: System) -> float:
 def wall_scale(system: System, index: int) -> float:
     """How far a variable gets from its walls in the time that the other takes to leave, if that is far less than its
     side; and otherwise its side. In a long thin box, a solution changes only that near to the ends."""
-    (a, b), points = system.region.sides[index], probes_of(system)[:64]
+    (a, b), points = system.region.sides[index], system.region.at_shares(system.region.even_shares(64))
     lengths, other = (b - a) * np.geomspace(_NARROWEST**2, 1, 100), system.axes[1 - index]
 
     def rates(axis: Axis, points: Floats, lengths: Floats) -> Floats:

@@ -44,6 +44,13 @@ def system_pace(system: System) -> Pace:
 def driven_rate(system: System, index: int, x0: Start) -> tuple[float, float]:
     """The rate at which the other variables, by changing this one's drift, move it by half of its side; and the power
     of a shorter distance in that rate. A variable without noise has nothing else to go by where its drift is 0."""
+    if (kept := vars(system).get("_driven", [None]))[0] != (start := np.asarray(x0).tolist()):
+        kept = vars(system)["_driven"] = start, [_driven_rate(system, each, x0) for each in range(len(system.axes))]
+    found: tuple[float, float] = kept[1][index]
+    return found
+
+
+def _driven_rate(system: System, index: int, x0: Start) -> tuple[float, float]:
     axis = system.axes[index]
     if (drift := axis.terms["drift"]).constant is not None:
         return 0.0, 0.0
