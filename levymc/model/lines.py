@@ -6,6 +6,7 @@ Each engine chooses its own lines. The model uses a few to screen the input.
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -69,11 +70,14 @@ class _Along(Coefficient):
         return tuple(Formula(self.name, expression.substituted(part.tree, names)) for part in formulas)
 
 
+@lru_cache(maxsize=4)
 def probes(box: Box) -> Floats:
     """Points spread evenly through the box by a Kronecker sequence, and some close to its faces and corners."""
     shares = box.even_shares(_PROBES)
     outer = np.where(np.abs(shares[:512] - 0.5) < 0.3, shares[:512], np.where(shares[:512] < 0.5, 1e-8, 1 - 1e-8))
-    return box.at_shares(np.vstack([shares, outer]))
+    points = box.at_shares(np.vstack([shares, outer]))
+    points.flags.writeable = False
+    return points
 
 
 def crossing(box: Box, shares: Sequence[float]) -> Floats:

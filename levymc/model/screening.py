@@ -9,6 +9,7 @@ from levymc.checks import Floats
 from levymc.errors import InputError
 from levymc.model.coefficient import Coefficient, Formula
 from levymc.model.domain import Domain, Interval, Wall, clipped_inside, unit_length
+from levymc.model.formula.ranges import range_of
 
 _FRACTIONS = np.concatenate([[1e-12, 1e-8, 1e-5], np.arange(1, 1024) / 1024, 1 - np.array([1e-5, 1e-8, 1e-12])])
 _AROUND = np.outer([-1, 1], 0.25 ** np.arange(1, 21)).ravel()
@@ -43,12 +44,19 @@ def screen(coefficient: Coefficient, region: Domain, interval: Interval, marked:
         coefficient(x[np.abs(x - x[0]) < 100 * region.length_of(interval)])
     x, values = x[: _FRACTIONS.size], coefficient(x)[: _FRACTIONS.size]
     if coefficient.constant is None:
-        _refuse_pole(coefficient, interval, x, values)
+        if not _is_bounded(coefficient, interval):
+            _refuse_pole(coefficient, interval, x, values)
         for wall in region.open_walls if not (isinstance(coefficient, Formula) and coefficient.is_plain) else ():
             if wall.interval == interval:
                 _refuse_far_pole(coefficient, region, wall)
         if coefficient.is_never_negative:
             _zoom(coefficient, interval, x, values, sign=-1)
+
+
+def _is_bounded(coefficient: Coefficient, interval: Interval) -> bool:
+    """Whether interval arithmetic proves that at once."""
+    trees = [part.tree for part in coefficient.parts if isinstance(part, Formula)]
+    return not coefficient.is_opaque and bool(np.isfinite([range_of(tree, {"x": interval}) for tree in trees]).all())
 
 
 def refuse_dead_wall(terms: Mapping[str, Coefficient], wall: Wall) -> None:

@@ -70,7 +70,10 @@ def wall_scale(system: System, index: int) -> float:
     lengths, other = (b - a) * np.geomspace(_NARROWEST**2, 1, 100), system.axes[1 - index]
 
     def rates(axis: Axis, points: Floats, lengths: Floats) -> Floats:
-        drift, diffusion, epsilon = (float(np.median(np.abs(term.near(points)))) for term in axis.terms.values())
+        drift, diffusion, epsilon = (
+            abs(term.constant) if term.constant is not None else np.median(np.abs(term.near(points)))
+            for term in axis.terms.values()
+        )
         return drift / lengths + diffusion / lengths**2 + epsilon / lengths**axis.alpha
 
     scales = []

@@ -36,6 +36,8 @@ from levymc.pde.tanh_sinh.grid import Depths, Line, TanhSinhGrid
 from levymc.pde.tanh_sinh.weights import OFFSETS, K, difference, hole_correction
 
 _NODES = slice(K, -K)
+# Rows of jump rates are made this many at a time.
+_BLOCK = 64
 # The stretch of t over which an upwind stencil turns round smoothly.
 _TURNING = 0.25
 # From this alpha on, the deep rows get a diffusion for the jumps that are shorter than a cell.
@@ -203,7 +205,7 @@ def _within(
 def jumps_within(problem: Problem | Axis, line: Line) -> tuple[Floats, Floats]:
     """For eps = 1, the rates of jumps from a line's nodes to its nodes and ghosts, and the drift of the shortest."""
     rows, displacements = np.arange(line.size)[:, None], line.displacements()
-    band, rates = (rows, rows + K + OFFSETS), _jumps(problem, displacements, line)
+    band, rates = (rows, rows + K + OFFSETS), _jumps(problem, displacements, line, is_own=True)
     drift = _small_jump_drift(problem, line, rates, displacements)
     rates[band] += _hole(problem, line, displacements[band])
     return rates, drift
@@ -236,11 +238,18 @@ def _across(line: Line, other: Line) -> Floats:
     return np.asarray(other.interval[1] - line.interval[0] - line.from_low[_NODES, None] - other.from_high)
 
 
-def _jumps(problem: Problem | Axis, displacements: Floats, destination: Line) -> Floats:
-    """The trapezoid rule for the jump integral, with a hole at the node itself, for eps = 1."""
+def _jumps(problem: Problem | Axis, displacements: Floats, destination: Line, *, is_own: bool = False) -> Floats:
+    """The trapezoid rule for the jump integral, with a hole at the node itself, for eps = 1.
+
+    Between a line's own nodes the distances are symmetric, which saves nearly half of the powers.
+    """
     left, right = side_constants(problem)
     rates = np.abs(displacements)
-    np.power(rates, -1 - problem.alpha, out=rates, where=rates > 0)
+    for first in range(0, len(rates), _BLOCK):
+        rows, known = rates[first : first + _BLOCK], first * is_own
+        for part in (rows[:, :K], rows[:, K + known :]):
+            np.power(part, -1 - problem.alpha, out=part, where=part > 0)
+        rows[:, K : K + known] = rates[:known, K + first : K + first + len(rows)].T if known else 0
     rates *= destination.step * (np.where(displacements > 0, right, left) if left != right else right)
     return rates
 

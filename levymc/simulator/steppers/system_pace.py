@@ -55,7 +55,10 @@ def _driven_rate(system: System, index: int, x0: Start) -> tuple[float, float]:
     if (drift := axis.terms["drift"]).constant is not None:
         return 0.0, 0.0
     probes, half = probes_of(system), axis.region.widest / 2
-    points = np.vstack([x0, probes[np.argsort(np.abs(drift.near(probes)))[:_SLOWEST]]])
+    speeds, diffusion, epsilon = (np.abs(term.near(probes)) for term in axis.terms.values())
+    if (diffusion / half + epsilon * half ** (1 - axis.alpha) * (axis.alpha >= 1)).min() > speeds.max() / 2:
+        return 0.0, 0.0  # at every scale, its own noise is about as fast as its drift can ever be
+    points = np.vstack([x0, probes[np.argpartition(speeds, _SLOWEST)[:_SLOWEST]]])
     with np.errstate(all="ignore"):
         # No step is longer than the time in which a noise crosses its own side.
         sides = (
