@@ -86,7 +86,7 @@ def density(**given: Any) -> int:
 def simulate(**given: Any) -> int:
     """Simulate paths until they leave the domain.
 
-    The intervals have sampling error alone. For time-step bias too, use validate.
+    Under the default stepper, the intervals include time-step bias. With --dt they are that scheme's own.
 
     \b
     levymc simulate --alpha 1.5 --domain -1 1 --x0 0.5 --paths 100000 --out paths.csv

@@ -52,7 +52,7 @@ def driven_rate(system: System, index: int, x0: Start) -> tuple[float, float]:
 
 def _driven_rate(system: System, index: int, x0: Start) -> tuple[float, float]:
     axis = system.axes[index]
-    if (drift := axis.terms["drift"]).constant is not None:
+    if axis.terms["drift"].constant is not None:
         return 0.0, 0.0
     probes, half = probes_of(system), axis.region.widest / 2
     speeds, diffusion, epsilon = (np.abs(term.near(probes)) for term in axis.terms.values())
