@@ -11,7 +11,7 @@ import pytest
 from references import ROOT
 
 from levymc import compare
-from levymc.compare.io.sample_columns import Roles
+from levymc.compare.io.reading import Reading
 from levymc.compare.io.sample_files import read_paths
 from levymc.compare.sweeps.store import Store
 from levymc.compare.verdict import Tolerances, judged
@@ -107,7 +107,7 @@ def test_a_sample_opens_whole(path):
             columns = pd.read_csv(path, dtype=str).replace({"True": 1, "False": 0}).astype(float)
         assert {"time", "landing.x", "landing.v", "position.x", "position.v", "exited"} <= set(columns)
     else:
-        columns = read_paths(path, Roles({})).columns
+        columns = read_paths(path, Reading())[0].columns
         assert columns.keys() == {"time", "landing", "exited"}
     for column in columns:
         np.testing.assert_array_equal(columns[column], written[column])

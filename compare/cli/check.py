@@ -6,36 +6,61 @@ import numpy as np
 
 from levymc.compare.cli.output import Output
 from levymc.compare.cli.settings import Settings
-from levymc.compare.io.sample_columns import Roles, is_response
-from levymc.compare.io.sample_files import read_paths
+from levymc.compare.io import advice
+from levymc.compare.io.reading import Reading
+from levymc.compare.io.sample_columns import landing_roles
+from levymc.compare.io.sample_files import Paths, account_of, read_paths
 from levymc.compare.referee.outside_paths import PathError
 from levymc.compare.referee.outside_samples import check_sample
 from levymc.errors import InputError
-from levymc.model.system import System
+from levymc.model.system import Model, System
 
 _ARGUMENTS = {"time": "times", "landing": "landings", "side": "sides", "exited": "exited"}
 
 
 def run(given: dict[str, Any]) -> int:
-    settings, output, path = Settings(given), Output(given), given["paths_file"]
+    settings, output = Settings(given), Output(given)
     problem = settings.problem()
     if "x0" not in settings:
         raise InputError("x0 is needed: give the start of the paths, as in --x0 0.5")
     options = settings.some("t_max", "targets", "rtol", "atol", "level") | {"method": settings.built("method")}
-    if isinstance(problem, System):
-        roles = Roles(settings.named_columns(), problem.region.names)
-    else:
-        roles = Roles(settings.named_columns(), (), () if problem.has_jumps else problem.region.wall_places.tolist())
-    columns, taken, others = read_paths(path, roles, settings.coding())
-    place = others.place
-    del others
-    if roles.variables and roles.landings[0] in columns:
-        columns["landing"] = np.column_stack([columns.pop(role) for role in roles.landings])
+    reading = _for_problem(settings.reading(), problem)
+    parts, columns = read_paths(settings.paths_files(), reading), {}
+    for role in {role for part in parts for role in part.columns}:  # only `exited` can be lacking in some
+        columns[role] = np.concatenate([part.columns.get(role, np.ones(len(part.table.places))) for part in parts])
+    for part in parts:
+        _refuse_missing(part, has_deadline="t_max" in settings)
+    if reading.variables and landing_roles(reading)[0] in columns:
+        columns["landing"] = np.column_stack([columns.pop(role) for role in landing_roles(reading)])
     options |= {_ARGUMENTS[name]: column for name, column in columns.items()}
     try:
         report = check_sample(problem, settings.start(problem), **options)
     except PathError as error:
-        raise InputError(f"{path}: {place(error.index)}: {error.reason}") from None
-    if any(map(is_response, taken.values())):
-        report.options["columns"] = taken
+        firsts = np.cumsum([0, *(len(part.table.places) for part in parts)])
+        number = int(np.searchsorted(firsts, error.index, "right")) - 1
+        (*_, table, source), index = parts[number], int(error.index - firsts[number])
+        hint = advice.for_row(table, index)
+        reason = f"{error.reason.partition('. ')[0]}. {hint}" if hint else error.reason
+        raise InputError(f"{source}: {table.unit} {table.places[index]}: {reason}") from None
+    report.options |= account_of(parts)
     return output.deliver_report(report)
+
+
+def _for_problem(reading: Reading, problem: Model) -> Reading:
+    if not isinstance(problem, System):
+        return reading._replace(only_landings=() if problem.has_jumps else problem.region.wall_places.tolist())
+    reading, named = reading._replace(variables=problem.region.names), dict(reading.named)
+    if "landing" in named:
+        if len(each := named.pop("landing").split(",")) != len(reading.variables):
+            raise InputError(f"--landing-column must name a column for each of {','.join(reading.variables)}")
+        named |= zip(landing_roles(reading), map(str.strip, each), strict=True)
+    return reading._replace(named=named)
+
+
+def _refuse_missing(part: Paths, *, has_deadline: bool) -> None:
+    """With a deadline, rows that have no time are timeouts, unless they seem to be of another task."""
+    if (
+        bad := np.isnan(part.columns.get("time", 0)) & (part.columns.get("exited", 1) != 0)
+    ).any() and "time" in part.places:
+        hint = advice.for_missing(part.table, bad, part.places)
+        part.refuse(bad & (not has_deadline or hint.startswith(advice.OTHER_TASK)), "time", "is missing", lambda: hint)

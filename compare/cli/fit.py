@@ -9,7 +9,6 @@ from levymc.compare.cli.output import STATUS, Output, write_records
 from levymc.compare.cli.settings import Settings, assignments
 from levymc.compare.fitting.result import Fit
 from levymc.compare.fitting.running import fit
-from levymc.compare.io.sample_columns import Roles
 from levymc.compare.io.sample_files import sample_frame
 from levymc.compare.reports import records, text
 from levymc.compare.verdict import INCONCLUSIVE
@@ -26,8 +25,8 @@ def run(given: dict[str, Any]) -> int:
     x0 = settings["x0"][0] if isinstance(settings["x0"], list) and len(settings["x0"]) == 1 else settings["x0"]
     model, level = settings.problem(), checks.proportion("level", settings.get("level", 0.95))
     has_intervals, has_check = (checks.flag(name, settings.get(name, False)) for name in ("intervals", "check"))
-    data = sample_frame(given["paths_file"], Roles(settings.named_columns()), settings.coding())
-    options = settings.some("delay", "delay_width", "contaminant", "t_max", "restarts", "n_jobs", "by")
+    data = sample_frame(settings.paths_files(), settings.reading(), checks.time_limit(settings.get("t_max")))
+    options = settings.some("delay", "delay_width", "contaminant", "t_max", "window", "restarts", "n_jobs", "by")
     if "by" in settings:
         checks.refuse_unsupported("--by", {"--check": has_check}, instead="a file of one subject")
         options |= {"intervals": level if has_intervals else None, "progress": False}
@@ -36,11 +35,9 @@ def run(given: dict[str, Any]) -> int:
     for message in warnings:
         if message not in getattr(result, "notes", ()):  # those are printed below the table
             warn(message, UserWarning)
-    taken = [f"{role} from the column {name!r}" for role, name in data.attrs["columns"].items() if name != role]
-    columns = f" ({', '.join(taken)})" if taken else ""
     if isinstance(result, Fit):
-        return _deliver(result, output, level if has_intervals else None, columns, settings if has_check else None)
-    return _deliver_subjects(result, output, columns)
+        return _deliver(result, output, level if has_intervals else None, settings if has_check else None)
+    return _deliver_subjects(result, output)
 
 
 def _bounds(typed: dict[str, str]) -> dict[str, list[Any]]:
@@ -50,9 +47,9 @@ def _bounds(typed: dict[str, str]) -> dict[str, list[Any]]:
     return {name: [number_or_text(end.strip()) for end in pair.split(":")] for name, pair in typed.items()}
 
 
-def _deliver(result: Fit, output: Output, level: float | None, columns: str, check: Settings | None) -> int:
+def _deliver(result: Fit, output: Output, level: float | None, check: Settings | None) -> int:
     summary, report = result._summary(level), None if check is None else result.check(**check.some("seed"))
-    ending = f"{summary.conclusion}{columns}"
+    ending = summary.conclusion
     more = {}
     if report is not None:
         ending += f"\nthe fitted law, against simulated paths: {report._summary().conclusion}"
@@ -66,8 +63,9 @@ def _deliver(result: Fit, output: Output, level: float | None, columns: str, che
     return STATUS.get(report.verdict if report else None) or (0 if result.converged else STATUS[INCONCLUSIVE])
 
 
-def _deliver_subjects(table: Any, output: Output, columns: str) -> int:
+def _deliver_subjects(table: Any, output: Output) -> int:
     listed, options = table.astype(object).where(table.notna(), None).to_dict("records"), table.attrs["options"]
+    account = {name: table.attrs[name] for name in ("rows", "columns")}
     notes, cells = list(dict.fromkeys(filter(None, table.note))), []
     for row in listed:
         cell = {name: text.stated(row[name]) for name in options["by"]}
@@ -82,10 +80,10 @@ def _deliver_subjects(table: Any, output: Output, columns: str) -> int:
         return subjects_figure(table, options["by"], list(options["free"]))
 
     shared = text.without(table.attrs["problem"], [*options["free"], *options["conditions"]])
-    ending = f"{table.converged.sum():,} of {len(table):,} subjects converged{columns}"
+    ending = f"{table.converged.sum():,} of {len(table):,} subjects converged\n{text.account_text(table.attrs)}"
     output.deliver(
         text.Summary(text.problem_line(shared), cells, [f"[{n}] {note}" for n, note in enumerate(notes, 1)], ending),
-        lambda: records.document(table.attrs["problem"], None, listed, options=options),
+        lambda: records.document(table.attrs["problem"], None, listed, options=options | account),
         figure,
         lambda path: write_records(path, listed),
     )

@@ -95,8 +95,7 @@ def simulate(**given: Any) -> int:
 
 
 @cli.command()
-@click.argument("paths_file", type=options.PATH)
-@options.statement
+@options.together(options.paths_files, options.fields)
 @options.value("--x0", metavar="X", multiple=True, help="The start of the paths; for a system, X,Y. Required.")
 @options.together(options.targets, options.t_max, options.standard, options.method)
 @options.reading
@@ -104,8 +103,8 @@ def simulate(**given: Any) -> int:
 def check(**given: Any) -> int:
     """Referee another simulator's paths against the solver.
 
-    PATHS_FILE has any of the columns time, landing, side and exited. It is text, which may be compressed, or .npy,
-    .npz, .mat, .xlsx or .parquet.
+    Each PATHS_FILE has any of the columns time, landing, side and exited. It is text, which may be compressed, or
+    .npy, .npz, .mat, .xlsx, .parquet, .rds or .RData.
 
     \b
     levymc check paths.csv --alpha 1.5 --domain -1 1 --x0 0.5
@@ -131,17 +130,17 @@ def sweep(**given: Any) -> int:
 
 
 @cli.command()
-@click.argument("paths_file", type=options.PATH)
-@options.statement
+@options.together(options.paths_files, options.fields)
 @click.option(
     "--free", metavar="NAME=LO:HI", multiple=True, help="A param or field to fit, and its bounds. Repeatable."
 )
 @options.value("--x0", metavar="EXPR", help="The start, such as 'z*a'. Required.")
 @options.value("--delay", metavar="EXPR", help="What is added to each exit time. [0]")
-@options.value("--delay-width", metavar="EXPR", help="The width over which that is uniform. [0]")
+@options.value("--delay-width", metavar="EXPR", help="The width over which that is uniform. [fitted with a free delay]")
 @options.value("--contaminant", metavar="EXPR", help="The share of trials that are uniform noise. [0]")
 @options.together(options.reading, options.t_max)
-@options.value("--restarts", metavar="N", help="Further climbs, from random values. [1]")
+@options.value("--window", metavar="LO HI", nargs=2, help="Fit only the trials between these times, in seconds.")
+@options.value("--restarts", metavar="N", help="Further climbs, from values spread over the bounds. [1]")
 @click.option("--by", metavar="COLUMN", multiple=True, help="Fit each of its values apart. Repeatable.")
 @options.value("--n-jobs", metavar="N", help="Worker processes, for --by. [every core]")
 @click.option("--intervals/--no-intervals", default=None, help="Also give profile likelihood intervals.")
@@ -151,7 +150,7 @@ def sweep(**given: Any) -> int:
 def fit(**given: Any) -> int:
     """Fit a model to observed exit times, by maximum likelihood.
 
-    PATHS_FILE is read as by check. The problem file gives the starting values, and its table [fit] any of these
+    Each PATHS_FILE is read as by check. The problem file gives the starting values, and its table [fit] any of these
     options. The exit status is 3 if a fit has not converged.
 
     \b

@@ -42,8 +42,8 @@ def together(*decorators: Decorator) -> Decorator:
 
 PATH = click.Path(path_type=Path, readable=False)
 
-statement = together(
-    click.argument("problem_file", type=PATH, required=False),
+paths_files = click.argument("paths_files", type=PATH, nargs=-1, required=True, metavar="PATHS_FILE... [PROBLEM_FILE]")
+fields = together(
     value("--alpha", metavar="A", help="Stability index, above 0 and at most 2."),
     click.option(
         "--domain", type=_wall, metavar="A B", nargs=2, multiple=True, help="Walls, such as -inf 1. Repeat for several."
@@ -56,6 +56,7 @@ statement = together(
     click.option("--param", "params", metavar="NAME=V", multiple=True, help="A number for expressions. Repeatable."),
     value("--breakpoint", "breakpoints", metavar="X", multiple=True, help="A point to look at closely. Repeatable."),
 )
+statement = together(click.argument("problem_file", type=PATH, required=False), fields)
 start = value("--x0", metavar="X", multiple=True, help="The start; for a system, X,Y. Repeatable. [the middle]")
 targets = click.option(
     "--target", "targets", metavar="T", multiple=True, help="left, right, LO:HI or v=right. Repeatable. [right]"
@@ -68,6 +69,11 @@ reading = together(
     ),
     click.option("--sides", metavar="CODES", help="sign, if a time's sign is its side; or as in 0=left,1=right."),
     click.option("--unfinished", metavar="CODE", multiple=True, help="What marks a timeout, such as -999. Repeatable."),
+    click.option("--where", metavar="COLUMN=V,V", multiple=True, help="Keep only rows with such a value. Repeatable."),
+    click.option("--time-unit", metavar="UNIT", help="That of the file's times: s, ms, us or min. [s]"),
+    click.option("--encoding", metavar="NAME", help="That of a text file, such as cp1251. [a guess]"),
+    click.option("--comment", metavar="TEXT", multiple=True, help="Leave out rows that start with it. Repeatable."),
+    click.option("--table", metavar="NAME", help="The sheet, struct or data frame, if the file has several."),
 )
 level = value("--level", metavar="P", help="Confidence level of the intervals. [0.99]")
 standard = together(

@@ -55,7 +55,7 @@ class Output:
 
     def __init__(self, given: Mapping[str, Any], suffixes: Sequence[str] = (".csv", ".json", ".html")) -> None:
         self._out, self._plot, self._as_json = given["out"], given["plot"], given["as_json"]
-        inputs = [path.resolve() for name in ("paths_file", "problem_file") if (path := given.get(name))]
+        inputs = [path.resolve() for path in (*given.get("paths_files", ()), given.get("problem_file")) if path]
         for option, path, allowed in (("--out", self._out, suffixes), ("--plot", self._plot, (".png", ".pdf", ".svg"))):
             if path is not None:
                 files.require_writable(option, path, allowed)

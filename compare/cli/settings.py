@@ -1,15 +1,17 @@
 """A command's settings: its options laid over its problem file, and made into the library's objects."""
 
+import csv
 import dataclasses
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from levymc import checks
 from levymc.compare.cli.options import number_or_text
 from levymc.compare.expected import Expected
-from levymc.compare.io.codings import Coding, coding_of
 from levymc.compare.io.problem_files import METHOD_KEYS, STEPPER_KEYS, read_problem_file
-from levymc.compare.io.sample_columns import NAMES
+from levymc.compare.io.reading import Reading, reading_of
 from levymc.compare.reports.commands import METHODS
 from levymc.errors import InputError, shown, warn
 from levymc.model import system
@@ -43,6 +45,8 @@ class Settings(dict[str, Any]):
 
     def __init__(self, given: Mapping[str, Any]) -> None:
         stated = {name: value for name, value in given.items() if value is not None and value != ()}
+        if (paths := stated.get("paths_files", ()))[1:] and _is_problem_file(paths[-1]):
+            stated |= {"paths_files": paths[:-1], "problem_file": paths[-1]}
         filed = read_problem_file(stated["problem_file"]) if "problem_file" in stated else {}
         if "free" in given:
             own = filed.pop("fit", {})
@@ -105,11 +109,18 @@ class Settings(dict[str, Any]):
             problem.region.targets(self.get("targets", USUAL)) if problem.region.has_exits or "targets" in self else []
         )
 
-    def named_columns(self) -> dict[str, str]:
-        return {role: str(self[f"{role}_column"]) for role in NAMES if f"{role}_column" in self}
+    def paths_files(self) -> Any:
+        """One path, or a list of several."""
+        return list(self["paths_files"]) if self["paths_files"][1:] else self["paths_files"][0]
 
-    def coding(self) -> Coding:
-        return coding_of(self.get("sides"), self.get("unfinished"))
+    def reading(self) -> Reading:
+        """A typed `--where` adds to the file's. Its values are a row of CSV."""
+        typed: dict[str, list[str]] = {}
+        for text in self["where"] if "where" in self._typed else ():
+            for name, values in assignments("--where", [text], "task=choice").items():
+                typed.setdefault(name, []).extend(next(csv.reader([values], skipinitialspace=True)))
+        filed = checks.instance("where", self.filed.get("where", {}), dict, 'a table, as in {task = "choice"}')
+        return reading_of({**self, "where": filed | typed})
 
     def expectations(self) -> dict[str, Expectation]:
         """The one that the options state, under the name of its rows; or none."""
@@ -129,6 +140,14 @@ class Settings(dict[str, Any]):
             "stepper": self.built("stepper"),
             "method": self.built("method"),
         }
+
+
+def _is_problem_file(path: Path) -> bool:
+    if path.suffix.lower() == ".toml" or not path.is_file():
+        return True
+    with suppress(InputError):
+        return bool(read_problem_file(path))
+    return False
 
 
 def _required(fields: dict[str, Any], where: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,19 +10,22 @@ import numpy as np
 from levymc import checks
 from levymc.compare.cli.output import Output
 from levymc.compare.cli.settings import Settings
-from levymc.compare.io.sample_files import write_sample
+from levymc.compare.io import files
 from levymc.compare.observables import MEAN, Escape
 from levymc.compare.reports import records, text
 from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import summary_of
+from levymc.compare.reports.tables import write_csv
 from levymc.compare.statistics import estimates
 from levymc.compare.verdict import Row, Tolerances
 from levymc.model.system import System
-from levymc.simulator.sample import Sample
+from levymc.simulator.sample import Sample, columns_of
 from levymc.simulator.simulation import simulate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_BATCH = 50_000
 
 
 def run(given: dict[str, Any]) -> int:
@@ -73,3 +77,15 @@ def _figure(sample: Sample) -> "Figure":
     if has_landings:
         law_plots.plot_landings(sample, ax=axes[-1])
     return figure
+
+
+def write_sample(path: Path, sample: Sample, *, positions: bool = False) -> None:
+    columns = columns_of(sample, positions=positions)
+    if path.suffix.lower() == ".npz":
+        with files.replacing(path, binary=True) as file:
+            np.savez(file, **columns)
+        return
+    firsts = range(0, len(sample), _BATCH)
+    batches = ([array[first : first + _BATCH].tolist() for array in columns.values()] for first in firsts)
+    with files.replacing(path) as file:
+        write_csv(file, list(columns), (row for batch in batches for row in zip(*batch, strict=True)))

@@ -3,7 +3,8 @@
 SLSQP climbs in coordinates that are whitened by the outer product of the trials' scores (Berndt, Hall, Hall and
 Hausman, Ann. Econ. Soc. Meas. 3, 1974, 653), so that its first steps are nearly Newton's. Where the likelihood jumps as
 the delay passes a trial, the trials after the delay are held, and the delay is constrained to stay before them.
-Other choices of those trials are then tried in turn.
+Other choices of those trials are then tried in turn. A width that is free to be 0 climbs on one of two branches: it
+is held at 0, or kept clear of it.
 """
 
 import math
@@ -13,16 +14,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize, nnls
+from scipy.optimize import lsq_linear, minimize
 
 from levymc.checks import Flags, Floats
 from levymc.compare.fitting.likelihood import Likelihood
+from levymc.compare.fitting.statement import WIDTH
 from levymc.errors import InputError
 
 # A difference for a score steps this share of the value's standard error, and the first the second share of its scale.
 _STEP, _FIRST_STEP = 1e-4, 1e-7
-# A point is a maximum when a Newton step would gain less than this in log likelihood.
-_SETTLED = 0.02
 # A constraint is active within this many standard errors.
 _ACTIVE = 0.01
 _ROUNDS, _ITERATIONS = 8, 20
@@ -36,16 +36,22 @@ _RISE = 0.08
 
 
 class Site:
-    """A point within `bounds`, and the likelihood around it. A name whose bounds are equal is held."""
+    """A point within `limits`, and the likelihood around it. Its `bounds` are those of its branch.
+
+    A name whose bounds are equal is held.
+    """
 
     def __init__(
         self,
         likelihood: Likelihood,
         point: Floats,
-        bounds: Floats,
+        limits: Floats,
         steps: Floats | None = None,
         held: Flags | None = None,
     ) -> None:
+        self.limits, bounds, index = limits, limits.copy(), likelihood.statement.width_index
+        if index is not None and limits[0, index] < likelihood.least_width < limits[1, index]:
+            bounds[:, index] = (likelihood.least_width, limits[1, index]) if point[index] > 0 else 0
         self.likelihood, self.bounds, self.point = likelihood, bounds, np.clip(point, *bounds)
         self.steps = _FIRST_STEP * likelihood.statement.scales if steps is None else steps
         self.held = likelihood.trials(self.point).has_begun if held is None else held
@@ -55,7 +61,8 @@ class Site:
     def near(self, point: Floats, *, holding: bool = True) -> "Site":
         least = _FIRST_STEP / 10 * self.likelihood.statement.scales
         steps = np.maximum(_STEP * self.alone, least) if "scores" in vars(self) else self.steps
-        return Site(self.likelihood, point, self.bounds, steps, self.held if holding else None)
+        point = np.clip(point, *self.bounds)
+        return Site(self.likelihood, point, self.limits, steps, self.held if holding else None)
 
     def slopes(self, function: Any, here: Floats) -> Floats:
         """Of each of its values: a column for each name. A step goes the other way from a bound or a bad model."""
@@ -105,11 +112,17 @@ class Site:
 
     @cached_property
     def constraints(self) -> tuple[Floats, Floats]:
-        """`room + normals @ move` must not be negative. The bounds come first, and then the guarded trials."""
-        leads, axes = self.likelihood.leads(self.point)[self._guarded], np.eye(self.point.size)
-        slopes = self.slopes(lambda point: self.likelihood.leads(point)[self._guarded], leads)
-        room = [self.point - self.bounds[0], self.bounds[1] - self.point, leads - _MARGIN * self.likelihood.spread]
-        return np.concatenate(room), np.vstack([axes, -axes, slopes])
+        """`room + normals @ move` must not be negative. The bounds come first, then the least delay, which may not fall
+        below 0 for a width of our own, and then the guarded trials."""
+
+        def others(point: Floats) -> Floats:
+            leads, times = self.likelihood.leads(point), self.likelihood.data.times
+            return np.append((times - leads).min() if is_tied else 1.0, leads[self._guarded] - margin)
+
+        is_tied, margin = self.likelihood.statement.settings[WIDTH] == WIDTH, _MARGIN * self.likelihood.spread
+        here, axes = others(self.point), np.eye(self.point.size)
+        room = [self.point - self.bounds[0], self.bounds[1] - self.point, here]
+        return np.concatenate(room), np.vstack([axes, -axes, self.slopes(others, here)])
 
     @cached_property
     def pressures(self) -> tuple[Floats, float]:
@@ -119,12 +132,9 @@ class Site:
         multipliers, is_active = np.zeros(room.size), room < _ACTIVE * np.linalg.norm(turned, axis=1)
         rest = float(np.linalg.norm(gradient))
         if is_active.any() and self.movable.size:
-            multipliers[is_active], rest = nnls(turned[is_active].T, -gradient)
+            found = lsq_linear(turned[is_active].T, -gradient, (0, np.inf), "bvls")
+            multipliers[is_active], rest = found.x, float(np.linalg.norm(found.fun))
         return multipliers, rest**2 / 2
-
-    @property
-    def is_maximum(self) -> bool:
-        return self.pressures[1] < _SETTLED
 
     @property
     def on_bounds(self) -> Flags:
@@ -183,6 +193,11 @@ def _round(first: Site, gain: float) -> Site:
 def summit(site: Site, gain: float) -> Site:
     """`climbed`, from the best choice of the trials that come before the delay."""
     best, tried, failures = climbed(site, gain), set[int](), 0
+    if (index := site.likelihood.statement.width_index) is not None and best.limits[0, index] < best.point[
+        index
+    ] < 1.01 * site.likelihood.least_width:
+        narrow = Site(site.likelihood, placed(site.likelihood, best.point, site.limits, 0.0, 0.0), site.limits)
+        best = max(best, climbed(narrow, gain), key=lambda each: each.total + 10 * gain * (each is not best))
     for _ in range(_MOST_MOVES if site.likelihood.is_delay_free else 0):
         foreseen, row, point = max(_moves(best, tried), key=lambda move: move[0], default=(-math.inf, 0, best.point))
         if foreseen < _WORTH_TRYING or failures == _FAILURES:
@@ -221,3 +236,25 @@ def _moves(site: Site, tried: set[int]) -> list[tuple[float, int, Floats]]:
         gain = gradient @ move - earlier**2 / variance / 2 + (shifted - site.terms)[changes].sum()
         moves.append((float(gain), int(row), point + move))
     return moves
+
+
+def placed(likelihood: Likelihood, point: Floats, limits: Floats, earlier: float, width: float | None = None) -> Floats:
+    """A point, with the least delay moved by some time, and perhaps another width, as far as the free names allow.
+
+    Only names that leave the law as it is are moved.
+    """
+    statement = likelihood.statement
+
+    def timing(point: Floats) -> Floats:
+        return np.array([likelihood.leads(point).mean(), likelihood.trials(point).widths.mean()])
+
+    here, point = timing(point), point.copy()
+    names = [k for k, name in enumerate(statement.free) if name in likelihood.timing_names and np.ptp(limits[:, k])]
+    steps = np.eye(point.size)[names] * _FIRST_STEP * statement.scales
+    steps *= np.where(point + steps > limits[1], -1, 1)
+    slopes = np.reshape([timing(point + step) - here for step in steps], (-1, 2)).T
+    wanted = np.array([earlier, 0 if width is None else width - here[1]])
+    point += np.linalg.lstsq(slopes * [[10], [1]], wanted * [10, 1])[0] @ steps
+    if width == 0 and statement.width_index in names:
+        point[statement.width_index] = 0
+    return np.asarray(np.clip(point, *limits))

@@ -27,6 +27,17 @@ _NEARLY_GAUSSIAN = 2 - 1e-9
 # second. It is refined no further past the third number of nodes.
 _SUM_AGREED, _TERM_AGREED, _ENOUGH_NODES = 2e-3, 5e-3, 350
 _KEPT_LAWS = 48
+# A width that may be 0 is either that, or at least this share of the times' spread,
+_NARROWEST = 0.02
+# or of that many spreads over the number of trials. Between the two it spans a trial or so, and has no maximum.
+_NARROWEST_TRIALS = 10
+# Past the times that are not wild, contaminants thin out as one over the square of the time. That tail has this share
+# of them,
+_WILD_SHARE = 0.01
+# and at least this share of all trials, so that no wild time pulls on the fit.
+_LEAST_WILD = 1e-4
+# The chance of a time within the window is not taken as less than this, below which it would be rounding.
+_LEAST_WITHIN = 1e-5
 
 
 class Condition:
@@ -80,16 +91,22 @@ class Likelihood:
 
     def __init__(self, statement: Statement, data: Observations) -> None:
         self.statement, self.data, self.is_rough = statement, data, False
-        self.longest, self.spread, self.signs = float(data.times.max()), data.spread, list(sides_of(statement.model))
+        self.longest, self.spread, self.signs = data.longest, data.spread, list(sides_of(statement.model))
+        self.is_wild, last = data.times > self.longest, max(data.times.max(), np.nan_to_num(data.window[1], posinf=0))
         names = [name for name in statement.conditions if name in statement.read_by(*FIELDS, "x0")]
         if len(groups := data.grouped(names)) > MAX_CONDITIONS:
             raise InputError(
                 f"the data have {len(groups):,} combinations of {', '.join(names)}, and each needs its own law. "
                 f"The limit is {MAX_CONDITIONS}: round them into bins"
             )
-        self.conditions = [Condition(statement, *group, 1.5 * self.longest) for group in groups]
+        self.conditions = [Condition(statement, *group, 1.5 * float(last)) for group in groups]
         self.has_jumps = statement.model.has_jumps or "alpha" in statement.free
         self.is_delay_free = bool(statement.read_by("delay", "delay_width") & statement.free.keys())
+        self.timing_names = statement.read_by("delay", "delay_width") - statement.read_by(*FIELDS, "x0")
+
+    @property
+    def least_width(self) -> float:
+        return min(_NARROWEST, _NARROWEST_TRIALS / self.data.times.size) * self.spread
 
     def setting(self, name: str, point: Floats) -> Floats:
         """The "delay", "delay_width" or "contaminant" of each trial."""
@@ -121,12 +138,34 @@ class Likelihood:
         least = _ROUGH_CONTAMINANT if self.is_rough and is_fixed else LEAST_CONTAMINANT
         return np.maximum(self.setting("contaminant", point), least)
 
+    def _contaminants(self, point: Floats) -> Floats:
+        data, share = self.data, self.contaminant(point)
+        t = np.maximum(data.times, self.longest)
+        later = np.maximum(_WILD_SHARE * share, _LEAST_WILD) * self.longest / t
+        density = np.where(self.is_wild, later / t, share / self.longest) * np.where(data.sides == 0, 1, 0.5)
+        lasting = np.where(self.is_wild, later, share * np.maximum(1 - data.times / self.longest, LEAST_CONTAMINANT))
+        return np.asarray(np.log(np.where(data.exited, density, lasting)))
+
     def background(self, point: Floats) -> Floats:
         """Each trial's term if it could only be a contaminant."""
-        data = self.data
-        density = np.where(data.sides == 0, 1, 0.5) / self.longest
-        lasting = np.maximum(1 - data.times / self.longest, LEAST_CONTAMINANT)
-        return np.asarray(np.log(self.contaminant(point) * np.where(data.exited, density, lasting)))
+        return self._contaminants(point) - self.log_within(point)
+
+    def log_within(self, point: Floats, shift: float = 0.0) -> Floats:
+        """For each trial, of the chance that its time is within the window."""
+        (low, high), trials = self.data.window, self.trials(point)
+        if (low, high) == (0, math.inf):
+            return np.zeros(trials.times.shape)
+        delays, own = self.setting("delay", point) + shift, np.empty(trials.times.shape)
+        for condition in self.conditions:
+            rows = condition.rows
+            rows = rows if np.ptp(delays[rows]) or np.ptp(trials.widths[rows]) else rows[:1]
+            law, widths = condition.law(point), trials.widths[rows]
+            first, last = (
+                np.exp(law.log_survival(t - delays[rows], widths)) if t < math.inf else 0 for t in (low, high)
+            )
+            own[condition.rows] = first - last
+        share, covered = self.contaminant(point), (min(high, self.longest) - low) / self.longest
+        return np.asarray(np.log(np.hypot((1 - share) * own + share * covered, _LEAST_WITHIN)))
 
     def terms(self, point: Floats, held: Flags | None = None, *, shift: float = 0.0) -> Floats:
         """`held` says which sharp trials count as after the delay, wherever it is. `shift` is added to the delay."""
@@ -137,7 +176,8 @@ class Likelihood:
         for condition in self.conditions:
             part = Trials._make(column[condition.rows] for column in trials)
             own[condition.rows] = log_terms(condition.law(point), self.signs, part, counted[condition.rows])
-        return np.asarray(np.logaddexp(np.log1p(-self.contaminant(point)) + own, self.background(point)))
+        mixed = np.logaddexp(np.log1p(-self.contaminant(point)) + own, self._contaminants(point))
+        return np.asarray(mixed - self.log_within(point, shift))
 
     def lay_out(self, point: Floats) -> None:
         """Hold the first grid that suits this point."""

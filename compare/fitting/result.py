@@ -11,7 +11,7 @@ from levymc import checks
 from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.fitting.likelihood import LEAST_CONTAMINANT
 from levymc.compare.fitting.search import Maximum
-from levymc.compare.fitting.statement import Statement
+from levymc.compare.fitting.statement import WIDTH, Statement
 from levymc.compare.fitting.uncertainty import ProfileLikelihood, cutoff, errors_at
 from levymc.compare.reports import pages, records, text
 from levymc.compare.verdict import Tolerances
@@ -37,12 +37,16 @@ class Fit:
         std_errors: Theirs, from the observed information: NaN on a bound, and infinity if not identified.
         problem: The model, with those values.
         log_likelihood: At the maximum, and `aic` is Akaike's criterion from it.
-        converged: Whether a maximum was reached.
-        trials: How many were fitted.
+        converged: Whether separate starts met at the maximum.
+        held: The params that were neither free nor conditions, with their values.
+        trials: How many were fitted. `rows` says how many were read and left out, and `columns` which were taken.
         notes: Whatever casts doubt on the fit. Each was also a warning.
     """
 
-    def __init__(self, found: Maximum, notes: Sequence[str] = ()) -> None:
+    def __init__(
+        self, found: Maximum, account: Mapping[str, Any], options: dict[str, Any], notes: Sequence[str]
+    ) -> None:
+        self.rows, self.columns, self._options = account["rows"], account["columns"], options
         self._site, self._errors, statement = found.site, errors_at(found.site), found.site.likelihood.statement
         self.values = dict(zip(statement.free, found.site.point.tolist(), strict=True))
         self.std_errors = dict(zip(statement.free, self._errors.standard.tolist(), strict=True))
@@ -50,7 +54,7 @@ class Fit:
             self.problem = statement.model.replace(**self.values)
         self.log_likelihood, self.aic = found.total, 2 * len(self.values) - 2 * found.total
         self.converged, self.trials = found.has_converged, found.site.terms.size
-        self._rivals = found.rivals
+        self._rivals, self.held = (*found.rivals, *found.variants), statement.held
         self.notes = [*notes, *self._doubts(found)]
         self._intervals: dict[tuple[str, float], tuple[float, float]] = {}
 
@@ -60,7 +64,7 @@ class Fit:
             yield "the fit has not converged: the model explains few of the trials. Check the units and the bounds"
         elif not self.converged:
             yield (
-                f"the fit has not converged: a further step should gain {site.pressures[1]:.2g} in log likelihood. "
+                "the fit has not converged: no two of its starts met at the top, so there may be a higher maximum. "
                 "Try other starting values, or more restarts"
             )
         if (unidentified := names[errors.is_unidentified].tolist()) and found.is_explained:
@@ -70,7 +74,7 @@ class Fit:
                 else "it has little or no effect. Hold it"
             )
             yield f"these data can't identify {', '.join(unidentified)}: {advice} fixed"
-        for name in names[errors.is_on_bound].tolist():
+        for name in (name for name in names[errors.is_on_bound].tolist() if name != WIDTH or self.values[name]):
             yield (
                 f"{name} sits on its bound, {self.values[name]:.6g}, so it has no standard error, and the others' "
                 "may be too small. Use intervals"
@@ -82,12 +86,14 @@ class Fit:
                 "The standard errors know nothing of it, so use intervals"
             )
         is_floor = site.likelihood.contaminant(site.point) <= LEAST_CONTAMINANT
-        lost = np.flatnonzero(is_floor & (site.terms < site.likelihood.background(site.point) + 5))
+        lost = np.flatnonzero(
+            is_floor & (site.terms < site.likelihood.background(site.point) + 5 * ~site.likelihood.is_wild + 1)
+        )
         if lost.size and found.is_explained:
             data, more = site.likelihood.data, f" and {lost.size - 1:,} more" if lost.size > 1 else ""
             yield (
                 f"row {data.labels[lost[0]]} of the data, with the time {data.times[lost[0]]:.6g},{more} is all but "
-                f"impossible under the fit, and counts as a contaminant of share {LEAST_CONTAMINANT:g}. Set contaminant"
+                "impossible under the fit, and counts as a contaminant. Set contaminant, or a window"
             )
         if not found.error < _NOTABLE:
             yield f"the law is too sharp for the grids, so the log likelihood may be off by {found.error:.2g}"
@@ -143,11 +149,21 @@ class Fit:
             value, *ends = (text.to_error(row[key], unit, 2) for key in ("value", "low", "high") if key in row)
             cell = {"name": row["name"], "value": value, "std error": text.to_error(row["std_error"], unit, 2)}
             cell |= {f"{100 * level:g}% interval": "[{}, {}]".format(*ends)} if level else {}
-            cells.append(cell | {"bounds": text.stated(statement.free[row["name"]]), "note": row["note"]})
+            is_tied = (
+                row["name"] == WIDTH
+                and statement.free[WIDTH][1] >= 2 * self._site.likelihood.setting("delay", self._site.point).min()
+            )
+            bounds = statement.free[row["name"]]
+            cells.append(
+                cell | {"bounds": text.stated((bounds[0], "2*delay") if is_tied else bounds), "note": row["note"]}
+            )
         ending = f"log likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}, {self.trials:,} trials"
         verdict = "converged" if self.converged else "not converged"
         return text.Summary(
-            statement_text(statement), cells or [{"name": "nothing is free"}], self.notes, f"{verdict}: {ending}"
+            statement_text(statement, self._options),
+            cells or [{"name": "nothing is free"}],
+            self.notes,
+            f"{verdict}: {ending}\n{text.account_text(vars(self))}",
         )
 
     def __repr__(self) -> str:
@@ -159,9 +175,9 @@ class Fit:
     def _document(self, level: float | None = None, **more: Any) -> str:
         totals = {
             name: getattr(self, name)
-            for name in ("values", "std_errors", "log_likelihood", "aic", "converged", "trials", "notes")
+            for name in ("values", "std_errors", "log_likelihood", "aic", "converged", "trials", "notes", "held")
         }
-        options = fit_options(self._site.likelihood.statement) | ({"level": level} if level else {})
+        options = self._options | {"rows": self.rows, "columns": self.columns} | ({"level": level} if level else {})
         return records.document(self.problem, None, self._records(level), **totals, options=options, **more)
 
     def to_json(self) -> str:
@@ -175,8 +191,7 @@ class Fit:
 
     def to_html(self) -> str:
         """One self-contained page, with the table and the plot."""
-        options = fit_options(self._site.likelihood.statement)
-        arguments = ", ".join(f"{name}={value!r}" for name, value in options.items() if name != "conditions")
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._options.items() if name != "conditions")
         return pages.page(self._summary(), self._figure(), f"compare.fit({self.problem!r}, data, {arguments})")
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
@@ -209,14 +224,22 @@ class Fit:
         return checked_law(self._site.likelihood, self._site.point, seed, Tolerances(rtol, atol, level), simulation)
 
 
-def fit_options(statement: Statement) -> dict[str, Any]:
+def fit_options(statement: Statement, t_max: float, window: tuple[float, float]) -> dict[str, Any]:
+    limits: dict[str, Any] = {"t_max": t_max} if t_max < math.inf else {}
+    limits |= {"window": window} if window != (0, math.inf) else {}
     more = {"free": dict(statement.free), "restarts": statement.restarts, "conditions": statement.conditions}
-    return dict(statement.settings) | more
+    return dict(statement.settings) | limits | more
 
 
-def statement_text(statement: Statement) -> str:
+def statement_text(statement: Statement, options: Mapping[str, Any]) -> str:
     """The model, less the values that are fitted or that the data give."""
-    record: Mapping[str, Any] = text.without(records.plain(statement.model), [*statement.free, *statement.conditions])
-    settings = {name: given for name, given in statement.settings.items() if given or name == "x0"}
-    conditions = f"; conditions: {', '.join(statement.conditions)}" if statement.conditions else ""
-    return f"{text.problem_line(record)}\n{text.problem_line(settings)}{conditions}"
+    record = text.without(records.plain(statement.model), [*statement.free, *statement.model.params])
+    names = [
+        name
+        for name in ("delay", "delay_width", "contaminant", "t_max", "window")
+        if options.get(name) not in (None, 0, WIDTH)
+    ]
+    parts = [text.problem_line({name: options[name] for name in ("x0", *names)})]
+    parts += [f"conditions: {', '.join(statement.conditions)}"] * bool(statement.conditions)
+    parts += [f"held: {text.problem_line({'params': statement.held})}"] * bool(statement.held)
+    return f"{text.problem_line(record)}\n{'; '.join(parts)}"

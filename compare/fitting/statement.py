@@ -16,6 +16,8 @@ from levymc.model.problem import COEFFICIENTS, FIELDS, Problem, checked, require
 from levymc.model.system import changeable
 
 MAX_FREE, MAX_RESTARTS = 40, 1000
+# The name under which the width of a free delay is fitted, if none is given.
+WIDTH = "delay_width"
 # What a field's value can be, whatever its bounds.
 _RANGES = {"alpha": (0.0, 2.0), "skew": (-1.0, 1.0), "diffusion": (0.0, math.inf), "epsilon": (0.0, math.inf)}
 
@@ -48,6 +50,17 @@ class Statement:
         widths = np.diff(self.bounds, axis=0)[0]
         return np.where(np.isfinite(widths), widths, 4 * np.maximum(np.abs(self.start), 1))
 
+    @property
+    def held(self) -> dict[str, float]:
+        """The params that keep the model's values."""
+        return {name: value for name, value in self.model.params.items() if name not in (*self.free, *self.conditions)}
+
+    @property
+    def width_index(self) -> int | None:
+        """That of the free name which is the delay's width, if that may be 0."""
+        name = self.settings["delay_width"]
+        return list(self.free).index(name) if isinstance(name, str) and self.free.get(name, (1,))[0] == 0 else None
+
     def values(self, point: Floats) -> dict[str, Any]:
         """Of alpha, every param and every free field."""
         return {"alpha": self.model.alpha, **self.model.params, **dict(zip(self.free, point.tolist(), strict=True))}
@@ -67,9 +80,16 @@ class Statement:
 
 
 def statement_of(
-    model: object, settings: Mapping[str, Any], free: object, columns: Collection[str], restarts: object
+    model: object, settings: Mapping[str, Any], free: object, columns: Collection[str], restarts: object, longest: float
 ) -> Statement:
-    """From the arguments of `fit`. `columns` are the data's."""
+    """From the arguments of `fit`. `columns` are the data's, and no delay is past their `longest` time."""
+    if settings[WIDTH] is None:
+        params, settings = require_one_variable(model).params, {**settings, WIDTH: 0}
+        if isinstance(free, Mapping) and (names_read((settings["delay"],), params) & free.keys() or WIDTH in free):
+            free = {**free, WIDTH: free.get(WIDTH, (0, 2 * longest))}
+            least = np.ravel(free[WIDTH])[:1].tolist() or [0]
+            model = require_one_variable(model).replace(params={WIDTH: params.get(WIDTH, least[0])})
+            settings[WIDTH] = WIDTH
     problem = checked(require_one_variable(model), settings.values())
     allowed = "a finite number, or an expression in the params"
     stated = {

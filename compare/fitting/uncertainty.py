@@ -48,11 +48,12 @@ def errors_at(site: Site) -> Errors:
     sharp = likelihood.is_sharp(point)
     is_sharp = np.asarray(site.slopes(likelihood.leads, likelihood.leads(point))[sharp].any(axis=0))
     is_unidentified, redundant = _dependence(site)
-    names = np.flatnonzero(~redundant)
+    is_unidentified &= (is_held := site.bounds[0] == site.bounds[1]) == 0  # as is a width of 0
+    names = np.flatnonzero(~redundant & ~is_held)
     covariance = np.zeros((point.size,) * 2)
     covariance[np.ix_(names, names)] = np.linalg.inv(_observed_information(site, names))
     # Against a trial that can't be a contaminant, the likelihood falls off at the rate of the constraint's multiplier.
-    edges = slice(2 * point.size, None if likelihood.contaminant(point).max() <= LEAST_CONTAMINANT else 0)
+    edges = slice(2 * point.size + 1, None if likelihood.contaminant(point).max() <= LEAST_CONTAMINANT else 0)
     for normal, pressure in zip(site.constraints[1][edges], site.pressures[0][edges], strict=True):
         if pressure and (variance := normal @ (along := covariance @ normal)) > 0:
             covariance -= np.outer(along, along) / variance * (1 - (1 + pressure * math.sqrt(variance)) ** -2)
@@ -109,13 +110,13 @@ class ProfileLikelihood:
 
     def __init__(self, site: Site, top: float, errors: Errors, index: int) -> None:
         self._site, self._top, self._errors, self._index, self._known = site, top, errors, index, [site.point]
-        whitening = site.whitening(np.flatnonzero(~errors.is_on_bound | (np.arange(site.point.size) == index)))
+        whitening = site.whitening(np.flatnonzero(~site.on_bounds | (np.arange(site.point.size) == index)))
         along = whitening @ whitening[index]
         self._along, self._unit = along / along[index], float(np.fmin(errors.standard[index], along[index] ** 0.5))
 
     def deviance(self, value: float) -> float:
         """Twice the fall in the log likelihood."""
-        index, bounds = self._index, self._site.bounds.copy()
+        index, bounds = self._index, self._site.limits.copy()
         bounds[:, index], nearest = value, min(self._known, key=lambda point: abs(point[index] - value))
         sites = []
         for point in (nearest + self._along * (value - nearest[index]), nearest):
@@ -133,7 +134,7 @@ class ProfileLikelihood:
     def end(self, side: int, level: float) -> float:
         """Of the interval, below the maximum or above it. It is the bound if the deviance stays low so far."""
         centre, root = float(self._site.point[self._index]), math.sqrt(cutoff(self._errors, self._index, level))
-        bound = float(self._site.bounds[int(side > 0), self._index])
+        bound = float(self._site.limits[int(side > 0), self._index])
 
         @cache
         def excess(distance: float) -> float:

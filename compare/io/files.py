@@ -1,46 +1,57 @@
 """Reading and writing files, so that a fault is named before the work and nothing is left half written."""
 
-import codecs
 import io
 import os
 import secrets
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from levymc.errors import InputError
 
 PARTIAL = ".partial"
+_CHUNK = 2**24
+# A table has too few words to tell more code pages apart. With Cyrillic too, some Western files are misread.
+_GUESSED = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp932", "gb18030")
+
+
+def require_within(size: float, most: float) -> None:
+    if size > most:
+        raise InputError(f"it is too large: the limit for this kind of file is {most / 1e6:,.0f} MB, unpacked")
+
+
+def drained(stream: IO[bytes], most: float) -> bytes:
+    """All of it. It waits on disk until it is known to be within the limit."""
+    with SpooledTemporaryFile(_CHUNK) as spool:
+        while spool.write(stream.read(_CHUNK)):
+            require_within(spool.tell(), most)
+        spool.seek(0)
+        return spool.read()
 
 
 def read_bytes(path: Path, most: float) -> bytes:
     try:
-        with path.open("rb") as file:
-            if os.fstat(file.fileno()).st_size <= most and len(data := file.read(int(most) + 1)) <= most:
-                return data
+        with path.open("rb") as file, naming(path):
+            require_within(size := os.fstat(file.fileno()).st_size, most)
+            return file.read() if size else drained(file, most)  # a pipe declares no size
     except OSError as error:
         raise InputError(f"can't read {path}: {error.strerror}") from None
-    raise InputError(f"{path} is too large: the limit for this kind of file is {most / 1e6:,.0f} MB")
 
 
-def text_stream(data: bytes) -> IO[str]:
-    """Text as Windows or a spreadsheet may have saved it, with `\\n` at the end of each line."""
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:4096]:
-        raise InputError("it is not a text file")
-    elif not data.isascii():
-        try:
-            data.decode(encoding)
-        except UnicodeDecodeError:
-            encoding = "cp1252"
-    return io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
+def text_stream(data: bytes, encoding: str | None = None) -> io.TextIOWrapper:
+    """Its lines keep their own endings. It raises `UnicodeError` where the encoding does not fit."""
+    import chardet
+
+    encoding = encoding or chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_GUESSED)["encoding"]
+    if encoding is None:
+        raise InputError("it is not a text file, nor of another kind that levymc reads")
+    return io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: object) -> Iterator[None]:
     """Put a file's name before what is wrong with it."""
     try:
         yield

@@ -1,11 +1,13 @@
 """Problem files: TOML whose keys are the names of the options."""
 
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from levymc.compare.io import files
+from levymc.compare.io.reading import OPTIONS
 from levymc.errors import InputError, did_you_mean, shown
 from levymc.model import system
 from levymc.model.expectation import TERMS
@@ -13,6 +15,9 @@ from levymc.model.problem import FIELDS, YIELDING_FIELDS
 
 FORMAT = 1
 MAX_BYTES = 1e6
+# The parser's memory grows as the square of a dotted key's length.
+_MOST_PARTS = 16
+_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_MOST_PARTS}}}""")
 STEPPER_KEYS = ("stepper", "dt", "fraction", "resolution")
 METHOD_KEYS = ("method", "tol", "cells", "corrected", "stencil", "linear_solver")
 KEYS = (
@@ -26,9 +31,8 @@ KEYS = (
 )
 # Those of the table [fit]. `levymc fit` lays them over the others.
 _FIT_KEYS = (
-    *("x0", "free", "delay", "delay_width", "contaminant", "t_max", "restarts", "by", "n_jobs"),
-    *("intervals", "level", "check", "seed", "sides", "unfinished"),
-    *("time_column", "side_column", "landing_column", "exited_column"),
+    *("x0", "free", "delay", "delay_width", "contaminant", "t_max", "window", "restarts", "by", "n_jobs"),
+    *("intervals", "level", "check", "seed", *OPTIONS),
 )
 # Keys that are usual names for a param too.
 _ALSO_PARAMS = (
@@ -51,7 +55,11 @@ _SYNONYMS = {"target": "targets", "param": "params", "t": "times", "breakpoint":
 def read_problem_file(path: Path) -> dict[str, Any]:
     data = files.read_bytes(path, MAX_BYTES)
     with files.naming(path):
-        text = files.text_stream(data).read().replace("\xa0", " ")  # pasted from a page
+        stream = files.text_stream(data)
+        stream.reconfigure(errors="replace", newline=None)
+        text = stream.read().replace("\xa0", " ")  # pasted from a page
+    if _DEEP_KEY.search(text):
+        raise InputError(f"{path} has a key of over {_MOST_PARTS} dotted parts, which is no key of a problem file")
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -1,52 +1,51 @@
-"""Files of paths, with one row a path."""
+"""Paths or trials from files and DataFrames, with one row for each, and an account of every row."""
 
+import math
 import os
-import re
-from collections.abc import Callable
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from levymc.checks import Flags, Floats
-from levymc.compare.io import files
-from levymc.compare.io.cells import FLAGS, Table, has_keys, numbers_in, values_in
-from levymc.compare.io.codings import Coding, coding_of, negative_time_advice, side_advice
-from levymc.compare.io.sample_columns import NAMING, Roles, is_response
-from levymc.compare.io.table_files import read_any_table
-from levymc.compare.reports.tables import write_csv
-from levymc.errors import InputError, shown, warn
-from levymc.simulator.sample import Sample, columns_of
+from levymc.compare.io import advice, files
+from levymc.compare.io.cells import FLAGS, MISSING, Table, key_text, keyed, label_of, numbers_in, values_in
+from levymc.compare.io.reading import SIDES, Reading, reading_of
+from levymc.compare.io.sample_columns import NAMING, columns_called, places_in
+from levymc.compare.io.table_files import read_any_table, table_in
+from levymc.errors import InputError, did_you_mean, shown
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_BATCH = 50_000
+# A time this near to t_max, relatively, is t_max: a clock that adds up steps rounds, and a file may keep six digits.
+CLOCK_SLACK = 1e-5
 
 
-class PathColumns(NamedTuple):
-    """The `columns` by their roles, the names under which they were `taken`, and the `others` as a table."""
+class Paths(NamedTuple):
+    """The `columns` by their roles, and the `places` that they have in the `table` of a `source`."""
 
     columns: dict[str, Floats]
-    taken: dict[str, str]
-    others: Table
+    places: dict[str, int]
+    table: Table
+    source: str
 
-
-def write_sample(path: Path, sample: Sample, *, positions: bool = False) -> None:
-    columns = columns_of(sample, positions=positions)
-    if path.suffix.lower() == ".npz":
-        with files.replacing(path, binary=True) as file:
-            np.savez(file, **columns)
-        return
-    firsts = range(0, len(sample), _BATCH)
-    batches = ([array[first : first + _BATCH].tolist() for array in columns.values()] for first in firsts)
-    with files.replacing(path) as file:
-        write_csv(file, list(columns), (row for batch in batches for row in zip(*batch, strict=True)))
+    def refuse(self, bad: Flags, role: str, fault: str, hint: Callable[[], str] = str) -> None:
+        if bad.any():
+            table, index, more = (
+                self.table,
+                int(bad.argmax()),
+                f" ({bad.sum():,} rows are like this)" * int(bad.sum() > 1),
+            )
+            cell, hinted = str(table.columns[self.places[role]][index]), advice.for_row(table, index) or hint()
+            place = f"{self.source}: {table.unit} {table.places[index]}{more}"
+            raise InputError(f"{place}: its {role}, {shown(cell)}, {fault}. {hinted}".removesuffix(". "))
 
 
 def read_sample(
-    path: str | os.PathLike[str],
+    path: Any,
     *,
     time_column: str | int | None = None,
     side_column: str | int | None = None,
@@ -54,21 +53,32 @@ def read_sample(
     exited_column: str | int | None = None,
     sides: Any = None,
     unfinished: Any = None,
+    where: Mapping[str, Any] | None = None,
+    time_unit: str = "s",
+    encoding: str | None = None,
+    comment: str | Sequence[str] | None = None,
+    table: str | None = None,
 ) -> "pd.DataFrame":
     """Read observed exit times, as `levymc check` does: a table of `time`, `side`, `exited` and the other columns.
 
     A side is -1 or 1, and NaN where there is none. A row that can't be used is an error that names its line.
-    `attrs["columns"]` says which columns were taken.
+    `attrs["columns"]` says which columns were taken, and `attrs["rows"]` how many rows were read and left out.
 
     Args:
-        path: Text with any usual separator, also compressed; or .npy, .npz, .mat, .xlsx or .parquet.
-        time_column: A name, or a number from 1. By default `time`, or else `rt`.
-        side_column: Likewise. By default `side`; or where there is no `time`, `response` or `choice`.
+        path: Text with any usual separator, also compressed; .npy, .npz, .mat, .xlsx, .parquet, .rds or .RData; or a
+            DataFrame. A list of files adds the column `file`.
+        time_column: A name, or a number from 1. By default `time` or `rt`.
+        side_column: Likewise, or "none". By default `side`, `response` or `choice`.
         landing_column: By default `landing`. If there is one, the table has it.
         exited_column: By default `exited`, which is false for a path that was cut short.
         sides: "sign" if the sign of a time is its side, or the side of each code: `{0: "left", 1: "right"}`.
         unfinished: The code, in the time or the side, of a path that timed out: -999 or "NA", say. Or a list.
             A time that is such a code becomes NaN.
+        where: For some columns, the value that a row must have to be kept, or a list of values.
+        time_unit: That of the file's times: "s", "ms", "us" or "min". They are returned in seconds.
+        encoding: Of a text file. By default it is guessed.
+        comment: Rows that start with this, or with one of a list, are left out.
+        table: The sheet, struct or data frame to read, if the file has several.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -79,127 +89,129 @@ def read_sample(
     1  0.57  -1.0    True  blue
     2   NaN   NaN   False   red
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be the path of a file, not {shown(path)}")
-    given = {"time": time_column, "side": side_column, "landing": landing_column, "exited": exited_column}
-    roles = Roles({role: str(name) for role, name in given.items() if name is not None})
+    options = dict(locals())
     try:
-        return sample_frame(Path(path).expanduser(), roles, coding_of(sides, unfinished))
+        return sample_frame(path, reading_of(options))
     except InputError as error:
-        message = re.sub(r"--(time|side|landing|exited)-column", r"\1_column", str(error))
-        message = re.sub(r"--unfinished ([^\W\d]\S*)", r'unfinished="\1"', message).replace(
-            "--unfinished ", "unfinished="
-        )
-        raise InputError(re.sub(r"--sides (\S+)", r'sides="\1"', message)) from None
+        raise InputError(advice.in_python(str(error))) from None
 
 
-def sample_frame(path: Path, roles: Roles, coding: Coding) -> "pd.DataFrame":
-    """`read_sample`, whose messages name the options of the command line."""
+def sample_frame(given: Any, reading: Reading, t_max: float = math.inf) -> "pd.DataFrame":
+    """`read_sample`, whose messages name the options of the command line. A trial at `t_max` is unfinished."""
     import pandas as pd
 
-    columns, taken, others = read_paths(path, roles, coding)
-    size = len(next(iter(columns.values())))
-    with files.naming(path):
-        exited = _usable(columns, others.place, size)
-    times, sides = (columns.get(role, np.full(size, np.nan)) for role in ("time", "side"))
-    table: dict[str, Any] = {"time": times, "side": np.where(exited, sides, np.nan), "exited": exited}
-    table |= {"landing": columns["landing"]} if "landing" in columns else {}
-    for number, (name, column) in enumerate(zip(others.header, others.columns, strict=True)):
-        name = name or f"unnamed_{number + 1}"
-        while name in table:
-            name += "_in_file"
-        table |= {name: values_in(column)} if len(column) == size else {}
-    frame = pd.DataFrame(table, copy=False)
-    frame.attrs["columns"] = taken
-    return frame
+    parts, frames = read_paths(given, reading), []
+    for part in parts:
+        frame: dict[str, Any] = {"time": np.nan, "side": np.nan, "exited": None} | part.columns
+        frame |= {"exited": (exited := _usable(part, t_max)), "side": np.where(exited, frame["side"], np.nan)}
+        frame |= {"file": part.source} if isinstance(given, list | tuple) else {}
+        for place in (place for place in range(len(part.table.header)) if place not in part.places.values()):
+            name = part.table.header[place] or f"unnamed_{place + 1}"
+            while name in frame:
+                name += "_in_file"
+            frame[name] = values_in(part.table.columns[place])
+        frames.append(pd.DataFrame(frame, part.table.places if hasattr(given, "columns") else None, copy=False))
+    result = pd.concat(frames, ignore_index=True) if frames[1:] else frames[0]
+    result.attrs = account_of(parts)
+    return result
 
 
-def _usable(columns: dict[str, Floats], place: Callable[[int], str], size: int) -> Flags:
-    """Whether each path exited, if every row makes sense."""
-
-    def refuse(bad: Flags, reason: Callable[[int], str]) -> None:
-        if bad.any():
-            more = f" ({bad.sum():,} rows are like this)" if bad.sum() > 1 else ""
-            raise InputError(f"{place(int(bad.argmax()))}{more}: {reason(int(bad.argmax()))}")
-
-    flags, missing = columns.get("exited", np.ones(size)), "If that marks a timeout, read the file with --unfinished NA"
-    refuse(~np.isin(flags, (0, 1)), lambda i: f"exited must be true or false, not {flags[i]:g}")
-    exited = np.asarray(flags == 1)
-    if "time" in columns:
-        times = columns["time"]
-        refuse(times < 0, lambda i: f"its time, {times[i]:g}, is negative. {negative_time_advice(times)}")
-        refuse(exited & np.isnan(times), lambda _: f"its time is missing. {missing}")
-        refuse(exited & np.isinf(times), lambda _: f"its time is infinite. {missing.replace('NA', 'inf')}")
-    if "side" in columns:
-        sides = columns["side"]
-        refuse(exited & np.isnan(sides), lambda _: f"its side is missing. {missing}")
-        seen = set(np.unique(sides[exited]).tolist())
-        refuse(exited & (sides == 0), lambda _: f"its side must be -1 or 1, not 0. {side_advice(seen, 0.0)}")
-    return exited
+def account_of(parts: Sequence[Paths]) -> dict[str, Any]:
+    """The `columns` that were taken, by their roles; and how many `rows` were read, and left out for each reason."""
+    left_out = sum((Counter(part.table.left_out) for part in parts), Counter[str]())
+    taken = [(role, part.table.header[k] or str(k + 1)) for part in parts for role, k in part.places.items()]
+    columns = {role: " or ".join(name for own, name in dict.fromkeys(taken) if own == role) for role, _ in taken}
+    rows = {"read": sum(len(part.table.places) for part in parts) + left_out.total(), "left_out": dict(left_out)}
+    return {"columns": columns, "rows": rows | {k: v for part in parts for k, v in part.table.facts.items()}}
 
 
-def read_paths(path: Path, roles: Roles, coding: Coding | None = None) -> PathColumns:
-    coding = coding or Coding()
-    if coding.is_signed and "side" in roles.named:
-        raise InputError("the side can't be both the sign of the time and a column: drop --side-column")
-    roles = replace(roles, has_side=not coding.is_signed)
-    table = read_any_table(path, roles.score, roles.variables)
-    with files.naming(path):
-        places = roles.places(table)
-        sizes = {len(table.columns[place]) for place in places.values()}
-        if len(sizes) > 1:
-            listed = ", ".join(f"{role} has {len(table.columns[place]):,}" for role, place in places.items())
-            raise InputError(f"every column must have one entry for each path, but {listed}")
-        if sizes == {0}:
-            raise InputError("there are no paths below the header")
-        if "time" in roles.named and "side" not in roles.named and not coding.sides:
-            _drop_unreadable_guess(table, places, coding)
-        columns = _decoded(table, places, coding)
-    rest = [place for place in range(len(table.header)) if place not in places.values()]
-    return PathColumns(
-        columns,
-        {role: table.header[place] or str(place + 1) for role, place in places.items()},
-        Table([table.header[place] for place in rest], [table.columns[place] for place in rest], table.place),
-    )
+def read_paths(given: Any, reading: Reading) -> list[Paths]:
+    """From one source, or a list of files."""
+    first, *_ = parts = [_read(x, reading) for x in (given if isinstance(given, list | tuple) and given else [given])]
+    for part in parts:
+        for role in (part.columns.keys() ^ first.columns.keys()) - {"exited"}:
+            raise InputError(f"only one of {first.source} and {part.source} has a column for the {role}")
+    if not any(len(part.table.places) for part in parts):
+        reasons = "".join(f", but for {count:,} {reason}" for reason, count in first.table.left_out.items())
+        raise InputError(f"{first.source}: there are no paths below the header{reasons}")
+    return parts
 
 
-def _drop_unreadable_guess(table: Table, places: dict[str, int], coding: Coding) -> None:
-    """Someone who names the time alone may want no more, so a `choice` in codes of its own must not stop them."""
-    if "side" in places and is_response(name := table.header[places["side"]]):
-        try:
-            sides, is_timeout = coding.sides_in(table.columns[places["side"]], table.place)
-            if (np.isin(sides, (-1, 1)) | is_timeout).all():
-                return
-        except InputError:
-            pass
-        warn(f"no sides are read: to take them from {name!r}, give its codes, as in sides 0=left,1=right", UserWarning)
-        del places["side"]
+def _read(source: Any, reading: Reading) -> Paths:
+    if not (is_file := isinstance(source, str | os.PathLike)) and not hasattr(source, "keys"):
+        raise InputError(f"the data must be a file's path, a list of paths, or a DataFrame, not {shown(source)}")
+    table = read_any_table(Path(source).expanduser(), reading) if is_file else table_in(source, reading)
+    with files.naming(name := str(source) if is_file else "the data"):
+        places = places_in(table, reading)
+        if "empty" in table.left_out and MISSING in reading.unfinished and len(places) == len(table.header):
+            raise InputError("an empty row may be a timeout, or no trial: write NA in it, or delete it")
+        for column, kept in reading.where.items():
+            if not (found := columns_called(column, table.header)):
+                raise InputError(f"--where names {column!r}, which is no column.{did_you_mean(column, table.header)}")
+            keys, indices = keyed(table.columns[found[0]], label_of)
+            wanted = np.array([key in kept for key in keys], dtype=bool)[indices]
+            left = {**table.left_out, f"where {column} is not {' or '.join(map(key_text, kept))}": int((~wanted).sum())}
+            table = table._replace(
+                columns=[x[wanted] for x in table.columns], places=table.places[wanted], left_out=left
+            )
+    if table.facts.get("format") == "fast-dm" and not reading.sides:
+        reading = reading._replace(sides={0.0: -1, 1.0: 1})  # its lower threshold, and its upper
+    return _decoded(Paths({}, places, table, name), reading)
 
 
-def _decoded(table: Table, places: dict[str, int], coding: Coding) -> dict[str, Floats]:
-    if coding.sides and "side" not in places:
-        listed = ", ".join(map(repr, table.header[:12]))
-        raise InputError(f"sides gives codes, and none of {listed} is named as the side; choose with --side-column")
-    if coding.is_signed and "time" not in places:
-        raise InputError("the sides are to be the signs of the times, and there are none; choose with --time-column")
-    columns, timeouts = dict[str, Floats](), []
-    words = dict.fromkeys((key for key in coding.unfinished if isinstance(key, str) and key), np.nan)
-    for role, place in places.items():
-        column = table.columns[place]
-        if role == "side":
-            columns[role], is_timeout = coding.sides_in(column, table.place)
-        else:
-            values = numbers_in(column, table.place, role, FLAGS if role == "exited" else words)
-            if values.size > 9 and values[0] in (0, 1) and (np.diff(values) == 1).all():
-                raise InputError(f"the column taken for the {role} only counts the rows. {NAMING}")
-            is_timeout = has_keys(column, values, coding.unfinished if role == "time" else ())
-            columns[role] = np.where(is_timeout, np.nan, values) if is_timeout.any() else values
-        timeouts.append(is_timeout)
-    if coding.is_signed:
-        if (is_zero := columns["time"] == 0).any():
-            advice = "If that marks a timeout, read the file with --unfinished 0"
-            raise InputError(f"{table.place(int(is_zero.argmax()))}: its time is 0, which has no sign. {advice}")
+def _decoded(part: Paths, reading: Reading) -> Paths:
+    columns, table, is_timeout = part.columns, part.table, np.zeros(len(part.table.places), dtype=np.bool_)
+    words = {key: np.nan for key in reading.unfinished if isinstance(key, str)}
+    for role in (role for role in part.places if role != "side"):
+        values, bad, fault = numbers_in(
+            column := table.columns[part.places[role]], FLAGS if role == "exited" else words
+        )
+        part.refuse(bad, role, "is neither true nor false" if role == "exited" else fault)
+        if values.size > 9 and values[0] in (0, 1) and (np.diff(values) == 1).all():
+            raise InputError(f"{part.source}: the column taken for the {role} only counts the rows. {NAMING}")
+        if role == "time":
+            is_timeout = np.isin(values, [key for key in reading.unfinished if key not in words])
+            keys, indices = keyed(column[is_nan := np.isnan(values)])
+            is_timeout[is_nan] = np.array([key in words for key in keys], dtype=bool)[indices]
+            values = np.where(is_timeout, np.nan, values / reading.per_second)
+            for k in (k for k in range(max(values.size - 3, 2), values.size) if "totals" in advice.for_row(table, k)):
+                is_total = np.isclose(np.nansum(values[:k]) / np.array([1, k]), values[k], 0.01).any()
+                part.refuse(is_total & (np.arange(values.size) == k), role, "is the sum or the mean of the others")
+        columns[role] = values
+    if "side" in part.places:
+        is_timeout |= _read_sides(part, reading, is_timeout | (columns.get("exited", 1) == 0))
+    elif reading.is_signed:
+        part.refuse(columns["time"] == 0, "time", "has no sign", lambda: advice.for_timeout(0.0))
         columns |= {"side": np.sign(columns["time"]), "time": np.abs(columns["time"])}
-    if np.any(timeouts):
-        columns["exited"] = np.where(np.any(timeouts, axis=0), 0, columns.get("exited", 1.0))
-    return columns
+    columns |= {"exited": np.where(is_timeout, 0, columns.get("exited", 1.0))} if is_timeout.any() else {}
+    return part
+
+
+def _read_sides(part: Paths, reading: Reading, is_cut: Flags) -> Flags:
+    """Gives the rows that have the code of a timeout. Uncoded, a 0 stays, for a deadline to explain."""
+    timeouts = reading.unfinished if reading.sides else reading.unfinished - SIDES.keys()  # -1 is then a time's code
+    meanings = {MISSING: np.nan, **(reading.sides or SIDES | {0.0: 0}), **dict.fromkeys(timeouts, np.nan)}
+    keys, indices = keyed(part.table.columns[part.places["side"]])
+    if (bad := np.array([key not in meanings for key in keys], dtype=bool)[indices] & ~is_cut).any():
+        wrong, seen = keys[indices[bad.argmax()]], {keys[k] for k in set(indices[~is_cut])} - timeouts - {MISSING}
+        hint = advice.for_timeout(wrong) if reading.sides else advice.for_sides(seen, wrong)
+        part.refuse(bad, "side", f"must be {' or '.join(map(key_text, reading.sides or (-1.0, 1.0)))}", lambda: hint)
+    sides = part.columns["side"] = np.array([meanings.get(key, np.nan) for key in keys], dtype=float)[indices]
+    return np.asarray(np.array([key in timeouts for key in keys], dtype=bool)[indices] & ~np.isnan(sides).all())
+
+
+def _usable(part: Paths, t_max: float) -> Flags:
+    """Whether each path exited, if every row makes sense. Our own column `side` may be empty throughout."""
+    ones, table, places = np.ones(len(part.table.places)), part.table, part.places
+    flags, times, sides = (part.columns.get(role, ones) for role in ("exited", "time", "side"))
+    exited = (flags == 1) & ~((times >= t_max * (1 - CLOCK_SLACK)) & (t_max < math.inf))
+    has_sides = "side" in places and not (table.header[places["side"]] == "side" and np.isnan(sides).all())
+    part.refuse(~np.isin(flags, (0, 1)), "exited", "is neither true nor false")
+    part.refuse(times < 0, "time", "is negative", lambda: advice.for_negative_times(times, has_sides))
+    for role, bad in (("time", exited & np.isnan(times)), ("side", exited & np.isnan(sides) & has_sides)):
+        part.refuse(bad, role, "is missing", lambda bad=bad: advice.for_missing(table, bad, places))  # type: ignore[misc]
+    part.refuse(exited & np.isinf(times), "time", "is infinite", lambda: advice.for_timeout(math.inf))
+    part.refuse(
+        exited & (sides == 0), "side", "must be -1 or 1", lambda: advice.for_sides({*sides[exited].tolist()}, 0.0)
+    )
+    return np.asarray(exited)

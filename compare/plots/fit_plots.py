@@ -29,7 +29,7 @@ def fit_figure(likelihood: Likelihood, point: Floats, ax: Axes | None = None, *,
         (ax.figure, [ax]) if ax else drawing.panels(len(groups), 2 + (len(groups) > 4), 3.4, is_shown=is_shown)
     )
     first, last = np.quantile(data.times[data.exited], [0.005, 0.99])
-    span = max(first - 0.5 * likelihood.spread, 0), min(last + 0.3 * likelihood.spread, likelihood.longest)
+    span = max(first - 0.5 * likelihood.spread, data.window[0]), min(last + 0.3 * likelihood.spread, likelihood.longest)
     for own, (levels, rows) in zip(axes, groups, strict=True):
         _panel(own, likelihood, point, rows, span)
         unfinished = int((~data.exited[rows]).sum())
@@ -58,7 +58,7 @@ def _panel(ax: Axes, likelihood: Likelihood, point: Floats, rows: Any, span: tup
 def _density(likelihood: Likelihood, point: Floats, rows: Any, t: Floats, side: int) -> Floats:
     """The mean of these trials' own densities."""
     settings = np.array([likelihood.setting(name, point) for name in ("delay", "delay_width", "contaminant")])
-    total = np.zeros(t.size)
+    total, within = np.zeros(t.size), np.exp(likelihood.log_within(point))
     for condition in likelihood.conditions:
         own = np.intersect1d(condition.rows, rows)
         distinct, counts = np.unique(settings[:, own], axis=1, return_counts=True)
@@ -66,7 +66,7 @@ def _density(likelihood: Likelihood, point: Floats, rows: Any, t: Floats, side: 
         for (delay, width, share), count in zip(distinct.T[::every], counts[::every], strict=True):
             trials = Trials(t - delay, np.full(t.size, side), np.ones(t.size, dtype=bool), np.full(t.size, width))
             density = np.exp(log_terms(condition.law(point), likelihood.signs, trials, trials.has_begun))
-            weight = count / counts[::every].sum() * own.size / rows.size
+            weight = count / counts[::every].sum() * own.size / rows.size / within[own].mean()
             total += weight * ((1 - share) * density + share / likelihood.longest / (1 + abs(side)))
     return total
 

@@ -9,14 +9,12 @@ import numpy as np
 
 from levymc import checks
 from levymc.checks import Flags, Floats
-from levymc.compare.io.codings import negative_time_advice, side_advice
+from levymc.compare.io import advice
+from levymc.compare.io.sample_files import CLOCK_SLACK
 from levymc.errors import InputError
 from levymc.model.problem import Problem
 from levymc.model.system import Model, System
 from levymc.simulator.sample import is_unfinished
-
-# A time this near to t_max, relatively, is t_max: a clock that adds up steps rounds, and a file may keep six digits.
-_CLOCK_SLACK = 1e-5
 
 
 class PathError(InputError):
@@ -63,9 +61,12 @@ def outside_paths(problem: Model, t_max: float | None, **given: Any) -> OutsideP
     exited = _exited(problem, columns, landings, limit)
     if (clock := times) is not None:
         if exited.all():  # some simulators give a side, or the nearer wall, even to a path that they cut
-            exited = ~(np.isfinite(clock) & (clock >= limit * (1 - _CLOCK_SLACK)))
+            exited = ~(np.isfinite(clock) & (clock >= limit * (1 - CLOCK_SLACK)))
         _refuse(exited & ~np.isfinite(clock), lambda i: f"its time is missing or infinite. {_IF_UNFINISHED}")
-        _refuse(clock < 0, lambda i: f"its time, {clock[i]:g}, is negative. {negative_time_advice(clock)}")
+        _refuse(
+            clock < 0,
+            lambda i: f"its time, {clock[i]:g}, is negative. {advice.for_negative_times(clock, landings is not None)}",
+        )
     if landings is not None:
         if "landings" not in columns:
             _refuse_codes(columns["sides"], exited & (columns["sides"] == 0))
@@ -95,7 +96,7 @@ def outside_paths(problem: Model, t_max: float | None, **given: Any) -> OutsideP
         if horizon == math.inf and times is not None and not never_leave:
             raise InputError("some paths are unfinished and have no time; give t_max, the time at which they were cut")
         if times is not None and horizon < math.inf:  # an exit on the last step counts, however its clock rounded
-            times = np.where(np.abs(times - horizon) < _CLOCK_SLACK * horizon, horizon, times)
+            times = np.where(np.abs(times - horizon) < CLOCK_SLACK * horizon, horizon, times)
     return OutsidePaths(
         np.where(exited, 0.0 if times is None else times, np.inf),
         np.where(exited, np.nan if landings is None else landings.T, np.nan).T,
@@ -139,7 +140,7 @@ def _refuse(bad: Flags, reason: Callable[[int], str]) -> None:
 def _refuse_codes(sides: Floats, bad: Flags) -> None:
     def reason(index: int) -> str:
         seen = set(np.unique(sides[~np.isnan(sides)])[:5].tolist())
-        return f"its side must be -1 or 1, not {sides[index]:g}. {side_advice(seen, float(sides[index]))}"
+        return f"its side must be -1 or 1, not {sides[index]:g}. {advice.for_sides(seen, float(sides[index]))}"
 
     _refuse(bad, reason)
 
@@ -169,7 +170,7 @@ def _exited(problem: Model, columns: dict[str, Floats], landings: Floats | None,
     exited = np.ones(len(next(iter(columns.values()))), dtype=np.bool_)
     if limit == math.inf:
         return ~np.isposinf(columns["times"]) if problem.region.open_walls and "times" in columns else exited
-    at_limit = ~(columns["times"] < limit * (1 - _CLOCK_SLACK)) if "times" in columns else exited
+    at_limit = ~(columns["times"] < limit * (1 - CLOCK_SLACK)) if "times" in columns else exited
     if landings is None:
         return ~at_limit
     return ~(at_limit & (is_unfinished(exited, landings) | problem.region.contains(landings)))

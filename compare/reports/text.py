@@ -137,7 +137,6 @@ def problem_line(record: Mapping[str, Any]) -> str:
 def conclusion(verdict: str, options: Mapping[str, Any], seed: Any, estimators: Sequence[str] = ()) -> str:
     settings = [f"{name} {options[name]:g}" for name in ("rtol", "atol", "level") if name in options]
     settings += [f"{options['paths']:,} paths"] if "paths" in options else []
-    settings += [f"{role} from the column {name!r}" for role, name in options.get("columns", {}).items()]
     settings += [f"by the {' and the '.join(estimators)}"] if estimators else []
     settings += [] if seed is None else [f"seed {seed}"]
     ending = f"{verdict}: {_MEANINGS[verdict]} ({', '.join(settings)})"
@@ -145,7 +144,20 @@ def conclusion(verdict: str, options: Mapping[str, Any], seed: Any, estimators: 
         is_sample = against == "solver" and "paths" in options
         whose = ("our solver's", "from your paths") if is_sample else ("your claim", f"by our {against}")
         ending += "\nThe reference is {}, and the estimate is {}.".format(*whose)
-    return ending
+    return "\n".join(filter(None, [ending, account_text(options)]))
+
+
+def account_text(account: Mapping[str, Any]) -> str:
+    """Of the `rows` that were read and the `columns` that were taken, if it has them."""
+    rows, parts = account.get("rows", {}), []
+    if rows:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in rows["left_out"].items())
+        kinds = "".join(f" as {rows[name]}" for name in ("format", "encoding") if name in rows)
+        parts.append(
+            f"{rows['read']:,} rows read{kinds}, " + (f"and left out: {reasons}" if reasons else "none left out")
+        )
+    parts += [", ".join(f"{role} from the column {name!r}" for role, name in account.get("columns", {}).items())]
+    return textwrap.fill("; ".join(filter(None, parts)), _WIDTH, subsequent_indent="    ")
 
 
 class Summary(NamedTuple):

@@ -5,7 +5,7 @@ from scipy.io import savemat
 
 from levymc import InputError
 from levymc.compare import read_sample
-from levymc.compare.io.sample_columns import Roles
+from levymc.compare.io.reading import Reading
 from levymc.compare.io.sample_files import read_paths
 
 CLEAN = "time,landing,exited,steps\n0.25,1.5,True,3\n2,,False,9\n0.001,-12.75,True,1\n"
@@ -16,7 +16,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 def read(tmp_path, content, **named):
     path = tmp_path / "paths.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_paths(path, Roles(named)).columns
+    return read_paths(path, Reading(named))[0].columns
 
 
 @pytest.mark.parametrize(
@@ -66,9 +66,9 @@ def test_columns_by_name_or_number(tmp_path):
         ("time,landing\n0.5,2\n0.7\n", "line 3: it has 1 cells"),
         ("time;landing\n1,234;2\n7;3\n", "line 2: .*thousands"),
         ("time;landing\n0.5;2\n0,25;3\n", "line 3: .*decimal mark"),
-        ("time,landing\n\n0.5,2\nTotal,2\n", "line 4: time .*'Total'"),
-        ("time,landing\n1,2\n#DIV/0!,2\n", "line 3: time"),
-        ("time,exited\n0.5,perhaps\n", "line 2: exited"),
+        ("time,landing\n\n0.5,2\nTotal,2\n", "line 4: its time, 'Total'.*row of totals"),
+        ("time,landing\n1,2\n#DIV/0!,2\n", "line 3: its time"),
+        ("time,exited\n0.5,perhaps\n", "line 2: its exited"),
         ("time,tau\n1,2\n", "may both be the time"),
         ('time,landing\n"0.5,2\n', "line 2: its quotes"),
         (b"\x00\x01\x02", "not a text file"),
@@ -83,13 +83,13 @@ def test_numpy_files(tmp_path):
     np.savez(tmp_path / "a.npz", Times=[0.5], landings=[2.0], other=[1, 2, 3])
     np.save(tmp_path / "b.npy", np.array([(0.5, 2.0)], dtype=[("time", float), ("landing", float)]))
     for name in ("a.npz", "b.npy"):
-        assert read_paths(tmp_path / name, Roles({})).columns == {"time": [0.5], "landing": [2.0]}
+        assert read_paths(tmp_path / name, Reading())[0].columns == {"time": [0.5], "landing": [2.0]}
     np.save(tmp_path / "c.npy", [[0.5, 2.0], [0.7, 3.0], [0.9, 4.0]])
     with pytest.warns(UserWarning, match="read as time, landing"):
-        assert read_paths(tmp_path / "c.npy", Roles({})).columns["landing"].tolist() == [2, 3, 4]
+        assert read_paths(tmp_path / "c.npy", Reading())[0].columns["landing"].tolist() == [2, 3, 4]
     np.save(tmp_path / "d.npy", np.array([{}], dtype=object))
     with pytest.raises(InputError, match="can't be read"):
-        read_paths(tmp_path / "d.npy", Roles({}))
+        read_paths(tmp_path / "d.npy", Reading())
 
 
 TIMES, LANDINGS = np.linspace(0.1, 3, 30), np.linspace(1.5, 9, 30)
@@ -108,7 +108,7 @@ TIMES, LANDINGS = np.linspace(0.1, 3, 30), np.linspace(1.5, 9, 30)
 )
 def test_a_table_without_names_gives_its_paths_and_no_others(tmp_path, write):
     write(tmp_path / "paths.csv")
-    columns = read_paths(tmp_path / "paths.csv", Roles({"time": "1", "landing": "2"})).columns
+    columns = read_paths(tmp_path / "paths.csv", Reading({"time": "1", "landing": "2"}))[0].columns
     assert np.array_equal([columns["time"], columns["landing"]], [TIMES, LANDINGS])
 
 
@@ -132,7 +132,7 @@ def test_row_numbers_are_not_times(tmp_path):
 def test_an_unnamed_column_of_codes_is_not_taken_for_landings(tmp_path, codes, walls, meaning):
     np.save(path := tmp_path / "paths.npy", np.transpose([TIMES, np.resize(codes, TIMES.size)]))
     with pytest.warns(match=f"time, {meaning}") if meaning else pytest.raises(InputError, match="--side-column"):
-        assert list(read_paths(path, Roles({}, (), walls)).columns.keys() - {"time"}) == [meaning]
+        assert list(read_paths(path, Reading(only_landings=walls))[0].columns.keys() - {"time"}) == [meaning]
 
 
 TRIALS = pd.DataFrame(
@@ -203,9 +203,9 @@ def test_codings_of_sides_and_timeouts(tmp_path, content, options):
         ("rt,choice\n0.4,1\n0.6,-1\n2,0\n", {}, "line 4: .*unfinished=0"),
         ("rt\n0.4\n-0.6\n", {}, 'line 3: .*sides="sign"'),
         ("rt\n0.4\n\n-999\n", {}, "line 4: .*unfinished=-999"),
-        ("rt,cue\n0.4,a\nNA,b\n,c\n", {}, r'line 3 \(2 rows are like this\): .*unfinished="NA"'),
+        ("rt,cue\n0.4,a\nNA,a\n,c\n", {}, r'line 3 \(2 rows are like this\): .*unfinished="NA"'),
         ("rt\n0.4\n0\n", {"sides": "sign"}, "line 3: .*no sign"),
-        ("rt,choice\n0.4,1\n0.6,7\n", {"sides": CODES}, "line 3: its side must be 0 or 1, not 7"),
+        ("rt,choice\n0.4,1\n0.6,7\n", {"sides": CODES}, "line 3: its side, '7', must be 0 or 1"),
         ("rt,correct\n0.4,1\n", {"sides": CODES}, "side_column"),
         ("rt,choice,response\n0.4,1,1\n", {}, "may both be the side"),
         ("rt\n0.4\n", {"sides": {0: "up"}}, "sides must be"),
@@ -228,10 +228,8 @@ def test_a_missing_library_is_named(tmp_path, monkeypatch):
         read_sample(tmp_path / "a.xlsx")
 
 
-def test_choices_are_left_alone_where_they_were_before(tmp_path):
-    assert list(read(tmp_path, "time,choice\n0.4,2\n")) == ["time"]
-    with pytest.warns(match="no sides are read"):
-        assert list(read(tmp_path, "rt,choice\n0.4,2\n", time="rt")) == ["time"]
+def test_a_choice_can_be_left_alone(tmp_path):
+    assert list(read(tmp_path, "time,choice\n0.4,2\n", side="none")) == ["time"]
 
 
 def test_a_remark_above_bare_columns_is_no_header(tmp_path):
@@ -240,5 +238,5 @@ def test_a_remark_above_bare_columns_is_no_header(tmp_path):
 
 
 def test_rows_keep_their_lines_across_batches(tmp_path):
-    with pytest.raises(InputError, match=r"line 60003: time .*'soon'"):
+    with pytest.raises(InputError, match=r"line 60003: its time, 'soon'"):
         read(tmp_path, "time,side\n\n" + "0.5,1\n" * 60_000 + "soon,1\n")

@@ -1,0 +1,81 @@
+"""The maxima that differ in where the least delay lies among the fastest trials, and in whether it has a width."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.compare.fitting.climbing import Site, climbed, placed, summit
+from levymc.errors import InputError
+
+# These climbs end when a step would gain less than this.
+_GAIN = 5e-3
+# All lengths are shares of the times' spread. A delay without a width is against the first trial within this,
+_AGAINST = 0.05
+# and is otherwise tried this far before it.
+_CLEAR = 0.2
+# A width that was 0 is tried at this.
+_WIDE = 0.3
+# The least delay is moved this far before a trial that is to count.
+_RISE = 0.03
+_MOST_ROUNDS, _MOST_LOST = 3, 12
+
+
+def explored(first: Site) -> list[Site]:
+    """The maxima that were found from this site, the highest first."""
+    found = [summit(first, _GAIN)]
+    for _ in range(_MOST_ROUNDS if first.likelihood.is_delay_free else 0):
+        best = found[0]
+        with suppress(InputError):
+            found.extend(_regaining(best))
+        best = max(found, key=lambda site: site.total)
+        for point in other_kinds(best):
+            with suppress(InputError):
+                found.append(summit(Site(best.likelihood, point, best.limits), _GAIN))
+        found.sort(key=lambda site: -site.total)
+        if found[0].total < best.total + 0.1:
+            break
+    return found
+
+
+def other_kinds(site: Site) -> Iterator[Floats]:
+    """The first trials may be jumps just after a late delay, a diffusion long after an early one, or the start of a
+    spread of delays. This gives points of the kinds that the site is not."""
+    likelihood, point = site.likelihood, site.point
+    counted = likelihood.data.exited & (site.terms > likelihood.background(point) + 1)
+    if not counted.any():
+        return
+    lead, spread, index = likelihood.leads(point)[counted].min(), likelihood.spread, likelihood.statement.width_index
+    if likelihood.is_sharp(point).any():
+        yield placed(
+            likelihood, point, site.limits, _CLEAR * spread * (lead < _AGAINST * spread) - lead + 1e-6 * spread
+        )
+    if index is not None and np.ptp(site.limits[:, index]) and point[index] == 0:
+        yield placed(likelihood, point, site.limits, _WIDE * spread / 2, _WIDE * spread)
+    elif index is not None and site.limits[0, index] == 0 and likelihood.has_jumps:
+        yield placed(likelihood, point, site.limits, 1e-6 * spread - lead, 0.0)
+
+
+def _regaining(site: Site) -> Iterator[Site]:
+    """With ever more of the fast trials that count as contaminants put after the least delay, one at a time.
+
+    It stops once they could not make up for what the others lose.
+    """
+    likelihood, highest = site.likelihood, site.total
+    for _ in range(_MOST_LOST):
+        leads, background = likelihood.leads(site.point), likelihood.background(site.point)
+        is_lost = likelihood.data.exited & (site.terms < background + 0.1) & (leads < np.median(leads))
+        if (
+            not is_lost.any()
+            or site.total + np.maximum(np.quantile(site.terms, 0.02) - background, 0)[is_lost].sum() < highest
+        ):
+            return
+        last, width = leads[is_lost].max(), float(likelihood.trials(site.point).widths.mean())
+        earlier = max(-last, 0) + _RISE * likelihood.spread
+        point = placed(likelihood, site.point, site.limits, earlier, width + earlier if width else None)
+        before, site = is_lost.sum(), climbed(Site(likelihood, point, site.limits), _GAIN)
+        highest = max(highest, site.total)
+        yield site
+        if (likelihood.data.exited & (site.terms < background + 0.1) & (leads < np.median(leads))).sum() >= before:
+            return
