@@ -79,7 +79,7 @@ class Fit:
                 f"{name} sits on its bound, {self.values[name]:.6g}, so it has no standard error, and the others' "
                 "may be too small. Use intervals"
             )
-        for rival in found.rivals[:1]:
+        for rival in found.rivals[: not unidentified]:  # a ridge has no end of them
             place = ", ".join(f"{name} = {value:.3g}" for name, value in zip(self.values, rival.point, strict=True))
             yield (
                 f"a second maximum, at {place}, is lower by only {max(site.total - rival.total, 0):.2g}. "

@@ -79,7 +79,7 @@ def maximum(likelihood: Likelihood) -> Maximum:
         waiting = list(islice(tops, 1))
     best, likelihood.is_rough = max((found for _, found in polished), key=lambda found: found.total), False
     likelihood.settle(best.site.point)
-    rivals, variants = [best.site], []
+    rivals, variants = [best.site], list[Site]()
     others = [site for _, found in polished for site in (found.site, *found.rivals) if site is not best.site]
     for site in sorted(others, key=lambda site: -site.total):
         if site.total > best.site.total - _OUTDONE:

@@ -12,6 +12,7 @@ from scipy.special import chdtri
 
 from levymc.checks import Flags, Floats
 from levymc.compare.fitting.climbing import Site, summit
+from levymc.compare.fitting.edges import other_kinds
 from levymc.compare.fitting.likelihood import LEAST_CONTAMINANT
 from levymc.errors import InputError, warn
 
@@ -24,6 +25,8 @@ _STEP = 0.7
 # An end of an interval is found to this share of its distance, by fits that gain less than the second at the end.
 _END, _GAIN = 0.003, 1e-3
 _WIDENINGS = 14
+# A deviance above this may end an interval.
+_DOUBTED = 2.0
 
 
 class Errors(NamedTuple):
@@ -125,6 +128,12 @@ class ProfileLikelihood:
         if not sites:
             return math.inf
         best = summit(max(sites, key=lambda site: site.total), _GAIN)
+        # Before a value is ruled out, the other kinds of maximum get their chance.
+        if 2 * (self._top - best.total) > _DOUBTED and best.likelihood.is_delay_free:
+            for point in other_kinds(best):
+                with suppress(InputError):
+                    other = summit(Site(best.likelihood, point, bounds, self._site.steps), _GAIN)
+                    best = max(best, other, key=lambda site: site.total)
         self._known.append(best.point)
         if best.total > self._top + 0.1:
             name = list(self._site.likelihood.statement.free)[index]

@@ -117,7 +117,7 @@ def _counts_columns(cells: list[str], below: list[list[str]]) -> bool:
 
 def _split(lines: Iterable[str], separator: str, before: int) -> Rows:
     if separator == " ":
-        lines = (line if '"' in line else " ".join(line.split()) for line in lines)
+        lines = (re.sub(r" +(?=\r?$)", "", line if '"' in line else line.replace("\t", " ")) for line in lines)
     reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True), before + 1
     try:
         for row in reader:
@@ -134,7 +134,7 @@ def text_table(lines: Iterator[str], score: Score, comments: tuple[str, ...]) ->
     for each in (each for each in _SEPARATORS if each == ";" or any(each in line for line in head)):
         header = header_of(lambda index, each=each: _split(head[index:], each, index), score)  # type: ignore[misc]
         headers |= {each: header} if header.names[1:] or each == ";" else {}  # a lone column may have decimal commas
-    separator = max(headers, key=lambda each: (headers[each].rank, len(headers[each].names) > 1))
+    separator = max(headers, key=lambda each: (headers[each].rank, -headers[each].below))
     below = headers[separator].below
     return table_of(headers[separator], _split(chain(head[below:], lines), separator, below), "line", comments)
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from levymc.compare.reports import records
@@ -55,7 +56,10 @@ def _cases(store: Any) -> dict[str, Any]:
         raise InputError(f"can't read the store {store}: {error.strerror}") from None
     if not paths:
         warn(f"the store {store} holds no cases", UserWarning)
-    cases = {path.stem: content_of(path) for path in paths}
+    cases = dict.fromkeys(path.stem for path in paths)
+    for path in paths:
+        with suppress(InputError):
+            cases[path.stem] = content_of(path)
     if damaged := [key for key, content in cases.items() if content is None]:
         more = f" and {len(damaged) - 1:,} more" if damaged[1:] else ""
         warn(f"in the store {store}, {damaged[0]}.json{more} can't be read: damaged, or of a later format", UserWarning)

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from levymc.compare.io import files
 from levymc.compare.statistics.evidence import evidence_from, evidence_record
 from levymc.compare.sweeps.cases import Outcome
@@ -17,6 +19,8 @@ from levymc.simulator import seeds
 
 FORMAT = 1
 _SEED_FILE = "seed.json"
+_LOCK_FILE = ".lock"
+_LOCK_SECONDS = 60
 CASE_FILE = re.compile(r"[0-9a-f]{40}\.json")
 _OURS = re.compile(rf"[0-9a-f]{{40}}\.json(\.\d+\.bad)?|{_SEED_FILE}(\.\d+\.bad)?|\..*")
 _MAX_BYTES = 1e8
@@ -41,11 +45,16 @@ def outcome_of(content: Mapping[str, Any]) -> Outcome:
 
 
 def content_of(path: Path) -> Any:
-    """None if the file is damaged, or is not what its name says."""
+    """None if the file is damaged, or is not what its name says. One that may well be sound raises `InputError`."""
+    data = files.read_bytes(path, _MAX_BYTES)
     try:
-        record = json.loads(files.read_bytes(path, _MAX_BYTES))
-        if (record["format"], record["name"], record["checksum"]) == (FORMAT, path.name, _checksum(record["content"])):
+        record = json.loads(data)
+        if isinstance(version := record["format"], int) and version > FORMAT:
+            raise InputError(f"{path} has format {version}, and this levymc reads format {FORMAT}; upgrade it")
+        if (version, record["name"], record["checksum"]) == (FORMAT, path.name, _checksum(record["content"])):
             return record["content"]
+    except InputError:
+        raise
     except (ValueError, TypeError, KeyError, RecursionError):
         pass
     return None
@@ -71,9 +80,12 @@ class Store:
 
     def seed(self) -> seeds.Seed:
         """The seed of every sweep here that names none, so that such a sweep can resume."""
-        seed = self._read(_SEED_FILE)
-        if seed is None:
-            self._write(_SEED_FILE, seed := seeds.resolved(None))
+        try:
+            with FileLock(self._folder / _LOCK_FILE, timeout=_LOCK_SECONDS):  # or two new sweeps would draw one each
+                if (seed := self._read(_SEED_FILE)) is None:
+                    self._write(_SEED_FILE, seed := seeds.resolved(None))
+        except Timeout:
+            raise InputError(f"another sweep has held {self._folder / _LOCK_FILE} for {_LOCK_SECONDS} s") from None
         return seeds.resolved(seed)
 
     def load(self, key: str) -> Outcome | None:

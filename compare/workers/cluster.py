@@ -21,17 +21,31 @@ _WINDOW = 2000
 _DESERTED = Failure(f"failed: the cluster had no workers for {_PATIENCE_SECONDS} s")
 
 
+class _DesertedError(Exception):
+    """The cluster has had no workers for too long."""
+
+
 def completed(client: Any, work: bytes, jobs: Mapping[int, bytes]) -> Iterator[tuple[int, Any]]:
     """A job whose worker died is put aside. Those are run last, each with a worker to itself, to find the cause."""
-    shared, suspects = client.submit(bytes, work, pure=False), []
-    for index, result in _gathered(client, shared, jobs, {}):
-        suspects += [index] * (result is None)
-        yield from [(index, result)] * (result is not None)
-    while suspects:
-        places = dict(zip(suspects, client.nthreads() or [None], strict=False))
-        for index, result in _gathered(client, shared, {index: jobs[index] for index in places}, places):
-            yield index, KILLED if result is None else result
-        suspects = suspects[len(places) :]
+    shared, left = client.submit(bytes, work, pure=False), dict(jobs)
+    try:
+        for index, result in _gathered(client, shared, jobs, {}):
+            if result is not None:
+                del left[index]
+                yield index, result
+        while left:
+            places = dict(zip(left, client.nthreads() or [None], strict=False))
+            for index, result in _gathered(client, shared, {index: jobs[index] for index in places}, places):
+                del left[index]
+                yield index, KILLED if result is None else result
+    except _DesertedError:
+        yield from ((index, _DESERTED) for index in left)
+
+
+def _can_grow(client: Any) -> bool:
+    """Only an adaptive cluster asks the scheduler how many workers it needs. That count fades within minutes."""
+    counts = client.run_on_scheduler(lambda dask_scheduler: dict(dask_scheduler.counters["op"].components[0]))
+    return bool(getattr(client.cluster, "_adaptive", None) or counts.get("adaptive_target", 0) > 0.01)
 
 
 def _gathered(
@@ -42,11 +56,14 @@ def _gathered(
 
     def once(name: str, work: bytes, job: bytes) -> Any:
         """It is sent whole, so the scheduler needs no levymc. Dask would repeat a deadly job on worker after worker."""
-        from distributed import Event
+        from distributed import Event, get_client
 
         from levymc.compare.workers.payloads import unpacked_and_attempted
 
-        if Event(name).is_set():
+        # A job that runs again has lost its worker. One that retired in good order is no sign against it.
+        events = get_client().get_events("all") if Event(name).is_set() else ()
+        removals = (event for _, event in events if isinstance(event, dict) and event.get("action") == "remove-worker")
+        if any(name in each["processing-tasks"] and not each.get("expected") for each in removals):
             return None
         Event(name).set()
         return unpacked_and_attempted(work, job)
@@ -67,11 +84,12 @@ def _gathered(
             except queue.Empty:
                 if client.status != "running":
                     raise OSError("the Dask scheduler has gone") from None
-                if client.nthreads() or getattr(client.cluster, "_adaptive", None):
+                if client.nthreads():
                     staffed = time.monotonic()
                 elif time.monotonic() - staffed > _PATIENCE_SECONDS:
-                    yield from ((index, None if places else _DESERTED) for index in [*pending.values(), *waiting])
-                    return
+                    if not _can_grow(client):
+                        raise _DesertedError from None
+                    staffed = time.monotonic()
                 continue
             if future.status in ("pending", "lost"):  # its worker died just after it had finished
                 future.add_done_callback(finished.put)
@@ -106,11 +124,10 @@ def on_scheduler(address: str) -> Iterator[None]:
             "and give its address as tcp://HOST:8786"
         ) from None
     with client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise InputError(
-                f"the scheduler at {address} has no workers. Start some with `dask worker {address}`"
-            ) from None
+        deadline = time.monotonic() + _WORKER_SECONDS
+        while not (client.nthreads() or _can_grow(client)):  # an adaptive cluster waits for work
+            if time.monotonic() > deadline:
+                raise InputError(f"the scheduler at {address} has no workers. Start some with `dask worker {address}`")
+            time.sleep(0.1)
         with joblib.parallel_config(backend="dask"):
             yield

@@ -13,7 +13,7 @@ from levymc.compare.workers import cluster, processes
 from levymc.compare.workers.payloads import Failure as Failure
 from levymc.compare.workers.payloads import attempted, unpacked_and_attempted
 from levymc.compare.workers.threads import one_blas_thread
-from levymc.errors import warn
+from levymc.errors import InputError, warn
 
 J = TypeVar("J")
 T = TypeVar("T")
@@ -47,7 +47,11 @@ def as_completed(
 
 
 def _routed(work: Callable[[J], Any], jobs: dict[int, J], n_jobs: int) -> Iterator[tuple[int, Any]]:
-    client, is_shared = _dask_client(), getattr(joblib.parallel.get_active_backend()[0], "uses_threads", False)
+    client, backend = _dask_client(), joblib.parallel.get_active_backend()[0]
+    is_shared = getattr(backend, "uses_threads", False)
+    if not (client or backend.supports_return_generator):  # and it hangs when a worker dies
+        name = type(backend).__name__.removesuffix("Backend").lower()
+        raise InputError(f"joblib's {name} backend can't give results as they finish. Use loky, threading or dask")
     if not client and (joblib.effective_n_jobs(n_jobs) == 1 or is_shared):
         return processes.completed(partial(attempted, work), jobs, n_jobs)
     reasons: list[str] = []

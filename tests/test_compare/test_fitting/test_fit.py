@@ -41,6 +41,9 @@ def fit(data, names=tuple(FREE), model=None, **options):
 def assert_recovered(result, truth=TRUTH):
     assert result.converged
     for name, value in result.values.items():
+        if name == "delay_width":
+            assert value < 0.05
+            continue
         assert abs(value - truth[name]) < (10 if name == "t0" else 4) * result.std_errors[name] < 2, name
 
 
@@ -53,7 +56,7 @@ def exact(result, data, **options):
 
 @cache
 def whole():
-    return fit(trials())
+    return fit(trials(), delay_width=0)
 
 
 def test_it_recovers_every_value_though_the_likelihood_jumps():
@@ -114,7 +117,7 @@ def test_a_delay_for_each_condition():
     model = MODEL.replace(**TRUTH | {"t0": 0.1}, params={"slow": 0, "t1": 0})
     result = fit(data, model=model, delay="t0 + t1*slow", free={"t0": (0, 1), "t1": (-1, 1)})
     assert result.converged
-    assert result.values == pytest.approx({"t0": 0.3, "t1": 0.1}, abs=0.01)
+    assert result.values == pytest.approx({"t0": 0.3, "t1": 0.1, "delay_width": 0}, abs=0.01)
 
 
 @pytest.mark.parametrize("alpha", [1.5, 2])
@@ -215,8 +218,8 @@ def test_a_fit_is_stored_and_shown():
         ({"x0": "2*a + z"}, "x0 must be inside"),
         ({"contaminant": 1}, "contaminant must be"),
         ({"by": "subjet"}, "is no column"),
-        ({"data": {"rt": [1.0]}}, "needs a column 'time'"),
-        ({"data": {"time": [1, "soon"]}}, "row 1 of the data: time must be a number, not 'soon'"),
+        ({"data": {"side": [1.0]}}, "needs a column 'time'"),
+        ({"data": {"time": [1, "soon"]}}, "the data: row 1: its time, 'soon', is no plain number"),
         ({"data": {"time": [1, 2], "side": [0, 1]}}, "0=left,1=right"),
         ({"data": {"time": np.ones(300), "cue": np.arange(300)}}, "300 combinations of cue"),
     ],
@@ -238,7 +241,10 @@ def test_the_command_line(levymc):
     assert (status, errors, row["low"] < row["value"] < row["high"]) == (0, "", True)
     assert abs(row["value"] - 1.2) < 4 * row["std_error"]
     status, output, _ = levymc("fit times.csv model.toml --by who --n-jobs 1 --out fits.csv --plot fits.png")
-    assert (status, "2 of 2 subjects converged (time from the column 'RT')" in output) == (0, True)
+    assert (
+        status,
+        "2 of 2 subjects converged\n1,200 rows read, none left out; time from the column 'RT'" in output,
+    ) == (0, True)
     assert pd.read_csv("fits.csv").who.tolist() == ["'=a", "b"]
     assert levymc("fit times.csv model.toml --delay 9")[0] == 3
     status, _, errors = levymc("fit times.csv model.toml --free v=1")

@@ -9,6 +9,7 @@ import tempfile
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import joblib
 import numba
@@ -17,7 +18,7 @@ import psutil
 import pytest
 from references import UNIT
 
-from levymc import Problem, compare
+from levymc import InputError, Problem, compare
 from levymc.compare.workers import cluster, jobs
 
 BASE = Problem(1.5, UNIT, "-k*x", params={"k": 1})
@@ -139,3 +140,58 @@ def test_a_cluster_with_no_workers_is_given_up(monkeypatch):
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 60}
     with LocalCluster(n_workers=0, **local) as made, Client(made), joblib.parallel_config(backend="dask"):
         assert sweep({"k": [1, 2]}).note.str.startswith("failed: the cluster had no workers").all()
+
+
+LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 60, "threads_per_worker": 1}
+
+
+def test_an_adaptive_cluster_grows_from_nothing(levymc, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(cluster, "_PATIENCE_SECONDS", 1)
+    with LocalCluster(n_workers=0, **LOCAL) as made:
+        made.adapt(minimum=0, maximum=1, interval="200ms", wait_count=50)
+        line = "sweep --alpha 1 --domain -1 1 --x0 0 --over epsilon=1,2 --no-simulate --scheduler"
+        status, output, errors = levymc(f"{line} {made.scheduler_address}")
+    assert (status, "0.50000000" in output) == (0, True), errors
+
+
+def test_a_job_moves_each_time_that_its_worker_retires(tmp_path):
+    from distributed import Client, LocalCluster, get_worker
+
+    def work(_):
+        """Its first two workers are retired under it."""
+        (marker := tmp_path / str(len(list(tmp_path.iterdir())))).write_text(get_worker().address)
+        while int(marker.name) < 2 and not (tmp_path / str(int(marker.name) + 1)).exists():
+            time.sleep(0.05)
+        return marker.name
+
+    def retire():
+        for marker in (tmp_path / "0", tmp_path / "1"):
+            while not (marker.exists() and marker.read_text()):
+                time.sleep(0.05)
+            client.retire_workers([marker.read_text()])
+
+    with LocalCluster(n_workers=3, **LOCAL) as made, Client(made) as client:
+        threading.Thread(target=retire, daemon=True).start()
+        with joblib.parallel_config(backend="dask"):
+            assert list(jobs.as_completed(work, [0], -1, "working")) == [(0, "2")]
+
+
+def test_a_cluster_that_loses_every_worker_is_waited_for_once(monkeypatch):
+    def gathered(client, work, jobs, places):
+        waits.append(list(jobs))
+        yield from ((index, None) for index in jobs if not places)
+        if places:
+            raise cluster._DesertedError
+
+    waits, client = [], SimpleNamespace(submit=lambda *_, **__: None, nthreads=dict)
+    monkeypatch.setattr(cluster, "_gathered", gathered)
+    results = dict(cluster.completed(client, b"", dict.fromkeys(range(5), b"")))
+    assert (len(waits), list(results)) == (2, [0, 1, 2, 3, 4])
+    assert all("had no workers" in each.reason for each in results.values())
+
+
+def test_the_multiprocessing_backend_is_refused_by_name():
+    with joblib.parallel_config(backend="multiprocessing"), pytest.raises(InputError, match="multiprocessing backend"):
+        sweep({"k": [1, 2]}, n_jobs=2)
