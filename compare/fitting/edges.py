@@ -19,7 +19,11 @@ _CLEAR = 0.2
 _WIDE = 0.3
 # The least delay is moved this far before a trial that is to count.
 _RISE = 0.03
-_MOST_ROUNDS, _MOST_LOST = 3, 12
+# A walk among the fast trials takes at most this many steps.
+_MOST_LOST = 12
+# It gives up a trial only if that leaves the likelihood within this of the highest.
+_DEAR = 5.0
+_MOST_ROUNDS = 3
 
 
 def explored(first: Site) -> list[Site]:
@@ -27,8 +31,9 @@ def explored(first: Site) -> list[Site]:
     found = [summit(first, _GAIN)]
     for _ in range(_MOST_ROUNDS if first.likelihood.is_delay_free else 0):
         best = found[0]
-        with suppress(InputError):
-            found.extend(_regaining(best))
+        for walk in (_regaining, _giving_up):
+            with suppress(InputError):
+                found.extend(walk(best))
         best = max(found, key=lambda site: site.total)
         for point in other_kinds(best):
             with suppress(InputError):
@@ -78,4 +83,24 @@ def _regaining(site: Site) -> Iterator[Site]:
         highest = max(highest, site.total)
         yield site
         if (likelihood.data.exited & (site.terms < background + 0.1) & (leads < np.median(leads))).sum() >= before:
+            return
+
+
+def _giving_up(site: Site) -> Iterator[Site]:
+    """With the least delay moved past one fast trial after another, while they lose little as contaminants."""
+    likelihood, highest = site.likelihood, site.total
+    for _ in range(_MOST_LOST):
+        leads, width = likelihood.leads(site.point), float(likelihood.trials(site.point).widths.mean())
+        gains = site.terms - likelihood.background(site.point)
+        if not (rows := np.flatnonzero(likelihood.data.exited & (gains > 0.1))).size or not width:
+            return
+        first = rows[leads[rows].argmin()]
+        if site.total - gains[first] < highest - _DEAR:
+            return
+        later = leads[first] + _RISE * likelihood.spread
+        point = placed(likelihood, site.point, site.limits, -later, max(width - later, width / 2))
+        site = climbed(Site(likelihood, point, site.limits), _GAIN)
+        highest = max(highest, site.total)
+        yield site
+        if likelihood.leads(site.point)[first] > 0:
             return

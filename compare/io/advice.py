@@ -12,7 +12,7 @@ from levymc.compare.io.rows import COMMENT
 
 OTHER_TASK = "If those rows are of another task, read the file with --where"
 _SUMMARY = re.compile(r"\W*((grand |sub)?total|sum|summe|gesamt|mean|average|mittelwert|moyenne|median)s?\W*")
-_UNIT = re.compile(r"\W*(in )?([mµμu]?s|m?secs?|(milli)?seconds?|min(utes)?|h|hours|units?)\W*")
+_UNIT = re.compile(r"\W*(in )?([mµμu]?s|m?secs?|(milli)?seconds?|min(utes)?|h|hours|units?|-)\W*")
 
 
 def in_python(message: str) -> str:
@@ -32,7 +32,7 @@ def for_row(table: Table, index: int) -> str:
     cells = [str(column[index]).strip().lower() for column in table.columns]
     if mark := COMMENT.match(str(table.columns[0][index])):
         return f"If such rows are comments, leave them out with --comment {shlex.quote(mark[1])}"
-    if index < 2 and any(map(_UNIT.fullmatch, cells)) and not re.search(r"\d\.\d", " ".join(cells)):
+    if index < 2 and any(map(_UNIT.fullmatch, cells)) and not re.search(r"\d", " ".join(cells)):
         return "It looks like a row of units: delete it"
     return "It looks like a row of totals: delete it" * any(map(_SUMMARY.fullmatch, cells))
 

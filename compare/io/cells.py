@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,7 @@ _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "undefine
 _TRUE = ("true", "yes", "t", "y", "wahr", "vrai", "verdadero", ".true.")
 _FALSE = ("false", "no", "f", "n", "falsch", "faux", "falso", ".false.")
 FLAGS = {word: value for pair in zip(_TRUE, _FALSE, strict=True) for word, value in zip(pair, (1.0, 0.0), strict=True)}
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_THOUSANDS = re.compile(r"\s*[-+]?[1-9]\d{0,2},\d{3}\s*")
 # Cells that `float` takes, and that would not come back from it: labels such as 007 and 1_2, or of sixteen digits.
 _LABEL = re.compile(r"\s*(?:0\d|\d+_|\d{16})")
 
@@ -41,7 +42,7 @@ class Table(NamedTuple):
 
 def key_of(cell: object) -> Key:
     """A number if the cell is one, and otherwise its text in lower case."""
-    word = str(cell).strip().lstrip("'").lower().replace("−", "-")
+    word = normalize("NFKC", str(cell)).strip().lstrip("'").lower().replace("−", "-")
     if word in _MISSING:
         return MISSING
     try:
@@ -65,30 +66,37 @@ def keyed(column: Column, key: Callable[[str], Any] = key_of) -> tuple[list[Any]
         distinct, indices = np.unique(column, return_inverse=True)
         return [key(str(cell)) for cell in distinct], indices
     seen: dict[str, int] = {}
-    indices = np.fromiter((seen.setdefault(cell, len(seen)) for cell in map(str, column)), np.intp, len(column))
+    cells = column if column.dtype.kind == "T" else map(str, column)
+    indices = np.fromiter((seen.setdefault(cell, len(seen)) for cell in cells), np.intp, len(column))
     return list(map(key, seen)), indices
 
 
 def numbers_in(column: Column, words: Mapping[str, float] = {}) -> tuple[Floats, Flags, str]:
     """A column as floats, NaN where a cell is empty; the cells that are at fault, and why. `words` have values too."""
+    values, bad, is_odd = np.empty(len(column)), np.zeros(len(column), dtype=np.bool_), np.ones(len(column), np.bool_)
     with suppress(ValueError, TypeError):
-        return column.astype(float, copy=False), np.zeros(len(column), dtype=np.bool_), ""
-    cells, indices = keyed(column, str.strip)
-    values = [key if isinstance(key, float) else words.get(key) if key else np.nan for key in map(key_of, cells)]
-    bad, fault = [value is None for value in values], "is no plain number"
-    if not any(bad) and (commas := [cell for cell in cells if "," in cell]):
-        is_unclear = bool(re.search(r"\d\.|\.\d", " ".join(cells))) or all(map(_THOUSANDS.fullmatch, commas))
-        bad = [is_unclear and "," in cell for cell in cells]
-        fault = "has a comma that may mark decimals or thousands. Use one decimal mark, and nothing between thousands"
-    return np.array(values, dtype=float)[indices], np.array(bad)[indices], fault
+        return column.astype(float, copy=False), bad, ""
+    column = column if column.dtype.kind == "T" else np.array(list(map(str, column)), dtype="T")
+    with suppress(ValueError):  # most cells may be plain all the same
+        is_plain = np.strings.rstrip(column, "0123456789") != column
+        values[is_plain], is_odd = np.strings.replace(column[is_plain], ",", ".").astype(float), ~is_plain
+    keys, indices = keyed(column[is_odd])
+    known = [key if isinstance(key, float) else words.get(key) if key else np.nan for key in keys]
+    values[is_odd], bad[is_odd] = np.array(known, float)[indices], np.array([x is None for x in known])[indices]
+    if bad.any() or not (bad := np.strings.find(column, ",") >= 0).any():
+        return values, bad, "is no plain number"
+    bad &= (np.strings.find(column, ".") >= 0).any() or all(map(_THOUSANDS.fullmatch, column[bad]))
+    return values, bad, "has a comma that may mark decimals or thousands. Use one decimal mark, and no other"
 
 
 def values_in(column: Column) -> Any:
     """A column that has no part of its own to play: numbers if every cell is one, and otherwise its text as it is."""
     if column.dtype.kind not in "TU":
         return column
-    numbers, bad, _ = numbers_in(column)
-    if bad.any() or any(map(_LABEL.match, column)):
+    numbers, bad, _ = numbers_in(
+        column[:100] if any(isinstance(key_of(x), str) and key_of(x) for x in column[:100]) else column
+    )
+    if bad.any() or any(keyed(column[np.strings.find(column, ".") < 0], _LABEL.match)[0]):
         cells, indices = keyed(column, str.strip)
         return np.array(cells, dtype=object)[indices]
     is_flags = {cell.strip().lower() for cell in column[:100]} <= {"true", "false"}

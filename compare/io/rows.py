@@ -6,7 +6,7 @@ from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ HEAD = 200
 # A spreadsheet's error, such as #DIV/0!, is a bad cell and no comment.
 COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)")
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_NUMBER = re.compile(r"\s*[-+−]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?\s*")
+_is_number = re.compile(r"\s*[-+−]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?\s*").fullmatch
 # Cells are gathered into an array this many at a time.
 _BATCH = 50_000
 # A table with no header, more columns than this and fewer rows, has a path in each column.
@@ -42,11 +42,7 @@ class Header(NamedTuple):
 
 def _is_data(row: list[str]) -> bool:
     words = re.findall(r"[^\s;,|\"]+", " ".join(row))
-    return bool(words) and not COMMENT.match(words[0]) and len(words) <= 2 * sum(map(_is_number, words))
-
-
-def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
+    return bool(words) and not COMMENT.match(words[0]) and len(words) <= 2 * len([*filter(_is_number, words)])
 
 
 def header_of(rows_from: Callable[[int], Rows], score: Score) -> Header:
@@ -62,14 +58,12 @@ def header_of(rows_from: Callable[[int], Rows], score: Score) -> Header:
         return found
 
     def header_at(index: int, cells: list[str]) -> Header:
-        is_comment, names = bool(COMMENT.match(cells[0])), [cell.strip() for cell in cells]
-        names = [name for name in [names[0].lstrip("#%/ ")] if name] + names[1:] if is_comment else names
-        if not (count := score(names)) and is_comment:
-            return best
+        is_comment, names = bool(COMMENT.match(cells[0])), [cell.strip().removeprefix("# ") for cell in cells]
         below = [row for row in top(index + 1, 30) if any(row)]
-        below = [row for row in below if not COMMENT.match(row[0])] or below
-        below = list(filter(_is_data, below)) or below
-        names = [""] * (not is_comment and _has_row_names(names, below)) + names
+        below = [*filter(_is_data, below)] or [row for row in below if not COMMENT.match(row[0])] or below
+        if below and len(names) > len(below[0]) and not names[0].strip("#%/"):  # the mark of a comment is no column
+            names = names[1:]
+        names, count = [""] * (not is_comment and _has_row_names(names, below)) + names, score(names)
         fits = bool(below) and len(names) == len(below[0])
         is_plain = fits and not any(_is_number(name) or "=" in name for name in names)
         is_remark = not is_plain and (is_comment or "=" in cells)
@@ -86,7 +80,7 @@ def header_of(rows_from: Callable[[int], Rows], score: Score) -> Header:
             header = header_at(*last) if last and not is_count else best
             names = header.names if header.rank[3] else [""] * len(cells)
             best = Header((1, False, 0, len(cells) > 1), index + is_count, names)
-        elif score([cell.strip("#%/ ") for cell in cells]) or best.rank[0] < 0:
+        elif score(cells) or (best.rank[0] < 0 and not COMMENT.match(cells[0])):
             header = header_at(index, cells)
             best = header if header.rank >= best.rank and header.names != best.names else best
         last = last if COMMENT.match(cells[0]) else (index, cells)
@@ -94,15 +88,11 @@ def header_of(rows_from: Callable[[int], Rows], score: Score) -> Header:
 
 
 def _has_row_names(names: list[str], below: list[list[str]]) -> bool:
-    """R's `write.table` begins each row with a name that the header has no cell for.
-
-    Decimal commas split a row too, but its first cells then repeat, or are followed by digits alone.
-    """
-    if not below or any(len(row) != len(names) + 1 for row in below) or not any(row[-1] for row in below):
+    """R's `write.table` begins each row with a number that the header has no cell for. Decimal commas split one too."""
+    labels = [int(row[0]) for row in below if len(row) == len(names) + 1 and row[0].isdecimal()]
+    if not below or len(set(labels)) < len(below) or not any(row[-1] for row in below):
         return False
-    labels, is_split = [row[0] for row in below], all(row[0].isdecimal() and row[1].isdecimal() for row in below)
-    is_rising = not all(map(str.isdecimal, labels)) or all(a < b for a, b in pairwise(map(int, labels)))
-    return len(set(labels)) == len(labels) and (not is_split or (is_rising and len(below) > 9))
+    return not all(row[1].isdecimal() for row in below) or (labels == sorted(labels) and len(below) > 9)
 
 
 def _counts_columns(cells: list[str], below: list[list[str]]) -> bool:
@@ -117,7 +107,7 @@ def _counts_columns(cells: list[str], below: list[list[str]]) -> bool:
 
 def _split(lines: Iterable[str], separator: str, before: int) -> Rows:
     if separator == " ":
-        lines = (re.sub(r" +(?=\r?$)", "", line if '"' in line else line.replace("\t", " ")) for line in lines)
+        lines = ((line if '"' in line else line.replace("\t", " ")).rstrip() + "\n" for line in lines)
     reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True), before + 1
     try:
         for row in reader:
@@ -169,4 +159,6 @@ def table_of(header: Header, rows: Rows, unit: str, comments: tuple[str, ...]) -
         warn(f"the table has more columns than rows, so each of its {len(table)} rows is read as a column", UserWarning)
         return Table([""] * len(table), list(table), np.arange(1, width + 1), "column", +left_out)
     is_fast_dm = header.is_comment and {"RESPONSE", "TIME"} <= set(names)
-    return Table(names, list(table.T), np.asarray(places), unit, +left_out, {"format": "fast-dm"} if is_fast_dm else {})
+    kept = [k for k, name in enumerate(names) if name or not any(names) or (table[:, k] != "").any()]
+    names, columns = [names[k] for k in kept], [table[:, k] for k in kept]
+    return Table(names, columns, np.asarray(places), unit, +left_out, {"format": "fast-dm"} if is_fast_dm else {})

@@ -80,10 +80,7 @@ def read_sample(
         comment: Rows that start with this, or with one of a list, are left out.
         table: The sheet, struct or data frame to read, if the file has several.
 
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = (path := pathlib.Path(folder, "times.csv")).write_text("RT,cue\\n0.41,red\\n-0.57,blue\\n-999,red\\n")
-    ...     read_sample(path, sides="sign", unfinished=-999)
+    >>> read_sample({"RT": [0.41, -0.57, -999], "cue": ["red", "blue", "red"]}, sides="sign", unfinished=-999)
        time  side  exited   cue
     0  0.41   1.0    True   red
     1  0.57  -1.0    True  blue
@@ -151,9 +148,8 @@ def _read(source: Any, reading: Reading) -> Paths:
             keys, indices = keyed(table.columns[found[0]], label_of)
             wanted = np.array([key in kept for key in keys], dtype=bool)[indices]
             left = {**table.left_out, f"where {column} is not {' or '.join(map(key_text, kept))}": int((~wanted).sum())}
-            table = table._replace(
-                columns=[x[wanted] for x in table.columns], places=table.places[wanted], left_out=left
-            )
+            *columns, numbers = (x[wanted] for x in (*table.columns, table.places))
+            table = table._replace(columns=columns, places=numbers, left_out=left)
     if table.facts.get("format") == "fast-dm" and not reading.sides:
         reading = reading._replace(sides={0.0: -1, 1.0: 1})  # its lower threshold, and its upper
     return _decoded(Paths({}, places, table, name), reading)
@@ -163,15 +159,13 @@ def _decoded(part: Paths, reading: Reading) -> Paths:
     columns, table, is_timeout = part.columns, part.table, np.zeros(len(part.table.places), dtype=np.bool_)
     words = {key: np.nan for key in reading.unfinished if isinstance(key, str)}
     for role in (role for role in part.places if role != "side"):
-        values, bad, fault = numbers_in(
-            column := table.columns[part.places[role]], FLAGS if role == "exited" else words
-        )
+        values, bad, fault = numbers_in(cells := table.columns[part.places[role]], FLAGS if role == "exited" else words)
         part.refuse(bad, role, "is neither true nor false" if role == "exited" else fault)
         if values.size > 9 and values[0] in (0, 1) and (np.diff(values) == 1).all():
             raise InputError(f"{part.source}: the column taken for the {role} only counts the rows. {NAMING}")
         if role == "time":
             is_timeout = np.isin(values, [key for key in reading.unfinished if key not in words])
-            keys, indices = keyed(column[is_nan := np.isnan(values)])
+            keys, indices = keyed(cells[is_nan := np.isnan(values)])
             is_timeout[is_nan] = np.array([key in words for key in keys], dtype=bool)[indices]
             values = np.where(is_timeout, np.nan, values / reading.per_second)
             for k in (k for k in range(max(values.size - 3, 2), values.size) if "totals" in advice.for_row(table, k)):
@@ -211,7 +205,5 @@ def _usable(part: Paths, t_max: float) -> Flags:
     for role, bad in (("time", exited & np.isnan(times)), ("side", exited & np.isnan(sides) & has_sides)):
         part.refuse(bad, role, "is missing", lambda bad=bad: advice.for_missing(table, bad, places))  # type: ignore[misc]
     part.refuse(exited & np.isinf(times), "time", "is infinite", lambda: advice.for_timeout(math.inf))
-    part.refuse(
-        exited & (sides == 0), "side", "must be -1 or 1", lambda: advice.for_sides({*sides[exited].tolist()}, 0.0)
-    )
+    part.refuse(exited & (sides == 0), "side", "must be -1 or 1", lambda: advice.for_sides({*sides[exited]}, 0.0))
     return np.asarray(exited)

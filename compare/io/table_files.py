@@ -61,8 +61,7 @@ def _as(kind: str, library: str = "") -> Iterator[None]:
     if library and not find_spec(library):
         raise InputError(f"reading {kind} needs the library {library}: pip install {library}. Or save it as CSV")
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module=library or "scipy")
+        with warnings.catch_warnings(action="ignore" if library else None):
             yield
     except InputError:
         raise
@@ -104,9 +103,8 @@ def _spreadsheet(data: bytes, reading: Reading) -> Table:
         heads = {name: list(islice(each, 2 * rows.HEAD)) for name, each in sheets.items()}
         found = {k: rows.header_of(lambda i, k=k: iter(heads[k][i:]), partial(score, reading)) for k in heads}  # type: ignore[misc]
         name = _chosen([k for k in found if found[k].names], [k for k in found if found[k].rank[0] > 1], reading)
-        return rows.table_of(
-            found[name], chain(heads[name][found[name].below :], sheets[name]), "row", reading.comments
-        )
+        below = chain(heads[name][found[name].below :], sheets[name])
+        return rows.table_of(found[name], below, "row", reading.comments)
 
 
 def _numpy(data: bytes) -> Any:
@@ -181,9 +179,7 @@ def _fields(value: Any) -> list[tuple[Any, Any]]:
         return [(key, [each[key] if np.size(each[key]) else np.nan for each in value]) for key in value[0]]
     value = value.to_pandas() if hasattr(value, "to_pandas") else value
     names = getattr(getattr(value, "dtype", None), "names", None) or ()
-    return (
-        list(value.items()) if isinstance(value, dict) or hasattr(value, "columns") else [(k, value[k]) for k in names]
-    )
+    return [*value.items()] if isinstance(value, dict) or hasattr(value, "columns") else [(k, value[k]) for k in names]
 
 
 def _groups(name: str, value: Any) -> Iterator[tuple[str, list[tuple[str, Any]]]]:
@@ -204,6 +200,6 @@ def _columns(fields: list[tuple[str, Any]], reading: Reading) -> list[tuple[str,
         elif array.size == max(array.shape):
             found.append((name, array.ravel().astype(str) if array.dtype.kind in "SMmc" else array.ravel()))
         matrices += [array.reshape(len(array), -1)] if array.size > 1 and array.ndim < 3 else []
-    if score(reading, [name for name, _ in found]) or len(matrices) != 1:
+    if score(reading, [name for name, _ in found]) or len(matrices) != 1 or hasattr(fields[0][1], "iloc"):
         return found
     return [("", column) for column in min(matrices[0].T, matrices[0], key=len)]

@@ -188,3 +188,13 @@ def test_a_size_that_is_declared_is_refused_before_it_is_unpacked(read, tmp_path
     (tmp_path / "deep.toml").write_text("a" + ".a" * 400_000 + " = 1")
     with pytest.raises(InputError, match="dotted parts"):
         read_problem_file(tmp_path / "deep.toml")
+
+
+def test_a_header_may_start_with_the_mark_of_a_comment(read):
+    assert list(read("#,time,side\n1,0.5,1\n")) == ["time", "side", "exited", "#"]
+    assert read("% correct,time\n50,0.5\n")["% correct"].tolist() == [50]
+
+
+def test_decimal_commas_are_not_taken_for_row_names(read):
+    with pytest.raises(InputError, match="decimal commas"):
+        read("cue,time\nred,0,51\nblue,0,62\n")
