@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from references import UNIT
 
-from levymc import Euler, Problem, simulate
+from levymc import Euler, InputError, Problem, simulate
 from levymc.model.formula import parsing
 from levymc.model.formula.limits import leading
 from levymc.model.formula.rounding import rounded
@@ -38,16 +38,21 @@ FORMS = {
 
 @pytest.mark.parametrize("text", FORMS)
 def test_floats_give_the_real_value_at_every_scale(text):
-    has_pole = text.endswith(("/x", "/x^3"))  # these have no value at 0
-    rng, drift = np.random.default_rng(1), Problem(1.5, (0, inf) if has_pole else LINE, text).coefficient("drift")
-    x = rng.choice([1] if has_pole else [-1, 1], 120) * 10 ** np.append(
-        rng.uniform(-40, 100, 60), rng.uniform(-5, 4, 60)
-    )
+    rng, drift = np.random.default_rng(1), Problem(1.5, LINE, text).coefficient("drift")
+    x = rng.choice([-1, 1], 120) * 10 ** np.append(rng.uniform(-40, 100, 60), rng.uniform(-5, 4, 60))
     with mpmath.workdps(350):
         truth = [float(FORMS[text](mpmath.mpf(each))) for each in x]
     np.testing.assert_allclose(drift(x), truth, rtol=2e-9, atol=1e-260)
     # So the kernel needs no help.
     assert rounded(drift.tree, {"x": x}).is_sound.all()
+
+
+def test_a_lone_0_over_0_has_its_limit():
+    for text, x, value in (("x/(1 - exp(-x))", 0, 1), ("(x - 0.5)*log(abs(x - 0.5))", 0.5, 0)):
+        assert Problem(1.5, UNIT, text).coefficient("drift")(np.array([x], float)) == pytest.approx(value, abs=1e-14)
+    for text in ("x/abs(x)", "x/x^2", "sin(x)/x^3", "x*log(abs(x))/x"):
+        with pytest.raises(InputError, match="must be finite"):
+            Problem(1.5, UNIT, text).coefficient("drift")(np.zeros(1))
 
 
 def test_what_no_series_mends_takes_more_digits():

@@ -23,6 +23,10 @@ _WIDTH = 2.0**-51
 _LEAST = 1e-320
 # The exponential of a larger number is only bounded. Its own exponent would not fit in memory.
 _LARGEST_EXPONENT = 2**1100
+# A point at which an expression has no value is looked at from both sides, no nearer than this;
+_NEAREST = 1e-100
+# but only this many in one call, since more would be no lone points.
+_MOST_HOLES = 128
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _ARITHMETIC_UNARY: dict[str, Any] = {"negative": operator.neg, "abs": abs}
 
@@ -35,7 +39,25 @@ def real_values(tree: Tree, point: Mapping[str, Floats]) -> Floats:
         value = _precise(tree, tuple((name, float(x.flat[index])) for name, x in point.items()))
         if not math.isnan(value):
             values.flat[index] = value
+    for index in np.flatnonzero(np.isnan(values))[: _MOST_HOLES * bool(point)]:
+        values.flat[index] = _limit(tree, {name: float(x.flat[index]) for name, x in point.items()})
     return values
+
+
+def _limit(tree: Tree, point: Mapping[str, float]) -> float:
+    """At a lone 0/0, the value that both sides tend to; otherwise NaN."""
+
+    def beside(floats: float) -> float:
+        steps = (floats * max(math.ulp(x), _NEAREST) * (1 + 2 * k) for k, x in enumerate(point.values()))
+        return _precise(tree, tuple((name, x + step) for (name, x), step in zip(point.items(), steps, strict=True)))
+
+    if not all(math.isfinite(beside(side)) for side in (-1, 1)):
+        return math.nan
+    nearest, near, far = (np.array([beside(-floats), beside(floats)]) for floats in (1, 2**10, 2**20))
+    gap = max(np.ptp(nearest), np.abs(nearest - near).max())
+    return (
+        float(nearest.mean()) if gap <= max(np.abs(near - far).max() / 16, _WIDTH * 16 * abs(nearest[0])) else math.nan
+    )
 
 
 def real_value(tree: Tree, values: Mapping[str, float]) -> float:
