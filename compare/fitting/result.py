@@ -121,7 +121,7 @@ class Fit:
     def _holds(self, name: str, value: float, level: float) -> bool:
         """Whether its `interval` holds this value, which takes only one fit."""
         most = cutoff(self._errors, list(self.values).index(name), level)
-        return any(profile.deviance(value) <= most for profile in self._profiles(name, level))
+        return any(profile.deviance(value, most) <= most for profile in self._profiles(name, level))
 
     def _records(self, level: float | None = None) -> list[dict[str, Any]]:
         """With a level, each has its interval."""

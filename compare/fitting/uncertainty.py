@@ -25,8 +25,8 @@ _STEP = 0.7
 # An end of an interval is found to this share of its distance, by fits that gain less than the second at the end.
 _END, _GAIN = 0.003, 1e-3
 _WIDENINGS = 14
-# A deviance above this may end an interval.
-_DOUBTED = 2.0
+# An end moves on if another kind of maximum has a deviance that is lower there by this share.
+_LOWER = 0.03
 
 
 class Errors(NamedTuple):
@@ -117,8 +117,8 @@ class ProfileLikelihood:
         along = whitening @ whitening[index]
         self._along, self._unit = along / along[index], float(np.fmin(errors.standard[index], along[index] ** 0.5))
 
-    def deviance(self, value: float) -> float:
-        """Twice the fall in the log likelihood."""
+    def deviance(self, value: float, doubted: float = math.inf) -> float:
+        """Twice the fall in the log likelihood. If that is above `doubted`, other kinds of maximum are tried too."""
         index, bounds = self._index, self._site.limits.copy()
         bounds[:, index], nearest = value, min(self._known, key=lambda point: abs(point[index] - value))
         sites = []
@@ -128,13 +128,12 @@ class ProfileLikelihood:
         if not sites:
             return math.inf
         best = summit(max(sites, key=lambda site: site.total), _GAIN)
-        # Before a value is ruled out, the other kinds of maximum get their chance.
-        if 2 * (self._top - best.total) > _DOUBTED and best.likelihood.is_delay_free:
+        if 2 * (self._top - best.total) > doubted and best.likelihood.is_delay_free:
             for point in other_kinds(best):
                 with suppress(InputError):
                     other = summit(Site(best.likelihood, point, bounds, self._site.steps), _GAIN)
                     best = max(best, other, key=lambda site: site.total)
-        self._known.append(best.point)
+        self._known.insert(0, best.point)
         if best.total > self._top + 0.1:
             name = list(self._site.likelihood.statement.free)[index]
             warn(f"the likelihood is higher at {name} = {value:.6g} than at the fit. Fit again from there")
@@ -153,7 +152,15 @@ class ProfileLikelihood:
         for _ in range(_WIDENINGS):
             far = min(far, abs(bound - centre))
             if excess(far) > 0:
-                return centre + side * float(brentq(excess, near, far, xtol=_END * far))
+                far = float(brentq(excess, near, far, xtol=_END * far))
+                if (
+                    not self._site.likelihood.is_delay_free
+                    or self.deviance(centre + side * far, 0) > (1 - _LOWER) * root**2
+                ):
+                    return centre + side * far
+                excess.cache_clear()
+                if excess(far) > 0:
+                    return centre + side * far
             if far == abs(bound - centre):
                 break
             near, far = far, far * min(1.15 * root / max(excess(far) + root, 1e-9), 3)

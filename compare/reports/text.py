@@ -156,7 +156,9 @@ def account_text(account: Mapping[str, Any]) -> str:
         parts.append(
             f"{rows['read']:,} rows read{kinds}, " + (f"and left out: {reasons}" if reasons else "none left out")
         )
-    parts += [", ".join(f"{role} from the column {name!r}" for role, name in account.get("columns", {}).items())]
+    columns = account.get("columns", {}).items()
+    parts += [f"{role} from the column {name!r}" for role, name in columns if name != role]
+    parts += [f"columns {', '.join(own)}"] if (own := [name for role, name in columns if name == role]) else []
     return textwrap.fill("; ".join(filter(None, parts)), _WIDTH, subsequent_indent="    ")
 
 
