@@ -25,8 +25,8 @@ _STEP = 0.7
 # An end of an interval is found to this share of its distance, by fits that gain less than the second at the end.
 _END, _GAIN = 0.003, 1e-3
 _WIDENINGS = 14
-# An end moves on if another kind of maximum has a deviance that is lower there by this share.
-_LOWER = 0.03
+# An end is confirmed this share of its distance farther on.
+_PAST = 0.02
 
 
 class Errors(NamedTuple):
@@ -145,23 +145,20 @@ class ProfileLikelihood:
         bound = float(self._site.limits[int(side > 0), self._index])
 
         @cache
-        def excess(distance: float) -> float:
-            return math.sqrt(min(max(self.deviance(centre + side * distance), 0), 1e4)) - root if distance else -root
+        def excess(distance: float, doubted: float) -> float:
+            deviance = self.deviance(centre + side * distance, doubted) if distance else 0
+            return math.sqrt(min(max(deviance, 0), 1e4)) - root
 
-        near, far = 0.0, 1.1 * root * self._unit
+        near, far, doubted, room = 0.0, 1.1 * root * self._unit, math.inf, abs(bound - centre)
         for _ in range(_WIDENINGS):
-            far = min(far, abs(bound - centre))
-            if excess(far) > 0:
-                far = float(brentq(excess, near, far, xtol=_END * far))
-                if (
-                    not self._site.likelihood.is_delay_free
-                    or self.deviance(centre + side * far, 0) > (1 - _LOWER) * root**2
-                ):
+            if excess(far := min(far, room), doubted) > 0:
+                far = float(brentq(excess, near, far, args=(doubted,), xtol=_END * far))
+                # Just past that end the other kinds of maximum get their chance, and if one takes it, from there on.
+                past = min(far + _PAST * (far + self._unit), room)
+                if not (doubted and self._site.likelihood.is_delay_free) or excess(past, doubted := 0) > 0:
                     return centre + side * far
-                excess.cache_clear()
-                if excess(far) > 0:
-                    return centre + side * far
-            if far == abs(bound - centre):
+                far = past
+            if far == room:
                 break
-            near, far = far, far * min(1.15 * root / max(excess(far) + root, 1e-9), 3)
+            near, far = far, max(far, self._unit) * min(1.15 * root / max(excess(far, doubted) + root, 1e-9), 3)
         return bound

@@ -128,3 +128,13 @@ def test_the_command_line_takes_several_files_and_every_option(levymc):
     record, inside = json.loads(output), trials(500).time.between(0.4, 3).sum()
     assert record["options"]["rows"]["left_out"] == {"where task is not choice": 2, "outside the window": 500 - inside}
     assert abs(record["values"]["drift"] - 0.5) < 4 * record["std_errors"]["drift"]
+
+
+def test_an_interval_goes_on_where_a_width_explains_a_later_delay():
+    """With no width, the delay can't pass the first trial."""
+    data, model = trials(300, 1.2, 1.0, 0.0, 1.3), MODEL.replace(alpha=1.3, a=1.2, v=1, params={"t0": 0.2})
+    result = fit(data, model, delay="t0", free={"t0": (0, 1)})
+    high = result.interval("t0")[1]
+    assert data.time.min() < high < 0.33
+    held = fit(data, model, delay=high, free={"delay_width": (0, 0.5)})
+    assert 3.7 < 2 * (result.log_likelihood - held.log_likelihood) < 6.2
