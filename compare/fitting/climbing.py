@@ -53,6 +53,9 @@ class Site:
         if index is not None and limits[0, index] < likelihood.least_width < limits[1, index]:
             bounds[:, index] = (likelihood.least_width, limits[1, index]) if point[index] > 0 else 0
         self.likelihood, self.bounds, self.point = likelihood, bounds, np.clip(point, *bounds)
+        if index is not None and likelihood.statement.settings[WIDTH] == WIDTH:
+            widest = 2 * likelihood.setting("delay", self.point).min()
+            self.point[index] = max(min(self.point[index], widest), bounds[0, index])
         self.steps = _FIRST_STEP * likelihood.statement.scales if steps is None else steps
         self.held = likelihood.trials(self.point).has_begun if held is None else held
         self.terms = likelihood.terms(self.point, self.held)

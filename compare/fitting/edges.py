@@ -10,11 +10,15 @@ from levymc.compare.fitting.climbing import Site, climbed, placed, summit
 from levymc.errors import InputError
 
 # These climbs end when a step would gain less than this.
-_GAIN = 5e-3
+GAIN = 5e-3
+# A rough one ends at this.
+_ROUGH = 0.5
 # All lengths are shares of the times' spread. A delay without a width is against the first trial within this,
 _AGAINST = 0.05
 # and is otherwise tried this far before it.
 _CLEAR = 0.2
+# It is put this far before a trial that it is to touch.
+_TOUCHING = 1e-6
 # A width that was 0 is tried at this.
 _WIDE = 0.3
 # The least delay is moved this far before a trial that is to count.
@@ -27,8 +31,8 @@ _MOST_ROUNDS = 3
 
 
 def explored(first: Site) -> list[Site]:
-    """The maxima that were found from this site, the highest first."""
-    found = [summit(first, _GAIN)]
+    """The maxima that were found from this one, the highest first."""
+    found = [first]
     for _ in range(_MOST_ROUNDS if first.likelihood.is_delay_free else 0):
         best = found[0]
         for walk in (_regaining, _giving_up):
@@ -37,7 +41,7 @@ def explored(first: Site) -> list[Site]:
         best = max(found, key=lambda site: site.total)
         for point in other_kinds(best):
             with suppress(InputError):
-                found.append(summit(Site(best.likelihood, point, best.limits), _GAIN))
+                found.append(summit(Site(best.likelihood, point, best.limits), GAIN))
         found.sort(key=lambda site: -site.total)
         if found[0].total < best.total + 0.1:
             break
@@ -52,14 +56,27 @@ def other_kinds(site: Site) -> Iterator[Floats]:
     if not counted.any():
         return
     lead, spread, index = likelihood.leads(point)[counted].min(), likelihood.spread, likelihood.statement.width_index
-    if likelihood.is_sharp(point).any():
-        yield placed(
-            likelihood, point, site.limits, _CLEAR * spread * (lead < _AGAINST * spread) - lead + 1e-6 * spread
-        )
+    if likelihood.is_sharp(point).any() and lead < _AGAINST * spread:
+        yield placed(likelihood, point, site.limits, _CLEAR * spread - lead)
+    elif likelihood.is_sharp(point).any():
+        yield _against(site, lead, None)
     if index is not None and np.ptp(site.limits[:, index]) and point[index] == 0:
         yield placed(likelihood, point, site.limits, _WIDE * spread / 2, _WIDE * spread)
     elif index is not None and site.limits[0, index] == 0 and likelihood.has_jumps:
-        yield placed(likelihood, point, site.limits, 1e-6 * spread - lead, 0.0)
+        yield _against(site, lead, 0.0)
+
+
+def _against(site: Site, lead: float, width: float | None) -> Floats:
+    """With the delay just before the trial that has this lead. The law first follows on the rough likelihood, since
+    on the true one the early trials would be lost before it had the jumps to explain them."""
+    likelihood, limits = site.likelihood, site.limits.copy()
+    point = placed(likelihood, site.point, limits, _TOUCHING * likelihood.spread - lead, width)
+    is_timing = [name in likelihood.timing_names for name in likelihood.statement.free]
+    limits[:, is_timing], likelihood.is_rough = point[is_timing], True
+    with suppress(InputError):
+        point = climbed(Site(likelihood, point, limits), _ROUGH).point
+    likelihood.is_rough = False
+    return point
 
 
 def _regaining(site: Site) -> Iterator[Site]:
@@ -79,7 +96,7 @@ def _regaining(site: Site) -> Iterator[Site]:
         last, width = leads[is_lost].max(), float(likelihood.trials(site.point).widths.mean())
         earlier = max(-last, 0) + _RISE * likelihood.spread
         point = placed(likelihood, site.point, site.limits, earlier, width + earlier if width else None)
-        before, site = is_lost.sum(), climbed(Site(likelihood, point, site.limits), _GAIN)
+        before, site = is_lost.sum(), climbed(Site(likelihood, point, site.limits), GAIN)
         highest = max(highest, site.total)
         yield site
         if (likelihood.data.exited & (site.terms < background + 0.1) & (leads < np.median(leads))).sum() >= before:
@@ -99,7 +116,7 @@ def _giving_up(site: Site) -> Iterator[Site]:
             return
         later = leads[first] + _RISE * likelihood.spread
         point = placed(likelihood, site.point, site.limits, -later, max(width - later, width / 2))
-        site = climbed(Site(likelihood, point, site.limits), _GAIN)
+        site = climbed(Site(likelihood, point, site.limits), GAIN)
         highest = max(highest, site.total)
         yield site
         if likelihood.leads(site.point)[first] > 0:

@@ -76,7 +76,7 @@ def table_of(data: object, t_max: float) -> pd.DataFrame:
     if "time" not in table.attrs["columns"]:
         raise InputError("data needs a column 'time'. Rename one, or name it to read_sample as time_column")
     rows = getattr(data, "attrs", {}).get("rows")
-    if isinstance(rows, dict) and rows["read"] - sum(rows["left_out"].values()) == len(table):
+    if isinstance(rows, dict) and rows.get("read", 0) - sum(rows.get("left_out", {}).values()) == len(table):
         table.attrs = {name: data.attrs[name] for name in ("columns", "rows")}  # type: ignore[attr-defined]
     return table
 
@@ -94,7 +94,7 @@ def is_kept(table: pd.DataFrame, t_max: float, window: tuple[float, float]) -> F
     """If a trial was cut inside the window, nobody knows whether it would have ended there. The later trials then stay
     too, as unfinished."""
     times, exited = table["time"].to_numpy(), table["exited"].to_numpy()
-    times = np.fmin(np.where(np.isnan(times), np.inf, times), t_max)
+    times = np.fmin(times, t_max if t_max < math.inf else np.max(times, initial=0, where=np.isfinite(times)))
     is_open = (~exited & (window[0] <= times) & (times < window[1])).any()
     return np.asarray(
         (window[0] <= times)
@@ -153,11 +153,7 @@ def observations_of(
                 f"row {table.index[int(bad.argmax())]} of the data{more}: {name} must be {allowed}, not {shown(value)}"
             )
 
-    def numbers(name: str, default: float = np.nan) -> Floats:
-        if name not in table:
-            return np.full(len(table), default)
-        if table[name].dtype.kind in "mM":
-            raise InputError(f"the data's column {name} holds dates or durations; make them numbers, such as seconds")
+    def numbers(name: str) -> Floats:
         values = pd.to_numeric(table[name].astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
         refuse(np.isnan(values) & table[name].notna().to_numpy(), name, "a number")
         return np.asarray(values)
@@ -171,7 +167,7 @@ def observations_of(
         sides = _sides_of_landings(numbers("landing"), statement)
     refuse(
         exited & ~np.isnan(sides) & ~np.isin(sides, list(known)),
-        "side" if "side" in table else "landing",
+        "side" if table["side"].notna().any() else "landing",
         "one by which the model lets paths out",
     )
     conditions = {name: numbers(name) for name in statement.conditions}
@@ -181,7 +177,7 @@ def observations_of(
         _refuse_clipped(times, t_max)
         window = window[0], min(window[1], t_max)
     else:
-        times, exited = _cut(times, exited, min(window[1], t_max))
+        times, exited = _cut(*_cut(times, exited, t_max), window[1])
         window = window[0], math.inf
     return Observations(times, np.nan_to_num(sides) * exited, exited, conditions, table.index, window)
 

@@ -4,7 +4,7 @@ Each start climbs a rough likelihood, which is smooth. Each of its distinct tops
 has a maximum for each set of fast trials that come before the delay, and these are visited in turn.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
+from levymc.compare.fitting import edges
 from levymc.compare.fitting.climbing import Site, climbed, summit
-from levymc.compare.fitting.edges import explored
 from levymc.compare.fitting.likelihood import Likelihood
 from levymc.compare.fitting.starts import starts
 from levymc.errors import InputError
@@ -71,8 +71,9 @@ def maximum(likelihood: Likelihood) -> Maximum:
                 if abs(top.total - other.total) < 1 and not _is_apart(other, top.point)
             ]
             if not same and all(top.total > other.total - _HOPELESS for other, _ in polished):
-                polished.append((top, _polished(likelihood, top.point)))
-                same = [polished[-1][1]]
+                with suppress(*[InputError] * bool(polished)):
+                    polished.append((top, _polished(likelihood, top.point, [found for _, found in polished])))
+                    same = [polished[-1][1]]
             reached += [found.total for found in same[:1]]
         if has_met := sum(total > max(reached) - _MET for total in reached) > 1:
             break
@@ -114,10 +115,17 @@ def _rough_tops(likelihood: Likelihood) -> Iterator[Site]:
         likelihood.is_rough = True
 
 
-def _polished(likelihood: Likelihood, point: Floats) -> Maximum:
+def _polished(likelihood: Likelihood, point: Floats, known: Sequence[Maximum] = ()) -> Maximum:
+    """One of those that are `known`, if the climb ends on a maximum that led to it."""
     likelihood.is_rough = False
     likelihood.settle(point)
-    site, *others = explored(Site(likelihood, point, likelihood.statement.bounds))
+    first = summit(Site(likelihood, point, likelihood.statement.bounds), edges.GAIN)
+    for found in known:
+        if any(
+            abs(x.total - first.total) < _MOVED and not _is_apart(first, x.point) for x in (found.site, *found.rivals)
+        ):
+            return found
+    site, *others = edges.explored(first)
     for _ in range(_MOST_GRIDS):
         site = summit(site.near(site.point), GAIN)
         total, error = likelihood.settle(site.point)
