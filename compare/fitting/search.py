@@ -25,7 +25,7 @@ GAIN = 2e-4
 # Two starts have met if their maxima are this close in height.
 _MET = 0.1
 # Until two have met at the top, up to this many more are tried.
-_RETRIES = 4
+_RETRIES = 8
 # A rough top that is lower than the highest by this much is not polished.
 _HOPELESS = 10.0
 # The maximum is sought again if new grids change its height by this much,

@@ -32,13 +32,14 @@ _PAST = 0.02
 class Errors(NamedTuple):
     """The `covariance` of the values. One that is on a bound is not taken as known, which would flatter the others.
 
-    A value `is_sharp` if the likelihood jumps as it changes.
+    A value `is_sharp` if the likelihood jumps as it changes. A fit `has_edge` if it has jumps and a free delay.
     """
 
     covariance: Floats
     is_unidentified: Flags
     is_on_bound: Flags
     is_sharp: Flags
+    has_edge: bool
 
     @property
     def standard(self) -> Floats:
@@ -61,7 +62,9 @@ def errors_at(site: Site) -> Errors:
         if pressure and (variance := normal @ (along := covariance @ normal)) > 0:
             covariance -= np.outer(along, along) / variance * (1 - (1 + pressure * math.sqrt(variance)) ** -2)
     is_unidentified |= (np.sqrt(covariance.diagonal()) > np.diff(site.bounds, axis=0)[0]) & ~site.on_bounds
-    return Errors(covariance, is_unidentified, site.on_bounds, is_sharp)
+    return Errors(
+        covariance, is_unidentified, site.on_bounds, is_sharp, likelihood.has_jumps and likelihood.is_delay_free
+    )
 
 
 def _dependence(site: Site) -> tuple[Flags, Flags]:
@@ -104,8 +107,12 @@ def _observed_information(site: Site, names: np.typing.NDArray[np.intp]) -> Floa
 
 
 def cutoff(errors: Errors, index: int, level: float) -> float:
-    """Of the deviance. Where the likelihood jumps, half of it is exponential, and so it has two degrees of freedom."""
-    return float(chdtri(1 + errors.is_sharp[index], 1 - level))
+    """Of the deviance. Where the likelihood jumps, half of it is exponential, and so it has two degrees of freedom.
+
+    With jumps and a free delay, every value leans on the few fastest trials. One degree of freedom then gave a level of
+    0.91 for 0.95 in 500 trials, and the half that is added restores it.
+    """
+    return float(chdtri(2 if errors.is_sharp[index] else 1 + errors.has_edge / 2, 1 - level))
 
 
 class ProfileLikelihood:
