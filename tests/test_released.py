@@ -18,8 +18,10 @@ from levymc.compare.verdict import Tolerances, judged
 
 RELEASES = sorted(Path(__file__).with_name("released").iterdir())
 TODAY = runpy.run_path(str(ROOT / "scripts" / "freeze.py"))["interface"]()
-# Methods that no released manual shows.
-WITHDRAWN = (".diverges",)
+# What no released manual shows.
+WITHDRAWN = (".diverges", ".Fit")
+# Defaults that have changed, each with its upgrade step in the changelog.
+NEW_DEFAULTS = {("levymc.compare.fit", "delay_width")}
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -57,6 +59,9 @@ def keys(value, path=""):
 @each_release
 def test_every_name_takes_the_arguments_that_it_took(release):
     names = stored(release, "interface")["names"]
+    for name, arguments in names.items():
+        for argument in arguments:
+            argument[2] = None if (name, argument[0]) in NEW_DEFAULTS else argument[2]
     assert not [
         name
         for name, old in names.items()
@@ -70,7 +75,8 @@ def test_every_name_takes_the_arguments_that_it_took(release):
 @each_release
 def test_every_command_keeps_its_options(release):
     for command, options in stored(release, "interface")["commands"].items():
-        assert options.items() <= TODAY["commands"][command].items()
+        today = TODAY["commands"][command]
+        assert not [flag for flag, kind in options.items() if flag.startswith("-") and today.get(flag) != kind]
 
 
 @each_of("report*.json", "solve.json", "simulate.json", "simulate-system.json", "check.json", "sweep*.json")

@@ -5,7 +5,9 @@ statement     what is fitted: the free names, the conditions, the start and the 
 observations  the trials, from a table
 likelihood    each trial's term, on grids that are held still
 climbing      one local maximum, by SLSQP; and moving the delay past a trial
-search        from rough fits and restarts to a checked maximum
+starts        where the climbs begin
+edges         the maxima that differ in where the delay lies among the fastest trials
+search        from separate starts to a checked maximum
 uncertainty   standard errors, what is not identified, and profile intervals
 result        `Fit`
 checking      the fitted law against the simulator
