@@ -12,7 +12,7 @@ import numpy as np
 
 from levymc import progress
 from levymc.compare.estimators.estimator import Goal, Task
-from levymc.compare.estimators.rungs import Rung, rung_of
+from levymc.compare.estimators.rungs import Rung, looks_beside_walls, rung_of
 from levymc.compare.statistics.evidence import REFINEMENT, Sampled, measured_order
 from levymc.simulator import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
@@ -52,7 +52,7 @@ class Ladder:
         observable, tallies = self.task.observables[index], tuple(rung.tallies[index] for rung in self.rungs)
         unseen = self.rungs[-1].unseen * max(observable.power, 1)
         order, least = self._stepper.order or 1, self.rungs[-1].least_order
-        if observable.sees_overshoots or getattr(self._stepper, "resolution", None):
+        if observable.sees_overshoots or looks_beside_walls(self.task, self._stepper):
             least = min(least, _NEAR_WALL_ORDER)
         if tallies[2:]:
             least = min(least, measured_order(tallies[-2], tallies[-1], sigmas))

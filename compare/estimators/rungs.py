@@ -16,7 +16,7 @@ from levymc.compare.statistics.tally import Tally
 from levymc.errors import WorkLimitError
 from levymc.model.problem import Problem
 from levymc.model.survey import survey
-from levymc.model.system import Start, System, probes_of
+from levymc.model.system import Start, System, axes_of, probes_of
 from levymc.simulator import far_walls, runner, seeds
 from levymc.simulator.simulation import STRAYED, is_lost, without_sunk
 from levymc.simulator.steppers.stepper import Stepper
@@ -24,6 +24,9 @@ from levymc.simulator.steppers.system_samples import sections_of
 
 if TYPE_CHECKING:
     from levymc.simulator.kernel.machine import Chunk
+
+# A target that ends within this share of a half-length from a wall depends on the landings beside it.
+_THIN = 0.05
 
 # Measured: a step in a pair costs this many single steps, since the two paths must take turns.
 _PAIR_COST = 1.45
@@ -37,6 +40,12 @@ class StrayError(WorkLimitError):
     """Too many paths went too far to follow."""
 
 
+def looks_beside_walls(task: Task, stepper: Stepper) -> bool:
+    """Whether the stepper has been asked to resolve a length there that is thin beside the domain."""
+    half = min(axis.region.widest for axis in axes_of(task.problem)) / 2
+    return (getattr(stepper, "resolution", None) or half) < _THIN * half
+
+
 class Rung:
     """Paths by one stepper; or pairs of paths, by it and by its refinement, of which the difference is tallied."""
 
@@ -44,7 +53,7 @@ class Rung:
         self.task, self._seed, self._is_pair = task, seed, is_pair
         run = task.problem, task.x0, task.t_max
         self._machine = stepper.coupled(REFINEMENT, *run) if is_pair else stepper.machine(*run)
-        if not any(each.sees_overshoots for each in task.observables) and not getattr(stepper, "resolution", None):
+        if not any(each.sees_overshoots for each in task.observables) and not looks_beside_walls(task, stepper):
             self._machine.overshoots = None
         self._finest = stepper.refined(REFINEMENT) if is_pair else stepper
         self.tallies = [Tally()] * len(task.observables)
