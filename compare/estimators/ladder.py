@@ -48,14 +48,14 @@ class Ladder:
         self.advice = ""
 
     def evidence(self, index: int, sigmas: float = 1.0) -> Sampled:
-        """The order of the bias is measured, with `sigmas` standard errors to spare."""
+        """The order of the bias is measured. With negative `sigmas`, as in a plan, it gets the benefit of the doubt."""
         observable, tallies = self.task.observables[index], tuple(rung.tallies[index] for rung in self.rungs)
         unseen = self.rungs[-1].unseen * max(observable.power, 1)
         order, least = self._stepper.order or 1, self.rungs[-1].least_order
         if observable.sees_overshoots or looks_beside_walls(self.task, self._stepper):
             least = min(least, _NEAR_WALL_ORDER)
         if tallies[2:]:
-            least = min(least, measured_order(tallies[-2], tallies[-1], sigmas))
+            least = min(least, measured_order(tallies[-2], tallies[-1], min(sigmas, 0)))
         return Sampled(tallies, observable.kind(self._longest), self.advice, unseen, order=order, least_order=least)
 
     def all_evidence(self) -> list[Sampled]:
