@@ -2,29 +2,35 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from levymc import checks
 from levymc.checks import Floats
-from levymc.compare.estimators.estimator import LADDER, SimulationOptions, Task
-from levymc.compare.estimators.gathering import gather, goal_for, margin_for, untrusted
-from levymc.compare.observables import Position
-from levymc.compare.references import References
+from levymc.compare.estimators.gathering import gather, what_ran
+from levymc.compare.estimators.replicated import ReplicatedLevels
+from levymc.compare.estimators.task import SimulationOptions, Task, margin_for, run_for
 from levymc.compare.reports.commands import density_command
 from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.records import options_of
 from levymc.compare.reports.report import Report
+from levymc.compare.rows.observables import Position
+from levymc.compare.rows.references import References
+from levymc.compare.rows.verdict import Finding, Tolerances, judged
 from levymc.compare.statistics.evidence import Evidence, Known
 from levymc.compare.validation import finding, with_resolution
-from levymc.compare.verdict import Finding, Tolerances, judged
 from levymc.errors import InputError, WorkLimitError, collected_warnings, warnings_once
 from levymc.model.problem import Problem
-from levymc.pde.core.method import Method, discretised
-from levymc.pde.quantities.density import BAND, Density, spreads_at
-from levymc.pde.quantities.moments import crossing_time
-from levymc.simulator import runner, seeds
+from levymc.pde.core.method import Method
+from levymc.pde.methods import discretised, recorded_method
+from levymc.pde.quantities.density import ROUGHER, spreads_at
+from levymc.pde.quantities.evolution import BAND
+from levymc.pde.quantities.position_law import Density
+from levymc.simulator.ensembles.fleming_viot import FlemingViot
+from levymc.simulator.kernel import runner, seeds
 from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -35,9 +41,11 @@ _BY_REFLECTION = 0.25
 # No such edge is nearer to a wall or an atom than this share of the span of the quantiles: steps blur what is nearer.
 _CLEARANCE = 0.02
 MAX_BINS = 1000
-# The burn-in ends when every bin is within this share of its tolerance of its limit. It is sought in this many bands of
-# time, from densities that are this many times less accurate than the method's tolerance.
-_FORGOTTEN, _MOST_BANDS, _ROUGHER = 0.03, 14, 1e3
+_FORGOTTEN = 0.03  # the burn-in ends when every bin is within this share of its tolerance of its limit
+_MOST_BANDS = 14  # of time, in which it is sought
+_COARSEST = Adaptive(0.2)
+_SIZE = 40.0  # an ensemble's size is this over the relative tolerance
+_SIZES = (512, 16_384)  # within these bounds
 # Where paths exit, a stage lasts for no more than this many of the mean time from the stationary law.
 _STAGE = 0.7
 
@@ -76,25 +84,20 @@ def validate_density(
     'agree'
     """
     references, tolerances = References(discretised(problem, method)), Tolerances(rtol, atol, level)
+    references.on.require_densities()
     simulation, seed = SimulationOptions(paths, stepper, threads, max_steps), seeds.resolved(seed)
     t = checks.number("t", t, "a time above 0, or infinity", lambda value: value > 0)
     if x0 is None and t < math.inf:
         raise InputError("x0 is needed for the density at a time")
     start = float(references.density(0.0, t).quantiles(0.5)) if x0 is None else problem.region.start(x0)
     findings = position_findings(references, start, t, bins, seed, simulation, tolerances)
-    rows, options = judged(findings, tolerances), options_of(tolerances, simulation, method)
-    command = density_command(problem, start, t, seed, bins, options)
-    curves = curves_of(references, rows, [])
-    return Report(
-        problem,
-        seed,
-        rows,
-        options=options,
-        command=command,
-        tolerances=tolerances,
-        curves=curves,
-        estimators=[LADDER] * (t < math.inf),
+    rows, options = (
+        judged(findings, tolerances),
+        options_of(tolerances, simulation, method and recorded_method(problem, method)),
     )
+    command = density_command(problem, start, t, seed, bins, options)
+    ran = what_ran(findings, simulation)
+    return Report(problem, seed, rows, options, command, tolerances, curves_of(references, rows), ran)
 
 
 def position_findings(
@@ -106,26 +109,24 @@ def position_findings(
     simulation: SimulationOptions,
     tolerances: Tolerances,
 ) -> list[Finding]:
-    problem = references.problem
-    if not problem.region.contains(x0):
+    region = references.on.axis.region
+    if not region.contains(x0):
         raise InputError(f"x0 must be inside the domain for its paths to have a density, not {x0:g}")
     if t == math.inf and simulation.needs_ladder:
         raise InputError("the stationary law is simulated by Adaptive alone, and takes no paths; leave those out")
-    edges, (first, last) = _edges(references.density(x0, t), bins), problem.region.bounds
+    edges, (first, last) = _edges(references.density(x0, t), bins), region.bounds
     observables = [Position(t=t, low=a, high=b, is_first=a == first) for a, b in pairwise([first, *edges, last])]
-    simulation.check(problem, observables)
+    simulation.check(run := run_for(references.process, x0, observables), observables)
     solved, margin = [references(each, x0) for each in observables], margin_for(tolerances, len(observables))
-    errors = [error for _, error in solved]
-    if t < math.inf:
-        evidence = gather(problem, x0, observables, seed, simulation, tolerances, margin=margin, errors=errors)
-    else:
-        evidence = _settled(references, x0, observables, solved, seed, simulation, tolerances, margin)
-    findings = [finding(*parts, x0) for parts in zip(observables, solved, evidence, strict=True)]
-    return with_resolution(findings, [references.problem])
+    task = Task(run, observables, simulation, seed, tolerances, [error for _, error in solved], margin)
+    evidence = gather(task) if t < math.inf else _settled(references, task, np.array(edges), np.array(solved)[:, 0])
+    return with_resolution(
+        [finding(*parts, x0) for parts in zip(observables, solved, evidence, strict=True)], references
+    )
 
 
 def _edges(law: Density, bins: int | Sequence[float] | None) -> list[float]:
-    region = law.problem.region
+    region = law.axis.region
     if checks.is_list(bins):
         edges = np.unique(checks.floats("bins", bins))
         if edges.size >= MAX_BINS:
@@ -154,58 +155,44 @@ def _edges(law: Density, bins: int | Sequence[float] | None) -> list[float]:
     return sorted({x + 0.0 for x in (*rounded, *ends) if region.bounds[0] < x < region.bounds[1]})
 
 
-def _settled(
-    references: References,
-    x0: float,
-    observables: list[Position],
-    solved: list[tuple[float, float]],
-    seed: seeds.Seed,
-    simulation: SimulationOptions,
-    tolerances: Tolerances,
-    margin: float,
-) -> list[Evidence]:
-    from levymc.compare.estimators.settling import COARSEST, BurnIn, Settling
-
-    problem, edges = references.problem, [each.high for each in observables[:-1]]
-    stepper = simulation.stepper if isinstance(simulation.stepper, Adaptive) else COARSEST
-    shares = np.array([share for share, _ in solved])
-    needed = _FORGOTTEN * np.array([tolerances.tolerance(Position.quantity, share) for share in shares])
-    advice = untrusted(problem, stepper, math.inf, tolerances)
-    found = None if advice else _burn_in(references, x0, edges, shares, needed)
-    if found is None:
-        advice = advice or "paths forget their start too slowly for a simulation to reach the stationary law"
-        return [Known(math.nan, advice=advice)] * len(observables)
-    task = Task(problem, x0, observables, runner.thread_count(simulation.threads), simulation.max_steps)
-    goal = goal_for(observables, tolerances, [error for _, error in solved])
-    burn_in = BurnIn(*found, _STAGE * _lifetime(references.density(x0, math.inf)))
+def _settled(references: References, task: Task, edges: Floats, shares: Floats) -> list[Evidence]:
+    """Time averages of Fleming–Viot ensembles. The solver's `shares` serve only to find the burn-in."""
+    run, chosen = replace(task.run, is_timed=False), task.options.stepper
+    stepper, task = (
+        chosen if isinstance(chosen, Adaptive) else _COARSEST,
+        replace(task, seed=seeds.named(task.seed, run.x0)),
+    )
+    if unknown := task.untrusted(stepper):
+        return unknown
+    needed = _FORGOTTEN * np.array([task.tolerances.tolerance(Position.quantity, share) for share in shares])
+    if (found := _burn_in(references, run.x0, edges, shares, needed)) is None:
+        advice = "paths forget their start too slowly for a simulation to reach the stationary law"
+        return [Known(math.nan, advice=advice)] * shares.size
+    (time, left), leaving = found, references.density(run.x0, math.inf).rate_of_leaving
+    run = replace(run, t_max=_STAGE / leaving if leaving > 0 else math.inf)
+    size = int(np.clip(_SIZE / task.tolerances.tolerance(Position.quantity, 1.0), *_SIZES))
     try:
-        return [*Settling(task, stepper, edges, burn_in, seeds.named(seed, x0), goal, margin).evidence()]
+        first = FlemingViot(run, stepper, edges, time, size, seeds.child(task.seed, 0))
+        evidence: list[Any] = ReplicatedLevels(task, first, lasting=2 * left).evidence()
     except WorkLimitError as error:
-        return [
-            Known(
-                math.nan,
-                advice=f"{error.reason}, since paths take {found[0]:.2g} to forget their start. Raise max_steps",
-            )
-        ] * len(observables)
+        return [Known(math.nan, advice=error.reason)] * shares.size
+    remark = f"; paths take {time:.2g} to forget their start"
+    return [replace(each, advice=each.advice + remark * (each.bias == math.inf)) for each in evidence]
 
 
 def _burn_in(
-    references: References, x0: float, edges: list[float], shares: Floats, needed: Floats
+    references: References, x0: float, edges: Floats, shares: Floats, needed: Floats
 ) -> tuple[float, Floats] | None:
     """The solver says how long paths take to forget the start. A simulation can't: it may never see the other well."""
-    first = crossing_time(references.problem)
+    first = references.on.crossing_time
     for band in range(_MOST_BANDS):
         times = (first * BAND**band * np.geomspace(1, BAND, 5)[1:]).tolist()
         with collected_warnings():
-            answers, _ = spreads_at(references.on, x0, times, "burn-in", _ROUGHER)
+            answers, _ = spreads_at(references.on, x0, times, "burn-in", ROUGHER)
         for time, answer in zip(times, answers, strict=True):
             with np.errstate(all="ignore"):
-                below = answer.best.below(np.array(edges)) / answer.best.mass
+                below = answer.best.below(edges) / answer.best.mass
             left = np.abs(np.diff(below, prepend=0, append=1) - shares)
             if (left <= np.maximum(needed, 1e-7)).all():
                 return time, left
     return None
-
-
-def _lifetime(law: Density) -> float:
-    return 1 / law.rate_of_leaving if law.rate_of_leaving > 0 else math.inf

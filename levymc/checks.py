@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from levymc.errors import InputError, did_you_mean, shown
+from levymc.errors import InputError, UnsupportedError, did_you_mean, shown
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -125,4 +125,4 @@ def time_limit(t_max: object) -> float:
 def refuse_unsupported(who: str, features: dict[str, bool], instead: str) -> None:
     """`features` says which of the things that `who` can't do are being asked of it."""
     if refused := [name for name, is_asked in features.items() if is_asked]:
-        raise InputError(f"{who} does not support {' or '.join(refused)}; use {instead}")
+        raise UnsupportedError(f"{who} does not support {' or '.join(refused)}; use {instead}")

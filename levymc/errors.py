@@ -12,7 +12,19 @@ class InputError(ValueError):
     """Bad input. The message names the argument, its value, and what is allowed."""
 
 
-class WorkLimitError(InputError):
+class UnsupportedError(InputError):
+    """The input is sound, but levymc does not support that combination. The message says what to use instead."""
+
+
+class UndefinedError(InputError):
+    """What was asked for does not exist for this problem, as a stationary law does not for a free flight."""
+
+
+class UnresolvedError(InputError):
+    """What was asked for may exist, but levymc could not compute it."""
+
+
+class WorkLimitError(UnresolvedError):
     """A simulation would take more steps than `max_steps` allows. `reason` is the message without its advice."""
 
     def __init__(self, reason: str = "", advice: str = "") -> None:
@@ -24,7 +36,11 @@ class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked for, or than it may look."""
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+class UnusedParamWarning(UserWarning):
+    """A param has no effect."""
+
+
+_collected: ContextVar[tuple[list[str], tuple[type[Warning], ...]] | None] = ContextVar("collected", default=None)
 _raised: ContextVar[set[str] | None] = ContextVar("raised", default=None)
 
 
@@ -40,10 +56,13 @@ def warnings_once() -> Iterator[None]:
 
 
 @contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Keep levymc's warnings in a list instead of raising them. Unlike `catch_warnings`, safe on threads."""
+def collected_warnings(*dropped: type[Warning]) -> Iterator[list[str]]:
+    """Keep levymc's warnings in a list instead of raising them, but for the kinds that are `dropped`.
+
+    Unlike `catch_warnings`, it is safe on threads.
+    """
     messages: list[str] = []
-    token = _collected.set(messages)
+    token = _collected.set((messages, dropped))
     try:
         yield messages
     finally:
@@ -52,8 +71,10 @@ def collected_warnings() -> Iterator[list[str]]:
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Raise a warning that points at the first caller outside levymc."""
-    if (messages := _collected.get()) is not None:
-        messages.append(message)
+    if (collector := _collected.get()) is not None:
+        messages, dropped = collector
+        if not issubclass(category, dropped):
+            messages.append(message)
         return
     if (raised := _raised.get()) is not None:
         if message in raised:

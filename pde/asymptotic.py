@@ -11,11 +11,11 @@ from scipy.special import boxcox, roots_jacobi
 
 from levymc import checks
 from levymc.checks import Floats, evaluate_elementwise
-from levymc.errors import InputError
+from levymc.errors import UnsupportedError
+from levymc.model.laws import jump_constant
 from levymc.model.problem import Problem
 from levymc.pde.brownian import Diffusion
-from levymc.pde.core.jumps import jump_constant
-from levymc.pde.exact import on_domain, require_plain
+from levymc.pde.exact import constant_of, on_domain, require_plain
 from levymc.pde.weak_noise import weak_noise_mean
 
 __all__ = ["mean_exit_time", "u0", "u1", "u1_without_drift", "weak_noise_mean"]
@@ -30,13 +30,13 @@ def mean_exit_time(problem: Problem, x: Any) -> Any:
     >>> print(f"{mean_exit_time(Problem(alpha=1, domain=(-1, 1), diffusion=1, epsilon=0.1), 0):.8f}")
     0.89872252
     """
-    return u0(problem, x) + problem.coefficient("epsilon").constant * u1(problem, x)
+    return u0(problem, x) + constant_of(problem, "epsilon") * u1(problem, x)
 
 
 def u0(problem: Problem, x: Any) -> Any:
     """The mean exit time without jumps: the paper's `eq.as0`, by quadrature."""
     plain = _without_jumps(problem)
-    return on_domain(plain, x, lambda x: Diffusion(plain, x).solve(1.0))
+    return on_domain(plain, x, lambda x: Diffusion(plain.process.axis, x).solve(1.0))
 
 
 def u1(problem: Problem, x: Any) -> Any:
@@ -44,7 +44,7 @@ def u1(problem: Problem, x: Any) -> Any:
     plain = _without_jumps(problem)
 
     def solve(x: Floats) -> Floats:
-        diffusion = Diffusion(plain, x)
+        diffusion = Diffusion(plain.process.axis, x)
         return diffusion.solve(_jumps_of_u0(plain, diffusion))
 
     return on_domain(plain, x, solve)
@@ -75,16 +75,16 @@ def u1_without_drift(alpha: float, x: Any) -> Any:
 
 def _without_jumps(problem: Problem) -> Problem:
     require_plain(problem, "the expansion")
-    if problem.skew or not problem.coefficient("diffusion").constant:
-        raise InputError("the expansion needs a diffusion above 0, and no skew")
-    return problem.replace(epsilon=0)
+    if problem.skew or not constant_of(problem, "diffusion"):
+        raise UnsupportedError("the expansion needs a diffusion above 0, and no skew")
+    return problem.changed({"epsilon": 0}, problem.params)
 
 
 def _jumps_of_u0(problem: Problem, diffusion: Diffusion) -> Floats:
     """The jump operator on u_0 at the nodes. By parts, it is `(C/alpha) PV ∫ sign(s) |s|^-alpha u_0'(y + s) ds`."""
     alpha, (a, b), y = problem.alpha, problem.region.bounds, diffusion.nodes
     slope = diffusion.mean_slope()
-    curvature = -2 * (1 + diffusion.terms["drift"] * slope) / diffusion.terms["diffusion"]
+    curvature = -2 * (1 + diffusion.local.drift * slope) / diffusion.local.diffusion
     if alpha == 2:
         return np.asarray(curvature)
     distinct = np.unique(y, return_index=True)[1]

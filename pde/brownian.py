@@ -14,11 +14,11 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from levymc.checks import Floats
-from levymc.errors import InputError
-from levymc.model.domain import clipped_inside
-from levymc.model.problem import Problem
-from levymc.pde.core.jumps import terms
+from levymc.errors import UnresolvedError
+from levymc.model.process import Axis
+from levymc.model.regions.domain import clipped_inside
 from levymc.pde.core.panels import fitted_panels
+from levymc.pde.jumps.registry import local_at
 
 _ORDER = 12
 # The most that the exponent may change across a panel, for a rule of that order to keep twelve digits.
@@ -26,7 +26,8 @@ _CHANGE = 1.0
 _MOST_PANELS = 200_000
 # A polynomial of degree 23 is cut into this many pieces, on which the rule's degree 11 is as good.
 _PIECES = 16
-_TOLERANCE, _MOST_MISSED = 1e-13, 1e-8
+_TOLERANCE = 1e-13  # on each panel
+_MOST_MISSED = 1e-8  # on all of them
 
 
 @cache
@@ -40,17 +41,17 @@ def _rule() -> tuple[Floats, Floats, Floats]:
 class Diffusion:
     """`f u' + (d/2) u''` on one interval, set up to give solutions at the points `x` inside it."""
 
-    def __init__(self, problem: Problem, x: Floats) -> None:
-        self._edges = _panel_edges(problem, x)
+    def __init__(self, axis: Axis, x: Floats) -> None:
+        self._edges = _panel_edges(axis, x)
         self._asked = np.searchsorted(self._edges, x)
         nodes, weights, partial = _rule()
         self._half = np.diff(self._edges)[:, None] / 2
-        self.nodes = clipped_inside(problem.region.bounds, self._edges[:-1, None] + self._half * (1 + nodes))
-        self.terms = terms(problem, self.nodes)
-        slope = 2 * self.terms["drift"] / self.terms["diffusion"] * self._half
+        self.nodes = clipped_inside(axis.region.bounds, self._edges[:-1, None] + self._half * (1 + nodes))
+        self.local = local_at(axis, self.nodes)
+        slope = 2 * self.local.drift / self.local.diffusion * self._half
         totals = slope @ weights
         self._exponent = (np.cumsum(totals) - totals)[:, None] + slope @ partial.T
-        self._log_speed = self._exponent + np.log(2 / self.terms["diffusion"])
+        self._log_speed = self._exponent + np.log(2 / self.local.diffusion)
         self._from_low, self._edge_from_low = self._log_integral(-self._exponent)
         self._from_high, self._edge_from_high = self._log_integral(-self._exponent, backwards=True)
 
@@ -93,14 +94,16 @@ class Diffusion:
         return np.asarray(np.exp(above - scale) - np.exp(below - scale))
 
 
-def _panel_edges(problem: Problem, x: Floats) -> Floats:
+def _panel_edges(axis: Axis, x: Floats) -> Floats:
     """Panels on which the coefficients are polynomials, cut to keep the exponent's change small, and at each `x`."""
-    panels = fitted_panels(problem, problem.region.bounds, _TOLERANCE, _MOST_PANELS // _PIECES)
+    panels = fitted_panels(axis, (), axis.region.bounds, _TOLERANCE, _MOST_PANELS // _PIECES)
     if panels is not None:
-        local = terms(problem, panels.nodes)
-        slopes = np.abs(2 * local["drift"] / local["diffusion"]).max(axis=1)
+        local = local_at(axis, panels.nodes)
+        slopes = np.abs(2 * local.drift / local.diffusion).max(axis=1)
         pieces = np.ceil(slopes * (panels.high - panels.low) / _CHANGE) + _PIECES
     if panels is None or not pieces.sum() <= _MOST_PANELS or panels.miss.sum() > _MOST_MISSED:
-        raise InputError("diffusion is too weak beside the drift, or too rough, for quadrature; use pde.mean_exit_time")
+        raise UnresolvedError(
+            "diffusion is too weak beside the drift, or too rough, for quadrature; use pde.mean_exit_time"
+        )
     edges = map(np.linspace, panels.low, panels.high, pieces.astype(int) + 1)
     return np.unique(np.concatenate([*edges, x]))

@@ -15,11 +15,13 @@ from scipy.special import betainc, betaincc, boxcox
 
 from levymc import checks
 from levymc.checks import Floats, evaluate_elementwise
-from levymc.errors import InputError
-from levymc.model.problem import Problem, checked
-from levymc.model.targets import Target
+from levymc.errors import InputError, UnsupportedError
+from levymc.model.fields import coefficient_of
+from levymc.model.laws import jump_constant
+from levymc.model.problem import Problem
+from levymc.model.regions.region import Target
+from levymc.model.statement import process_of
 from levymc.pde.brownian import Diffusion
-from levymc.pde.core.jumps import jump_constant
 
 __all__ = ["escape_probability", "jump_constant", "mean_exit_time", "operator_on_parabola"]
 
@@ -32,9 +34,9 @@ def mean_exit_time(problem: Problem, x: Any) -> Any:
     0.800000000000
     """
     if _is_brownian(problem):
-        return on_domain(problem, x, lambda x: Diffusion(problem, x).solve(1.0))
+        return on_domain(problem, x, lambda x: Diffusion(problem.process.axis, x).solve(1.0))
     (a, b), (tilt, up, down) = problem.region.bounds, _exponents(problem)
-    factor = math.cos(tilt) / math.gamma(1 + problem.alpha) / (problem.coefficient("epsilon").constant or 0)
+    factor = math.cos(tilt) / math.gamma(1 + problem.alpha) / constant_of(problem, "epsilon")
     return on_domain(problem, x, lambda x: factor * (b - x) ** up * (x - a) ** down)
 
 
@@ -48,7 +50,7 @@ def escape_probability(problem: Problem, x: Any, target: str = "right") -> Any:
     is_brownian, side = _is_brownian(problem), checks.choice("target", target, ("left", "right"))
     wanted, (a, b) = problem.region.target(side), problem.region.bounds
     if is_brownian:
-        return on_domain(problem, x, lambda x: Diffusion(problem, x).probability(side), wanted)
+        return on_domain(problem, x, lambda x: Diffusion(problem.process.axis, x).probability(side), wanted)
     _, up, down = _exponents(problem)
     if min(up, down) < 1e-15:  # every jump goes one way
         return on_domain(problem, x, lambda x: np.full(x.shape, float((up > down) == (side == "right"))), wanted)
@@ -94,19 +96,26 @@ def on_domain(problem: Problem, x: Any, formula: Callable[[Floats], Floats], tar
     return evaluate_elementwise("x", x, value)
 
 
+def constant_of(problem: Problem, name: str) -> Any:
+    """The value of a coefficient as it was stated, even at alpha = 2; None if it depends on x."""
+    return coefficient_of(name, getattr(problem, name), problem.values, problem.region).constant
+
+
 def require_plain(problem: Problem, what: str) -> None:
-    noises = [checked(problem).coefficient(name).constant for name in ("diffusion", "epsilon")]
-    if problem.region.has_gaps or None in noises:
-        raise InputError(f"{what} needs one interval, and a diffusion and an epsilon that don't depend on x")
-    checks.refuse_unsupported(what, problem.region.unusual_walls, instead="the solver's own functions")
+    axis = process_of(problem).only_axis(what)
+    if axis.region.has_gaps or any(term.constant is None for term in axis.terms[1:]):
+        raise UnsupportedError(f"{what} needs one interval, and a diffusion and an epsilon that don't depend on x")
+    checks.refuse_unsupported(what, axis.region.unusual_walls, instead="the solver's own functions")
 
 
 def _is_brownian(problem: Problem) -> bool:
     require_plain(problem, "a closed form")
-    has_more = any(problem.coefficient(name).constant != 0 for name in ("drift", "diffusion"))
-    if problem.has_jumps and (has_more or (problem.alpha == 1 and problem.skew)):
-        raise InputError("no closed form is known for jumps with drift, with diffusion, or with skew at alpha = 1")
-    return not problem.has_jumps
+    axis = problem.process.axis
+    if axis.has_jumps and (axis.drift.constant != 0 or axis.has_diffusion or (problem.alpha == 1 and problem.skew)):
+        raise UnsupportedError(
+            "no closed form is known for jumps with drift, with diffusion, or with skew at alpha = 1"
+        )
+    return not axis.has_jumps
 
 
 def _exponents(problem: Problem) -> tuple[float, float, float]:

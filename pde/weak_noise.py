@@ -12,14 +12,16 @@ import numpy as np
 
 from levymc import checks
 from levymc.checks import Floats
-from levymc.errors import InputError
-from levymc.model.domain import Interval
-from levymc.model.problem import Problem, checked
-from levymc.pde.core.elimination import Elimination
-from levymc.pde.core.equilibria import zeros_of_drift
-from levymc.pde.core.extent import scaled
-from levymc.pde.core.jumps import side_constants, tail_mass
+from levymc.errors import UndefinedError
+from levymc.model.problem import Problem
+from levymc.model.process import Axis
+from levymc.model.regions.region import Interval
+from levymc.model.statement import process_of
+from levymc.pde.algebra.elimination import Elimination
+from levymc.pde.boundary.extent import scaled, zeros_of_drift
+from levymc.pde.boundary.scaling import power_terms
 from levymc.pde.exact import on_domain
+from levymc.pde.jumps.registry import local_at
 
 
 class _Basin(NamedTuple):
@@ -43,30 +45,34 @@ def weak_noise_mean(problem: Problem, x0: Any) -> Any:
     >>> print(f"{weak_noise_mean(wells, -0.8):.4g}")
     2.253e+06
     """
-    unsupported = {"a diffusion": checked(problem).noise.has_gaussian, "a problem without jumps": not problem.has_jumps}
+    axis = scaled(process_of(problem).only_axis("weak_noise_mean"))
+    unsupported = {"a diffusion": axis.has_diffusion, "a problem without jumps": not axis.has_jumps}
     checks.refuse_unsupported("weak_noise_mean", unsupported, instead="pde.mean_exit_time")
-    problem.region.refuse_behind("x0", checks.floats("x0", x0).ravel())
-    basins = [basin for interval in problem.intervals for basin in _basins(problem, interval)]
-    means = _means(problem, basins)
+    axis.region.refuse_behind("x0", checks.floats("x0", x0).ravel())
+    basins = [basin for interval in axis.intervals for basin in _basins(axis, interval)]
+    means = _means(axis, basins)
 
     def mean(x: float) -> float:
-        sides = [means.get(each) or _travel(problem, x, each.end) for each in basins if each.low <= x <= each.high]
+        sides = [means.get(each) or _travel(axis, x, each.end) for each in basins if each.low <= x <= each.high]
         if len(sides) == 2 and not np.isnan(sides).all():  # beside a wait of 1 / epsilon, no travel counts
-            return float(
-                sum(share * side for share, side in zip(_shares(problem), sides, strict=True) if share and side >= 0)
+            right = power_terms(axis)[1].positive_share
+            return sum(
+                share * side for share, side in zip((1 - right, right), sides, strict=True) if share and side >= 0
             )
         if math.isnan(sides[0]):
-            raise InputError(f"the mean from x0 = {x:g} has no such limit: the drift leads out, but rests on the way")
+            raise UndefinedError(
+                f"the mean from x0 = {x:g} has no such limit: the drift leads out, but rests on the way"
+            )
         return sides[0]
 
     return on_domain(problem, x0, lambda x: np.array([mean(each) for each in x.tolist()]))
 
 
-def _basins(problem: Problem, interval: Interval) -> list[_Basin]:
-    (places, attracts), (left, right) = zeros_of_drift(problem, interval), problem.region.walls_of(interval)
-    speeds = problem.terms["drift"].near(np.linspace(*scaled(problem).region.core_of(interval), 2049)[1:-1])
+def _basins(axis: Axis, interval: Interval) -> list[_Basin]:
+    (places, attracts), (left, right) = zeros_of_drift(axis, interval), axis.region.walls_of(interval)
+    speeds = axis.drift.near(np.linspace(*axis.region.core_of(interval), 2049)[1:-1])
     if ((speeds[1:] == 0) & (speeds[:-1] == 0)).any():
-        raise InputError("weak_noise_mean needs a drift that is 0 only at points, and here it is 0 along a stretch")
+        raise UndefinedError("weak_noise_mean needs a drift that is 0 only at points, and here it is 0 along a stretch")
     goes_right = bool(attracts[0]) if places.size else bool(speeds[np.abs(speeds).argmax()] > 0)
     basins = []
     for low, high in pairwise([interval[0], *places[~attracts].tolist(), interval[1]]):
@@ -78,16 +84,16 @@ def _basins(problem: Problem, interval: Interval) -> list[_Basin]:
     return basins
 
 
-def _means(problem: Problem, basins: list[_Basin]) -> dict[_Basin, float]:
+def _means(axis: Axis, basins: list[_Basin]) -> dict[_Basin, float]:
     """From each basin in which paths wait, and each from which they go off for ever."""
     wells, lost = [each for each in basins if each.waits], [each for each in basins if math.isinf(each.end)]
     if not wells:
         return dict.fromkeys(lost, math.inf)
     ends = np.array([each.end for each in wells])
-    exits = [*problem.region.exterior, *(each[:2] for each in basins if not each.waits and each not in lost)]
-    between = np.array([_rates(problem, ends, *each[:2]) for each in wells]).T
+    exits = [*axis.region.exterior, *(each[:2] for each in basins if not each.waits and each not in lost)]
+    between = np.array([_rates(axis, ends, *each[:2]) for each in wells]).T
     leaving, losing = (
-        sum((_rates(problem, ends, *each[:2]) for each in part), np.zeros(ends.size)) for part in (exits, lost)
+        sum((_rates(axis, ends, *each[:2]) for each in part), np.zeros(ends.size)) for part in (exits, lost)
     )
     # A well from which a path can get to one that it never leaves has no finite mean.
     is_reached = np.linalg.matrix_power(np.eye(ends.size) + (between > 0), ends.size) > 0
@@ -98,30 +104,23 @@ def _means(problem: Problem, basins: list[_Basin]) -> dict[_Basin, float]:
     return dict(zip(wells, means.tolist(), strict=True)) | dict.fromkeys(lost, math.inf)
 
 
-def _rates(problem: Problem, x: Floats, low: float, high: float) -> Floats:
+def _rates(axis: Axis, x: Floats, low: float, high: float) -> Floats:
     """Of jumps into a stretch from each point outside it. What passes a reflecting wall lands on it."""
-    first, last = problem.region.outermost
+    first, last = axis.region.outermost
     low = -math.inf if first.kind == "reflecting" and low == first.place else low
     high = math.inf if last.kind == "reflecting" and high == last.place else high
-    gaps, (left, right) = np.maximum(low - x, x - high), side_constants(problem)
-    masses = tail_mass(problem.alpha, np.where(gaps > 0, gaps, 1), high - low) * (gaps > 0)
-    return np.asarray(problem.terms["epsilon"].near(x) * np.where(x < low, right, left) * masses)
+    gaps, direction = np.maximum(low - x, x - high), np.where(x < low, 1, -1)
+    rates = local_at(axis, x).over_jumps(
+        lambda measure: measure.mass(np.where(gaps > 0, gaps, 1), high - low, direction)
+    )
+    return np.asarray(rates * (gaps > 0))
 
 
-def _travel(problem: Problem, x: float, wall: float) -> float:
+def _travel(axis: Axis, x: float, wall: float) -> float:
     """The time that the drift takes to a wall. From a repeller, or to a wall that attracts, it is NaN."""
     from scipy.integrate import quad
 
-    speeds = np.abs(problem.terms["drift"].near(x + (wall - x) * np.array([0, 1e-6, 1 - 1e-6, 1 - 1e-12])))
+    speeds = np.abs(axis.drift.near(x + (wall - x) * np.array([0, 1e-6, 1 - 1e-6, 1 - 1e-12])))
     if speeds[0] <= 1e-4 * speeds[1] or speeds[3] <= 1e-4 * speeds[2]:
         return math.nan
-    return abs(float(quad(lambda y: 1 / problem.terms["drift"].near(np.array([y]))[0], x, wall, limit=200)[0]))
-
-
-def _shares(problem: Problem) -> tuple[float, float]:
-    """The chances that a path from a repeller falls to the left, and to the right: those of the law's two signs."""
-    alpha, skew = problem.alpha, problem.noise.law.skew
-    if alpha == 1:  # with skew, a small scale shifts the law against it by many widths
-        return (1 + np.sign(skew)) / 2, (1 - np.sign(skew)) / 2
-    right = 0.5 + math.atan(skew * math.tan(math.pi * alpha / 2)) / (math.pi * alpha)
-    return 1 - right, right
+    return abs(float(quad(lambda y: 1 / axis.drift.near(np.array([y]))[0], x, wall, limit=200)[0]))

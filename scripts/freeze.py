@@ -1,4 +1,4 @@
-"""Record a release: its public interface, and one file of each stored format, written by the installed levymc.
+"""Record a release: what its manual shows, and one file of each stored format, written by the installed levymc.
 
     .venv/bin/python scripts/freeze.py tests/released/COMMIT
 
@@ -9,13 +9,17 @@ import contextlib
 import inspect
 import io
 import json
+import re
 import shlex
 import sys
 from importlib import import_module
 from pathlib import Path
 
+import levymc
 from levymc.compare.cli.main import cli, main
+from levymc.simulator.steppers.stepper import Stepper
 
+ROOT = Path(levymc.__file__).parents[1]
 MODULES = ("levymc", "levymc.pde", "levymc.compare", "levymc.pde.exact", "levymc.pde.asymptotic")
 PROBLEM_FILE = """\
 format = 1
@@ -90,44 +94,45 @@ COMMANDS = {
 }
 
 
-def parameters(function):
-    """Each parameter's name, kind and default."""
-    try:
-        listed = inspect.signature(function).parameters.values()
-    except ValueError:  # an exception's constructor
-        return []
-    return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in listed]
+def manual():
+    """Each page for users, as its blocks of code, and the words that it sets as code."""
+    pages = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs" / "development.md"})]
+    texts = {page.name: page.read_text("utf-8") for page in pages}
+    code = re.findall(r"```.*?```|`[^`]+`", "\n".join(texts.values()), re.S)
+    examples = {name: re.findall(r"^```(\w+)([^\n]*)\n(.*?)^```", text, re.S | re.M) for name, text in texts.items()}
+    return examples, {word for form in (r"--[\w-]+|\w+", r"\w+\(") for word in re.findall(form, " ".join(code))}
 
 
-def interface():
-    """The parameters of every public name and member, and every command's options."""
-    names = {}
+def mentioned(words):
+    """Each public name and member among those words, with its arguments that are; and each command's options."""
+    found = {}
     for module in map(import_module, MODULES):
-        for name in module.__all__:
-            value, path = getattr(module, name), f"{module.__name__}.{name}"
-            names[path] = parameters(value) if callable(value) else []
-            if inspect.isclass(value) and not issubclass(value, Exception):
-                for member in {*dir(value), *getattr(value, "__dataclass_fields__", ())}:
-                    if not member.startswith("_"):
-                        found = getattr(value, member, None)
-                        names[f"{path}.{member}"] = (
-                            parameters(found) if callable(found) and inspect.isroutine(found) else []
-                        )
-    commands = {
-        name: {flag: [each.nargs, each.multiple] for each in command.params for flag in each.opts + each.secondary_opts}
-        for name, command in cli.commands.items()
-    }
-    return {"names": dict(sorted(names.items())), "commands": commands}
+        for name in words.intersection(module.__all__):
+            found[path := f"{module.__name__}.{name}"] = value = getattr(module, name)
+            if inspect.isclass(value) and not issubclass(value, Exception | Stepper):  # it shows no method of those
+                found |= {f"{path}.{member}": getattr(value, member) for member in words.intersection(dir(value))}
+    called = {path: arguments(value) for path, value in found.items() if f"{path.rpartition('.')[2]}(" in words}
+    names = {path: [name for name in called.get(path, ()) if name in words] for path in sorted(found)}
+    return {"names": names, "options": {name: sorted(options(name) & words) for name in cli.commands}}
+
+
+def arguments(value):
+    try:
+        return [name for name in inspect.signature(value).parameters if name != "self"]
+    except (TypeError, ValueError):  # no function, or an exception's constructor
+        return []
+
+
+def options(command):
+    return {flag for each in cli.commands[command].params for flag in each.opts + each.secondary_opts if "--" in flag}
 
 
 def freeze(folder):
     folder.mkdir(parents=True)
+    examples, words = manual()
     with contextlib.chdir(folder):
-        lines = (
-            f'"{group}": {{\n' + ",\n".join(f" {json.dumps(k)}: {json.dumps(v)}" for k, v in entries.items()) + "\n}"
-            for group, entries in (interface() | {"lines": COMMANDS}).items()
-        )
-        Path("interface.json").write_text("{" + ",\n".join(lines) + "}\n")
+        Path("manual.json").write_text(json.dumps({"examples": examples, **mentioned(words)}) + "\n")
+        Path("commands.json").write_text(json.dumps(COMMANDS, indent=1) + "\n")
         for name, text in FILES.items():
             Path(name).write_text(text)
         for name, line in COMMANDS.items():

@@ -5,38 +5,14 @@ import importlib
 import importlib.util
 import pkgutil
 import re
-import shlex
-import shutil
 import subprocess
 import sys
-from decimal import Decimal
-from pathlib import Path
 
 import pytest
+from examples import PAGES, assert_alike, blocks, run_examples
 from references import ROOT
 
 import levymc as package
-from levymc.compare.cli.main import cli
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NUMBER = re.compile(r"-?\d[\d,]*\.?\d*(?:e[-+]\d+)?")
-COMMANDS = ("levymc ", "scripts/run ")
-
-
-def blocks(page):
-    return re.findall(r"^```(\w*)([^\n]*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
-
-
-def assert_alike(output, shown):
-    """The same words, and each number to within a unit of its last digit. A line `...` stands for any earlier lines."""
-    if shown.startswith("...\n"):
-        shown = shown.removeprefix("...\n")
-        output = "\n".join(output.splitlines()[-len(shown.splitlines()) :])
-    assert NUMBER.sub("0", output).split() == NUMBER.sub("0", shown).split()
-    for found, expected in zip(NUMBER.findall(output), NUMBER.findall(shown), strict=True):
-        found, expected = (Decimal(each.replace(",", "")) for each in (found, expected))
-        exponent = expected.as_tuple().exponent
-        assert abs(found - expected) <= (Decimal(10) ** exponent if exponent < 0 else 0), output
 
 
 @pytest.mark.parametrize("shown", ["0.74139687 1.2e-03", "0.74139685 2.2e-03", "0.74139685", ""])
@@ -48,32 +24,7 @@ def test_that_check_catches_a_wrong_digit(shown):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_examples_and_links(page, levymc):
-    shutil.copytree(ROOT / "scripts" / "problems", "scripts/problems")
-    names = {"__name__": "__main__"}
-    for kind, title, text in blocks(page):
-        if kind == "toml":
-            Path(title.strip()).write_text(text)
-        elif kind == "python":
-            known = set(names)
-            exec(text, names)
-            for name in names.keys() - known:
-                if name.startswith("test_"):
-                    names[name]()
-        elif kind == "pycon":
-            runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
-            example = doctest.DocTestParser().get_doctest(text, names, page.name, str(page), 0)
-            assert not runner.run(example, out=pytest.fail, clear_globs=False).failed
-            names = example.globs
-        elif kind == "console":
-            for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text.replace("\\\n", ""), re.M):
-                if command.startswith(COMMANDS):
-                    status, output, errors = levymc(command.partition(" ")[2])
-                    assert status in (0, 1, 3), errors
-                    assert_alike(output, shown)
-        elif kind == "sh":  # minutes long, or in need of a cluster: other tests run them small
-            for command in (line for line in text.replace("\\\n", "").splitlines() if line.startswith(COMMANDS)):
-                _, name, *words = shlex.split(command, comments=True)
-                cli.commands[name].make_context(name, words)
+    run_examples(blocks(page), levymc)
     for command in re.findall(r"\| `levymc (sweep [^`]*)` \|", page.read_text(encoding="utf-8")):
         assert levymc(f"{command} --n-jobs 1")[0] == 0
     for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):

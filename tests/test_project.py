@@ -1,6 +1,8 @@
 """The layout's rules, and the installed package."""
 
 import ast
+import collections
+import graphlib
 import os
 import shutil
 import subprocess
@@ -14,6 +16,10 @@ from references import ROOT
 import levymc
 
 SOURCES = [path.relative_to(ROOT) for top in ("levymc", "pde", "compare") for path in (ROOT / top).rglob("*.py")]
+MODULES = {
+    ".".join(("levymc", *path.with_suffix("").parts)).replace("levymc.levymc", "levymc").removesuffix(".__init__"): path
+    for path in SOURCES
+}
 # What each folder may import, beside itself and the modules that lie loose in levymc/.
 MAY_IMPORT = {"model": set(), "simulator": {"model"}, "pde": {"model"}, "compare": {"model", "simulator", "pde"}}
 
@@ -87,3 +93,32 @@ def test_a_wheel_from_a_checkout_without_symlinks_runs_with_nowhere_to_write(tmp
     script = f"from levymc.compare.cli import main; print(main.__file__); raise SystemExit(main.main({line.split()}))"
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert (done.returncode, done.stderr, done.stdout.startswith(str(site))) == (0, "", True)
+
+
+def imports_of(path):
+    """The modules of levymc that one imports when it loads, or later; but not those that only its annotations need."""
+    tree = ast.parse((ROOT / path).read_text("utf-8"))
+    tree.body = [node for node in tree.body if "TYPE_CHECKING" not in ast.dump(getattr(node, "test", ast.Pass()))]
+    found = (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.module.startswith("levymc"))
+    named = [(f"{node.module}.{alias.name}", node.module) for node in found for alias in node.names]
+    return {whole if whole in MODULES else module for whole, module in named} & MODULES.keys()
+
+
+def test_the_model_has_no_cycles():
+    graph = {name: imports_of(path) for name, path in MODULES.items() if name.startswith("levymc.model")}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 25
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(graph | {"levymc.model.laws": {"levymc.model.problem"}}).prepare()
+
+
+def test_no_package_imports_its_children_and_no_core_its_users():
+    for name, path in MODULES.items():
+        assert path.stem != "__init__" or not imports_of(path), name
+    users = ("levymc.pde.tanh_sinh", "levymc.pde.product", "levymc.pde.trapezoid", "levymc.pde.quantities")
+    for name in (name for name in MODULES if name.startswith(("levymc.pde.core", "levymc.pde.boundary"))):
+        assert not [each for each in imports_of(MODULES[name]) if each.startswith(users)], name
+
+
+def test_no_folder_has_more_than_a_dozen_modules():
+    counts = collections.Counter(path.parent for path in SOURCES if not path.stem.startswith("__"))
+    assert {folder: count for folder, count in counts.items() if count > 12} == {}

@@ -1,6 +1,8 @@
 """Programs and files from a released commit keep working. scripts/freeze.py wrote each folder of released/."""
 
+import inspect
 import json
+import pydoc
 import runpy
 import shutil
 from pathlib import Path
@@ -8,21 +10,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from examples import PAGES, blocks, inputs, run_examples
 from references import ROOT
 
 from levymc import compare
 from levymc.compare.io.reading import Reading
 from levymc.compare.io.sample_files import read_paths
+from levymc.compare.rows.verdict import Tolerances, judged
 from levymc.compare.sweeps.store import Store
-from levymc.compare.verdict import Tolerances, judged
 
 RELEASES = sorted(Path(__file__).with_name("released").iterdir())
-TODAY = runpy.run_path(str(ROOT / "scripts" / "freeze.py"))["interface"]()
-# What no released manual shows.
-WITHDRAWN = (".diverges", ".Fit")
-# Defaults that have changed, each with its upgrade step in the changelog.
-NEW_DEFAULTS = {("levymc.compare.fit", "delay_width")}
-each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+FREEZE = runpy.run_path(str(ROOT / "scripts" / "freeze.py"))
+# The last release. Earlier ones are held to their stored files alone.
+MANUAL = json.loads((ROOT / "tests" / "released" / "98712cc" / "manual.json").read_text())
+# The manual has these words, and means something else by them.
+NAMESAKES = {"levymc.Problem.noise", "levymc.pde.TanhSinh.check", "levymc.pde.Trapezoid.check"}
 
 
 def each_of(*patterns):
@@ -35,18 +37,6 @@ def stored(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
 
-def accepts(new, old):
-    """Whether every call that fits the old parameters fits the new ones, and means the same."""
-    positional = [each for each in old if each[1] == "POSITIONAL_OR_KEYWORD"]
-    by_name = {name: (kind, default) for name, kind, default in new}
-    added = [by_name[name] for name in by_name.keys() - {each[0] for each in old}]
-    return (
-        [each[:2] for each in new[: len(positional)]] == [each[:2] for each in positional]
-        and all(name in by_name and default in (None, by_name[name][1]) for name, _, default in old)
-        and all(default is not None or kind.startswith("VAR") for kind, default in added)
-    )
-
-
 def keys(value, path=""):
     """The path of every key in some JSON."""
     if isinstance(value, list):
@@ -56,34 +46,34 @@ def keys(value, path=""):
     return {path}
 
 
-@each_release
-def test_every_name_takes_the_arguments_that_it_took(release):
-    names = stored(release, "interface")["names"]
-    for name, arguments in names.items():
-        for argument in arguments:
-            argument[2] = None if (name, argument[0]) in NEW_DEFAULTS else argument[2]
-    assert not [
-        name
-        for name, old in names.items()
-        if not name.endswith(WITHDRAWN) and (name not in TODAY["names"] or not accepts(TODAY["names"][name], old))
-    ]
-    old = names["levymc.simulate"]
-    renamed, required = [*old[:-1], ["limit", *old[-1][1:]]], [*old, ["more", "KEYWORD_ONLY", None]]
-    assert not any(accepts(broken, old) for broken in (old[1::-1] + old[2:], renamed, required))
+def test_every_name_and_argument_that_the_manual_mentioned_is_there():
+    for name in MANUAL["names"].keys() - NAMESAKES:
+        (owner, _, member), mentioned = name.rpartition("."), MANUAL["names"][name]
+        value = getattr(pydoc.locate(owner), member)
+        if mentioned:
+            inspect.signature(value).bind_partial(**dict.fromkeys(mentioned))
+            named = FREEZE["arguments"](value)
+            assert [each for each in named if each in mentioned] == [each for each in mentioned if each in named], name
 
 
-@each_release
-def test_every_command_keeps_its_options(release):
-    for command, options in stored(release, "interface")["commands"].items():
-        today = TODAY["commands"][command]
-        assert not [flag for flag, kind in options.items() if flag.startswith("-") and today.get(flag) != kind]
+def test_every_option_that_the_manual_mentioned_is_there():
+    for command, mentioned in MANUAL["options"].items():
+        assert set(mentioned) <= FREEZE["options"](command)
+
+
+@pytest.mark.parametrize("page", MANUAL["examples"])
+def test_the_manuals_examples_run(page, levymc):
+    """A seed's numbers hold within one version, so they are compared on today's pages alone."""
+    examples, today = MANUAL["examples"][page], [blocks(each) for each in PAGES]
+    if not any(inputs(examples) == inputs(each)[: len(inputs(examples))] for each in today):  # or test_docs runs them
+        run_examples(examples, levymc, compare_outputs=False)
 
 
 @each_of("report*.json", "solve.json", "simulate.json", "simulate-system.json", "check.json", "sweep*.json")
 def test_a_command_gives_the_keys_and_the_references_that_it_gave(path, levymc):
     release, name = path.parent, path.stem
     shutil.copytree(release, ".", dirs_exist_ok=True)
-    status, output, errors = levymc(f"{stored(release, 'interface')['lines'][name]} --json")
+    status, output, errors = levymc(f"{stored(release, 'commands')[name]} --json")
     old, new = stored(release, name), json.loads(output)
     assert (status, new["verdict"]) == (3 if old["verdict"] == "inconclusive" else 0, old["verdict"]), errors
     assert keys(old) <= keys(new)
@@ -121,7 +111,7 @@ def test_a_sample_opens_whole(path):
 
 @each_of("sweep*.json")
 def test_a_store_opens_whole(path, tmp_path):
-    folder = path.with_name(stored(path.parent, "interface")["lines"][path.stem].split()[-1])
+    folder = path.with_name(stored(path.parent, "commands")[path.stem].split()[-1])
     store = Store(shutil.copytree(folder, tmp_path / "store"))
     findings = [each for case in folder.iterdir() for each in store.load(case.stem).findings]
     old = json.loads(path.read_text())

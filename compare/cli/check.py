@@ -13,7 +13,7 @@ from levymc.compare.io.sample_files import Paths, account_of, read_paths
 from levymc.compare.referee.outside_paths import PathError
 from levymc.compare.referee.outside_samples import check_sample
 from levymc.errors import InputError
-from levymc.model.system import Model, System
+from levymc.model.statement import Model
 
 _ARGUMENTS = {"time": "times", "landing": "landings", "side": "sides", "exited": "exited"}
 
@@ -47,10 +47,10 @@ def run(given: dict[str, Any]) -> int:
 
 
 def _for_problem(reading: Reading, problem: Model) -> Reading:
-    if not isinstance(problem, System):
-        return reading._replace(only_landings=() if problem.has_jumps else problem.region.wall_places.tolist())
-    reading, named = reading._replace(variables=problem.region.names), dict(reading.named)
-    if "landing" in named:
+    axis, named = problem.process.axes[0], dict(reading.named)
+    variables = tuple(prefix[:-1] for prefix in problem.parts if prefix)
+    reading = reading._replace(variables=variables, only_landings=() if axis.has_jumps else [*axis.region.wall_places])
+    if variables and "landing" in named:
         if len(each := named.pop("landing").split(",")) != len(reading.variables):
             raise InputError(f"--landing-column must name a column for each of {','.join(reading.variables)}")
         named |= zip(landing_roles(reading), map(str.strip, each), strict=True)

@@ -10,12 +10,13 @@ from levymc import checks
 from levymc.compare.cli.output import Output, records_of, write_records
 from levymc.compare.cli.settings import Settings
 from levymc.compare.reports import records, text
-from levymc.compare.verdict import Row
+from levymc.compare.rows.verdict import Row
 from levymc.errors import InputError
-from levymc.model.problem import require_one_variable
-from levymc.model.targets import number_text
-from levymc.pde.core.method import discretised
-from levymc.pde.quantities.density import Density, density_line, solve_density
+from levymc.model.problem import one_variable
+from levymc.model.regions.region import number_text
+from levymc.pde.methods import discretised, recorded_method
+from levymc.pde.quantities.density import solve_density
+from levymc.pde.quantities.position_law import Density, density_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +26,7 @@ _FOR_CHECKS = ("seed", "bins", "rtol", "atol", "level", "paths", "threads", "max
 
 def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given)
-    problem, method = require_one_variable(settings.problem()), settings.built("method")
+    problem, method = one_variable(settings.problem(), "densities"), settings.built("method")
     allowed = "a time above 0, or inf"
     times = [
         checks.number("t", t, allowed, lambda t: t > 0) for t in np.ravel(settings.get("times", math.inf)).tolist()
@@ -49,7 +50,11 @@ def run(given: dict[str, Any]) -> int:
     output.deliver(
         text.Summary(text.problem_line(records.plain(problem)), text.solved_cells(rows), [], ""),
         lambda: records.document(
-            problem, None, records.row_records(rows), options={"method": on.method}, density=curves
+            problem,
+            None,
+            records.row_records(rows),
+            options={"method": recorded_method(problem, method)},
+            density=curves,
         ),
         partial(_figure, laws),
         lambda path: write_records(path, curves),

@@ -11,7 +11,7 @@ from levymc.compare.fitting.result import Fit
 from levymc.compare.fitting.running import fit
 from levymc.compare.io.sample_files import sample_frame
 from levymc.compare.reports import records, text
-from levymc.compare.verdict import INCONCLUSIVE
+from levymc.compare.rows.verdict import INCONCLUSIVE
 from levymc.errors import InputError, collected_warnings, shown, warn
 
 
@@ -79,10 +79,10 @@ def _deliver_subjects(table: Any, output: Output) -> int:
 
         return subjects_figure(table, options["by"], list(options["free"]))
 
-    shared = text.without(table.attrs["problem"], [*options["free"], *options["conditions"]])
+    shared = text.problem_line(table.attrs["problem"], [*options["free"], *options["conditions"]])
     ending = f"{table.converged.sum():,} of {len(table):,} subjects converged\n{text.account_text(table.attrs)}"
     output.deliver(
-        text.Summary(text.problem_line(shared), cells, [f"[{n}] {note}" for n, note in enumerate(notes, 1)], ending),
+        text.Summary(shared, cells, [f"[{n}] {note}" for n, note in enumerate(notes, 1)], ending),
         lambda: records.document(table.attrs["problem"], None, listed, options=options | account),
         figure,
         lambda path: write_records(path, listed),

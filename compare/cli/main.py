@@ -13,7 +13,9 @@ import levymc
 from levymc.compare.cli import options
 from levymc.errors import InputError, warnings_once
 
-BAD_INPUT, FAILED, INTERRUPTED = 2, 4, 130
+BAD_INPUT = 2
+FAILED = 4
+INTERRUPTED = 130
 _REPORTS = "the report as .csv, .json or .html"
 
 

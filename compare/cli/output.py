@@ -14,13 +14,12 @@ from levymc.compare.io import files
 from levymc.compare.reports import pages
 from levymc.compare.reports.tables import write_csv
 from levymc.compare.reports.text import Summary
-from levymc.compare.verdict import DISAGREE, INCONCLUSIVE
+from levymc.compare.rows.verdict import DISAGREE, INCONCLUSIVE
 from levymc.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from levymc.compare.observables import Observable
     from levymc.compare.reports.report import Report
 
 STATUS: dict[str | None, int] = {DISAGREE: 1, INCONCLUSIVE: 3}
@@ -35,15 +34,6 @@ def records_of(columns: Mapping[str, Floats]) -> list[dict[str, float]]:
     return [
         dict(zip(columns, row, strict=True)) for row in zip(*(each.tolist() for each in columns.values()), strict=True)
     ]
-
-
-def write_solutions(path: Path, starts: Mapping[str, Floats], solutions: Mapping["Observable", Any]) -> None:
-    """A column for each variable of the starts, and then each profile's or surface's values and errors there."""
-    columns = dict(starts)
-    for observable, solution in solutions.items():
-        name = observable.name + (f"_{observable.target.label}" if observable.target else "")
-        columns |= {name: solution(*starts.values()), f"{name}_error": solution.error(*starts.values())}
-    write_records(path, records_of(columns))
 
 
 def typed_command(*more: object) -> str:

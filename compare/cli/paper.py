@@ -6,16 +6,16 @@ import click
 
 from levymc import checks
 from levymc.compare.cli.output import write_records
-from levymc.compare.estimators.estimator import SimulationOptions
+from levymc.compare.estimators.task import SimulationOptions
 from levymc.compare.io import files
 from levymc.compare.paper.catalogue import catalogue
 from levymc.compare.paper.checking import checked_points
 from levymc.compare.paper.rendering import draw, numbers
 from levymc.compare.plots import drawing
 from levymc.compare.reports import records, text
-from levymc.compare.verdict import DISAGREE, VERDICTS, Tolerances
+from levymc.compare.rows.verdict import DISAGREE, VERDICTS, Tolerances
 from levymc.compare.workers import jobs
-from levymc.simulator import seeds
+from levymc.simulator.kernel import seeds
 
 
 def run(given: dict[str, Any]) -> int:

@@ -7,21 +7,22 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from levymc import checks
 from levymc.compare.cli.options import number_or_text
-from levymc.compare.expected import Expected
 from levymc.compare.io.problem_files import METHOD_KEYS, STEPPER_KEYS, read_problem_file
 from levymc.compare.io.reading import Reading, reading_of
-from levymc.compare.reports.commands import METHODS
+from levymc.compare.reports.commands import METHODS, STEPPERS
+from levymc.compare.rows.expected import Expected
 from levymc.errors import InputError, shown, warn
-from levymc.model import system
-from levymc.model.box import Boxes
 from levymc.model.expectation import TERMS, Expectation
-from levymc.model.problem import FIELDS, Problem
-from levymc.model.system import Model, System, from_fields
-from levymc.model.targets import USUAL, Target
-from levymc.pde.core.extent import scaled
-from levymc.simulator.steppers.registry import STEPPERS
+from levymc.model.fields import FIELDS
+from levymc.model.problem import Problem
+from levymc.model.regions.region import Target
+from levymc.model.statement import Model
+from levymc.model.system import from_fields
+from levymc.pde.boundary.extent import scaled
 
 _KINDS: dict[str, tuple[tuple[str, ...], Mapping[str, Any]]] = {
     "stepper": (STEPPER_KEYS, STEPPERS),
@@ -70,19 +71,18 @@ class Settings(dict[str, Any]):
     def problem(self) -> Model:
         """For a system, an option sets a field of every variable, and a file's own key that of any which lacks it."""
         if "variables" not in self:
-            return Problem(**_required(self.some(*FIELDS), "as in {}, or in a problem file"))
-        typed = self.some(*self._typed.intersection(system.FIELDS))
+            return Problem(**_required(self.some(*FIELDS, "params"), "as in {}, or in a problem file"))
+        typed = self.some(*self._typed.intersection(FIELDS))
         variables = {
-            name: _required(self.some(*system.FIELDS) | own | typed, f"in [variables.{name}]")
+            name: _required(self.some(*FIELDS) | own | typed, f"in [variables.{name}]")
             for name, own in self["variables"].items()
         }
         return from_fields({"variables": variables, "params": self["params"]})
 
     def starts(self, problem: Model) -> Sequence[Any]:
-        if isinstance(problem, System):
-            return problem.region.starts(self.get("x0", problem.region.at_shares(0.5)))
-        a, b = max(scaled(problem).region.cores, key=lambda interval: interval[1] - interval[0])
-        return checks.starts(self.get("x0", (a + b) / 2))
+        """By default, the middle of each variable's widest core."""
+        middles = [np.mean(max(scaled(axis).region.cores, key=np.ptp)) for axis in problem.process.axes]
+        return problem.region.points(self.get("x0", middles))
 
     def start(self, problem: Model) -> Any:
         first, *others = self.starts(problem)
@@ -104,10 +104,8 @@ class Settings(dict[str, Any]):
             raise InputError(f"--{min(unused).replace('_', '-')} is not used by the {choice} {kind}")
         return maker(**fields)
 
-    def targets(self, problem: Model) -> Sequence[Target | Boxes]:
-        return (
-            problem.region.targets(self.get("targets", USUAL)) if problem.region.has_exits or "targets" in self else []
-        )
+    def targets(self, problem: Model) -> Sequence[Target]:
+        return problem.region.targets(self.get("targets")) if problem.region.has_exits or "targets" in self else []
 
     def paths_files(self) -> Any:
         """One path, or a list of several."""
@@ -131,7 +129,7 @@ class Settings(dict[str, Any]):
 
         In a file for absorbing walls, `t_max` is meant for `simulate` and `check`: format 1 began with that.
         """
-        if "t_max" in self and "t_max" not in self._typed and not any(problem.region.unusual_walls.values()):
+        if "t_max" in self and "t_max" not in self._typed and problem.region.is_plain:
             warn("this command does not use the file's t_max; give --t-max to judge the paths up to it", UserWarning)
             del self["t_max"]
         names = "seed", "targets", "rtol", "atol", "level", "paths", "threads", "laws", "max_steps", "estimator"

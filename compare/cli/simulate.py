@@ -11,15 +11,15 @@ from levymc import checks
 from levymc.compare.cli.output import Output
 from levymc.compare.cli.settings import Settings
 from levymc.compare.io import files
-from levymc.compare.observables import MEAN, Escape
 from levymc.compare.reports import records, text
 from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import summary_of
 from levymc.compare.reports.tables import write_csv
+from levymc.compare.rows.observables import MEAN, Escape
+from levymc.compare.rows.verdict import Row, Tolerances
 from levymc.compare.statistics import estimates
-from levymc.compare.verdict import Row, Tolerances
-from levymc.model.system import System
-from levymc.simulator.sample import Sample, columns_of
+from levymc.model.fields import MAX_INTERVALS
+from levymc.simulator.sample import Sample
 from levymc.simulator.simulation import simulate
 
 if TYPE_CHECKING:
@@ -36,8 +36,8 @@ def run(given: dict[str, Any]) -> int:
     options = settings.some("paths", "seed", "t_max", "threads", "max_steps")
     sample = simulate(problem, settings.start(problem), stepper=settings.built("stepper"), **options)
     unfinished = len(sample) - int(sample.exited.sum())
-    fate = "were still inside at t_max" if sample.t_max else "never leave"
-    note = f"{unfinished:,} paths ({unfinished / len(sample):.2%}) {fate}" if unfinished else ""
+    outcome = "were still inside at t_max" if sample.t_max else "never leave"
+    note = f"{unfinished:,} paths ({unfinished / len(sample):.2%}) {outcome}" if unfinished else ""
 
     is_true = sample.stepper.exact or sample.stepper.order is not None
 
@@ -67,8 +67,8 @@ def _figure(sample: Sample) -> "Figure":
     from levymc.compare.plots import drawing, law_plots
 
     times = np.where(sample.exited, sample.times, np.inf) if sample.stepper.has_time_law else None
-    summary = summary_of(sample.problem, sample.x0, times, sample.landings)
-    has_landings = isinstance(sample.problem, System) or any(summary.left + summary.right)
+    summary = summary_of(sample.problem, sample.x0, times, None)
+    has_landings = np.unique(sample.landings[sample.exited]).size > 2 * MAX_INTERVALS  # not only on the walls
     figure, (first, *axes) = drawing.panels(1 + bool(summary.times) + has_landings, columns=3)
     run = {"seed": sample.seed, "stepper": sample.stepper, "t_max": sample.t_max, "paths": min(len(sample), 6)}
     law_plots.plot_paths(sample.problem, sample.x0, ax=first, **run)  # type: ignore[arg-type]
@@ -80,7 +80,7 @@ def _figure(sample: Sample) -> "Figure":
 
 
 def write_sample(path: Path, sample: Sample, *, positions: bool = False) -> None:
-    columns = columns_of(sample, positions=positions)
+    columns = sample.columns(positions=positions)
     if path.suffix.lower() == ".npz":
         with files.replacing(path, binary=True) as file:
             np.savez(file, **columns)

@@ -10,22 +10,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from levymc import checks
-from levymc.compare.cli.output import Output, write_solutions
+from levymc.compare.cli.output import Output, records_of, write_records
 from levymc.compare.cli.settings import Settings
-from levymc.compare.cli.solve_system import solve_system
-from levymc.compare.expected import expectations_for
-from levymc.compare.horizons import chosen_limit
-from levymc.compare.observables import MEAN, Observable, SecondMoment, Survival, escapes
-from levymc.compare.references import References
 from levymc.compare.reports import records, text
 from levymc.compare.reports.law_summary import TAIL, blank_summary
-from levymc.compare.verdict import Row
+from levymc.compare.rows.expected import expectations_for
+from levymc.compare.rows.horizons import chosen_limit
+from levymc.compare.rows.observables import MEAN, Observable, SecondMoment, Survival, escapes
+from levymc.compare.rows.references import References
+from levymc.compare.rows.verdict import Row
 from levymc.errors import InputError, collected_warnings, warn
-from levymc.model.system import System
-from levymc.model.targets import number_text
-from levymc.pde.core.method import discretised
+from levymc.model.regions.region import number_text
+from levymc.pde.core.solution import Solution
+from levymc.pde.methods import discretised, recorded_method
 from levymc.pde.quantities.decay import rates_and_errors
-from levymc.pde.quantities.moments import require_no_lingering
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,16 +33,12 @@ _RATES = 3
 
 def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given)
-    problem, costs = settings.problem(), settings.expectations()
-    if isinstance(problem, System):
-        solve_system(problem, settings, output)
-        return 0
-    references, starts = (
-        References(discretised(problem, settings.built("method"), costs.values())),
-        problem.region.starts(settings.starts(problem)),
-    )
-    references.aimed_at(starts if "x0" in settings and not output.writes_csv else ())
+    problem, costs, method = settings.problem(), settings.expectations(), settings.built("method")
+    on, starts = discretised(problem, method, costs.values()), problem.region.starts(settings.starts(problem))
+    references = References(on, starts if "x0" in settings and not output.writes_csv else ())
     times = [checks.non_negative("t", t) for t in np.ravel(settings.get("times", ())).tolist()]
+    if times:
+        problem.process.only_axis("survival at a time")
     profiled = [MEAN, *escapes(settings.targets(problem)), SecondMoment()]
     references.profile(MEAN)
     for observable in profiled[1:]:
@@ -52,34 +46,28 @@ def run(given: dict[str, Any]) -> int:
             references(observable, starts[0])
     profiled += expectations_for(problem, costs)
     rows = [_row(references, observable, x0) for x0 in starts for observable in profiled]
-    lawful = [x0 for x0 in starts if problem.region.contains(x0)]
+    lawful = references.with_laws(starts)
     rates: Any = []
     errors: Any = []
     # What no one asked for must not keep the answer waiting. Its errors say how far it got.
-    references.on.is_hurried = not times
+    laws = references if times else References(on.hurried())
     with collected_warnings() as remarks, _if_possible(lawful.clear):
-        require_no_lingering(references.on, "laws and decay rates")
-        is_optional = problem.region.open_walls or references.on.fate.may_stay or not times
-        with _if_possible() if is_optional else nullcontext():
-            rates, errors = rates_and_errors(references.on, _RATES)
-        rows += [row for x0 in lawful for row in _law_rows(references, x0, times)]
-    for remark in (remark for remark in remarks if times or "misses tol" not in remark):
+        on.tails.require_no_lingering("laws and decay rates")
+        with _if_possible() if problem.region.open_walls or on.tails.may_stay or not times else nullcontext():
+            rates, errors = rates_and_errors(laws.on, min(_RATES, on.most_rates))
+        rows += [row for x0 in lawful for row in _law_rows(references, laws, x0, times)]
+    for remark in remarks:
         warn(remark + ". Give --t to wait for it" * remark.endswith("left out"), UserWarning)
     rows.sort(key=lambda row: starts.index(row.x0))
     listed = [{"real": rate.real, "imag": rate.imag, "error": error} for rate, error in zip(rates, errors, strict=True)]
-    ending = f"decay rates: {', '.join(map(_rate_text, listed))}" if listed else ""
-    cells = text.solved_cells(rows)
+    ending = f"decay rate{'s' * (len(listed) > 1)}: {', '.join(map(_rate_text, listed))}" if listed else ""
+    options = {"method": recorded_method(problem, method)} | ({"expectations": costs} if costs else {})
+    solutions = {each: references.profile(each) for each in profiled}
     output.deliver(
-        text.Summary(text.problem_line(records.plain(problem)), cells, [], ending),
-        lambda: records.document(
-            problem,
-            None,
-            records.row_records(rows),
-            options={"method": references.on.method} | ({"expectations": costs} if costs else {}),
-            decay_rates=listed,
-        ),
-        partial(_figure, references, profiled, starts, lawful, listed),
-        partial(_write_profiles, references, profiled),
+        text.Summary(text.problem_line(records.plain(problem)), text.solved_cells(rows), [], ending),
+        lambda: records.document(problem, None, records.row_records(rows), options=options, decay_rates=listed),
+        partial(_figure, laws, list(solutions.values()), starts, lawful, listed if listed[1:] else []),
+        partial(_write_solutions, solutions),
     )
     return 0
 
@@ -98,11 +86,11 @@ def _row(references: References, observable: Observable, x0: float) -> Row:
     return Row(observable.name, observable.target_label, x0, observable.t, *references(observable, x0))
 
 
-def _law_rows(references: References, x0: float, times: list[float]) -> list[Row]:
+def _law_rows(references: References, laws: References, x0: float, times: list[float]) -> list[Row]:
     mean = references(MEAN, x0)[0]
-    usual = float(f"{mean:.2g}") if mean < math.inf or times else chosen_limit(references, x0)
-    rows = [_row(references, Survival(t=t), x0) for t in times or [usual]]
-    law = references.landing_law(x0)
+    usual = float(f"{mean:.2g}") if mean < math.inf or times else chosen_limit(laws, x0)
+    rows = [_row(laws, Survival(t=t), x0) for t in times or [usual]]
+    law = laws.landing_law(x0)
     return rows + [
         Row("landing_atom", f"wall {number_text(y)}", x0, None, p, law.error(y)) for y, p in law.atoms.items()
     ]
@@ -115,21 +103,25 @@ def _rate_text(rate: dict[str, float]) -> str:
     return text.to_error(rate["real"], rate["error"]) + (imaginary if rate["imag"] else "")
 
 
-def _write_profiles(references: References, observables: list[Observable], path: Path) -> None:
-    profiles = [references.profile(observable) for observable in observables]
-    x = next((profile for profile in profiles if not profile.is_infinite), profiles[0]).nodes
-    write_solutions(path, {"x": x}, dict(zip(observables, profiles, strict=True)))
+def _write_solutions(solutions: dict[Observable, Solution], path: Path) -> None:
+    """A column for each variable of the start, and then each solution's values and errors there."""
+    starts = min(solutions.values(), key=lambda each: each.is_infinite).listed
+    columns = dict(starts)
+    for observable, solution in solutions.items():
+        name = observable.name + (f"_{observable.target.label}" if observable.target else "")
+        columns |= {name: solution(*starts.values()), f"{name}_error": solution.error(*starts.values())}
+    write_records(path, records_of(columns))
 
 
 def _last_time(references: References, x0: float) -> float:
     """To which survival is drawn."""
-    is_heavy = not references.on.fate.is_finite(2)
+    is_heavy = not references.on.tails.is_finite(2)
     return TAIL * chosen_limit(references, x0) if is_heavy else float(references.time_law(x0).ppf(0.99))
 
 
 def _figure(
     references: References,
-    observables: list[Observable],
+    solutions: list[Solution],
     shown: list[float],
     starts: list[float],
     rates: list[dict[str, float]],
@@ -137,12 +129,12 @@ def _figure(
     from levymc.compare.plots import drawing, law_plots
     from levymc.compare.reports.curves import curves_of
 
-    has_density = bool(starts) and references.problem.has_jumps
-    figure, axes = drawing.panels(len(observables) + bool(starts) + has_density + bool(rates), columns=3)
+    has_density = bool(starts) and references.on.axis.has_jumps
+    figure, axes = drawing.panels(len(solutions) + bool(starts) + has_density + bool(rates), columns=3)
     remaining = iter(axes)
-    for observable in observables:
-        references.profile(observable).plot(next(remaining), starts=shown, color=drawing.COLOURS[0])
-    summaries = [blank_summary(references.problem, x0, _last_time(references, x0)) for x0 in starts]
+    for solution in solutions:
+        solution.plot(next(remaining), starts=shown)
+    summaries = [blank_summary(references.process, x0, _last_time(references, x0)) for x0 in starts]
     curves = curves_of(references, [], summaries)
     if starts:
         law_plots.survival_curves(ax := next(remaining), curves, summaries, {})

@@ -12,13 +12,13 @@ from levymc.compare.cli.options import number_or_text
 from levymc.compare.cli.output import STATUS, Output, typed_command, write_records
 from levymc.compare.cli.settings import Settings, assignments
 from levymc.compare.reports import records, text
+from levymc.compare.rows.verdict import VERDICTS, Row, worst
 from levymc.compare.sweeps.cases import MAX_CASES
 from levymc.compare.sweeps.running import sweep
-from levymc.compare.verdict import VERDICTS, Row, worst
 from levymc.compare.workers.cluster import on_scheduler
 from levymc.errors import InputError, shown
 from levymc.model.expectation import TERMS
-from levymc.model.problem import FIELDS, YIELDING_FIELDS
+from levymc.model.fields import FIELDS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,8 +48,7 @@ def run(given: dict[str, Any]) -> int:
         for each, row in zip(listed, cells, strict=True)
     ]
     counts = ", ".join(f"{sum(row.verdict == each for row in rows):,} {each}" for each in VERDICTS)
-    ending = f"{text.conclusion(verdict, options, seed, table.attrs['estimators'])}\nrows: {counts}" if verdict else ""
-    shared = text.without(table.attrs["problem"], grid)
+    ending = f"{text.conclusion(verdict, options, seed, table.attrs['samplers'])}\nrows: {counts}" if verdict else ""
 
     def figure() -> "Figure":
         from levymc.compare.plots.sweep_plots import sweep_figure
@@ -57,7 +56,7 @@ def run(given: dict[str, Any]) -> int:
         return sweep_figure(table)
 
     output.deliver(
-        text.Summary(text.problem_line(shared), cells, notes, ending),
+        text.Summary(text.problem_line(table.attrs["problem"], grid), cells, notes, ending),
         lambda: records.document(problem, seed, listed, options=options),
         figure,
         lambda path: write_records(path, listed),
@@ -93,16 +92,14 @@ def _values(name: str, typed: str) -> Sequence[Any]:
 
 def _fill_from_grid(settings: Settings, grid: dict[str, Any]) -> None:
     """A swept name needs no value of its own: the base problem takes its first."""
-    fields = [name for name in FIELDS if name not in YIELDING_FIELDS]
-    swept = [values for name, values in grid.items() if name.rpartition(".")[2] in fields]
-    stated = str(
-        [settings.some(*fields, *TERMS), [list(own.values()) for own in settings.get("variables", {}).values()], swept]
-    )
+    swept = [values for name, values in grid.items() if name.rpartition(".")[2] in FIELDS]
+    own = [list(fields.values()) for fields in settings.get("variables", {}).values()]
+    stated = str([list(settings.some(*FIELDS, *TERMS).values()), own, swept])
     for name, values in grid.items():
         first = values[0] if isinstance(values, list) and values else values
         if name in ("alpha", "domain"):
             settings.setdefault(name, first)
         elif name.rpartition(".")[2] in ("alpha", "domain"):
             settings.get("variables", {}).get(name.partition(".")[0], {}).setdefault(name.partition(".")[2], first)
-        elif name not in (*fields, "x0") and re.search(rf"\b{re.escape(name)}\b", stated):
+        elif name != "x0" and re.search(rf"\b{re.escape(name)}\b", stated):
             settings["params"].setdefault(name, first)

@@ -1,11 +1,10 @@
 """Ways to gather evidence from paths. None sees a reference.
 
-gathering        the registry, and the choice among them
-estimator        the contract
-stepping         a ladder of step sizes, and a fixed step beside one
-natural_scale    a walk, for a diffusion too dear to step through
-ladder, rungs    the plan of how many paths to run at each step, and the runs
-population       weighted walkers, for rare exits and for speed
-descent, tiers   the plan of their step sizes and their numbers, and the runs
-settling         time averages of ensembles, for the stationary law
+gathering   the choice among the estimators
+task        what an estimator is given
+stepping    multilevel Monte Carlo, a fixed step beside it, and the walk on the natural scale
+weighted    when a weighted ensemble is the cheaper
+plan        the one multilevel plan
+coupled     its levels, as pairs of paths
+replicated  its levels, as independent ensembles
 """

@@ -6,10 +6,10 @@ from contextlib import suppress
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.fitting.climbing import Site, climbed, placed, summit
+from levymc.compare.fitting.optimising import Iterate, local_maximum, optimised, placed
 from levymc.errors import InputError
 
-# These climbs end when a step would gain less than this.
+# These optimisations end when a step would gain less than this.
 GAIN = 5e-3
 # A rough one ends at this.
 _ROUGH = 0.5
@@ -30,7 +30,7 @@ _DEAR = 5.0
 _MOST_ROUNDS = 3
 
 
-def explored(first: Site) -> list[Site]:
+def explored(first: Iterate) -> list[Iterate]:
     """The maxima that were found from this one, the highest first."""
     found = [first]
     for _ in range(_MOST_ROUNDS if first.likelihood.is_delay_free else 0):
@@ -38,86 +38,85 @@ def explored(first: Site) -> list[Site]:
         for walk in (_regaining, _giving_up):
             with suppress(InputError):
                 found.extend(walk(best))
-        best = max(found, key=lambda site: site.total)
+        best = max(found, key=lambda iterate: iterate.total)
         for point in other_kinds(best):
             with suppress(InputError):
-                found.append(summit(Site(best.likelihood, point, best.limits), GAIN))
-        found.sort(key=lambda site: -site.total)
+                found.append(local_maximum(Iterate(best.likelihood, point, best.limits), GAIN))
+        found.sort(key=lambda iterate: -iterate.total)
         if found[0].total < best.total + 0.1:
             break
     return found
 
 
-def other_kinds(site: Site) -> Iterator[Floats]:
+def other_kinds(iterate: Iterate) -> Iterator[Floats]:
     """The first trials may be jumps just after a late delay, a diffusion long after an early one, or the start of a
-    spread of delays. This gives points of the kinds that the site is not."""
-    likelihood, point = site.likelihood, site.point
-    counted = likelihood.data.exited & (site.terms > likelihood.background(point) + 1)
+    spread of delays. This gives points of the kinds that the iterate is not."""
+    likelihood, point = iterate.likelihood, iterate.point
+    counted = likelihood.data.exited & (iterate.terms > likelihood.background(point) + 1)
     if not counted.any():
         return
     lead, spread, index = likelihood.leads(point)[counted].min(), likelihood.spread, likelihood.statement.width_index
     if likelihood.is_sharp(point).any() and lead < _AGAINST * spread:
-        yield placed(likelihood, point, site.limits, _CLEAR * spread - lead)
+        yield placed(likelihood, point, iterate.limits, _CLEAR * spread - lead)
     elif likelihood.is_sharp(point).any():
-        yield _against(site, lead, None)
-    if index is not None and np.ptp(site.limits[:, index]) and point[index] == 0:
-        yield placed(likelihood, point, site.limits, _WIDE * spread / 2, _WIDE * spread)
-    elif index is not None and site.limits[0, index] == 0 and likelihood.has_jumps:
-        yield _against(site, lead, 0.0)
+        yield _against(iterate, lead, None)
+    if index is not None and np.ptp(iterate.limits[:, index]) and point[index] == 0:
+        yield placed(likelihood, point, iterate.limits, _WIDE * spread / 2, _WIDE * spread)
+    elif index is not None and iterate.limits[0, index] == 0 and likelihood.has_jumps:
+        yield _against(iterate, lead, 0.0)
 
 
-def _against(site: Site, lead: float, width: float | None) -> Floats:
+def _against(iterate: Iterate, lead: float, width: float | None) -> Floats:
     """With the delay just before the trial that has this lead. The law first follows on the rough likelihood, since
     on the true one the early trials would be lost before it had the jumps to explain them."""
-    likelihood, limits = site.likelihood, site.limits.copy()
-    point = placed(likelihood, site.point, limits, _TOUCHING * likelihood.spread - lead, width)
+    likelihood, limits = iterate.likelihood, iterate.limits.copy()
+    point = placed(likelihood, iterate.point, limits, _TOUCHING * likelihood.spread - lead, width)
     is_timing = [name in likelihood.timing_names for name in likelihood.statement.free]
-    limits[:, is_timing], likelihood.is_rough = point[is_timing], True
+    limits[:, is_timing] = point[is_timing]
     with suppress(InputError):
-        point = climbed(Site(likelihood, point, limits), _ROUGH).point
-    likelihood.is_rough = False
+        point = optimised(Iterate(likelihood.rough, point, limits), _ROUGH).point
     return point
 
 
-def _regaining(site: Site) -> Iterator[Site]:
+def _regaining(iterate: Iterate) -> Iterator[Iterate]:
     """With ever more of the fast trials that count as contaminants put after the least delay, one at a time.
 
     It stops once they could not make up for what the others lose.
     """
-    likelihood, highest = site.likelihood, site.total
+    likelihood, highest = iterate.likelihood, iterate.total
     for _ in range(_MOST_LOST):
-        leads, background = likelihood.leads(site.point), likelihood.background(site.point)
-        is_lost = likelihood.data.exited & (site.terms < background + 0.1) & (leads < np.median(leads))
+        leads, background = likelihood.leads(iterate.point), likelihood.background(iterate.point)
+        is_lost = likelihood.data.exited & (iterate.terms < background + 0.1) & (leads < np.median(leads))
         if (
             not is_lost.any()
-            or site.total + np.maximum(np.quantile(site.terms, 0.02) - background, 0)[is_lost].sum() < highest
+            or iterate.total + np.maximum(np.quantile(iterate.terms, 0.02) - background, 0)[is_lost].sum() < highest
         ):
             return
-        last, width = leads[is_lost].max(), float(likelihood.trials(site.point).widths.mean())
+        last, width = leads[is_lost].max(), float(likelihood.trials(iterate.point).widths.mean())
         earlier = max(-last, 0) + _RISE * likelihood.spread
-        point = placed(likelihood, site.point, site.limits, earlier, width + earlier if width else None)
-        before, site = is_lost.sum(), climbed(Site(likelihood, point, site.limits), GAIN)
-        highest = max(highest, site.total)
-        yield site
-        if (likelihood.data.exited & (site.terms < background + 0.1) & (leads < np.median(leads))).sum() >= before:
+        point = placed(likelihood, iterate.point, iterate.limits, earlier, width + earlier if width else None)
+        before, iterate = is_lost.sum(), optimised(Iterate(likelihood, point, iterate.limits), GAIN)
+        highest = max(highest, iterate.total)
+        yield iterate
+        if (likelihood.data.exited & (iterate.terms < background + 0.1) & (leads < np.median(leads))).sum() >= before:
             return
 
 
-def _giving_up(site: Site) -> Iterator[Site]:
+def _giving_up(iterate: Iterate) -> Iterator[Iterate]:
     """With the least delay moved past one fast trial after another, while they lose little as contaminants."""
-    likelihood, highest = site.likelihood, site.total
+    likelihood, highest = iterate.likelihood, iterate.total
     for _ in range(_MOST_LOST):
-        leads, width = likelihood.leads(site.point), float(likelihood.trials(site.point).widths.mean())
-        gains = site.terms - likelihood.background(site.point)
+        leads, width = likelihood.leads(iterate.point), float(likelihood.trials(iterate.point).widths.mean())
+        gains = iterate.terms - likelihood.background(iterate.point)
         if not (rows := np.flatnonzero(likelihood.data.exited & (gains > 0.1))).size or not width:
             return
         first = rows[leads[rows].argmin()]
-        if site.total - gains[first] < highest - _DEAR:
+        if iterate.total - gains[first] < highest - _DEAR:
             return
         later = leads[first] + _RISE * likelihood.spread
-        point = placed(likelihood, site.point, site.limits, -later, max(width - later, width / 2))
-        site = climbed(Site(likelihood, point, site.limits), GAIN)
-        highest = max(highest, site.total)
-        yield site
-        if likelihood.leads(site.point)[first] > 0:
+        point = placed(likelihood, iterate.point, iterate.limits, -later, max(width - later, width / 2))
+        iterate = optimised(Iterate(likelihood, point, iterate.limits), GAIN)
+        highest = max(highest, iterate.total)
+        yield iterate
+        if likelihood.leads(iterate.point)[first] > 0:
             return

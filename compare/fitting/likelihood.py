@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from levymc.checks import Flags, Floats
 from levymc.compare.fitting.observations import Observations
 from levymc.compare.fitting.statement import Statement
 from levymc.errors import InputError, collected_warnings
-from levymc.model.problem import COEFFICIENTS, FIELDS, Problem
+from levymc.model.fields import COEFFICIENTS, FIELDS
+from levymc.model.problem import Problem
+from levymc.model.process import Axis
 from levymc.pde.likelihood.layouts import Layout, layout_for, sides_of
 from levymc.pde.likelihood.passage import Passage
 from levymc.pde.likelihood.trials import Trials, log_terms
@@ -19,13 +22,13 @@ from levymc.pde.likelihood.trials import Trials, log_terms
 MAX_CONDITIONS = 200
 # The share of contaminants is never less than this, so that no one trial can rule out a point.
 LEAST_CONTAMINANT = 1e-9
-# A rough likelihood has at least this share, and a delay with no width gets this share of the times' spread.
-_ROUGH_CONTAMINANT, _ROUGH_WIDTH = 0.01, 0.2
+_ROUGH_CONTAMINANT = 0.01  # the least share, in a rough likelihood
+_ROUGH_WIDTH = 0.2  # there, the width of a delay that has none, as a share of the times' spread
 # At alpha = 2 itself the solver has other stencils, and a difference across that would be noise.
 _NEARLY_GAUSSIAN = 2 - 1e-9
-# A grid is fine enough when the next changes a condition's sum by less than the first, and each term by less than the
-# second. It is refined no further past the third number of nodes.
-_SUM_AGREED, _TERM_AGREED, _ENOUGH_NODES = 2e-3, 5e-3, 350
+_SUM_AGREED = 2e-3  # a grid is fine enough when the next changes a condition's sum by less than this
+_TERM_AGREED = 5e-3  # and no term by more than this
+_ENOUGH_NODES = 350  # a grid with more is refined no further
 _KEPT_LAWS = 48
 # A width that may be 0 is either that, or at least this share of the times' spread,
 _NARROWEST = 0.02
@@ -48,7 +51,7 @@ class Condition:
     def __init__(self, statement: Statement, levels: Mapping[str, float], rows: Any, horizon: float) -> None:
         self.statement, self.levels, self.rows, self._horizon = statement, levels, rows, horizon
         self._laws: dict[object, Passage] = {}
-        self._read = {name: statement.read_by(name) for name in FIELDS if name != "params"}
+        self._read = {name: statement.read_by(name) for name in FIELDS}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_laws": {}}
@@ -59,14 +62,16 @@ class Condition:
         with collected_warnings():
             return self.statement.model.replace(**values), float(self.statement.setting("x0", values))
 
-    def _smooth(self, point: Floats) -> Floats:
-        return np.where([name == "alpha" for name in self.statement.free], np.minimum(point, _NEARLY_GAUSSIAN), point)
+    def _smooth(self, point: Floats) -> tuple[Axis, float]:
+        is_alpha = [name == "alpha" for name in self.statement.free]
+        problem, x0 = self.problem(np.where(is_alpha, np.minimum(point, _NEARLY_GAUSSIAN), point))
+        return problem.process.axis, x0
 
     def hold(self, layout: Layout) -> None:
         self.layout, self._laws = layout, {}
 
     def lay_out(self, point: Floats) -> None:
-        self.hold(layout_for(*self.problem(self._smooth(point))))
+        self.hold(layout_for(*self._smooth(point)))
 
     def _signature(self, point: Floats) -> object:
         """Equal for points that give the same law here, as when they differ in the drift of another condition."""
@@ -82,16 +87,14 @@ class Condition:
         if (key := self._signature(point)) not in self._laws:
             if len(self._laws) >= _KEPT_LAWS:
                 del self._laws[next(iter(self._laws))]
-            self._laws[key] = self.layout.law(*self.problem(self._smooth(point)), self._horizon)
+            self._laws[key] = self.layout.law(*self._smooth(point), self._horizon)
         return self._laws[key]
 
 
 class Likelihood:
-    """While it `is_rough`, outliers count for little and the delay has a width, which smooths the way to a maximum."""
-
     def __init__(self, statement: Statement, data: Observations) -> None:
-        self.statement, self.data, self.is_rough = statement, data, False
-        self.longest, self.spread, self.signs = data.longest, data.spread, list(sides_of(statement.model))
+        self.statement, self.data, self._is_rough = statement, data, False
+        self.longest, self.spread, self.signs = data.longest, data.spread, list(sides_of(statement.model.region))
         self.is_wild, last = data.times > self.longest, max(data.times.max(), np.nan_to_num(data.window[1], posinf=0))
         names = [name for name in statement.conditions if name in statement.read_by(*FIELDS, "x0")]
         if len(groups := data.grouped(names)) > MAX_CONDITIONS:
@@ -100,9 +103,15 @@ class Likelihood:
                 f"The limit is {MAX_CONDITIONS}: round them into bins"
             )
         self.conditions = [Condition(statement, *group, 1.5 * float(last)) for group in groups]
-        self.has_jumps = statement.model.has_jumps or "alpha" in statement.free
+        self.has_jumps = statement.model.process.axis.has_jumps or "alpha" in statement.free
         self.is_delay_free = bool(statement.read_by("delay", "delay_width") & statement.free.keys())
         self.timing_names = statement.read_by("delay", "delay_width") - statement.read_by(*FIELDS, "x0")
+
+    @property
+    def rough(self) -> Self:
+        """A smoother one on the same grids, in which outliers count for little and the delay has a width."""
+        vars(rough := copy(self))["_is_rough"] = True
+        return rough
 
     @property
     def least_width(self) -> float:
@@ -119,7 +128,7 @@ class Likelihood:
 
     def trials(self, point: Floats) -> Trials:
         widths = self.setting("delay_width", point)
-        if self.is_rough and self.is_delay_free:
+        if self._is_rough and self.is_delay_free:
             widths = np.where(widths == 0, _ROUGH_WIDTH * self.spread, widths)
         return Trials(self.data.times - self.setting("delay", point), self.data.sides, self.data.exited, widths)
 
@@ -135,7 +144,7 @@ class Likelihood:
 
     def contaminant(self, point: Floats) -> Floats:
         is_fixed = not self.statement.read_by("contaminant") & self.statement.free.keys()
-        least = _ROUGH_CONTAMINANT if self.is_rough and is_fixed else LEAST_CONTAMINANT
+        least = _ROUGH_CONTAMINANT if self._is_rough and is_fixed else LEAST_CONTAMINANT
         return np.maximum(self.setting("contaminant", point), least)
 
     def _contaminants(self, point: Floats) -> Floats:
@@ -198,7 +207,7 @@ class Likelihood:
                 is_agreed = abs(changes.sum()) < _SUM_AGREED and np.abs(changes).max() < _TERM_AGREED
                 if is_agreed or condition.law(point).nodes > _ENOUGH_NODES:
                     total += float(finer[condition.rows].sum())
-                    error += max(abs(changes.sum()), np.abs(changes).max()) + changes.size * layout.crowding.unseen
+                    error += max(abs(changes.sum()), np.abs(changes).max()) + changes.size * layout.refinement.unseen
                     condition.hold(layout)
                     waiting.remove(condition)
             coarser = finer

@@ -16,7 +16,7 @@ from levymc.compare.io.reading import Reading
 from levymc.compare.io.sample_files import sample_frame
 from levymc.errors import InputError, did_you_mean, shown, warn
 from levymc.pde.likelihood.layouts import sides_of
-from levymc.simulator.sample import Sample, columns_of
+from levymc.simulator.sample import Sample
 
 ROLES = ("time", "side", "exited", "landing")
 # Trials seem to have been clipped at a deadline if the longest time occurs this many times as often as those near it.
@@ -61,7 +61,7 @@ class Observations(NamedTuple):
 def table_of(data: object, t_max: float) -> pd.DataFrame:
     """By the rules for a file. A table from `read_sample` keeps its account, unless it has lost rows since."""
     if isinstance(data, Sample):
-        data = {name: column for name, column in columns_of(data, positions=False).items() if name in ROLES}
+        data = {name: column for name, column in data.columns(positions=False).items() if name in ROLES}
     if isinstance(data, Mapping):
         try:
             data = pd.DataFrame(data)
@@ -161,7 +161,7 @@ def observations_of(
     times, sides, exited = numbers("time"), numbers("side"), table["exited"].to_numpy()
     if not (times[exited] > 0).any():
         raise InputError("no trial exited at a time above 0, so there is nothing to fit")
-    known = sides_of(statement.model)
+    known = sides_of(statement.model.region)
     checks.refuse_unsupported("a domain with gaps", {"sides": 0 in known and not np.isnan(sides).all()}, "times alone")
     if np.isnan(sides).all() and 0 not in known and "landing" in table:
         sides = _sides_of_landings(numbers("landing"), statement)
@@ -194,7 +194,7 @@ def _refuse_clipped(times: Floats, t_max: float) -> None:
 def _sides_of_landings(landings: Floats, statement: Statement) -> Floats:
     """They are told apart by a wall that stays where it is, or else by the middle of the model's domain."""
     model = statement.model
-    if len(known := sides_of(model)) == 1:
+    if len(known := sides_of(model.region)) == 1:
         return np.where(np.isnan(landings), np.nan, next(iter(known)))
     (low, high), stated = model.region.bounds, np.ravel(np.array(model.domain, dtype=object))
     if isinstance(stated[0], str) != isinstance(stated[-1], str):

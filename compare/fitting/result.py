@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from levymc import checks
-from levymc.compare.estimators.estimator import SimulationOptions
+from levymc.compare.estimators.task import SimulationOptions
 from levymc.compare.fitting.likelihood import LEAST_CONTAMINANT
 from levymc.compare.fitting.search import Maximum
 from levymc.compare.fitting.statement import WIDTH, Statement
 from levymc.compare.fitting.uncertainty import ProfileLikelihood, cutoff, errors_at
 from levymc.compare.reports import pages, records, text
-from levymc.compare.verdict import Tolerances
+from levymc.compare.rows.verdict import Tolerances
 from levymc.compare.workers.threads import one_blas_thread
 from levymc.errors import collected_warnings
-from levymc.simulator import runner
+from levymc.simulator.kernel import runner
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,19 +47,23 @@ class Fit:
         self, found: Maximum, account: Mapping[str, Any], options: dict[str, Any], notes: Sequence[str]
     ) -> None:
         self.rows, self.columns, self._options = account["rows"], account["columns"], options
-        self._site, self._errors, statement = found.site, errors_at(found.site), found.site.likelihood.statement
-        self.values = dict(zip(statement.free, found.site.point.tolist(), strict=True))
+        self._iterate, self._errors, statement = (
+            found.iterate,
+            errors_at(found.iterate),
+            found.iterate.likelihood.statement,
+        )
+        self.values = dict(zip(statement.free, found.iterate.point.tolist(), strict=True))
         self.std_errors = dict(zip(statement.free, self._errors.standard.tolist(), strict=True))
         with collected_warnings():
             self.problem = statement.model.replace(**self.values)
         self.log_likelihood, self.aic = found.total, 2 * len(self.values) - 2 * found.total
-        self.converged, self.trials = found.has_converged, found.site.terms.size
+        self.converged, self.trials = found.has_converged, found.iterate.terms.size
         self._rivals, self.held = (*found.rivals, *found.variants), statement.held
         self.notes = [*notes, *self._doubts(found)]
         self._intervals: dict[tuple[str, float], tuple[float, float]] = {}
 
     def _doubts(self, found: Maximum) -> Iterator[str]:
-        site, errors, names = self._site, self._errors, np.array(list(self.values), dtype=str)
+        iterate, errors, names = self._iterate, self._errors, np.array(list(self.values), dtype=str)
         if not found.is_explained:
             yield "the fit has not converged: the model explains few of the trials. Check the units and the bounds"
         elif not self.converged:
@@ -82,15 +86,16 @@ class Fit:
         for rival in found.rivals[: not unidentified]:  # a ridge has no end of them
             place = ", ".join(f"{name} = {value:.3g}" for name, value in zip(self.values, rival.point, strict=True))
             yield (
-                f"a second maximum, at {place}, is lower by only {max(site.total - rival.total, 0):.2g}. "
+                f"a second maximum, at {place}, is lower by only {max(iterate.total - rival.total, 0):.2g}. "
                 "The standard errors know nothing of it, so use intervals"
             )
-        is_floor = site.likelihood.contaminant(site.point) <= LEAST_CONTAMINANT
+        is_floor = iterate.likelihood.contaminant(iterate.point) <= LEAST_CONTAMINANT
         lost = np.flatnonzero(
-            is_floor & (site.terms < site.likelihood.background(site.point) + 5 * ~site.likelihood.is_wild + 1)
+            is_floor
+            & (iterate.terms < iterate.likelihood.background(iterate.point) + 5 * ~iterate.likelihood.is_wild + 1)
         )
         if lost.size and found.is_explained:
-            data, more = site.likelihood.data, f" and {lost.size - 1:,} more" if lost.size > 1 else ""
+            data, more = iterate.likelihood.data, f" and {lost.size - 1:,} more" if lost.size > 1 else ""
             yield (
                 f"row {data.labels[lost[0]]} of the data, with the time {data.times[lost[0]]:.6g},{more} is all but "
                 "impossible under the fit, and counts as a contaminant. Set contaminant, or a window"
@@ -112,11 +117,13 @@ class Fit:
 
     def _profiles(self, name: str, level: float) -> list[ProfileLikelihood]:
         """Around each maximum that is within the interval."""
-        index, top = list(self.values).index(name), self._site.total
-        sites = [
-            site for site in (self._site, *self._rivals) if 2 * (top - site.total) < cutoff(self._errors, index, level)
+        index, top = list(self.values).index(name), self._iterate.total
+        iterates = [
+            iterate
+            for iterate in (self._iterate, *self._rivals)
+            if 2 * (top - iterate.total) < cutoff(self._errors, index, level)
         ]
-        return [ProfileLikelihood(site, top, self._errors, index) for site in sites]
+        return [ProfileLikelihood(iterate, top, self._errors, index) for iterate in iterates]
 
     def _holds(self, name: str, value: float, level: float) -> bool:
         """Whether its `interval` holds this value, which takes only one fit."""
@@ -143,7 +150,7 @@ class Fit:
         return pd.DataFrame(self._records(), columns=["name", "value", "std_error", "note"])
 
     def _summary(self, level: float | None = None) -> text.Summary:
-        cells, statement = [], self._site.likelihood.statement
+        cells, statement = [], self._iterate.likelihood.statement
         for row in self._records(level):
             unit = row["std_error"] if 0 < row["std_error"] < math.inf else abs(row["value"]) / 100
             value, *ends = (text.to_error(row[key], unit, 2) for key in ("value", "low", "high") if key in row)
@@ -151,7 +158,7 @@ class Fit:
             cell |= {f"{100 * level:g}% interval": "[{}, {}]".format(*ends)} if level else {}
             is_tied = (
                 row["name"] == WIDTH
-                and statement.free[WIDTH][1] >= 2 * self._site.likelihood.setting("delay", self._site.point).min()
+                and statement.free[WIDTH][1] >= 2 * self._iterate.likelihood.setting("delay", self._iterate.point).min()
             )
             bounds = statement.free[row["name"]]
             cells.append(
@@ -187,7 +194,7 @@ class Fit:
     def _figure(self) -> "Figure":
         from levymc.compare.plots.fit_plots import fit_figure
 
-        return fit_figure(self._site.likelihood, self._site.point)
+        return fit_figure(self._iterate.likelihood, self._iterate.point)
 
     def to_html(self) -> str:
         """One self-contained page, with the table and the plot."""
@@ -201,7 +208,7 @@ class Fit:
         """
         from levymc.compare.plots.fit_plots import fit_figure
 
-        return fit_figure(self._site.likelihood, self._site.point, ax, is_shown=True)
+        return fit_figure(self._iterate.likelihood, self._iterate.point, ax, is_shown=True)
 
     def check(
         self,
@@ -221,7 +228,9 @@ class Fit:
         from levymc.compare.fitting.checking import checked_law
 
         simulation = SimulationOptions(paths, None, threads, max_steps)
-        return checked_law(self._site.likelihood, self._site.point, seed, Tolerances(rtol, atol, level), simulation)
+        return checked_law(
+            self._iterate.likelihood, self._iterate.point, seed, Tolerances(rtol, atol, level), simulation
+        )
 
 
 def fit_options(statement: Statement, t_max: float, window: tuple[float, float]) -> dict[str, Any]:
@@ -233,13 +242,13 @@ def fit_options(statement: Statement, t_max: float, window: tuple[float, float])
 
 def statement_text(statement: Statement, options: Mapping[str, Any]) -> str:
     """The model, less the values that are fitted or that the data give."""
-    record = text.without(records.plain(statement.model), [*statement.free, *statement.model.params])
+    model = text.problem_line(records.plain(statement.model), [*statement.free, *statement.model.params])
     names = [
         name
         for name in ("delay", "delay_width", "contaminant", "t_max", "window")
         if options.get(name) not in (None, 0, WIDTH)
     ]
-    parts = [text.problem_line({name: options[name] for name in ("x0", *names)})]
+    parts = [text.assignments_text({name: options[name] for name in ("x0", *names)})]
     parts += [f"conditions: {', '.join(statement.conditions)}"] * bool(statement.conditions)
-    parts += [f"held: {text.problem_line({'params': statement.held})}"] * bool(statement.held)
-    return f"{text.problem_line(record)}\n{'; '.join(parts)}"
+    parts += [f"held: {text.assignments_text(statement.held)}"] * bool(statement.held)
+    return f"{model}\n{'; '.join(parts)}"

@@ -1,6 +1,5 @@
 """`fit`, for one subject or many."""
 
-import math
 from collections.abc import Mapping
 from contextlib import nullcontext
 from functools import partial
@@ -28,7 +27,7 @@ from levymc.compare.reports.progress_bar import bars_on_terminal
 from levymc.compare.workers import jobs
 from levymc.compare.workers.threads import one_blas_thread
 from levymc.errors import InputError, collected_warnings, warn
-from levymc.model.problem import Problem, require_one_variable
+from levymc.model.problem import Problem, one_variable
 
 _TOTALS = ("log_likelihood", "aic", "trials", "converged", "note")
 # The deadline and the window.
@@ -71,7 +70,7 @@ def fit(
         t_max: The deadline. A trial at it, or past it, is unfinished. If there is none such, the likelihood is
             conditioned on an exit by then, which is right whether timeouts were left out or never happened.
         window: Trials outside these two times are left out, and the likelihood is conditioned on that.
-        restarts: How many points spread over the bounds to climb from, as well as from the model's values and from
+        restarts: How many points spread over the bounds to start from, as well as from the model's values and from
             the data's moments.
         by: A column, or a list of them, whose values tell subjects apart. Each subject gets a row, with each value and
             its `_std_error`. One that fails has NaN, and a `note` that says why.
@@ -85,10 +84,10 @@ def fit(
     >>> result.converged, {name: round(value, 1) for name, value in result.values.items()}
     (True, {'alpha': 1.5, 'drift': 0.5})
     """
-    limits = math.inf if t_max is None or t_max == math.inf else checks.positive("t_max", t_max), window_of(window)
+    limits = checks.time_limit(t_max), window_of(window)
     table, n_jobs = table_of(data, limits[0]), jobs.checked_jobs(n_jobs)
-    table = in_models_case(table, require_one_variable(model).params, free)
     settings = {"x0": x0, "delay": delay, "delay_width": delay_width, "contaminant": contaminant}
+    table = in_models_case(table, one_variable(model, "fits", settings.values()).params, free)
     longest = float(table["time"][table["exited"]].quantile(0.9)) if table["exited"].any() else 0.0
     statement = statement_of(model, settings, free, set(table) - set(ROLES), restarts, longest or 1.0)
     level = None if intervals is None else checks.proportion("intervals", intervals)

@@ -1,4 +1,4 @@
-"""Where the climbs of a fit begin: at the model's values, at the data's moments, and all over the bounds."""
+"""Where the optimisations of a fit begin: at the model's values, at the data's moments, and all over the bounds."""
 
 import itertools
 import math
@@ -9,8 +9,8 @@ import numpy as np
 from scipy.stats import qmc
 
 from levymc.checks import Floats
-from levymc.compare.fitting.climbing import placed
 from levymc.compare.fitting.likelihood import Likelihood
+from levymc.compare.fitting.optimising import placed
 from levymc.errors import InputError
 
 # Each start from the design is the best of this many points of a Sobol sequence.

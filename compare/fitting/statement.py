@@ -10,12 +10,13 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, shown
-from levymc.model.coefficient import names_read
+from levymc.model.coefficients.coefficient import names_read
+from levymc.model.fields import COEFFICIENTS, FIELDS, suggestion
 from levymc.model.formula import expression, parsing
-from levymc.model.problem import COEFFICIENTS, FIELDS, Problem, checked, require_one_variable, suggestion
-from levymc.model.system import changeable
+from levymc.model.problem import Problem
 
-MAX_FREE, MAX_RESTARTS = 40, 1000
+MAX_FREE = 40
+MAX_RESTARTS = 1000
 # The name under which the width of a free delay is fitted, if none is given.
 WIDTH = "delay_width"
 # What a field's value can be, whatever its bounds.
@@ -42,7 +43,7 @@ class Statement:
 
     @property
     def start(self) -> Floats:
-        return np.array([changeable(self.model)[name] for name in self.free], dtype=float)
+        return np.array([self.model.changeable[name] for name in self.free], dtype=float)
 
     @property
     def scales(self) -> Floats:
@@ -80,17 +81,21 @@ class Statement:
 
 
 def statement_of(
-    model: object, settings: Mapping[str, Any], free: object, columns: Collection[str], restarts: object, longest: float
+    model: Problem,
+    settings: Mapping[str, Any],
+    free: object,
+    columns: Collection[str],
+    restarts: object,
+    longest: float,
 ) -> Statement:
     """From the arguments of `fit`. `columns` are the data's, and no delay is past their `longest` time."""
     if settings[WIDTH] is None:
-        params, settings = require_one_variable(model).params, {**settings, WIDTH: 0}
+        params, settings = model.params, {**settings, WIDTH: 0}
         if isinstance(free, Mapping) and (names_read((settings["delay"],), params) & free.keys() or WIDTH in free):
             free = {**free, WIDTH: free.get(WIDTH, (0, 2 * longest))}
             least = np.ravel(free[WIDTH])[:1].tolist() or [0]
-            model = require_one_variable(model).replace(params={WIDTH: params.get(WIDTH, least[0])})
+            model = model.replace(params={WIDTH: params.get(WIDTH, least[0])})
             settings[WIDTH] = WIDTH
-    problem = checked(require_one_variable(model), settings.values())
     allowed = "a finite number, or an expression in the params"
     stated = {
         name: given if isinstance(given, str) else checks.number(name, given, allowed)
@@ -101,18 +106,18 @@ def statement_of(
             f'free must be a dict of up to {MAX_FREE} names and their bounds, as in {{"alpha": (1, 2)}}, '
             f"not {shown(free)}"
         )
-    conditions = tuple(name for name in problem.params if name in columns)
+    conditions = tuple(name for name in model.params if name in columns)
     for name in free.keys() & set(conditions):
         raise InputError(f"{name} is free, and is a column of the data too, which makes it a condition; rename one")
-    bounds = {name: _bounds(problem, name, pair) for name, pair in free.items()}
-    result = Statement(problem, stated, bounds, conditions, checks.whole("restarts", restarts, 0, MAX_RESTARTS))
+    bounds = {name: _bounds(model, name, pair) for name, pair in free.items()}
+    result = Statement(model, stated, bounds, conditions, checks.whole("restarts", restarts, 0, MAX_RESTARTS))
     for name in stated:
         result.setting(name, result.values(result.start))
     return result
 
 
 def _bounds(problem: Problem, name: Any, pair: Any) -> tuple[float, float]:
-    values = {key: value for key, value in changeable(problem).items() if checks.is_number(value)}
+    values = {key: value for key, value in problem.changeable.items() if checks.is_number(value)}
     if name not in values:
         is_stated = name in (*COEFFICIENTS, "domain", "x0", "delay", "delay_width", "contaminant")
         advice = " Write it as an expression in a param, and free that." if is_stated else suggestion(str(name), values)

@@ -65,7 +65,10 @@ def _partial_name(path: Path) -> Path:
 
 @contextmanager
 def replacing(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
-    """A file that takes the place of `path` only once it is complete."""
+    """A file that takes the place of `path` only once it is complete.
+
+    `tempfile` would make it private, whatever the umask, and the one library for this is no longer kept.
+    """
     path = path.resolve()
     partial = _partial_name(path)
     try:

@@ -9,9 +9,8 @@ from typing import Any
 from levymc.compare.io import files
 from levymc.compare.io.reading import OPTIONS
 from levymc.errors import InputError, did_you_mean, shown
-from levymc.model import system
 from levymc.model.expectation import TERMS
-from levymc.model.problem import FIELDS, YIELDING_FIELDS
+from levymc.model.fields import FIELDS
 
 FORMAT = 1
 MAX_BYTES = 1e6
@@ -21,7 +20,7 @@ _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*
 STEPPER_KEYS = ("stepper", "dt", "fraction", "resolution")
 METHOD_KEYS = ("method", "tol", "cells", "corrected", "stencil", "linear_solver")
 KEYS = (
-    *FIELDS,
+    *(*FIELDS, "params"),
     *("x0", "targets", "seed", "rtol", "atol", "level", "paths", "t_max", "times", "threads", "max_steps", "laws"),
     *("estimator", "check", "bins", "positions"),
     *TERMS,
@@ -34,20 +33,8 @@ _FIT_KEYS = (
     *("x0", "free", "delay", "delay_width", "contaminant", "t_max", "window", "restarts", "by", "n_jobs"),
     *("intervals", "level", "check", "seed", *OPTIONS),
 )
-# Keys that are usual names for a param too.
-_ALSO_PARAMS = (
-    "variables",
-    "fit",
-    "dt",
-    "tol",
-    "level",
-    "estimator",
-    "check",
-    "bins",
-    "positions",
-    *TERMS,
-    *YIELDING_FIELDS,
-)
+# Keys that are usual names for a param too. Any other is taken for one only if an expression names it.
+_ALSO_PARAMS = ("variables", "fit", "dt", "tol", "level", "estimator", "check", "bins", "positions", *TERMS)
 # As on the command line.
 _SYNONYMS = {"target": "targets", "param": "params", "t": "times", "breakpoint": "breakpoints"}
 
@@ -79,15 +66,21 @@ def read_problem_file(path: Path) -> dict[str, Any]:
         if key in ("params", "over", "variables", "fit") and not isinstance(value, dict):
             raise InputError(f"{path}: {key} must be a table, such as [{key}], not {shown(value)}")
         settings[key] = value
-    if strays := [key for key in settings.get("params", {}) if key in KEYS and key not in _ALSO_PARAMS]:
+    named = re.findall(r"\w+", " ".join(_texts(table)))
+    if strays := [key for key in settings.get("params", {}) if key in KEYS and key not in (*_ALSO_PARAMS, *named)]:
         raise InputError(f"{path}: {strays[0]} stands below [params], so TOML makes it a param. Move it above")
     for name, fields in settings.get("variables", {}).items():
         _check_variable(path, name, fields)
-    if "over" in settings and "variables" in settings:  # TOML takes v.epsilon for a table v
+    if "over" in settings:  # TOML takes v.epsilon for a table v
         settings["over"] = dict(_dotted(settings["over"]))
     if "fit" in settings:
         settings["fit"] = _fit_table(path, settings["fit"])
     return settings
+
+
+def _texts(value: Any) -> Iterator[str]:
+    for each in value.values() if isinstance(value, dict) else value:
+        yield from _texts(each) if isinstance(each, dict | list) else [each] * isinstance(each, str)
 
 
 def _fit_table(path: Path, table: dict[str, Any]) -> dict[str, Any]:
@@ -103,9 +96,9 @@ def _fit_table(path: Path, table: dict[str, Any]) -> dict[str, Any]:
 def _check_variable(path: Path, name: str, fields: Any) -> None:
     if not isinstance(fields, dict):
         raise InputError(f"{path}: each variable must be a table, such as [variables.{name}], not {shown(fields)}")
-    for key in fields.keys() - system.FIELDS:
+    for key in fields.keys() - FIELDS:
         is_stray = _SYNONYMS.get(key, key) in KEYS
-        advice = " Move it above the tables." if is_stray else did_you_mean(key, system.FIELDS)
+        advice = " Move it above the tables." if is_stray else did_you_mean(key, FIELDS)
         raise InputError(f"{path}: [variables.{name}] has the key {key!r}, which is no field of a variable.{advice}")
 
 

@@ -3,17 +3,18 @@
 from collections.abc import Iterable
 from functools import partial
 
-from levymc.compare.estimators.estimator import SimulationOptions
 from levymc.compare.estimators.gathering import gather
-from levymc.compare.observables import Observable
+from levymc.compare.estimators.task import SimulationOptions, Task
 from levymc.compare.paper.parts import PaperFigure, Solution
+from levymc.compare.rows.observables import Observable
+from levymc.compare.rows.verdict import Row, Tolerances, judged
 from levymc.compare.statistics.evidence import Evidence
 from levymc.compare.sweeps.cases import MARGIN
 from levymc.compare.validation import finding
-from levymc.compare.verdict import Row, Tolerances, judged
 from levymc.compare.workers import jobs
-from levymc.model.problem import Problem, identity
-from levymc.simulator import seeds
+from levymc.model.problem import Problem
+from levymc.simulator.kernel import seeds
+from levymc.simulator.scales.cores import Run
 
 # The problem, what is measured, the start, and the error of the curve there.
 Point = tuple[Problem, Observable, float, float]
@@ -22,8 +23,8 @@ Point = tuple[Problem, Observable, float, float]
 def _simulate(seed: seeds.Seed, tolerances: Tolerances, simulation: SimulationOptions, point: Point) -> Evidence:
     """A point's numbers don't depend on which other figures are drawn."""
     problem, observable, x0, error = point
-    own = seeds.named(seed, identity(problem), observable.power)
-    return gather(problem, x0, [observable], own, simulation, tolerances, margin=MARGIN, errors=[error])[0]
+    own = seeds.named(seed, problem.identity(), observable.power)
+    return gather(Task(Run(problem.process, x0), [observable], simulation, own, tolerances, [error], MARGIN))[0]
 
 
 def checked_points(

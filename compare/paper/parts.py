@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.observables import MEAN, Observable, escapes
-from levymc.compare.references import References
+from levymc.compare.rows.observables import MEAN, Observable, escapes
+from levymc.compare.rows.references import References
 from levymc.model.problem import Problem
-from levymc.pde.core.method import Method, discretised
+from levymc.pde.core.method import Method
+from levymc.pde.methods import discretised
 
 
 @dataclass(frozen=True, eq=False)

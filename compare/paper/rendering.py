@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from levymc.compare.paper.parts import Line, Panel, PaperFigure, Solution
 from levymc.compare.plots import drawing
-from levymc.compare.verdict import AGREE, Row
+from levymc.compare.rows.verdict import AGREE, Row
 
 Points = Mapping[Solution, list[Row]]
 

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 
 from levymc.compare.io import files
 from levymc.compare.reports.text import quantity_text
-from levymc.compare.verdict import AGREE, DISAGREE, INCONCLUSIVE, Row
-from levymc.pde.quantities.pictures import axes_or_new as axes_or_new
+from levymc.compare.rows.verdict import AGREE, DISAGREE, INCONCLUSIVE, Row
+from levymc.pde.core.pictures import axes_or_new as axes_or_new
 
 # Okabe and Ito's palette.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000")

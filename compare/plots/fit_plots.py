@@ -11,13 +11,15 @@ from matplotlib.figure import Figure
 from levymc.checks import Floats
 from levymc.compare.fitting.likelihood import Likelihood
 from levymc.compare.plots import drawing
-from levymc.compare.reports.text import problem_line
+from levymc.compare.reports.text import assignments_text
 from levymc.pde.likelihood.trials import Trials, log_terms
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_PANELS, _MOST_DELAYS, _MOST_NAMED = 12, 20, 30
+_MOST_PANELS = 12
+_MOST_DELAYS = 20  # that are averaged in one curve
+_MOST_NAMED = 30  # subjects on an axis
 _SIDES = {1: ("right", drawing.COLOURS[0]), -1: ("left", drawing.COLOURS[1]), 0: ("any side", drawing.COLOURS[2])}
 
 
@@ -32,9 +34,9 @@ def fit_figure(likelihood: Likelihood, point: Floats, ax: Axes | None = None, *,
     span = max(first - 0.5 * likelihood.spread, data.window[0]), min(last + 0.3 * likelihood.spread, likelihood.longest)
     for own, (levels, rows) in zip(axes, groups, strict=True):
         _panel(own, likelihood, point, rows, span)
-        unfinished = int((~data.exited[rows]).sum())
-        count = f"{rows.size:,} trials" + f", {unfinished:,} unfinished" * bool(unfinished)
-        own.set_title(drawing.as_text(": ".join(filter(None, [problem_line(levels), count]))), fontsize="medium")
+        censored = int((~data.exited[rows]).sum())
+        count = f"{rows.size:,} trials" + f", {censored:,} unfinished" * bool(censored)
+        own.set_title(drawing.as_text(": ".join(filter(None, [assignments_text(levels), count]))), fontsize="medium")
     axes[0].legend(fontsize="small", title="bars: trials; curves: the fit", title_fontsize="small")
     return figure.figure
 

@@ -1,19 +1,21 @@
 """Plots of the laws of the exit time and the landing point, and of paths."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from levymc import checks
+from levymc.checks import Floats
 from levymc.compare.plots import drawing, system_plots
 from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import LawSummary, summary_of
-from levymc.model.system import Model, System
-from levymc.pde.core.extent import view_of
-from levymc.simulator import seeds
+from levymc.model.process import Process
+from levymc.model.statement import Model
+from levymc.pde.boundary.extent import view_of
+from levymc.simulator.kernel import seeds
 from levymc.simulator.sample import Sample
 from levymc.simulator.simulation import trajectory
 from levymc.simulator.steppers.stepper import Stepper
@@ -49,15 +51,8 @@ def landing_densities(ax: Axes, curves: Curves, summaries: Sequence[LawSummary],
                 ax.plot(edges[density > 0], density[density > 0], **options)
             if any(shares):
                 density = np.array(shares) / np.diff(edges)
-                marker = "o" if sign > 0 else "x"
-                ax.plot(
-                    middles[density > 0],
-                    density[density > 0],
-                    marker,
-                    color=colour,
-                    ms=4,
-                    label=f"paths, {side}{start}",
-                )
+                marker, is_seen = "o" if sign > 0 else "x", density > 0
+                ax.plot(middles[is_seen], density[is_seen], marker, color=colour, ms=4, label=f"paths, {side}{start}")
         if summary.right:
             off_plot.append(f"{1 - sum(summary.left + summary.right):.1%}")
     ax.set(xlabel="distance beyond the wall", ylabel="landing density")
@@ -90,34 +85,38 @@ def plot_paths(
     """
     seed, count = seeds.resolved(seed), checks.whole("paths", paths, most=MAX_PATHS)
     traces = [trajectory(problem, x0, seed=seed, index=i, stepper=stepper, t_max=t_max) for i in range(count)]
-    ax = drawing.axes_or_new(ax)
-    if isinstance(problem, System):
-        system_plots.paths_in_plane(ax, problem, [x for _, x in traces], style)
-        return ax
-    region = problem.region
+    pictures_of(problem).paths(ax := drawing.axes_or_new(ax), problem.process, traces, t_max, style)
+    return ax
+
+
+def _paths_in_time(
+    ax: Axes, process: Process, traces: Sequence[tuple[Floats, Floats]], t_max: float | None, style: dict[str, Any]
+) -> None:
+    region, x0 = process.axis.region, traces[0][1][0]
     # Towards an infinite wall, one path may last a million times as long as the rest, or go off for ever.
     exits = [t[-1] for t, x in traces if not region.contains(x[-1])]
     latest = _LATER * float(np.median(exits)) if region.open_walls and exits and t_max is None else np.inf
     visited = [np.quantile(x[t <= latest], [0.1, 0.9]) for t, x in traces]
-    view = view_of(problem, [x0, *np.median(visited, axis=0)])
+    view = view_of(process.axis, [x0, *np.median(visited, axis=0)])
     a, b = view[0][0], view[-1][1]
     low, high, far = a - (b - a) / 3, b + (b - a) / 3, 0
     ax.set_ylim(low - (b - a) / 12, high + (b - a) / 12)
-    for interval in problem.intervals:
+    for interval in region.intervals:
         ax.axhspan(*np.clip(interval, *ax.get_ylim()), color="0.94", zorder=0)
     for wall in (wall for wall in region.outermost if wall.kind == "reflecting" and low < wall.place < high):
         ax.axhline(wall.place, color="0.3", linewidth=2, zorder=1)
     for (t, x), colour in zip(traces, cycle(drawing.COLOURS)):
-        is_cut = t[-1] > latest
+        is_late = t[-1] > latest
         t, x = np.minimum(t, latest)[: 1 + np.searchsorted(t, latest)], x[: 1 + np.searchsorted(t, latest)]
         shown = np.clip(x, low, high)
         options: dict[str, Any] = {"color": colour, "linewidth": 0.8, "drawstyle": "steps-post"}
         ax.plot(t, np.append(np.clip(x[:-1], 2 * low - high, 2 * high - low), shown[-1]), **options | style)
-        ax.plot(t[-1], shown[-1], ">" if is_cut else "^" if x[-1] > high else "v" if x[-1] < low else "o", color=colour)
-        far += is_cut or shown[-1] != x[-1]
+        ax.plot(
+            t[-1], shown[-1], ">" if is_late else "^" if x[-1] > high else "v" if x[-1] < low else "o", color=colour
+        )
+        far += is_late or shown[-1] != x[-1]
     ax.set(xlabel="time $t$", ylabel="position $x$ (grey: the domain)")
-    ax.set_title(f"{count} paths" + (f"; {far} ended off the plot" if far else ""), fontsize="medium")
-    return ax
+    ax.set_title(f"{len(traces)} paths" + (f"; {far} ended off the plot" if far else ""), fontsize="medium")
 
 
 def plot_landings(sample: Sample, *, ax: Axes | None = None, **style: Any) -> Axes:
@@ -128,11 +127,21 @@ def plot_landings(sample: Sample, *, ax: Axes | None = None, **style: Any) -> Ax
     'landing density'
     """
     checks.instance("sample", sample, Sample, "the result of levymc.simulate")
-    ax = drawing.axes_or_new(ax)
-    if isinstance(sample.problem, System):
-        system_plots.landings_in_plane(ax, sample.problem, sample.landings, style)
-    else:
-        landing_densities(ax, Curves(), [summary_of(sample.problem, sample.x0, None, sample.landings)], {})
-        for line in ax.lines:
-            line.set(**style)
+    pictures_of(sample.problem).landings(ax := drawing.axes_or_new(ax), sample, style)
     return ax
+
+
+def _landings_by_distance(ax: Axes, sample: Sample, style: dict[str, Any]) -> None:
+    landing_densities(ax, Curves(), [summary_of(sample.problem, sample.x0, None, sample.landings)], {})
+    for line in ax.lines:
+        line.set(**style)
+
+
+class Pictures(NamedTuple):
+    paths: Callable[..., None]
+    landings: Callable[[Axes, Sample, dict[str, Any]], None]
+
+
+def pictures_of(problem: Model) -> Pictures:
+    in_plane = Pictures(system_plots.paths_in_plane, system_plots.landings_in_plane)
+    return in_plane if problem.process.is_coupled else Pictures(_paths_in_time, _landings_by_distance)

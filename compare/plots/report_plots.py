@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,15 @@ from matplotlib.figure import Figure
 
 from levymc import checks
 from levymc.checks import Floats
-from levymc.compare.observables import Escape, Position, Survival, is_time
 from levymc.compare.plots import drawing, law_plots, system_plots
 from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import LawSummary
-from levymc.compare.verdict import Row, Tolerances
+from levymc.compare.rows.observables import Escape, Position, Survival, is_time
+from levymc.compare.rows.verdict import Row, Tolerances
 from levymc.errors import InputError
-from levymc.model.box import Point
-from levymc.model.problem import Problem
-from levymc.model.system import Model, System
-from levymc.pde.quantities.pictures import mark_atoms
+from levymc.model.regions.box import Point
+from levymc.model.statement import Model
+from levymc.pde.core.pictures import mark_atoms
 
 _LANDING = "landing"
 _MOST_TARGETS = 40
@@ -87,8 +87,8 @@ class ReportPlots:
         """Without a map, as with three variables, the starts stand in a row."""
         first = rows[0]
         name = drawing.quantity_label(first.quantity, first.target)
-        if isinstance(self.problem, System) and (key := (first.quantity, first.target)) in self.curves.maps:
-            return system_plots.starts_on_map(ax, self.problem, self.curves.maps[key], rows, name, style)
+        if self.problem and (key := (first.quantity, first.target)) in self.curves.profiles:
+            return system_plots.starts_on_map(ax, self.problem.process, self.curves.profiles[key], rows, name, style)
         widths = np.array([self.tolerances.tolerance(row.quantity, row.reference) for row in rows])
         places, label = np.arange(len(rows), dtype=float).tolist(), f"start ({', '.join(first.x0.names)})"
         self._with_difference(ax, rows, places, widths, (label, name))
@@ -125,29 +125,16 @@ class ReportPlots:
             ax.plot(*line, **options)
             mark_atoms(ax, self.curves.atoms, options["color"])
         low, high = np.array([[float(end) for end in str(row.target)[1:-1].split(",")] for row in rows]).T
-        for a, b in (
-            self.problem.region.exterior if isinstance(self.problem, Problem) else ()
-        ):  # a gap is no part of a bin's width
+        for a, b in self.problem.process.axis.region.exterior if self.problem else ():  # a gap adds no width
             low[(a <= low) & (low < b) & (b < high)] = b
         is_shown = high - low < (2 * (np.nanmax(line[0]) - np.nanmin(line[0])) if line else np.inf)
-        chosen, low, high = (
-            [row for row, shown in zip(rows, is_shown, strict=True) if shown],
-            low[is_shown],
-            high[is_shown],
-        )
+        chosen, low, high = list(compress(rows, is_shown)), low[is_shown], high[is_shown]
         heights = [
             row._replace(**{name: getattr(row, name) / width for name in ("reference", "estimate", "low", "high")})
             for row, width in zip(chosen, high - low, strict=True)
         ]
-        ax.bar(
-            low,
-            np.nan_to_num([row.estimate for row in heights]),
-            high - low,
-            align="edge",
-            color="0.92",
-            edgecolor="0.7",
-            zorder=0,
-        )
+        estimates = np.nan_to_num([row.estimate for row in heights])
+        ax.bar(low, estimates, high - low, align="edge", color="0.92", edgecolor="0.7", zorder=0)
         widths = np.array([self.tolerances.tolerance(row.quantity, row.reference) for row in chosen]) / (high - low)
         name = "stationary density" if rows[0].t == np.inf else f"density at t = {rows[0].t:g}"
         self._with_difference(ax, heights, ((low + high) / 2).tolist(), widths, ("position $x$", name))

@@ -13,10 +13,11 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from levymc.checks import Floats
 from levymc.compare.plots import drawing
-from levymc.compare.verdict import worst
+from levymc.compare.rows.verdict import worst
 
-# Past the first number of curves, a colour bar tells them apart. Past the second, a legend would hide them.
-_MOST_NAMED, _MOST_LISTED, _MOST_TICKS = 6, 14, 12
+_MOST_NAMED = 6  # curves; a colour bar tells more apart
+_MOST_LISTED = 14  # in a legend; a longer one would hide the curves
+_MOST_TICKS = 12
 # Values that span more than this factor go on a logarithmic axis.
 _WIDE = 100
 _DASHES = ("-", "--", ":", "-.")

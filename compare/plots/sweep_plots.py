@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 
 from levymc import checks
 from levymc.checks import Floats
-from levymc.compare.observables import MEAN, Escape, is_built_in
 from levymc.compare.plots import drawing
 from levymc.compare.plots.sweep_panels import draw_curves, draw_heatmap, draw_verdicts
+from levymc.compare.rows.observables import MEAN, Escape, is_built_in
 from levymc.errors import InputError
-from levymc.model.coefficient import bind
-from levymc.model.fingerprint import fingerprint
+from levymc.model.coefficients.coefficient import bind
+from levymc.model.coefficients.fingerprint import fingerprint
+from levymc.model.system import parts_of
 
 KINDS = ("curves", "heatmap", "verdicts")
 _MOST_SUBJECTS = 24
@@ -82,7 +83,7 @@ def _is_skewed(rows: pd.DataFrame) -> pd.Series:
     """Whether each row's noise has skew, so that its law has a pole at alpha = 1."""
     swept = [name for name in rows if str(name).rpartition(".")[2] == "skew"]
     problem = rows.attrs.get("problem", {})
-    stated = any(own.get("skew") for own in problem.get("variables", {"": problem}).values())
+    stated = any(own.get("skew") for own in parts_of(problem).values())
     return (rows[swept] != 0).any(axis=1) if swept else pd.Series(stated, rows.index)
 
 

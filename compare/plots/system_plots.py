@@ -10,63 +10,67 @@ from matplotlib.patches import Rectangle
 
 from levymc.checks import Floats
 from levymc.compare.plots import drawing
-from levymc.compare.verdict import Row
-from levymc.model.system import System
-from levymc.pde.quantities.pictures import draw_map, draw_streamlines
+from levymc.compare.rows.verdict import Row
+from levymc.model.process import Process
+from levymc.pde.product.surface import draw_map, draw_streamlines
+from levymc.simulator.sample import Sample
 
-# A plane shows this share of each side beyond the box. At most this many landings are drawn.
-_MARGIN, _MOST_LANDINGS = 0.35, 4000
+_MARGIN = 0.35  # the share of each side that a plane shows beyond the box
+_MOST_LANDINGS = 4000  # that are drawn
 
 
 def starts_on_map(
-    ax: Axes, system: System, values: Floats, rows: Sequence[Row], name: str, style: dict[str, Any]
+    ax: Axes, process: Process, values: Floats, rows: Sequence[Row], name: str, style: dict[str, Any]
 ) -> None:
     """The solver's surface, with each start marked by its verdict."""
-    draw_map(ax, system, values, name, style)
+    draw_map(ax, process, values, name, style)
     for verdict, (colour, marker) in drawing.VERDICT_STYLES.items():
         if starts := [row.x0 for row in rows if row.verdict == verdict]:
             look: dict[str, Any] = {"marker": marker, "color": colour, "edgecolors": "white", "linewidths": 1.5}
             x, y = np.transpose(starts)
             ax.scatter(x, y, s=70, zorder=3, label=verdict, **look)
             ax.update_datalim(np.array(starts))
-    if not all(system.region.contains(row.x0) for row in rows):
+    if not all(process.box.contains(row.x0) for row in rows):
         ax.autoscale()
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small", frameon=False)
 
 
-def _plane(ax: Axes, system: System) -> tuple[Floats, Floats]:
+def _plane(ax: Axes, process: Process) -> tuple[Floats, Floats]:
     """Draw the box in the first two variables, and return the corners of what is shown."""
-    low, high = system.region.corners[:, :2]
+    low, high = process.box.corners[:, :2]
     ax.add_patch(Rectangle((low[0], low[1]), *(high - low), facecolor="0.95", edgecolor="0.5", zorder=0))
-    if len(system.axes) == 2:
-        draw_streamlines(ax, system, "0.75")
+    if len(process.axes) == 2:
+        draw_streamlines(ax, process, "0.75")
     first, last = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
     across, up = np.transpose([first - (high - low) / 20, last + (high - low) / 20])
-    ax.set(xlabel=system.region.names[0], ylabel=system.region.names[1], xlim=across, ylim=up)
+    ax.set(xlabel=process.box.names[0], ylabel=process.box.names[1], xlim=across, ylim=up)
     return first, last
 
 
-def paths_in_plane(ax: Axes, system: System, traces: Sequence[Floats], style: dict[str, Any]) -> None:
+def paths_in_plane(
+    ax: Axes, process: Process, traces: Sequence[tuple[Floats, Floats]], t_max: float | None, style: dict[str, Any]
+) -> None:
     """A jump is parallel to an axis. A landing too far to show is a cross at the edge."""
-    first, last = _plane(ax, system)
+    first, last = _plane(ax, process)
     far = 0
-    for x, colour in zip(traces, cycle(drawing.COLOURS)):
+    for (_, x), colour in zip(traces, cycle(drawing.COLOURS)):
         shown = np.clip(x[:, :2], first, last)
         options: dict[str, Any] = {"color": colour, "linewidth": 0.7} | style
         ax.plot(*shown.T, **options)
         far += (is_far := bool((shown[-1] != x[-1, :2]).any()))
         ax.plot(*shown[-1], "X" if is_far else "o", color=colour)
-    ax.plot(*traces[0][0, :2], "k*", markersize=11)
+    ax.plot(*traces[0][1][0, :2], "k*", markersize=11)
     ax.set_title(
         f"{len(traces)} paths from the star" + (f"; {far} ended off the plot" if far else ""), fontsize="medium"
     )
 
 
-def landings_in_plane(ax: Axes, system: System, landings: Floats, style: dict[str, Any]) -> None:
+def landings_in_plane(ax: Axes, sample: Sample, style: dict[str, Any]) -> None:
     """With the share of all the paths that left by each wall."""
-    first, last = _plane(ax, system)
-    drawn, faces = landings[:_MOST_LANDINGS], system.region.faces
+    process, landings = sample.problem.process, sample.landings
+    first, last = _plane(ax, process)
+    drawn, faces = landings[:_MOST_LANDINGS], process.region.cover(())
     is_shown = np.asarray(((first <= landings[:, :2]) & (landings[:, :2] <= last)).all(axis=1))
     for face, colour in zip(faces, cycle(drawing.COLOURS)):
         options: dict[str, Any] = {"s": 4, "color": colour, "linewidths": 0} | style

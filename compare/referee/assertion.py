@@ -2,7 +2,7 @@
 
 from levymc import checks
 from levymc.compare.reports.report import Report
-from levymc.compare.verdict import AGREE
+from levymc.compare.rows.verdict import AGREE
 
 
 def assert_agrees(report: Report) -> None:

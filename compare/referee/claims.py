@@ -10,30 +10,30 @@ from typing import Any
 import numpy as np
 
 from levymc import checks
-from levymc.compare.estimators.estimator import LADDER, SimulationOptions
-from levymc.compare.estimators.gathering import estimators_behind, gather, margin_for
-from levymc.compare.expected import checked_expectations, expectations_for
-from levymc.compare.horizons import split_by_variance
-from levymc.compare.observables import MEAN, Observable, SecondMoment, escapes
+from levymc.compare.estimators.gathering import gather, what_ran
+from levymc.compare.estimators.task import LADDER, SimulationOptions, Task, margin_for, run_for
 from levymc.compare.referee.diagnosis import Observed, diagnosed
-from levymc.compare.references import AnyReferences, references_for
 from levymc.compare.reports.commands import python_call
 from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.records import options_of
 from levymc.compare.reports.report import Report
+from levymc.compare.rows.expected import checked_expectations, expectations_for
+from levymc.compare.rows.observables import MEAN, Observable, SecondMoment, escapes
+from levymc.compare.rows.references import References
+from levymc.compare.rows.verdict import DISAGREE, Row, Tolerances, judged
 from levymc.compare.statistics.evidence import AtLeast, Evidence, Known
-from levymc.compare.validation import finding, with_resolution
-from levymc.compare.verdict import DISAGREE, Row, Tolerances, judged
+from levymc.compare.validation import finding, simulated, with_resolution
 from levymc.errors import InputError, shown, warnings_once
 from levymc.model.expectation import Expectation
-from levymc.model.system import Model, Start
-from levymc.model.targets import USUAL
+from levymc.model.statement import Model
 from levymc.pde.core.method import Method
-from levymc.simulator import runner, seeds
+from levymc.pde.methods import checked_method, discretised, recorded_method
+from levymc.simulator.kernel import runner, seeds
+from levymc.simulator.scales.cores import Run
 from levymc.simulator.steppers.stepper import Stepper
 
-# A claimed mean that has no variance is tested from below, by this many paths up to this many times the claim.
-_PATHS, _LONGER = 200_000, 100.0
+_PATHS = 200_000  # by which a claimed mean that has no variance is tested from below
+_LONGER = 100.0  # they are followed for this many times the claim
 _UNSTATED = (
     "no error was stated: for a grid's numbers give error=, or see whether they converge with compare.convergence"
 )
@@ -87,9 +87,8 @@ def check_solution(
     ('disagree', True)
     """
     costs, claimed = _pairs(expectations)
-    references = references_for(problem, method, costs.values())
-    starts: Sequence[Start] = problem.region.starts(x0)
-    references.aimed_at(starts)
+    on = discretised(problem, method, costs.values())
+    references = References(on, starts := problem.region.starts(x0))
     tolerances, simulation = (
         Tolerances(rtol, atol, level),
         SimulationOptions(paths, stepper, threads, max_steps, estimator),
@@ -97,7 +96,7 @@ def check_solution(
     claims = _claims(problem, starts, {MEAN: mean_exit_time, SecondMoment(): second_moment}, escape_probability)
     if claims:
         problem.region.require_exits("a verdict on exits")
-    for cost in expectations_for(problem, costs):
+    for cost in (expected := expectations_for(problem, costs)):
         claims[cost] = _aligned(f"expectations[{cost.name!r}]", claimed[cost.name], starts)
     if not claims:
         raise InputError("there is nothing to check: give mean_exit_time, escape_probability, or another claim")
@@ -105,25 +104,24 @@ def check_solution(
     is_simulated = checks.choice("against", against, ("simulation", "solver")) == "simulation"
     if not is_simulated:
         simulation.refuse_unused("with against='solver'")
-    simulation.check(problem, list(claims))
     seed, observables = seeds.resolved(seed), list(claims)
+    simulation.check(run_for(problem.process, starts[0], observables), observables)
     margin = margin_for(tolerances, len(starts) * len(observables))
     findings, observed = [], []
-    for index, (start, slack) in enumerate(zip(starts, errors, strict=True)):
-        evidence: list[Evidence]
+    for start, slack, own in zip(starts, errors, zip(*claims.values(), strict=True), strict=True):
         if is_simulated:
-            gathered = partial(gather, problem, start, seed=seed, tolerances=tolerances, margin=margin)
-            own = {observable: claims[observable][index] for observable in observables}
-            evidence = _simulated(references, start, own, slack, simulation, gathered)
+            slacks = [slack] * len(observables)
+            task = Task(Run(problem.process, start), observables, simulation, seed, tolerances, slacks, margin)
+            evidence = simulated(references, task, partial(_from_below, task, own))
         else:
             evidence = [_solved(references, observable, start) for observable in observables]
-        for observable, each in zip(observables, evidence, strict=True):
-            claim = claims[observable][index]
+        for observable, claim, each in zip(observables, own, evidence, strict=True):
             findings.append(finding(observable, (claim, slack), each, start))
             observed.append(Observed(observable, start, claim - slack, claim + slack))
-    rows = diagnosed(judged(with_resolution(findings, [problem]), tolerances), observed, references, tolerances)
+    rows = judged(with_resolution(findings, references, expected), tolerances)
+    rows = diagnosed(rows, observed, problem, references, tolerances)
     rows = [row.noting(_UNSTATED) if _may_be_a_grids(row) else row for row in rows]
-    options = options_of(tolerances, simulation if is_simulated else None, method and references.on.method)
+    options = options_of(tolerances, simulation if is_simulated else None, method and recorded_method(problem, method))
     options["against"] = against
     stated: dict[str, Any] = {each.quantity: claims[each] for each in observables if each.power}
     if costs:
@@ -135,12 +133,10 @@ def check_solution(
     command = python_call("check_solution", problem, x0=starts, **stated, error=errors, seed=seed, **options)
     # Against a simulation, the solver has run only if there was a disagreement to explain.
     is_solved = not is_simulated or any(row.verdict == DISAGREE for row in rows)
-    curves = curves_of(references, rows, [], costs) if is_solved else references.on.method
+    curves = curves_of(references, rows, [], expected) if is_solved else checked_method(method)
     options |= {"expectations": costs} if costs else {}
-    recorded, ran = (seed, estimators_behind(findings, simulation)) if is_simulated else (None, [])
-    return Report(
-        problem, recorded, rows, options=options, command=command, tolerances=tolerances, curves=curves, estimators=ran
-    )
+    recorded, ran = (seed, what_ran(findings, simulation)) if is_simulated else (None, None)
+    return Report(problem, recorded, rows, options, command, tolerances, curves, ran)
 
 
 def _pairs(expectations: Any) -> tuple[dict[str, Expectation], dict[str, Any]]:
@@ -157,41 +153,20 @@ def _pairs(expectations: Any) -> tuple[dict[str, Expectation], dict[str, Any]]:
 
 def _may_be_a_grids(row: Row) -> bool:
     """Whether a disagreement may be no more than the error of a right scheme, which was not stated."""
-    return (
-        not isinstance(row.x0, tuple)
-        and row.verdict == DISAGREE
-        and not row.reference_error
-        and math.isfinite(row.reference + row.high)
-    )
+    return row.verdict == DISAGREE and not row.reference_error and math.isfinite(row.reference + row.high)
 
 
-def _simulated(
-    references: AnyReferences,
-    x0: Any,
-    claims: dict[Observable, float],
-    slack: float,
-    simulation: SimulationOptions,
-    gathered: Callable[..., list[Evidence]],
-) -> list[Evidence]:
-    observables = list(claims)
-
-    def usual(rows: Sequence[int]) -> list[Evidence]:
-        return gathered([observables[row] for row in rows], simulation=simulation, errors=[slack] * len(rows))
-
-    def from_below(row: int, advice: str) -> Evidence:
-        power, stepper = observables[row].power, simulation.stepper
-        t = _LONGER * max(claims[observables[row]], 0) ** (1 / power) if power else 0
-        if not 0 < t < math.inf or (stepper and not stepper.has_time_law):
-            return Known(math.nan, advice=advice)
-        options = replace(simulation, paths=simulation.paths or _PATHS, estimator=LADDER)
-        return AtLeast(gathered([observables[row].up_to(t)], simulation=options, errors=[slack])[0], advice)
-
-    if not references.problem.region.contains(x0):
-        return usual(range(len(observables)))
-    return split_by_variance(references, observables, usual, from_below)
+def _from_below(task: Task, claims: Sequence[float], row: int, advice: str) -> Evidence:
+    """For a row that has no variance."""
+    observable, options = task.observables[row], task.options
+    t = _LONGER * max(claims[row], 0) ** (1 / observable.power) if observable.power else 0
+    if not 0 < t < math.inf or (options.stepper and not options.stepper.has_time_law):
+        return Known(math.nan, advice=advice)
+    options = replace(options, paths=options.paths or _PATHS, estimator=LADDER)
+    return AtLeast(gather(replace(task.part([row]), observables=[observable.up_to(t)], options=options))[0], advice)
 
 
-def _solved(references: AnyReferences, observable: Observable, x0: Start) -> Known:
+def _solved(references: References, observable: Observable, x0: Any) -> Evidence:
     value, error = references(observable, x0)
     if value == math.inf:
         return Known(value)
@@ -199,32 +174,30 @@ def _solved(references: AnyReferences, observable: Observable, x0: Start) -> Kno
 
 
 def _claims(
-    problem: Model, starts: Sequence[Start], moments: dict[Observable, Any], probabilities: Any
+    problem: Model, starts: Sequence[Any], moments: dict[Observable, Any], probabilities: Any
 ) -> dict[Observable, list[float]]:
-    is_unusual = any(problem.region.unusual_walls.values())
     claims = {
-        each: _aligned(each.quantity, claim, starts, may_be_infinite=is_unusual)
+        each: _aligned(each.quantity, claim, starts, may_be_infinite=not problem.region.is_plain)
         for each, claim in moments.items()
         if claim is not None
     }
     if probabilities is not None:
-        for target, claim in (probabilities if isinstance(probabilities, Mapping) else {USUAL: probabilities}).items():
+        for target, claim in (probabilities if isinstance(probabilities, Mapping) else {None: probabilities}).items():
             (observable,) = escapes([problem.region.target(target)])
-            claims[observable] = _aligned(f"escape_probability[{target!r}]", claim, starts)
+            claims[observable] = _aligned(f"escape_probability[{target or observable.target_label!r}]", claim, starts)
     return claims
 
 
-def _called(claim: Callable[..., Any], start: Start) -> Any:
-    if not isinstance(start, tuple):
-        return claim(start)
+def _called(claim: Callable[..., Any], start: Any) -> Any:
+    """With a number for each variable, if it takes them so."""
     try:
-        inspect.signature(claim).bind(*start)
+        inspect.signature(claim).bind(*(values := np.ravel(start).tolist()))
     except (TypeError, ValueError):
-        return claim(np.array(start))
-    return claim(*start)
+        return claim(np.array(start)[()])
+    return claim(*values)
 
 
-def _aligned(name: str, claim: Any, starts: Sequence[Start], *, may_be_infinite: bool = False) -> list[float]:
+def _aligned(name: str, claim: Any, starts: Sequence[Any], *, may_be_infinite: bool = False) -> list[float]:
     values = checks.floats(name, [np.squeeze(_called(claim, start)) for start in starts] if callable(claim) else claim)
     if (
         values.shape not in ((), (len(starts),))

@@ -9,19 +9,19 @@ import numpy as np
 
 from levymc import checks
 from levymc.checks import Floats
-from levymc.compare.expected import Expected
-from levymc.compare.observables import MEAN, Escape, Observable, SecondMoment
 from levymc.compare.referee.diagnosis import Observed, explanation
-from levymc.compare.references import References
 from levymc.compare.reports import records, text
-from levymc.compare.verdict import Tolerances
+from levymc.compare.rows.expected import expectations_for
+from levymc.compare.rows.observables import MEAN, Escape, Observable, SecondMoment
+from levymc.compare.rows.references import References
+from levymc.compare.rows.verdict import Tolerances
 from levymc.errors import InputError, did_you_mean, shown, warnings_once
-from levymc.model.domain import Domain
 from levymc.model.expectation import Expectation
 from levymc.model.problem import Problem
-from levymc.model.targets import USUAL
-from levymc.pde.core.method import Method, discretised
-from levymc.pde.quantities.profile import Profile
+from levymc.model.regions.domain import Domain
+from levymc.pde.core.method import Method
+from levymc.pde.core.solution import Solution
+from levymc.pde.methods import discretised
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,13 +81,7 @@ class Study:
     def __repr__(self) -> str:
         def cell(name: str, value: float) -> str:
             return (
-                "-"
-                if math.isnan(value)
-                else f"{value:g}"
-                if name == "n"
-                else f"{value:.2e}"
-                if name in NORMS
-                else f"{value:.2f}"
+                "-" if math.isnan(value) else format(value, "g" if name == "n" else ".2e" if name in NORMS else ".2f")
             )
 
         cells = [{name.replace("_", ", "): cell(name, value) for name, value in row.items()} for row in self._records()]
@@ -142,24 +136,25 @@ def convergence(
     {'max': 0.76, 'l2': 1.0, 'middle': 1.02}
     """
     references = References(discretised(problem, method, [quantity] if isinstance(quantity, Expectation) else []))
+    references.process.only_axis("a study of convergence")
     observable, given = _observable(problem, quantity), _checked(problem.region, solutions)
     profile = references.profile(observable)
     if profile.is_infinite:
         raise InputError(f"the {profile.name} is infinite, so no scheme converges to it")
     found = {key: _Solution(x, u, u - profile(x)) for key, (x, u) in given.items()}
     errors = {key: _norms(problem.region, each.x, each.errors) for key, each in found.items()}
-    converges, note = _finding(references, observable, profile, found, errors)
+    converges, note = _finding(problem, references, observable, profile, found, errors)
     return Study(problem, profile.name, errors, converges, note)
 
 
 def _observable(problem: Problem, quantity: Any) -> Observable:
     named = {each.quantity: each for each in (MEAN, SecondMoment())}
     if isinstance(quantity, Expectation):
-        return Expected.of(problem, "expectation", quantity)
+        return expectations_for(problem, {"expectation": quantity})[0]
     if isinstance(quantity, str) and (quantity in named or did_you_mean(quantity, named)):
         return named[checks.choice("quantity", quantity, named)]
     return Escape(
-        problem.region.target(USUAL if isinstance(quantity, str) and quantity == Escape.quantity else quantity)
+        problem.region.target(None if isinstance(quantity, str) and quantity == Escape.quantity else quantity)
     )
 
 
@@ -204,24 +199,22 @@ def _norms(region: Domain, x: Floats, errors: Floats) -> dict[str, float]:
 
 
 def _finding(
+    problem: Problem,
     references: References,
     observable: Observable,
-    profile: Profile,
+    profile: Solution,
     found: dict[float, _Solution],
     errors: dict[float, dict[str, float]],
 ) -> tuple[bool, str]:
-    region, keys = references.problem.region, list(found)
+    region, keys = problem.region, list(found)
     finest = found[keys[-1]]
     ours = _norms(region, finest.x, profile.error(finest.x))["l2"]
     if errors[keys[-1]]["l2"] <= _RESOLVED * ours:
         return True, "the finest grid's error is as small as our own, so its orders mean little. Use coarser grids"
     order = order_of(keys[-2], keys[-1], errors[keys[-2]]["l2"], errors[keys[-1]]["l2"])
     x = region.at_shares(_DIAGNOSED).ravel()
-    x = (
-        x[(finest.x[0] <= x) & (x <= finest.x[-1])]
-        if ((finest.x[0] <= x) & (x <= finest.x[-1])).any()
-        else finest.x[[finest.x.size // 2]]
-    )
+    is_covered = (finest.x[0] <= x) & (x <= finest.x[-1])
+    x = x[is_covered] if is_covered.any() else finest.x[[finest.x.size // 2]]
     at = [np.interp(x, found[key].x, found[key].errors) for key in keys[-3:]]
     changes = [float(np.abs(later - earlier).max()) for earlier, later in pairwise(at)]
     settling = order_of(keys[-2], keys[-1], *changes) if len(changes) == 2 else math.nan
@@ -235,5 +228,5 @@ def _finding(
         Observed(observable, *row)
         for row in zip(x.tolist(), (limits - slack).tolist(), (limits + slack).tolist(), strict=True)
     ]
-    cause = explanation(observed, references, Tolerances(atol=1e-3 * float(np.abs(limits).max())))
+    cause = explanation(observed, problem, references, Tolerances(atol=1e-3 * float(np.abs(limits).max())))
     return False, f"no convergence: the errors level off, at {errors[keys[-1]]['l2']:.2g} in L2; {cause}"

@@ -1,23 +1,24 @@
 """Why numbers disagree: the usual mistakes, each tried by working out what it would have given."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from levymc.compare.observables import Observable
-from levymc.compare.references import AnyReferences
-from levymc.compare.verdict import DISAGREE, Row, Tolerances
+from levymc.compare.rows.observables import Observable
+from levymc.compare.rows.references import References
+from levymc.compare.rows.verdict import DISAGREE, Row, Tolerances
 from levymc.errors import InputError, collected_warnings
-from levymc.model.coefficient import Coefficient, Given
+from levymc.model.coefficients.coefficient import Coefficient, Given
+from levymc.model.fields import coefficient_of, values_of
 from levymc.model.formula import parsing
-from levymc.model.problem import Problem
-from levymc.model.system import Model, Start, axes_of, changeable
-from levymc.pde.core.jumps import jump_constant
+from levymc.model.laws import jump_constant
+from levymc.model.process import Process
+from levymc.model.statement import Model
 
 # An observable's value and error from a start.
 Prediction = Callable[[Observable, Any], tuple[float, float]]
@@ -36,7 +37,7 @@ class Observed(NamedTuple):
     """Someone's number: a claim with its stated error, or a sample's mean with its interval."""
 
     observable: Observable
-    x0: Start
+    x0: Any
     low: float
     high: float
 
@@ -44,26 +45,28 @@ class Observed(NamedTuple):
 def diagnosed(
     rows: list[Row],
     observed: Sequence[Observed],
-    references: AnyReferences,
+    problem: Model,
+    references: References,
     tolerances: Tolerances,
-    more: Iterator[Mistake] | None = None,
+    more: Iterable[Mistake] = (),
 ) -> list[Row]:
     """The rows, with a note on each "disagree" that names the mistakes that would explain all their numbers."""
-    if not any(row.verdict == DISAGREE for row in rows) or len(axes_of(references.problem)) > 2:
+    if not any(row.verdict == DISAGREE for row in rows) or len(problem.process.axes) > 2:
         return rows
-    note = explanation(observed, references, tolerances, more)
+    note = explanation(observed, problem, references, tolerances, more)
     return [row.noting(note) if row.verdict == DISAGREE else row for row in rows]
 
 
 def explanation(
     observed: Sequence[Observed],
-    references: AnyReferences,
+    problem: Model,
+    references: References,
     tolerances: Tolerances,
-    more: Iterator[Mistake] | None = None,
+    more: Iterable[Mistake] = (),
 ) -> str:
     with collected_warnings():
         discrepancy = _misfit(references, observed, tolerances)
-        mistakes = [*_model_mistakes(references), *(more or ())]
+        mistakes = [*_model_mistakes(problem, references), *more]
         allowed = min(0.5, _LEFT_OVER * discrepancy)
         fitting = [
             mistake.description for mistake in mistakes if _misfit(mistake.predict, observed, tolerances) < allowed
@@ -88,24 +91,30 @@ def _misfit(predict: Prediction, observed: Sequence[Observed], tolerances: Toler
     return worst
 
 
-def _model_mistakes(references: AnyReferences) -> Iterator[Mistake]:
-    problem = references.problem
-    axes = {f"{getattr(axis, 'name', '')}.".lstrip("."): axis for axis in axes_of(problem)}
+def _model_mistakes(problem: Model, references: References) -> Iterator[Mistake]:
+    """These are slips in reading the stated fields, so they are made in those, and not in the process."""
+    alphas = {prefix: part.alpha for prefix, part in problem.parts.items()}
+    stated = {
+        prefix + name: coefficient_of(name, getattr(part, name), values_of(part, problem.params), problem.region)
+        for prefix, part in problem.parts.items()
+        for name in ("diffusion", "epsilon")
+    }
     has_gaussian, has_stable = (
-        any(axis.coefficient(name).constant != 0 for axis in axes.values()) for name in ("diffusion", "epsilon")
+        any(stated[p + name].constant != 0 for p in alphas) for name in ("diffusion", "epsilon")
     )
 
     def changed(description: str, diffusion: float = 1.0, epsilon: Change = lambda _: (1.0, 1.0)) -> Mistake:
         fields = {}
-        for prefix, axis in axes.items():
-            for name, change in (("diffusion", (diffusion, 1.0)), ("epsilon", epsilon(axis.alpha))):
+        for prefix, alpha in alphas.items():
+            for name, change in ((prefix + "diffusion", (diffusion, 1.0)), (prefix + "epsilon", epsilon(alpha))):
                 if change != (1, 1):
-                    fields[prefix + name] = _scaled(problem, prefix + name, axis.coefficient(name), *change)
-        return Mistake(description, references.of(**fields))
+                    fields[name] = _scaled(problem, name, stated[name], *change)
+        mistaken = cache(lambda: references.of(problem.changed(fields, problem.params)))
+        return Mistake(description, lambda observable, x0: mistaken()(observable, x0))
 
-    if any(axis.alpha != 1 and axis.coefficient("epsilon").constant not in (0, 1) for axis in axes.values()):
+    if any(alpha != 1 and stated[prefix + "epsilon"].constant not in (0, 1) for prefix, alpha in alphas.items()):
         yield changed("epsilon used as an amplitude, eps dL for eps^(1/alpha) dL", epsilon=lambda alpha: (1.0, alpha))
-    if any(axis.has_jumps for axis in axes.values()):
+    if any(axis.has_jumps for axis in problem.process.axes):
         description = "C_alpha left out of the jump measure"
         yield changed(description, epsilon=lambda alpha: (1 / jump_constant(alpha) if alpha < 2 else 1.0, 1.0))
     if has_gaussian:
@@ -116,8 +125,8 @@ def _model_mistakes(references: AnyReferences) -> Iterator[Mistake]:
         yield changed(f"the stable noise's scale too {word} by √2", epsilon=stable)
         if has_gaussian:
             yield changed(f"the scale of all the noise too {word} by √2", factor, stable)
-    if isinstance(problem, Problem) and all(wall.absorbs for wall in problem.region.outermost):
-        yield Mistake("left and right swapped", lambda observable, x0: references(_mirrored(observable, problem), x0))
+    if problem.region.is_plain:
+        yield Mistake("left and right swapped", lambda each, x0: references(_mirrored(each, problem.process), x0))
 
 
 def _rescaled(variance: float, alpha: float) -> tuple[float, float]:
@@ -126,7 +135,7 @@ def _rescaled(variance: float, alpha: float) -> tuple[float, float]:
 
 def _scaled(problem: Model, field: str, coefficient: Coefficient, factor: float, power: float) -> Given:
     """`factor * coefficient^power`. An expression stays one if it can, so that the solver still sees all of it."""
-    given = changeable(problem)[field]
+    given = problem.fields[field]
     if coefficient.constant is not None:
         return float(factor * coefficient.constant**power)
     if isinstance(given, str):
@@ -137,13 +146,14 @@ def _scaled(problem: Model, field: str, coefficient: Coefficient, factor: float,
     return lambda *x: factor * coefficient.unchecked(np.column_stack(x) if x[1:] else np.atleast_1d(x[0])) ** power
 
 
-def _mirrored(observable: Observable, problem: Problem) -> Observable:
+def _mirrored(observable: Observable, process: Process) -> Observable:
+    region = process.axis.region
     if observable.target is None:
         return observable
-    a, b = problem.region.bounds
+    a, b = region.bounds
 
     def mirror(y: float) -> float:
         return a - (y - b) if y >= b else b + (a - y)
 
-    pieces = [(mirror(high), mirror(low)) for low, high in problem.region.target(observable.target).pieces]
-    return replace(observable, target=problem.region.target(pieces))
+    pieces = [(mirror(high), mirror(low)) for low, high in observable.target.pieces]
+    return replace(observable, target=region.target(pieces))

@@ -12,9 +12,8 @@ from levymc.checks import Flags, Floats
 from levymc.compare.io import advice
 from levymc.compare.io.sample_files import CLOCK_SLACK
 from levymc.errors import InputError
-from levymc.model.problem import Problem
-from levymc.model.system import Model, System
-from levymc.simulator.sample import is_unfinished
+from levymc.model.statement import Model
+from levymc.simulator.sample import is_censored
 
 
 class PathError(InputError):
@@ -47,7 +46,7 @@ class OutsidePaths:
 def outside_paths(problem: Model, t_max: float | None, **given: Any) -> OutsidePaths:
     """From `times`, `landings`, `sides` and `exited`, any of which may be None."""
     columns = {
-        name: _points(problem, values) if isinstance(problem, System) and name == "landings" else _column(name, values)
+        name: _points(problem.region.names, values) if name == "landings" else _column(name, values)
         for name, values in given.items()
         if values is not None
     }
@@ -78,12 +77,10 @@ def outside_paths(problem: Model, t_max: float | None, **given: Any) -> OutsideP
             exited & problem.region.contains(landings),
             lambda i: f"its landing, {landings[i].tolist()!r}, is inside the domain. {_IF_UNFINISHED}",
         )
-    if landings is not None and isinstance(problem, Problem):
-        region = problem.region
         _refuse(
-            exited & region.is_behind(landings),
+            exited & problem.region.is_behind(landings),
             lambda i: (
-                f"it leaves by the {'right' if landings[i] > region.bounds[0] else 'left'}, "
+                f"it leaves by the {'right' if landings[i] > problem.region.sides[0].bounds[0] else 'left'}, "
                 f"where the wall does not absorb. {_IF_UNFINISHED}"
             ),
         )
@@ -119,9 +116,10 @@ def _column(name: str, values: Any) -> Floats:
     return array
 
 
-def _points(system: System, values: Any) -> Floats:
+def _points(names: tuple[str, ...], values: Any) -> Floats:
     """From an array with a column for each variable; or from a table or a dict, by their names."""
-    names = system.region.names
+    if not names[1:]:
+        return _column("landings", values)
     for keys in (names, [f"landing.{name}" for name in names]):
         if hasattr(values, "keys") and set(keys) <= set(values.keys()):
             return np.column_stack([_column(f"landings[{key!r}]", values[key]) for key in keys])
@@ -148,16 +146,14 @@ def _refuse_codes(sides: Floats, bad: Flags) -> None:
 def _landings(problem: Model, columns: dict[str, Floats]) -> Floats | None:
     if "sides" not in columns:
         return columns.get("landings")
-    if isinstance(problem, System):
-        raise InputError("sides can't say where a path left a System's box; give landings")
-    sides = np.nan_to_num(columns["sides"])
+    region, sides = problem.process.only_axis("sides in place of landings").region, np.nan_to_num(columns["sides"])
     _refuse_codes(columns["sides"], ~np.isin(sides, (-1, 0, 1)))
     if "landings" in columns:
-        landings, (a, b) = columns["landings"], problem.region.bounds
+        landings, (a, b) = columns["landings"], region.bounds
         wrong = ((sides > 0) & (landings <= a)) | ((sides < 0) & (landings >= b))
         _refuse(wrong, lambda i: f"its side, {sides[i]:g}, contradicts its landing, {landings[i]:g}")
         return landings
-    if problem.region.has_gaps:
+    if region.has_gaps:
         raise InputError("sides can't say where a path left a domain of several intervals; give landings")
     return np.where(sides == 0, np.nan, np.copysign(np.inf, sides))
 
@@ -173,4 +169,4 @@ def _exited(problem: Model, columns: dict[str, Floats], landings: Floats | None,
     at_limit = ~(columns["times"] < limit * (1 - CLOCK_SLACK)) if "times" in columns else exited
     if landings is None:
         return ~at_limit
-    return ~(at_limit & (is_unfinished(exited, landings) | problem.region.contains(landings)))
+    return ~(at_limit & (is_censored(exited, landings) | problem.region.contains(landings)))

@@ -5,31 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from levymc.compare.estimators.rungs import remote_starts
-from levymc.compare.horizons import chosen_limit, unjudged_mean
-from levymc.compare.observables import MEAN, Observable, distinct, escapes, landing_bins, time_law_observables
 from levymc.compare.referee.diagnosis import Observed, diagnosed
 from levymc.compare.referee.outside_paths import OutsidePaths, outside_paths
 from levymc.compare.referee.repeats import repeated_landings
 from levymc.compare.referee.sample_mistakes import sample_mistakes
-from levymc.compare.references import AnyReferences, References, references_for
 from levymc.compare.reports.commands import python_call
 from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.law_summary import summary_of
 from levymc.compare.reports.records import options_of
 from levymc.compare.reports.report import Report
+from levymc.compare.rows.horizons import chosen_limit, unjudged_mean
+from levymc.compare.rows.observables import MEAN, Observable, distinct, escapes
+from levymc.compare.rows.references import References
+from levymc.compare.rows.verdict import INCONCLUSIVE, Tolerances, judged
 from levymc.compare.statistics.confidence import either_fate
 from levymc.compare.statistics.evidence import Evidence, Known, Sampled
 from levymc.compare.statistics.tally import Tally
-from levymc.compare.systems import SystemReferences, refuse_time_limit, system_observables
 from levymc.compare.validation import finding
-from levymc.compare.verdict import INCONCLUSIVE, Tolerances, judged
 from levymc.errors import InputError, warnings_once
-from levymc.model.problem import Problem
-from levymc.model.system import Model, axes_of
-from levymc.model.targets import USUAL, is_usual
+from levymc.model.statement import Model
 from levymc.pde.core.method import Method
-from levymc.pde.quantities.moments import require_no_lingering
+from levymc.pde.methods import discretised, recorded_method
+from levymc.simulator.scales.line_limit import remote_starts
 
 
 @warnings_once()
@@ -42,7 +39,7 @@ def check_sample(
     sides: Any = None,
     exited: Any = None,
     t_max: float | None = None,
-    targets: Any = (USUAL,),
+    targets: Any = None,
     rtol: float = 0.01,
     atol: float = 1e-3,
     level: float = 0.99,
@@ -72,19 +69,19 @@ def check_sample(
     >>> report.verdict, "coarse time step" in report.table.note[0]
     ('disagree', True)
     """
-    references, x0 = references_for(problem, method), problem.region.start(x0)
-    references, tolerances = references.aimed_at([x0]), Tolerances(rtol, atol, level)
+    on, x0 = discretised(problem, method), problem.region.start(x0)
+    references, tolerances = References(on, [x0]), Tolerances(rtol, atol, level)
     if not problem.region.contains(x0):
         raise InputError(f"x0 must be inside the domain for its paths to be checked, not {x0:g}")
     paths = outside_paths(problem, t_max, times=times, landings=landings, sides=sides, exited=exited)
     observables = _observables(references, x0, paths, targets)
     risk = tolerances.risk(len(observables))
     findings = [finding(m, references(m, x0), _evidence(references, m, paths, risk), x0) for m in observables]
-    if paths.has_times and isinstance(references, References) and (cause := references.on.fate.why_unbounded()):
+    if paths.has_times and (cause := on.tails.why_unbounded()):
         findings[0] = findings[0]._replace(note=unjudged_mean(references, x0, cause))
     rows = judged(findings, tolerances)
     seen = (paths.times if paths.has_times else None, paths.landings if paths.has_landings else None)
-    each_variable = zip(paths.landings.reshape(paths.times.size, -1).T, axes_of(problem), strict=False)
+    each_variable = zip(paths.landings.reshape(paths.times.size, -1).T, problem.process.axes, strict=False)
     if copies := max(repeated_landings(column, axis.region) for column, axis in each_variable) * paths.has_landings:
         note = (
             f"{copies:,} of the {paths.times.size:,} landings are repeated, clear of the wall. That is the mark of "
@@ -92,45 +89,40 @@ def check_sample(
         )
         rows = [row._replace(verdict=INCONCLUSIVE, note=note) for row in rows]
     observed = [Observed(observable, x0, row.low, row.high) for observable, row in zip(observables, rows, strict=True)]
-    rows = diagnosed(rows, observed, references, tolerances, sample_mistakes(references, x0, seen[0]))
-    options = options_of(tolerances, None, method and references.on.method)
+    rows = diagnosed(rows, observed, problem, references, tolerances, sample_mistakes(problem, references, x0, seen[0]))
+    options = options_of(tolerances, None, method and recorded_method(problem, method))
     columns = {"times": times, "landings": landings, "sides": sides, "exited": exited}
     stated = {name: ... for name, column in columns.items() if column is not None}
-    aims = {} if is_usual(targets) else {"targets": [target.label for target in problem.region.targets(targets)]}
+    aims = {} if targets is None else {"targets": [target.label for target in problem.region.targets(targets)]}
     command = python_call("check_sample", problem, x0=x0, **stated, t_max=t_max, **aims, **options).replace(
         "Ellipsis", "..."
     )
     options |= {"against": "solver", "paths": paths.times.size}
-    summaries = [summary_of(problem, x0, *seen)] if isinstance(problem, Problem) else []
+    summaries = [summary_of(problem, start, *seen) for start in references.with_laws([x0])]
     curves = curves_of(references, rows, summaries)
-    return Report(
-        problem, None, rows, options=options, command=command, sketches=summaries, tolerances=tolerances, curves=curves
-    )
+    return Report(problem, None, rows, options, command, tolerances, curves, sketches=summaries)
 
 
-def _observables(references: AnyReferences, x0: Any, paths: OutsidePaths, stated: Any) -> list[Observable]:
-    if isinstance(references, SystemReferences):
-        refuse_time_limit(bool(np.isinf(paths.times).any()))
-        known = {"has_times": paths.has_times, "has_landings": paths.has_landings}
-        return [*system_observables(references.problem, stated, laws=True, **known)]
-    require_no_lingering(references.on, "the reference for a sample")
-    problem, t, targets = references.problem, paths.horizon, references.problem.region.targets(stated)
-    sides = problem.region.targets([wall.side for wall in problem.region.outermost[::-1] if wall.absorbs])
+def _observables(references: References, x0: Any, paths: OutsidePaths, stated: Any) -> list[Observable]:
+    (tails := references.on.tails).require_no_lingering("the reference for a sample")
+    region, t = references.process.region, paths.horizon
+    targets = region.targets(stated)
+    sides = region.targets([wall.side for wall in region.sides[0].outermost[::-1] if wall.absorbs])
     if not paths.has_landings and (beyond := [each.label for each in targets if each not in sides]):
         raise InputError(f"target {beyond[0]} can't be checked without landings")
     # Whole paths can still be cut, if the moments need it.
-    cut = t or (chosen_limit(references, x0) if paths.has_times and references.on.fate.why_unbounded(2) else None)
-    observables = [MEAN.up_to(cut if references.on.fate.why_unbounded() else t)] if paths.has_times else []
+    cut = t or (chosen_limit(references, x0) if paths.has_times and tails.why_unbounded(2) else None)
+    observables = [MEAN.up_to(cut if tails.why_unbounded() else t)] if paths.has_times else []
     if paths.has_landings or paths.has_sides:
         observables += escapes(targets, t)
     if paths.has_times:
-        observables += time_law_observables(references, x0, cut)
+        observables += references.time_rows(x0, cut)
     if paths.has_landings or paths.has_sides:
-        observables += escapes(landing_bins(problem) if paths.has_landings else sides, t)
+        observables += escapes(references.landing_bins if paths.has_landings else sides, t)
     return distinct(observables)
 
 
-def _evidence(references: AnyReferences, observable: Observable, paths: OutsidePaths, risk: float) -> Evidence:
+def _evidence(references: References, observable: Observable, paths: OutsidePaths, risk: float) -> Evidence:
     tally = Tally.of(observable.values(paths.times, paths.landings))
     unfinished = int(np.isinf(paths.times).sum())
     if unfinished and not (paths.horizon or paths.has_times):
@@ -142,13 +134,14 @@ def _evidence(references: AnyReferences, observable: Observable, paths: OutsideP
     return Sampled((tally,), observable.kind(longest))
 
 
-def _longest_mean(references: AnyReferences, t: float) -> float:
+def _longest_mean(references: References, t: float) -> float:
     """From any start that a path of an unseen kind might pass, and up to `t`."""
-    if isinstance(references, SystemReferences):
-        return float(references.profile(MEAN).values.max())
-    if not references.on.fate.is_finite(1):
+    if not references.on.tails.is_finite(1):
         return t
-    profile, starts = references.profile(MEAN), remote_starts(references.problem)
-    low, high = references.problem.region.bounds
+    profile = references.profile(MEAN)
+    if not references.process.region.open_walls:
+        return min(float(profile.values.max()), t)
+    axis = references.on.axis
+    (low, high), starts = axis.region.bounds, remote_starts(axis)
     low, high = (min(starts) if math.isinf(low) else low), (max(starts) if math.isinf(high) else high)
     return min(float(profile.values[(low <= profile.nodes) & (profile.nodes <= high)].max()), t)

@@ -5,7 +5,7 @@ from scipy.ndimage import minimum_filter1d
 from scipy.special import pdtrc
 
 from levymc.checks import Floats
-from levymc.model.domain import Domain
+from levymc.model.regions.domain import Domain
 
 # Paths that creep, or that round onto a wall, repeat by right. These many lengths away they don't.
 _CLEARANCE = 1e-3

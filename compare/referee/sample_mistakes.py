@@ -8,40 +8,39 @@ from typing import Any
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.observables import MEAN, Observable, Survival
 from levymc.compare.referee.diagnosis import Mistake, Prediction
-from levymc.compare.references import AnyReferences, References
+from levymc.compare.rows.observables import MEAN, Observable, Survival
+from levymc.compare.rows.references import References
 from levymc.compare.statistics.tally import Tally
-from levymc.model.system import Start
+from levymc.model.statement import Model
 from levymc.simulator.sample import Sample
 from levymc.simulator.simulation import simulate
 from levymc.simulator.steppers.euler import Euler
 
-# Our own run of their fixed step: its seed, its most paths and steps, and its error in standard errors.
-_SEED, _MOST_PATHS, _MOST_STEPS, _REACH = 0, 2_000_000, 5e8, 3.0
-# The step is read from this many of the earliest times, and a time that is within this share of another may be it.
-_STEPS_SEEN, _ROUNDING = 2000, 1e-5
+# Limits on our own run of their fixed step.
+_MOST_PATHS = 2_000_000
+_MOST_STEPS = 5e8
+_REACH = 3.0  # that run's error, in standard errors
+_STEPS_SEEN = 2000  # the step is read from this many of the earliest times
+_ROUNDING = 1e-5  # a time within this share of another may be the same time
 
 
-def sample_mistakes(references: AnyReferences, x0: Any, times: Floats | None) -> Iterator[Mistake]:
+def sample_mistakes(problem: Model, references: References, x0: Any, times: Floats | None) -> Iterator[Mistake]:
     """`times` is infinite for a path that is still inside."""
     if times is None or not np.isfinite(times).any():
         return
     finished = times[np.isfinite(times)]
     last = float(finished.max())
-    # Of n honest paths, about one outlasts the longest.
-    if (
-        isinstance(references, References)
-        and finished.size == times.size
-        and 5 / times.size < references.time_law(x0).sf(last) < 1
-    ):
-        yield Mistake(f"unfinished paths dropped, at about t = {last:.3g}", _given_exit_by(references, last))
     if dt := time_step(finished):
-        yield Mistake(
-            f"a coarse time step: the times are multiples of dt = {dt:.3g}", _by_euler(references, x0, dt, times)
-        )
-    if isinstance(references, References) and (shift := _added_constant(references, x0, times)):
-        yield Mistake(f"a constant of about {shift:.2g} added to every time, as by a delay", _later(references, shift))
+        description = f"a coarse time step: the times are multiples of dt = {dt:.3g}"
+        yield Mistake(description, _by_euler(problem, x0, dt, times))
+    for start in references.with_laws([x0]):
+        # Of n honest paths, about one outlasts the longest.
+        if finished.size == times.size and 5 / times.size < references.time_law(start).sf(last) < 1:
+            yield Mistake(f"unfinished paths dropped, at about t = {last:.3g}", _given_exit_by(references, last))
+        if shift := _added_constant(references, start, times):
+            description = f"a constant of about {shift:.2g} added to every time, as by a delay"
+            yield Mistake(description, _later(references, shift))
 
 
 def time_step(times: Floats) -> float | None:
@@ -91,17 +90,15 @@ def _given_exit_by(references: References, last: float) -> Prediction:
     return predict
 
 
-def _by_euler(references: AnyReferences, x0: Start, dt: float, times: Floats) -> Prediction:
+def _by_euler(problem: Model, x0: Any, dt: float, times: Floats) -> Prediction:
     last = times[np.isfinite(times)].max()
 
     @cache
     def ours() -> Sample:
         steps = np.minimum(times, last).mean() / dt + 1
         paths = int(max(min(4 * times.size, _MOST_PATHS, _MOST_STEPS / steps), 100))
-        t_max = None if np.isfinite(times).all() and not references.problem.region.open_walls else 2 * last
-        return simulate(
-            references.problem, x0, paths=paths, seed=_SEED, stepper=Euler(dt), t_max=t_max, max_steps=4 * _MOST_STEPS
-        )
+        t_max = None if np.isfinite(times).all() and not problem.region.open_walls else 2 * last
+        return simulate(problem, x0, paths=paths, seed=0, stepper=Euler(dt), t_max=t_max, max_steps=4 * _MOST_STEPS)
 
     def predict(observable: Observable, _: float) -> tuple[float, float]:
         sample = ours()

@@ -9,30 +9,27 @@ from typing import Any
 import numpy as np
 
 from levymc.checks import is_list
-from levymc.compare.estimators.estimator import AUTO
-from levymc.compare.expected import Expected
-from levymc.compare.verdict import Tolerances
-from levymc.model.problem import COEFFICIENTS, Problem, stated_fields
-from levymc.model.system import Model, Start, System
-from levymc.model.targets import number_text
+from levymc.compare.estimators.task import SimulationOptions
+from levymc.compare.reports.records import arguments_of
+from levymc.compare.rows.expected import Expected
+from levymc.compare.rows.verdict import Tolerances
+from levymc.model.fields import COEFFICIENTS, DEFAULTS, FIELDS
+from levymc.model.problem import Problem
+from levymc.model.regions.region import number_text
+from levymc.model.statement import Model
 from levymc.pde.core.method import Method
-from levymc.pde.tanh_sinh.method import TanhSinh
+from levymc.pde.methods import TanhSinh
 from levymc.pde.trapezoid.method import Trapezoid
-from levymc.simulator import runner
-from levymc.simulator.seeds import Seed
-from levymc.simulator.steppers.registry import STEPPERS
+from levymc.simulator.kernel.seeds import Seed
+from levymc.simulator.steppers.adaptive import Adaptive
+from levymc.simulator.steppers.euler import Euler
+from levymc.simulator.steppers.spheres import WalkOnSpheres
+from levymc.simulator.steppers.stepper import Stepper
 
+STEPPERS: dict[str, type[Stepper]] = {"adaptive": Adaptive, "euler": Euler, "walk-on-spheres": WalkOnSpheres}
 METHODS: dict[str, type[Method]] = {"tanh-sinh": TanhSinh, "trapezoid": Trapezoid}
 _CHOICES: dict[type, str] = {kind: name for name, kind in (STEPPERS | METHODS).items()}
-_DEFAULTS = vars(Tolerances()) | {
-    "max_steps": runner.MAX_STEPS,
-    "estimator": AUTO,
-    "laws": False,
-    "drift": 0,
-    "diffusion": 0,
-    "epsilon": 1,
-    "skew": 0,
-}
+_DEFAULTS = vars(Tolerances()) | vars(SimulationOptions()) | DEFAULTS | {"laws": False}
 
 
 def _changed(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,13 +51,13 @@ def python_call(function: str, problem: Model, **arguments: Any) -> str:
 
 
 def validate_command(
-    problem: Model, starts: Sequence[Start], seed: Seed, targets: list[str], options: Mapping[str, Any]
+    problem: Model, starts: Sequence[Any], seed: Seed, targets: list[str], options: Mapping[str, Any]
 ) -> str:
     """A command line, unless the problem or the seed can be stated only in Python."""
     costs, rest = options.get("expectations", {}), {k: v for k, v in options.items() if k != "expectations"}
     terms = costs[Expected.quantity].terms if Expected.quantity in costs else {}
     has_options = bool(targets) and len(costs) == bool(terms) and not any(map(callable, terms.values()))
-    if isinstance(problem, System) or not (has_options and _can_be_typed(problem, seed)):
+    if not (has_options and _can_be_typed(problem, seed)):
         aims = {"targets": targets} if problem.region.has_exits else {}
         return python_call("validate", problem, x0=list(starts), seed=seed, **aims, **options)
     words: list[Any] = [word for x0 in starts for word in ("--x0", x0)]
@@ -76,18 +73,19 @@ def density_command(problem: Problem, x0: float, t: float, seed: Seed, bins: Any
     return _typed("density", problem, _flags({"x0": x0, "t": t, "check": True, **options}))
 
 
-def _can_be_typed(problem: Problem, seed: Seed) -> bool:
-    return isinstance(seed, int) and not any(callable(getattr(problem, name)) for name in COEFFICIENTS)
+def _can_be_typed(problem: Model, seed: Seed) -> bool:
+    has_options = problem.stated.keys() <= {*FIELDS, "params"}
+    return isinstance(seed, int) and has_options and not any(map(callable, problem.fields.values()))
 
 
-def _typed(command: str, problem: Problem, more: list[Any]) -> str:
-    domain = stated_fields(problem)["domain"]
+def _typed(command: str, problem: Model, more: list[Any]) -> str:
+    domain = (stated := problem.stated)["domain"]
     pairs = domain if isinstance(domain[0], tuple) else [domain]
-    words: list[Any] = ["levymc", command, "--alpha", problem.alpha]
+    words: list[Any] = ["levymc", command, "--alpha", stated["alpha"]]
     words += [word for pair in pairs for word in ("--domain", *pair)]
-    words += _flags({name: getattr(problem, name) for name in (*COEFFICIENTS, "skew", "reflect")})
+    words += _flags({name: stated.get(name) for name in (*COEFFICIENTS, "skew", "reflect")})
     words += [word for name, value in problem.params.items() for word in ("--param", f"{name}={number_text(value)}")]
-    words += [word for point in problem.breakpoints for word in ("--breakpoint", point)]
+    words += [word for point in stated.get("breakpoints", ()) for word in ("--breakpoint", point)]
     words += more
     return shlex.join(number_text(word) if isinstance(word, float) else str(word) for word in words)
 
@@ -97,8 +95,7 @@ def _flags(options: Mapping[str, Any]) -> list[Any]:
     for name, value in _changed(options).items():
         flag = name.replace("_", "-")
         if is_dataclass(value):  # a stepper or a method
-            own = value.stated if isinstance(value, Method) else vars(value)
-            words += [f"--{flag}", _CHOICES.get(type(value), type(value).__name__), *_flags(own)]
+            words += [f"--{flag}", _CHOICES.get(type(value), type(value).__name__), *_flags(arguments_of(value))]
         elif isinstance(value, bool):
             words.append(f"--{flag}" if value else f"--no-{flag}")
         elif value is not None:

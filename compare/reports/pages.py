@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import levymc
 from levymc.compare.reports.text import Summary
-from levymc.compare.verdict import VERDICTS
+from levymc.compare.rows.verdict import VERDICTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,15 +10,16 @@ import numpy as np
 
 import levymc
 from levymc import checks, pde
-from levymc.compare.estimators.estimator import SimulationOptions
-from levymc.compare.verdict import VERDICTS, Row, Tolerances, columns, worst
+from levymc.compare.estimators.task import SimulationOptions
+from levymc.compare.rows.verdict import VERDICTS, Row, Tolerances, columns, worst
 from levymc.errors import collected_warnings
-from levymc.model.box import Point
 from levymc.model.expectation import Expectation
-from levymc.model.problem import FIELDS
-from levymc.model.system import Model, from_fields, stated_fields
+from levymc.model.fields import FIELDS
+from levymc.model.regions.box import Point
+from levymc.model.statement import Model
+from levymc.model.system import from_fields, parts_of
 from levymc.pde.core.method import Method
-from levymc.simulator.seeds import Seed
+from levymc.simulator.kernel.seeds import Seed
 from levymc.simulator.steppers.stepper import Stepper
 
 FORMAT = 1
@@ -30,7 +31,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.random.SeedSequence):
         return {"entropy": plain(value.entropy), "spawn_key": plain(value.spawn_key), "pool_size": value.pool_size}
     if isinstance(value, Model):
-        return plain(stated_fields(value))
+        return plain(value.stated)
     if isinstance(value, np.generic | np.ndarray):
         return plain(value.tolist())
     if isinstance(value, Mapping):
@@ -43,14 +44,14 @@ def plain(value: Any) -> Any:
         return plain(value.terms)
     if callable(value):
         return {"function": getattr(value, "__name__", type(value).__name__)}
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):  # a stepper or a method
-        return {
-            "name": type(value).__name__,
-            **plain({each.name: getattr(value, each.name) for each in dataclasses.fields(value)}),
-        }
     if isinstance(value, Stepper | Method):
-        return {"name": type(value).__name__}
+        return {"name": type(value).__name__, **plain(arguments_of(value))}
     return value if value is None or isinstance(value, str | int | float) else repr(value)
+
+
+def arguments_of(value: Any) -> dict[str, Any]:
+    """Those that make a stepper or a method again."""
+    return dataclasses.asdict(value) if dataclasses.is_dataclass(type(value)) else {}
 
 
 def options_of(
@@ -60,10 +61,7 @@ def options_of(
     t_max: float | None = None,
     expectations: Mapping[str, Expectation] | None = None,
 ) -> dict[str, Any]:
-    """By name, the arguments that can change a result. `plain` makes a record of them.
-
-    `method` is the one that ran, with the tolerance that it took for this kind of problem.
-    """
+    """By name, the arguments that can change a result. `plain` makes a record of them."""
     options = (
         vars(tolerances)
         | (vars(simulation) if simulation else {})
@@ -95,9 +93,8 @@ def document(problem: Any, seed: Seed | None, rows: Sequence[Mapping[str, Any]],
 
 def problem_from(record: Mapping[str, Any]) -> Model | None:
     """None if the problem had a function, which JSON can't hold."""
-    for fields in record.get("variables", {"": record}).values():
-        if any(isinstance(fields.get(name), dict) for name in FIELDS if name != "params"):
-            return None
+    if any(isinstance(fields.get(name), dict) for fields in parts_of(record).values() for name in FIELDS):
+        return None
     with collected_warnings():
         return from_fields(record)
 

@@ -4,15 +4,17 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from levymc.compare.references import references_for
 from levymc.compare.reports import pages, records, text
 from levymc.compare.reports.curves import Curves, curves_of
 from levymc.compare.reports.law_summary import LawSummary
-from levymc.compare.verdict import INCONCLUSIVE, Row, Tolerances, worst
+from levymc.compare.rows.expected import expectations_for
+from levymc.compare.rows.references import References
+from levymc.compare.rows.verdict import INCONCLUSIVE, Row, Tolerances, worst
 from levymc.errors import InputError, collected_warnings
-from levymc.model.system import Model
+from levymc.model.statement import Model
 from levymc.pde.core.method import Method
-from levymc.simulator.seeds import Seed
+from levymc.pde.methods import discretised
+from levymc.simulator.kernel.seeds import Seed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,6 +31,7 @@ class Report:
         seed: The seed of the simulation, if there was one.
         options: The tolerances, the level, and any other option that shaped the result. Its "estimator" is
             "population" if that gave any row, and else "ladder".
+        samplers: Those that ran: "ladder", "natural scale", "population" or "Fleming–Viot ensemble".
         command: The command or the call that repeats it.
     """
 
@@ -37,22 +40,19 @@ class Report:
         problem: Model | Mapping[str, Any],
         seed: Seed | None,
         rows: Sequence[Row],
-        *,
         options: Mapping[str, Any],
         command: str,
-        sketches: Sequence[LawSummary] = (),
         tolerances: Tolerances | None = None,
         curves: Curves | Method | None = None,
-        estimators: Sequence[str] = (),
+        ran: Mapping[str, list[str]] | None = None,
+        sketches: Sequence[LawSummary] = (),
     ) -> None:
-        """In place of `curves`, a method leaves them to the first plot. Format 1 stores none, and names the method.
-
-        `estimators` are those that ran. The first stands in `options`, for the one that was asked for.
-        """
+        """In place of `curves`, a method leaves them to the first plot. Format 1 stores none, and names the method."""
         self.problem = problem if isinstance(problem, Model) else records.problem_from(problem)
         self.seed, self.options, self.command = seed, records.plain(options), command
-        self._estimators = list(estimators)
-        self.options |= {"estimator": estimators[0]} if estimators else {}
+        self._ran = dict(ran or {})
+        self.samplers = self._ran.get("samplers", self._ran.get("estimators", []))
+        self.options |= {"estimator": self._ran["estimators"][0]} if self._ran else {}
         self._tolerances, self._curves = tolerances or records.tolerances_from(options), curves
         self._stated, self._rows, self._sketches = records.plain(problem), list(rows), list(sketches)
 
@@ -72,9 +72,9 @@ class Report:
         return records.row_records(self._rows)
 
     def _summary(self) -> text.Summary:
-        conclusion = text.conclusion(self.verdict, self.options, records.plain(self.seed), self._estimators)
-        stated = text.without(self._stated, self.options.get("conditions", ()))
-        return text.Summary(text.problem_line(stated), *text.cells(self._rows), conclusion)
+        conclusion = text.conclusion(self.verdict, self.options, records.plain(self.seed), self.samplers)
+        stated = text.problem_line(self._stated, self.options.get("conditions", ()))
+        return text.Summary(stated, *text.cells(self._rows), conclusion)
 
     def _plots(self) -> "ReportPlots":
         from levymc.compare.plots.report_plots import ReportPlots
@@ -83,8 +83,8 @@ class Report:
             method, self._curves = self._curves or records.method_from(self.options), Curves()
             if self.problem is not None and "conditions" not in self.options:  # each of those has its own curves
                 with collected_warnings():
-                    references = references_for(self.problem, method)
-                costs = records.expectations_from(self.options)
+                    references = References(discretised(self.problem, method))
+                    costs = expectations_for(self.problem, records.expectations_from(self.options))
                 self._curves = curves_of(references, self._rows, self._sketches, costs)
         return ReportPlots(
             self.problem, self._tolerances, self._rows, self._sketches, self._curves, "against" in self.options
@@ -103,8 +103,7 @@ class Report:
     def to_json(self) -> str:
         """Strict JSON, which `Report.from_json` reads back."""
         more = {"options": self.options, "command": self.command, "sketches": [s._asdict() for s in self._sketches]}
-        more |= {"estimators": self._estimators} if self._estimators else {}
-        return records.document(self._stated, self.seed, self._records(), **more)
+        return records.document(self._stated, self.seed, self._records(), **more, **self._ran)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Report":
@@ -119,10 +118,10 @@ class Report:
                 record["problem"],
                 records.seed_from(record["seed"]),
                 [records.row_from(row) for row in record["rows"]],
-                options=record["options"],
-                command=record["command"],
+                record["options"],
+                record["command"],
+                ran={name: record[name] for name in ("estimators", "samplers") if name in record},
                 sketches=[LawSummary(**summary) for summary in record["sketches"]],
-                estimators=record.get("estimators", ()),
             )
         except InputError:
             raise

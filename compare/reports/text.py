@@ -5,8 +5,9 @@ import textwrap
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from levymc.compare.observables import is_built_in
-from levymc.compare.verdict import DISAGREE, Row
+from levymc.compare.rows.observables import is_built_in
+from levymc.compare.rows.verdict import DISAGREE, Row
+from levymc.model.system import parts_of
 
 Cells = Sequence[Mapping[str, str]]
 
@@ -114,30 +115,24 @@ def stated(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) else " ".join(str(value).split())
 
 
-def without(record: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
-    """A problem's record, less the fields and params with these names."""
-    kept = {name: value for name, value in record.items() if name not in names}
-    if "params" in record:
-        kept["params"] = without(record["params"], names)
-    if isinstance(record.get("variables"), dict):
-        own = {name: [each.removeprefix(f"{name}.") for each in names] for name in record["variables"]}
-        kept["variables"] = {name: without(fields, own[name]) for name, fields in record["variables"].items()}
-    return kept
+def problem_line(record: Mapping[str, Any], hidden: Collection[str] = ()) -> str:
+    """A problem's record, less the `hidden` fields and params. A system has a line for each variable."""
+    lines, params = [], {name: value for name, value in record.get("params", {}).items() if name not in hidden}
+    for prefix, own in parts_of(record).items():
+        left_out = {"params", *(name.removeprefix(prefix) for name in hidden), *["skew"] * (not own.get("skew"))}
+        fields = {name: value for name, value in own.items() if name not in left_out}
+        lines.append(prefix.replace(".", ": ") + assignments_text(fields))
+    return (", " if "" in parts_of(record) else "\n").join(filter(None, [*lines, assignments_text(params)]))
 
 
-def problem_line(record: Mapping[str, Any]) -> str:
-    """A system has a line for each variable, and one for its params."""
-    if "variables" in record:
-        lines = [f"{name}: {problem_line(own)}" for name, own in record["variables"].items()]
-        return "\n".join(filter(None, [*lines, problem_line({"params": record["params"]})]))
-    fields = {name: value for name, value in record.items() if name != "params" and (name != "skew" or value)}
-    return ", ".join(f"{name} = {stated(value)}" for name, value in (fields | record.get("params", {})).items())
+def assignments_text(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {stated(value)}" for name, value in values.items())
 
 
-def conclusion(verdict: str, options: Mapping[str, Any], seed: Any, estimators: Sequence[str] = ()) -> str:
+def conclusion(verdict: str, options: Mapping[str, Any], seed: Any, samplers: Sequence[str] = ()) -> str:
     settings = [f"{name} {options[name]:g}" for name in ("rtol", "atol", "level") if name in options]
     settings += [f"{options['paths']:,} paths"] if "paths" in options else []
-    settings += [f"by the {' and the '.join(estimators)}"] if estimators else []
+    settings += [f"by the {' and the '.join(samplers)}"] if samplers else []
     settings += [] if seed is None else [f"seed {seed}"]
     ending = f"{verdict}: {_MEANINGS[verdict]} ({', '.join(settings)})"
     if against := options.get("against"):  # a sample's paths are counted, and are not simulated by us

@@ -73,9 +73,9 @@ def clopper_pearson(hits: int, trials: int, risk: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def either_fate(hits: int, unfinished: int, trials: int, risk: float) -> tuple[float, float]:
-    """The exact interval for a probability, whether all of the unfinished trials would have hit or none."""
-    return clopper_pearson(hits, trials, risk)[0], clopper_pearson(hits + unfinished, trials, risk)[1]
+def either_fate(hits: int, censored: int, trials: int, risk: float) -> tuple[float, float]:
+    """The exact interval for a probability, whether all of the censored trials would have hit or none."""
+    return clopper_pearson(hits, trials, risk)[0], clopper_pearson(hits + censored, trials, risk)[1]
 
 
 def probability_reach(terms: Terms, risk: float) -> Reach:

@@ -11,12 +11,11 @@ from levymc.compare.statistics.confidence import Durations, either_fate
 from levymc.compare.statistics.evidence import Sampled
 from levymc.compare.statistics.step_bias import step_bias
 from levymc.compare.statistics.tally import Tally
-from levymc.errors import InputError, warn
-from levymc.model.problem import Problem
-from levymc.model.targets import USUAL
-from levymc.pde.core.fate import Fate
-from levymc.simulator.far_walls import chance_of_return
+from levymc.errors import UnsupportedError, warn
+from levymc.pde.boundary.tail_behaviour import TailBehaviour
+from levymc.pde.methods import TanhSinh
 from levymc.simulator.sample import Sample
+from levymc.simulator.scales.far_walls import chance_of_return
 from levymc.simulator.simulation import STRAYED
 
 # With fewer paths than this carrying its variance, a sample says nothing of the paths that it has missed.
@@ -53,21 +52,21 @@ def mean_exit_time(sample: Sample, *, level: float = 0.99) -> Estimate:
     risk = _checked(sample, level)
     if not sample.problem.region.contains(sample.x0):
         return Estimate(0.0, 0.0, 0.0, 0.0)
-    fate, times = _fate_of(sample), sample.times
+    tails, times = _tails_of(sample), sample.times
     if never := int(np.isinf(times).sum()):
-        if isinstance(fate, Fate) and fate.is_proved_infinite(1):
+        if isinstance(tails, TailBehaviour) and tails.is_proved_infinite(1):
             warn(f"{never:,} of {len(sample):,} paths never leave, so their mean is infinite")
             return Estimate(math.inf, math.inf, math.inf, math.inf)
         return _at_least(sample, math.inf, risk, f"{never:,} of {len(sample):,} paths {STRAYED}")
     tally = Tally.of(times)
-    if unfinished := len(sample) - int(sample.exited.sum()):
-        warn(f"{unfinished:,} of {len(sample):,} paths were cut at t_max, so their mean is only a lower bound")
-    elif cause := fate.why_unbounded() if isinstance(fate, Fate) else fate:
+    if censored := len(sample) - int(sample.exited.sum()):
+        warn(f"{censored:,} of {len(sample):,} paths were cut at t_max, so their mean is only a lower bound")
+    elif cause := tails.why_unbounded() if isinstance(tails, TailBehaviour) else tails:
         return _at_least(sample, tally.mean, risk, cause)
     bounds = Sampled((tally,), Durations(tally.mean)).bounds(risk)
     bias = step_bias(sample, lambda times, _: np.nan_to_num(times, posinf=0), tally.mean, risk)
     is_dominated = tally.squares * tally.squares < _FEWEST_EFFECTIVE * tally.fourths
-    high = math.inf if unfinished or is_dominated else bounds.high + bias
+    high = math.inf if censored or is_dominated else bounds.high + bias
     return Estimate(bounds.estimate, bounds.std_error, max(bounds.low - bias, 0.0), high, bias)
 
 
@@ -82,8 +81,8 @@ def _at_least(sample: Sample, value: float, risk: float, cause: str) -> Estimate
     return Estimate(value, math.inf, max(low - bias, 0.0), math.inf, bias)
 
 
-def escape_probability(sample: Sample, target: Any = USUAL, *, level: float = 0.99) -> Estimate:
-    """The share of paths that landed in `target`. The interval spans both fates of unfinished paths.
+def escape_probability(sample: Sample, target: Any = None, *, level: float = 0.99) -> Estimate:
+    """The share of paths that landed in `target`. The interval spans both fates of censored paths.
 
     >>> from levymc import Problem, simulate
     >>> sample = simulate(Problem(alpha=1, domain=(-1, 1)), x0=0, paths=100, seed=1)
@@ -94,25 +93,23 @@ def escape_probability(sample: Sample, target: Any = USUAL, *, level: float = 0.
     risk, paths = _checked(sample, level), len(sample)
     holds = sample.problem.region.target(target).holds
     hits = int(holds(sample.landings).sum())
-    share, unfinished = hits / paths, paths - int(sample.exited.sum())
+    share, censored = hits / paths, paths - int(sample.exited.sum())
     if sample.t_max is None:  # they went off towards an infinite wall
-        unfinished = round(unfinished * chance_of_return(sample.problem, math.inf))
+        censored = round(censored * chance_of_return(sample.run))
     if not sample.problem.region.contains(sample.x0):
         return Estimate(share, 0.0, share, share)
-    low, high = either_fate(hits, unfinished, paths, risk)
+    low, high = either_fate(hits, censored, paths, risk)
     bias = step_bias(sample, lambda _, landings: holds(landings).astype(float), min(high, 1 - low), risk)
     return Estimate(share, math.sqrt(share * (1 - share) / paths), max(low - bias, 0.0), min(high + bias, 1.0), bias)
 
 
-def _fate_of(sample: Sample) -> Fate | str:
-    """Or why the tail of the exit time can't be told; for a system, whose tail is light, nothing."""
-    if not isinstance(sample.problem, Problem):
-        return ""
+def _tails_of(sample: Sample) -> TailBehaviour | str:
+    """Or why the tail of the exit time can't be told."""
     try:
-        (fate := Fate(sample.problem)).is_finite(1)
-    except InputError as error:
+        (tails := TanhSinh().discretise(sample.problem.process).tails).is_finite(1)
+    except UnsupportedError as error:
         return f"its tail can't be told: {error}"
-    return fate
+    return tails
 
 
 def _checked(sample: object, level: object) -> float:

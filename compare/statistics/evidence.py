@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from levymc.compare.statistics.confidence import Amounts, Durations, Indicators, ValueKind, replicated_reach
 from levymc.compare.statistics.tally import Tally
 
-# Each rung of a ladder has steps this many times shorter than the last.
+# Each level has steps this many times shorter than the last.
 REFINEMENT = 4
 # The order of the bias is measured once the last change with the step is this many standard errors.
 _MEASURABLE = 3.0
@@ -33,6 +33,7 @@ class Known:
     value: float
     error: float = 0.0
     advice: str = ""
+    sampler = ""
 
     def bounds(self, risk: float) -> Bounds:
         error = math.nan if math.isnan(self.value) else 0.0
@@ -76,11 +77,11 @@ def measured_order(before: Tally, last: Tally, sigmas: float) -> float:
 
 @dataclass(frozen=True)
 class Sampled:
-    """The mean of one sample; or of a ladder, with its step size extrapolated to 0.
+    """The mean of one sample; or of several levels, with the step size extrapolated to 0.
 
-    On a ladder, the first tally is at the coarsest step, and each later one is the change at the next.
+    The first tally is at the coarsest step, and each later one is the change at the next.
     The stepper's bias falls as the `order`-th power of its step, or as slowly as the `least_order`-th, whatever the
-    rungs show. `unseen` bounds a relative bias that the ladder can't show. `remark` goes in the row's note, whatever
+    levels show. `unseen` bounds a relative bias that the levels can't show. `remark` goes in the row's note, whatever
     the verdict.
     """
 
@@ -91,6 +92,7 @@ class Sampled:
     remark: str = ""
     order: float = 1
     least_order: float = 1
+    sampler: str = "ladder"
 
     @property
     def weights(self) -> list[float]:
@@ -123,11 +125,12 @@ class Sampled:
 
 @dataclass(frozen=True)
 class FixedStep:
-    """A fixed-step scheme's own mean, whose error is bounded by a ladder of further runs."""
+    """A fixed-step scheme's own mean, whose error is bounded by further, multilevel runs."""
 
     own: Sampled
     ladder: Sampled
     stepper: str
+    sampler = "ladder"
 
     def bounds(self, risk: float) -> Bounds:
         own, ladder = self.own.bounds(risk), self.ladder.bounds(risk)
@@ -140,15 +143,8 @@ class FixedStep:
                 f"the step of {self.stepper} is too coarse for the tolerance: it shifts this estimate by {size}. "
                 "Shorten dt, or use Adaptive"
             )
-        most = self.own.kind.most
-        return Bounds(
-            own.estimate,
-            own.std_error,
-            bias,
-            max(own.low - bias, self.own.kind.least),
-            min(own.high + bias, most),
-            advice,
-        )
+        low, high = max(own.low - bias, self.own.kind.least), min(own.high + bias, self.own.kind.most)
+        return Bounds(own.estimate, own.std_error, bias, low, high, advice)
 
 
 @dataclass(frozen=True)
@@ -166,6 +162,7 @@ class Replicated:
     replicates: int
     is_probability: bool
     advice: str = ""
+    sampler: str = "population"
 
     def bounds(self, risk: float) -> Bounds:
         if not self.bias < math.inf:
@@ -183,6 +180,10 @@ class AtLeast:
     restricted: "Evidence"
     advice: str
 
+    @property
+    def sampler(self) -> str:
+        return self.restricted.sampler
+
     def bounds(self, risk: float) -> Bounds:
         return self.restricted.bounds(risk)._replace(high=math.inf, advice=self.advice)
 
@@ -194,11 +195,8 @@ def evidence_record(evidence: Evidence) -> dict[str, Any]:
     """As a store keeps it. There, `longest` is the size of `Durations` or `Amounts`, and null stands for
     `Indicators`."""
     if isinstance(evidence, FixedStep):
-        return {
-            "own": evidence_record(evidence.own),
-            "witness": evidence_record(evidence.ladder),
-            "stepper": evidence.stepper,
-        }
+        own, witness = evidence_record(evidence.own), evidence_record(evidence.ladder)
+        return {"own": own, "witness": witness, "stepper": evidence.stepper}
     record = dict(vars(evidence))
     if kind := record.pop("kind", None):
         record["longest"] = None if isinstance(kind, Indicators) else kind.size

@@ -11,13 +11,12 @@ from levymc.compare.statistics.confidence import normal_quantile
 from levymc.compare.statistics.evidence import REFINEMENT, measured_order, step_allowance
 from levymc.compare.statistics.tally import Tally
 from levymc.errors import WorkLimitError
-from levymc.simulator import runner, seeds
+from levymc.simulator.kernel import runner, seeds
 from levymc.simulator.sample import Sample
-from levymc.simulator.simulation import without_sunk
+from levymc.simulator.simulation import censored
 
-# There is one pair for this many of the sample's paths, which costs about a third of what they did,
+# There is one pair for this many of the sample's paths, which costs about a third of what they did.
 _PATHS_A_PAIR = 25
-# within these bounds.
 _FEWEST_PAIRS = 256
 _MOST_PAIRS = 100_000
 # A pair may take this many times the steps that its two paths should.
@@ -32,7 +31,7 @@ def step_bias(sample: Sample, values: Callable[[Floats, Floats], Floats], size: 
 
     It is 0 for a stepper that is exact, or is taken at its own step.
     """
-    stepper, problem = sample.stepper, sample.problem
+    stepper = sample.stepper
     if stepper.order is None:
         return 0.0
     try:
@@ -43,28 +42,21 @@ def step_bias(sample: Sample, values: Callable[[Floats, Floats], Floats], size: 
     # If no pair has differed, about one still might.
     std_error = max(last.std_error, size * min(1 / last.size, 0.1))
     measured = (abs(last.mean) + normal_quantile(risk) * std_error) * ratio / (ratio - 1)
-    least = min(stepper.least_order(problem), measured_order(before, last, 0.0))
+    least = min(stepper.hidden_bias(sample.run).least_order, measured_order(before, last, 0.0))
     allowance = step_allowance(before, last, 0.0, stepper.order, least)
-    return float(measured + allowance + stepper.refined(REFINEMENT).unseen_bias(problem) * size)
+    return float(measured + allowance + stepper.refined(REFINEMENT).hidden_bias(sample.run).total * size)
 
 
 def _pairs_of(sample: Sample) -> list[tuple[Floats, Floats]]:
     if sample not in _pairs:
-        own, limit = sample.stepper, sample.t_max or math.inf
+        own, run, threads = sample.stepper, sample.run, runner.thread_count(None)
         count = int(np.clip(len(sample) / _PATHS_A_PAIR, _FEWEST_PAIRS, _MOST_PAIRS))
         budget, found = _SPARE_STEPS * (1 + REFINEMENT) * (sample.steps.mean() + 100), []
-        for index, stepper in enumerate((own.coarsened(REFINEMENT), own)):
-            machine = stepper.coupled(REFINEMENT, sample.problem, sample.x0, limit)
-            chunks = list(
-                runner.run_chunks(
-                    machine,
-                    seeds.named(sample.seed, "bias", index),
-                    range(count),
-                    lambda _, chunk: without_sunk(sample.problem, chunk, limit),
-                    threads=runner.thread_count(None),
-                    step_budget=budget,
-                )
-            )
+        for index, stepper in enumerate((own.refined(1 / REFINEMENT), own)):
+            machine, seed = stepper.coupled(REFINEMENT, run), seeds.named(sample.seed, "bias", index)
+            chunks = [
+                *runner.run_chunks(machine, seed, range(count), lambda _, each: censored(run, each)[0], threads, budget)
+            ]
             found.append((np.hstack([each.times for each in chunks]), np.hstack([each.landings for each in chunks])))
         _pairs[sample] = found
     return _pairs[sample]

@@ -14,17 +14,18 @@ import numpy as np
 
 import levymc
 from levymc import checks
-from levymc.compare.references import references_for
+from levymc.compare.rows.references import References
+from levymc.compare.rows.verdict import Finding, Row
 from levymc.compare.validation import Request, findings_for
-from levymc.compare.verdict import Finding, Row
 from levymc.compare.workers.payloads import failure_of
-from levymc.errors import InputError, collected_warnings, shown
+from levymc.errors import InputError, UnusedParamWarning, collected_warnings, shown
+from levymc.model.coefficients.fingerprint import fingerprint
 from levymc.model.expectation import Expectation
-from levymc.model.fingerprint import fingerprint
+from levymc.model.fields import suggestion
 from levymc.model.formula import parsing
-from levymc.model.problem import COEFFICIENTS, suggestion, unused_params
-from levymc.model.system import Model, changeable, field_values, identity, probed_values
-from levymc.simulator import seeds
+from levymc.model.statement import Model, warn_of_unused
+from levymc.pde.methods import discretised
+from levymc.simulator.kernel import seeds
 
 Case = dict[str, Any]
 
@@ -52,7 +53,7 @@ def cases_of(problem: Model, grid: Any) -> list[Case]:
     else:
         raise InputError(f"grid must be a dict of lists, or a list of up to {MAX_CASES:,} dicts, not {shown(grid)}")
     cases = [_flattened(case) for case in listed]
-    known = [*changeable(problem), "x0"]
+    known = [*problem.changeable, "x0"]
     for name in dict.fromkeys(name for case in cases for name in case):
         if name not in known:
             raise InputError(f"grid names {name!r}, which is not x0, a field or a param.{suggestion(str(name), known)}")
@@ -95,33 +96,28 @@ def key_of(problem: Model, case: Case) -> str:
     """A digest that differs between cases whose answers may differ. A function counts by its code and its values."""
     if any(map(callable, case.values())):
         with collected_warnings(), suppress(Exception):  # the case fails again when it is run, and says why then
-            return fingerprint([digest_of(case), identity(problem.replace(**changes_of(case)))])
+            return fingerprint([digest_of(case), problem.replace(**changes_of(case)).identity()])
     return digest_of(case)
 
 
 def _stream_name(changed: Model, changes: Case) -> str:
     """Names a case's random streams. A function counts by its values alone, rounded so that all machines agree."""
-    stated = field_values(changed).items()
-    functions = [name for name, value in stated if name.rpartition(".")[2] in COEFFICIENTS and callable(value)]
     if not any(map(callable, changes.values())):
         return digest_of(changes)
-    rounded = [np.arcsinh(values).astype(np.float32) for values in probed_values(changed)]
-    values = dict(zip(functions, rounded, strict=True))
-    return digest_of({name: values.get(name, rounded) if callable(each) else each for name, each in changes.items()})
+    probes, terms = changed.region.probes, (term for axis in changed.process.axes for term in axis.terms)
+    rounded = [np.arcsinh(term.unchecked(probes)).astype(np.float32) for term in terms]
+    return digest_of({name: rounded if callable(each) else each for name, each in changes.items()})
 
 
-def unused_in_all(problem: Model, cases: list[Case], costs: Iterable[Expectation] = ()) -> list[str]:
-    """A message for each param that no case uses."""
-    fields = {name: value for name, value in field_values(problem).items() if name not in problem.params}
+def warn_of_unused_in_all(problem: Model, cases: list[Case], costs: Iterable[Expectation]) -> None:
+    """For each param that no case uses."""
     stated = {
         id(value): value
         for case in cases
-        for name, usual in fields.items()
-        for value in [case.get(name, case.get(name.rpartition(".")[2], usual))]
+        for name, usual in problem.fields.items()
+        for value in [usual if name in problem.params else case.get(name, case.get(name.rpartition(".")[2], usual))]
     }
-    return unused_params(
-        problem.params, [*stated.values(), *(given for cost in costs for given in cost.terms.values())]
-    )
+    warn_of_unused(problem.params, [*stated.values(), *(given for cost in costs for given in cost.terms.values())])
 
 
 @cache
@@ -146,16 +142,14 @@ class Plan:
     def run(self, case: Case) -> Outcome:
         if engine() != self.engine:
             return Outcome([], [], "failed: this worker has another version of levymc; install the same one on all")
-        with collected_warnings() as warnings:
+        with collected_warnings(UnusedParamWarning) as warnings:  # another case may use it, so the sweep judges that
             try:
                 problem = self.problem.replace(**(changes := changes_of(case)))
                 starts = problem.region.starts(case.get("x0", self.x0))
                 # Each start has its own streams anyway, so a start gives the same bits whether it is swept or not.
                 seed = seeds.named(self.seed, _stream_name(problem, changes))
-                findings = findings_for(
-                    references_for(problem, self.request.method), starts, seed, self.request, MARGIN
-                )
+                references = References(discretised(problem, self.request.method), starts)
+                findings = findings_for(problem, references, seed, self.request, MARGIN)
             except Exception as error:  # the other cases go on
                 return Outcome([], warnings, failure_of(error).reason)
-        idle = unused_in_all(problem, [{}])  # another case may use them, so the sweep judges that
-        return Outcome(findings, [message for message in dict.fromkeys(warnings) if message not in idle])
+        return Outcome(findings, list(dict.fromkeys(warnings)))

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from levymc.compare.reports import records
 from levymc.compare.reports.tables import frame
+from levymc.compare.rows.verdict import Tolerances, columns, judged
 from levymc.compare.sweeps.store import CASE_FILE, content_of, folder_of, outcome_of
-from levymc.compare.verdict import Tolerances, columns, judged
 from levymc.errors import InputError, warn
 
 if TYPE_CHECKING:

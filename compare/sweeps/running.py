@@ -1,35 +1,32 @@
 """Many problems, compared at one level."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import levymc
 from levymc import checks
-from levymc.compare.estimators.estimator import SimulationOptions
-from levymc.compare.estimators.gathering import estimators_behind
-from levymc.compare.expected import checked_expectations
-from levymc.compare.observables import MEAN
+from levymc.compare.estimators.gathering import what_ran
+from levymc.compare.estimators.task import POPULATION, SimulationOptions
 from levymc.compare.reports import records
 from levymc.compare.reports.tables import frame
-from levymc.compare.sweeps.cases import Case, Outcome, Plan, cases_of, key_of, unused_in_all
+from levymc.compare.rows.expected import checked_expectations
+from levymc.compare.rows.observables import MEAN
+from levymc.compare.rows.verdict import INCONCLUSIVE, Row, Tolerances, judged
+from levymc.compare.sweeps.cases import Case, Outcome, Plan, cases_of, key_of, warn_of_unused_in_all
 from levymc.compare.sweeps.store import Store
-from levymc.compare.systems import refuse_time_limit
 from levymc.compare.validation import Request
-from levymc.compare.verdict import INCONCLUSIVE, Row, Tolerances, judged
 from levymc.compare.workers import jobs
-from levymc.errors import InputError, warn
-from levymc.model.box import Point
+from levymc.errors import InputError, UnusedParamWarning, collected_warnings
+from levymc.model.coefficients.fingerprint import fingerprint
 from levymc.model.expectation import Expectation
-from levymc.model.fingerprint import fingerprint
-from levymc.model.problem import Problem
-from levymc.model.system import Model, Start, System, changeable, identity
-from levymc.model.targets import USUAL, is_usual
-from levymc.pde.core.method import Method, checked_method
-from levymc.pde.product.grids import ProductGrids
-from levymc.simulator import runner, seeds
+from levymc.model.regions.region import Region
+from levymc.model.statement import Model, process_of
+from levymc.pde.core.method import Method
+from levymc.pde.methods import recorded_method
+from levymc.simulator.kernel import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
 
 if TYPE_CHECKING:
@@ -45,7 +42,7 @@ def sweep(
     n_jobs: int = -1,
     store: Any = None,
     simulate: bool = True,
-    targets: Any = (USUAL,),
+    targets: Any = None,
     rtol: float = 0.01,
     atol: float = 1e-3,
     level: float = 0.99,
@@ -62,7 +59,7 @@ def sweep(
     """`validate` for each case of a grid, as one table whose rows hold together at `level`.
 
     The table has a column for each swept name, then a report's. Its `attrs` hold the seed, the options, and the
-    estimators that ran.
+    `samplers` and `estimators` that ran.
     A case's numbers depend on the seed and its own values alone. A case that fails becomes one
     "inconclusive" row, whose note says why.
 
@@ -86,12 +83,11 @@ def sweep(
     0      1.0  mean_exit_time        1.0
     1      2.0  mean_exit_time        0.5
     """
-    if not isinstance(problem, System):
-        checks.instance("problem", problem, Problem, "a levymc.Problem")
+    with collected_warnings(UnusedParamWarning):
+        process = process_of(problem)
     cases, n_jobs = cases_of(problem, grid), jobs.checked_jobs(n_jobs)
     expectations = checked_expectations(expectations)
-    for message in unused_in_all(problem, cases, expectations.values()):
-        warn(message, UserWarning)
+    warn_of_unused_in_all(problem, cases, expectations.values())
     if x0 is None and not all("x0" in case for case in cases):
         raise InputError("x0 is needed: give it as an argument, or in the grid")
     simulation = SimulationOptions(
@@ -99,11 +95,10 @@ def sweep(
     )
     if not checks.flag("simulate", simulate):
         simulation.refuse_unused("without simulation")
-    tolerances, method = Tolerances(rtol, atol, level), checked_method(method)
-    if isinstance(problem, System):  # these would fail in every case
-        (grids := ProductGrids(problem, method := method.for_system())).check()
-        simulation.check(grids.problem, [])
-        refuse_time_limit(checks.time_limit(t_max) < math.inf)
+    tolerances, method = Tolerances(rtol, atol, level), recorded_method(problem, method)
+    # What no change of a field can mend would fail in every case.
+    if estimator == POPULATION or checks.time_limit(t_max) < math.inf:
+        process.only_axis("the population estimator" if estimator == POPULATION else "paths up to a time")
     request = Request(
         targets, checks.flag("laws", laws), method, tolerances, simulation if simulate else None, t_max, expectations
     )
@@ -113,27 +108,23 @@ def sweep(
         problem.region.targets(targets)  # the walls are the same in every case, so a bad target fails all
     kept = None if store is None else Store(store)
     seed = kept.seed() if kept and seed is None and simulate else seeds.resolved(seed)
-    plan = Plan(problem, None if x0 is None else _starts(problem, x0), seed, request)
+    plan = Plan(problem, None if x0 is None else problem.region.points(x0), seed, request)
     options = records.plain(records.options_of(tolerances, request.simulation, method, request.t_max, expectations))
     stated = {"problem": records.plain(problem), "seed": records.plain(seed) if simulate else None, "options": options}
     outcomes = _outcomes(plan, cases, kept, n_jobs, stated | {"version": levymc.__version__})
     table = frame(list(_records(plan, cases, outcomes)))
-    ran = estimators_behind((each for outcome in outcomes for each in outcome.findings), simulation) if simulate else []
-    table.attrs = stated | {"options": options | ({"estimator": ran[0]} if ran else {}), "estimators": ran}
+    ran = what_ran((each for outcome in outcomes for each in outcome.findings), simulation)
+    more = {"options": options | {"estimator": ran["estimators"][0]}, **ran} if simulate else {name: [] for name in ran}
+    table.attrs = stated | more
     return table
 
 
-def _starts(problem: Model, x0: Any) -> Sequence[Start]:
-    """Checked only as far as every case's walls allow."""
-    return problem.region.starts(x0) if isinstance(problem, System) else checks.starts(x0)
-
-
-def _lone_start(problem: Model, x0: Any) -> Start:
+def _lone_start(region: Region, x0: Any) -> Any:
     """For the row of a case that failed; NaN unless it has just one."""
     with suppress(ValueError):
-        (start,) = _starts(problem, x0)
+        (start,) = region.points(x0)
         return start
-    return Point(dict.fromkeys(problem.variables, math.nan)) if isinstance(problem, System) else math.nan
+    return region.point([math.nan] * len(region.names))
 
 
 def _outcomes(
@@ -162,9 +153,9 @@ def _shared_digest(plan: Plan) -> str:
         seeds.key(plan.seed),
     ]
     shaping = [plan.x0, repr(records.plain(request.targets)), request.laws, repr(request.method), evidence]
-    shaping += [request.t_max, is_usual(request.targets)]
+    shaping += [request.t_max]
     shaping += [(name, list(cost.terms.values())) for name, cost in request.expectations.items()]
-    return fingerprint([plan.engine, identity(plan.problem), *shaping])
+    return fingerprint([plan.engine, plan.problem.identity(), *shaping])
 
 
 def _records(plan: Plan, cases: list[Case], outcomes: list[Outcome]) -> Iterator[dict[str, Any]]:
@@ -172,11 +163,11 @@ def _records(plan: Plan, cases: list[Case], outcomes: list[Outcome]) -> Iterator
     rows, has_times = iter(judged(findings, plan.request.tolerances)), any(each.t is not None for each in findings)
     names = [name for name in dict.fromkeys(name for case in cases for name in case) if name != "x0"]
     columns = [name for name in Row._fields if name != "t" or plan.request.laws or has_times]
-    base = changeable(plan.problem)
+    base = plan.problem.changeable
     for case, outcome in zip(cases, outcomes, strict=True):
         own = [next(rows).noting("; ".join(outcome.warnings)) for _ in outcome.findings]
         if outcome.failure:
-            x0 = _lone_start(plan.problem, case.get("x0", plan.x0))
+            x0 = _lone_start(plan.problem.region, case.get("x0", plan.x0))
             own = [Row(MEAN.quantity, None, x0, verdict=INCONCLUSIVE, note=outcome.failure)]
         for row in own:
             yield {name: case.get(name, base[name]) for name in names} | records.row_record(row, columns)

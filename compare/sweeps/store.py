@@ -10,12 +10,12 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from levymc.compare.io import files
+from levymc.compare.rows.verdict import Finding
 from levymc.compare.statistics.evidence import evidence_from, evidence_record
 from levymc.compare.sweeps.cases import Outcome
-from levymc.compare.verdict import Finding
 from levymc.errors import InputError, warn
-from levymc.model.box import Point
-from levymc.simulator import seeds
+from levymc.model.regions.box import Point
+from levymc.simulator.kernel import seeds
 
 FORMAT = 1
 _SEED_FILE = "seed.json"
@@ -31,7 +31,7 @@ def _checksum(content: Any) -> str:
 
 
 def _finding_record(finding: Finding) -> dict[str, Any]:
-    x0 = finding.x0.named if isinstance(finding.x0, Point) else finding.x0
+    x0 = getattr(finding.x0, "named", finding.x0)
     return finding._asdict() | {"x0": x0, "evidence": finding.evidence and evidence_record(finding.evidence)}
 
 

@@ -13,7 +13,8 @@ import joblib
 from levymc.compare.workers.payloads import KILLED, Failure, failure_of
 from levymc.errors import InputError, shown
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 4, 20
+_CONNECT_SECONDS = 4
+_WORKER_SECONDS = 20  # for which a first worker is awaited
 # A cluster that can't add workers by itself is given up when it has had none for this long.
 _PATIENCE_SECONDS = 60
 # The scheduler holds this many jobs at once, which keeps a cluster of any likely size busy.

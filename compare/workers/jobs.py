@@ -10,8 +10,7 @@ import joblib
 
 from levymc import checks, progress
 from levymc.compare.workers import cluster, processes
-from levymc.compare.workers.payloads import Failure as Failure
-from levymc.compare.workers.payloads import attempted, unpacked_and_attempted
+from levymc.compare.workers.payloads import Failure as Failure, attempted, unpacked_and_attempted
 from levymc.compare.workers.threads import one_blas_thread
 from levymc.errors import InputError, warn
 

@@ -2,20 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from levymc import checks
-from levymc.checks import Floats
 from levymc.errors import InputError, shown
-from levymc.model import screening, system
-from levymc.model.coefficient import Coefficient, Given, bind
-from levymc.model.domain import Domain, farthest_of
+from levymc.model.coefficients.coefficient import Given, bind
+from levymc.model.coefficients.preparation import prepared, within_reach
+from levymc.model.coefficients.screening import screen
+from levymc.model.fields import coefficient_of
 from levymc.model.formula import parsing
-from levymc.model.preparation import prepared, within_reach
-from levymc.model.problem import Problem, with_running
-from levymc.model.system import System
+from levymc.model.functional import Functional
+from levymc.model.process import Axis
+from levymc.model.regions.domain import Domain
+from levymc.model.statement import Model
 
 TERMS = ("source", "exterior", "discount")
 
@@ -60,82 +59,33 @@ def checked_expectation(name: str, given: Any) -> Expectation:
     return checks.instance(name, given, Expectation, "a levymc.Expectation")
 
 
-class Payoff(NamedTuple):
-    """An expectation for one problem. That `problem` carries the source and the discount, unless they add only a
-    multiple of the time.
-
-    `outside` holds the pieces of the exterior in which a jump can land, as intervals; None if there are none.
-    """
-
-    problem: Problem
-    source: Coefficient
-    discount: Coefficient
-    exterior: Coefficient
-    outside: Domain | None
-
-    def paid(self, y: Floats) -> Floats:
-        """The exterior data at landings. One that has overflowed counts as the farthest at which they are floats."""
-        low, high = self.outside.farthest if self.outside else (-math.inf, math.inf)
-        walls = self.problem.region.wall_places
-        return self.exterior.near(np.clip(y, walls.min(initial=low), walls.max(initial=high)))
-
-
-def payoff_of(problem: Problem, expectation: Expectation) -> Payoff:
-    values = {"alpha": problem.alpha, **problem.params}
-    source, exterior, discount = (bind(name, given, values) for name, given in expectation.terms.items())
-    if source.constant is None or discount.constant != 0:
-        problem = with_running(problem, source, discount)
-        source, discount = problem.running
-    else:
-        source(np.zeros(1))
-    exterior(problem.region.wall_places)
-    outside = _outside(problem)
+def functional_of(model: Model, cost: Expectation, name: str = "expectation") -> Functional:
+    """With the model's params bound. Raises `InputError` if a term breaks the rules."""
+    region, values, outside = model.region, model.values, None
+    running = [coefficient_of(term, cost.terms[term], values, region) for term in ("source", "discount")]
+    process = model.process.mapped(lambda axis: axis.within(within_reach(axis.region, running)))
+    for term in running:
+        screen(term, process.region)
+    exterior = bind("exterior", cost.exterior, values, region.names)
+    if exterior.is_opaque and (read := prepared(exterior, region)).constant is not None:
+        exterior = read
+    if exterior.constant is None:
+        axis = process.only_axis("exterior data that vary")
+        exterior(axis.region.wall_places)
+        outside = _landing_places(axis)
     if outside is not None:
         exterior = prepared(exterior, outside)
         outside = within_reach(outside, [exterior])
-        for piece in outside.intervals:
-            screening.screen(exterior, outside, piece, ())
-    return Payoff(problem, source, discount, exterior, outside)
+    if outside is not None or exterior.constant is not None:
+        screen(exterior, outside or region)
+    return Functional(name, process, running[0], running[1], exterior, outside)
 
 
-class SystemPayoff(NamedTuple):
-    """An expectation for one system, whose `exterior` is a constant. The other fields are those of a `Payoff`."""
-
-    problem: System
-    source: Coefficient
-    discount: Coefficient
-    exterior: float
-
-    def paid(self, y: Floats) -> Floats:
-        return np.full(y.shape[:-1], self.exterior)
-
-
-def system_payoff_of(problem: System, expectation: Expectation) -> SystemPayoff:
-    """Its terms may use `alpha` if every variable has the same."""
-    alphas = {axis.alpha for axis in problem.axes}
-    values = {**({"alpha": alphas.pop()} if len(alphas) == 1 else {}), **problem.params}
-    source, exterior, discount = (
-        prepared(bind(name, given, values, problem.region.names), problem.region)
-        for name, given in expectation.terms.items()
-    )
-    unsupported = {"exterior data that vary": exterior.constant is None}
-    checks.refuse_unsupported("a System", unsupported, instead="a constant, or escape probabilities")
-    running = system.with_running(problem, source, discount)
-    is_plain = source.constant is not None and discount.constant == 0
-    paid = float(exterior(problem.region.corners)[0])
-    return SystemPayoff(problem if is_plain else running, source, discount, paid)
-
-
-def _outside(problem: Problem) -> Domain | None:
-    skew, span = problem.noise.law.skew, problem.region.span
+def _landing_places(axis: Axis) -> Domain | None:
+    """The pieces of the exterior in which a jump can land."""
     pieces = tuple(
         (low, high)
-        for low, high in problem.region.exterior
-        if problem.has_jumps and not (skew == 1 and low == -math.inf) and not (skew == -1 and high == math.inf)
+        for low, high in axis.region.exterior
+        if (axis.jumps_towards(1) and low > -math.inf) or (axis.jumps_towards(-1) and high < math.inf)
     )
-    if not pieces:
-        return None
-    cores = tuple(
-        (high - span if low == -math.inf else low, low + span if high == math.inf else high) for low, high in pieces
-    )
-    return Domain(pieces, None, cores, farthest_of(pieces))
+    return Domain.of(pieces).with_lengths(lambda _: axis.region.span) if pieces else None

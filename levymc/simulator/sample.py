@@ -1,5 +1,6 @@
 """The result of a simulation."""
 
+import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -7,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from levymc.checks import Flags, Floats
-from levymc.model.system import Model, System
-from levymc.simulator.resolution import resolution_of
-from levymc.simulator.seeds import Seed
+from levymc.model.statement import Model
+from levymc.simulator.kernel.seeds import Seed
+from levymc.simulator.scales.cores import Run
+from levymc.simulator.scales.search import search
 from levymc.simulator.steppers.stepper import Stepper
 
 if TYPE_CHECKING:
@@ -20,9 +22,10 @@ if TYPE_CHECKING:
 class Sample:
     """Simulated paths, one entry of each array a path, and all that is needed to repeat them.
 
-    A path still inside at `t_max` has `exited=False`, the time `t_max` and a NaN landing. Without `t_max`, so has
-    one that never leaves, and its time is infinite. `positions` says where each path ended: at its landing, at its
-    place at `t_max`, or on an infinite wall that it went off to. For a system, both have a column for each variable.
+    A path that is censored, being still inside at `t_max`, has `exited=False`, the time `t_max` and a NaN landing.
+    Without `t_max`, so has one that never leaves, and its time is infinite. `positions` says where each path ended: at
+    its landing, at its place at `t_max`, or on an infinite wall that it went off to. For a system, both have a column
+    for each variable.
     """
 
     times: Floats
@@ -37,9 +40,13 @@ class Sample:
     positions: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
+    def run(self) -> Run:
+        return Run(self.problem.process, self.x0, self.t_max or math.inf)
+
+    @property
     def resolution(self) -> float:
         """0, unless a coefficient is a black box, whose features may be missed if they are narrower than this."""
-        return resolution_of(self.problem)
+        return search(self.run).resolution
 
     def __len__(self) -> int:
         return self.times.size
@@ -54,20 +61,14 @@ class Sample:
         """
         import pandas as pd
 
-        return pd.DataFrame(columns_of(self, positions=positions))
+        return pd.DataFrame(self.columns(positions=positions))
+
+    def columns(self, *, positions: bool) -> dict[str, Any]:
+        named = self.problem.region.columns
+        columns = {"time": self.times, **named("landing", self.landings), "exited": self.exited, "steps": self.steps}
+        return columns | (named("position", self.positions) if positions else {})
 
 
-def columns_of(sample: Sample, *, positions: bool) -> dict[str, Any]:
-    def named(name: str, values: Floats) -> dict[str, Floats]:
-        if isinstance(sample.problem, System):
-            return {f"{name}.{each}": column for each, column in zip(sample.problem.variables, values.T, strict=True)}
-        return {name: values}
-
-    landings = named("landing", sample.landings)
-    columns = {"time": sample.times, **landings, "exited": sample.exited, "steps": sample.steps}
-    return columns | (named("position", sample.positions) if positions else {})
-
-
-def is_unfinished(times: Floats | Flags, landings: Floats) -> Flags:
+def is_censored(times: Floats | Flags, landings: Floats) -> Flags:
     """The paths whose landing is NaN, in one variable or in several."""
-    return np.isnan(landings if landings.ndim == times.ndim else landings[..., 0])
+    return np.isnan(landings.reshape(*times.shape, -1 if times.size else 1)[..., 0])

@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from levymc import checks, progress
-from levymc.checks import Flags, Floats
-from levymc.errors import InputError, warn
-from levymc.model.domain import FARTHEST
-from levymc.model.system import Model, System, checked
-from levymc.simulator import far_walls, runner, seeds, traps
-from levymc.simulator.sample import Sample, is_unfinished
+from levymc.checks import Floats
+from levymc.errors import warn
+from levymc.model.regions.domain import FARTHEST
+from levymc.model.statement import Model, process_of
+from levymc.simulator.kernel import runner, seeds
+from levymc.simulator.sample import Sample, is_censored
+from levymc.simulator.scales.cores import Run
+from levymc.simulator.scales.far_walls import chance_of_return
+from levymc.simulator.scales.singular_walls import sinking, traps
 from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -57,48 +60,34 @@ def simulate(
     >>> print(f"{sample.times.mean():.1f}")
     1.0
     """
-    x0, stepper, horizon = _checked_run(problem, x0, stepper, t_max)
-    paths, seed = checks.whole("paths", paths, most=MAX_PATHS), seeds.resolved(seed)
-    threads = runner.thread_count(threads)
-    step_budget = runner.steps_a_path(checks.positive("max_steps", max_steps), paths)
-    times, landings, steps = np.zeros(paths), np.full((paths, *np.shape(x0)), x0), np.zeros(paths, dtype=np.int64)
-    positions = landings.copy() if horizon < math.inf or problem.region.open_walls else landings
+    run, stepper = _checked_run(problem, x0, stepper, t_max)
+    paths, seed, region = checks.whole("paths", paths, most=MAX_PATHS), seeds.resolved(seed), run.process.region
+    threads, budget = runner.thread_count(threads), runner.steps_a_path(checks.positive("max_steps", max_steps), paths)
+    times, steps = np.zeros(paths), np.zeros(paths, dtype=np.int64)
+    landings = np.full((paths, *np.shape(run.x0)), run.x0)
+    positions = landings.copy() if run.t_max < math.inf or region.open_walls else landings
 
     def keep(part: range, chunk: "Chunk") -> tuple[int, int]:
-        place = slice(part.start, part.stop)
-        lost = int(is_lost(problem, chunk).sum())
-        chunk = without_sunk(problem, chunk, horizon)
+        place, (chunk, lost) = slice(part.start, part.stop), censored(run, chunk)
         times[place], landings[place], steps[place] = chunk.times[0], chunk.landings[0], chunk.steps[0]
         if positions is not landings:
             positions[place] = chunk.positions[0]
         return len(part), lost
 
-    if problem.region.contains(x0):
-        machine, (unseen, reason) = stepper.machine(problem, x0, horizon), lasting_bias(problem, stepper, horizon)
-        if unseen > _NOTABLE_BIAS:
-            warn(
-                f"these paths may be biased{f' by {unseen:.0%}' if unseen < 1 else ''}, whatever their steps: {reason}"
-            )
+    if region.contains(run.x0):
+        machine, (bias, cause, *_), strays = stepper.machine(run), stepper.hidden_bias(run), 0
+        if bias > _NOTABLE_BIAS:
+            warn(f"these paths may be biased{f' by {bias:.0%}' if bias < 1 else ''}, whatever their steps: {cause}")
         # Nothing is summed here, so the chunks may be as few as keep the threads busy.
         pieces = 4 * threads if threads > 1 else 1
         with progress.task("simulating", paths) as advance:
-            strays = 0
-            for done, lost in runner.run_chunks(
-                machine,
-                seed,
-                range(paths),
-                keep,
-                threads=threads,
-                step_budget=step_budget,
-                pieces=pieces,
-                t_max=horizon,
-            ):
+            for done, lost in runner.run_chunks(machine, seed, range(paths), keep, threads, budget, pieces):
                 advance(done)
                 strays += lost
-        if strays and strays * far_walls.chance_of_return(problem, horizon) > _NOTABLE_STRAYS:
-            warn(f"{strays:,} of {paths:,} paths {STRAYED}. They count as unfinished")
-    limit = None if horizon == math.inf else horizon
-    return Sample(times, landings, ~is_unfinished(times, landings), steps, problem, x0, stepper, limit, seed, positions)
+        if strays and strays * chance_of_return(run) > _NOTABLE_STRAYS:
+            warn(f"{strays:,} of {paths:,} paths {STRAYED}. They count as censored")
+    exited, limit = ~is_censored(times, landings), None if run.t_max == math.inf else run.t_max
+    return Sample(times, landings, exited, steps, problem, run.x0, stepper, limit, seed, positions)
 
 
 def trajectory(
@@ -121,22 +110,14 @@ def trajectory(
     >>> bool(x[-1] == simulate(problem, x0=0.5, seed=1, paths=10).landings[7])
     True
     """
-    x0, stepper, horizon = _checked_run(problem, x0, stepper, t_max)
-    index, seed = checks.whole("index", index, least=0, most=2**62), seeds.resolved(seed)
+    run, stepper = _checked_run(problem, x0, stepper, t_max)
+    index, seed, x0 = checks.whole("index", index, least=0, most=2**62), seeds.resolved(seed), run.x0
     step_budget = runner.steps_a_path(checks.positive("max_steps", max_steps), 1)
     if not problem.region.contains(x0):
         return np.zeros(1), np.array([x0])
-    machine, path = stepper.machine(problem, x0, horizon), range(index, index + 1)
+    machine, path = stepper.machine(run), range(index, index + 1)
     # The first run finds how long the record must be.
-    (end,) = runner.run_chunks(
-        machine,
-        seed,
-        path,
-        lambda _, chunk: without_sunk(problem, chunk, horizon),
-        threads=1,
-        step_budget=step_budget,
-        t_max=horizon,
-    )
+    ((end, _),) = runner.run_chunks(machine, seed, path, lambda _, chunk: censored(run, chunk), 1, step_budget)
     trace = np.zeros((end.steps[0, 0] + 1, 1 + np.size(x0)))
     machine.run(seeds.key(seed), path, step_budget, np.zeros(1, dtype=np.bool_), trace)
     trace[0, 1:] = x0
@@ -151,40 +132,26 @@ def trajectory(
     return np.minimum(trace[:, 0], end.times[0, 0]), trace[:, 1:].reshape(-1, *np.shape(x0)).copy()
 
 
-def lasting_bias(problem: Model, stepper: Stepper, t_max: float) -> tuple[float, str]:
-    """A bound on any relative bias that no shortening of the steps would remove, and its cause."""
-    return max(stepper.lasting_bias(problem), far_walls.stopping_bias(problem, t_max))
-
-
-def is_lost(problem: Model, chunk: "Chunk") -> Flags:
-    """The paths that went off towards an infinite wall."""
-    if not problem.region.open_walls:
-        return np.zeros(chunk.times.shape, dtype=np.bool_)
-    return np.isin(chunk.landings, [wall.place for wall in problem.region.open_walls])
-
-
-def without_sunk(problem: Model, chunk: "Chunk", t_max: float) -> "Chunk":
-    """A chunk in which no path passes for having left when it has only sunk towards a wall, or been lost."""
-    if isinstance(problem, System):  # it has neither kind of wall
-        return chunk
-    sunk = traps.sunk(problem, chunk.landings)
-    if sunk.any() and t_max == math.inf:
-        raise traps.sinking(chunk.landings[sunk][0])
-    sunk |= is_lost(problem, chunk)
-    chunk.times[sunk] = t_max
-    return chunk._replace(landings=np.where(sunk, np.nan, chunk.landings)) if sunk.any() else chunk
+def censored(run: Run, chunk: "Chunk") -> tuple["Chunk", int]:
+    """A chunk in which no path passes for having left when it has only sunk towards a wall, or gone off towards an
+    infinite one; and how many went off."""
+    far, sinks = [wall.place for wall in run.process.region.open_walls], traps(run.process)
+    if not (far or sinks):
+        return chunk, 0
+    is_lost, has_sunk = np.isin(chunk.landings, far), np.isin(chunk.landings, sinks)
+    if has_sunk.any() and run.t_max == math.inf:
+        raise sinking(chunk.landings[has_sunk][0])
+    chunk.times[is_lost | has_sunk] = run.t_max
+    return chunk._replace(landings=np.where(is_lost | has_sunk, np.nan, chunk.landings)), int(is_lost.any(axis=0).sum())
 
 
 def checked_stepper(stepper: object) -> Stepper:
-    if not isinstance(stepper, Stepper):
-        raise InputError(f"stepper must be Adaptive(fraction), Euler(dt) or WalkOnSpheres(), not {stepper!r}")
-    return stepper
+    return checks.instance("stepper", stepper, Stepper, "Adaptive(fraction), Euler(dt) or WalkOnSpheres()")  # type: ignore[type-abstract]
 
 
-def _checked_run(problem: Model, x0: object, stepper: object, t_max: object) -> tuple[Any, Stepper, float]:
-    chosen = Adaptive() if stepper is None else checked_stepper(stepper)
-    horizon = checks.time_limit(t_max)
-    chosen.check(checked(problem), horizon)
-    if horizon == math.inf:
-        problem.region.require_exits("paths that end", ". Set t_max")
-    return problem.region.start(x0), chosen, horizon
+def _checked_run(problem: Model, x0: object, stepper: object, t_max: object) -> tuple[Run, Stepper]:
+    chosen, process = Adaptive() if stepper is None else checked_stepper(stepper), process_of(problem)
+    chosen.check(run := Run(process, process.region.start(x0), checks.time_limit(t_max)))
+    if run.t_max == math.inf:
+        process.region.require_exits("paths that end", ". Set t_max")
+    return run, chosen

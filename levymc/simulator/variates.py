@@ -7,8 +7,8 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError
-from levymc.model.noise import StableLaw
-from levymc.simulator import seeds
+from levymc.model.laws import StableLaw
+from levymc.simulator.kernel import seeds
 
 MAX_SIZE = 1e9
 # Variates a call of the kernel: a whole number of rounds of the lanes, and short enough for Ctrl-C.

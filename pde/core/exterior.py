@@ -8,46 +8,47 @@ Where g is a power of z at the wall, landings nearer than any grid resolves may 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import ndtr
 
 from levymc.checks import Floats
-from levymc.model.domain import Domain, Wall
-from levymc.model.expectation import Payoff
+from levymc.model.coefficients.preparation import in_distance
+from levymc.model.coefficients.survey import survey
 from levymc.model.formula.expression import Operation, Tree, names_in
-from levymc.model.preparation import in_distance
-from levymc.model.survey import survey
-from levymc.pde.core import folding
-from levymc.pde.core.exits import Exits
-from levymc.pde.core.jumps import tail_mass
-from levymc.pde.core.powers import SLOW, power_of
-from levymc.pde.core.walls import WallBehaviour
+from levymc.model.functional import Functional
+from levymc.model.regions.domain import Domain, Wall
+from levymc.pde.algebra import folding
+from levymc.pde.boundary.powers import SLOW, power_of
+from levymc.pde.boundary.walls import WallBehaviour
+from levymc.pde.core.exits import LineExits
+from levymc.pde.jumps.registry import measure_of
 
-# The density is interpolated on this many points for each panel, which is this long in log z.
-_POINTS, _PANEL = 20, 2.0
-# g is taken as constant within this share of a unit of length from the wall, or this many floats.
-_NEAREST, _FEWEST_FLOATS = 1e-13, 64
+_POINTS = 20  # on which the density is interpolated, for each panel
+_PANEL = 2.0  # its length in log z
+# g is taken as constant within this share of a unit of length from the wall,
+_NEAREST = 1e-13
+_FEWEST_FLOATS = 64  # or within this many floats.
 # A cell is halved until g's series on it leaves out less than this share of the whole integral of |g|.
 _TOLERANCE = 1e-13
-# A function is sampled this often for each factor of e in z, out to the second number of spans.
-_PER_FACTOR, _SAMPLED = 256, 1e4
+_PER_FACTOR = 256  # samples of a black box for each factor of e in z
+_SAMPLED = 1e4  # how far those reach, in spans of the domain
 # With more open cells than this in one panel, g ripples for ever, and is replaced by its mean from there on.
 _MOST_CELLS = 1000
 # So that such a ripple is met early, cells are halved in only this many panels at a time, the nearest first.
 _AT_A_TIME = 3
-# Beyond, each panel's mean is checked on this many cells. The density's interpolation leaves the second as an error.
-_CHECKING_CELLS, _LEAST_MISS = 32, 3e-10
+_CHECKING_CELLS = 32  # on which each panel's mean is checked, beyond such a ripple
+_LEAST_MISS = 3e-10  # the error that the density's interpolation leaves
 # What lies within _NEAREST of a wall counts if it is a lower power of the distance than this.
 _COUNTS = 0.9
 # Without these operations, g is smooth on each side of a wall.
 _ROUGH = {"^", "sqrt", "log", "/", "tan"}
-# A smooth step from g to its mean spans this much of log z, which is four standard deviations each way and a half.
-_FADE, _FADE_WIDTH = 2.0, 0.18
+_FADE = 2.0  # how much of log z a smooth step from g to its mean spans
+_FADE_WIDTH = _FADE / 11  # its standard deviation
 
 
 class _Rule(NamedTuple):
@@ -78,11 +79,11 @@ class _Singularity(NamedTuple):
     is_slow: bool
 
 
-def _singularity(payoff: Payoff, outside: Domain, wall: Wall, inside: WallBehaviour) -> _Singularity | None:
+def _singularity(functional: Functional, outside: Domain, wall: Wall, inside: WallBehaviour) -> _Singularity | None:
     """None if g may be taken as constant within `_NEAREST` of the wall."""
-    if payoff.exterior.tree is not None and not (_ROUGH & _operations(payoff.exterior.tree)):
+    if functional.exterior.tree is not None and not (_ROUGH & _operations(functional.exterior.tree)):
         return None
-    found = power_of(payoff.exterior, wall, outside)
+    found = power_of(functional.exterior, wall, outside)
     limit, power = (0.0, found.power) if found.power else (found.size, found.gap)
     if (total := inside.landing_power + power) >= _COUNTS or power >= _COUNTS:
         return None
@@ -104,17 +105,16 @@ class ExteriorData:
     `resolution` is that of a black box, within a span of the domain.
     """
 
-    def __init__(self, payoff: Payoff, walls: list[WallBehaviour]) -> None:
-        self._payoff, outside, numbers = payoff, payoff.outside, {wall.place: k for k, wall in enumerate(walls)}
+    def __init__(self, functional: Functional, walls: Sequence[WallBehaviour]) -> None:
+        self._functional, outside, numbers = functional, functional.outside, {w.place: k for k, w in enumerate(walls)}
         self._singular: dict[Wall, _Singularity | None] = {}
-        if outside is not None and payoff.exterior.constant is None:
+        self.resolution = 0.0
+        if outside is not None:
             finite = (wall for wall in outside.walls if not wall.is_open)
-            self._singular = {wall: _singularity(payoff, outside, wall, walls[numbers[wall.place]]) for wall in finite}
+            self._singular = {w: _singularity(functional, outside, w, walls[numbers[w.place]]) for w in finite}
+            self.resolution = functional.process.axis.region.span / _PER_FACTOR * functional.exterior.is_opaque
         exact = {wall: each for wall, each in self._singular.items() if each and each.is_proved}
         self.wall_powers = tuple((numbers[wall.place], each.power) for wall, each in exact.items())
-        self.resolution = (
-            payoff.problem.region.span / _PER_FACTOR * (bool(self._singular) and payoff.exterior.is_opaque)
-        )
         self._kept: dict[tuple[Wall, float], _Rule] = {}
 
     @property
@@ -124,69 +124,73 @@ class ExteriorData:
     def _rules(self, depth: float) -> list[_Rule]:
         keys = {(wall, depth if each else 0.0): each for wall, each in self._singular.items()}
         for key in keys.keys() - self._kept.keys():
-            self._kept[key] = _rule(self._payoff, key[0], keys[key], depth)
+            self._kept[key] = _rule(self._functional, key[0], keys[key], depth)
         return [self._kept[key] for key in keys]
 
-    def on_walls(self, exits: Exits) -> Floats:
-        """What a path earns that arrives at each wall. Where paths don't creep, it is really just beyond."""
+    def on(self, exits: Any) -> tuple[Floats, Floats]:
+        """The rate at which each node earns them, and what a path earns that arrives at each wall."""
+        if target := self._functional.target:
+            return exits.rate_into(target), exits.wall_values(target)
+        if (constant := self._functional.exterior.constant) is not None:
+            return constant * exits.exiting, constant * exits.lets_out
+        values = self._on_walls(exits)
+        return values @ exits.wall_rates + sum(self._by_jumps(exits, values)), values
+
+    def _on_walls(self, exits: LineExits) -> Floats:
+        """Where paths don't creep, one that arrives is really just beyond."""
         values, rules = np.zeros(len(exits.walls)), self._rules(exits.grid.resolved_depth)
         for index, wall in enumerate(exits.walls):
             if exits.lets_out[index]:
                 beyond = [rule.first for rule in rules if rule.wall.place == wall.place and not wall.creeps]
-                values[index] = beyond[0] if beyond else self._payoff.paid(np.array([wall.place]))[0]
+                values[index] = beyond[0] if beyond else self._functional.paid(np.array([wall.place]))[0]
         return values
 
-    def rates(self, exits: Exits) -> Floats:
-        if (constant := self._payoff.exterior.constant) is not None:
-            return constant * exits.exiting
-        values = self.on_walls(exits)
-        total, alpha = values @ exits.wall_rates, exits.problem.alpha
+    def _by_jumps(self, exits: LineExits, on_walls: Floats) -> Iterator[Floats]:
         for wall, first, nearest, distances, weights, _ in self._rules(exits.grid.resolved_depth):
             number = next(k for k, each in enumerate(exits.walls) if each.place == wall.place)
-            if exits.walls[number].creeps and not math.isclose(
-                first, on_wall := values[number], rel_tol=1e-10, abs_tol=1e-12
-            ):
-                total += (first - on_wall) * (exits.wall_rates[number] - exits.creeping_rates(number))
-            (lengths,), (factor,) = exits.lengths_to(np.array([wall.place]))
+            if exits.walls[number].creeps and not math.isclose(first, on_walls[number], rel_tol=1e-10, abs_tol=1e-12):
+                yield (first - on_walls[number]) * (exits.wall_rates[number] - exits.creeping_rates(number))
             # The wall is the exterior piece's own, so z runs inwards from it: away from a node on its outer side.
-            sign = np.where((wall.place >= exits.grid.high) == (wall.outward < 0), 1.0, -1.0)
-            closest = tail_mass(alpha, np.minimum(lengths, lengths + sign * nearest), nearest)
-            farther = (lengths[:, None] + np.outer(sign, distances)) / distances
-            total += factor * (first * closest + np.power(farther, -1 - alpha, out=farther) @ weights)
-        return np.asarray(total)
+            jumps = exits.jumps_to(np.array([wall.place]))[0]
+            lengths, sign = np.abs(jumps), -np.sign(jumps) * wall.outward
+            for rate, measure in zip(exits.local.rates, exits.local.measures, strict=True):
+                closest = measure.mass(np.minimum(lengths, lengths + sign * nearest), nearest, jumps)
+                farther = measure.relative_density((lengths[:, None] + np.outer(sign, distances)) / distances) @ weights
+                yield rate * (first * closest + measure.law.factor(jumps) * farther)
 
 
-def _rule(payoff: Payoff, wall: Wall, singular: _Singularity | None, depth: float) -> _Rule:
-    """The weights hold the factor `z^(-1-alpha)` of their own distance, which keeps them in the range of floats."""
-    alpha, span, side, outside = payoff.problem.alpha, payoff.problem.region.span, wall.outward < 0, payoff.outside
+def _rule(functional: Functional, wall: Wall, singular: _Singularity | None, depth: float) -> _Rule:
+    """The weights hold the density at their own distance, which keeps them in the range of floats."""
+    axis, side, outside = functional.process.axis, wall.outward < 0, functional.outside
+    span, jump_rate = axis.region.span, measure_of(axis.jumps[0].law).rate
     assert outside
     other = outside.walls_of(wall.interval)[side]
     last = abs(outside.reach_of(wall.interval)[side] - wall.place) * (0.99 if other.is_open else 0.5)
     nearest = min(max(_NEAREST * wall.unit, _FEWEST_FLOATS * math.ulp(wall.place)), last / 10)
     if folded := singular if singular and singular.is_proved else None:
-        nearest, exact = wall.unit * folding.nearest(depth), in_distance(payoff.exterior, wall)
+        nearest, exact = wall.unit * folding.nearest(depth), in_distance(functional.exterior, wall)
     edges = np.linspace(math.log(nearest), math.log(last), 2 + int(math.log(last / nearest) / _PANEL))
 
     def g(logs: Floats) -> Floats:
         z = np.exp(logs).ravel()
         if not folded:
-            return payoff.exterior.near(wall.place - wall.outward * z).reshape(logs.shape)
+            return functional.exterior.near(wall.at(z)).reshape(logs.shape)
         is_near, values = z < wall.unit / 10, np.empty(z.shape)
         values[is_near] = exact(z[is_near])
-        values[~is_near] = payoff.exterior.near(wall.place - wall.outward * z[~is_near])
+        values[~is_near] = functional.exterior.near(wall.at(z[~is_near]))
         weights = folding.weights(logs - math.log(wall.unit), depth, max(folded.power, SLOW), has_log=folded.is_slow)
         return folded.limit + (values.reshape(logs.shape) - folded.limit) * weights
 
-    marks = -wall.outward * (survey(payoff.exterior, outside, wall.interval).points[::4] - wall.place)
+    marks = -wall.outward * (survey(functional.exterior, outside, wall.interval).points[::4] - wall.place)
     marks = np.log(marks[(nearest < marks) & (marks < last)])
-    if payoff.exterior.is_opaque:
+    if functional.exterior.is_opaque:
         sampled = np.arange(edges[0], min(edges[-1], math.log(_SAMPLED * span)), _POINTS / _PER_FACTOR)
         marks = np.append(marks, sampled)
 
     def importance(logs: Floats) -> Floats:
         """The share of the jumps that land about there, for each unit of log z. Those by a wall may be most of them."""
         shares = np.exp(logs) / span
-        return np.asarray(np.minimum(shares**-alpha, shares**folded.landing_power if folded else 1))
+        return np.asarray(np.minimum(jump_rate(shares), shares**folded.landing_power if folded else 1))
 
     logs, weights, values, rippled = _cells(g, edges, marks, importance, 0.0 if folded else math.ulp(wall.place))
     miss, size = _LEAST_MISS, float(np.abs(values) * weights @ importance(logs)) or 1.0
@@ -198,26 +202,23 @@ def _rule(payoff: Payoff, wall: Wall, singular: _Singularity | None, depth: floa
         # A mean that changes from panel to panel is known only roughly.
         changes = np.abs(values - values[np.abs(logs - rippled).argmin()]) * (logs > rippled)
         gone = abs(float((values - earlier) * weights @ importance(logs))) + float(changes * weights @ importance(logs))
-        miss += gone / min(math.expm1(alpha * _FADE), 1) / size if rippled > edges[0] + 2 * _FADE else math.inf
+        miss += gone / min(jump_rate(math.exp(-_FADE)) - 1, 1) / size if rippled > edges[0] + 2 * _FADE else math.inf
     nodes, _, to_series = _gauss()
     panel, half = np.clip(np.searchsorted(edges, logs) - 1, 0, edges.size - 2), (edges[1] - edges[0]) / 2
     points = edges[:-1, None] + half * (1 + nodes)
     basis = legendre.legvander((logs - edges[panel]) / half - 1, _POINTS - 1) @ to_series.T
     moments = np.zeros(points.shape)
-    np.add.at(moments, panel, basis * (values * weights * np.exp(-alpha * logs))[:, None])
-    # The interpolated function is the density times z^(1+alpha), which tends to 1 far out.
+    np.add.at(moments, panel, basis * (values * weights * jump_rate(np.exp(logs)))[:, None])
+    # The interpolated function is the density over that at z itself, which tends to 1 far out.
     distances, moments = np.exp(points.ravel()), moments.ravel()
     if other.is_open:  # and beyond the last, g keeps its power
-        power = power_of(payoff.exterior, other, outside).power
+        power = power_of(functional.exterior, other, outside).power
         final = values[logs.argmax()] if rippled < math.inf else g(edges[-1:])[0]
-        rest = final * last**-alpha / (alpha - power) if -math.inf < power < alpha else 0.0
+        rest = final * jump_rate(last) / (axis.fall - power) if -math.inf < power < axis.fall else 0.0
         distances, moments = np.append(distances, last), np.append(moments, rest)
-    is_kept = (np.abs(moments) > 1e-18 * size * span**-alpha) | (payoff.problem.region.open_walls != []) & (
-        moments != 0
-    )
-    return _Rule(
-        wall, folded.limit if folded else float(g(edges[:1])[0]), nearest, distances[is_kept], moments[is_kept], miss
-    )
+    is_kept = np.abs(moments) > (0 if axis.region.open_walls else 1e-18 * size * jump_rate(span))
+    first = folded.limit if folded else float(g(edges[:1])[0])
+    return _Rule(wall, first, nearest, distances[is_kept], moments[is_kept], miss)
 
 
 def _cells(

@@ -15,27 +15,29 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
-from levymc.model.coefficient import Coefficient
-from levymc.model.domain import Domain, Interval, Intervals, clipped_inside, unit_length
-from levymc.model.problem import Problem, marked_points
-from levymc.model.survey import Survey, survey
-from levymc.pde.core.far_ends import FarEnd
-from levymc.pde.core.jumps import terms
+from levymc.model.coefficients.coefficient import Coefficient
+from levymc.model.coefficients.survey import Survey, survey
+from levymc.model.functional import Running
+from levymc.model.process import Axis
+from levymc.model.regions.domain import Domain, clipped_inside, unit_length
+from levymc.model.regions.region import Interval, Intervals
+from levymc.pde.boundary.far_ends import FarEnd
+from levymc.pde.jumps.registry import local_at
 
 _POINTS = 24
 # A series is also tested just past its panel's ends, or a jump on an edge would lie in no panel.
 _BEYOND = np.array([-1.002, 1.002])
-# A function is sampled at this many even points, and at _AN_OCTAVE for each halving of the distance to a wall,
-# to 0 or to a breakpoint.
-_EVEN, _AN_OCTAVE = 4096, 8
+EVEN_SAMPLES = 4096  # of a black box
+_AN_OCTAVE = 8  # its further samples for each halving of the distance to a wall, to 0 or to a breakpoint
 # The first panels shrink threefold towards each wall, down to this share of the unit of length.
 _NEAREST = 1e-12
 _FEWEST_FLOATS = 64
 # With jumps, the solution is taken to change over this share of the distance to a wall.
 _JUMP_LAYER = 0.01
-# A ripple that never ends is followed in full for this many times the distance at which the far field sets in. Beyond,
-# it counts for as little as paths go there, and by this power of the distance at most.
-_FOLLOWED, _MOST_FADING = 4.0, 2.0
+# A ripple that never ends is followed in full for this many times the distance at which the far field sets in.
+_FOLLOWED = 4.0
+# Beyond, it counts for as little as paths go there, and by this power of the distance at most.
+_MOST_FADING = 2.0
 
 
 class Panels(NamedTuple):
@@ -67,31 +69,26 @@ def _rule() -> tuple[Floats, Floats, Floats]:
     return points, np.linalg.inv(inside).astype(float), beyond
 
 
-def resolution_of(problem: Problem) -> float:
-    """The width of the narrowest feature that is sure to be seen anywhere in a core: 0, unless there is a black box."""
-    return problem.region.widest / _EVEN * any(each.is_opaque for each in _followed(problem).values())
-
-
 def fitted_panels(
-    problem: Problem, interval: Interval, tolerance: float, most: int, ends: Sequence[FarEnd] = ()
+    axis: Axis, running: Running, interval: Interval, tolerance: float, most: int, ends: Sequence[FarEnd] = ()
 ) -> Panels | None:
     """Panels that each miss by less than `tolerance`, as far as floats allow. None if that takes more than `most`.
 
     `ends` are those of the interval's infinite walls.
     """
-    varying = {name: each for name, each in _followed(problem).items() if each.constant is None}
-    surveys = {name: _survey_of(problem, each, interval) for name, each in varying.items()}
-    core = problem.region.core_of(interval)
-    sampled = {name: _sampled(varying[name], found, core) for name, found in surveys.items()}
+    varying = {number: each for number, each in enumerate((*axis.terms, *running)) if each.constant is None}
+    surveys = {number: _survey_of(axis.region, each, interval) for number, each in varying.items()}
+    core = axis.region.core_of(interval)
+    sampled = {number: _sampled(varying[number], found, core) for number, found in surveys.items()}
     unproved = tuple(stretch for each in surveys.values() for stretch in each.unproved)
     rippled = [end for end in ends if _fading(end) > 0 and any(end.wall.place in each for each in unproved)]
-    edges, length = _first_edges(problem.region, interval, ends), problem.region.length_of(interval)
+    edges, length = _first_edges(axis.region, interval, ends), axis.region.length_of(interval)
     low, high, done, count = edges[:-1], edges[1:], [], 0
     while low.size:
         if count + low.size > most + edges.size:
             return None
         with np.errstate(all="ignore"):
-            panels = _fitted(problem, interval, low, high, sampled, tolerance, _influence(low, high, rippled))
+            panels = _fitted(axis, interval, low, high, sampled, tolerance, _influence(low, high, rippled))
         least = np.maximum(_FEWEST_FLOATS * np.spacing(np.abs(low + high) / 2), 1e-30 * length)
         is_done = (panels.miss <= tolerance) | (high - low <= least) | (low == edges[0]) | (high == edges[-1])
         done.append([field[is_done] for field in panels[:-2]])
@@ -105,7 +102,7 @@ def fitted_panels(
     rounding[high - low > np.minimum(high - interval[0], interval[1] - low) / 8] = 0
     trusted = [-math.inf, math.inf]
     for end in rippled:
-        trusted[end.wall.outward > 0] = end.wall.anchor + end.wall.outward * _FOLLOWED * end.onset
+        trusted[end.wall.outward > 0] = end.wall.at(_FOLLOWED * end.onset)
     unproved = tuple((a, b) for a, b in unproved if b > trusted[0] and a < trusted[1])
     return Panels(low, high, nodes, degree, miss, rounding, unproved, (trusted[0], trusted[1]))
 
@@ -130,32 +127,28 @@ def _first_edges(region: Domain, interval: Interval, ends: Sequence[FarEnd]) -> 
         if not wall.is_open:
             nearest = max(_NEAREST * wall.unit, 16 * _FEWEST_FLOATS * math.ulp(wall.place))
             distances = (b - a) / 3.0 ** np.arange(1, max(math.log((b - a) / nearest, 3), 2))
-            edges.append(wall.place - wall.outward * distances)
+            edges.append(wall.at(distances))
     for end in ends:
         first, last = core[end.wall.outward > 0] - end.wall.anchor, end.last - end.wall.anchor
         edges.append(end.wall.anchor + np.geomspace(first, last, 3 + int(math.log(last / first, 3)))[1:])
     return np.unique(np.concatenate(edges))
 
 
-def _followed(problem: Problem) -> dict[str, Coefficient]:
-    return problem.terms | {each.name: each for each in problem.running}
-
-
-def _survey_of(problem: Problem, coefficient: Coefficient, interval: Interval) -> Survey:
-    found = survey(coefficient, problem.region, interval)
+def _survey_of(region: Domain, coefficient: Coefficient, interval: Interval) -> Survey:
+    found = survey(coefficient, region, interval)
     if not coefficient.is_opaque:
         return found
-    x = np.union1d(found.points, _samples(problem.region, interval, marked_points(problem, interval)))
+    x = np.union1d(found.points, _samples(region, interval))
     return Survey(x, np.zeros(x.size), found.unproved)
 
 
-def _samples(region: Domain, interval: Interval, marked: tuple[float, ...]) -> Floats:
+def _samples(region: Domain, interval: Interval) -> Floats:
     (a, b), (first, last) = region.core_of(interval), region.reach_of(interval)
-    shares = (np.arange(_EVEN) + 0.5) / _EVEN
+    shares = (np.arange(EVEN_SAMPLES) + 0.5) / EVEN_SAMPLES
     parts = [a + (b - a) * shares]
     if b - a > 8:  # the features of a long interval are likely to lie near 0
         parts.append(np.sinh(np.arcsinh(a) + (np.arcsinh(b) - np.arcsinh(a)) * shares))
-    for centre in (a, b, *[0.0] * (first < 0 < last), *marked):
+    for centre in (a, b, *[0.0] * (first < 0 < last), *region.breakpoints_in(interval)):
         nearest = _NEAREST * float(unit_length(centre, b - a))
         widest = (b - a) / 256 if (a, b) == interval else min(last - first, 1e15 * (b - a))
         distances = widest * 0.5 ** np.arange(0, math.log2(widest / nearest), 1 / _AN_OCTAVE)
@@ -171,11 +164,11 @@ def _sampled(coefficient: Coefficient, found: Survey, core: Interval) -> _Sample
 
 
 def _fitted(
-    problem: Problem,
+    axis: Axis,
     interval: Interval,
     low: Floats,
     high: Floats,
-    sampled: dict[str, _Sampled],
+    sampled: dict[int, _Sampled],
     tolerance: float,
     influence: Floats,
 ) -> Panels:
@@ -183,28 +176,29 @@ def _fitted(
     centre, half = (low + high) / 2, (high - low) / 2
     nodes = clipped_inside(interval, centre[:, None] + half[:, None] * points)
     past = centre[:, None] + half[:, None] * _BEYOND
-    first, last = problem.region.reach_of(interval)
+    first, last = axis.region.reach_of(interval)
     tested = np.hstack([nodes, np.where((first < past) & (past < last), past, nodes[:, [0, -1]])])
     degree, miss, rounding = np.zeros((3, low.size))
-    share, speeds = _speeds(problem, interval, nodes, 2 * half) if sampled else (half, {})
-    for name, seen in sampled.items():
-        given = seen.coefficient.near(tested.ravel()).reshape(tested.shape)
+    share, speeds = _speeds(axis, interval, nodes, 2 * half) if sampled else (half, {})
+    for number, seen in sampled.items():
+        given = seen.coefficient.near(tested)
         owner, index = _members(low, high, seen.x)
         found = seen.values[index]
-        if name not in speeds:  # a source or a discount, which counts by its share of its whole integral
+        if number not in speeds:  # a source or a discount, which counts by its share of its whole integral
             length = np.clip(np.minimum(centre - interval[0], interval[1] - centre), 2 * half, None)
-            length = np.minimum(length, np.maximum(unit_length(centre, math.inf), problem.region.length_of(interval)))
+            length = np.minimum(length, np.maximum(unit_length(centre, math.inf), axis.region.length_of(interval)))
             size = np.clip(_mean_size(seen, centre - length, centre + length), *np.sort(np.abs(given))[:, [0, -1]].T)
-            speeds[name] = np.maximum(seen.size, size) * length / (2 * half) * share + 1e-300
-        elif name != "drift":
+            speeds[number] = np.maximum(seen.size, size) * length / (2 * half) * share + 1e-300
+        elif seen.coefficient.is_never_negative:
             # The solution follows one over the noise, so a deep dip is sharper than it looks. Its logarithm shows that.
-            least, speed = given[:, :_POINTS].min(axis=1), np.maximum(speeds[name], 1e-100 * given.max(axis=1) + 1e-300)
-            given, found = (
-                _softened(given, least[:, None], speed[:, None]),
-                _softened(found, least[owner], speed[owner]),
+            least, speed = (
+                given[:, :_POINTS].min(axis=1),
+                np.maximum(speeds[number], 1e-100 * given.max(axis=1) + 1e-300),
             )
+            given = _softened(given, least[:, None], speed[:, None])
+            found = _softened(found, least[owner], speed[owner])
         values, beyond = np.hsplit(given, [_POINTS])
-        series, weight = values @ to_series, influence * share / speeds[name]
+        series, weight = values @ to_series, influence * share / speeds[number]
         # A node is off its place by rounding, which the slope turns into noise. An expression that cancels adds more.
         jitter = np.spacing(np.abs(centre) + half) * np.abs(np.diff(values)).sum(axis=1) / half
         noise = 2 * jitter + (np.interp(nodes, seen.x, seen.rounding).max(axis=1) if seen.x.size else 0)
@@ -242,21 +236,20 @@ def _members(low: Floats, high: Floats, x: Floats) -> tuple[NDArray[np.intp], ND
     return owner, np.arange(owner.size) + (last - np.cumsum(last - first))[owner]
 
 
-def _speeds(problem: Problem, interval: Interval, nodes: Floats, width: Floats) -> tuple[Floats, dict[str, Floats]]:
+def _speeds(axis: Axis, interval: Interval, nodes: Floats, width: Floats) -> tuple[Floats, dict[int, Floats]]:
     """Each panel's share of a length l on which the solution changes, and the speed there in each coefficient's units.
 
-    A path crosses l at the speed `|f| + d / l + eps l^(1 - alpha)`. An error in a coefficient changes an answer by
+    A path crosses l at the speed `|f| + d / l` plus that of the jumps. An error in a coefficient changes an answer by
     its share of that speed, times the panel's share of l.
     """
-    (a, b), alpha = interval, problem.alpha
-    local = terms(problem, nodes)
-    drift, diffusion, epsilon = local["drift"], local["diffusion"].min(axis=1), local["epsilon"].min(axis=1)
+    (a, b), local = interval, local_at(axis, nodes)
+    drift, least = local.drift, local.mapped(lambda values: values.min(axis=1))
     slowest = np.maximum(np.maximum(drift.min(axis=1), -drift.max(axis=1)), 0)
     x = nodes.mean(axis=1)
-    outer = np.minimum(np.minimum(x - a, b - x), unit_length(x, b - a)) * (_JUMP_LAYER if problem.has_jumps else 1)
+    outer = np.minimum(np.minimum(x - a, b - x), unit_length(x, b - a)) * (_JUMP_LAYER if axis.has_jumps else 1)
     # Drift against diffusion makes layers of width d / |f|.
-    layer = np.where(diffusion > 0, diffusion / np.abs(drift).max(axis=1), np.inf)
+    layer = np.where(least.diffusion > 0, least.diffusion / np.abs(drift).max(axis=1), np.inf)
     length = np.maximum(np.clip(layer, 1e-6 * outer, outer), width)
-    speed = slowest + diffusion / length + epsilon * length ** (1 - alpha)
-    in_epsilon = speed * length ** (alpha - 1)
-    return width / length, {"drift": speed, "diffusion": speed * length, "epsilon": in_epsilon}
+    speed = slowest + least.noise_rate(length) * length
+    in_rates = (speed / (length * measure.rate(length)) for measure in local.measures)
+    return width / length, dict(enumerate([speed, speed * length, *in_rates]))

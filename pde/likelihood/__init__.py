@@ -1,7 +1,6 @@
 """The joint law of the exit time and the side, at every time at once, fast enough to fit by.
 
-doubling   the masses at the nodes at times that double, by squaring the matrix of one step
-passage    those as a law: densities, their means over a window, and survival, in logarithms
+passage    the propagator's tables as a law: densities, their means over a window, and survival, in logarithms
 layouts    the grid and the step, which a fit holds still; and refining them until two laws agree
 tails      for a diffusion, the far tails, which those lose
 transform  the Laplace transform that they come from

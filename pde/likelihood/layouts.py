@@ -2,45 +2,46 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from levymc.checks import Floats
 from levymc.errors import InputError
-from levymc.model.domain import clipped_inside
-from levymc.model.problem import Problem
-from levymc.model.targets import Target
-from levymc.pde.core.jumps import crossing_rate
-from levymc.pde.core.method import REFINEMENT, Scope
+from levymc.model.process import Axis, Process
+from levymc.model.regions.domain import Domain, clipped_inside
+from levymc.model.regions.region import Target
+from levymc.pde.core.method import Scope
+from levymc.pde.core.refinement import REFINEMENT, Refinement, refine
+from levymc.pde.jumps.registry import local_at
 from levymc.pde.likelihood.passage import Passage
-from levymc.pde.quantities.moments import require_no_lingering
-from levymc.pde.tanh_sinh.crowding import Crowding
 from levymc.pde.tanh_sinh.grid import Depths
-from levymc.pde.tanh_sinh.method import Grids, TanhSinh
-from levymc.pde.tanh_sinh.stretch import Spot, Stretch
+from levymc.pde.tanh_sinh.grids import Grids
+from levymc.pde.tanh_sinh.local_refinement import LocalRefinement
+from levymc.pde.tanh_sinh.stretch import Cluster, Stretch
 
 # The first grid's spacing in t.
 _FIRST_SPACING = 0.11
 # A density's front crosses the middle of the domain, where tanh-sinh nodes are sparsest. This plateau doubles them.
 _PLATEAU = 1.0
-# The first grid's time step, as a share of the time that a path takes to reach a wall. With jumps, the density has a
-# term in t^(1/alpha), which the first few steps miss. So the step is cut, by up to the second factor, to put the third
-# number of them before the first time that is asked for.
-_STEP, _MOST_CUT, _LEAD = 1e-3, 1e-4, 8
-# Rows of high order reach `e^-depth` of the start's distance from a wall, and the nodes the second number farther.
-_DEPTH, _MONOTONE = 17.0, 5.0
-# Two laws agree if their logarithms are this near. That is asked of densities down to the second share of the peak.
-AGREED, _SMALL = 2e-4, 1e-4
-# Refining stops past this many nodes, if it has had three grids.
-_ENOUGH_NODES = 600
+_STEP = 1e-3  # the first grid's time step, as a share of the time that a path takes to reach a wall
+# With jumps, the density has a term in t^(1/alpha), which the first few steps miss. So this many come before any time
+# that is asked for.
+_LEAD = 8
+_MOST_CUT = 1e-4  # the least share of its usual length to which the step is cut for that
+_DEPTH = 17.0  # rows of high order reach e to minus this, of the start's distance from a wall
+_MONOTONE = 5.0  # how much deeper the nodes reach
+AGREED = 2e-4  # two laws agree if their logarithms are this near
+_SMALL = 1e-4  # that is asked of densities down to this share of the peak
+_ENOUGH_NODES = 600  # refining stops past this many, if it has had three grids
+_MOST_LEVELS = 16
 
 
-def sides_of(problem: Problem) -> dict[int, Target]:
+def sides_of(region: Domain) -> dict[int, Target]:
     """By its sign, each side on which paths can leave. A domain with gaps has one, 0, for the whole exterior."""
-    region = problem.region
     if region.has_gaps:
-        return {0: region.target(list(region.exterior))}
+        return {0: region.anywhere}
     return {wall.outward: region.target(wall.side) for wall in region.outermost if wall.absorbs}
 
 
@@ -48,7 +49,7 @@ def sides_of(problem: Problem) -> dict[int, Target]:
 class Layout:
     """How a law is put on a grid. It serves for nearby problems too, whose laws then differ smoothly."""
 
-    crowding: Crowding
+    refinement: LocalRefinement
     depth: float
     step: float
     level: int = 0
@@ -57,37 +58,42 @@ class Layout:
     def refined(self) -> "Layout":
         return replace(self, level=self.level + 1)
 
-    def law(self, problem: Problem, x0: float, horizon: float) -> Passage:
-        grids, shrink = Grids(problem, TanhSinh()), REFINEMENT**-self.level
-        pairs = zip(self.crowding.stretches, problem.intervals, strict=True)
-        grids.crowding = self.crowding._replace(stretches=[stretch.moved_to(interval) for stretch, interval in pairs])
+    def law(self, axis: Axis, x0: float, horizon: float) -> Passage:
+        grids, shrink = Grids(Process.of(axis)), REFINEMENT**-self.level
+        pairs = zip(self.refinement.stretches, axis.intervals, strict=True)
+        grids.refinement = self.refinement._replace(
+            stretches=[stretch.moved_to(interval) for stretch, interval in pairs]
+        )
         depths = grids.depths_for(Scope(0, x0, horizon), Depths(self.depth, self.depth + _MONOTONE))
         operator = grids.operator(_FIRST_SPACING * shrink, depths)
         with np.errstate(all="ignore"):
-            return Passage(operator, [*(self.targets or sides_of(problem).values())], x0, self.step * shrink, horizon)
+            return Passage(
+                operator, [*(self.targets or sides_of(axis.region).values())], x0, self.step * shrink, horizon
+            )
 
 
-def layout_for(problem: Problem, x0: float) -> Layout:
-    grids = Grids(problem, TanhSinh(1e-6))
-    problem, region = grids.problem, grids.problem.region
-    require_no_lingering(grids, "a likelihood")
+def layout_for(axis: Axis, x0: float) -> Layout:
+    grids = Grids(Process.of(axis), 1e-6)
+    axis, region = grids.axis, grids.axis.region
+    grids.tails.require_no_lingering("a likelihood")
     if not region.contains(x0):
         raise InputError(f"x0 must be inside the domain for the exit time to have a density, not {x0:g}")
     reach = float(np.abs(region.wall_places - x0).min())
-    interval = next(each for each in region.intervals if each[0] <= x0 <= each[1])
-    near = clipped_inside(region.reach_of(interval), x0 + reach * np.linspace(-0.7, 0.7, 8))
-    scale = max(scale for stretch in grids.crowding.stretches for scale in stretch.scales)
+    near = clipped_inside(region.reach_of(region.interval_at(x0)), x0 + reach * np.linspace(-0.7, 0.7, 8))
+    scale = max(scale for stretch in grids.refinement.stretches for scale in stretch.scales)
     # Whole numbers of nodes change with the depth, so it stays the same unless the start is close to a wall.
     depth = _DEPTH + 2 * max(math.log(scale / reach / 20), 0)
-    crowding = grids.crowding._replace(stretches=[_evened(problem, each) for each in grids.crowding.stretches])
-    has_features = any(stretch.spots for stretch in grids.crowding.stretches)
-    return Layout(crowding, depth, _STEP / max(crossing_rate(problem, near, reach), 1e-250), level=int(has_features))
+    refinement = grids.refinement._replace(stretches=[_evened(axis, each) for each in grids.refinement.stretches])
+    has_features = any(stretch.clusters for stretch in grids.refinement.stretches)
+    return Layout(
+        refinement, depth, _STEP / max(local_at(axis, near).rate(reach).mean(), 1e-250), level=int(has_features)
+    )
 
 
-def _evened(problem: Problem, stretch: Stretch) -> Stretch:
-    a, b = problem.region.core_of(stretch.interval)
+def _evened(axis: Axis, stretch: Stretch) -> Stretch:
+    a, b = axis.region.core_of(stretch.interval)
     outer = 2 * (b - a) if np.isinf(stretch.interval).any() else math.inf
-    return replace(stretch, spots=(*stretch.spots, Spot((a + b) / 2, (b - a) / 2, _PLATEAU, outer)))
+    return replace(stretch, clusters=(*stretch.clusters, Cluster((a + b) / 2, (b - a) / 2, _PLATEAU, outer)))
 
 
 class Refined(NamedTuple):
@@ -105,22 +111,26 @@ class Refined(NamedTuple):
 
 
 def refined(
-    problem: Problem, x0: float, first: float, last: float, agreed: float = AGREED, targets: tuple[Target, ...] = ()
+    axis: Axis, x0: float, first: float, last: float, agreed: float = AGREED, targets: tuple[Target, ...] = ()
 ) -> Refined:
     """Until two laws agree from the first time to the last."""
-    layout = replace(layout_for(problem, x0), targets=targets)
-    if problem.has_jumps and first < _LEAD * layout.step:
+    layout = replace(layout_for(axis, x0), targets=targets)
+    if axis.has_jumps and first < _LEAD * layout.step:
         layout = replace(layout, step=max(first / _LEAD, _MOST_CUT * layout.step))
     last = max(last, layout.step)
     probes = np.geomspace(max(first, layout.step) / 1.1, last, 200)
-    coarser, before, count = layout.law(problem, x0, last), math.inf, 2
-    while True:
-        finer = layout.refined().law(problem, x0, last)
-        gap = _gap(finer, coarser, probes)
-        if gap <= agreed or before <= 2 * agreed or (count > 2 and finer.nodes > _ENOUGH_NODES):
-            rise = max(2 - before / agreed, 0)
-            return Refined(layout, coarser, finer, gap, rise * rise * (3 - 2 * rise))
-        layout, coarser, before, count = layout.refined(), finer, gap, count + 1
+
+    def at(level: int) -> Layout:
+        return replace(layout, level=layout.level + level)
+
+    def is_done(found: Refinement[Passage]) -> bool:
+        is_dear = len(found.gaps) > 2 and found.results[-1].nodes > _ENOUGH_NODES
+        return found.gap <= agreed or found.gaps[-2] <= 2 * agreed or is_dear
+
+    costs = [REFINEMENT ** (3 * level) for level in range(_MOST_LEVELS)]
+    laws, gaps = refine(costs, lambda level: at(level).law(axis, x0, last), partial(_gap, times=probes), is_done)
+    rise = max(2 - gaps[-2] / agreed, 0)
+    return Refined(at(len(laws) - 2), laws[-2], laws[-1], gaps[-1], rise * rise * (3 - 2 * rise))
 
 
 def _gap(finer: Passage, coarser: Passage, times: Floats) -> float:

@@ -11,19 +11,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
-from levymc.model.targets import Target
-from levymc.pde.likelihood.doubling import ROWS, tables
-from levymc.pde.tanh_sinh.assembly import TanhSinhOperator
+from levymc.model.regions.region import Target
+from levymc.pde.core.operator import LineOperator
+from levymc.pde.core.propagator import Propagator
 
 Columns = NDArray[np.intp] | int
 
+ROWS = 128  # equal steps in each table
 _POINTS = 8
 # From values at that many rows, the coefficients of their polynomial in the distance from the middle one.
 _TO_POLYNOMIAL = np.linalg.inv(np.vander(np.arange(_POINTS) - (_POINTS - 1) / 2)).T
 # A table is read up to this row, and all but the first from half of it.
 _LAST_READ = ROWS - 2 * _POINTS
 # Once this little is left, the logarithm of survival goes on as a straight line.
-_LEAST_MASS, _MOST_TABLES = 1e-100, 600
+_LEAST_MASS = 1e-100
+_MOST_TABLES = 600
 # Rounding hides a density below this share of the peak, times the survival.
 FLOOR = 1e-12
 # Later it hides a slope below this over the time, in the logarithm of a share that is at least this of the whole.
@@ -59,17 +61,16 @@ class Passage:
     `probabilities` are those of the targets, and `peak` is the highest density of any.
     """
 
-    def __init__(
-        self, operator: TanhSinhOperator, targets: list[Target], x0: float, step: float, horizon: float
-    ) -> None:
+    def __init__(self, operator: LineOperator, targets: list[Target], x0: float, step: float, horizon: float) -> None:
         size, exits = operator.grid.size, operator.exits
         rates = [exits.rate_into(target) for target in targets]
         rest = np.maximum(exits.exiting - sum(rates), 0)
         rates += [rest] * bool((rest > 1e-9 * exits.exiting).any())
         chances = np.transpose([operator.solve(rate) for rate in rates])
-        self.probabilities, self.nodes = operator.start(x0)[:size] @ chances, size
+        self.probabilities, self.nodes = operator.masses(x0) @ chances, size
         gone, staying = [], []
-        for number, rows in enumerate(tables(operator, np.transpose([*rates, exits.lost]), x0, step)):
+        tables = Propagator(operator, step).doubling(operator.masses(x0), np.transpose([*rates, exits.lost]), ROWS)
+        for number, rows in enumerate(tables):
             masses, self.end = rows[:, :size], step * 2.0**number * _LAST_READ
             left = np.abs(masses).sum(axis=1, keepdims=True)
             gone.append(rows[:, size:-1])
@@ -99,9 +100,8 @@ class Passage:
                 fall = np.where(is_wide, np.expm1(self._staying(late, columns)[0] - staying) / width, fall)
             is_early = (gone < np.exp(staying)) & (t + width / 2 <= self.end)
             logs = np.where(is_early, np.log(np.abs(rise)), staying + np.log(np.abs(fall)))
-            return np.asarray(
-                np.logaddexp(2 * np.nan_to_num(logs, nan=-np.inf), 2 * self.log_floor(early, columns)) / 2
-            )
+            floors = self.log_floor(early, columns)
+            return np.asarray(np.logaddexp(2 * np.nan_to_num(logs, nan=-np.inf), 2 * floors) / 2)
 
     def log_floor(self, t: Floats, columns: Columns) -> Floats:
         """No density is given as less than this. A late one is read from the slope of what is yet to leave there."""

@@ -12,28 +12,24 @@ import numpy as np
 from scipy.special import logsumexp
 
 from levymc.checks import Floats
-from levymc.model.domain import clipped_inside
-from levymc.model.problem import Problem
-from levymc.pde.core.jumps import terms
+from levymc.model.process import Axis, Process
+from levymc.model.regions.domain import clipped_inside
 from levymc.pde.core.method import Scope
+from levymc.pde.core.refinement import refine, relative_gap
 from levymc.pde.likelihood.transform import End, Transform
-from levymc.pde.tanh_sinh.crowding import FIRST_SPACING
 from levymc.pde.tanh_sinh.grid import Depths
-from levymc.pde.tanh_sinh.method import Grids, TanhSinh
+from levymc.pde.tanh_sinh.grids import Grids
+from levymc.pde.tanh_sinh.local_refinement import FIRST_SPACING
 
-# Each cell of a first grid is cut into this many, and then into twice as many each time, until two results that are
-# extrapolated at second order agree
+# Each cell of a first grid is cut into this many, and then into twice as many each time.
 _FIRST_CUTS = 2
-# to this, or past a logarithm of -10 to a tenth of this share of it;
+# Two results, extrapolated at second order, must agree to this; or past a logarithm of -10, to a tenth of this share.
 _AGREED = 1e-4
-# or until there are this many cells.
 _MOST_CELLS = 30_000
 _DEPTHS = Depths(20, 20)
-# Towards an infinite wall, the cells go on for this many standard deviations of the motion over the horizon,
+# Towards an infinite wall, the cells go on for this many standard deviations of the motion over the horizon.
 _DEVIATIONS = 5.0
-# each this much wider than the last,
-_WIDENING = 1.4
-# up to this distance.
+_WIDENING = 1.4  # the ratio of each of those cells to the last
 _FARTHEST = 1e100
 # The parabola's points on one side of the axis.
 _POINTS = 40
@@ -52,35 +48,35 @@ _STEPS = 24
 class Tails:
     """From a start, for times up to `horizon`. Each method gives the logarithms and their errors, as two rows."""
 
-    def __init__(self, problem: Problem, x0: float, horizon: float) -> None:
-        self._grids, self._x0, self._horizon = Grids(problem, TanhSinh(1e-6)), x0, horizon
-        self._number = next(k for k, (a, b) in enumerate(problem.intervals) if a <= x0 <= b)
-        self._ends = {wall.outward: wall for wall in self._grids.fate.walls[2 * self._number :][:2]}
+    def __init__(self, axis: Axis, x0: float, horizon: float) -> None:
+        self._grids, self._x0, self._horizon = Grids(Process.of(axis), 1e-6), x0, horizon
+        self._number = axis.intervals.index(axis.region.interval_at(x0))
+        self._ends = {wall.outward: wall for wall in self._grids.tails.walls[2 * self._number :][:2]}
         self.exits = {side: wall.place for side, wall in self._ends.items() if wall.creeps}
         # Whether every path leaves.
-        self.is_whole = not self._grids.fate.may_stay
+        self.is_whole = not self._grids.tails.may_stay
 
     @cached_property
     def _edges(self) -> Floats:
         depths = self._grids.depths_for(Scope(0, self._x0, self._horizon), _DEPTHS)
         x = self._grids.operator(FIRST_SPACING, depths).grid.lines[self._number].x
-        x = clipped_inside(self._grids.problem.region.reach_of(self._ends[1].wall.interval), x)
+        x = clipped_inside(self._grids.axis.region.reach_of(self._ends[1].wall.interval), x)
         # Cells that floats can't cut again, and those that stand for greater depths, are joined.
         x = np.unique([x[0], *x[1:][np.diff(x) > 1e-13 * np.abs(x[1:])], self._x0, *self.exits.values()])
         return np.concatenate([self._beyond(x[0], -1)[::-1], x, self._beyond(x[-1], 1)])
 
     def _beyond(self, last: float, side: int) -> Floats:
         """Further edges towards an infinite wall. The rare paths that leave late go farther out than the rest."""
-        wall, problem = self._ends[side].wall, self._grids.problem
+        wall, axis = self._ends[side].wall, self._grids.axis
         if not wall.is_open or wall.anchor == last:
             return np.empty(0)
         first = abs(last - wall.anchor)
-        farthest = min(abs(problem.region.farthest[side > 0] - wall.anchor), _FARTHEST)
+        farthest = min(axis.region.limit_of(wall), _FARTHEST)
         distances = first * _WIDENING ** np.arange(max(math.log(farthest / first, _WIDENING), 1) // 1)
-        x = wall.anchor + side * distances
+        x = wall.at(distances)
         # The length of each cell, in standard deviations of the motion over the horizon.
-        lengths = np.diff(distances) / np.sqrt(np.maximum(terms(problem, x[1:])["diffusion"], 1e-150) * self._horizon)
-        gone = abs(last - self._x0) / math.sqrt(max(terms(problem, x[:1])["diffusion"][0], 1e-150) * self._horizon)
+        lengths = np.diff(distances) / np.sqrt(np.maximum(axis.diffusion.near(x[1:]), 1e-150) * self._horizon)
+        gone = abs(last - self._x0) / math.sqrt(max(axis.diffusion.near(x[:1])[0], 1e-150) * self._horizon)
         return np.asarray(x[1:][(gone + np.cumsum(lengths) - lengths < _DEVIATIONS) & (lengths > 1e-6)])
 
     def _transform(self, side: int, cuts: int) -> Transform:
@@ -88,7 +84,7 @@ class Tails:
         is_open = other.wall.is_open or other.is_trap
         end: End = "absorbing" if -side in self.exits else "open" if is_open else "reflecting"
         cut = np.append((edges[:-1, None] + np.outer(np.diff(edges), np.arange(cuts) / cuts)).ravel(), edges[-1])
-        return Transform(self._grids.problem, cut, self._x0, end)
+        return Transform(self._grids.axis, cut, self._x0, end)
 
     def log_density(self, t: Floats, sides: Sequence[int], widths: Floats | float = 0.0) -> Floats:
         """That of leaving on one of these sides, averaged over a window of each width."""
@@ -137,18 +133,20 @@ class Tails:
 
     @np.errstate(all="ignore")
     def _refined(self, t: Floats, sides: Sequence[int]) -> tuple[Floats, Floats]:
-        def at(cuts: int) -> Floats:
-            return np.asarray(logsumexp([_inverted(self._transform(side, cuts), t) for side in sides], axis=0))
+        found: list[Floats] = []
 
-        cuts, values = _FIRST_CUTS, at(_FIRST_CUTS)
-        best = values
-        while True:
-            cuts, coarser, before = 2 * cuts, values, best
-            values = at(cuts)
-            best = values + (values - coarser) / 3
-            errors = np.nan_to_num(np.abs(best - before), nan=np.inf)
-            if (errors < _AGREED * np.maximum(-best / 10, 1)).all() or 2 * cuts * self._edges.size > _MOST_CELLS:
-                return best, errors
+        def extrapolated(level: int) -> Floats:
+            found.append(
+                logsumexp([_inverted(self._transform(side, _FIRST_CUTS << level), t) for side in sides], axis=0)
+            )
+            return found[-1] + (found[-1] - found[-2]) / 3 if level else found[-1]
+
+        def gap(finer: Floats, coarser: Floats) -> float:
+            return relative_gap(finer, coarser, np.maximum(-finer / 10, 1))
+
+        costs = 2.0 ** np.arange(max(int(math.log2(_MOST_CELLS / self._edges.size / _FIRST_CUTS)) + 1, 2))
+        *_, before, best = refine(costs.tolist(), extrapolated, gap, lambda each: each.gap < _AGREED).results
+        return best, np.nan_to_num(np.abs(best - before), nan=np.inf)
 
 
 def _rule() -> tuple[Floats, Floats]:

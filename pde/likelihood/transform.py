@@ -11,8 +11,8 @@ from typing import Any, Literal
 import numpy as np
 
 from levymc.checks import Flags, Floats
-from levymc.model.problem import Problem
-from levymc.pde.core.jumps import terms
+from levymc.model.process import Axis
+from levymc.pde.jumps.registry import local_at
 
 # What the other end does: it takes paths; it turns them back; or it is infinitely far, or as good as that.
 End = Literal["absorbing", "reflecting", "open"]
@@ -24,10 +24,10 @@ _BATCH = 100_000
 class Transform:
     """`edges` run from the other end to the wall, and `x0` is one of them."""
 
-    def __init__(self, problem: Problem, edges: Floats, x0: float, end: End) -> None:
-        local, steps = terms(problem, edges[:-1] / 2 + edges[1:] / 2), np.diff(edges)
-        diffusion = np.maximum(local["diffusion"], 1e-150)
-        self._pull, self._slowness = np.sign(steps) * local["drift"] / diffusion, 2 / diffusion
+    def __init__(self, axis: Axis, edges: Floats, x0: float, end: End) -> None:
+        local, steps = local_at(axis, edges[:-1] / 2 + edges[1:] / 2), np.diff(edges)
+        diffusion = np.maximum(local.diffusion, 1e-150)
+        self._pull, self._slowness = np.sign(steps) * local.drift / diffusion, 2 / diffusion
         self._widths, self._first, self._end = np.abs(steps), int(np.abs(edges - x0).argmin()), end
 
     def log(self, rates: Any) -> Any:

@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 from levymc import checks
 from levymc.checks import Flags, Floats
 from levymc.errors import InputError, shown, warn
-from levymc.model.problem import Problem, require_one_variable
-from levymc.model.targets import Target
-from levymc.pde.core.method import by_how_much, how_far_apart
+from levymc.model.problem import Problem
+from levymc.model.process import Axis
+from levymc.model.regions.region import Target
+from levymc.model.statement import process_of
+from levymc.pde.core.refinement import how_far_apart, may_be_off
 from levymc.pde.likelihood.layouts import AGREED, Refined, refined, sides_of
 from levymc.pde.likelihood.passage import Passage
 from levymc.pde.likelihood.tails import Tails
@@ -87,20 +89,19 @@ def log_likelihood(
     >>> terms.round(4).tolist()
     [-0.0022, -2.2712, -3.6109]
     """
-    x0 = require_one_variable(problem).region.start(x0)
-    trials, shape = _checked_trials(problem, times, sides, exited, delay, delay_width)
-    found, signs = refined(problem, x0, *trials.span), list(sides_of(problem))
+    axis = process_of(problem).only_axis("a likelihood")
+    x0 = axis.region.start(x0)
+    trials, shape = _checked_trials(axis, times, sides, exited, delay, delay_width)
+    found, signs = refined(axis, x0, *trials.span), list(sides_of(axis.region))
     terms, doubts = _on_grids(found, signs, trials)
     is_sharp = not found.gap <= AGREED
-    if not problem.has_jumps:
-        _mend_tails(problem, x0, trials, terms, doubts, is_sharp)
-    if (unseen := found.layout.crowding.unseen) > AGREED:
-        effect = by_how_much(unseen)
-        roughest = found.layout.crowding.roughest
-        warn(f"the likelihood may be off {effect}: no grid resolves the coefficients near x = {roughest:.6g}")
-    elif is_sharp and problem.has_jumps:
-        reached = how_far_apart(found.gap)
-        warn(f"the density is too sharp to resolve: {reached}, at up to {found.finer.nodes:,} nodes")
+    if not axis.has_jumps:
+        _mend_tails(axis, x0, trials, terms, doubts, is_sharp)
+    if (unseen := found.layout.refinement.unseen) > AGREED:
+        cause = f"no grid resolves the coefficients near x = {found.layout.refinement.roughest:.6g}"
+        warn(f"the likelihood {may_be_off(unseen, cause)}")
+    elif is_sharp and axis.has_jumps:
+        warn(f"the density is too sharp to resolve: {how_far_apart(found.gap, f'{found.finer.nodes:,}')}")
     elif (lost := np.flatnonzero(~is_resolved(terms, doubts))).size:
         more = f" and {lost.size - 1:,} more" if lost.size > 1 else ""
         warn(
@@ -128,12 +129,12 @@ def _on_grids(found: Refined, signs: list[int], trials: Trials) -> tuple[Floats,
     return finer, doubts
 
 
-def _mend_tails(problem: Problem, x0: float, trials: Trials, terms: Floats, doubts: Floats, is_sharp: bool) -> None:
+def _mend_tails(axis: Axis, x0: float, trials: Trials, terms: Floats, doubts: Floats, is_sharp: bool) -> None:
     """Without jumps, the terms that the grids leave in doubt come from the Laplace transform."""
     is_wanted = (terms > -np.inf) & (~is_resolved(terms, doubts, _MENDED) | is_sharp)
     if not is_wanted.any():
         return
-    tails = Tails(problem, x0, trials.span[1])
+    tails = Tails(axis, x0, trials.span[1])
     for side in (-1, 0, 1):
         if (rows := np.flatnonzero(is_wanted & trials.exited & (trials.sides == side))).size:
             mended = tails.log_density(trials.times[rows], [side] if side else [-1, 1], trials.widths[rows])
@@ -148,20 +149,20 @@ def _take_better(rows: NDArray[np.intp], mended: Floats, terms: Floats, doubts: 
     terms[rows[is_better]], doubts[rows[is_better]] = mended[:, is_better]
 
 
-def log_density(problem: Problem, x0: float, t: Floats, target: Target) -> Floats:
+def log_density(axis: Axis, x0: float, t: Floats, target: Target) -> Floats:
     """That of the exit time and a landing in the target, far into the tails: the logarithms, and their errors."""
-    if not problem.has_jumps:
-        tails = Tails(problem, x0, float(t.max()))
+    if not axis.has_jumps:
+        tails = Tails(axis, x0, float(t.max()))
         return tails.log_density(t, [side for side, wall in tails.exits.items() if target.holds(np.array(wall))])
-    found, zeros = refined(problem, x0, float(t.min()), float(t.max()), targets=(target,)), np.zeros(t.shape)
+    found, zeros = refined(axis, x0, float(t.min()), float(t.max()), targets=(target,)), np.zeros(t.shape)
     return np.array(_on_grids(found, [1], Trials(t, zeros + 1, zeros == 0, zeros)))
 
 
 def _checked_trials(
-    problem: Problem, times: Any, sides: Any, exited: Any, delay: Any, width: Any
+    axis: Axis, times: Any, sides: Any, exited: Any, delay: Any, width: Any
 ) -> tuple[Trials, tuple[int, ...]]:
     checks.refuse_unsupported(
-        "a domain with gaps", {"sides": problem.region.has_gaps and sides is not None}, "times alone"
+        "a domain with gaps", {"sides": axis.region.has_gaps and sides is not None}, "times alone"
     )
     flags = np.asarray(True if exited is None else exited)
     if flags.dtype.kind not in "bfiuO" or not np.isin(flags, (0, 1)).all():

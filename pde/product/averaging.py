@@ -7,25 +7,22 @@ interpolation kernel instead, which keeps its first three moments, and leaves a 
 import numpy as np
 
 from levymc.checks import Flags, Floats
-from levymc.model.coefficient import Coefficient
-from levymc.pde.core.interpolation import lagrange
+from levymc.model.coefficients.coefficient import Coefficient
+from levymc.pde.algebra.stencils import K, lagrange
 from levymc.pde.product.factors import Factor
-from levymc.pde.tanh_sinh.weights import K
 
-# A cell holds a step if its centre differs from the mean of its corners by this share of their range,
+# A cell holds a step if its centre differs from the mean of its corners by this share of their range.
 _ROUGH = 0.12
-# and the range is this share of that of all the nodes.
-_NOTABLE = 1e-4
-# It is then sampled on a Fibonacci lattice, no two of whose points share an x or a y: of the most of these many points,
+_NOTABLE = 1e-4  # the least share of the whole range that such a step has
+# The sizes of the Fibonacci lattices on which such a cell may be sampled. No two points of one share an x or a y.
 _FIBONACCI = (21, 34, 55, 89, 144, 233, 377, 610, 987)
-# that keeps the total below this.
-_MOST_POINTS = 6e6
+_MOST_POINTS = 6e6  # in all the cells
 
 
 def averaged_at_steps(coefficient: Coefficient, factors: tuple[Factor, Factor], values: Floats) -> Floats:
     """`values` are those at the nodes."""
     centres = np.stack(np.meshgrid(*((factor.x[1:] + factor.x[:-1]) / 2 for factor in factors), indexing="ij"), axis=-1)
-    is_rough = _has_step(values, coefficient.near(centres.reshape(-1, 2)).reshape(centres.shape[:2]))
+    is_rough = _has_step(values, coefficient.near(centres))
     # A cell counts for the four nodes around it each way, and they must all lie on the grid.
     is_averaged = _any_of_four(np.pad(is_rough, 2)) & np.pad(np.ones(np.subtract(values.shape, 2 * K), np.bool_), K)
     if not is_averaged.any():
@@ -37,7 +34,7 @@ def averaged_at_steps(coefficient: Coefficient, factors: tuple[Factor, Factor], 
     kernels = [lagrange(1 + each / count, 4, 4)[1] for each in offsets]
     around = (factor.x[first[:, None] + np.arange(-1, 3)] for factor, first in zip(factors, cells, strict=True))
     places = [np.clip(x @ kernel.T, x[:, 1:2], x[:, 2:3]) for x, kernel in zip(around, kernels, strict=True)]
-    sampled = coefficient.near(np.stack(places, axis=-1).reshape(-1, 2)).reshape(-1, count)
+    sampled = coefficient.near(np.stack(places, axis=-1))
     shares = np.einsum("cp,pk,pl->klc", sampled / count, *kernels, optimize=True)
     total = np.zeros(values.shape)
     for k, m in np.ndindex(4, 4):

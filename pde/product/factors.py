@@ -1,18 +1,25 @@
 """One axis of a product grid: the terms of the generator along it, each for a coefficient of 1."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from levymc.checks import Floats
-from levymc.model.domain import Interval
-from levymc.model.system import Axis
-from levymc.pde.core.interpolation import lagrange
-from levymc.pde.core.jumps import side_constants, tail_mass
+from levymc.model.process import Axis
+from levymc.model.regions.region import Interval
+from levymc.pde.algebra.stencils import NODES, OFFSETS, InterpolationWeights, K, lagrange
+from levymc.pde.core.grid import Grid, nearest
+from levymc.pde.jumps.measure import Measure
+from levymc.pde.jumps.registry import measure_of
 from levymc.pde.tanh_sinh import assembly
 from levymc.pde.tanh_sinh.grid import Depths, TanhSinhGrid
 from levymc.pde.tanh_sinh.stretch import Stretch
-from levymc.pde.tanh_sinh.weights import OFFSETS, K
+
+# Accuracy is relative down to this share of the largest value, and absolute below it.
+_SMALL = 0.02
 
 
 class Term(NamedTuple):
@@ -33,40 +40,35 @@ class Term(NamedTuple):
     @property
     def matrix(self) -> Floats:
         """Of the term, for a function that is 0 outside."""
-        return np.asarray(self.rates[:, K:-K] - np.diag(self.rates.sum(axis=1) + self.beyond))
+        return np.asarray(self.rates[:, NODES] - np.diag(self.rates.sum(axis=1) + self.beyond))
 
 
 class Factor:
-    """`terms` are "right" and "left", for a drift that way; and "diffusion" and "epsilon", if the variable has them.
+    """`terms` are for a drift to the right, one to the left, the diffusion, and each jump law.
 
-    The jumps that are too short for the grid add `jump_drift`, times epsilon, to the drift.
+    The jumps that are too short for the grid add `short_drifts`, times their rates, to the drift.
     """
 
     def __init__(self, axis: Axis, stretch: Stretch, spacing: float, depths: Depths) -> None:
         self.axis, self.grid = axis, TanhSinhGrid(axis.region, [stretch], spacing, depths)
         (line,) = self.grid.lines
         self.line, self.x, self.size = line, line.x, line.size
-        one, rows = np.ones(line.size), np.arange(line.size)[:, None]
+        self.measures, one = [measure_of(law) for law, _ in axis.jumps], np.ones(line.size)
+        stencils = (assembly.plain_stencil(line, f * one, d * one) for f, d in ((1, 0), (-1, 0), (0, 1)))
+        self.terms, self.short_drifts = [Term(assembly.widened(each * (OFFSETS != 0))) for each in stencils], []
+        for measure in self.measures:
+            rates, drift = assembly.jumps_within(measure, line)
+            np.fill_diagonal(rates[:, K:], 0)
+            self.terms.append(Term(rates, self.jumps_into(measure, axis.region.exterior)))
+            self.short_drifts.append(drift)
 
-        def local(drift: Floats, diffusion: Floats) -> Term:
-            rates = np.zeros((line.size, line.size + 2 * K))
-            rates[rows, rows + K + OFFSETS] = assembly.plain_stencil(line, drift, diffusion) * (OFFSETS != 0)
-            return Term(rates)
-
-        self.terms, self.jump_drift = {"right": local(one, 0 * one), "left": local(-one, 0 * one)}, 0 * one
-        if axis.noise.has_gaussian:
-            self.terms["diffusion"] = local(0 * one, one)
-        if axis.has_jumps:
-            rates, self.jump_drift = assembly.jumps_within(axis, line)
-            rates[rows, rows + K] = 0
-            self.terms["epsilon"] = Term(rates, sum(map(self.jumps_into, axis.region.exterior)) + 0 * one)
-
-    def jumps_into(self, piece: Interval) -> Floats:
-        """From each node, the rate of jumps into an interval outside, for an epsilon of 1."""
-        (low, high), (a, b), (left, right) = piece, self.line.interval, side_constants(self.axis)
-        if low >= b:
-            return right * tail_mass(self.axis.alpha, (low - b) + self.grid.from_high, high - low)
-        return left * tail_mass(self.axis.alpha, (a - high) + self.grid.from_low, high - low)
+    def jumps_into(self, measure: Measure, pieces: Iterable[Interval]) -> Floats:
+        """From each node, the rate of jumps into some intervals outside."""
+        (a, b), total = self.line.interval, np.zeros(self.size)
+        for low, high in pieces:
+            near = (low - b) + self.grid.from_high if low >= b else (a - high) + self.grid.from_low
+            total += measure.mass(near, high - low, 1 if low >= b else -1)
+        return total
 
     def interpolation(self, x: Floats) -> Floats:
         """The matrix from values at the nodes to values at points inside."""
@@ -74,7 +76,7 @@ class Factor:
         np.put_along_axis(matrix, indices, weights, axis=1)
         return matrix
 
-    def stencils(self, x: Floats) -> tuple[np.typing.NDArray[np.intp], Floats]:
+    def stencils(self, x: Floats) -> InterpolationWeights:
         return lagrange(self.line.numbers(x), self.size, 2 * K)
 
     def share_below(self, x: float) -> Floats:
@@ -82,7 +84,39 @@ class Factor:
         shares = (self.x < x).astype(float)
         if self.axis.region.contains(x):
             near = np.flatnonzero(np.abs(np.arange(self.size) - shares.sum()) < 2 * K + 1)
-            shares[near] = [
-                self.grid.cumulative(np.eye(1, self.size, node)[0], np.array([x]))[0] for node in near.tolist()
-            ]
+            shares[near] = [self.grid.cumulative(np.eye(1, self.size, k)[0], np.array([x]))[0] for k in near.tolist()]
         return shares
+
+
+class Mesh(NamedTuple):
+    """The product of two lists of points."""
+
+    across: Floats
+    up: Floats
+
+
+class ProductGrid(Grid):
+    """Values run through the nodes with the second variable fastest."""
+
+    cheap_size = np.inf
+
+    def __init__(self, factors: tuple[Factor, Factor], checkpoints: Mesh) -> None:
+        self.factors, self.shape = factors, (factors[0].size, factors[1].size)
+        self.size, self.points, self.checkpoints = math.prod(self.shape), Mesh(factors[0].x, factors[1].x), checkpoints
+
+    def interpolated(self, values: Floats, x: Floats | Mesh) -> Floats:
+        (first, second), values = self.factors, values.reshape(self.shape)
+        if isinstance(x, Mesh):
+            return np.ravel(first.interpolation(x.across) @ values @ second.interpolation(x.up).T)
+        (i, across), (j, up) = first.stencils(x[:, 0]), second.stencils(x[:, 1])
+        return np.asarray(np.einsum("pi,pij,pj->p", across, values[i[:, :, None], j[:, None, :]], up))
+
+    def around(self, x: Floats) -> NDArray[np.intp]:
+        i, j = (nearest(nodes, each, 3) for nodes, each in zip(self.points, x.T, strict=True))
+        return (i[:, :, None] * self.shape[1] + j[:, None, :]).reshape(len(x), i.shape[1] * j.shape[1])
+
+    def least_size(self, values: Floats, x: Any, *, is_signed: bool, reaches_target: bool = False) -> float:
+        return float((1 if is_signed else _SMALL) * np.abs(self.interpolated(values, self.checkpoints)).max())
+
+    def blind_share(self, x: Floats) -> Floats:
+        return self.factors[0].grid.blind_share(x[:, 0]) + self.factors[1].grid.blind_share(x[:, 1])

@@ -2,19 +2,27 @@
 
 import bisect
 import math
-from collections.abc import Callable, Sequence
-from functools import cached_property, partial
-from typing import Generic, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
 
-from levymc import checks, progress
-from levymc.errors import InputError, warn
-from levymc.model.system import System
-from levymc.pde.core.method import REFINEMENT, SAFETY, Answer, Method, R, by_how_much, how_far_apart
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.errors import UnsupportedError
+from levymc.model.regions.region import Target
+from levymc.pde.boundary.tail_behaviour import TailBehaviour
+from levymc.pde.core.grid import Curve
+from levymc.pde.core.method import Discretisation, Quantity, TimeScale
+from levymc.pde.core.refinement import REFINEMENT, SAFETY, Answer, R, Refinement, how_far_apart, may_be_off, refine
+from levymc.pde.core.solution import Solution
 from levymc.pde.product import nodes
-from levymc.pde.product.factors import Factor
-from levymc.pde.product.operator import ProductOperator
+from levymc.pde.product.factors import Factor, Mesh, ProductGrid
+from levymc.pde.product.operator import ProductOperator, strips
+from levymc.pde.product.peaks import LATTICE
+from levymc.pde.product.surface import Surface
 from levymc.pde.tanh_sinh.grid import Depths, node_count
-from levymc.pde.tanh_sinh.method import TanhSinh
 from levymc.pde.tanh_sinh.stretch import Stretch
 
 # The spacing in t of the first grid, which has about 55 nodes on each axis.
@@ -23,9 +31,12 @@ _FIRST_SPACING = 0.125
 MAX_NODES = 250_000
 # Past this many, refining goes on only while the tolerance is within reach at the rate seen.
 _DEAR = 40_000
-# Rows of high order reach `e^-depth` sides from a wall, and the nodes the second number farther. Each grid goes the
-# third deeper than the last, so that comparing two shows what is cut off.
-_DEPTH, _MONOTONE, _DEEPER = 11.0, 6.0, 2.0
+_DEPTH = 11.0  # rows of high order reach e to minus this, in sides, from a wall
+_MONOTONE = 6.0  # how much deeper the nodes reach
+_DEEPER = 2.0  # each grid goes this much deeper than the last, so that comparing two shows what is cut off
+# Accuracy is promised from this share of a wall's scale, as a rule its side, from it or from a target's edge.
+_CLEARANCE = 0.04
+_CHECKED = 47  # points along each side
 # Linear systems are solved to this share of the tolerance.
 _LINEAR = 1e-3
 # An estimate of a relative error holds while it is below this.
@@ -33,105 +44,118 @@ _CREDIBLE = 0.1
 # Across a step in a source, the rate says little. Within this factor of the tolerance, refining goes on regardless.
 _UNEVEN = 100.0
 
-Edges = tuple[tuple[float, ...], tuple[float, ...]]
+# For each variable, the ends of a target that lie within its side.
+Edges = tuple[tuple[float, ...], ...]
 
 
-class Recipe(NamedTuple, Generic[R]):
-    """`compute(operator, coarser, tol)` gives a result on one grid, and may begin from the coarser one's.
+@dataclass(eq=False)
+class ProductGrids(Discretisation):
+    """The solver's limits are checked only when it is asked for something."""
 
-    `gap(finer, coarser)` is the relative difference of two, and `slack` the relative error from one's linear systems.
-    The grids crowd at the `edges`, which each variable has its own of.
-    """
+    solution: ClassVar[type[Solution]] = Surface
+    has_laws: ClassVar[bool] = False
+    most_rates: ClassVar[int] = 1
+    tol: float = 1e-5
 
-    name: str
-    compute: Callable[[ProductOperator, R | None, float], R]
-    gap: Callable[[R, R], float]
-    slack: Callable[[R], float]
-    edges: Edges = ((), ())
-
-
-class ProductGrids:
-    """What a `Discretisation` is to a problem. The solver's limits are checked only when it is asked for something."""
-
-    def __init__(self, problem: System, method: Method) -> None:
-        self.problem, self.method = problem, method
+    def __post_init__(self) -> None:
         self._stretches: dict[tuple[int, tuple[float, ...]], Stretch] = {}
-        self._kept: dict[tuple[int, Edges], ProductOperator] = {}
+        self._kept: dict[int, ProductOperator] = {}
+        self.tails = TailBehaviour(self.process.axes[0], [])
+        self.time_scale = TimeScale(math.nan)  # only limits on one variable's nodes ask for it
 
-    def check(self) -> None:
-        if (count := len(self.problem.axes)) > 2:
-            raise InputError(
-                f"the solver does not support more than 2 variables, and this System has {count}; "
-                "use simulate, or check_solution against simulation"
-            )
-        unsupported = {"a System": not isinstance(self.method, TanhSinh)}
-        checks.refuse_unsupported(type(self.method).__name__, unsupported, instead="TanhSinh")
+    @property
+    def resolution(self) -> float:
+        diagonal = math.hypot(*(axis.region.widest for axis in self.process.axes))
+        return diagonal / LATTICE * self.process.has_black_box(self.running)
 
     @cached_property
     def _sections(self) -> list[nodes.Gauged]:
-        return nodes.gauged(self.problem)
+        return nodes.gauged(self.process, self.running)
 
     @cached_property
-    def wall_scales(self) -> list[float]:
-        return [nodes.wall_scale(self.problem, index) for index in range(2)]
+    def _wall_scales(self) -> list[float]:
+        return [nodes.wall_scale(self.process, index) for index in range(2)]
+
+    def _edges(self, target: Target | None) -> Edges:
+        if (count := len(self.process.axes)) > 2:
+            raise UnsupportedError(
+                f"the solver does not support more than 2 variables, and this System has {count}; "
+                "use simulate, or check_solution against simulation"
+            )
+        found, edges = [strips(self.process.box.bounds, target, index) if target else [] for index in range(2)], []
+        for axis, own, others in zip(self.process.axes, found, found[::-1], strict=True):
+            if target and axis.has_jumps and any(a == b for _, pieces in own for a, b in pieces):
+                raise UnsupportedError(
+                    f"a System does not support target {target.label}, since {axis.name} jumps; give it a width"
+                )
+            edges.append(tuple(sorted({end for span, _ in others for end in span if axis.region.contains(end)})))
+        return tuple(edges)
 
     def _stretch(self, index: int, edges: Edges) -> Stretch:
         if (key := (index, edges[index])) not in self._stretches:
-            self._stretches[key] = nodes.stretch_for(self.problem, self._sections, *key)
+            self._stretches[key] = nodes.stretch_for(self.process, self._sections, *key)
         return self._stretches[key]
+
+    def _checked(self, index: int, edges: Edges) -> Floats:
+        (a, b), scale = self.process.box.bounds[index], self._wall_scales[index]
+        x = a + (b - a) * np.linspace(_CLEARANCE, 1 - _CLEARANCE, _CHECKED)
+        if scale < b - a:
+            distances = _CLEARANCE * np.geomspace(scale, b - a, _CHECKED)[:-1]
+            x = np.concatenate([a + distances, x, b - distances])
+        is_clear = np.abs(x[:, None] - edges[index]).min(axis=1, initial=math.inf) > _CLEARANCE * scale
+        return np.asarray(x[is_clear] if is_clear.any() else x)
 
     def _size(self, level: int, edges: Edges) -> float:
         spacing, depths = _grid(level)
         return math.prod(node_count([self._stretch(index, edges)], depths) / spacing for index in range(2))
 
     def operator(self, level: int, edges: Edges = ((), ())) -> ProductOperator:
-        if (level, edges) in self._kept:
-            return self._kept[level, edges]
+        if level in self._kept and not any(edges):
+            return self._kept[level]
         first, second = (
-            Factor(axis, self._stretch(i, edges), *_grid(level)) for i, axis in enumerate(self.problem.axes)
+            Factor(axis, self._stretch(k, edges), *_grid(level)) for k, axis in enumerate(self.process.axes)
         )
-        operator = ProductOperator(self.problem, (first, second))
-        if first.size * second.size < 3 * _DEAR and not any(edges):
-            self._kept[level, edges] = operator
+        grid = ProductGrid((first, second), Mesh(self._checked(0, edges), self._checked(1, edges)))
+        operator = ProductOperator(grid, max(_LINEAR * self.tol, 1e-13))
+        if grid.size < 3 * _DEAR and not any(edges):
+            self._kept[level] = operator
         return operator
 
-    def answer(self, recipe: Recipe[R]) -> Answer[R]:
-        self.check()
-        tol, results, gaps = vars(self.method)["tol"], list[R](), [math.inf]
-        unknowns = partial(self._size, edges=recipe.edges)
-        levels = range(bisect.bisect(range(9), float(MAX_NODES), lo=3, key=unknowns))
-        with progress.task("solving", sum(REFINEMENT ** (2 * level) for level in levels)) as advance:
-            for level in levels:
-                operator = self.operator(level, recipe.edges)
-                results.append(recipe.compute(operator, results[-1] if results else None, max(_LINEAR * tol, 1e-13)))
-                advance(REFINEMENT ** (2 * level))
-                if level:
-                    gaps.append(recipe.gap(results[-1], results[-2]))
-                    slack, is_dear = recipe.slack(results[-1]), math.prod(operator.shape) > _DEAR
-                    is_uneven = bool(self.problem.running) and gaps[-1] < _UNEVEN * tol
-                    is_hopeless = is_dear and not is_uneven and not _is_in_reach(gaps, tol, len(levels) - 1 - level)
-                    is_last = is_hopeless or level == levels[-1] or (level > 1 and not slack < max(gaps[-1], tol))
-                    if is_last or gaps[-1] <= tol:
-                        unseen, place = nodes.missed(self._sections, operator.factors)
-                        if is_last or unseen <= tol:
-                            break
-        missing, size = f"the {recipe.name} misses tol = {tol:g}", "{} × {} nodes".format(*operator.shape)
+    def refined(self, quantity: Quantity[R]) -> Answer[R]:
+        tol, edges = self.tol, self._edges(quantity.scope.target)
+        levels = bisect.bisect(range(9), float(MAX_NODES), lo=3, key=lambda level: self._size(level, edges))
+        grids, solutions = list[ProductGrid](), list[Curve]()
+        unseen, place = 0.0, ""
+
+        def compute(level: int) -> R:
+            nonlocal solutions
+            (operator := self.operator(level, edges)).begin(solutions)
+            grids.append(operator.grid)
+            solutions = operator.solutions
+            return quantity.compute(operator)
+
+        def is_done(found: Refinement[R]) -> bool:
+            nonlocal unseen, place
+            more, is_uneven = levels - len(grids), bool(self.running) and found.gap < _UNEVEN * tol
+            is_hopeless = grids[-1].size > _DEAR and not is_uneven and not _is_in_reach(found.gaps, tol, more)
+            is_slack = len(grids) > 2 and not quantity.slack(found.results[-1]) < max(found.gap, tol)
+            if not ((is_last := is_hopeless or is_slack or not more) or found.gap <= tol):
+                return False
+            unseen, place = nodes.missed(self._sections, grids[-1].factors)
+            return is_last or unseen <= tol
+
+        found = refine([REFINEMENT ** (2 * level) for level in range(levels)], compute, quantity.gap, is_done)
+        answer = found.answer(tol, unseen=SAFETY * unseen if unseen < _CREDIBLE else math.inf, other=0, most_compared=2)
+        slack, misses = quantity.slack(answer.best), f"the {quantity.name} misses tol = {tol:g}"
         if unseen > tol:
-            effect = by_how_much(unseen, _CREDIBLE)
-            warn(f"{missing}, and may be off {effect}: no grid resolves the coefficients near {place}")
+            cause = f"no grid resolves the coefficients near {place}"
+            answer.shortfall = f"{misses}, and {may_be_off(unseen, cause, _CREDIBLE)}"
         elif not slack <= tol:
-            warn(
-                f"{missing}, and may be off {by_how_much(slack, _CREDIBLE)}: its linear system has lost its digits, as "
-                "it does when exits are very rare, or when some paths never leave"
-            )
-        elif not gaps[-1] <= tol:
-            warn(f"{missing}: {how_far_apart(gaps[-1])}, at up to {size}")
-        has_settled = max(gaps[-1], unseen, slack) <= tol
-        # If convergence is slow, one difference may understate the error.
-        comparisons = results[-2 : -3 if gaps[-1] <= tol else -4 : -1]
-        floor = max(tol / 1000, SAFETY * unseen if unseen < _CREDIBLE else math.inf)
-        answer = Answer(results[-1], partial(list, comparisons), floor=floor, has_settled=has_settled)
-        answer.resolution = nodes.resolution_of(self.problem)
+            cause = "its linear system has lost its digits, as it does if exits are very rare, or paths never leave"
+            answer.shortfall = f"{misses}, and {may_be_off(slack, cause, _CREDIBLE)}"
+        elif not found.gap <= tol:
+            answer.shortfall = f"{misses}: {how_far_apart(found.gap, '{} × {}'.format(*grids[-1].shape))}"
+        answer.has_settled = not answer.shortfall
         return answer
 
 

@@ -1,6 +1,5 @@
 """Where the nodes of each axis crowd, and how much of the coefficients a grid misses between them."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,29 +7,30 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model import lines
-from levymc.model.lines import Section
-from levymc.model.system import Axis, System
+from levymc.model.coefficients import lines
+from levymc.model.coefficients.lines import Section
+from levymc.model.functional import Running
+from levymc.model.process import Axis, Process
+from levymc.pde.core.grid import nearest
+from levymc.pde.jumps.registry import local_at
 from levymc.pde.product.factors import Factor
-from levymc.pde.product.peaks import LATTICE, hidden_peaks
-from levymc.pde.tanh_sinh.crowding import FIRST_SPACING, focused
-from levymc.pde.tanh_sinh.stretch import Spot, Stretch
+from levymc.pde.product.peaks import hidden_peaks
+from levymc.pde.tanh_sinh.local_refinement import FIRST_SPACING, focused
+from levymc.pde.tanh_sinh.stretch import Cluster, Stretch
 
 # Two axes can't afford the first grid of one. On a coarser grid the middle would be too sparse without this plateau.
 _PLATEAU = 1.2
 # The edge of a target is graded down to this share of the side.
 _EDGE = 2e-3
-# A feature is followed if a cell's chord misses this share of an answer there, down to this share of the side.
-_NOTABLE, _NARROWEST = 3e-4, 1e-7
+_NOTABLE = 3e-4  # a feature is followed if a cell's chord misses this share of an answer there
+_NARROWEST = 1e-7  # the least width that is followed, as a share of the side
 # Features may add this much to the range of t, which is about 7 without them.
 _ROOM = 7.0
 # The shares of the other side at which lines cross the box.
 _CROSSING = (0.473, 0.071, 0.937)
 # More lines run through at most this many peaks.
 _PEAKS = 16
-# Each is sampled at this many even points,
-_SAMPLES = 256
-# or for a black box at this many.
+_SAMPLES = 256  # even points on each line
 _BLACK_BOX_SAMPLES = 4096
 # A wall's scale is this many times as far as a variable gets from it.
 _REACHES = 3.0
@@ -45,52 +45,42 @@ class Gauged(NamedTuple):
     yardstick: float
 
 
-def gauged(system: System) -> list[Gauged]:
+def gauged(process: Process, running: Running) -> list[Gauged]:
     """Along a few lines that cross the box, and more through each isolated peak."""
-    found = []
-    for owner, coefficient in lines.varying(system):
-        through = np.vstack(
-            [lines.crossing(system.region, _CROSSING), *hidden_peaks(coefficient, system.region)[:_PEAKS]]
-        )
+    found, box = [], process.box
+    for owner, coefficient in process.varying(running):
+        through = np.vstack([lines.crossing(box, _CROSSING), *hidden_peaks(coefficient, box)[:_PEAKS]])
         count = _BLACK_BOX_SAMPLES if coefficient.is_opaque else _SAMPLES
-        found += lines.sections(system, owner, coefficient, through, (np.arange(count) + 0.5) / count)
-    return [Gauged(section, _yardstick(system, section)) for section in found]
+        found += lines.sections(box, owner, coefficient, through, (np.arange(count) + 0.5) / count)
+    return [Gauged(section, _yardstick(process, section)) for section in found]
 
 
-def resolution_of(system: System) -> float:
-    """As for one variable."""
-    is_opaque = any(coefficient.is_opaque for _, coefficient in lines.varying(system))
-    return math.hypot(*(axis.region.widest for axis in system.axes)) / LATTICE * is_opaque
-
-
-def wall_scale(system: System, index: int) -> float:
+def wall_scale(process: Process, index: int) -> float:
     """How far a variable gets from its walls in the time that the other takes to leave, if that is far less than its
     side; and otherwise its side. In a long thin box, a solution changes only that near to the ends."""
-    (a, b), points = system.region.sides[index], system.region.at_shares(system.region.even_shares(64))
-    lengths, other = (b - a) * np.geomspace(_NARROWEST**2, 1, 100), system.axes[1 - index]
+    (a, b), points = process.box.bounds[index], process.box.at_shares(process.box.even_shares(64))
+    lengths, other = (b - a) * np.geomspace(_NARROWEST**2, 1, 100), process.axes[1 - index]
 
     def rates(axis: Axis, points: Floats, lengths: Floats) -> Floats:
-        drift, diffusion, epsilon = (
-            abs(term.constant) if term.constant is not None else np.median(np.abs(term.near(points)))
-            for term in axis.terms.values()
-        )
-        return drift / lengths + diffusion / lengths**2 + epsilon / lengths**axis.alpha
+        return local_at(axis, points).mapped(lambda values: np.median(np.abs(values))).rate(lengths)
 
     scales = []
     for share in (_NARROWEST, 1 - _NARROWEST):
-        points = np.where(np.arange(2) == index, system.region.at_shares(share), points)
-        is_within = rates(system.axes[index], points, lengths) > rates(other, points, np.array(other.region.widest / 2))
+        points = np.where(np.arange(2) == index, process.box.at_shares(share), points)
+        is_within = rates(process.axes[index], points, lengths) > rates(
+            other, points, np.array(other.region.widest / 2)
+        )
         scales.append(_REACHES * float(lengths[is_within].max(initial=0)) or b - a)
     return min(scales) if min(scales) < _THIN * (b - a) else b - a
 
 
-def stretch_for(system: System, sections: Sequence[Gauged], index: int, edges: Sequence[float]) -> Stretch:
+def stretch_for(process: Process, sections: Sequence[Gauged], index: int, edges: Sequence[float]) -> Stretch:
     """`edges` are those of a target, within this variable's side."""
-    (a, b), scale = system.region.sides[index], wall_scale(system, index)
-    spots = [Spot((a + b) / 2, (b - a) / 2, _PLATEAU), *(Spot(edge, _EDGE * scale) for edge in edges)]
-    spots += [Spot(wall, scale / 2, _PLATEAU / 2) for wall in (a, b) if scale < b - a]
+    (a, b), scale = process.box.bounds[index], wall_scale(process, index)
+    clusters = [Cluster((a + b) / 2, (b - a) / 2, _PLATEAU), *(Cluster(edge, _EDGE * scale) for edge in edges)]
+    clusters += [Cluster(wall, scale / 2, _PLATEAU / 2) for wall in (a, b) if scale < b - a]
     focus = {point for each in sections if each.section.axis == index for point in _features(*each, b - a)}
-    return replace(focused(Stretch((a, b), b - a, (scale, scale), tuple(spots)), tuple(focus), _ROOM), jumps=())
+    return replace(focused(Stretch((a, b), b - a, (scale, scale), tuple(clusters)), tuple(focus), _ROOM), jumps=())
 
 
 def _features(section: Section, yardstick: float, side: float) -> list[tuple[float, float]]:
@@ -112,15 +102,14 @@ def _features(section: Section, yardstick: float, side: float) -> list[tuple[flo
     return list(zip(x[is_wanted].tolist(), spacings.tolist(), strict=True))
 
 
-def _yardstick(system: System, section: Section) -> float:
+def _yardstick(process: Process, section: Section) -> float:
     size = float(np.trapezoid(np.abs(section.values), section.x) / np.ptp(section.x))
     if section.owner is None or section.coefficient.name != "drift":
         return size or 1.0
-    axis, points = system.axes[section.owner], section.points[:: len(section.points) // 16]
+    axis, points = process.axes[section.owner], section.points[:: len(section.points) // 16]
     half = axis.region.widest / 2
-    diffusion, epsilon = (float(np.median(term.near(points))) for term in (axis.noise.gaussian, axis.noise.jumps))
-    noise = diffusion / half / 2 + epsilon * half ** (1 - axis.alpha)
-    return float(noise + float(np.median(np.abs(section.coefficient.near(points)))) / 10) or 1.0
+    usual = local_at(axis, points).mapped(lambda values: np.median(np.abs(values)))
+    return float(usual.diffusion / half / 2 + usual.jump_rate(half) * half + usual.drift / 10) or 1.0
 
 
 def missed(sections: Sequence[Gauged], factors: tuple[Factor, Factor]) -> tuple[float, str]:
@@ -133,11 +122,7 @@ def missed(sections: Sequence[Gauged], factors: tuple[Factor, Factor]) -> tuple[
         nodes: Floats = factors[section.axis].x
         points = np.tile(section.points[0], (nodes.size, 1))
         points[:, section.axis] = nodes
-        at_nodes, after = (
-            section.coefficient.near(points),
-            np.clip(np.searchsorted(nodes, section.x), 1, nodes.size - 1),
-        )
-        around = at_nodes[np.clip(after[:, None] + np.arange(-2, 2), 0, nodes.size - 1)]
+        around = section.coefficient.near(points)[nearest(nodes, section.x, 2)]
         low, high = around.min(axis=1), around.max(axis=1)
         unseen = np.maximum(np.maximum(low - section.values, section.values - high) - (high - low) / 2, 0)
         share = np.inf if section.is_unproved else np.trapezoid(unseen, section.x) / np.ptp(section.x)

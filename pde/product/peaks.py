@@ -11,23 +11,21 @@ from typing import Any
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.box import Box
-from levymc.model.coefficient import Coefficient, Formula
+from levymc.model.coefficients.coefficient import Coefficient, Formula
 from levymc.model.formula import expression
 from levymc.model.formula.expression import Operation, Tree
 from levymc.model.formula.ranges import range_of
+from levymc.model.regions.box import Box
 
 # A peak stands this share of the range of the values seen beyond it.
 _STANDS_OUT = 0.3
-# The search begins with about this many cells, keeps at most as many, and halves each side this often at most.
-_CELLS, _HALVINGS = 256, 30
+_CELLS = 256  # with about this many the search begins, and it keeps no more
+_HALVINGS = 30  # of each side, at most
 _MOST_PEAKS = 8
 # A black box is sampled at this many points along each side.
 LATTICE = 640
-# A peak of one bends this many times more than nine tenths of the points do,
-_BENDS_MORE = 1e3
-# and takes in the points this far to each side.
-_AROUND = 12
+_BENDS_MORE = 1e3  # a peak of one bends this many times more than nine tenths of the points do
+_AROUND = 12  # the points to each side that it takes in
 
 
 def hidden_peaks(coefficient: Coefficient, box: Box) -> list[Floats]:
@@ -39,7 +37,7 @@ def _on_lattice(coefficient: Coefficient, box: Box) -> list[Floats]:
     """The points at which it bends most along both axes at once, if that is far more than it does elsewhere."""
     shares = (np.arange(LATTICE) + 0.5) / LATTICE
     points = box.at_shares(np.stack(np.meshgrid(shares, shares, indexing="ij"), axis=-1))
-    values = coefficient.near(points.reshape(-1, 2)).reshape(LATTICE, LATTICE)
+    values = coefficient.near(points)
     bends = np.abs(np.diff(np.diff(values, 2, axis=0), 2, axis=1))
     least, found = max(_BENDS_MORE * float(np.quantile(bends, 0.9)), 1e-9 * np.abs(values).max()), list[Floats]()
     while len(found) < _MOST_PEAKS and bends.max() > least:

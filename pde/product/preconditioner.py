@@ -4,37 +4,32 @@ Along each axis, the moves of a few nodes become a drift and a diffusion with th
 jumps become a loss. With it, GMRES takes a few dozen iterations on any grid.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from levymc.checks import Floats
+from levymc.pde.algebra.stencils import K
 from levymc.pde.product.factors import Factor
-from levymc.pde.tanh_sinh.weights import K
 
 # Added to each pivot, as a share of it, so that a part of the box that no path leaves makes no exact zero.
 _NUDGE = 1e-15
 
 
-class FivePoint:
-    """The LU factors of the likeness to `discount - A`."""
+def five_point_solver(
+    factors: tuple[Factor, Factor], weights: Sequence[Mapping[int, Floats]], discount: Floats
+) -> Callable[[Floats, bool], Floats]:
+    """It solves with the likeness to `discount - A`, or with its transpose."""
+    from scipy.sparse.linalg import splu
 
-    def __init__(
-        self, factors: tuple[Factor, Factor], weights: Sequence[Mapping[str, Floats]], discount: Floats
-    ) -> None:
-        from scipy.sparse.linalg import splu
-
-        # SuperLU solves with a transpose a fifth faster, so it is given one.
-        options = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 1, "options": {"SymmetricMode": True}}
-        self._lu = splu(_matrix(factors, weights, discount).T, permc_spec="MMD_AT_PLUS_A", **options)
-        self.entries: int = self._lu.nnz
-
-    def solve(self, source: Floats) -> Floats:
-        return np.asarray(self._lu.solve(source.ravel(), "T"))
+    # SuperLU solves with a transpose a fifth faster, so it is given one.
+    options = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 1, "options": {"SymmetricMode": True}}
+    lu = splu(_matrix(factors, weights, discount).T, permc_spec="MMD_AT_PLUS_A", **options)
+    return lambda source, transposed: np.asarray(lu.solve(source, "N" if transposed else "T"))
 
 
-def _matrix(factors: tuple[Factor, Factor], weights: Sequence[Mapping[str, Floats]], discount: Floats) -> Any:
+def _matrix(factors: tuple[Factor, Factor], weights: Sequence[Mapping[int, Floats]], discount: Floats) -> Any:
     from scipy import sparse
 
     diagonal, bands = discount.copy(), {}
@@ -49,18 +44,18 @@ def _matrix(factors: tuple[Factor, Factor], weights: Sequence[Mapping[str, Float
     return sparse.diags_array(list(bands.values()), offsets=list(bands), format="csr")
 
 
-def _three_point(factor: Factor, weights: Mapping[str, Floats], width: int) -> tuple[Floats, Floats, Floats]:
+def _three_point(factor: Factor, weights: Mapping[int, Floats], width: int) -> tuple[Floats, Floats, Floats]:
     """The rates to the node below and to the one above, and the loss."""
     moves = np.arange(factor.size + 2 * K) - K - np.arange(factor.size)[:, None]
-    is_short = np.abs(moves) <= factor.size ** (factor.axis.alpha / 2) / 2 + K
+    is_short = np.abs(moves) <= max((each.local_reach(factor.size) for each in factor.measures), default=0) + K
     is_short &= np.abs(moves) <= np.minimum(np.arange(factor.size), np.arange(factor.size)[::-1])[:, None] + 1 + K
     mean, variance, loss = np.zeros((3, factor.size, width))
-    for name, weight in weights.items():
-        term = factor.terms[name]
+    for number, weight in weights.items():
+        term = factor.terms[number]
         short = term.rates * is_short
         first, second = (short * moves).sum(axis=1), (short * moves**2).sum(axis=1)
         mean += weight * first[:, None]
-        variance += weight * (np.abs(first) if name in ("right", "left") else np.abs(second))[:, None]
+        variance += weight * (np.abs(first) if number < 2 else np.abs(second))[:, None]
         loss += weight * ((term.rates - short).sum(axis=1) + term.beyond)[:, None]
     variance = np.maximum(variance, np.abs(mean))
     return (variance - mean) / 2, (variance + mean) / 2, loss

@@ -1,13 +1,9 @@
-"""One file a quantity. Each has a public function of a problem, and an inner one of a `Discretisation`.
+"""Each quantity has a public function of a problem, and an inner one of a `Discretisation`.
 
-moments, escape  functions of the start, as a `profile`
-expectation      one with a source, exterior data and a discount
-time_law         the law of the exit time, through `evolution`
-restricted       moments and probabilities up to a time, through the same
-landing          the law of the landing point
-density          the law of the position at a time: a `spread` of mass, on a grid that follows its `sharpness`
-stationary       that law in the long run
-systems          all that a system of two variables has, as a `surface`
-decay            the rates at which survival falls
-pictures         what their `plot` methods draw
+functionals          moments, probabilities and expectations
+time_law, evolution  the law of the exit time; it and other quantities up to a time
+landing              the law of the landing point
+density, stationary  the `position_law` at a time, on a grid that follows its `sharpness`; in the long run
+spread               that law on one grid
+decay                the rates at which survival falls
 """

@@ -1,154 +1,95 @@
-"""Expectations over the paths still inside at a time t: `exp(tA)` by steps of a Padé approximant.
+"""Quantities of the paths up to a time, from the propagator.
 
-A step multiplies by `sum_k r_k / (h A - z_k)`, over the poles and residues of the (3, 4) approximant, which damps the
-stiffest modes (Hairer and Wanner, Solving Ordinary Differential Equations II, IV.3 and IV.4).
-
-Time is cut into bands, each four times as long as the last, and computed only when it is asked for.
-A band is reached from t = 0 in equal steps, which need two factorisations between them.
+For a law, time is cut into bands, each four times as long as the last, and computed only when it is asked for. A band
+is reached from t = 0 in equal steps, which need two factorisations between them.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cache
-from itertools import islice
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.pde.core.elimination import Array
-from levymc.pde.core.interpolation import lagrange
-from levymc.pde.core.method import Answer, Discretisation, Quantity, Scope, relative_gap
-from levymc.pde.core.operator import Operator
-from levymc.pde.quantities.moments import time_scale
+from levymc.model.functional import Functional
+from levymc.pde.algebra.stencils import K, lagrange
+from levymc.pde.core.grid import Curve
+from levymc.pde.core.method import Discretisation, Quantity, Scope
+from levymc.pde.core.operator import LineOperator
+from levymc.pde.core.propagator import Propagator
+from levymc.pde.core.refinement import Answer, relative_gap
 
-_BAND = 4
-_POINTS = 12
+BAND = 4
+_POINTS = 2 * K  # from which a time between two steps is interpolated
 # A band takes seconds on this many nodes. A law that needs more has a front too sharp for any grid.
-ENOUGH_NODES = 1000
+_ENOUGH_NODES = 1000
 # A law is asked for to this many times the method's tolerance: its steps are of lower order than the grid.
-SLACK = 3
-# Times, in units of the longest mean, below which nothing has happened and above which nothing is left.
-_EARLIEST, LATEST = 1e-80, 800
+_SLACK = 3
+_EARLIEST = 1e-80  # in units of the longest mean, a time by which nothing has happened
+LATEST = 800  # in the same units, one after which nothing is left
+# A probability's error is at least that of one this large: the steps' own rounding is absolute.
+_SMALL = 0.01
+# A curve for a plot is right to about this share of its largest value.
+_DRAWN = 1e-3
 
 
-@cache
-def partial_fractions() -> list[tuple[Any, Any]]:
-    """Poles above the axis, and residues, of the (3, 4) Padé approximant of exp: order 7, and L-stable."""
-    numerator, denominator = np.array([4, 60, 360, 840]), np.array([1, -16, 120, -480, 840])
-    slope = np.polyder(denominator)
-    poles = [pole - np.polyval(denominator, pole) / np.polyval(slope, pole) for pole in np.roots(denominator)]
-    return [(pole, np.polyval(numerator, pole) / np.polyval(slope, pole)) for pole in poles if pole.imag > 0]
-
-
-def _lead(operator: Operator) -> int:
+def _lead(operator: LineOperator) -> int:
     """The steps to the beginning of a band. Refining the grid refines the step."""
     return max(_POINTS, round(0.8 * operator.grid.size**0.6))
 
 
-def pade_steps(operator: Operator, values: Floats, step: float, rate: float, *, are_masses: bool) -> Iterator[Array]:
-    """Step after step, a row for each pole. Their real parts add up to the values at that time, times `exp(rate t)`.
-
-    Masses move as paths do. Other values are those of a function, whose mean at that time is wanted from each node.
-    """
-    parts = [(operator.shifted(pole / step - rate), -2 * residue / step) for pole, residue in partial_fractions()]
-    while True:
-        rows = np.array([weight * each.solve(values.astype(complex), transposed=are_masses) for each, weight in parts])
-        values = rows.real.sum(axis=0)
-        yield rows
+def least_rate(on: Discretisation) -> float:
+    """Survival is known to fall at least as fast as `exp(-rate t)`."""
+    is_regular = on.time_scale.is_largest and not any(wall.is_singular for wall in on.tails.walls)
+    return 0.99 / on.time_scale.longest if is_regular else 0.0
 
 
-def _history(operator: Operator, x0: float, first: float, rate: float) -> tuple[float, Floats]:
-    """The step, and after each step the mass at each node times `exp(rate t)`, for the band from `first`."""
-    lead, mass = _lead(operator), operator.start(x0)[: operator.grid.size]
-    later = islice(pade_steps(operator, mass, first / lead, rate, are_masses=True), _BAND * lead + _POINTS - 1)
-    return first / lead, np.array([mass, *(rows.real.sum(axis=0) for rows in later)])
+class _Table(NamedTuple):
+    """Values after each step, from number `first` on."""
+
+    step: float
+    values: Floats
+    first: int = 0
+
+    def __call__(self, t: Floats) -> Floats:
+        indices, weights = lagrange(t / self.step - self.first, len(self.values), _POINTS)
+        return np.asarray(np.einsum("tk,tk...->t...", weights, self.values[indices]))
 
 
-def masses_at(operator: Operator, x0: float, times: Floats, rate: float, carried_to: float) -> Floats:
-    """A row of masses at the nodes for each time, times `exp(rate t)`. The last time is at most four times the first.
+def masses_at(operator: LineOperator, x0: float, times: Floats, rate: float, carried_to: float) -> Floats:
+    """A row of masses at the nodes for each time, times `exp(rate t)`. The last time is at most `BAND` times the first.
 
     A sharp peak that the drift has `carried_to` a place must not pass more than a node or two in a step.
     """
-    mass = operator.start(x0)[: operator.grid.size]
+    mass = operator.masses(x0)
     passed = abs(int(mass.argmax()) - int(operator.start(carried_to).argmax()))
-    count = (_BAND if times.size > 1 else 2) * _lead(operator) + passed * 2 // 3
+    count = (BAND if times.size > 1 else 2) * _lead(operator) + passed * 2 // 3
     step = times[-1] / count
-    first = max(int(times[0] / step) - _POINTS, 0)
-    later = islice(pade_steps(operator, mass, step, rate, are_masses=True), first, count + _POINTS * (times.size > 1))
-    history = np.array([rows.real.sum(axis=0) for rows in later])
-    indices, weights = lagrange(times / step - first - 1, len(history), _POINTS)
-    return np.asarray(np.einsum("tk,tkn->tn", weights, history[indices]))
+    first, end = max(int(times[0] / step) - _POINTS, 0) + 1, count + 1 + _POINTS * (times.size > 1)
+    return _Table(step, Propagator(operator, step, rate).history(mass, first, end), first)(times)
 
 
-def integrals(operator: Operator, values: Floats, t: float, *, are_masses: bool) -> Floats:
-    """Those up to `t` of the values at each node as they evolve, and of the time times the values.
-
-    Over one step, the approximant's integral has the same poles, with each residue divided by its pole.
-    """
-    count, poles = 2 * _lead(operator), np.array([pole for pole, _ in partial_fractions()])
-    step, totals = t / count, np.zeros((2, operator.grid.size))
-    for number, rows in enumerate(islice(pade_steps(operator, values, step, 0.0, are_masses=are_masses), count), 1):
-        totals += (np.array([step / poles, step * step * (number - 1 / poles) / poles]) @ rows).real
-    return totals
-
-
-@dataclass(frozen=True)
-class _Table:
-    step: float
-    values: Floats
-
-    def __call__(self, t: Floats) -> Floats:
-        indices, weights = lagrange(t / self.step, self.values.size, _POINTS)
-        return np.asarray((self.values[indices] * weights).sum(axis=1))
-
-
-@dataclass(frozen=True)
-class TimedStart:
-    """A start inside the domain, with its scale of time. `longest` and `nodes` are those of a `TimeScale`.
-
-    Survival is known to fall at least as fast as `exp(-rate t)`. The steps advance it times `exp(rate t)`, which keeps
-    the digits of the far tail.
-    """
-
-    on: Discretisation
-    x0: float
-    longest: float
-    nodes: int
-    rate: float
-
-
-def start_at(on: Discretisation, x0: float) -> TimedStart:
-    longest, nodes, is_largest = time_scale(on)
-    is_regular = is_largest and not any(wall.is_singular for wall in on.fate.walls)
-    return TimedStart(on, x0, longest, nodes, 0.99 / longest if is_regular else 0.0)
-
-
+@dataclass
 class Survivors:
-    """`E[g(X_t); t < tau]` as a function of t >= 0, where `weigh` gives g at an operator's nodes.
+    """`E[g(X_t); t < tau]` from `x0` as a function of t >= 0, where `weigh` gives g at an operator's nodes.
 
     Accuracy is relative while the value is above `scale * exp(-rate t) * (1 + t / longest)^-fall`, and absolute below
     that. If `is_final`, g depends on where paths go after t. If `has_lost`, the paths that never leave count as 1.
     """
 
-    def __init__(
-        self,
-        start: TimedStart,
-        name: str,
-        weigh: Callable[[Operator], Floats],
-        scale: float,
-        *,
-        fall: float = 0.0,
-        is_final: bool = False,
-        has_lost: bool = False,
-    ) -> None:
-        self._start, self._name, self._weigh, self._rate = start, name, weigh, start.rate
-        self._scale, self._fall, self._is_final, self._has_lost = scale, fall, is_final, has_lost
-        self._bands: dict[int, Answer[_Table]] = {}
+    on: Discretisation
+    x0: float
+    name: str
+    weigh: Callable[[LineOperator], Floats]
+    scale: float
+    fall: float
+    is_final: bool = False
+    has_lost: bool = False
+    _bands: dict[int, Answer[_Table]] = field(default_factory=dict)
 
     def _scale_at(self, t: Any) -> Any:
-        return self._scale * (1 + t / self._start.longest) ** -self._fall
+        return self.scale * (1 + t / self.on.time_scale.longest) ** -self.fall
 
     def __call__(self, t: Floats) -> Floats:
         return self._by_band(t, lambda answer, times: answer.best(times))
@@ -163,30 +104,87 @@ class Survivors:
         return self._by_band(t, nearby)
 
     def _by_band(self, t: Floats, read: Callable[[Answer[_Table], Floats], Floats]) -> Floats:
-        values, longest = np.zeros(t.shape), self._start.longest
+        values, longest, rate = np.zeros(t.shape), self.on.time_scale.longest, least_rate(self.on)
         t = np.maximum(t, _EARLIEST * longest)
-        alive = (t * self._rate < LATEST) if self._rate else np.isfinite(t)
-        bands = np.floor(np.log(np.where(alive, t, longest) / longest) / math.log(_BAND) + 0.5).astype(int)
+        alive = (t * rate < LATEST) if rate else np.isfinite(t)
+        bands = np.floor(np.log(np.where(alive, t, longest) / longest) / math.log(BAND) + 0.5).astype(int)
         for band in np.unique(bands[alive]).tolist():
+            if band not in self._bands:
+                self._bands[band] = self._band(longest * BAND ** (band - 0.5), rate)
             chosen = alive & (bands == band)
-            values[chosen] = read(self._band(band), t[chosen]) * np.exp(-self._rate * t[chosen])
+            values[chosen] = read(self._bands[band], t[chosen]) * np.exp(-rate * t[chosen])
         return values
 
-    def _band(self, band: int) -> Answer[_Table]:
-        start = self._start
-        first = start.longest * _BAND ** (band - 0.5)
-        times = first * np.geomspace(1, _BAND, 40)
+    def _band(self, first: float, rate: float) -> Answer[_Table]:
+        times = first * np.geomspace(1, BAND, 40)
 
-        def compute(operator: Operator) -> _Table:
-            key = ("history", start.x0, first, self._rate)
-            step, history = operator.remembered(key, lambda: _history(operator, start.x0, first, self._rate))
-            return _Table(step, history @ self._weigh(operator) + (history[0] @ operator.fates()[1]) * self._has_lost)
+        def compute(operator: LineOperator) -> _Table:
+            mass, lead = operator.masses(self.x0), _lead(operator)
+            steps = Propagator(operator, first / lead, rate)
+            later = operator.remembered(("band", self.x0, first), lambda: steps.history(mass, 1, BAND * lead + _POINTS))
+            lost = mass @ operator.fates()[1] if self.has_lost else 0
+            return _Table(steps.step, np.vstack([mass, later]) @ self.weigh(operator) + lost)
 
         def gap(finer: _Table, coarser: _Table) -> float:
             values = finer(times)
-            return relative_gap(values, coarser(times), SLACK * np.maximum(np.abs(values).max(), self._scale_at(first)))
+            return relative_gap(
+                values, coarser(times), _SLACK * np.maximum(np.abs(values).max(), self._scale_at(first))
+            )
 
-        if band not in self._bands:
-            enough, scope = max(ENOUGH_NODES, start.nodes), Scope(0 if self._is_final else None, start.x0, times[-1])
-            self._bands[band] = start.on.answer(Quantity(self._name, compute, gap, enough, scope))
-        return self._bands[band]
+        scope = Scope(0 if self.is_final else None, self.x0, times[-1])
+        return self.on.answer(Quantity(self.name, compute, gap, max(_ENOUGH_NODES, self.on.time_scale.nodes), scope))
+
+
+def _integrals(operator: LineOperator, values: Floats, t: float, *, are_masses: bool) -> Floats:
+    count = 2 * _lead(operator)
+    return Propagator(operator, t / count, are_masses=are_masses).integrals(values, count)
+
+
+def _integrand(operator: LineOperator, functional: Functional, t: float) -> tuple[int, Floats, Any, Any]:
+    """A functional up to t is the integral of a power of the time, times the mean of a function at that time.
+
+    That power and function; and what is added to the integral at the nodes, and on the walls.
+    """
+    if target := functional.target:
+        return 0, operator.exits.rate_into(target), 0.0, operator.exits.wall_values(target)
+    leaves, stays = operator.fates()
+    return functional.order - 1, functional.order * leaves, t**functional.order * stays, 0.0
+
+
+def restricted(on: Discretisation, functional: Functional, x0: float, t: float) -> tuple[float, float]:
+    """The first or second moment of `min(tau, t)`, or the chance of landing in a target by then; and its error.
+
+    It is finite whatever the mean, and nothing cancels.
+    """
+    is_chance, t = bool(functional.target), min(t, LATEST / rate) if (rate := least_rate(on)) else t
+
+    def compute(operator: LineOperator) -> float:
+        power, values, *added = _integrand(operator, functional, t)
+        spent = operator.remembered(
+            ("spent", x0, t), lambda: _integrals(operator, operator.masses(x0), t, are_masses=True)
+        )
+        return float(
+            spent[power] @ values + operator.start(x0) @ operator.curve(added[0] + 0 * values, added[1]).values
+        )
+
+    def gap(finer: float, coarser: float) -> float:
+        return relative_gap(finer, coarser, _SLACK * (1.0 if is_chance else abs(finer)))
+
+    name = f"{'probability' if is_chance else 'moment'} up to t = {t:.6g}"
+    answer = on.answer(Quantity(name, compute, gap, max(_ENOUGH_NODES, on.time_scale.nodes), Scope(None, x0, t)))
+    error = answer.error_of(float) + 10 * answer.floor * (abs(answer.best) + _SMALL * is_chance)
+    return float(np.clip(answer.best, 0, t**functional.order)), float(error)
+
+
+def restricted_sketch(on: Discretisation, functional: Functional, t: float) -> Curve:
+    """The same from every start, as well as a plot needs."""
+
+    def compute(operator: LineOperator) -> Curve:
+        power, values, added, on_walls = _integrand(operator, functional, t)
+        return operator.curve(_integrals(operator, values, t, are_masses=False)[power] + added, on_walls)
+
+    def gap(finer: Curve, coarser: Curve) -> float:
+        x = on.axis.region.at_shares(np.linspace(0.02, 0.98, 25)).ravel()
+        return 0.0 if relative_gap(finer(x), coarser(x), np.abs(finer(x)).max()) < _DRAWN else np.inf
+
+    return on.answer(Quantity("curve", compute, gap, _ENOUGH_NODES / 2, Scope(None, None, t))).best

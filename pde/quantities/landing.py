@@ -8,9 +8,10 @@ import numpy as np
 
 from levymc.checks import Floats, evaluate_elementwise
 from levymc.model.problem import Problem
-from levymc.pde.core.method import Answer, Discretisation, Method, Quantity, Scope, discretised, relative_gap
-from levymc.pde.core.operator import Operator
-from levymc.pde.quantities.moments import require_no_lingering
+from levymc.pde.core.method import Discretisation, Method, Quantity, Scope
+from levymc.pde.core.operator import LineOperator
+from levymc.pde.core.refinement import Answer, relative_gap
+from levymc.pde.methods import discretised
 
 _BATCH = 256
 # Distances beyond each wall, in lengths of the domain, at which two grids must agree.
@@ -21,7 +22,7 @@ _CHECKED = np.geomspace(1e-8, 1e3, 23)
 class _Landings:
     """The landing law on one grid."""
 
-    operator: Operator
+    operator: LineOperator
     occupation: Floats
     on_walls: Floats  # or nearer to them than the grid can tell
     atoms: Floats
@@ -29,7 +30,7 @@ class _Landings:
     def beyond(self, y: Floats, side: int) -> Floats:
         """The mass of `(y, inf)` for side 1, and of `(-inf, y]` for side -1."""
         total = np.zeros(y.shape)
-        for low, high in self.operator.problem.region.exterior:
+        for low, high in self.operator.axis.region.exterior:
             cut = np.clip(y, low, high)
             lows, highs = (cut, np.full(y.shape, high)) if side > 0 else (np.full(y.shape, low), cut)
             whole, partial = (lows == low) & (highs == high), (low < y) & (y < high)
@@ -42,10 +43,9 @@ class _Landings:
         return total
 
     def density(self, y: Floats) -> Floats:
-        values = np.zeros(y.shape)
-        outside = ~(self.operator.problem.region.contains(y) | self.operator.problem.region.is_behind(y))
-        lengths, factor = self.operator.exits.lengths_to(y[outside])
-        values[outside] = (factor * lengths ** (-1 - self.operator.problem.alpha)) @ self.occupation
+        values, region, exits = np.zeros(y.shape), self.operator.axis.region, self.operator.exits
+        outside = ~(region.contains(y) | region.is_behind(y))
+        values[outside] = exits.density(exits.jumps_to(y[outside])) @ self.occupation
         return values
 
 
@@ -88,9 +88,8 @@ class LandingLaw:
 
     def _mass(self, y: Any, side: int) -> Any:
         if self._answer is None:
-            return evaluate_elementwise(
-                "y", y, lambda y: sum(p * ((at > y) == (side > 0)) for at, p in self.atoms.items()) + np.zeros(y.shape)
-            )
+            places, masses = np.transpose([*self.atoms.items()])
+            return evaluate_elementwise("y", y, lambda y: ((places > y[:, None]) == (side > 0)) @ masses)
         return self._read(y, lambda answer, y: np.clip(answer.best.beyond(y, side), 0, 1))
 
     def _read(self, y: Any, read: Callable[[Answer[_Landings], Floats], Floats]) -> Any:
@@ -110,26 +109,23 @@ def landing_law(problem: Problem, x0: float, *, method: Method | None = None) ->
     >>> print(f"{law.sf(2):.8f}", law.atoms)
     0.16666667 {-1.0: 0.0, 1.0: 0.0}
     """
-    return solve_landing_law(discretised(problem, method), problem.region.start(x0))
+    on = discretised(problem, method)
+    return solve_landing_law(on, on.axis.region.start(x0))
 
 
 def solve_landing_law(on: Discretisation, x0: float) -> LandingLaw:
-    region, walls = on.problem.region, on.problem.region.wall_places
+    region, walls = on.axis.region, on.axis.region.wall_places
     if not region.contains(x0):
         return LandingLaw(None, dict.fromkeys(walls.tolist(), 0.0) | {x0: 1.0})
-    require_no_lingering(on, "the landing law")
+    on.tails.require_no_lingering("the landing law")
     # Opposite a far wall, the distances that matter are those of the near wall's own scale.
-    checked = np.concatenate(
-        [
-            w.place + w.outward * length * _CHECKED
-            for w in region.walls
-            if w.absorbs
-            for length in {region.span, min(region.span, 100 * w.unit)}
-        ]
-    )
+    scales = [
+        (w, length) for w in region.walls if w.absorbs for length in {region.span, min(region.span, 100 * w.unit)}
+    ]
+    checked = np.concatenate([wall.at(-length * _CHECKED) for wall, length in scales])
     checked = checked[~np.isin(checked, walls)]
 
-    def compute(operator: Operator) -> _Landings:
+    def compute(operator: LineOperator) -> _Landings:
         occupation = operator.occupation(x0)
         exits = operator.exits
         creeping = np.array([exits.creeping_rates(number) for number in range(len(exits.walls))])

@@ -8,21 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.domain import Wall
-from levymc.model.problem import Problem
+from levymc.model.process import Axis
+from levymc.model.regions.domain import Wall
 from levymc.pde.core.grid import Curve
-from levymc.pde.core.jumps import terms
-from levymc.pde.core.method import relative_gap
-from levymc.pde.core.operator import Operator
+from levymc.pde.core.operator import LineOperator
+from levymc.pde.core.refinement import relative_gap
+from levymc.pde.jumps.registry import local_at
 
-# Within this many units of length from a wall, or the second number of floats, the density is a power of the distance.
-_NEAREST, _FEWEST_FLOATS = 1e-12, 64
+_NEAREST = 1e-12  # within this many units of length from a wall, the density is a power of the distance
+_FEWEST_FLOATS = 64  # or within this many floats
 # A power below this is none.
 _FLAT = 1e-3
 # An atom on a wall is the mass within this many units of length of it.
 _ON_WALL = 1e-20
-# Two grids must agree relatively down to this share of the typical density, to this many times the method's tolerance.
-_SMALL, _SLACK = 1e-3, 10.0
+_SMALL = 1e-3  # two grids must agree relatively down to this share of the typical density
+_SLACK = 10.0  # to this many times the method's tolerance
 # Where paths exit, and so may all be gone, they need not agree on a mass that is this many times less than a whole.
 _GONE = 1e-4
 # Peaks that differ by less than this share are equally high.
@@ -47,7 +47,7 @@ class _Spike(NamedTuple):
 
 @dataclass(frozen=True)
 class Spread:
-    operator: Operator
+    operator: LineOperator
     masses: Floats
 
     @cached_property
@@ -70,7 +70,7 @@ class Spread:
     def density(self, x: Floats) -> Floats:
         """At points inside the domain, apart from any atoms."""
         values = self._curve(x)
-        for wall in self.operator.problem.region.walls:
+        for wall in self.operator.axis.region.walls:
             if not wall.is_open and (near := np.abs(x - wall.place) < self._nearest(wall)).any():
                 value, power = self._at_wall(wall)
                 with np.errstate(divide="ignore"):
@@ -82,7 +82,7 @@ class Spread:
 
     def _at_wall(self, wall: Wall) -> tuple[float, float]:
         """The density at the nearest distance, and its power there."""
-        x = wall.place - wall.outward * self._nearest(wall) * np.array([1, 16])
+        x = wall.at(self._nearest(wall) * np.array([1, 16]))
         (near, farther), distances = self._curve(x), np.abs(x - wall.place)
         power = math.log(farther / near) / math.log(distances[1] / distances[0]) if min(near, farther) > 0 else 0.0
         return float(near), max(power, -1.0) * (abs(power) > _FLAT)
@@ -94,19 +94,14 @@ class Spread:
         The drift holds paths on a point if it is faster than the noise at every distance from it, however small.
         """
         operator, found = self.operator, {}
-        for wall, behaviour in zip(operator.problem.region.walls, operator.exits.walls, strict=True):
+        for wall, behaviour in zip(operator.axis.region.walls, operator.exits.walls, strict=True):
             if wall.kind == "reflecting":
-                distances = operator.grid.from_high if wall.outward > 0 else operator.grid.from_low
-                is_own = (operator.grid.high if wall.outward > 0 else operator.grid.low) == wall.place
-                is_on = is_own & (distances < _ON_WALL * wall.unit)
+                is_on = operator.grid.beside(wall) < _ON_WALL * wall.unit
                 found[wall.place] = 0.0, float(self.masses[is_on].sum()) * behaviour.holds
         for place, radius in operator.grid.steps:
-            if not _holds(operator.problem, place, radius):
-                continue
-            found[place] = (
-                radius,
-                float(np.diff(operator.grid.cumulative(self.masses, place + np.array([-radius, radius])))[0]),
-            )
+            if _holds(operator.axis, place, radius):
+                below = operator.grid.cumulative(self.masses, place + np.array([-radius, radius]))
+                found[place] = radius, float(below[1] - below[0])
         return found
 
     @property
@@ -116,7 +111,7 @@ class Spread:
     @cached_property
     def _checked(self) -> Floats:
         """The points at which accuracy is promised: towards an infinite wall, wherever the grid is trusted."""
-        grid, cores = self.operator.grid, self.operator.problem.region.cores
+        grid, cores = self.operator.grid, self.operator.axis.region.cores
         return np.union1d(grid.checkpoints, grid.points[(grid.points < cores[0][0]) | (grid.points > cores[-1][1])])
 
     @cached_property
@@ -131,7 +126,7 @@ class Spread:
     def gap(self, coarser: "Spread", *, has_exits: bool) -> float:
         x, gone = self._checked, _GONE * has_exits
         values = self.density(x)
-        least = _SMALL * self.typical + gone / self.operator.problem.region.span
+        least = _SMALL * self.typical + gone / self.operator.axis.region.span
         in_mass = relative_gap(self.below(x), coarser.below(x), abs(self.mass) + gone)
         return max(relative_gap(values, coarser.density(x), np.abs(values) + least), in_mass) / _SLACK
 
@@ -143,7 +138,7 @@ class Spread:
             return next(place for place, mass in atoms.items() if mass >= (1 - tie) * max(atoms.values()))
         spikes = [
             _Spike(round(power, 3), value * self._nearest(wall) ** -round(power, 3), wall.place)
-            for wall in self.operator.problem.region.walls
+            for wall in self.operator.axis.region.walls
             if not wall.is_open
             for value, power in [self._at_wall(wall)]
             if power < 0 and value > _TIE * self.typical
@@ -159,7 +154,7 @@ class Spread:
     def _humps(self, spikes: set[float], tie: float) -> list[tuple[float, float]]:
         """The places and heights of the highest few maxima, other than the walls at which there are `spikes`."""
         peaks = []
-        for interval in self.operator.problem.region.intervals:
+        for interval in self.operator.axis.region.intervals:
             x = self._checked[(interval[0] < self._checked) & (self._checked < interval[1])]
             x = np.union1d(x, [place for place, _ in self.operator.grid.steps if interval[0] < place < interval[1]])
             values = self.density(x)
@@ -187,8 +182,7 @@ class Spread:
         return float(around[1] + np.clip(shift, -1, 1) * (around[1] - around[0])), float(top)
 
 
-def _holds(problem: Problem, place: float, radius: float) -> bool:
+def _holds(axis: Axis, place: float, radius: float) -> bool:
     """Whether the drift leads to a point from both sides, and outruns the noise right up to it."""
-    local = terms(problem, place + np.array([-radius, radius]))
-    noise = local["diffusion"] / radius + local["epsilon"] * radius ** (1 - problem.alpha)
-    return bool((local["drift"] * [1, -1] > noise).all())
+    local = local_at(axis, place + np.array([-radius, radius]))
+    return bool((local.drift * [1, -1] > local.noise_rate(radius) * radius).all())

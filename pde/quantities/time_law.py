@@ -8,15 +8,17 @@ import numpy as np
 
 from levymc import checks
 from levymc.checks import Floats, evaluate_elementwise
-from levymc.errors import InputError, collected_warnings, warn
+from levymc.errors import InputError, UndefinedError, collected_warnings, warn
+from levymc.model.functional import Functional
 from levymc.model.problem import Problem
-from levymc.model.targets import Target
-from levymc.pde.core.method import ROUNDING, Discretisation, Method, discretised
-from levymc.pde.core.operator import Operator
-from levymc.pde.core.panels import resolution_of
-from levymc.pde.quantities.escape import solve_escape
-from levymc.pde.quantities.evolution import Survivors, TimedStart, start_at
-from levymc.pde.quantities.moments import require_no_lingering
+from levymc.model.regions.region import Target
+from levymc.pde.core.method import Discretisation, Method
+from levymc.pde.core.operator import LineOperator
+from levymc.pde.core.refinement import ROUNDING
+from levymc.pde.likelihood import trials
+from levymc.pde.methods import discretised
+from levymc.pde.quantities.evolution import Survivors
+from levymc.pde.quantities.functionals import solve_functional
 
 # Quantiles are sought among times from 4^-60 to 4^60 of the mean.
 _MOST_WIDENINGS = 60
@@ -33,38 +35,44 @@ class ExitTimeLaw:
     landing in the law's target, on which the law is conditional; without a target it is 1.
     """
 
-    def __init__(self, start: TimedStart | None, target: Target | None = None, probability: float = 1.0) -> None:
-        """Without a `start`, the exit time is 0. With a `target`, the law is conditional on landing there."""
-        self._start, self._target, self._is_whole, self.probability = start, target, target is None, probability
-        if start is None:
-            return
+    def __init__(self, on: Discretisation, x0: float, target: Target | None = None) -> None:
+        self._on, self._x0, self._target, self.probability = on, x0, target, 1.0
+        self._is_inside = bool(on.axis.region.contains(x0))  # or the exit time is 0
+        on.tails.require_no_lingering("the law of the exit time")
+        if target is not None:
+            self.probability, error = self._chance_of(target)
+            if self.probability <= error:
+                raise UndefinedError(
+                    f"target {target.label} can't be told from one that no path from x0 = {x0:g} lands in"
+                )
 
-        def rate(operator: Operator) -> Floats:
-            return operator.exits.exiting if target is None else operator.exits.rate_into(target) / probability
+        def rate(operator: LineOperator) -> Floats:
+            return operator.exits.exiting if target is None else operator.exits.rate_into(target) / self.probability
 
-        def share(operator: Operator) -> Floats:
+        def share(operator: LineOperator) -> Floats:
             return operator.fates()[0] if target is None else operator.solve(rate(operator))
 
-        fate = start.on.fate
-        fall = 0.0 if fate.is_finite(1) else fate.tail_index
-        self._survival = Survivors(
-            start, "survival function", share, 1.0, fall=fall, is_final=not self._is_whole, has_lost=self._is_whole
-        )
-        self._density = Survivors(start, "density of the exit time", rate, 1 / start.longest, fall=fall and fall + 1)
+        fall = 0.0 if on.tails.is_finite(1) else on.tails.tail_index
+        self._longest = on.time_scale.longest if self._is_inside else 1.0
+        self._survival = Survivors(on, x0, "survival function", share, 1.0, fall, bool(target), has_lost=not target)
+        self._density = Survivors(on, x0, "density of the exit time", rate, 1 / self._longest, fall and fall + 1)
+
+    def _chance_of(self, target: Target) -> tuple[float, float]:
+        profile = solve_functional(self._on, Functional.escape(self._on.process, target))
+        return profile(self._x0), profile.error(self._x0)
 
     @cached_property
     def _never(self) -> tuple[float, float]:
         """The probability of never leaving, and its error."""
-        if self._start is None or not (self._is_whole and self._start.on.fate.may_stay):
+        if self._target or not (self._is_inside and self._on.tails.may_stay):
             return 0.0, 0.0
-        region = self._start.on.problem.region
-        leaves = solve_escape(self._start.on, region.target(list(region.exterior)))
-        return 1 - leaves(self._start.x0), leaves.error(self._start.x0)
+        leaves, error = self._chance_of(self._on.axis.region.anywhere)
+        return 1 - leaves, error
 
     @property
     def resolution(self) -> float:
         """0, unless a coefficient is a black box, whose features may be missed if they are narrower than this."""
-        return resolution_of(self._start.on.problem) if self._start else 0.0
+        return self._on.resolution * self._is_inside
 
     def sf(self, t: Any) -> Any:
         """`P(tau > t)`."""
@@ -83,18 +91,15 @@ class ExitTimeLaw:
         return evaluate_elementwise("t", t, self._logpdf)
 
     def _logpdf(self, t: Floats) -> Floats:
-        from levymc.pde.likelihood import trials
-
         with collected_warnings():  # a time that the steps don't resolve is computed in another way
             values, errors = self.pdf(t), self.pdf_error(t)
         with np.errstate(all="ignore"):
             logs, doubts = np.log(np.where(errors < np.inf, np.maximum(values, errors), values)), errors / values
         rows = np.flatnonzero((t >= 0) & (t < np.inf) & ~(doubts < _RELATIVE))
-        if self._start is None or not rows.size:
+        if not self._is_inside or not rows.size:
             return np.asarray(logs)
-        problem = self._start.on.problem
-        target = self._target or problem.region.target(list(problem.region.exterior))
-        found, bounds = trials.log_density(problem, self._start.x0, t[rows], target)
+        axis = self._on.axis
+        found, bounds = trials.log_density(axis, self._x0, t[rows], self._target or axis.region.anywhere)
         is_better = ~(doubts[rows] < np.minimum(bounds, _RESOLVED)) & ~np.isnan(found)
         logs[rows[is_better]], doubts[rows[is_better]] = found[is_better] - np.log(self.probability), bounds[is_better]
         for row in rows[~trials.is_resolved(logs[rows], doubts[rows])][:1]:
@@ -109,7 +114,7 @@ class ExitTimeLaw:
 
     def pdf_error(self, t: Any) -> Any:
         """An estimate of the absolute error of `pdf` at `t`."""
-        return evaluate_elementwise("t", t, lambda t: self._where(t >= 0, t, lambda t: self._density.error(t)))
+        return evaluate_elementwise("t", t, lambda t: self._where(t >= 0, t, self._density.error))
 
     def ppf(self, q: Any) -> Any:
         """The time by which a share `q` of the paths has left. It warns if `q` is lost in the law's error."""
@@ -117,29 +122,29 @@ class ExitTimeLaw:
 
     def _where(self, wanted: checks.Flags, t: Floats, read: Callable[[Floats], Floats]) -> Floats:
         values = np.zeros(t.shape)
-        if self._start is not None:
+        if self._is_inside:
             values[wanted] = read(t[wanted])
         return values
 
     def _error(self, t: Floats) -> Floats:
-        errors = self._where(t > 0, t, lambda t: self._survival.error(t))
+        errors = self._where(t > 0, t, self._survival.error)
         return np.where(t == np.inf, self._never[1], errors) if np.isposinf(t).any() else errors
 
     def _sf(self, t: Floats) -> Floats:
         values = self._where(t > 0, t, lambda t: np.clip(self._survival(t), 0, 1))
         if np.isposinf(t).any():
             values[t == np.inf] = self._never[0]
-        return np.where((t < 0) | ((t == 0) & (self._start is not None)), 1, values)
+        return np.where((t < 0) | ((t == 0) & self._is_inside), 1, values)
 
     def _ppf(self, q: Floats) -> Floats:
         if ((q < 0) | (q > 1)).any():
             raise InputError(f"q must be from 0 to 1, not {q[(q < 0) | (q > 1)][0]:g}")
         is_never = (q > 0) & (q >= 1 - self._never[0])
         times = self._where((q > 0) & ~is_never, q, self._quantiles)
-        return np.where(is_never & (self._start is not None), np.inf, times)
+        return np.where(is_never & self._is_inside, np.inf, times)
 
     def _quantiles(self, q: Floats) -> Floats:
-        times = self._bisect(np.maximum(q, ROUNDING))
+        times = self._roots(np.maximum(q, ROUNDING))
         errors = self._survival.error(times)
         errors += np.maximum(self._sf(times) - (1 - q), 0)  # the search may have ended before it got there
         if (lost := np.flatnonzero(~(errors <= _RESOLVED * np.minimum(q, 1 - self._never[0] - q)))).size:
@@ -149,20 +154,19 @@ class ExitTimeLaw:
             )
         return times
 
-    def _bisect(self, q: Floats) -> Floats:
-        assert self._start is not None
+    def _roots(self, q: Floats) -> Floats:
+        from scipy.optimize.elementwise import find_root
+
         # The first bracket is just inside one band of time, and each widening adds one more.
-        low, high = (np.full(q.shape, self._start.longest * factor) for factor in (0.5001, 1.9999))
+        low, high = (np.full(q.shape, self._longest * factor) for factor in (0.5001, 1.9999))
         for _ in range(_MOST_WIDENINGS):
             early, late = self._sf(low) < 1 - q, self._sf(high) > 1 - q
             if not (early | late).any():
                 break
             low, high = np.where(early, low / 4, low), np.where(late, high * 4, high)
-        for _ in range(52):
-            middle = np.sqrt(low) * np.sqrt(high)
-            before = self._sf(middle) > 1 - q
-            low, high = np.where(before, middle, low), np.where(before, high, middle)
-        return high
+        # Where no bracket was found, the nearer end stands, and the caller warns.
+        found = find_root(lambda t, rest: self._sf(t) - rest, (low, high), args=(1 - q,)).x
+        return np.where(np.isnan(found), np.where(self._sf(low) < 1 - q, low, high), found)
 
 
 def exit_time_law(problem: Problem, x0: float, *, target: Any = None, method: Method | None = None) -> ExitTimeLaw:
@@ -173,16 +177,5 @@ def exit_time_law(problem: Problem, x0: float, *, target: Any = None, method: Me
     >>> print(f"{law.sf(1):.7f} {law.cdf(law.ppf(0.5)):.7f}")
     0.3105396 0.5000000
     """
-    on, x0 = discretised(problem, method), problem.region.start(x0)
-    return solve_time_law(on, x0, None if target is None else problem.region.target(target))
-
-
-def solve_time_law(on: Discretisation, x0: float, target: Target | None = None) -> ExitTimeLaw:
-    require_no_lingering(on, "the law of the exit time")
-    probability = 1.0
-    if target is not None:
-        profile = solve_escape(on, target)
-        probability = profile(x0)
-        if probability <= profile.error(x0):
-            raise InputError(f"target {target.label} can't be told from one that no path from x0 = {x0:g} lands in")
-    return ExitTimeLaw(start_at(on, x0) if on.problem.region.contains(x0) else None, target, probability)
+    on = discretised(problem, method)
+    return ExitTimeLaw(on, on.axis.region.start(x0), None if target is None else problem.region.target(target))

@@ -11,23 +11,22 @@ import numpy as np
 from scipy.special import ndtr
 
 from levymc.checks import Floats
-from levymc.model.domain import Wall
-from levymc.model.problem import Problem
-from levymc.pde.core.depths import DEPTHS, rates_at
+from levymc.model.functional import Running
+from levymc.model.process import Axis
+from levymc.model.regions.domain import Wall
+from levymc.pde.boundary.depths import DEPTHS, rates_at
 
-# T' rises as a normal distribution function with this centre,
-_CENTRE = 60.0
-# and this deviation.
-_WIDTH = 3.0
+_CENTRE = 60.0  # of the normal distribution function by which T' rises
+_WIDTH = 3.0  # its standard deviation
 # Up to this depth, T is D to rounding.
 UNTOUCHED = 36.0
 # The rates may grow or fall by e to this power, and stay floats on the grid.
 _RANGE = 200.0
 
 
-def deepest(problem: Problem, order: float) -> float:
+def deepest(axis: Axis, running: Running, order: float) -> float:
     """The greatest true depth that a grid can stand for, where the rates have this order; or 0."""
-    if problem.has_jumps or any(each.is_opaque for each in (*problem.terms.values(), *problem.running)):
+    if axis.has_jumps or any(each.is_opaque for each in (*axis.terms, *running)):
         return 0.0
     return min(_RANGE / max(abs(order), 1e-9), DEPTHS[1] / 2)
 
@@ -41,19 +40,17 @@ def ratio_for(depth: float, nearer: float, last: float, deepest: float) -> float
 
 def true_depths(wall: Wall, distances: Floats, unit: float, ratio: float) -> tuple[Floats, Floats, Floats]:
     """T and its two derivatives at these distances. D is in the `unit`, and T in a unit of 1."""
-    turn = 1 if wall.is_open else -1
+    turn = wall.turn
     z = (turn * np.log(distances / unit) - _CENTRE) / _WIDTH
     bell = np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
     depths = turn * np.log(distances) + (ratio - 1) * _WIDTH * (z * ndtr(z) + bell)
     return depths, 1 + (ratio - 1) * ndtr(z), (ratio - 1) * bell / _WIDTH
 
 
-def compressed_terms(
-    problem: Problem, wall: Wall, distances: Floats, unit: float, ratio: float
-) -> tuple[Floats, Floats]:
+def compressed_terms(axis: Axis, wall: Wall, distances: Floats, unit: float, ratio: float) -> tuple[Floats, Floats]:
     """The drift and the diffusion of the process whose depth is D, at these distances."""
-    turn, (depths, slope, bend) = 1 if wall.is_open else -1, true_depths(wall, distances, unit, ratio)
-    rates = rates_at(problem, wall, depths)
+    turn, (depths, slope, bend) = wall.turn, true_depths(wall, distances, unit, ratio)
+    rates = rates_at(axis, wall, depths)
     variance = rates["diffusion"] / slope**2
     # That of the logarithm of the distance.
     drift = (rates["drift"] - rates["diffusion"] / 2 - turn * variance * bend / 2) / slope

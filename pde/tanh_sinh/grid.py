@@ -8,21 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Flags, Floats
-from levymc.model.domain import Domain, Interval, clipped_inside
-from levymc.pde.core.grid import Grid, InterpolationWeights
-from levymc.pde.core.interpolation import lagrange
+from levymc.model.regions.domain import Domain, clipped_inside
+from levymc.model.regions.region import Interval
+from levymc.pde.algebra.stencils import NODES, InterpolationWeights, K, lagrange
+from levymc.pde.core.grid import LineGrid
 from levymc.pde.core.method import Focus
 from levymc.pde.tanh_sinh.compression import UNTOUCHED
-from levymc.pde.tanh_sinh.cuts import CHECKED_DEPTH, Cut, WallCut
 from levymc.pde.tanh_sinh.stretch import Stretch
-from levymc.pde.tanh_sinh.weights import K
+from levymc.pde.tanh_sinh.truncation import CHECKED_DEPTH, Truncation, WallTruncation
 
 # Accuracy is promised down to 1e-9 half-lengths from a wall, which is this depth.
 _CHECKED_AT_WALL = 21.5
 # Deeper than this, floats can't tell a node from the wall.
 _VISIBLE_DEPTH = 36
-# A grid keeps the weights for this many lists of points, unless it or they have more points than the second number.
-_KEPT_LISTS, _KEPT_POINTS = 8, 1000
+_KEPT_LISTS = 8  # of points, for which a grid keeps the weights
+_KEPT_POINTS = 1000  # the most that such a list, or the grid, may have
 # The coefficients of `delta / (2 asinh(delta / 2)) - 1`, in the square of the central difference delta.
 _MIDPOINT_SERIES = (1 / 24, -17 / 5760, 367 / 967680, -27859 / 464486400, 1295803 / 122624409600)
 
@@ -31,17 +31,17 @@ class Depths(NamedTuple):
     """Values of `Stretch.depth`: where the rows of high order give way to monotone ones, and where the nodes end.
 
     `cuts` are for the left and the right outermost walls, where those are infinite, and `at_walls` for the singular
-    ones. `keeps_paths` and `focus` are those of a `Scope`. The `shoulders` are those of a `Stretch`, at
+    ones. `keeps_paths` and `focus` are those of a `Scope`. The `wall_grading` is that of a `Stretch`, at
     every wall that absorbs.
     """
 
     high_order: float
     last: float
-    cuts: tuple[Cut, Cut] = (Cut(0.0), Cut(0.0))
-    at_walls: tuple[WallCut, ...] = ()
+    cuts: tuple[Truncation, Truncation] = (Truncation(0.0), Truncation(0.0))
+    at_walls: tuple[WallTruncation, ...] = ()
     keeps_paths: bool = False
     focus: Focus | None = None
-    shoulders: bool = False
+    wall_grading: bool = False
 
     def span(self, stretch: Stretch) -> Floats:
         return stretch.span(self.last, (self.cuts[0].distance, self.cuts[1].distance))
@@ -63,9 +63,9 @@ class Line:
         self.step, self.bend = spacing / slope, -spacing * curvature / slope**2
         x = self.anchor + self.offset
         a, b = np.where(is_open, x[[0, -1]] + self.step[[0, -1]] * [-0.5, 0.5], stretch.interval).tolist()
-        self.interval, self.x = (a, b), clipped_inside(stretch.interval, x[K:-K])
+        self.interval, self.x = (a, b), clipped_inside(stretch.interval, x[NODES])
         self.from_low, self.from_high = (self.anchor - a) + self.offset, (b - self.anchor) - self.offset
-        self.depth = stretch.depth(self.anchor, self.offset)[K:-K]
+        self.depth = stretch.depth(self.anchor, self.offset)[NODES]
         self.is_deep = self.depth > depths.high_order
         self.is_deep[:K] |= is_open[0]
         self.is_deep[-K:] |= is_open[1]
@@ -91,27 +91,28 @@ class Line:
 
     def displacements(self) -> Floats:
         """`x_j - x_i`, from each node to each node and ghost. Every row is measured from its own anchor."""
-        anchor, offset = self.anchor[K:-K], self.offset[K:-K]
+        anchor, offset = self.anchor[NODES], self.offset[NODES]
         result = np.empty((self.size, self.anchor.size))
         for first, last in pairwise([0, *np.flatnonzero(np.diff(anchor)) + 1, self.size]):
             np.subtract((self.anchor - anchor[first]) + self.offset, offset[first:last, None], out=result[first:last])
         return result
 
 
-class TanhSinhGrid(Grid):
+class TanhSinhGrid(LineGrid):
     crowds_walls = True
 
     def __init__(self, region: Domain, stretches: Sequence[Stretch], spacing: float, depths: Depths) -> None:
-        self._absorbing, self._asked = region.wall_places, dict[bytes, InterpolationWeights]()
+        self.region, self._asked = region, dict[bytes, InterpolationWeights]()
         self.lines, self._depths = [Line(stretch, spacing, depths) for stretch in stretches], depths
         sizes, self.resolved_depth = [line.size for line in self.lines], depths.high_order
         self.graded_walls = [cut.number for cut in depths.at_walls if cut.is_graded and cut.compression == 1]
+        self.size = sum(sizes)
         self.blocks = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
         self.low, self.high = np.repeat([line.interval for line in self.lines], sizes, axis=0).T
-        self.from_low = np.concatenate([line.from_low[K:-K] for line in self.lines])
-        self.from_high = np.concatenate([line.from_high[K:-K] for line in self.lines])
+        self.from_low = np.concatenate([line.from_low[NODES] for line in self.lines])
+        self.from_high = np.concatenate([line.from_high[NODES] for line in self.lines])
         visible = [line.x[(line.depth < _VISIBLE_DEPTH) & _is_in(line.x, line.trusted)] for line in self.lines]
-        self.widths = np.concatenate([line.step[K:-K] for line in self.lines])
+        self.widths = np.concatenate([line.step[NODES] for line in self.lines])
         self.steps = [step for stretch in stretches for step in stretch.jumps]
         self.points = np.unique(np.concatenate(visible))
         self.checkpoints = np.concatenate([line.x[line.is_checked] for line in self.lines])
@@ -158,7 +159,7 @@ class TanhSinhGrid(Grid):
         for line in self.lines:
             within, stretch = _is_in(x, line.stretch.interval), line.stretch
             for wall, scale in zip(stretch.interval, stretch.scales, strict=True):
-                if wall in self._absorbing:
+                if wall in self.region.wall_places:
                     deep = scale * math.exp(-self._depths.high_order)
                     share[within] += 4 * deep / np.maximum(np.abs(x[within] - wall), deep)
             for cut in (cut for cut in self._depths.at_walls if cut.is_graded and line is self.lines[cut.number // 2]):

@@ -1,10 +1,10 @@
 """The map from x to the variable t in which the nodes are equally spaced.
 
-Without spots it is the tanh-sinh map `x = m + r tanh((pi/2) sinh t)` (Takahasi and Mori, Publ. RIMS 9, 1974, 721),
+Without clusters it is the tanh-sinh map `x = m + r tanh((pi/2) sinh t)` (Takahasi and Mori, Publ. RIMS 9, 1974, 721),
 which puts the walls at infinity, so that their singularities cost the trapezoid rule no order. On a half-line, the
 distance from the wall is `s exp(pi sinh t)` in its place. On the whole line, x is `s sinh(pi sinh t)`.
 
-A point is held as `anchor + offset`, where the anchor is the nearest wall or spot. Nodes crowd there far more
+A point is held as `anchor + offset`, where the anchor is the nearest wall or cluster. Nodes crowd there far more
 closely than floats do, and only the offsets tell them apart.
 """
 
@@ -16,28 +16,28 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.domain import Interval
+from levymc.model.regions.region import Interval
 
-# How much of t each factor of e in the distance to a spot takes up.
+# How much of t each factor of e in the distance to a cluster takes up.
 GRADING = 0.1
-# From this near in t, one more of Newton's steps leaves only rounding.
-_CLOSE, _MOST_ITERATIONS = 1e-9, 200
-# Points times spots in one batch.
+_CLOSE = 1e-9  # from this near in t, one more of Newton's steps leaves only rounding
+_MOST_ITERATIONS = 200
+# Points times clusters in one batch.
 _BATCH = 200_000
 # Towards an infinite wall, no ghost lies farther than this.
 _TABULATED = 1e110
 # A fit asks for the same few grids again and again.
 _KEPT_GRIDS = 4
-# A shoulder grades the nodes as a spot does, but only within about the second number of the first, which is a depth.
-_SHOULDER, _SHOULDER_WIDTH = 20.0, 12.0
+_GRADED_DEPTH = 20.0  # the depth around which wall grading spaces the nodes as a cluster does
+_GRADED_WIDTH = 12.0  # about how far from that depth it does
 
 
-class Spot(NamedTuple):
+class Cluster(NamedTuple):
     """With `y = (x - place) / width`, it adds `GRADING asinh(y) + plateau atan(y)` to t.
 
     The first term spaces nodes in proportion to their distance, down to `width`. The second adds nodes evenly
     within `width`, for a feature that is many nodes long. On an infinite interval the first fades out from the distance
-    `outer`, or every spot would grade the whole way to the cut.
+    `outer`, or every cluster would grade the whole way to the cut.
     """
 
     place: float
@@ -52,7 +52,7 @@ class Spot(NamedTuple):
             (GRADING + self.plateau * self.width * inverse) * inverse - GRADING / np.hypot(x - self.place, self.outer)
         )
 
-    def span(self, interval: Interval) -> float:
+    def span(self, interval: Interval | Floats) -> float:
         """How much it adds to t across the interval."""
         y = (np.array(interval) - self.place) / self.width
         graded = np.arcsinh(y) - np.arcsinh(y * (self.width / self.outer))
@@ -69,7 +69,7 @@ class Mapped(NamedTuple):
 
 @dataclass(frozen=True)
 class Stretch:
-    """For one interval `x = m + r tanh(phi)`, t is `asinh(phi / (pi/2))` plus the terms of its spots.
+    """For one interval `x = m + r tanh(phi)`, t is `asinh(phi / (pi/2))` plus the terms of its clusters.
 
     `2 phi` is the logarithm of the ratio of the distances to the walls. To an infinite wall, the distance is taken to
     be `length`, that of the core. `scales` are the lengths against which distances to the two walls count as small. One
@@ -79,7 +79,7 @@ class Stretch:
     interval: Interval
     length: float
     scales: tuple[float, float]
-    spots: tuple[Spot, ...] = ()
+    clusters: tuple[Cluster, ...] = ()
     # Places, with a radius for each, at which the solution may jump or changes faster than any grid follows.
     jumps: tuple[tuple[float, float], ...] = ()
     unresolved: tuple[tuple[float, float], ...] = ()
@@ -87,7 +87,7 @@ class Stretch:
     trusted: Interval = (-math.inf, math.inf)
     # For each wall, whether nodes are added at the greatest depths at which accuracy is promised. The plain map is
     # sparse there, for a solution that falls as a power of the distance.
-    shoulders: tuple[bool, bool] = (False, False)
+    wall_grading: tuple[bool, bool] = (False, False)
     # One of which this is a scaled copy, and whose points it scales.
     origin: "Stretch | None" = field(default=None, compare=False)
 
@@ -97,16 +97,20 @@ class Stretch:
         return np.asarray(np.nan_to_num(self.interval[::-1], posinf=0, neginf=0))
 
     def moved_to(self, interval: Interval) -> "Stretch":
-        """The same crowding on an interval of the same kind. One that is bounded is scaled, and a half-line shifted."""
+        """The same local refinement on an interval of the same kind. One that is bounded is scaled, and a half-line
+        shifted."""
         if interval == self.interval:
             return self
         is_bounded = bool(np.isfinite(interval).all())
         length = interval[1] - interval[0] if is_bounded else self.length
-        ratio, places = length / self.length, self._carried(np.array([spot.place for spot in self.spots]), interval)
-        pairs = zip(places.tolist(), self.spots, strict=True)
-        spots = tuple(Spot(place, ratio * s.width, s.plateau, ratio * s.outer) for place, s in pairs)
+        ratio, places = (
+            length / self.length,
+            self._carried(np.array([cluster.place for cluster in self.clusters]), interval),
+        )
+        pairs = zip(places.tolist(), self.clusters, strict=True)
+        clusters = tuple(Cluster(place, ratio * s.width, s.plateau, ratio * s.outer) for place, s in pairs)
         low, high = (length * (scale / self.length) for scale in self.scales)
-        return Stretch(interval, length, (low, high), spots, origin=self if is_bounded else None)
+        return Stretch(interval, length, (low, high), clusters, origin=self if is_bounded else None)
 
     def _carried(self, x: Floats, interval: Interval) -> Floats:
         """To the same places in another interval."""
@@ -131,18 +135,18 @@ class Stretch:
         if np.isinf(self.interval).all():
             x, inverse = anchor + offset, 1 / np.hypot(anchor + offset, length / 4)
             total = _wall_term(np.arcsinh(4 * x / length), inverse, -(x * inverse) * inverse**2)
-        for scale, r, outward, has_shoulder in zip(self.scales, (below, above), (-1, 1), self.shoulders, strict=True):
-            if has_shoulder:
-                height = np.tanh((np.log(scale / r) - _SHOULDER) / _SHOULDER_WIDTH)
+        for scale, r, outward, is_graded in zip(self.scales, (below, above), (-1, 1), self.wall_grading, strict=True):
+            if is_graded:
+                height = np.tanh((np.log(scale / r) - _GRADED_DEPTH) / _GRADED_WIDTH)
                 slope = GRADING * (1 - height**2) / r
-                total[0] += outward * GRADING * _SHOULDER_WIDTH * (1 + height)
+                total[0] += outward * GRADING * _GRADED_WIDTH * (1 + height)
                 total[1] += slope
-                total[2] += outward * slope * (1 - 2 * height / _SHOULDER_WIDTH) / r
+                total[2] += outward * slope * (1 - 2 * height / _GRADED_WIDTH) / r
             if scale < length:
                 rate = scale / r / (r + scale)
                 total += _wall_term(outward * np.log1p(scale / r), rate, outward * rate * (1 / r + 1 / (r + scale)))
-        if self.spots:
-            place, width, plateau, grading = self._spot_table
+        if self.clusters:
+            place, width, plateau, grading = self._cluster_table
             offset, batch = np.broadcast_to(offset, anchor.shape), max(_BATCH // place.size, 1)
             for part in (slice(first, first + batch) for first in range(0, anchor.size, batch)):
                 y = ((anchor[part, None] - place) + offset[part, None]) / width
@@ -162,7 +166,7 @@ class Stretch:
 
     def points(self, t: Floats) -> tuple[Floats, Floats]:
         """The anchor and the offset of the point at each t."""
-        if not (self.spots or any(self.shoulders)):
+        if not (self.clusters or any(self.wall_grading)):
             distance = (self.interval[1] - self.interval[0]) / (1 + np.exp(np.pi * np.sinh(np.abs(t))))
             return np.where(t < 0, *self.interval), np.where(t < 0, distance, -distance)
         if self.origin is not None:
@@ -200,16 +204,16 @@ class Stretch:
         raise ArithmeticError("the grid's nodes could not be placed")
 
     @cached_property
-    def _spot_table(self) -> Floats:
-        """Place, width, plateau and grading. A spot that fades has a second column, which takes its grading back."""
-        fading = [(spot.place, spot.outer, 0, -GRADING) for spot in self.spots if spot.outer < math.inf]
-        return np.array([*((*spot[:3], GRADING) for spot in self.spots), *fading]).T
+    def _cluster_table(self) -> Floats:
+        """Place, width, plateau and grading. A cluster that fades has a second column, which takes its grading back."""
+        fading = [(cluster.place, cluster.outer, 0, -GRADING) for cluster in self.clusters if cluster.outer < math.inf]
+        return np.array([*((*cluster[:3], GRADING) for cluster in self.clusters), *fading]).T
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Points that run through each anchor's share of the interval: anchor, width, asinh(offset / width) and t."""
         a, b = self.interval
-        widths = {spot.place: spot.width for spot in sorted(self.spots, key=lambda spot: -spot.width)}
+        widths = {cluster.place: cluster.width for cluster in sorted(self.clusters, key=lambda cluster: -cluster.width)}
         widths |= {x: 1e-100 * scale for x, scale in zip(self.interval, self.scales, strict=True) if math.isfinite(x)}
         places = sorted(widths)
         halves = np.array([_TABULATED, *np.diff(places) / 2, _TABULATED])

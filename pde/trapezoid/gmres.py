@@ -16,12 +16,14 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from scipy.special import zeta
 
 from levymc.checks import Floats
+from levymc.model.coefficients.coefficient import Formula
 from levymc.pde.trapezoid.scheme import Scheme
 
 _HALF_WIDTH = 16
-_RESTART, _CYCLES = 60, 5
-# On the preconditioned residual, which is close to the error; and on the true one, which is checked after.
-_TOLERANCE, _RESIDUAL = 1e-11, 1e-6
+_RESTART = 60
+_CYCLES = 5
+_TOLERANCE = 1e-11  # on the preconditioned residual, which is close to the error
+_RESIDUAL = 1e-6  # on the true one, which is checked after
 
 
 class MatrixFree:
@@ -44,11 +46,11 @@ class MatrixFree:
         scheme = self.scheme
         width = min(_HALF_WIDTH, self.size - 1)
         # The jumps' symbol, with the whole of their sum on the diagonal; then the second difference's.
-        total = 2 * scheme.jumps[1] * zeta(1 + scheme.problem.alpha)
+        total = 2 * scheme.jumps[1] * zeta(1 + scheme.alpha)
         angles = np.pi * np.arange(1, self.size + 1) / (self.size + 1)
         cosines = fft.dct(np.concatenate([scheme.jumps[:-1], [0, 0]]), type=1)[1:-1]
         eigenvalues = cosines - total - 4 * scheme.spread * np.sin(angles / 2) ** 2
-        still = replace(scheme, problem=scheme.problem.replace(drift=0))
+        still = replace(scheme, axis=replace(scheme.axis, drift=Formula("drift", 0.0)))
         band, storage = _sparse(scheme, width), np.zeros((3 * width + 1, self.size), order="F")
         for offset, diagonal in zip(band.offsets, band.data, strict=True):
             storage[2 * width - offset] = diagonal
@@ -71,14 +73,10 @@ class MatrixFree:
         solution, residual, self.iterations = np.zeros(self.size), -source, 0
         for cycle in range(_CYCLES):
             # A later cycle only polishes what the first has left.
-            options = {
-                "rtol": 1e-3 if cycle else _TOLERANCE,
-                "restart": _RESTART,
-                "maxiter": 1,
-                "callback_type": "pr_norm",
-            }
+            options = {"rtol": 1e-3 if cycle else _TOLERANCE, "restart": _RESTART, "maxiter": 1}
             with np.errstate(all="ignore"):
-                solution += gmres(system, self._precondition(residual), callback=count, **options)[0]
+                right = self._precondition(residual)
+                solution += gmres(system, right, callback=count, callback_type="pr_norm", **options)[0]
                 residual = -source - self.product(solution)
             # No solution in floats does better than the rounding of one product.
             floor = 100 * np.finfo(float).eps * np.abs(self.scheme.diagonal).max() * np.abs(solution).max()

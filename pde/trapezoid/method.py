@@ -5,18 +5,19 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import warn
-from levymc.model.coefficient import bind
-from levymc.model.problem import Problem, checked
-from levymc.pde.core.method import Answer, Discretisation, Method, Quantity, R
-from levymc.pde.core.panels import resolution_of
-from levymc.pde.tanh_sinh.method import Grids, TanhSinh
+from levymc.model.coefficients.coefficient import bind
+from levymc.model.laws import StableLaw
+from levymc.model.problem import Problem
+from levymc.model.process import Process
+from levymc.model.statement import process_of
+from levymc.pde.core.method import Discretisation, Method, Quantity
+from levymc.pde.core.refinement import Answer, R
+from levymc.pde.tanh_sinh.grids import Grids
 from levymc.pde.trapezoid.scheme import Scheme, UniformGrid
-from levymc.pde.trapezoid.solvers import TrapezoidOperator, require_room
+from levymc.pde.trapezoid.solvers import TrapezoidOperator
 
 STENCILS = ("hybrid", "central", "one-sided")
 LINEAR_SOLVERS = ("auto", "lu", "gmres")
@@ -57,66 +58,58 @@ class Trapezoid(Method):
             corrected=checks.flag("corrected", self.corrected),
         )
 
-    def check(self, problem: Problem) -> None:
+    def discretise(self, process: Process) -> "_Measured":
+        axis = process.only_axis("Trapezoid")
         unsupported = {
-            "skew": problem.noise.law.skew != 0,
-            "a domain of several intervals": problem.region.has_gaps,
-            "an epsilon that depends on x": problem.coefficient("epsilon").constant is None,
-            "a diffusion that depends on x": problem.coefficient("diffusion").constant is None,
-        } | problem.region.unusual_walls
-        checks.refuse_unsupported("Trapezoid", unsupported, instead="TanhSinh")
+            "skew": any(law != StableLaw(law.index) for law, _ in axis.jumps),
+            "a domain of several intervals": axis.region.has_gaps,
+            "a diffusion or an epsilon that depends on x": any(term.constant is None for term in axis.terms[1:]),
+        }
+        checks.refuse_unsupported("Trapezoid", unsupported | axis.region.unusual_walls, instead="TanhSinh")
+        return _Measured(process, self)
 
     def operator(self, problem: Problem) -> TrapezoidOperator:
-        self.check(checked(problem))
-        return self._assembled(problem)
-
-    def _assembled(self, problem: Problem) -> TrapezoidOperator:
-        scheme = Scheme(problem, UniformGrid(problem.region.bounds, self.cells), self.corrected, self.stencil)
-        if not scheme.is_monotone:
-            warn(
-                f"the matrix of the {self.stencil} stencil is not monotone for this problem, so its solution "
-                "may be far off, or even negative. The hybrid stencil is always monotone"
-            )
-        return TrapezoidOperator(scheme, self.linear_solver)
-
-    def discretise(self, problem: Problem) -> Discretisation:
-        return _Measured(problem, self)
-
-    def answer(self, problem: Problem, quantity: Quantity[R]) -> Answer[R]:
-        return self.discretise(problem).answer(quantity)
+        return self.discretise(process_of(problem)).operator()
 
     def matrix(self, problem: Problem) -> tuple[Floats, Floats]:
         """The nodes inside the domain, and the dense matrix A on them, for functions that are 0 outside."""
-        require_room(self.cells - 1)
-        scheme = self.operator(problem).scheme
-        matrix = scheme.rates()
-        np.fill_diagonal(matrix, scheme.diagonal)
-        return scheme.grid.points, matrix
+        operator = self.operator(problem)
+        return operator.grid.points, operator.matrix()
 
     def apply(self, problem: Problem, g: Callable[..., Any] | str) -> Floats:
         """A g at the nodes, for a function or expression g that is taken as 0 outside. It forms no matrix."""
         operator = self.operator(problem)
-        values = bind("g", g, {"alpha": problem.alpha, **problem.params})(operator.grid.points)
-        return operator.matrix_free.product(values)
+        return operator.apply(bind("g", g, problem.values)(operator.grid.points))
 
 
+@dataclass(eq=False)
 class _Measured(Discretisation):
     """The scheme, beside the better grids by which it is judged."""
 
     method: Trapezoid
 
+    def require_densities(self) -> None:
+        checks.refuse_unsupported("Trapezoid", {"densities": True}, instead="TanhSinh")
+
+    def operator(self) -> TrapezoidOperator:
+        method = self.method
+        scheme = Scheme(self.axis, UniformGrid(self.axis.region, method.cells), method.corrected, method.stencil)
+        if not scheme.is_monotone:
+            warn(
+                f"the matrix of the {method.stencil} stencil is not monotone for this problem, so its solution "
+                "may be far off, or even negative. The hybrid stencil is always monotone"
+            )
+        return TrapezoidOperator(scheme, method.linear_solver)
+
     @cached_property
     def _better(self) -> Grids:
-        return TanhSinh().discretise(self.problem)
+        return Grids(self.process, running=self.running)
 
-    def answer(self, quantity: Quantity[R]) -> Answer[R]:
-        self.method.check(self.problem)
-
+    def refined(self, quantity: Quantity[R]) -> Answer[R]:
         def comparisons() -> list[R]:
-            better = self._better.refine(quantity)[0]
+            better = self._better.refined(quantity)
             answer.floor, answer.has_settled = max(better.floor, answer.floor), better.has_settled
             return [better.best, *better.comparisons]
 
-        answer = Answer(quantity.compute(self.method._assembled(self.problem)), comparisons, against_better=True)
-        answer.resolution = resolution_of(self.problem)
+        answer = Answer(quantity.compute(self.operator()), comparisons, against_better=True)
         return answer

@@ -8,29 +8,32 @@ from scipy.linalg import toeplitz
 from scipy.special import zeta
 
 from levymc.checks import Floats
-from levymc.model.domain import Interval
-from levymc.model.problem import Problem
-from levymc.pde.core.grid import Grid, InterpolationWeights
-from levymc.pde.core.jumps import jump_constant, tail_mass, terms
+from levymc.model.laws import jump_constant
+from levymc.model.process import Axis, Local
+from levymc.model.regions.domain import Domain
+from levymc.pde.algebra.stencils import InterpolationWeights
+from levymc.pde.core.grid import LineGrid
+from levymc.pde.jumps.registry import local_at
 
 # The band's rows hold the weights on the nodes at these offsets.
 OFFSETS = (-2, -1, 1, 2)
 
 
-class UniformGrid(Grid):
+class UniformGrid(LineGrid):
     """Equal cells, with straight lines between nodes. The scheme's values are shown as they are."""
 
     is_bounded = False
 
-    def __init__(self, interval: Interval, cells: int) -> None:
-        self._interval, self.spacing = interval, (interval[1] - interval[0]) / cells
+    def __init__(self, region: Domain, cells: int) -> None:
+        self.region, self.size, interval = region, cells - 1, region.bounds
+        self.spacing = (interval[1] - interval[0]) / cells
         self.from_low = self.spacing * np.arange(1.0, cells)
         self.from_high = self.from_low[::-1]
         self.low, self.high = (np.full(cells - 1, wall) for wall in interval)
         self.points = self.checkpoints = np.linspace(*interval, cells + 1)[1:-1].astype(np.float64)
 
     def interpolation_weights(self, x: Floats) -> InterpolationWeights:
-        ends = np.concatenate([self._interval[:1], self.points, self._interval[1:]])
+        ends = np.concatenate([self.low[:1], self.points, self.high[:1]])
         cell = np.clip(np.searchsorted(ends, x, side="right") - 1, 0, self.size)
         share = (x - ends[cell]) / (ends[cell + 1] - ends[cell])
         numbering = np.concatenate([[self.size], np.arange(self.size), [self.size + 1]])
@@ -41,37 +44,41 @@ class UniformGrid(Grid):
 class Scheme:
     """The rates between the nodes of one problem, and onto its walls."""
 
-    problem: Problem
+    axis: Axis
     grid: UniformGrid
     corrected: bool
     stencil: str
 
     @cached_property
-    def local(self) -> dict[str, Floats]:
-        return terms(self.problem, self.grid.points)
+    def local(self) -> Local:
+        return local_at(self.axis, self.grid.points)
+
+    @property
+    def alpha(self) -> float:
+        return self.axis.jumps[0].law.index if self.axis.jumps else 2.0
 
     @cached_property
     def intensity(self) -> float:
         """`eps C_alpha`."""
-        return float(self.local["epsilon"][0]) * jump_constant(self.problem.alpha)
+        return float(self.local.rates[0][0]) * jump_constant(self.alpha) if self.axis.jumps else 0.0
 
     @cached_property
     def jumps(self) -> Floats:
         """The trapezoid rule's rate to the node k cells away, for k from 0, its hole, to the number of nodes."""
-        rates = self.intensity * self.grid.spacing * self.grid.from_low ** (-1 - self.problem.alpha)
+        rates = self.intensity * self.grid.spacing * self.grid.from_low ** (-1 - self.alpha)
         return np.concatenate([[0.0], rates])
 
     @cached_property
     def spread(self) -> float:
         """`C_h / h²`: the diffusion's weight on each neighbour, with the correction for the hole."""
-        alpha, h = self.problem.alpha, self.grid.spacing
+        alpha, h = self.alpha, self.grid.spacing
         hole = -self.intensity * zeta(alpha - 1) * h ** (2 - alpha) if self.corrected and self.intensity else 0
-        return float(self.local["diffusion"][0] / 2 + hole) / h**2
+        return float(self.local.diffusion[0] / 2 + hole) / h**2
 
     @cached_property
     def band(self) -> Floats:
         """The weights that the derivatives add, a row for each of OFFSETS. The walls count as neighbours."""
-        speed = self.local["drift"] / (2 * self.grid.spacing)
+        speed = self.local.drift / (2 * self.grid.spacing)
         band = np.array([0 * speed, -speed, speed, 0 * speed])
         if self.stencil == "one-sided":
             band[:, 0], band[:, -1] = speed[0] * np.array([0, 0, 4, -1]), speed[-1] * np.array([1, -4, 0, 0])
@@ -105,7 +112,7 @@ class Scheme:
     def diagonal(self) -> Floats:
         """Minus the sum of every rate from each node: within the domain, and out of it."""
         inward = np.cumsum(self.jumps[:-1]) + self.jumps[1:] / 2
-        outward = self.intensity * tail_mass(self.problem.alpha, self.grid.from_low, np.inf)
+        outward = self.intensity * self.grid.from_low**-self.alpha / self.alpha
         return np.asarray(-(inward + outward + inward[::-1] + outward[::-1] + self.band.sum(axis=0)))
 
     def rates(self) -> Floats:

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
+from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, warn
-from levymc.pde.core.elimination import Array, Elimination
-from levymc.pde.core.exits import Exits
-from levymc.pde.core.operator import Operator
-from levymc.pde.core.walls import walls_of
+from levymc.model.coefficients.coefficient import Coefficient
+from levymc.pde.algebra.elimination import Array, Elimination
+from levymc.pde.boundary.walls import walls_of
+from levymc.pde.core.exits import LineExits
+from levymc.pde.core.operator import LineOperator
 from levymc.pde.trapezoid.memory import available_memory
 from levymc.pde.trapezoid.scheme import Scheme
 
@@ -21,8 +23,8 @@ if TYPE_CHECKING:
 
 # Measured: GMRES overtakes LU near this many nodes.
 _GMRES_NODES = 750
-# The share of the answer that rounding may spoil before each solver gives way.
-_LU_LOSS, _GMRES_LOSS = 1e-8, 1e-4
+_LU_LOSS = 1e-8  # the share of the answer that rounding may spoil before LU gives way
+_GMRES_LOSS = 1e-4  # the same for GMRES
 
 
 def fits_in_memory(nodes: int) -> bool:
@@ -51,18 +53,25 @@ class _Pivoted:
         return np.asarray(lu_solve(self._factors, source, trans=int(not transposed), check_finite=False))
 
 
-class TrapezoidOperator(Operator):
+class TrapezoidOperator(LineOperator):
     def __init__(self, scheme: Scheme, linear_solver: str) -> None:
-        self.scheme, self.problem, self.grid = scheme, scheme.problem, scheme.grid
-        self.places = scheme.grid.points
-        self.exits = Exits(self.problem, self.grid, walls_of(self.problem), scheme.local["epsilon"], scheme.wall_rates)
-        self._linear_solver = linear_solver
+        self.scheme, self.axis, self.grid, self._linear_solver = scheme, scheme.axis, scheme.grid, linear_solver
+        self.exits = LineExits(self.grid, walls_of(self.axis), scheme.local, scheme.wall_rates)
+
+    def _sampled(self, coefficient: Coefficient) -> Floats:
+        return coefficient.near(self.grid.points)
+
+    def apply(self, values: Floats) -> Floats:
+        return self.matrix_free.product(values)
+
+    def matrix(self) -> Floats:
+        require_room(self.grid.size)
+        np.fill_diagonal(matrix := self.scheme.rates(), self.scheme.diagonal)
+        return matrix
 
     def rates(self) -> Floats:
-        if self._linear_solver == "gmres":
-            raise InputError(
-                "linear_solver='gmres' does not support laws, decay rates or a discount; use 'lu' or 'auto'"
-            )
+        unsupported = {"laws, decay rates or a discount": self._linear_solver == "gmres"}
+        checks.refuse_unsupported("linear_solver='gmres'", unsupported, instead="'lu' or 'auto'")
         require_room(self.grid.size)
         return self.scheme.rates()
 

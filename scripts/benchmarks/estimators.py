@@ -40,7 +40,7 @@ def run(settings):
     contestants = {name: verdict(Problem(**row["problem"]), row["x0"], rtol) for name, row in slow.items()}
     rounds = by_turns({"ladder": yardstick} | contestants, turns)
     for name, row in slow.items():
-        most = 10 if Problem(**row["problem"]).has_jumps else 50
+        most = 10 if Problem(**row["problem"]).process.axis.has_jumps else 50
         label = f"mean {row['mean_exit_time']:.3g}, alpha {row['problem']['alpha']}, against the yardstick"
         yield Result(label, ratio(rounds, name, "ladder"), None, most, seconds(rounds, name, "ladder"))
 

@@ -7,33 +7,36 @@ from scipy.stats import levy_stable
 from benchmarks import peers
 from benchmarks.timing import Result, by_turns, nanoseconds, ratio
 from levymc import Adaptive, Euler, Problem, simulate, stable_variates
-from levymc.compare.estimators.estimator import Task
-from levymc.compare.estimators.rungs import Rung
-from levymc.compare.estimators.tiers import Tier
-from levymc.compare.observables import MEAN
-from levymc.simulator import seeds
+from levymc.compare.estimators.coupled import Level
+from levymc.compare.estimators.task import SimulationOptions, Task
+from levymc.compare.rows.observables import MEAN
+from levymc.compare.rows.verdict import Tolerances
+from levymc.simulator.kernel import seeds
+from levymc.simulator.scales.cores import Run
+from levymc.simulator.weighted.level import WeightedLevel
 
 ALPHA, DT = 1.5, 1e-3
 PROBLEM = Problem(ALPHA, (-1, 1), "-x")
-TASK = Task(PROBLEM, 0.0, [MEAN], 1, math.inf)
+RUN = Run(PROBLEM.process, 0.0)
 DRIFTS = ("-sin(x)", "-tanh(x)", "1 - exp(x)")
 
 
 def pairs(paths):
     """Their steps are those of both paths."""
-    rung = Rung(TASK, Adaptive(0.016), seeds.resolved(1), is_pair=True)
-    rung.extend_to(paths, math.inf)
-    return rung.steps
+    task = Task(RUN, [MEAN], SimulationOptions(threads=1), 1, Tolerances(), [0.0], 1.0)
+    level = Level(task, Adaptive(0.016), seeds.resolved(1), is_pair=True)
+    level.extend_to(paths, math.inf)
+    return level.steps
 
 
 def population(work):
     """Whole runs of a settled population, with their tallies and their chain. A unit is one walker's round."""
-    tier = Tier.first(TASK, lambda _, value: value / 100, Adaptive(0.004), seeds.resolved(1))
-    tier.work = work
+    level = WeightedLevel(RUN, [None], Adaptive(0.004), seeds.resolved(1), is_rough=True)
+    level.enlarge(work)
 
     def rounds():
-        steps = tier.steps
-        tier.run()
+        steps = level.steps
+        level.run(lambda values: values / 100, 1, lambda _: None)
         return steps
 
     return rounds

@@ -7,11 +7,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.timing import Result, by_turns, nanoseconds, ratio
 from levymc import Adaptive, Euler, Problem, System, Variable, pde, simulate
 from levymc.model.system import from_fields
-from levymc.pde.product.factors import Factor
+from levymc.pde.product.factors import Factor, Mesh, ProductGrid
 from levymc.pde.product.nodes import gauged, stretch_for
 from levymc.pde.product.operator import ProductOperator
 from levymc.pde.tanh_sinh.grid import Depths, node_count
@@ -36,27 +37,27 @@ def two():
 
 def on_grid(nodes):
     """Assembling and solving the circuit on one grid, with about this many nodes on each axis."""
-    system, depths = from_fields(CIRCUIT), Depths(15, 21)
-    stretches = [stretch_for(system, gauged(system), index, ()) for index in range(2)]
+    process, depths = from_fields(CIRCUIT).process, Depths(15, 21)
+    stretches = [stretch_for(process, gauged(process, ()), index, ()) for index in range(2)]
 
     def solve():
-        pairs = zip(system.axes, stretches, strict=True)
-        operator = ProductOperator(
-            system, tuple(Factor(a, s, node_count([s], depths) / nodes, depths) for a, s in pairs)
-        )
-        operator.solve(np.ones(operator.shape), 1e-8)
+        pairs = zip(process.axes, stretches, strict=True)
+        factors = tuple(Factor(axis, each, node_count([each], depths) / nodes, depths) for axis, each in pairs)
+        operator = ProductOperator(ProductGrid(factors, Mesh(np.empty(0), np.empty(0))), 1e-8)
+        operator.solve(np.ones(operator.grid.size))
         return operator
 
     return solve
 
 
 def megabytes(solve):
-    """Python's own peak, and the sparse factors, which it does not see: 12 bytes an entry."""
+    """Python's own peak, and what else the process has gained: the sparse factors, which Python does not see."""
+    before = psutil.Process().memory_info().rss
     tracemalloc.start()
     operator = solve()
-    peak = tracemalloc.get_traced_memory()[1]
+    held, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return (peak + 12 * operator._five_point.entries) / 1e6, operator.shape
+    return (peak + max(psutil.Process().memory_info().rss - before - held, 0)) / 1e6, operator.grid.shape
 
 
 def run(settings):

@@ -9,8 +9,8 @@ from scipy import stats
 
 from calibration.hostile_problems import drawn, truth
 from levymc import compare, pde
+from levymc.compare.rows.verdict import Tolerances, decide
 from levymc.compare.statistics.evidence import Bounds
-from levymc.compare.verdict import Tolerances, decide
 from levymc.errors import collected_warnings
 
 RTOL, MAX_STEPS, LEVEL = 0.03, 3e8, 0.99
@@ -53,7 +53,7 @@ def verdict_run(number, rtol=RTOL, max_steps=MAX_STEPS, estimator="auto"):
         scores.append((row.estimate - row.reference) / row.std_error if row.std_error > 0 else 0.0)
     return {
         "number": number,
-        "kind": f"{'with' if hostile.problem.has_jumps else 'without'} jumps, by the {way}",
+        "kind": f"{'with' if hostile.problem.process.axis.has_jumps else 'without'} jumps, by the {way}",
         "verdict": report.verdict,
         "planted": planted,
         "scores": scores,

@@ -97,9 +97,7 @@ def truth(hostile, order=20):
     running = integrals @ np.linalg.inv(legendre.legvander(nodes, order - 1))
     half = np.diff(edges)[:, None] / 2
     x = edges[:-1, None] + half * (1 + nodes)
-    drift, diffusion = (
-        hostile.problem.coefficient(name)(x.ravel()).reshape(x.shape) for name in ("drift", "diffusion")
-    )
+    drift, diffusion = (term.near(x) for term in hostile.problem.process.axis.terms[:2])
 
     def from_left(values):
         """The integral up to each node, and up to each edge."""
@@ -125,9 +123,7 @@ def _edges(hostile):
     for wall in (a, b):
         x = np.clip(math.copysign(half, wall) * np.linspace(1, 400, 100_000), a, b)
         slope = (
-            -2
-            * hostile.problem.coefficient("drift").unchecked(x)
-            / hostile.problem.coefficient("diffusion").unchecked(x)
+            -2 * hostile.problem.process.axis.drift.unchecked(x) / hostile.problem.process.axis.diffusion.unchecked(x)
         )
         barrier = np.cumsum(slope[1:] * np.diff(x))
         ends.append(x[1:][barrier > 300][0] if barrier[-1] > 300 else wall)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import stats
 
 from calibration.runs import LEVELS
+from levymc.compare.rows.verdict import Tolerances, decide, worst
 from levymc.compare.statistics.evidence import Bounds
-from levymc.compare.verdict import Tolerances, decide, worst
 
 # A rate fails if chance would give one so bad less often than this.
 SIGNIFICANCE = 1e-3

@@ -11,14 +11,14 @@ import numpy as np
 from calibration import hostile
 from calibration.hostile_problems import drawn, truth
 from levymc import Expectation, Problem, pde
-from levymc.compare.estimators.estimator import SimulationOptions
+from levymc.compare.estimators.task import SimulationOptions
 from levymc.compare.positions import position_findings
-from levymc.compare.references import references_for
+from levymc.compare.rows.references import References
+from levymc.compare.rows.verdict import Tolerances
 from levymc.compare.validation import Request, findings_for
-from levymc.compare.verdict import Tolerances
 from levymc.errors import collected_warnings
 from levymc.model.system import from_fields
-from levymc.model.targets import USUAL
+from levymc.pde.methods import discretised
 
 REFERENCES = Path(__file__).resolve().parents[2] / "tests" / "reference-values.json"
 # A run is planned for the first level. It is judged at the second too, where a few hundred runs can measure a rate.
@@ -152,7 +152,7 @@ def run(name, case, rtol, estimator):
 def hostile_run(number, rtol, estimator):
     """Every other problem has jumps, and the solver's answer then stands for the truth."""
     drawing, truths = drawn(hostile.VERDICT_NUMBERS + number, jumps=bool(number % 2)), None
-    if not drawing.problem.has_jumps:
+    if not drawing.problem.process.axis.has_jumps:
         truths = [(value, hostile.TRUTH_RTOL * value + hostile.TRUTH_ATOL) for value in truth(drawing)]
     options = SimulationOptions(threads=1, max_steps=hostile.MAX_STEPS, estimator=estimator)
     return {
@@ -162,13 +162,13 @@ def hostile_run(number, rtol, estimator):
     }
 
 
-def _findings(problem, x0, seed, tolerances, options, targets=(USUAL,), t_max=None, t=None, terms=None):
-    references = references_for(problem, None)
+def _findings(problem, x0, seed, tolerances, options, targets=None, t_max=None, t=None, terms=None):
+    references = References(discretised(problem, None), [x0])
     if t is not None:
         return position_findings(references, x0, t, None, seed, options, tolerances)
     costs = {"cost": Expectation(**terms)} if terms else None
     request = Request(() if terms else targets, False, None, tolerances, options, t_max, costs)
-    return findings_for(references, [x0], seed, request)[-1 if terms else 0 :]
+    return findings_for(problem, references, seed, request)[-1 if terms else 0 :]
 
 
 def _record(problem, x0, rtol, options, truths, **asked):

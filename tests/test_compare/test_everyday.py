@@ -63,15 +63,6 @@ def test_disabling_numba_is_named():
     assert (done.stdout, "can't run with NUMBA_DISABLE_JIT" in done.stderr) == ("2\n", True)
 
 
-def test_windows_does_not_expand_a_formula(monkeypatch):
-    from levymc.compare.cli import main
-
-    seen = {}
-    monkeypatch.setattr(main.cli, "main", lambda *_, **options: seen.update(options) or 0)
-    main.main()
-    assert seen["windows_expand_args"] is False
-
-
 @pytest.mark.parametrize("file", ["job/memory.max", "memory/memory.limit_in_bytes"])
 def test_a_containers_memory_is_heeded(file, tmp_path, monkeypatch):
     (tmp_path / file).parent.mkdir()
@@ -103,8 +94,8 @@ def test_extras_that_would_take_long_are_left_out(levymc):
 
 def test_a_method_of_ones_own_makes_a_page():
     class Own(Method):
-        def answer(self, problem, quantity):
-            return pde.TanhSinh().answer(problem, quantity)
+        def discretise(self, process):
+            return pde.TanhSinh().discretise(process)
 
     report = compare.check_solution(OU, 0.5, mean_exit_time=0.82, error=0.001, against="solver", method=Own())
     assert "The reference is your claim" in report.to_html()

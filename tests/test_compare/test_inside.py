@@ -11,7 +11,7 @@ import pytest
 from references import OU, UNIT, brownian, name, rows
 
 from levymc import Euler, Expectation, InputError, Problem, WalkOnSpheres, compare, pde
-from levymc.compare import observables
+from levymc.compare.rows.references import References
 
 LINE = (-inf, inf)
 LOOSE = {"rtol": 0.04, "atol": 0.004, "level": 0.9999, "seed": 1}
@@ -96,9 +96,9 @@ def test_a_density_agrees(problem, x0, t):
 
 @pytest.mark.parametrize("t", [1, inf])
 def test_a_planted_density_disagrees(t, monkeypatch):
-    problem, reference = Problem(1.5, LINE, "-x"), observables.Position.reference
+    problem, reference = Problem(1.5, LINE, "-x"), References.__call__
     assert_catches(compare.validate_density(problem, 0, t, bins=3, **ROUGH))
-    monkeypatch.setattr(observables.Position, "reference", lambda *given: (1.05 * reference(*given)[0], 0))
+    monkeypatch.setattr(References, "__call__", lambda *given: (1.05 * reference(*given)[0], 0))
     assert compare.validate_density(problem, 0, t, bins=3, **ROUGH).verdict != "agree"
 
 

@@ -134,7 +134,7 @@ def test_a_sample_that_leaves_where_nothing_exits():
 @pytest.mark.parametrize(("reflect", "x0"), [("left", 0), ("left", 0.4), ("right", 0.9)])
 def test_the_walk_on_the_natural_scale_is_reflected(reflect, x0):
     problem = brownian((0, 1), "3*sin(9*x)", reflect=reflect)
-    times = simulate(problem, x0, paths=100_000, seed=3, stepper=scale_walk(problem, x0)).times
+    times = simulate(problem, x0, paths=100_000, seed=3, stepper=scale_walk(problem.process.axis, x0)).times
     assert abs(times.mean() - pde.mean_exit_time(problem)(x0)) < 4 * times.std() / math.sqrt(times.size)
 
 

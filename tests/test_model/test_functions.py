@@ -9,7 +9,6 @@ import pytest
 from references import UNIT, label
 
 from levymc import Euler, InputError, Problem, compare, pde, simulate, trajectory
-from levymc.model.problem import identity
 
 
 def only_arrays(x):
@@ -41,7 +40,7 @@ def test_a_pointwise_function_is_still_called_on_arrays():
     calls = []
     problem = Problem(1.5, UNIT, lambda x: calls.append(x) or -x)
     calls.clear()
-    problem.coefficient("drift")(np.linspace(-0.9, 0.9, 5000))
+    problem.process.axis.drift(np.linspace(-0.9, 0.9, 5000))
     assert len(calls) < 20
 
 
@@ -105,7 +104,7 @@ def test_the_command_line_reports_an_unused_param(levymc):
 def test_breakpoints_are_a_field():
     problem = Problem(1.5, UNIT, breakpoints=np.array([0.5, 3]))
     assert (problem.breakpoints, pickle.loads(pickle.dumps(problem))) == ((0.5, 3.0), problem)
-    assert identity(problem) != identity(problem.replace(breakpoints=[0.25]))
+    assert problem.identity() != problem.replace(breakpoints=[0.25]).identity()
     assert "breakpoints=(0.5, 3.0)" in repr(problem)
     report = compare.validate(problem, 0, paths=10, seed=1)
     assert compare.Report.from_json(report.to_json()).problem == problem

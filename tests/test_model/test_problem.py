@@ -9,13 +9,12 @@ import pytest
 from references import ROOT, UNIT
 
 from levymc import AccuracyWarning, InputError, Problem, pde, stable_variates
-from levymc.model.problem import identity
 
 X = np.array([-0.7, 0.2, 0.9])
 
 
 def drift_of(given, **params):
-    return Problem(1.5, UNIT, given, params=params).coefficient("drift")(X)
+    return Problem(1.5, UNIT, given, params=params).process.axis.drift(X)
 
 
 @pytest.mark.parametrize(
@@ -119,7 +118,7 @@ def test_a_message_points_at_the_place():
         ({"drift": None}, "drift"),
         ({"drift": lambda x, k: k * x}, "'k'"),
         ({"drift": lambda x: math.log(x)}, "fails at x"),
-        *(({"params": {name: 1}}, name) for name in ("x", "t", "alpha", "pi", "sin", "a b")),
+        *(({"params": {name: 1}}, name) for name in ("x", "t", "alpha", "pi", "a b")),
         ({"params": {"k": "two"}}, "k"),
     ],
 )
@@ -151,7 +150,7 @@ def test_replace_changes_fields_and_merges_params():
     problem = Problem(1.5, ["-b", "b"], "-k*x", epsilon="sigma^alpha", params={"k": 2, "b": 1, "sigma": 4})
     changed = problem.replace(alpha=0.5, b=3, params={"k": 7})
     assert (changed.intervals, changed.params) == (((-3, 3),), {"k": 7, "b": 3, "sigma": 4})
-    assert changed.coefficient("epsilon").constant == 2
+    assert changed.process.axis.jumps[0].rate.constant == 2
     with pytest.raises(InputError, match="Did you mean 'alpha'"):
         problem.replace(alpah=1)
 
@@ -164,17 +163,17 @@ def test_a_problem_is_frozen_hashable_and_picklable():
     with pytest.raises(TypeError, match="frozen"):
         problem.params["k"] = 3
     copy = pickle.loads(pickle.dumps(problem.replace(drift=lambda x, k: k * x)))
-    assert copy.coefficient("drift")(X) == pytest.approx(2 * X)
+    assert copy.process.axis.drift(X) == pytest.approx(2 * X)
 
 
 def test_identity_sees_what_a_function_reads():
     settings = types.SimpleNamespace(k=1)
     # The change lies outside the domain, where probing can't see it.
     problem = Problem(1.5, UNIT, lambda x: settings.k * (x > 5))
-    before = identity(problem)
-    assert identity(pickle.loads(pickle.dumps(problem))) == before
+    before = problem.identity()
+    assert pickle.loads(pickle.dumps(problem)).identity() == before
     settings.k = 2
-    assert identity(problem) != before
+    assert problem.identity() != before
 
 
 def test_skew_near_alpha_one_warns():
@@ -198,7 +197,7 @@ def test_targets(given, pieces):
     assert Problem(1, intervals).region.target(target.label) == target
 
 
-@pytest.mark.parametrize("given", [(0.5, 2), (3, 2), "rihgt", 3, [], (2, math.nan), "2:3:4", None])
+@pytest.mark.parametrize("given", [(0.5, 2), (3, 2), "rihgt", 3, [], (2, math.nan), "2:3:4"])
 def test_bad_targets(given):
     with pytest.raises(InputError, match="target"):
         Problem(1, UNIT).region.target(given)
@@ -225,8 +224,21 @@ def test_a_domain_knows_its_walls():
 
 
 def test_at_alpha_two_the_noise_is_all_gaussian():
-    noise = Problem(2, UNIT, diffusion="1 + x", epsilon=lambda x: 3.0, skew=0.5).noise
-    assert (noise.has_jumps, noise.law.skew, noise.gaussian(np.array([0.5])).tolist()) == (False, 0, [7.5])
+    axis = Problem(2, UNIT, diffusion="1 + x", epsilon=lambda x: 3.0, skew=0.5).process.axis
+    assert (axis.jumps, axis.diffusion(np.array([0.5])).tolist()) == ((), [7.5])
+
+
+@pytest.mark.parametrize("name", ["drift", "epsilon", "domain", "params", "reflect", "exp", "power", "self", "period"])
+def test_a_param_hides_a_field_or_a_function_of_its_name(name):
+    problem = Problem(1.5, UNIT, f"-{name}*x*exp(0)", params={name: 2}).replace(**{name: 3})
+    assert (problem.params, problem.epsilon, problem.domain) == ({name: 3}, 1, UNIT)
+    assert problem.process.axis.drift(X) == pytest.approx(-3 * X)
+
+
+@pytest.mark.parametrize("name", ["x", "y", "t", "alpha", "pi", "e"])
+def test_six_names_are_taken(name):
+    with pytest.raises(InputError, match="meaning of its own"):
+        Problem(1.5, UNIT, params={name: 1})
 
 
 @pytest.mark.parametrize("text", ["x.^2.^0.5", "x.^2^3", "2.^x.^2", "x^2 .^3", "x.^-2.^3", "x.^2²"])
@@ -237,8 +249,7 @@ def test_a_chain_of_matlabs_powers_is_refused(text):
 
 def test_a_chain_with_brackets_or_without_dots_is_not():
     values = [
-        Problem(1.5, (1, 3), text).coefficient("drift")(np.array([2.0]))[0]
-        for text in ("(x.^2).^3", "x.^(2^3)", "x^2^3")
+        Problem(1.5, (1, 3), text).process.axis.drift(np.array([2.0]))[0] for text in ("(x.^2).^3", "x.^(2^3)", "x^2^3")
     ]
     assert values == [64, 256, 256]
 

@@ -58,7 +58,7 @@ class Drift:
     ids=label,
 )
 def test_a_function_is_read_and_keeps_its_values(function):
-    drift, x = Problem(1.5, UNIT, function).coefficient("drift"), np.linspace(-0.99, 0.99, 41)
+    drift, x = Problem(1.5, UNIT, function).process.axis.drift, np.linspace(-0.99, 0.99, 41)
     assert not drift.is_opaque
     assert drift(x) == pytest.approx([float(function(each)) for each in x], rel=1e-12, abs=1e-15)
 
@@ -82,7 +82,7 @@ def test_a_branch_and_a_splines_knots_are_found_inside_a_black_box():
 
 
 def test_a_function_that_tells_a_symbol_from_a_number_is_not_believed():
-    drift = Problem(1.5, UNIT, lambda x: -x if type(x) in (float, np.ndarray) else x).coefficient("drift")
+    drift = Problem(1.5, UNIT, lambda x: -x if type(x) in (float, np.ndarray) else x).process.axis.drift
     assert (drift.is_opaque, drift(np.array([0.5]))) == (True, -0.5)
 
 

@@ -38,7 +38,7 @@ FORMS = {
 
 @pytest.mark.parametrize("text", FORMS)
 def test_floats_give_the_real_value_at_every_scale(text):
-    rng, drift = np.random.default_rng(1), Problem(1.5, LINE, text).coefficient("drift")
+    rng, drift = np.random.default_rng(1), Problem(1.5, LINE, text).process.axis.drift
     x = rng.choice([-1, 1], 120) * 10 ** np.append(rng.uniform(-40, 100, 60), rng.uniform(-5, 4, 60))
     with mpmath.workdps(350):
         truth = [float(FORMS[text](mpmath.mpf(each))) for each in x]
@@ -49,19 +49,17 @@ def test_floats_give_the_real_value_at_every_scale(text):
 
 def test_a_lone_0_over_0_has_its_limit():
     for text, x, value in (("x/(1 - exp(-x))", 0, 1), ("(x - 0.5)*log(abs(x - 0.5))", 0.5, 0)):
-        assert Problem(1.5, UNIT, text).coefficient("drift")(np.array([x], float)) == pytest.approx(value, abs=1e-14)
+        assert Problem(1.5, UNIT, text).process.axis.drift(np.array([x], float)) == pytest.approx(value, abs=1e-14)
     for text in ("x/abs(x)", "x/x^2", "sin(x)/x^3", "x*log(abs(x))/x"):
         with pytest.raises(InputError, match="must be finite"):
-            Problem(1.5, UNIT, text).coefficient("drift")(np.zeros(1))
+            Problem(1.5, UNIT, text).process.axis.drift(np.zeros(1))
 
 
 def test_what_no_series_mends_takes_more_digits():
     x = np.array([1e-9, 0.3, 2e5, 3e40])
-    assert Problem(1.5, LINE, "1 + x^2*(sin(2*x) - 2*sin(x)*cos(x))").coefficient("drift")(x) == pytest.approx(1)
+    assert Problem(1.5, LINE, "1 + x^2*(sin(2*x) - 2*sin(x)*cos(x))").process.axis.drift(x) == pytest.approx(1)
     near = 0.3 + np.array([1e-15, -1e-12, 1e-9])
-    assert Problem(1.5, UNIT, "(exp(x) - exp(0.3))/(x - 0.3)").coefficient("drift")(near) == pytest.approx(
-        math.exp(0.3)
-    )
+    assert Problem(1.5, UNIT, "(exp(x) - exp(0.3))/(x - 0.3)").process.axis.drift(near) == pytest.approx(math.exp(0.3))
 
 
 @pytest.mark.parametrize(

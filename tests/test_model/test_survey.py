@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from levymc import InputError, Problem, pde
-from levymc.model.coefficient import bind
+from levymc.model.coefficients.coefficient import bind
+from levymc.model.coefficients.survey import survey
 from levymc.model.formula import expression, parsing
 from levymc.model.formula.enclosure import enclose
-from levymc.model.survey import survey
 
 ANALYTIC = {"sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "sinh", "cosh", "atan"}
 
@@ -88,6 +88,6 @@ def test_a_removable_singularity_does_no_harm(drift):
 
 
 def test_a_narrow_bump_is_no_pole_and_a_narrow_fault_is_found():
-    assert Problem(1.5, (-1e6, 1e6), "1/(1e-8 + (x - 0.3)^2)").has_jumps
+    assert Problem(1.5, (-1e6, 1e6), "1/(1e-8 + (x - 0.3)^2)").process.axis.has_jumps
     with pytest.raises(InputError, match=r"not negative .* at x = 0\.3137"):
         pde.mean_exit_time(Problem(1.5, (-1, 1), epsilon="1 + x^2 - 3*exp(-((x - 0.3137)/1e-7)^2)"))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from levymc import InputError, System, Variable, pde
-from levymc.model.system import from_fields, identity, stated_fields
+from levymc.model.system import from_fields
 
 V = Variable(alpha=1.2, domain=(-2, 1), drift="v - v^3/3 - w", epsilon=0.3)
 W = Variable(alpha=2, domain=(-3.6, 2.3), drift="c*(v + 1.05)", epsilon=0, diffusion=0.5)
@@ -53,12 +53,12 @@ def test_a_function_takes_the_variables_first_and_then_params():
     system = with_v(drift=lambda v, w, c: math.sin(v) + 10 * c * w)
     points = np.array([[0.5, 1.0], [0.0, -2.0]])
     for each in (system, pickle.loads(pickle.dumps(system))):
-        assert each.axes[0].coefficient("drift")(points) == pytest.approx([math.sin(0.5) + 10, -20])
-    assert identity(system) != identity(with_v(drift=lambda v, w, c: math.sin(v) + 11 * c * w))
+        assert each.process.axes[0].drift(points) == pytest.approx([math.sin(0.5) + 10, -20])
+    assert system.identity() != with_v(drift=lambda v, w, c: math.sin(v) + 11 * c * w).identity()
 
 
 def test_it_is_stated_again_from_its_fields():
-    assert from_fields(stated_fields(NEURON)) == NEURON == eval(repr(NEURON))
+    assert from_fields(NEURON.stated) == NEURON == eval(repr(NEURON))
 
 
 def test_an_unused_param_warns_where_the_system_is_used():

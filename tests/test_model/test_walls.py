@@ -10,7 +10,7 @@ import pytest
 
 from levymc import InputError, Problem
 from levymc.compare.reports import records
-from levymc.pde.core.extent import view_of
+from levymc.pde.boundary.extent import view_of
 
 HALF = (-inf, 1)
 LAKE = "0.55 - x + x^8/(1 + x^8)"
@@ -78,12 +78,12 @@ def test_bad_walls_are_named(stated, message):
 )
 def test_a_formula_that_overflows_has_its_real_value(drift, truth):
     x = -np.geomspace(1e8, 1e100, 40)
-    np.testing.assert_allclose(Problem(1.5, HALF, drift).coefficient("drift")(x), truth(x), rtol=1e-9)
+    np.testing.assert_allclose(Problem(1.5, HALF, drift).process.axis.drift(x), truth(x), rtol=1e-9)
 
 
 def test_so_does_one_that_cancels():
     x = np.geomspace(1e3, 1e100, 40)
-    np.testing.assert_allclose(Problem(1.5, (0, inf), "1 - x/(1 + x)").coefficient("drift")(x), 1 / (1 + x), rtol=1e-12)
+    np.testing.assert_allclose(Problem(1.5, (0, inf), "1 - x/(1 + x)").process.axis.drift(x), 1 / (1 + x), rtol=1e-12)
 
 
 def test_a_value_that_itself_overflows_is_followed_no_farther():
@@ -103,12 +103,12 @@ def test_a_reflecting_wall_is_inside_and_nothing_lies_behind_it():
 
 @pytest.mark.parametrize("far", [-inf, -1e12, -1e6])
 def test_the_view_is_where_something_happens(far):
-    ((low, high),) = view_of(Problem(1.5, (far, 0), "x - x^3", epsilon=0.1))
+    ((low, high),) = view_of(Problem(1.5, (far, 0), "x - x^3", epsilon=0.1).process.axis)
     assert (-4 < low < -1.5, high) == (True, 0)
-    assert -100 < view_of(Problem(1.5, (far, 0), "x - x^3"), [-30])[0][0] < -30
-    assert view_of(Problem(1.5, (far, 1)))[0][0] > -5
+    assert -100 < view_of(Problem(1.5, (far, 0), "x - x^3").process.axis, [-30])[0][0] < -30
+    assert view_of(Problem(1.5, (far, 1)).process.axis)[0][0] > -5
 
 
 @pytest.mark.parametrize("problem", [Problem(1.5, (0, 1000)), Problem(2, (0, 1), "exp(-((x - 0.01)/1e-3)^2)")], ids=str)
 def test_an_ordinary_interval_is_shown_whole(problem):
-    assert view_of(problem, [1e-3]) == problem.intervals
+    assert view_of(problem.process.axis, [1e-3]) == problem.intervals

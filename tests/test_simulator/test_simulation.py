@@ -14,8 +14,9 @@ from references import EDGE_CASES, OU, UNIT, label
 from scipy import special, stats
 
 from levymc import Adaptive, Euler, InputError, Problem, WalkOnSpheres, WorkLimitError, simulate, trajectory
-from levymc.simulator import runner
+from levymc.simulator.kernel import runner
 from levymc.simulator.kernel.coefficients.callbacks import Callback
+from levymc.simulator.scales.cores import Run
 
 STEPPERS = [Euler(0.01), Adaptive(0.1)]
 GENERAL = Problem(1, [(-2, -0.5), (0, 1)], "-x", "0.1*(3 + x)", "1 + x^2", skew=0.5)
@@ -123,7 +124,7 @@ def test_a_fresh_seed_is_recorded():
 
 @pytest.mark.parametrize("problem", [OU.replace(diffusion=0.3), GENERAL], ids=label)
 def test_each_half_of_a_pair_has_the_law_that_it_has_alone(problem):
-    machine = Adaptive(0.4).machine(problem, 0.5, math.inf, 0.1)
+    machine = Adaptive(0.4).machine(Run(problem.process, 0.5), 0.1)
     chunks = runner.run_chunks(machine, 1, range(100_000), lambda _, chunk: chunk.times, threads=2, step_budget=1e6)
     pairs = np.hstack(list(chunks))
     for times, fraction in zip(pairs, (0.4, 0.1), strict=True):
@@ -150,7 +151,7 @@ def unreadable(x, k):
     ],
 )
 def test_a_function_gives_the_paths_of_its_expression(function, way):
-    drift = (problem := OU.replace(drift=function, params={"k": 1})).coefficient("drift")
+    drift = (problem := OU.replace(drift=function, params={"k": 1})).process.axis.drift
     is_compiled = Callback(drift, np.linspace(-0.9, 0.9, 9)).compiled
     assert (drift.is_opaque, is_compiled) == (way != "read", way == "compiled")
     assert same(simulate(problem, 0.5, paths=300, seed=1), simulate(OU, 0.5, paths=300, seed=1))

@@ -56,5 +56,5 @@ def test_a_trajectory_stays_inside_until_it_lands():
 
 
 def test_walk_on_spheres_is_refused():
-    with pytest.raises(InputError, match="WalkOnSpheres does not support"):
+    with pytest.raises(InputError, match="does not support WalkOnSpheres"):
         simulate(SPIRAL, (0, 0), stepper=WalkOnSpheres())

@@ -15,7 +15,6 @@ MAX_HEIGHT = 200
 # Some functions use an argument twice, so a short text could stand for a vast tree.
 MAX_OPERATIONS = 5000
 
-# None of these names is reserved: without brackets after it, a param of that name is meant.
 _SPELLINGS = {"ln": "log", "arctan": "atan", "sgn": "sign", "minimum": "min", "maximum": "max", "fabs": "abs"}
 _SPELLINGS |= {"absolute": "abs", "pow": "power", "Abs": "abs", "Min": "min", "Max": "max", "Heaviside": "heaviside"}
 # Functions that are made of others, each with the fewest and the most arguments that it takes.
@@ -180,7 +179,8 @@ class _Parser:
             name, known = self.take() and self.take(), frozenset()
         if self.next == ".":
             self.fail("attributes are not allowed. Write a function bare, as in sin(x)")
-        if name in known and not (self.next == "(" and name in _SPELLINGS | _DERIVED):
+        # A param hides a function of its name, unless a bracket follows, which can only be a call.
+        if name in known and not (self.next == "(" and name in FUNCTIONS | _SPELLINGS | _DERIVED):
             return name
         if name in FUNCTIONS or name in _SPELLINGS or name in _DERIVED:
             if self.next == "(" or name in FUNCTIONS:
@@ -203,7 +203,7 @@ class _Parser:
         if name == "y":
             return "unknown name 'y'. A Problem's variable is x; for several variables, use a System"
         if name in ("epsilon", "diffusion", "drift", "skew"):
-            return f"an expression may not use the field {name}. Put its value in a param of another name"
+            return f"an expression may not use the field {name}. Put its value in a param"
         return f"unknown name {name!r}.{advice} A param needs a value: params, or --param {name}=1"
 
     def call(self, name: str) -> Tree:

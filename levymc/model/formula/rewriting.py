@@ -41,8 +41,8 @@ _TRUNCATION = Decimal("1e-14")
 _SMALL = Decimal("0.25")
 # A term is factored out of a sum for as long as no other is this many times as large.
 _OUTWEIGHED = Decimal(1000)
-# A part gets at most this many other forms, and is given up after this many points at which none is found.
-_MOST_FORMS, _MOST_FAILURES = 12, 2
+_MOST_FORMS = 12  # of one part
+_MOST_FAILURES = 2  # points at which no form is found, after which a part is given up
 _MOST_TESTS = 32
 # A form must be sound by this factor to spare at the point that it was made for.
 _BETTER = 30

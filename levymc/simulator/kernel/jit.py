@@ -18,7 +18,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 # No fastmath: it reorders range reductions into wrong answers and removes tests for NaN.
 # No reference counts: the kernel allocates nothing, and they cost an atomic operation a call.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))))
+_FOLDERS = Path(__file__).parent, Path(__file__).parents[1] / "weighted"
+_SOURCES = hashlib.sha256(b"".join(path.read_bytes() for each in _FOLDERS for path in sorted(each.rglob("*.py"))))
 
 if numba.config.DISABLE_JIT:
     raise InputError("the simulator is vector code that numba must compile, so it can't run with NUMBA_DISABLE_JIT set")

@@ -14,7 +14,9 @@ from levymc.simulator.kernel.simd.vector import Mask, Reals, clip, fma, where
 # Which program evaluates what.
 DRIFT_PROGRAM, NOISE_PROGRAM, EARNING_PROGRAM = range(3)
 # Columns of `Job.walls`.
-WALL_LOW, WALL_HIGH, WALL_FIRST, WALL_LAST, WALL_PACE_LOW, WALL_PACE_HIGH, WALL_MARGIN_LOW, WALL_MARGIN_HIGH = range(8)
+WALL_LOW, WALL_HIGH, WALL_FIRST, WALL_LAST, WALL_TOWARDS_LOW, WALL_TOWARDS_HIGH, WALL_MARGIN_LOW, WALL_MARGIN_HIGH = (
+    range(8)
+)
 
 
 class Job(NamedTuple):
@@ -24,17 +26,17 @@ class Job(NamedTuple):
     words: Any  # the buffer again, as unsigned integers
     queue: Any  # room for a list of lanes
     programs: Any
-    walls: Any  # a row for each interval
+    walls: Any  # for each variable, a row for each interval
     key: Any
     first_path: int
     step_budget: float  # the mean number of steps that a path may take
     stop: Any  # another thread sets its one entry to end the run
     times: Any  # outputs, with a row for each bank
-    landings: Any
+    landings: Any  # for each variable
     steps: Any
     earnings: Any  # EARNED and WORTH, for each bank and path; empty unless paths earn
-    last_steps: Any  # for each row of `landings` and each path: the last jump's length, and REACH; or empty
-    starts: Any  # one for each path; empty if all begin at START
+    last_steps: Any  # for each entry of `landings`: the last jump's length, and REACH; or empty
+    starts: Any  # for each variable and path; empty if all begin at START
     trace: Any  # (time, position) after each step of a lone path; empty unless that is wanted
 
 
@@ -77,17 +79,16 @@ def enter(buffer: Any, walls: Any, place: int, x: float) -> bool:
     buffer[place + at.LOW], buffer[place + at.HIGH] = walls[index, WALL_LOW], walls[index, WALL_HIGH]
     buffer[place + at.FIRST], buffer[place + at.LAST] = first, last
     margin = buffer[place + at.MARGIN]
-    buffer[place + at.PACE_LOW] = walls[index, WALL_PACE_LOW] + margin * walls[index, WALL_MARGIN_LOW]
-    buffer[place + at.PACE_HIGH] = walls[index, WALL_PACE_HIGH] + margin * walls[index, WALL_MARGIN_HIGH]
+    buffer[place + at.TOWARDS_LOW] = walls[index, WALL_TOWARDS_LOW] + margin * walls[index, WALL_MARGIN_LOW]
+    buffer[place + at.TOWARDS_HIGH] = walls[index, WALL_TOWARDS_HIGH] + margin * walls[index, WALL_MARGIN_HIGH]
     buffer[place + at.EVAL_X] = min(max(x + buffer[at.ORIGIN], first), last)
     return True
 
 
 @inner
-def start(job: Job, place: int) -> None:
+def start(buffer: Any, walls: Any, place: int) -> None:
     """Put a lane of one bank at the start."""
-    buffer = job.buffer
-    enter(buffer, job.walls, place, buffer[at.START])
+    enter(buffer, walls, place, buffer[at.START])
     buffer[place + at.CLOCK] = buffer[place + at.TIME_LEFT] = 0.0
     buffer[place + at.STEPS] = -1.0 if place >= at.BANK_1 else 0.0  # one that waits begins with a step of no length
     if buffer[at.EARNS]:
@@ -109,37 +110,60 @@ def enqueue(job: Job, mask: int, limit: int) -> int:
 
 
 @inner
+def end_of(job: Job) -> int:
+    """That of the last frame."""
+    return int(job.walls.shape[0] * at.FRAME)
+
+
+@inner
+def flagged(job: Job, active: int) -> int:
+    """Move the lanes that the last stage flagged in any frame into the queue, and count them."""
+    for frame in range(at.FRAME, end_of(job), at.FRAME):
+        for word in range(at.EVENTS, at.EVENTS + at.MASK_WORDS):
+            job.words[word] |= job.words[frame + word]
+    return enqueue(job, at.EVENTS, active)
+
+
+@inner
 def has_ended(buffer: Any, place: int) -> bool:
     return bool(buffer[place + at.TIME_LEFT] == math.inf)
 
 
 @inner
-def finish(job: Job, lane: int, time: float, landing: float) -> None:
-    """Record the end of the path in bank 0. One that is still inside at t_max has an infinite time, and its place."""
+def finish(job: Job, lane: int, time: float) -> None:
+    """Record the end of the path in bank 0, at the X of each variable. One inside at t_max has no finite time."""
     buffer, place = job.buffer, at.BANK_0 + lane
     row, path = int(buffer[place + at.SIDE]), int(buffer[place + at.PATH])
-    job.times[row, path], job.landings[row, path], job.steps[row, path] = time, landing, buffer[place + at.STEPS]
+    job.times[row, path], job.steps[row, path] = time, buffer[place + at.STEPS]
     if buffer[at.EARNS]:
         job.earnings[0, row, path], job.earnings[1, row, path] = buffer[place + at.EARNED], buffer[place + at.WORTH]
-    buffer[place + at.TIME_LEFT] = math.inf
+    for variable in range(job.walls.shape[0]):
+        job.landings[variable, row, path] = buffer[variable * at.FRAME + place + at.X]
+        buffer[variable * at.FRAME + place + at.TIME_LEFT] = math.inf
     if not buffer[at.PAIRED] or has_ended(buffer, at.BANK_1 + lane):
         job.words[at.DONE + lane // 64] |= np.uint64(1) << np.uint64(lane % 64)
 
 
 @inner
-def is_broken(buffer: Any, place: int, drift: float) -> bool:
-    """Whether a coefficient failed in a lane. If so, the point is noted for the message.
+def is_broken(job: Job, lane: int, has_drifted: bool) -> bool:
+    """Whether a coefficient failed in a lane. If so, the lane is noted for the message.
 
-    `drift` is the lane's, if its path has just drifted. Otherwise it is 0, since that row may be another path's.
+    Unless its path has just drifted, the row of the drift may be another path's.
     """
-    total = drift + buffer[place + at.EPSILON] + buffer[place + at.DIFFUSION]
-    if math.isfinite(total) and not math.isnan(buffer[place + at.X]):
-        return False
-    buffer[at.BAD_POINT], buffer[at.EARLIER_POINT] = buffer[place + at.EVAL_X], buffer[place + at.EARLIER]
-    return True
+    buffer = job.buffer
+    for place in range(at.BANK_0 + lane, end_of(job), at.FRAME):
+        total = (
+            buffer[place + at.EPSILON] + buffer[place + at.DIFFUSION] + (buffer[place + at.DRIFT] if has_drifted else 0)
+        )
+        if not math.isfinite(total) or math.isnan(buffer[place + at.X]):
+            buffer[at.BAD_PLACE] = at.BANK_0 + lane
+            return True
+    return False
 
 
 @inner
 def record(job: Job, step: int, time: float) -> None:
     if step < job.trace.shape[0]:
-        job.trace[step, 0], job.trace[step, 1] = time, job.buffer[at.BANK_0 + at.X]
+        job.trace[step, 0] = time
+        for variable in range(job.walls.shape[0]):
+            job.trace[step, 1 + variable] = job.buffer[variable * at.FRAME + at.BANK_0 + at.X]

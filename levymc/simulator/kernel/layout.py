@@ -4,8 +4,8 @@ The buffer holds settings, then two banks of rows, then the rows that expression
 number, and a row has one entry a lane. A lane runs one path, in bank 0. In a pair it runs one path at two step sizes,
 which take turns in bank 0, and wait in bank 1.
 
-A system has all that but the last two for each variable, in a frame of its own. So a stage that is handed one frame
-treats its variable as it would a lone one.
+Each variable has its settings and banks in a frame of its own. So a stage is handed one frame, and knows nothing of the
+other variables.
 
 Each part of the kernel claims its own settings and rows. Those that every scheme needs are claimed here.
 """
@@ -16,7 +16,8 @@ MASK_WORDS = LANES // 64
 # After the settings come two masks, with one bit a lane.
 EVENTS = 56  # lanes for which the last stage needs scalar attention
 DONE = EVENTS + MASK_WORDS  # lanes whose path has ended
-BANK_0, BANK_SIZE = 64, 49 * LANES
+BANK_0 = 64
+BANK_SIZE = 49 * LANES
 BANK_1 = BANK_0 + BANK_SIZE
 FRAME = BANK_1 + BANK_SIZE
 
@@ -60,15 +61,16 @@ LOW_STOP, HIGH_STOP, HAS_STOPS = CORE.setting(), CORE.setting(), CORE.setting()
 # On the whole line, steps follow the distance from the core's centre, and at least its radius. Elsewhere that is
 # infinite.
 CENTRE, RADIUS = CORE.setting(), CORE.setting()
+HEADING = CORE.setting()  # 1 if every jump goes up, -1 if every jump goes down, and otherwise 0
 EARNS = CORE.setting()  # 1 if paths integrate a source
-BAD_POINT, EARLIER_POINT = CORE.setting(), CORE.setting()  # outputs: the last two points of a lane that failed
+BAD_PLACE = CORE.setting()  # an output: the bank plus the lane in which a coefficient failed
 
 X = CORE.row()
 EVAL_X, EARLIER = CORE.row(), CORE.row()  # where coefficients are evaluated, in the user's x; and its last value
 LOW, HIGH = CORE.row(), CORE.row()  # the walls of the interval that holds X
 FIRST, LAST = CORE.row(), CORE.row()  # the first and last points inside it, in the user's x
 # Steps shrink towards these. They are LOW and HIGH, or for a reflecting wall lie behind it by MARGIN times its length.
-PACE_LOW, PACE_HIGH, MARGIN = CORE.row(), CORE.row(), CORE.row()
+TOWARDS_LOW, TOWARDS_HIGH, MARGIN = CORE.row(), CORE.row(), CORE.row()
 DRIFT, EPSILON, DIFFUSION = CORE.row(), CORE.row(), CORE.row()
 CLOCK, DT, STEPS = CORE.row(), CORE.row(), CORE.row()  # CLOCK is the time at which the current step began
 TIME_LEFT = CORE.row()  # in a pair, until this step's end; infinite once any path has ended

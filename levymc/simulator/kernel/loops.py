@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from levymc.simulator.kernel import lanes
-from levymc.simulator.kernel import layout as at
+from levymc.simulator.kernel import lanes, layout as at
 from levymc.simulator.kernel.jit import inner
 from levymc.simulator.kernel.lanes import Job
 from levymc.simulator.kernel.noise.streams import seed_lane, split_mix
@@ -12,41 +11,26 @@ from levymc.simulator.kernel.noise.streams import seed_lane, split_mix
 Loop = Callable[[Job], int]
 
 
-@inner
-def _one(job: Job) -> int:
-    return 1
-
-
-@inner
-def _whole(job: Job, variable: int) -> Job:
-    return job
-
-
-def lane_loop(
-    reset: Callable[[Any, int], None],
-    advance: Callable[[Job, int, int], bool],
-    variables: Callable[[Job], int] = _one,
-    frame: Callable[[Job, int], Job] = _whole,
-) -> Loop:
+def lane_loop(reset: Callable[[Any, int], None], advance: Callable[[Job, int, int], bool]) -> Loop:
     """Paths advance together, one to a lane, and a lane whose path has ended takes the next.
 
     `reset(buffer, lane)` sets the scheme's own rows for a new path. `advance(job, active, work)` takes one step in
     the first `active` lanes, which brings the count of steps to `work`, and is false if a coefficient failed.
-    For a system, `variables` counts them, and `frame` gives the job as one of them sees it.
     """
 
     @inner
-    def begin(whole: Job, lane: int, path: int) -> None:
-        for variable in range(variables(whole)):
-            job = frame(whole, variable)
-            buffer, stream = job.buffer, (job.first_path + path) * variables(whole) + variable
-            if path < job.starts.size and lanes.interval_of(job.walls, job.starts[path]) >= 0:
-                buffer[at.START] = job.starts[path]
+    def begin(job: Job, lane: int, path: int) -> None:
+        variables = job.walls.shape[0]
+        for variable in range(variables):
+            buffer, walls = job.buffer[variable * at.FRAME :], job.walls[variable]
+            if path < job.starts.shape[1] and lanes.interval_of(walls, job.starts[variable, path]) >= 0:
+                buffer[at.START] = job.starts[variable, path]
             reset(buffer, lane)
             for bank in range(at.BANK_0, at.FRAME if buffer[at.PAIRED] else at.BANK_1, at.BANK_SIZE):
-                lanes.start(job, bank + lane)
+                lanes.start(buffer, walls, bank + lane)
             buffer[at.BANK_0 + at.PATH + lane] = path
-            seed_lane(job.words, at.BANK_0 + lane, job.key, stream)
+            stream = (job.first_path + path) * variables + variable
+            seed_lane(job.words, variable * at.FRAME + at.BANK_0 + lane, job.key, stream)
 
     @inner
     def run(job: Job) -> int:
@@ -64,7 +48,7 @@ def lane_loop(
                     begun += 1
                 else:  # the last lane in use takes its place
                     active -= 1
-                    for first in range(0, variables(job) * at.FRAME, at.FRAME):
+                    for first in range(0, lanes.end_of(job), at.FRAME):
                         for row in range(at.BANK_0, at.FRAME if job.buffer[at.PAIRED] else at.BANK_1, at.LANES):
                             job.words[first + row + lane] = job.words[first + row + active]
             status = _status(job, work, begun - active)
@@ -83,7 +67,7 @@ def path_loop(walk: Callable[[Job, Any], tuple[float, float, int]]) -> Loop:
         work = 0
         for path in range(job.times.shape[1]):
             time, landing, steps = walk(job, split_mix(job.key[0], job.first_path + path) ^ job.key[1])
-            job.times[0, path], job.landings[0, path], job.steps[0, path] = time, landing, steps
+            job.times[0, path], job.landings[0, 0, path], job.steps[0, path] = time, landing, steps
             work += steps
             status = _status(job, work, path)
             if status:

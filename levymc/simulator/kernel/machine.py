@@ -1,31 +1,27 @@
-"""A problem laid out for the kernel, ready to run any chunk of its paths."""
+"""A run laid out for the kernel, ready to run any chunk of its paths."""
 
-import itertools
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from levymc.checks import Floats
+from levymc.checks import Flags, Floats
 from levymc.errors import InputError
-from levymc.model.coefficient import Coefficient
-from levymc.model.noise import Noise
-from levymc.model.problem import COEFFICIENTS, Problem
-from levymc.model.system import Axis, Model, Start, axes_of, probes_of
-from levymc.simulator.cores import with_own_cores
+from levymc.model.coefficients.coefficient import Coefficient
+from levymc.model.laws import StableLaw
+from levymc.model.process import Axis
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients.assembler import Assembler
 from levymc.simulator.kernel.lanes import WALL_HIGH, WALL_LOW, Job
 from levymc.simulator.kernel.noise.stable import INTENSITY, stable_settings
 from levymc.simulator.kernel.walls import Walls, walls_for
-
-if TYPE_CHECKING:
-    from levymc.simulator.steppers.overshoots import Overshoots
+from levymc.simulator.scales.cores import Run
 
 _CACHE_LINE = 64
 _NO_TABLE = np.empty(0)
+_NO_TRACE = np.empty((0, 2))
 _BANKS = (at.BANK_0, at.BANK_1)
 
 
@@ -35,7 +31,7 @@ class Chunk(NamedTuple):
     For a system, `landings` and `positions` have a last axis for the variables.
 
     A path's position is its landing; or, if that is NaN, where it was at `t_max`. `earnings` is empty unless the
-    problem has a source or a discount. It then holds their integral, and what the discount leaves of 1 at the end.
+    run has a source or a discount. It then holds their integral, and what the discount leaves of 1 at the end.
     """
 
     times: Floats
@@ -70,42 +66,37 @@ def new_buffer(size: int, settings: dict[int, float]) -> Floats:
 
 
 class Machine:
-    """Runs `kernel` from `x0`, with a bank of rows for each of `sizes`. It can be shared between threads.
+    """Runs `kernel`, with `settings` for each variable and a bank of rows for each of `sizes`. Threads may share it.
 
-    For a system, the `settings` are a list, with those of each variable. `overshoots`, if it is set, draws the
-    landings beside a wall afresh.
+    `redraw`, if it is given, draws the landings beside a wall afresh.
     """
-
-    overshoots: "Overshoots | None" = None
 
     def __init__(
         self,
         kernel: Callable[[Job], int],
-        problem: Model,
-        x0: Start,
-        settings: dict[int, float] | list[dict[int, float]],
+        run: Run,
+        settings: Sequence[dict[int, float]],
         sizes: Sequence[Bank] = (Bank(),),
+        redraw: Callable[[Floats, Floats, Any, range], None] | None = None,
     ) -> None:
-        problem = with_own_cores(problem)
-        self.kernel, self.problem, self.banks, self._axes = kernel, problem, len(sizes), axes_of(problem)
-        self._walls = [walls_for(axis, x) for axis, x in zip(self._axes, np.ravel(x0).tolist(), strict=True)]
-        self._table, self.origin = np.vstack([walls.table for walls in self._walls]), self._walls[0].origin
-        self._frames = frames = range(0, len(self._axes) * at.FRAME, at.FRAME)
+        self._kernel, self.spec, self._banks, self._redraw, axes = kernel, run, len(sizes), redraw, run.process.axes
+        self._walls = [walls_for(axis, x) for axis, x in zip(axes, np.ravel(run.x0).tolist(), strict=True)]
+        self._table, self.origin = np.array([walls.table for walls in self._walls]), self._walls[0].origin
+        self._frames = frames = range(0, len(axes) * at.FRAME, at.FRAME)
         drifts, noises = dict[int, Coefficient](), dict[int, Coefficient]()
-        for frame, axis in zip(frames, self._axes, strict=True):
-            drifts[frame + at.DRIFT] = axis.terms["drift"]
-            noises |= {frame + at.EPSILON: axis.noise.jumps, frame + at.DIFFUSION: axis.noise.gaussian}
-        running, banks = dict(zip((at.SOURCE, at.DISCOUNT), problem.running, strict=False)), _BANKS[: self.banks]
-        self._assembler = Assembler(probes_of(problem))
+        for frame, axis in zip(frames, axes, strict=True):
+            drifts[frame + at.DRIFT] = axis.drift
+            noises |= {frame + at.EPSILON: axis.jumps[0].rate} if axis.jumps else {}
+            noises[frame + at.DIFFUSION] = axis.diffusion
+        running, banks = dict(zip((at.SOURCE, at.DISCOUNT), run.running, strict=False)), _BANKS[: self._banks]
+        self._assembler = Assembler(run.process.region.probes)
         for outputs in (drifts, noises, running):
             self._assembler.add_program(outputs)
         self._programs, tables = self._assembler.programs(), _tables(sizes)
         placed: dict[int, float] = {at.EARNS: bool(running)}
-        for frame, axis, walls, own in zip(
-            frames, self._axes, self._walls, settings if isinstance(settings, list) else [settings], strict=True
-        ):
-            shared = {at.PAIRED: self.banks - 1, at.TABLE_SIZE: tables.shape[-1]}
-            own = shared | _noise_settings(axis.noise) | _wall_settings(axis, walls) | own
+        for frame, axis, walls, own in zip(frames, axes, self._walls, settings, strict=True):
+            shared = {at.PAIRED: self._banks - 1, at.TABLE_SIZE: tables.shape[-1], at.T_MAX: run.t_max}
+            own = shared | _noise_settings(axis) | _wall_settings(axis, walls) | own
             placed |= {frame + index: value for index, value in own.items()}
         self._template = new_buffer(self._assembler.size + tables.size, placed)
         self._template[self._assembler.size :] = tables.ravel()
@@ -122,7 +113,7 @@ class Machine:
     def size(self) -> int:
         return self._template.size
 
-    def job(self, key: Any, stop: NDArray[np.bool_], appended: Floats = _NO_TABLE) -> Job:
+    def job(self, key: Any, stop: Flags, appended: Floats = _NO_TABLE) -> Job:
         """A job of no paths, with a buffer of its own. What is `appended` to that begins at `size`."""
         buffer = new_buffer(self.size + appended.size, {})
         buffer[: self.size], buffer[self.size :] = self._template, appended
@@ -134,55 +125,58 @@ class Machine:
         key: Any,
         paths: range,
         step_budget: float,
-        stop: NDArray[np.bool_],
-        trace: Floats | None = None,
+        stop: Flags,
+        trace: Floats = _NO_TRACE,
         starts: Floats = _NO_TABLE,
     ) -> Chunk | None:
         """The chunk, or None if it was stopped or took more than `step_budget` steps a path.
 
         A scheme with time steps may be given `starts`, one for each path.
         """
-        shape = (self.banks, len(paths))
-        times, steps = np.empty(shape), np.empty(shape, dtype=np.int64)
-        ends = np.empty((len(self._axes) * self.banks, len(paths)))
-        earnings, trace = np.empty((len(self.problem.running), *shape)), np.empty((0, 2)) if trace is None else trace
-        outputs = {"times": times, "landings": ends, "steps": steps, "earnings": earnings, "trace": trace}
-        outputs["last_steps"] = last_steps = np.full((len(ends) * bool(self.overshoots), len(paths), 2), np.nan)
-        starts = np.clip(starts - self.origin, *self._walls[0].stops)
-        job = self.job(key, stop)._replace(
-            first_path=paths.start, step_budget=float(step_budget), starts=starts, **outputs
-        )
-        status = self.kernel(job)
-        self.check(status if np.isfinite(earnings).all() or status != at.FINISHED else at.BAD_COEFFICIENT, job)
+        run, shape, variables = self.spec, (self._banks, len(paths)), len(self._walls)
+        times, steps, ends = np.empty(shape), np.empty(shape, dtype=np.int64), np.empty((variables, *shape))
+        earnings = np.empty((len(run.running), *shape))
+        last_steps = np.full((variables * bool(self._redraw), *shape, 2), np.nan)
+        columns = zip(starts.reshape(-1, variables).T, self._walls, strict=True)
+        starts = np.array([np.clip(x - walls.origin, *walls.stops) for x, walls in columns])
+        outputs = times, ends, steps, earnings, last_steps
+        job = Job(*self.job(key, stop)[:6], paths.start, float(step_budget), stop, *outputs, starts, trace)
+        self.check(status := self._kernel(job), job)
         if status != at.FINISHED:
             return None
+        if not np.isfinite(earnings).all():
+            self._raise_failures()
+            raise InputError("source or discount is not finite at a point that a path has reached")
         if trace.size:
             trace[:, 1:] += [walls.origin for walls in self._walls]
-        moved = list(map(_in_user_coordinates, self._axes, self._walls, np.split(ends, len(self._axes))))
-        if self.overshoots:
-            self.overshoots.redraw(moved, np.split(last_steps, len(self._axes)), key, paths)
-        positions = landings = np.stack(moved, axis=-1) if moved[1:] else moved[0]
+        moved = np.array(list(map(_in_user_coordinates, run.process.axes, self._walls, ends)))
+        if self._redraw:
+            self._redraw(moved, last_steps, key, paths)
+        positions = landings = np.moveaxis(moved, 0, -1).reshape(*shape, *np.shape(run.x0))
         if (is_inside := np.isinf(times)).any():
-            times[is_inside], landings = job.buffer[at.T_MAX], positions.copy()
+            times[is_inside], landings = run.t_max, positions.copy()
             landings[is_inside] = np.nan
         return Chunk(times, landings, steps, positions, earnings)
+
+    def _raise_failures(self) -> None:
+        for callback in self._assembler.callbacks.values():
+            callback.raise_failure()
 
     def check(self, status: int, job: Job) -> None:
         """If a coefficient failed in the job, raise the error that names it."""
         if status != at.BAD_COEFFICIENT:
             return
-        points = np.squeeze(job.buffer[np.add.outer([at.EARLIER_POINT, at.BAD_POINT], self._frames)])
-        for callback in self._assembler.callbacks.values():
-            callback.raise_failure()
-        if job.earnings is not None and not np.isfinite(job.earnings).all() and not points.any():
-            raise InputError("source or discount is not finite at a point that a path has reached")
-        for axis, name in itertools.product(self._axes, COEFFICIENTS):
-            axis.coefficient(name)(points)
-        place = self._axes[0].coefficient("drift").place(points[0])
-        raise InputError(f"a coefficient is too large to simulate near {place}; rescale the problem")
+        self._raise_failures()
+        places = int(job.buffer[at.BAD_PLACE]) + np.add.outer([at.EARLIER, at.EVAL_X], self._frames)
+        points, axes = job.buffer[places], self.spec.process.axes
+        for part in (part for axis in axes for term in axis.terms for part in term.parts):
+            part(points)
+        raise InputError(
+            f"a coefficient is too large to simulate near {axes[0].drift.place(points[0])}; rescale the problem"
+        )
 
 
-def _in_user_coordinates(axis: Problem | Axis, walls: Walls, landings: Floats) -> Floats:
+def _in_user_coordinates(axis: Axis, walls: Walls, landings: Floats) -> Floats:
     """Undo the shift of the origin. Rounding must move no landing off a wall, or into the domain."""
     moved = landings + walls.origin
     for (a, b), (low, high, *_) in zip(walls.ends, walls.table, strict=True):
@@ -198,7 +192,7 @@ def _in_user_coordinates(axis: Problem | Axis, walls: Walls, landings: Floats) -
     return moved
 
 
-def _wall_settings(axis: Problem | Axis, walls: Walls) -> dict[int, float]:
+def _wall_settings(axis: Axis, walls: Walls) -> dict[int, float]:
     (a, b), is_whole = axis.region.cores[0], np.isinf(axis.region.intervals[0]).all()
     return {
         at.ORIGIN: walls.origin,
@@ -211,12 +205,15 @@ def _wall_settings(axis: Problem | Axis, walls: Walls) -> dict[int, float]:
     }
 
 
-def _noise_settings(noise: Noise) -> dict[int, float]:
-    settings = stable_settings(noise.law)
-    settings[INTENSITY] *= 1.0 if noise.jumps.constant is None else noise.jumps.constant
-    return settings | {
-        at.HAS_JUMPS: noise.has_jumps,
-        at.HAS_GAUSSIAN: noise.has_gaussian,
-        at.NOISE_VARIES: noise.varies,
-        at.EPSILON_VARIES: noise.jumps.constant is None,
+def _noise_settings(axis: Axis) -> dict[int, float]:
+    settings: dict[int, float] = {
+        at.HAS_JUMPS: axis.has_jumps,
+        at.HEADING: axis.jumps_only(1) - axis.jumps_only(-1),
+        at.HAS_GAUSSIAN: axis.has_diffusion,
+        at.NOISE_VARIES: any(term.constant is None for term in axis.terms[1:]),
     }
+    for law, rate in axis.jumps:
+        assert isinstance(law, StableLaw)
+        settings |= stable_settings(law) | {at.EPSILON_VARIES: rate.constant is None}
+        settings[INTENSITY] *= rate.constant or 1.0
+    return settings

@@ -11,10 +11,9 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.errors import InputError
-from levymc.model.domain import Interval
-from levymc.model.problem import COEFFICIENTS, Problem
-from levymc.model.system import Axis
-from levymc.simulator.far_walls import far_walls
+from levymc.model.process import Axis
+from levymc.model.regions.region import Interval
+from levymc.simulator.scales.far_walls import far_walls
 
 _FAR = 1e3
 # Coefficients are evaluated no nearer than this to a wall at 0. At the first float there, even 1/x overflows.
@@ -34,13 +33,12 @@ class Walls(NamedTuple):
     ends: Floats
 
 
-def walls_for(problem: Problem | Axis, x0: float) -> Walls:
-    region = problem.region
+def walls_for(axis: Axis, x0: float) -> Walls:
+    region = axis.region
     reach = np.array([region.reach_of(each) for each in region.intervals])
     origin, ends, stops = _origin(np.array(region.intervals), x0), reach.copy(), [-math.inf, math.inf]
     paced, margins = reach.copy(), np.zeros(reach.shape)
-    far = {each.wall: each for each in far_walls(problem)}
-    is_plain = all(problem.coefficient(name).constant is not None for name in COEFFICIENTS)
+    far = {each.wall: each for each in far_walls(axis)}
     for side, wall in enumerate(region.outermost):
         place = far[wall].place if wall.is_open else wall.place
         if wall.is_open:
@@ -51,7 +49,7 @@ def walls_for(problem: Problem | Axis, x0: float) -> Walls:
                     raise InputError(f"x0 must be nearer than {place:.3g} to be simulated, not {x0:g}")
                 x0 = wall.anchor + 0.99 * (place - wall.anchor)
         elif not wall.absorbs:
-            margins[-side, side] = wall.outward * min(wall.length / 2, math.inf if is_plain else wall.unit)
+            margins[-side, side] = wall.outward * min(wall.length / 2, math.inf if axis.is_uniform else wall.unit)
         if far[wall].stops if wall.is_open else not wall.absorbs:
             ends[-side, side], stops[side] = wall.outward * math.inf, place - origin
     inside = np.nextafter(reach, reach[:, ::-1]) + np.array([_INSET, -_INSET])

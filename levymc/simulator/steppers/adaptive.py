@@ -2,20 +2,19 @@
 
 import math
 import sys
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from levymc import checks
-from levymc.model.problem import Problem
-from levymc.model.system import Axis, Model, Start, System, axes_of
-from levymc.simulator.cores import with_own_cores
+from levymc.model.process import Axis
+from levymc.simulator.jumps.registry import measure_of
+from levymc.simulator.scales.cores import Run
+from levymc.simulator.scales.search import search
+from levymc.simulator.scales.step_limit import StepLimit
 from levymc.simulator.steppers.overshoots import Overshoots
-from levymc.simulator.steppers.pace import Pace, paces_of
-from levymc.simulator.steppers.stepper import Stepper
-from levymc.simulator.steppers.system_pace import driven_rate, system_pace
+from levymc.simulator.steppers.stepper import HiddenBias, Stepper
 
 if TYPE_CHECKING:
     from levymc.simulator.kernel.machine import Machine
@@ -28,6 +27,8 @@ _GAUSSIAN_FLOOR = 0.3
 _MARGIN_POWER = 2 / 3
 # A step that would touch a wall that no path gets to ends at this share of its distance. Short steps almost never do.
 _REBOUND = 0.4
+# In a timed run, a step lasts at most this times the fraction times `t_max`.
+_TIMED = 2.0
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,7 @@ class Adaptive(Stepper):
     """
 
     order = 1
-    # A step lasts at most this times the fraction times `t_max`.
-    _limits_a_step = math.inf
+
     fraction: float = 0.01
     resolution: float | None = field(default=None, kw_only=True)
 
@@ -64,109 +64,68 @@ class Adaptive(Stepper):
         resolution = f", resolution={self.resolution!r}" if self.resolution else ""
         return f"Adaptive(fraction={self.fraction!r}{resolution})"
 
-    def machine(self, problem: Model, x0: Start, t_max: float, finer: float | None = None) -> "Machine":
+    def machine(self, run: Run, finer: float | None = None) -> "Machine":
         """With `finer`, each path is run a second time at that fraction, on the same noise."""
         from levymc.simulator.kernel import layout
         from levymc.simulator.kernel.machine import Bank, Machine
-        from levymc.simulator.kernel.schemes import adaptive, system_adaptive
-        from levymc.simulator.kernel.schemes import adaptive_stages as own
+        from levymc.simulator.kernel.schemes import adaptive, adaptive_stages as own
 
-        problem = with_own_cores(problem)
-        fractions = (self.fraction,) if finer is None else (self.fraction, finer)
-        paces, settings = _paces(problem, fractions), []
-        for index, axis in enumerate(axes_of(problem)):
-            driven = driven_rate(problem, index, x0) if isinstance(problem, System) else (0.0, 0.0)
-            length, is_uniform = axis.region.widest / 2, axis.noise.gaussian.constant is not None
+        fractions, scales = (self.fraction,) if finer is None else (self.fraction, finer), search(run)
+        limits, settings, banks = [scales.limit(each) for each in fractions], [], []
+        for index, axis in enumerate(run.process.axes):
+            length, (driven_rate, driven_power) = axis.region.widest / 2, scales.driven_rate(index)
+            measures = (measure_of(law) for law, _ in axis.jumps)
             settings.append(
                 {
-                    layout.T_MAX: t_max,
                     own.INVERSE_LENGTH: 1 / length,
-                    own.JUMP_RATE: _intensity(axis) * length**-axis.alpha,
-                    own.DRIVEN_RATE: driven[0],
-                    own.DRIVEN_POWER: driven[1],
-                    own.LOW_REBOUND: _rebound(problem, paces[0], x0, -1),
-                    own.HIGH_REBOUND: _rebound(problem, paces[0], x0, 1),
-                    own.NOISE_LAGS: paces[0].holds,
+                    own.JUMP_RATE: sum(each.speedup * each.rate(length) for each in measures),
+                    own.DRIVEN_RATE: driven_rate,
+                    own.DRIVEN_POWER: driven_power,
+                    own.LOW_REBOUND: _rebound(axis, limits[0], run.x0, -1),
+                    own.HIGH_REBOUND: _rebound(axis, limits[0], run.x0, 1),
+                    own.NOISE_LAGS: limits[0].holds,
                     own.LOG_RESOLUTION: math.log2(self.resolution_for(axis) / length),
-                    own.LOG_GAUSSIAN_FLOOR: -math.log2(_GAUSSIAN_FLOOR) if is_uniform else math.inf,
+                    own.LOG_GAUSSIAN_FLOOR: math.inf
+                    if axis.diffusion.constant is None
+                    else -math.log2(_GAUSSIAN_FLOOR),
                 }
             )
-        banks = []
-        for fraction, pace in zip(fractions, paces, strict=True):
-            longest = fraction * t_max * self._limits_a_step
+        for fraction, limit in zip(fractions, limits, strict=True):
+            longest = _TIMED * fraction * run.t_max if run.is_timed else math.inf
             rows = {
                 own.FRACTION: fraction,
-                own.STIFFNESS: max(pace.stiffness, sys.float_info.min),
+                own.STIFFNESS: max(limit.stiffness, sys.float_info.min),
                 own.LONGEST: longest,
                 layout.MARGIN: fraction**_MARGIN_POWER,
             }
-            banks.append(Bank(rows, np.array([pace.edges, np.minimum(fraction / pace.rates, longest)])))
-        kernel = system_adaptive.run if isinstance(problem, System) else adaptive.run
-        machine = Machine(kernel, problem, x0, settings, banks)
-        if any(axis.has_jumps for axis in axes_of(problem)):
-            machine.overshoots = Overshoots(problem, fractions, list(map(self.resolution_for, axes_of(problem))))
-        return machine
-
-    def timed(self) -> "Adaptive":
-        return _Timed(self.fraction, resolution=self.resolution)
+            banks.append(Bank(rows, np.array([limit.edges, np.minimum(fraction / limit.rates, longest)])))
+        overshoots = Overshoots(run.process, fractions, list(map(self.resolution_for, run.process.axes)))
+        is_redrawn = run.has_overshoots and any(axis.has_jumps for axis in run.process.axes)
+        return Machine(adaptive.run, run, settings, banks, overshoots.redraw if is_redrawn else None)
 
     def refined(self, factor: float) -> Self:
-        return replace(self, fraction=self.fraction / factor)
+        return replace(self, fraction=min(self.fraction / factor, 1))
 
-    def coarsened(self, factor: float) -> Self:
-        return replace(self, fraction=min(self.fraction * factor, 1))
-
-    def coupled(self, factor: float, problem: Model, x0: Start, t_max: float) -> "Machine":
-        return self.machine(problem, x0, t_max, self.fraction / factor)
+    def coupled(self, factor: float, run: Run) -> "Machine":
+        return self.machine(run, self.fraction / factor)
 
     def resolving(self, length: float) -> Self:
         return replace(self, resolution=min(length, self.resolution or math.inf))
 
-    def resolution_for(self, problem: Problem | Axis) -> float:
+    def resolution_for(self, axis: Axis) -> float:
         """A gap is a length that matters too."""
-        gaps = [high - low for low, high in problem.region.exterior]
-        return min(problem.region.widest / 2, self.resolution or math.inf, *gaps)
+        gaps = [high - low for low, high in axis.region.exterior]
+        return min(axis.region.widest / 2, self.resolution or math.inf, *gaps)
 
-    def pace(self, problem: Model) -> Pace:
-        """What the coefficients ask of the step."""
-        return _paces(problem, [self.fraction])[0]
-
-    def least_order(self, problem: Model) -> float:
+    def hidden_bias(self, run: Run) -> HiddenBias:
         """Across a step in a noise, the steps shorten by fits and starts, and between those the order is 1/2."""
-        return 0.5 if self.pace(problem).has_steps else self.order
-
-    def wells(self, problem: Model) -> tuple[float, ...]:
-        return self.pace(problem).wells
-
-    def lasting_bias(self, problem: Model) -> tuple[float, str]:
-        return self.pace(problem).lasting
-
-    def unseen_bias(self, problem: Model) -> float:
-        pace = self.pace(problem)
-        return pace.unseen + pace.lasting[0]
+        limit, far = search(run).limit(self.fraction), super().hidden_bias(run)
+        total = limit.unseen + limit.lasting[0] + far.lasting
+        return HiddenBias(*max(limit.lasting, far[:2]), total, 0.5 if limit.has_steps else self.order)
 
 
-class _Timed(Adaptive):
-    _limits_a_step = 2.0
-
-
-def _rebound(problem: Model, pace: Pace, x0: Start, outward: int) -> float:
+def _rebound(axis: Axis, limit: StepLimit, x0: float, outward: int) -> float:
     """For one side of whichever intervals paths from `x0` can be in."""
-    if not pace.avoided or isinstance(problem, System):
-        return 0.0
-    walls = (each for each in problem.region.walls if each.outward == outward and each.absorbs)
-    met = [each for each in walls if problem.has_jumps or each.interval[0] <= x0 <= each.interval[1]]  # type: ignore[operator]
-    return _REBOUND * (bool(met) and all(each in pace.avoided for each in met))
-
-
-def _paces(problem: Model, fractions: Sequence[float]) -> list[Pace]:
-    if isinstance(problem, System):
-        return [system_pace(problem)] * len(fractions)
-    return paces_of(with_own_cores(problem), fractions, _intensity(problem))
-
-
-def _intensity(problem: Problem | Axis) -> float:
-    """A skewed law moves faster than its epsilon says, by the factor in its scale."""
-    from levymc.simulator.kernel.noise import stable
-
-    return stable.stable_settings(problem.noise.law)[stable.INTENSITY] * problem.has_jumps
+    walls = (each for each in axis.region.walls if each.outward == outward and each.absorbs and limit.avoided)
+    met = [each for each in walls if axis.has_jumps or each.interval[0] <= x0 <= each.interval[1]]
+    return _REBOUND * (bool(met) and all(each in limit.avoided for each in met))

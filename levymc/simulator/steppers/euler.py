@@ -1,12 +1,13 @@
 """The textbook stepper."""
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from levymc import checks
 from levymc.errors import InputError
-from levymc.model.system import Model, Start, System, axes_of
+from levymc.simulator.scales.cores import Run
 from levymc.simulator.steppers.stepper import Stepper
 
 if TYPE_CHECKING:
@@ -32,16 +33,14 @@ class Euler(Stepper):
     def __post_init__(self) -> None:
         vars(self)["dt"] = checks.positive("dt", self.dt)
 
-    def check(self, problem: Model, t_max: float) -> None:
-        if t_max * _ROUNDING < self.dt:
-            raise InputError(f"t_max must be at least Euler's dt = {self.dt:g}, not {t_max:g}")
+    def check(self, run: Run) -> None:
+        if run.t_max * _ROUNDING < self.dt:
+            raise InputError(f"t_max must be at least Euler's dt = {self.dt:g}, not {run.t_max:g}")
 
-    def machine(self, problem: Model, x0: Start, t_max: float) -> "Machine":
+    def machine(self, run: Run) -> "Machine":
         from levymc.simulator.kernel import layout
         from levymc.simulator.kernel.machine import Bank, Machine
-        from levymc.simulator.kernel.schemes import euler, system_euler
+        from levymc.simulator.kernel.schemes import euler
 
-        steps = t_max / self.dt * _ROUNDING
-        settings = {layout.T_MAX: t_max, euler.LAST_STEP: math.floor(steps) if steps < math.inf else steps}
-        kernel = system_euler.run if isinstance(problem, System) else euler.run
-        return Machine(kernel, problem, x0, [settings] * len(axes_of(problem)), [Bank({layout.DT: self.dt})])
+        settings = {euler.LAST_STEP: float(np.floor(run.t_max / self.dt * _ROUNDING))}
+        return Machine(euler.run, run, [settings] * len(run.process.axes), [Bank({layout.DT: self.dt})])

@@ -12,48 +12,46 @@ from typing import Any
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.domain import Wall, clipped_inside
-from levymc.model.problem import Problem
-from levymc.model.system import Axis, Model, axes_of, probes_of
-from levymc.simulator.steppers.wiener_hopf import Motion, overshoot_law
+from levymc.model.process import Process
+from levymc.model.regions.domain import Wall, clipped_inside
+from levymc.simulator.jumps.registry import local_at, measure_of
+from levymc.simulator.jumps.wiener_hopf import Motion, overshoot_law
 
-# A path's reach is rounded down to a power of 2 to this power, so that paths share their laws.
-_REACH_STEP = 1.0
 # A layer is used only if no coefficient changes across it by more than this share.
 _CONSTANT = 0.25
-# Otherwise one this many times thinner is tried,
-_THINNER = 4.0
-# this many times in all.
+_THINNER = 4.0  # otherwise one this many times thinner is tried
 _TRIES = 3
 
 
 class Overshoots:
     """For a run at these `fractions`. `resolutions` are those of the step rule, for each variable."""
 
-    def __init__(self, problem: Model, fractions: Sequence[float], resolutions: Sequence[float]) -> None:
-        self._problem, self._fractions, self._resolutions = problem, fractions, resolutions
+    def __init__(self, process: Process, fractions: Sequence[float], resolutions: Sequence[float]) -> None:
+        self._process, self._fractions, self._resolutions = process, fractions, resolutions
         self._laws: dict[tuple[int, Wall, float], tuple[float, Motion] | None] = {}
 
-    def redraw(self, landings: Sequence[Floats], last_steps: Sequence[Floats], key: Any, paths: range) -> None:
+    def redraw(self, landings: Floats, last_steps: Floats, key: Any, paths: range) -> None:
         """In place. There is an array of each for every variable, with a row for each fraction."""
         # The two of a pair share their number, and it depends on the path alone.
         uniforms = np.random.Generator(np.random.PCG64(key).advance(paths.start)).random(len(paths))
-        for index, axis in enumerate(axes_of(self._problem)):
+        for index, axis in enumerate(self._process.axes):
             for wall in axis.region.walls:
-                if wall.absorbs and axis.has_jumps and axis.noise.law.skew != -wall.outward:
+                if wall.absorbs and axis.jumps_towards(wall.outward):
                     for fraction, ends, last in zip(self._fractions, landings[index], last_steps[index], strict=True):
                         self._redraw(index, wall, fraction, ends, last, uniforms)
 
     def _redraw(self, index: int, wall: Wall, fraction: float, ends: Floats, last: Floats, uniforms: Floats) -> None:
-        axis, resolution = axes_of(self._problem)[index], self._resolutions[index]
+        axis, resolution = self._process.axes[index], self._resolutions[index]
         # Steps blur lengths below `fraction^(4/alpha)`, or with a diffusion about `fraction`. The layer is well above.
-        share = min(math.sqrt(fraction), 1 if axis.noise.has_gaussian else 2 * fraction ** (1 / axis.alpha), 0.4)
+        share = min(
+            math.sqrt(fraction), 1 if axis.has_diffusion else 2 * measure_of(axis.jumps[0].law).reach(fraction), 0.4
+        )
         beyond = wall.outward * (ends - wall.place)
         near = np.flatnonzero((beyond >= 0) & (beyond < share * resolution))
         near = near[~np.isnan(last[near, 0])]
         beyond, (jumps, reaches) = beyond[near], last[near].T
         before = np.where(beyond > 0, jumps - beyond, 0)
-        levels = np.minimum(np.floor(reaches / _REACH_STEP + 0.5) * _REACH_STEP, 0)
+        levels = np.minimum(np.round(reaches), 0)  # rounded, so that paths share their laws
         for level in np.unique(levels).tolist():
             layer = share * min(2**level * axis.region.widest / 2, resolution)
             if (found := self._law(index, wall, layer)) is None:
@@ -75,31 +73,17 @@ class Overshoots:
 
     def _motion(self, index: int, wall: Wall, layer: float) -> Motion | None:
         """None if the coefficients are not constant across the layer, or in a system along the wall."""
-        axis: Problem | Axis = axes_of(self._problem)[index]
-        x = clipped_inside(wall.interval, wall.place - wall.outward * layer * np.geomspace(1e-6, 1, 16))
-        if isinstance(axis, Axis):
-            x = np.where(
-                np.arange(len(axes_of(self._problem))) == index, x[:, None], probes_of(self._problem)[: x.size]
-            )
-        drift, diffusion, epsilon = (term.near(x) for term in axis.terms.values())
-        rates = np.array([wall.outward * drift / layer, diffusion / layer**2, epsilon / layer**axis.alpha])
+        axis, is_coupled = self._process.axes[index], self._process.is_coupled
+        points = self._process.region.probes[:16].copy()
+        points.reshape(16, -1)[:, index] = clipped_inside(wall.interval, wall.at(layer * np.geomspace(1e-6, 1, 16)))
+        local = local_at(axis, points)
+        rates = np.array([wall.outward * local.drift / layer, local.diffusion / layer**2, local.jump_rate(layer)])
         if not (rates[2] > 0).all():
             return None
-        # Only their ratios count. In a system the drift may have either sign along the wall, and is then left out.
-        rates /= np.abs(rates).sum(axis=0)
-        if isinstance(axis, Axis) and (axis.alpha > 1 or diffusion.any()):
-            rates[0] = 0
-            rates /= rates.sum(axis=0)
-        if np.ptp(rates, axis=1).max() > _CONSTANT or np.ptp(np.log(epsilon)) > 1 + 9 * isinstance(axis, Axis):
+        # In a system the drift may have either sign along the wall, and is left out if the noise outruns it.
+        rates[0] *= not (is_coupled and (axis.jumps[0].law.index > 1 or local.diffusion.any()))
+        changes = np.ptp(np.log(rates[2]))
+        rates /= np.abs(rates).sum(axis=0)  # only their ratios count
+        if np.ptp(rates, axis=1).max() > _CONSTANT or changes > (10 if is_coupled else 1):
             return None
-        return Motion(
-            axis.alpha, axis.noise.law.skew * wall.outward, *_in_layer(axis, wall, layer, np.median(rates, axis=1))
-        )
-
-
-def _in_layer(axis: Problem | Axis, wall: Wall, layer: float, rates: Floats) -> list[float]:
-    """At alpha = 1, a skewed law in another unit of length has another drift."""
-    drift, diffusion, epsilon = rates.tolist()
-    if axis.alpha == 1:
-        drift += 2 / math.pi * axis.noise.law.skew * wall.outward * epsilon * math.log(layer)
-    return [drift, diffusion, epsilon]
+        return Motion.in_layer(axis.jumps[0].law, wall.outward, layer, *np.median(rates, axis=1).tolist())

@@ -12,20 +12,18 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.problem import Problem
-from levymc.model.system import Model, Start
-from levymc.simulator.cores import with_own_cores
-from levymc.simulator.steppers.samples import Samples
-from levymc.simulator.steppers.stepper import Stepper
+from levymc.model.process import Axis
+from levymc.simulator.scales.cores import Run
+from levymc.simulator.scales.samples import Samples
+from levymc.simulator.steppers.stepper import HiddenBias, Stepper
 
 if TYPE_CHECKING:
     from levymc.simulator.kernel.machine import Machine
 
 # Steps from the start to the wall that is nearer in the natural scale.
 _STEPS = 6
-# Cells are halved until the potential changes by no more than this across each, and until 2f/d and log d differ from
-# straight lines by less than _BEND.
-_RISE, _BEND = 0.01, 1e-5
+_RISE = 0.01  # cells are halved until the potential changes by no more than this across each
+_BEND = 1e-5  # and until 2f/d and log d differ from straight lines by less than this
 # The relative error of the integrals: four times the most seen on 300 of the hostile calibration's problems.
 _QUADRATURE_ERROR = 3e-4
 _MOST_CELLS = 3_000_000
@@ -49,28 +47,28 @@ class ScaleWalk(Stepper):
     exact = True
     has_time_law = False
 
-    def machine(self, problem: Model, x0: Start, t_max: float) -> "Machine":
+    def machine(self, run: Run) -> "Machine":
         from levymc.simulator.kernel.machine import Bank, Machine
-        from levymc.simulator.kernel.schemes import chain
+        from levymc.simulator.kernel.schemes import walks
 
-        settings = {chain.NODES: float(self.chain.times.size), chain.FIRST_NODE: self.chain.first}
-        return Machine(chain.run, problem, x0, settings, [Bank(table=np.array(self.chain[:2]))])
+        settings = {walks.NODES: float(self.chain.times.size), walks.FIRST_NODE: self.chain.first}
+        return Machine(walks.on_chain, run, [settings], [Bank(table=np.array(self.chain[:2]))])
 
-    def lasting_bias(self, problem: Model) -> tuple[float, str]:
-        return _QUADRATURE_ERROR, "the quadrature behind each step"
+    def hidden_bias(self, run: Run) -> HiddenBias:
+        return HiddenBias(_QUADRATURE_ERROR, "the quadrature behind each step", _QUADRATURE_ERROR, 1)
 
 
-def scale_walk(problem: Problem, x0: float) -> ScaleWalk | None:
+def scale_walk(axis: Axis, x0: float) -> ScaleWalk | None:
     """None unless the problem is a diffusion with regular walls, whose integrals are within reach."""
-    if problem.has_jumps:
+    if axis.has_jumps:
         return None
-    interval = next(each for each in problem.intervals if each[0] <= x0 <= each[1])
+    interval = axis.region.interval_at(x0)
     with np.errstate(all="ignore"):
-        samples = Samples(with_own_cores(problem), interval, 0.0)
-        reflecting = [wall.kind == "reflecting" for wall in problem.region.walls_of(interval)]
+        samples = Samples(axis, (), interval)
+        reflecting = [wall.kind == "reflecting" for wall in axis.region.walls_of(interval)]
         x0 = float(np.clip(x0, *np.where(reflecting, samples.x[[1, -2]], interval)))  # the mean is flat at such a wall
         x = _within_reach(samples, x0, reflecting)
-        cells = None if x is None else _cells(problem, x)
+        cells = None if x is None else _cells(axis, x)
         chain = None if cells is None else _chain(*cells, x0, reflecting)
     return ScaleWalk(chain) if chain is not None and np.isfinite(chain[:2]).all() else None
 
@@ -95,12 +93,12 @@ def _within_reach(samples: Samples, x0: float, reflecting: list[bool]) -> Floats
     return np.unique(np.concatenate(kept))
 
 
-def _cells(problem: Problem, x: Floats) -> tuple[Floats, Floats, Floats] | None:
+def _cells(axis: Axis, x: Floats) -> tuple[Floats, Floats, Floats] | None:
     """Edges, with 2f/d and d in the middle of each cell."""
 
     def local(x: Floats) -> Floats:
-        diffusion = problem.noise.gaussian.near(x)
-        return np.array([2 * problem.coefficient("drift").near(x) / diffusion, np.log(diffusion)])
+        diffusion = axis.diffusion.near(x)
+        return np.array([2 * axis.drift.near(x) / diffusion, np.log(diffusion)])
 
     at_edges = local(x)
     low, high, at_low, at_high, done, count = x[:-1], x[1:], at_edges[:, :-1], at_edges[:, 1:], [], 0
@@ -117,10 +115,8 @@ def _cells(problem: Problem, x: Floats) -> tuple[Floats, Floats, Floats] | None:
         done.append(np.array([low, (at_low[0] + 4 * at_middle[0] + at_high[0]) / 6, np.exp(at_middle[1])])[:, is_done])
         count, left = count + int(is_done.sum()), ~is_done
         low, high = np.append(low[left], middle[left]), np.append(middle[left], high[left])
-        at_low, at_high = (
-            np.hstack([at_low[:, left], at_middle[:, left]]),
-            np.hstack([at_middle[:, left], at_high[:, left]]),
-        )
+        at_low = np.hstack([at_low[:, left], at_middle[:, left]])
+        at_high = np.hstack([at_middle[:, left], at_high[:, left]])
     cells = np.hstack(done)
     low, slope, diffusion = cells[:, np.argsort(cells[0])]
     return np.append(low, x[-1]), slope, diffusion

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from levymc import checks
-from levymc.model.system import Model, Start, System, axes_of
+from levymc.model.laws import StableLaw
+from levymc.simulator.scales.cores import Run
 from levymc.simulator.steppers.stepper import Stepper
 
 if TYPE_CHECKING:
@@ -28,23 +29,25 @@ class WalkOnSpheres(Stepper):
     exact = True
     has_time_law = False
 
-    def check(self, problem: Model, t_max: float) -> None:
-        if isinstance(problem, System):
-            return checks.refuse_unsupported("WalkOnSpheres", {"a System": True}, instead="Adaptive")
+    def check(self, run: Run) -> None:
+        axis = run.process.only_axis("WalkOnSpheres")
         unsupported = {
-            "drift": problem.coefficient("drift").constant != 0,
-            "diffusion": problem.coefficient("diffusion").constant != 0,
-            "skew": problem.skew != 0,
-            "an epsilon that depends on x": problem.coefficient("epsilon").constant is None,
-            "t_max": t_max < math.inf,
-            "a reflecting wall": problem.reflect is not None,
+            "drift": axis.drift.constant != 0,
+            "diffusion": axis.has_diffusion and axis.has_jumps,
+            "skew": any(law != StableLaw(law.index) for law, _ in axis.jumps),
+            "an epsilon that depends on x": any(term.constant is None for term in axis.terms[1:]),
+            "t_max": run.t_max < math.inf,
+            "a reflecting wall": axis.region.reflect is not None,
         }
-        return checks.refuse_unsupported("WalkOnSpheres", unsupported, instead="Adaptive")
+        checks.refuse_unsupported("WalkOnSpheres", unsupported, instead="Adaptive")
 
-    def machine(self, problem: Model, x0: Start, t_max: float) -> "Machine":
+    def machine(self, run: Run) -> "Machine":
         from levymc.simulator.kernel.machine import Machine
-        from levymc.simulator.kernel.schemes import spheres
+        from levymc.simulator.kernel.schemes import walks
 
+        axis = run.process.axis
+        alpha = axis.jumps[0].law.index if axis.has_jumps else 2.0
+        epsilon = (axis.terms[-1].constant or 0) / (1 if axis.has_jumps else 2)
         return Machine(
-            spheres.run, problem, x0, {spheres.EPSILON: axes_of(problem)[0].coefficient("epsilon").constant or 0.0}
+            walks.on_spheres, run, [{walks.ALPHA: alpha, walks.UNIT_TIME: 1 / epsilon / math.gamma(1 + alpha)}]
         )

@@ -7,6 +7,7 @@ from calibration.hostile_problems import drawn, truth
 from references import UNIT, brownian, label
 
 from levymc import Adaptive, Problem, compare, pde
+from levymc.simulator.scales.cores import Run
 from levymc.simulator.steppers.scale_walk import scale_walk
 
 BUMP = brownian(UNIT, "-150*exp(-((x-0.5)/0.003)^2)")
@@ -40,11 +41,13 @@ def test_a_claim_that_missed_the_bump_is_refuted():
 @pytest.mark.parametrize("number", range(12))
 def test_the_walk_has_the_diffusions_mean_and_probability(number):
     problem = drawn(number, jumps=False)
-    walk = scale_walk(problem.problem, problem.x0)
+    walk = scale_walk(problem.problem.process.axis, problem.x0)
     chances, times, first = walk.chain
     matrix = np.eye(times.size) - np.diag(chances[:-1], 1) - np.diag(1 - chances[1:], -1)
     found = np.linalg.solve(matrix, np.column_stack([times, np.eye(times.size)[-1] * chances[-1]]))[first]
-    assert found == pytest.approx(truth(problem), rel=walk.lasting_bias(problem.problem)[0], abs=1e-50)
+    assert found == pytest.approx(
+        truth(problem), rel=walk.hidden_bias(Run(problem.problem.process, problem.x0))[0], abs=1e-50
+    )
 
 
 @pytest.mark.parametrize(
@@ -53,7 +56,7 @@ def test_the_walk_has_the_diffusions_mean_and_probability(number):
     ids=label,
 )
 def test_the_walk_declines_what_it_cannot_integrate(problem):
-    assert scale_walk(problem, 0.5) is None
+    assert scale_walk(problem.process.axis, 0.5) is None
 
 
 @pytest.mark.parametrize(("claim", "verdict"), [(0.683795, "agree"), (0.81, "disagree")])

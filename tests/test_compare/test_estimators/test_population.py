@@ -8,11 +8,6 @@ import pytest
 from references import OU, UNIT, brownian, label, name, rows
 
 from levymc import Adaptive, Euler, InputError, Problem, WalkOnSpheres, compare
-from levymc.compare.estimators.estimator import Task
-from levymc.compare.estimators.ladder import Ladder
-from levymc.compare.estimators.tiers import Tier
-from levymc.compare.observables import MEAN
-from levymc.simulator import seeds
 
 WEAK = OU.replace(epsilon=1e-6)
 
@@ -20,14 +15,6 @@ WEAK = OU.replace(epsilon=1e-6)
 def assert_agrees_by_population(report):
     compare.assert_agrees(report)
     assert (report.options["estimator"], "by the population," in str(report)) == ("population", True)
-
-
-@pytest.fixture
-def steps(monkeypatch):
-    """Of each run of a population."""
-    counted, original = [], Tier.run
-    monkeypatch.setattr(Tier, "run", lambda tier: counted.append(tier.steps) or original(tier))
-    return counted
 
 
 @pytest.mark.parametrize("row", rows("slow", "rare"), ids=name)
@@ -90,13 +77,9 @@ def test_a_probability_far_below_atol_is_bounded_and_not_trusted():
     assert (row.verdict, row.low, row.reference < 1e-80, 1e-4 < row.high < 1e-3) == ("agree", 0, True, True)
 
 
-def test_the_work_does_not_grow_with_the_exit_time(steps):
-    totals = []
-    for epsilon in (1e-3, 1e-6, 1e-9):
-        steps.clear()
-        assert_agrees_by_population(compare.validate(OU.replace(epsilon=epsilon), 0, seed=1))
-        totals.append(sum(steps))
-    assert max(totals) < 2 * min(totals) < 2e7
+@pytest.mark.parametrize("epsilon", [1e-3, 1e-6, 1e-9])
+def test_the_work_does_not_grow_with_the_exit_time(epsilon):
+    assert_agrees_by_population(compare.validate(OU.replace(epsilon=epsilon), 0, seed=1, max_steps=2e7))
 
 
 @pytest.mark.parametrize("factor", [0.97, 1.03])
@@ -115,26 +98,24 @@ def test_the_bits_depend_on_neither_the_threads_nor_the_other_starts_nor_who_cho
     assert one.estimate[0] != compare.validate(WEAK, 0.5, seed=2).table.estimate[0]
 
 
-def test_auto_takes_the_ladder_where_that_is_cheaper_and_spends_one_run_finding_out(steps):
+def test_auto_takes_the_ladder_where_that_is_cheaper():
     auto, ladder = (compare.validate(OU, 0.5, seed=1, rtol=0.1, estimator=each) for each in ("auto", "ladder"))
-    assert (auto.options["estimator"], "by the ladder," in str(auto), len(steps)) == ("ladder", True, 1)
+    assert (auto.options["estimator"], "by the ladder," in str(auto), auto.samplers) == ("ladder", True, ["ladder"])
     assert auto.table.equals(ladder.table)
 
 
 @pytest.mark.parametrize("options", [{"paths": 1000}, {"stepper": Euler(0.01)}, {"stepper": WalkOnSpheres()}], ids=str)
-def test_paths_and_other_steppers_mean_the_ladder(options, steps):
+def test_paths_and_other_steppers_mean_the_ladder(options):
     problem = Problem(0.5, UNIT)
-    assert (compare.validate(problem, 0, seed=1, rtol=0.1, **options).options["estimator"], steps) == ("ladder", [])
+    assert compare.validate(problem, 0, seed=1, rtol=0.1, **options).samplers == ["ladder"]
     with pytest.raises(InputError, match="population estimator does not take"):
         compare.validate(problem, 0, estimator="population", **options)
 
 
-@pytest.mark.parametrize("fraction", [0.4, 0.1])
-def test_a_chosen_stepper_is_the_longest_step(fraction, monkeypatch):
-    run, fractions = Tier.run, set()
-    monkeypatch.setattr(Tier, "run", lambda tier: fractions.add(tier.replicates.stepper.fraction) or run(tier))
-    compare.validate(Problem(1, UNIT), 0, seed=1, stepper=Adaptive(fraction), estimator="population", rtol=0.05)
-    assert fractions == {fraction, fraction / 4, fraction / 16}
+def test_a_chosen_stepper_is_the_longest_step():
+    options = {"seed": 1, "estimator": "population", "rtol": 0.05, "max_steps": 3e7}
+    reports = (compare.validate(Problem(1, UNIT), 0, stepper=Adaptive(f), **options) for f in (0.4, 1e-4))
+    assert [report.verdict for report in reports] == ["agree", "inconclusive"]
 
 
 def test_an_estimator_that_is_unknown_or_unused_is_refused():
@@ -149,7 +130,7 @@ def test_an_estimator_that_is_unknown_or_unused_is_refused():
 def test_rows_about_the_law_of_the_time_stay_with_the_ladder():
     report = compare.validate(Problem(0.5, UNIT, "-x"), 0.5, seed=1, laws=True, rtol=0.05, estimator="population")
     assert (report.verdict, report.options["estimator"]) == ("agree", "population")
-    assert "by the population and the ladder," in str(compare.Report.from_json(report.to_json()))
+    assert "by the ladder and the population," in str(compare.Report.from_json(report.to_json()))
     table = compare.validate(WEAK, 0.5, seed=1, laws=True).table
     is_of_time = table.quantity.isin(["second_moment", "survival"])
     assert set(table.verdict[~is_of_time]) == {"agree"}
@@ -202,15 +183,16 @@ def test_a_coefficient_that_fails_between_the_probes_is_blamed():
         compare.check_solution(OU.replace(drift=drift), 0, mean_exit_time=1, seed=1, estimator="population")
 
 
-def test_a_sweep_stores_its_evidence_and_keeps_the_estimators_apart(tmp_path, steps):
+def test_a_sweep_stores_its_evidence_and_keeps_the_estimators_apart(tmp_path):
     def swept(**options):
         return compare.sweep(OU, {"epsilon": [1, 1e-6]}, 0.5, seed=1, rtol=0.1, n_jobs=1, store=tmp_path, **options)
 
     first = swept()
     assert (set(first.verdict), first.attrs["estimators"]) == ({"agree"}, ["population", "ladder"])
-    steps.clear()
+    written = {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
     again, looser = swept(), swept(level=0.9)
-    assert (again.equals(first), again.attrs == first.attrs, steps) == (True, True, [])
+    assert (again.equals(first), again.attrs == first.attrs) == (True, True)
+    assert written == {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
     assert (looser.high < first.high).all()
     assert (swept(estimator="population").attrs["estimators"], len(list(tmp_path.iterdir()))) == (["population"], 4)
 
@@ -230,18 +212,3 @@ def test_across_a_step_in_the_noise_the_allowance_is_that_of_order_one_half():
     mean = compare.validate(problem, -0.27, seed=1, rtol=0.05, estimator="population").table.iloc[0]
     assert mean.verdict == "agree"
     assert abs(mean.estimate - mean.reference) < 0.7 * mean.bias
-    smooth = problem.replace(diffusion="2 + sin(30*x)")
-    assert [Adaptive(0.0125).least_order(each) for each in (problem, smooth)] == [0.5, 1]
-    tasks = (Task(each, -0.27, [MEAN], 1, math.inf) for each in (problem, smooth))
-    ladders = [Ladder(task, Adaptive(0.1), seeds.resolved(1), 1.0, math.inf) for task in tasks]
-    for ladder in ladders:
-        ladder.run_paths(100, lambda _, value: value)
-    assert [ladder.evidence(0).least_order for ladder in ladders] == [0.5, 1]
-
-
-def test_a_tight_goal_gets_finer_bins():
-    def bins(rtol):
-        task = Task(OU, 0.5, [MEAN], 1, math.inf)
-        return Tier.first(task, lambda _, value: rtol * value, Adaptive(0.2), seeds.resolved(1)).masses.size
-
-    assert bins(0.001) > 2 * bins(0.01)

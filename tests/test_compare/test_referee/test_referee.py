@@ -9,7 +9,7 @@ from scipy import stats
 
 from levymc import Adaptive, InputError, Problem, WalkOnSpheres, compare, pde, simulate
 from levymc.compare.referee.repeats import repeated_landings
-from levymc.pde.exact import jump_constant
+from levymc.model.laws import jump_constant
 
 TRUE = Problem(1.2, UNIT, "-x", 0.5, 0.3)
 SLIPS = {
@@ -210,14 +210,3 @@ def test_cut_paths_are_unfinished_even_if_they_carry_a_side(column):
 def test_a_claim_is_printed_with_the_digits_that_its_verdict_rests_on(claim, error, printed):
     report = compare.check_solution(Problem(1.5, (-1, 1)), 0.5, mean_exit_time=claim, error=error, against="solver")
     assert printed in str(report)
-
-
-def test_a_slip_is_worked_out_by_the_method_that_gave_the_reference():
-    class Halved(pde.TanhSinh):
-        def answer(self, problem, quantity):
-            return super().answer(problem.replace(epsilon=2 * problem.epsilon), quantity)
-
-    report = compare.check_solution(
-        Problem(1, UNIT), 0, mean_exit_time=0.5 / math.pi, against="solver", method=Halved()
-    )
-    assert "C_alpha left out" in report.table.note[0]

@@ -8,10 +8,10 @@ from references import UNIT
 from scipy import stats
 
 from levymc import AccuracyWarning, Problem, compare, simulate
+from levymc.compare.rows.verdict import decide
 from levymc.compare.statistics.confidence import Durations, Indicators
 from levymc.compare.statistics.evidence import Bounds, Sampled
 from levymc.compare.statistics.tally import Tally
-from levymc.compare.verdict import decide
 
 
 def test_tallies_merge():

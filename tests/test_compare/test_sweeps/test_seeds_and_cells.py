@@ -11,7 +11,7 @@ import pytest
 from levymc import InputError
 from levymc.compare.reports.tables import write_csv
 from levymc.compare.sweeps.store import Store
-from levymc.simulator import seeds
+from levymc.simulator.kernel import seeds
 
 
 def test_a_seed_of_a_later_format_is_left_alone(tmp_path):

@@ -34,9 +34,7 @@ def sweep(grid, problem=BASE, **options):
 def solved(monkeypatch):
     """The problems of the cases that are run in this process."""
     seen, original = [], cases.findings_for
-    monkeypatch.setattr(
-        cases, "findings_for", lambda first, *rest: seen.append(first.problem) or original(first, *rest)
-    )
+    monkeypatch.setattr(cases, "findings_for", lambda first, *rest: seen.append(first) or original(first, *rest))
     return seen
 
 

@@ -6,7 +6,6 @@ from references import UNIT, brownian
 from scipy.integrate import quad
 
 from levymc import AccuracyWarning, InputError, Problem, pde
-from levymc.pde.likelihood import doubling
 
 BOTH = np.array([[-1], [1]])
 TIMES = np.geomspace(0.03, 3, 25)
@@ -62,7 +61,7 @@ def test_it_is_continuous_at_alpha_two():
 
 def test_stepping_gives_what_squaring_does(monkeypatch):
     squared = pde.log_likelihood(decision(1.5, 1, 1.5), 0.6, TIMES, BOTH)
-    monkeypatch.setattr(doubling, "_MOST_SQUARED", 0)
+    monkeypatch.setattr("levymc.pde.core.propagator._MOST_SQUARED", 0)
     assert pde.log_likelihood(decision(1.5, 1, 1.5), 0.6, TIMES, BOTH) == pytest.approx(squared, abs=1e-7)
 
 

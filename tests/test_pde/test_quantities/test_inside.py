@@ -89,7 +89,7 @@ def test_the_law_of_those_that_last():
     assert_covers(pde.stationary_density(brownian(UNIT)), x, np.pi / 4 * np.cos(np.pi * x / 2), 1e-6)
     assert_covers(pde.stationary_density(brownian((0, inf), "-x", 2)), -x[:1], 0.9 * math.exp(-0.81 / 2), 1e-6)
     late = pde.density(Problem(1.5, HALF, "-x"), 0, 15)
-    assert pde.stationary_density(late.problem)(x) == pytest.approx(late(x) / late.mass, rel=1e-6)
+    assert pde.stationary_density(Problem(1.5, HALF, "-x"))(x) == pytest.approx(late(x) / late.mass, rel=1e-6)
 
 
 def test_wells_are_weighed_across_a_high_barrier():

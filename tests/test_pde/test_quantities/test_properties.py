@@ -1,13 +1,18 @@
 """Seeded random problems, and what must hold of any problem."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
 from scipy import integrate
 
+import levymc
 from levymc import Problem, pde
-from levymc.pde.quantities.profile import solve_profile
+from levymc.model.expectation import Expectation
+from levymc.model.system import System, Variable
+from levymc.pde.core.method import Scope
+from levymc.pde.tanh_sinh.grid import Depths
 
 
 def random_problem(seed, scale=1.0, sign=1, widen=0.0):
@@ -82,23 +87,51 @@ def test_the_hybrid_stencil_gives_no_negative_time_and_no_impossible_probability
         assert ((p >= 0) & (p <= 1)).all()
 
 
-def test_a_discretisation_assembles_each_grid_once_and_a_method_keeps_nothing():
-    on = pde.TanhSinh().discretise(Problem(0.5, (-1, 1), "-x"))
-    first = on.operator(0.05)
-    assert on.operator(0.05) is first
-    assert pde.TanhSinh().discretise(on.problem).operator(0.05) is not first
+SKEWED = Problem(1.2, (-1, 1), "-x", 0.1, skew=0.5)
 
 
-def test_a_profile_may_be_negative():
-    on = pde.TanhSinh().discretise(Problem(1, (-1, 1)))
-    assert solve_profile(on, "minus the mean", lambda each: -each.solve(np.ones(each.grid.size)))(0.6) == pytest.approx(
-        -0.8
-    )
+def test_the_mean_and_the_probabilities_are_values_of_one_functional():
+    problem, x = Problem(0.8, (-1, 1), "-x", skew=0.3), np.array([-0.7, 0.2])
+    pairs = [
+        (pde.mean_exit_time(problem), Expectation(source=1)),
+        (pde.escape_probability(problem, (2, 3)), Expectation(exterior="where(2 <= x <= 3, 1, 0)")),
+    ]
+    for special, cost in pairs:
+        assert pde.expectation(problem, cost)(x) == pytest.approx(special(x), rel=1e-7)
 
 
-def test_a_subclass_of_a_method_is_still_asked_for_its_answer():
-    class Halved(pde.TanhSinh):
-        def answer(self, problem, quantity):
-            return super().answer(problem.replace(epsilon=2), quantity)
+@pytest.mark.parametrize(
+    "operator",
+    [
+        lambda: (on := pde.TanhSinh().discretise(SKEWED.process)).operator(0.1, on.depths_for(Scope(), Depths(8, 10))),
+        lambda: pde.Trapezoid(64).operator(Problem(1.5, (-1, 1), "-x")),
+        lambda: (
+            pde.TanhSinh(1e-9)
+            .discretise(System({"x": (v := Variable(1.5, (-1, 1), "y - x")), "y": v}).process)
+            .operator(0)
+        ),
+    ],
+    ids=["tanh-sinh", "trapezoid", "product"],
+)
+def test_every_operator_applies_solves_and_transposes(operator):
+    operator = operator()
+    ones, factors = np.ones(operator.grid.size), operator.shifted(0.5)
+    weights, u = np.random.default_rng(1).random(ones.size), factors.solve(ones)
+    assert np.median(np.abs(0.5 * u - operator.apply(u) - 1)) < 1e-7
+    assert factors.solve(weights, transposed=True) @ ones == pytest.approx(weights @ u, rel=1e-6)
+    assert operator.solve(operator.exits.leaving) == pytest.approx(1, rel=1e-6)
 
-    assert pde.mean_exit_time(Problem(1, (-1, 1)), method=Halved())(0) == pytest.approx(0.5)
+
+@pytest.mark.parametrize(
+    ("ask", "kind"),
+    [
+        (lambda: pde.stationary_density(Problem(1.5, (-np.inf, np.inf))), levymc.UndefinedError),
+        (lambda: pde.mean_exit_time(SKEWED, method=pde.Trapezoid(64)), levymc.UnsupportedError),
+        (lambda: pde.exit_time_law(Problem(2, (-1, 1), "-x", epsilon=1e-4), 0), levymc.UnresolvedError),
+        (lambda: pde.moment(SKEWED, 0), levymc.InputError),
+    ],
+)
+def test_each_kind_of_failure_has_its_class(ask, kind):
+    with pytest.raises(levymc.InputError) as caught, warnings.catch_warnings(action="ignore"):
+        ask()
+    assert caught.type is kind

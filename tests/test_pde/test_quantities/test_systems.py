@@ -100,10 +100,10 @@ def test_an_exit_too_rare_for_the_digits_says_so():
     ("ask", "message"),
     [
         (lambda: pde.mean_exit_time(System({"x": X, "y": Y, "z": Y})), "more than 2 variables"),
-        (lambda: pde.mean_exit_time(COUPLED, method=pde.Trapezoid(64)), "Trapezoid does not support a System"),
+        (lambda: pde.mean_exit_time(COUPLED, method=pde.Trapezoid(64)), "a System does not support Trapezoid"),
         (lambda: pde.decay_rates(COUPLED, 2), "past the first"),
-        (lambda: pde.exit_time_law(COUPLED, (0, 0)), "not supported for a System"),
-        (lambda: pde.stationary_density(COUPLED), "not supported for a System"),
+        (lambda: pde.exit_time_law(COUPLED, (0, 0)), "a System does not support laws"),
+        (lambda: pde.stationary_density(COUPLED), "a System does not support densities"),
     ],
 )
 def test_what_is_not_supported_is_refused_by_name(ask, message):

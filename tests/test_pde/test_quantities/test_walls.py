@@ -12,10 +12,9 @@ from scipy.integrate import quad
 from scipy.special import betainc, erf, gamma, ndtr
 
 from levymc import AccuracyWarning, InputError, Problem, pde
-from levymc.compare.observables import MEAN, Escape, SecondMoment
-from levymc.compare.references import References
-from levymc.pde.core.fate import Fate
-from levymc.pde.core.method import discretised
+from levymc.compare.rows.observables import MEAN, Escape, SecondMoment
+from levymc.compare.rows.references import References
+from levymc.pde.methods import discretised
 
 HALF = (-inf, 1)
 SIDES = [1, -1]
@@ -46,7 +45,7 @@ def ruin(alpha, c, r):
 @pytest.mark.parametrize("row", rows("open"), ids=name)
 def test_reference_values_and_their_mirror_images(row, side):
     references = References(discretised(facing(side, **row["problem"]), None))
-    target = references.problem.region.target(sorted(side * end for end in (row["problem"]["domain"][1] + 1, inf)))
+    target = references.process.region.target(sorted(side * end for end in (row["problem"]["domain"][1] + 1, inf)))
     assert_covers(references.profile(MEAN), side * row["x0"], row["mean_exit_time"])
     assert_covers(references.profile(Escape(target)), side * row["x0"], row["escape_beyond_b_plus_1"])
 
@@ -137,7 +136,8 @@ def test_a_start_far_out():
     ids=str,
 )
 def test_the_tail_of_the_exit_time(problem, index, may_stay):
-    assert (Fate(problem).tail_index, Fate(problem).may_stay) == (pytest.approx(index, abs=1e-6), may_stay)
+    tails = discretised(problem, None).tails
+    assert (tails.tail_index, tails.may_stay) == (pytest.approx(index, abs=1e-6), may_stay)
 
 
 @pytest.mark.parametrize(

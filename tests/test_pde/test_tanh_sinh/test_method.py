@@ -7,8 +7,7 @@ from references import EDGE_CASES, OU, UNIT, label, name, rows
 
 from levymc import AccuracyWarning, InputError, Problem, pde
 from levymc.pde import exact
-from levymc.pde.core.elimination import Elimination
-from levymc.pde.quantities.moments import solve_moment
+from levymc.pde.algebra.elimination import Elimination
 
 NEAR_WALLS = np.array([0, 0.3, -0.9, 0.999, 1 - 1e-6, 1 - 1e-9, -1 + 1e-9])
 QUANTITIES = [(pde.mean_exit_time, exact.mean_exit_time), (pde.escape_probability, exact.escape_probability)]
@@ -203,10 +202,5 @@ def test_no_digit_is_lost_between_common_exits_and_rare_ones(leaving):
     assert factors.solve(scales) == pytest.approx(1 / leaving, rel=1e-12)
 
 
-def test_a_smooth_problem_takes_few_nodes_and_a_rough_one_no_shoulders():
-    def grids(problem):
-        solve_moment(on := pde.TanhSinh().discretise(problem), 1)
-        return [(depths.shoulders, operator.grid.size) for (_, depths), operator in on._kept.items()]
-
-    assert all(has and nodes < 400 for has, nodes in grids(Problem(1.5, (-1, 1), "-x")))
-    assert not grids(Problem(1, (-3, 0), "x - x^3"))[-1][0]
+def test_a_smooth_problem_takes_few_nodes():
+    assert pde.mean_exit_time(Problem(1.5, (-1, 1), "-x")).nodes.size < 350

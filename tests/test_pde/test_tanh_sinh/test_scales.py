@@ -6,7 +6,9 @@ from calibration import hostile
 from references import UNIT, brownian, label
 
 from levymc import AccuracyWarning, Problem, pde
-from levymc.pde.core.elimination import BandElimination, Elimination
+from levymc.pde.algebra.elimination import BandElimination, Elimination
+from levymc.pde.core.method import Scope
+from levymc.pde.tanh_sinh import grids
 
 BARRIER = "-500*(sign(x-0.3137) - sign(x-0.3142))"
 # A problem, a start, the mean exit time, and how many of its digits are known.
@@ -29,7 +31,7 @@ def test_the_mean_is_right_with_no_warning(problem, x0, mean, digits):
     u = pde.mean_exit_time(problem)
     assert u(x0) == pytest.approx(mean, rel=10 ** (1 - digits))
     assert u.error(x0) < 1e-7 * mean
-    if not problem.has_jumps and problem.intervals[0][0] > -1e6 and problem.intervals[0][1] < 1e6:
+    if not problem.process.axis.has_jumps and problem.intervals[0][0] > -1e6 and problem.intervals[0][1] < 1e6:
         assert abs(pde.exact.mean_exit_time(problem, x0) - u(x0)) <= u.error(x0) + 1e-10 * mean
 
 
@@ -77,7 +79,7 @@ def test_a_function_needs_no_breakpoint_down_to_the_stated_width():
     "problem", [Problem(1.5, UNIT, "3e3*sin(3e4*x)"), Problem(1.5, (-1e6, 1), "-x + sin(3*x)")], ids=label
 )
 def test_what_no_grid_resolves_warns_and_owns_up(problem, monkeypatch):
-    monkeypatch.setattr("levymc.pde.tanh_sinh.method.MAX_NODES", 1000)
+    monkeypatch.setattr(grids, "_DENSE", grids._DENSE._replace(most=1000))  # so that it gives up sooner
     with pytest.warns(AccuracyWarning, match="no grid resolves the coefficients"):
         u = pde.mean_exit_time(problem)
     assert u.error(0) > 0.01 * u(0)
@@ -102,10 +104,10 @@ def test_a_slice_of_the_hostile_calibration(number):
     "problem", [Problem(1.5, UNIT), Problem(0.6, UNIT, skew=0.5), brownian(UNIT, "1 - x")], ids=label
 )
 def test_tanh_sinh_is_of_order_twelve(problem):
-    grids, x = pde.TanhSinh().discretise(problem), np.linspace(-0.9, 0.9, 37)
+    on, x = pde.TanhSinh().discretise(problem.process), np.linspace(-0.9, 0.9, 37)
     errors = []
     for spacing in (spacings := [0.08, 0.08 / 1.4, 0.04]):
-        operator = grids.operator(spacing)
+        operator = on.operator(spacing, on.depths_for(Scope()))
         errors.append(
             np.abs(
                 operator.curve(operator.solve(np.ones(operator.grid.size)))(x) - pde.exact.mean_exit_time(problem, x)

@@ -7,8 +7,8 @@ import pytest
 from scipy import special, stats
 
 from levymc import stable_variates
-from levymc.model.noise import StableLaw
-from levymc.simulator.kernel.noise.distribution import GRID, TABLE_ERROR, distribution_of, normal_sizes
+from levymc.model.laws import StableLaw
+from levymc.simulator.jumps.distribution import GRID, TABLE_ERROR, distribution_of, normal_sizes
 
 LAWS = [(alpha, skew) for alpha in (0.001, 0.5, 0.9, 1, 1 + 1e-7, 1.2, 1.5, 1.999) for skew in (0, -0.6, 1)]
 # Between the entries, where the straight lines are worst.

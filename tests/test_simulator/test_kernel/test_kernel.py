@@ -8,16 +8,15 @@ import numpy as np
 import pytest
 from numba.core.extending import _Intrinsic
 
-from levymc import Problem
-from levymc.simulator import kernel
+from levymc import Problem, simulator
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.coefficients.assembler import Assembler
 from levymc.simulator.kernel.machine import new_buffer
 from levymc.simulator.kernel.noise.streams import STATE_0, draw, split_mix
-from levymc.simulator.kernel.schemes.resampling import crowd_of, find_bins
 from levymc.simulator.kernel.simd.elementary import short_exp2, short_log2
 from levymc.simulator.kernel.simd.stage import stage
+from levymc.simulator.weighted.resampling import crowd_of, find_bins
 
 
 @numba.njit
@@ -45,7 +44,7 @@ def _interpret(buffer, programs, count):
 )
 def test_the_kernel_evaluates_expressions_as_numpy_does(text):
     x = np.outer([-1, 1], np.geomspace(1e-12, 30, at.LANES // 2)).ravel()
-    coefficient = Problem(1.5, (0.1, 0.2), text, params={"k": 3}).coefficient("drift")
+    coefficient = Problem(1.5, (0.1, 0.2), text, params={"k": 3}).process.axis.drift
     assembler = Assembler(x)
     assembler.add_program({at.DRIFT: coefficient})
     buffer = new_buffer(assembler.size, {})
@@ -100,7 +99,7 @@ def scalar_work(function, *arguments):
 
 STAGES = {
     f"{module.__name__.rpartition('.')[2]}.{name}": value
-    for module in (import_module(info.name) for info in pkgutil.walk_packages(kernel.__path__, f"{kernel.__name__}."))
+    for module in (import_module(info.name) for info in pkgutil.walk_packages(simulator.__path__, "levymc.simulator."))
     for name, value in vars(module).items()
     if isinstance(value, _Intrinsic) and value._name == "typed"
 }
@@ -135,6 +134,6 @@ def test_that_check_catches_a_scalar_loop():
 def test_parts_claim_places_of_their_own_until_there_are_none():
     first, second = at.Part(at.CORE), at.Part(at.CORE)
     assert first.row() == second.row() == at.SCRATCH_2 + at.LANES
-    assert at.Part(first).setting() == at.EARLIER_POINT + 1
+    assert at.Part(first).setting() == at.Part(at.CORE).setting()
     with pytest.raises(AssertionError, match="banks are full"):
         [first.row() for _ in range(at.BANK_SIZE // at.LANES)]

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from levymc import Adaptive, Expectation, Problem, System, Variable
-from levymc.model.expectation import payoff_of
-from levymc.simulator import seeds
+from levymc.model.expectation import functional_of
+from levymc.simulator.kernel import seeds
+from levymc.simulator.scales.cores import Run
 
 WELL = Problem(1.5, (-1, 1), "-x")
 SPIRAL = System(
@@ -20,9 +21,10 @@ CASES = {
     "varying": (WELL.replace(epsilon="0.3 + x^2", diffusion="0.2*(2 + sin(3*x))"), 0.5, math.inf),
     "reflecting": (WELL.replace(diffusion=0.2, reflect="left"), -1.0, 0.8),
     "narrow": (WELL.replace(drift="-x + 9*exp(-(x/0.02)^2)", epsilon=0.5), 0.5, math.inf),
-    "earning": (payoff_of(WELL, Expectation(source="1 + x", discount="x^2")).problem, 0.5, math.inf),
+    "earning": (WELL, 0.5, math.inf, functional_of(WELL, Expectation(source="1 + x", discount="x^2")).running),
     "system": (SPIRAL, (0.3, 0.1), math.inf),
 }
+RUNS = {name: Run(model.process, *rest) for name, (model, *rest) in CASES.items()}
 
 
 def run(machine, seed, paths):
@@ -37,9 +39,9 @@ def readings(chunk, row):
 def test_each_path_of_a_pair_has_the_law_that_it_has_alone(name):
     """At 4.5 standard errors, these 46 comparisons raise a false alarm 1 time in 3,000."""
     stepper, paths = Adaptive(0.3), range(12_000)
-    pair = run(stepper.coupled(4, *CASES[name]), 1, paths)
+    pair = run(stepper.coupled(4, RUNS[name]), 1, paths)
     for row, own in enumerate((stepper, stepper.refined(4))):
-        alone = run(own.machine(*CASES[name]), 2, paths)
+        alone = run(own.machine(RUNS[name]), 2, paths)
         for first, second in zip(readings(pair, row), readings(alone, 0), strict=True):
             assert abs(first.mean() - second.mean()) < 4.5 * math.sqrt((first.var() + second.var()) / len(paths))
     assert np.corrcoef(pair.times)[0, 1] > 0.7
@@ -47,7 +49,7 @@ def test_each_path_of_a_pair_has_the_law_that_it_has_alone(name):
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_pair_does_not_depend_on_the_one_that_had_its_lane(name):
-    machine = Adaptive(0.3).coupled(4, *CASES[name])
+    machine = Adaptive(0.3).coupled(4, RUNS[name])
     later, first = run(machine, 1, range(1000)), run(machine, 1, range(900, 1000))
     assert np.array_equal(later.times[:, 900:], first.times)
     assert np.array_equal(later.positions[:, 900:], first.positions)

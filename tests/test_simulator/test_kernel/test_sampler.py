@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from levymc import InputError, stable_variates
-from levymc.model.noise import StableLaw
+from levymc.model.laws import StableLaw
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.machine import new_buffer
 from levymc.simulator.kernel.noise import stable

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
-from levymc.model.coefficient import Coefficient, Formula, Total
+from levymc.model.coefficients.coefficient import Coefficient, Formula, Total
 from levymc.model.formula import expression
 from levymc.model.formula.expression import Operation, Tree
 from levymc.model.formula.precise import real_value

@@ -11,8 +11,8 @@ from numba import types
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from levymc.checks import Floats, is_number
-from levymc.model.coefficient import Coefficient, Function
-from levymc.model.fingerprint import fingerprint
+from levymc.model.coefficients.coefficient import Coefficient, Function
+from levymc.model.coefficients.fingerprint import fingerprint
 from levymc.simulator.kernel.layout import FRAME
 
 _ADDRESS = ctypes.c_void_p
@@ -26,7 +26,7 @@ _compiled: dict[str, Any] = {}
 class Callback:
     """A C function `(x, result, count, arguments)`. Each further variable's row is a frame after the last.
 
-    `record` holds its address, then the arguments, then the last x at which the compiled function raised.
+    `record` holds its address, then the arguments, then the last point at which the compiled function raised.
     """
 
     def __init__(self, coefficient: Coefficient, probes: Floats) -> None:
@@ -38,33 +38,31 @@ class Callback:
             self._function = _PROTOTYPE(self._on_arrays)
         address: Any = self._function.address if self.compiled else ctypes.cast(self._function, _ADDRESS).value
         arguments = coefficient.arguments if self.compiled and isinstance(coefficient, Function) else []
-        self.record = np.array([0.0, *arguments, np.nan], dtype=np.float64)
+        self.record = np.array([0.0, *arguments, *[np.nan] * len(coefficient.variables)], dtype=np.float64)
         self.record.view(np.uint64)[0] = address
 
     def raise_failure(self) -> None:
         """Raise what the function raised inside the kernel, if it did."""
         if self.error:
             raise self.error
-        if not (np.isnan(self.record[-1]) or self._coefficient.variables[1:]):
-            self._coefficient(self.record[-1:])
+        if not np.isnan(point := self.record[-len(self._coefficient.variables) :]).any():
+            self._coefficient(point[None])
 
     def _on_arrays(self, x: int, result: int, count: int, _: int) -> None:
         row: Any = ctypes.c_double * count
         out = np.frombuffer(row.from_address(result))
         rows = [np.frombuffer(row.from_address(x + 8 * FRAME * k)) for k in range(len(self._coefficient.variables))]
         try:
-            out[:] = self._coefficient.near(np.column_stack(rows) if rows[1:] else rows[0])
+            out[:] = self._coefficient.near(np.column_stack(rows)).ravel()
         except BaseException as error:  # it can't cross a C call: NaN stops the kernel, and it is raised then
             self.error, out[:] = error, np.nan
 
     def _native(self, probes: Floats) -> Any:
         """The compiled function, if there is one and it gives what Python gives."""
         coefficient = self._coefficient
-        if (
-            not isinstance(coefficient, Function)
-            or coefficient.keywords
-            or not all(map(is_number, coefficient.arguments))
-        ):
+        if not isinstance(coefficient, Function) or coefficient.keywords:
+            return None
+        if not all(map(is_number, coefficient.arguments)):
             return None
         count = len(coefficient.variables)
         key = fingerprint([coefficient.function, count])
@@ -75,7 +73,10 @@ class Callback:
         native = _compiled[key]
         if native is None:
             return None
-        arguments, values = (np.array([*coefficient.arguments, 0], dtype=np.float64), np.full(len(probes), np.nan))
+        arguments, values = (
+            np.array([*coefficient.arguments, *[0] * count], dtype=np.float64),
+            np.full(len(probes), np.nan),
+        )
         rows = np.zeros((count, max(FRAME, len(probes))))
         rows[:, : len(probes)] = probes.T
         _PROTOTYPE(native.address)(rows.ctypes.data, values.ctypes.data, len(probes), arguments.ctypes.data)
@@ -91,7 +92,9 @@ def _compile(function: Callable[..., Any], variables: int, further: int) -> Any:
                 point = numba.carray(x, lane + (variables - 1) * FRAME + 1)[lane::FRAME]
                 result[lane] = at_point(to_fixed_tuple(point, variables), values)
             except Exception:  # NaN stops the kernel, and Python then calls the function at this x
-                result[lane], arguments[further] = np.nan, x[lane]
+                result[lane] = np.nan
+                for variable in range(variables):
+                    arguments[further + variable] = x[lane + variable * FRAME]
 
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -3,7 +3,4 @@
 streams   uniform numbers, a stream for each path
 stable    jumps, by Chambers, Mallows and Stuck
 brownian  the Gaussian part, and the extremes of its bridge
-
-A population draws each increment from one lattice point. For it, `distribution` tabulates the laws, from the integral
-in `zolotarev`.
 """

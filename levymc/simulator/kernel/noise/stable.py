@@ -13,21 +13,14 @@ far tails keep every digit.
 import math
 from typing import Any
 
-from levymc.model.noise import StableLaw
+from levymc.model.laws import StableLaw
+from levymc.simulator.jumps.stable import Stable
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.jit import entry, inner, shared
 from levymc.simulator.kernel.noise import streams
 from levymc.simulator.kernel.noise.streams import draw, seed_lane
-from levymc.simulator.kernel.simd.elementary import (
-    LN2,
-    exp2,
-    exp2_finish,
-    exp2_reduce,
-    log2,
-    log2_finish,
-    log2_reduce,
-    sin_pi,
-)
+from levymc.simulator.kernel.simd import elementary
+from levymc.simulator.kernel.simd.elementary import LN2, exp2, log2, log2_finish, rough_exp2, sin_pi
 from levymc.simulator.kernel.simd.stage import Block, stage
 from levymc.simulator.kernel.simd.vector import Reals, fma, maximum, minimum, sqrt, where
 
@@ -42,10 +35,9 @@ EXPONENT = PART.row()  # if epsilon varies, JUMP is still to be multiplied by 2 
 
 def stable_settings(law: StableLaw) -> dict[int, float]:
     """The settings that fix the law of the stable increments, for eps = 1."""
-    alpha, skew = law.alpha, law.skew
-    tilt = 0.0 if alpha == 1 or not skew else skew * math.tan(math.pi * alpha / 2)
+    alpha, skew, scales = law.alpha, law.skew, Stable(law)
     # A / pi runs from -down at u = 0 to up at u = 1. A full skew puts an end on 0 or 1 exactly.
-    up = alpha / 2 + math.atan(tilt) / math.pi
+    up = alpha / 2 + math.atan(scales.tilt) / math.pi
     if abs(skew) == 1 and alpha != 1:
         up = (alpha if skew > 0 else 0.0) if alpha < 1 else (alpha - 1 if skew > 0 else 1.0)
     down = alpha - up
@@ -60,8 +52,28 @@ def stable_settings(law: StableLaw) -> dict[int, float]:
         ANGLE_HIGH: up if alpha <= 1 else max(1 - up, 0.0),
         ANGLE_ABOVE: max(1 - up, 0.0),
         ANGLE_BELOW: min(down - 1, 0.0),
-        INTENSITY: math.hypot(1, tilt),
+        INTENSITY: scales.speedup,
     }
+
+
+def rough_rate(block: Block, closeness: Reals) -> Reals:
+    """About how often its jumps move a path by 2 to minus this power."""
+    return rough_exp2(closeness * block.setting(ALPHA))
+
+
+def size_of(block: Block, log_length: Reals, log_scale: Reals) -> Reals:
+    """The argument of the tables in `distribution`, from log2 of a length and of `eps dt`."""
+    return fma(log_length, block.setting(ALPHA), -log_scale)
+
+
+def log_length_of(block: Block, size: Reals, log_scale: Reals | float) -> Reals:
+    """The inverse of `size_of`."""
+    return (size + log_scale) * block.setting(INVERSE_ALPHA)
+
+
+def centre_of(block: Block, centre: Reals, log_scale: Reals) -> Reals:
+    """That of an increment, from that of the law."""
+    return fma(block.setting(CAUCHY_SKEW), log_scale, centre) * exp2(log_scale * block.setting(INVERSE_ALPHA))
 
 
 def draw_two(block: Block) -> None:
@@ -70,7 +82,7 @@ def draw_two(block: Block) -> None:
 
 # A logarithm and an exponential each take two loops: shorter chains of operations overlap better.
 def begin_log(block: Block) -> None:
-    block[at.SCRATCH_1], block[at.SCRATCH_2] = log2_reduce(block[at.SCRATCH_1])
+    block[at.SCRATCH_1], block[at.SCRATCH_2] = elementary.log2_reduce(block[at.SCRATCH_1])
 
 
 def exponential(block: Block) -> None:
@@ -101,12 +113,12 @@ def _exponent(block: Block) -> None:
 
 
 def _begin_scale(block: Block) -> None:
-    power, block[at.SCRATCH_1] = exp2_reduce(block[at.SCRATCH_1])
+    power, block[at.SCRATCH_1] = elementary.exp2_reduce(block[at.SCRATCH_1])
     block[JUMP] = block[JUMP] * power
 
 
 def _scale(block: Block) -> None:
-    block[JUMP] = exp2_finish(block[JUMP], block[at.SCRATCH_1])
+    block[JUMP] = elementary.exp2_finish(block[JUMP], block[at.SCRATCH_1])
 
 
 def _keep_exponent(block: Block) -> None:

@@ -1,18 +1,20 @@
-"""The adaptive scheme: the order of its stages, and what happens to a path that one of them flags."""
+"""The adaptive scheme: the order of its stages, and what happens to a path that one of them flags.
+
+Each variable asks for a step as it would alone, and all take the shortest. Their noises are independent, so two never
+leave at the same instant: if two do in one step, one of them is taken to have been first, and the other stays inside.
+"""
 
 import math
 from typing import Any
 
-from levymc.simulator.kernel import lanes, loops
-from levymc.simulator.kernel import layout as at
+from levymc.simulator.kernel import lanes, layout as at, loops
 from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.jit import entry, inner, shared
 from levymc.simulator.kernel.lanes import Job
 from levymc.simulator.kernel.noise import brownian, stable
-from levymc.simulator.kernel.noise.stable import JUMP, SKEW
+from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.noise.streams import STATE_0, hashed_uniform
-from levymc.simulator.kernel.schemes import adaptive_stages as stages
-from levymc.simulator.kernel.schemes import earnings, pairs
+from levymc.simulator.kernel.schemes import adaptive_stages as stages, earnings, pairs
 
 _BANK = at.BANK_0
 
@@ -26,82 +28,78 @@ def time_to_wall(buffer: Any, place: int) -> float:
 
 
 @inner
-def crept(buffer: Any, place: int) -> float:
-    """A lane's X after its noise. With a full skew nothing jumps the other way: a path crosses that wall by
-    creeping."""
-    x: float = buffer[place + at.X]
-    if buffer[SKEW] == 1:
-        x = max(x, buffer[place + at.LOW])
-    elif buffer[SKEW] == -1:
-        x = min(x, buffer[place + at.HIGH])
-    return x
-
-
-@inner
-def spare_uniform(job: Job, lane: int, index: int) -> float:
-    """For a path that has ended."""
-    return hashed_uniform(job.words[_BANK + STATE_0 + lane], index)
-
-
-@inner
-def time_of_jump(job: Job, lane: int) -> float:
-    """A time spread evenly over the last step has the midpoint's mean, and a smooth law."""
-    buffer, place = job.buffer, _BANK + lane
-    time = buffer[place + at.CLOCK] - buffer[place + at.DT] * spare_uniform(job, lane, 0)
-    return float(min(time, buffer[at.T_MAX]))
-
-
-@inner
-def note_last_step(job: Job, lane: int, jump: float) -> None:
-    """For a path that has left its interval, if that is wanted: the length of its last jump, and its reach."""
+def _note_last_step(job: Job, variable: int, lane: int, jump: float) -> None:
+    """For a variable that has left, if that is wanted: the length of its last jump, and its reach."""
     if job.last_steps.size:
-        buffer, place = job.buffer, _BANK + lane
+        buffer, place = job.buffer, variable * at.FRAME + _BANK + lane
         row, path = int(buffer[place + at.SIDE]), int(buffer[place + at.PATH])
-        job.last_steps[row, path, 0], job.last_steps[row, path, 1] = abs(jump), buffer[place + stages.REACH]
+        job.last_steps[variable, row, path, 0] = abs(jump)
+        job.last_steps[variable, row, path, 1] = buffer[place + stages.REACH]
 
 
 @inner
 def _after_drift(job: Job, active: int) -> bool:
-    buffer = job.buffer
-    for lane in job.queue[: lanes.enqueue(job, at.EVENTS, active)]:
-        place = _BANK + lane
-        if lanes.has_ended(buffer, place):
+    buffer, end = job.buffer, lanes.end_of(job)
+    for lane in job.queue[: lanes.flagged(job, active)]:
+        if lanes.has_ended(buffer, _BANK + lane):
             continue
-        if lanes.is_broken(buffer, place, buffer[place + at.DRIFT]):
+        if lanes.is_broken(job, lane, has_drifted=True):
             return False
-        x, low, high = buffer[place + at.X], buffer[place + at.LOW], buffer[place + at.HIGH]
-        if low < x < high:
-            lanes.finish(job, lane, math.inf, x)
-            continue
-        note_last_step(job, lane, 0.0)
-        buffer[place + at.STEPS] += 1
-        if buffer[at.EARNS]:
-            earnings.give_back(buffer, place, buffer[place + at.DT] / 2 - time_to_wall(buffer, place))
-        lanes.finish(job, lane, buffer[place + at.CLOCK] + time_to_wall(buffer, place), min(max(x, low), high))
+        # The share of the drift's way at which it first meets a wall, and whose wall that is.
+        share, first = math.inf, -1
+        for place in range(_BANK + lane, end, at.FRAME):
+            x, before = buffer[place + at.X], buffer[place + stages.BEFORE]
+            if not buffer[place + at.LOW] < x < buffer[place + at.HIGH]:
+                own = (min(max(x, buffer[place + at.LOW]), buffer[place + at.HIGH]) - before) / (x - before)
+                share, first = (own, place) if not own >= share else (share, first)
+        time = math.inf
+        if first >= 0:
+            time = time_to_wall(buffer, first)
+            if buffer[at.EARNS]:
+                earnings.give_back(buffer, _BANK + lane, buffer[first + at.DT] / 2 - time)
+            for place in range(_BANK + lane, end, at.FRAME):
+                x, before = buffer[place + at.X], buffer[place + stages.BEFORE]
+                x = x if place == first else before + share * (x - before)
+                buffer[place + at.X] = min(max(x, buffer[place + at.LOW]), buffer[place + at.HIGH])
+            _note_last_step(job, first // at.FRAME, lane, 0.0)
+            buffer[_BANK + at.STEPS + lane] += 1
+        lanes.finish(job, lane, buffer[_BANK + lane + at.CLOCK] + time)
     return True
 
 
 @inner
 def _after_noise(job: Job, active: int) -> bool:
     buffer = job.buffer
-    for lane in job.queue[: lanes.enqueue(job, at.EVENTS, active)]:
-        place = _BANK + lane
+    for lane in job.queue[: lanes.flagged(job, active)]:
+        place, stream, leaver, outside = _BANK + lane, job.words[_BANK + STATE_0 + lane], 0, 0
         if lanes.has_ended(buffer, place):
             continue
-        if lanes.is_broken(buffer, place, 0.0):
+        if lanes.is_broken(job, lane, has_drifted=False):
             return False
-        x = crept(buffer, place)
-        if not lanes.enter(buffer, job.walls, place, x):
-            note_last_step(job, lane, buffer[place + JUMP])
-            lanes.finish(job, lane, time_of_jump(job, lane), x)
+        for variable in range(job.walls.shape[0]):
+            own = buffer[variable * at.FRAME :]
+            # If every jump goes one way, a path crosses the other wall by creeping.
+            x = max(own[place + at.X], own[place + at.LOW]) if own[at.HEADING] > 0 else own[place + at.X]
+            own[place + at.X] = x = min(x, own[place + at.HIGH]) if own[at.HEADING] < 0 else x
+            if not lanes.enter(own, job.walls[variable], place, x):
+                outside, later = outside + 1, variable
+                if outside == 1 or hashed_uniform(stream, outside) * outside < 1:  # so each is as likely to be first
+                    leaver, later = variable, leaver
+                if outside > 1:
+                    buffer[later * at.FRAME + place + at.X] = buffer[later * at.FRAME + place + stages.BEFORE]
+        if outside:
+            _note_last_step(job, leaver, lane, buffer[leaver * at.FRAME + place + JUMP])
+            # A time spread evenly over the last step has the midpoint's mean, and a smooth law.
+            time = buffer[place + at.CLOCK] - buffer[place + at.DT] * hashed_uniform(stream, 0)
+            lanes.finish(job, lane, min(time, buffer[at.T_MAX]))
     return True
 
 
 @shared
-def plan_and_drift(buffer: Any, programs: Any, active: int) -> None:
-    """Choose the next step, and drift to its midpoint."""
+def plan_and_drift(buffer: Any, programs: Any, end: int, active: int) -> None:
+    """Choose the next step, and drift to its midpoint. `end` is that of the last frame."""
     interpreter.run(buffer, programs, lanes.DRIFT_PROGRAM, active)
-    if buffer[at.NOISE_VARIES]:
+    if programs[lanes.NOISE_PROGRAM, 0, 0]:
         interpreter.run(buffer, programs, lanes.NOISE_PROGRAM, active)
     if buffer[at.TABLE_SIZE]:  # a binary search for each lane's cell in its table of longest steps
         stages.begin_search(buffer, _BANK, active)
@@ -110,26 +108,25 @@ def plan_and_drift(buffer: Any, programs: Any, active: int) -> None:
             stages.halve_search(buffer, _BANK, active)
             buffer[stages.STRIDE] /= 2
         stages.end_search(buffer, _BANK, active)
-    if buffer[at.HAS_STOPS]:
-        stages.choose_with_stops(buffer, _BANK, active)
-    else:
-        stages.choose(buffer, _BANK, active)
-    stages.plan(buffer, _BANK, active)
+    for frame in range(0, end, at.FRAME):
+        if buffer[frame + at.HAS_STOPS] or buffer[frame + stages.DRIVEN_RATE]:
+            stages.choose_in_full(buffer[frame:], _BANK, active)
+        else:
+            stages.choose(buffer[frame:], _BANK, active)
+    last = end - 2 * at.FRAME
+    for frame in range(-last, last + 1, at.FRAME):  # to the last two variables, and back
+        stages.agree(buffer[last - abs(frame) :], _BANK, active)
+    for frame in range(0, end, at.FRAME):
+        stages.plan(buffer[frame:], _BANK, active)
     interpreter.run(buffer, programs, lanes.DRIFT_PROGRAM, active)
-    stages.drift(buffer, _BANK, active)
-    if buffer[at.HAS_STOPS]:
-        stages.stop(buffer, _BANK, active)
+    for frame in range(0, end, at.FRAME):
+        stages.drift(buffer[frame:], _BANK, active)
+        if buffer[frame + at.HAS_STOPS]:
+            stages.stop(buffer[frame:], _BANK, active)
 
 
 @shared
-def earn(buffer: Any, programs: Any, active: int) -> None:
-    """For as long as the drift has just run, at the rate in the middle of its way."""
-    interpreter.run(buffer, programs, lanes.EARNING_PROGRAM, active)
-    stages.earn(buffer, _BANK, active)
-
-
-@shared
-def kick(buffer: Any, active: int, intervals: int) -> None:
+def _kick(buffer: Any, active: int, intervals: int) -> None:
     """Draw the noise and apply it, at the strength that has been evaluated."""
     if buffer[at.PAIRED]:
         pairs.next_end(buffer, _BANK, active)
@@ -152,7 +149,7 @@ def kick(buffer: Any, active: int, intervals: int) -> None:
 
 
 @inner
-def reset(buffer: Any, lane: int) -> None:
+def _reset(buffer: Any, lane: int) -> None:
     if buffer[at.PAIRED]:
         pairs.reset(buffer, lane)
     for place in range(_BANK + lane, at.FRAME if buffer[at.PAIRED] else at.BANK_1, at.BANK_SIZE):
@@ -162,23 +159,27 @@ def reset(buffer: Any, lane: int) -> None:
 
 @inner
 def _advance(job: Job, active: int, work: int) -> bool:
-    buffer = job.buffer
-    plan_and_drift(buffer, job.programs, active)
-    if buffer[at.EARNS]:
-        earn(buffer, job.programs, active)
+    buffer, end = job.buffer, lanes.end_of(job)
+    plan_and_drift(buffer, job.programs, end, active)
+    if buffer[at.EARNS]:  # for as long as the drift has just run, at the rate in the middle of its way
+        interpreter.run(buffer, job.programs, lanes.EARNING_PROGRAM, active)
+        stages.earn(buffer, _BANK, active)
     if not _after_drift(job, active):
         return False
-    if buffer[at.NOISE_VARIES]:  # it has the strength of where the drift has led, or with NOISE_LAGS where that began
-        stages.set_evaluation_point(buffer, _BANK, active)
+    # Every noise has the strength of where the drift has led, or with NOISE_LAGS of where that began.
+    if job.programs[lanes.NOISE_PROGRAM, 0, 0]:
+        for frame in range(0, end, at.FRAME):
+            stages.set_evaluation_point(buffer[frame:], _BANK, active)
         interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, active)
-    kick(buffer, active, job.walls.shape[0])
+    for frame in range(0, end, at.FRAME):
+        _kick(buffer[frame:], active, job.walls.shape[1])
     if not _after_noise(job, active):
         return False
     lanes.record(job, work, buffer[_BANK + at.CLOCK])
     return True
 
 
-_loop = loops.lane_loop(reset, _advance)
+_loop = loops.lane_loop(_reset, _advance)
 
 
 @entry

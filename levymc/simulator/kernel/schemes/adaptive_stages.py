@@ -5,11 +5,10 @@ That is Strang's splitting (SIAM J. Numer. Anal. 5, 1968, 506), of second order 
 
 from functools import partial
 
-from levymc.simulator.kernel import lanes
-from levymc.simulator.kernel import layout as at
-from levymc.simulator.kernel.noise import brownian
+from levymc.simulator.kernel import lanes, layout as at
+from levymc.simulator.kernel.noise import brownian, stable
 from levymc.simulator.kernel.noise.brownian import PEAK, TROUGH, WIENER
-from levymc.simulator.kernel.noise.stable import ALPHA, JUMP
+from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.schemes.earnings import earning
 from levymc.simulator.kernel.simd.elementary import rough_exp2, rough_log2
 from levymc.simulator.kernel.simd.stage import Block, stage
@@ -42,7 +41,7 @@ _LEAST_DISTANCE = 1e-100
 
 def distance_of(block: Block, *, has_stops: bool = True) -> Reals:
     """Without stops the two pairs of rows are equal, and reading one pair alone measures 2% faster."""
-    low, high = (at.PACE_LOW, at.PACE_HIGH) if has_stops else (at.LOW, at.HIGH)
+    low, high = (at.TOWARDS_LOW, at.TOWARDS_HIGH) if has_stops else (at.LOW, at.HIGH)
     distance = minimum(block[at.X] - block[low], block[high] - block[at.X])
     from_centre = maximum(abs(block[at.X] - block.setting(at.CENTRE)), block.setting(at.RADIUS)) if has_stops else None
     return distance if from_centre is None else minimum(distance, from_centre)
@@ -58,7 +57,7 @@ def _rate(block: Block, distance: Reals, is_driven: bool) -> Reals:
     block[REACH] = reach = maximum(block[REACH], log_distance)
     eased = fma(minimum(reach, block.setting(LOG_RESOLUTION)) - log_distance, 1 - EASING, log_distance)
     closeness = -maximum(eased, log_distance)
-    jumps = block.setting(JUMP_RATE) * rough_exp2(closeness * block.setting(ALPHA))
+    jumps = block.setting(JUMP_RATE) * stable.rough_rate(block, closeness)
     # The bridge test sees Brownian exits between steps, so their term stops growing near the wall.
     gaussian = rough_exp2(minimum(closeness, block.setting(LOG_GAUSSIAN_FLOOR) - reach)) * inverse_length
     rate = fma(jumps, block[at.EPSILON], block[STIFFNESS])
@@ -83,10 +82,16 @@ def _end_search(block: Block) -> None:
     block[LONGEST] = block.gather(block[at.SCRATCH_0] + block.setting(at.TABLE_SIZE))
 
 
-def _choose(block: Block, has_stops: bool, is_driven: bool = False) -> None:
-    distance = distance_of(block, has_stops=has_stops)
-    dt = minimum(block[FRACTION] / _rate(block, distance, is_driven), block[LONGEST])
+def _choose(block: Block, is_full: bool) -> None:
+    """In full, it allows for stops, and for being driven by other variables."""
+    distance = distance_of(block, has_stops=is_full)
+    dt = minimum(block[FRACTION] / _rate(block, distance, is_full), block[LONGEST])
     block[at.SCRATCH_0], block[at.SCRATCH_1], block[at.SCRATCH_2] = distance, dt, block[at.DRIFT]
+
+
+def _agree(block: Block) -> None:
+    """This variable and the next both take the shorter of their steps."""
+    block[at.SCRATCH_1] = block[at.FRAME + at.SCRATCH_1] = minimum(block[at.SCRATCH_1], block[at.FRAME + at.SCRATCH_1])
 
 
 def _plan(block: Block) -> None:
@@ -148,8 +153,11 @@ def _jump(block: Block) -> None:
 
 
 begin_search, halve_search, end_search = stage(_begin_search), stage(_halve_search), stage(_end_search)
-choose, choose_with_stops = stage(partial(_choose, has_stops=False)), stage(partial(_choose, has_stops=True))
-choose_driven = stage(partial(_choose, has_stops=False, is_driven=True))
+choose, choose_in_full, agree = (
+    stage(partial(_choose, is_full=False)),
+    stage(partial(_choose, is_full=True)),
+    stage(_agree),
+)
 plan, drift, push, stop = stage(_plan), stage(_drift), stage(_push), stage(_stop)
 diffuse, jump = stage(_diffuse), stage(_jump)
 set_evaluation_point = stage(

@@ -3,8 +3,7 @@
 import math
 from typing import Any
 
-from levymc.simulator.kernel import lanes, loops
-from levymc.simulator.kernel import layout as at
+from levymc.simulator.kernel import lanes, layout as at, loops
 from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.jit import entry, inner
 from levymc.simulator.kernel.lanes import Job
@@ -43,36 +42,27 @@ earn = earning(at.DT)
 def _settle(job: Job, active: int) -> bool:
     """Deal with the lanes that left their interval or reached t_max. False if a coefficient failed."""
     buffer = job.buffer
-    for lane in job.queue[: lanes.enqueue(job, at.EVENTS, active)]:
-        place = at.BANK_0 + lane
-        x, steps = buffer[place + at.X], buffer[place + at.STEPS]
-        if lanes.is_broken(buffer, place, buffer[place + at.DRIFT]):
+    for lane in job.queue[: lanes.flagged(job, active)]:
+        place, has_left = at.BANK_0 + lane, False
+        if lanes.is_broken(job, lane, has_drifted=True):
             return False
-        if not lanes.enter(buffer, job.walls, place, x):
-            lanes.finish(job, lane, min(steps * buffer[place + at.DT], buffer[at.T_MAX]), x)
-        elif steps >= buffer[LAST_STEP]:
-            lanes.finish(job, lane, math.inf, x)
+        for variable in range(job.walls.shape[0]):
+            own = buffer[variable * at.FRAME :]
+            has_left |= not lanes.enter(own, job.walls[variable], place, own[place + at.X])
+        if has_left:
+            lanes.finish(job, lane, min(buffer[place + at.STEPS] * buffer[place + at.DT], buffer[at.T_MAX]))
+        elif buffer[place + at.STEPS] >= buffer[LAST_STEP]:
+            lanes.finish(job, lane, math.inf)
     return True
 
 
 @inner
-def reset(buffer: Any, lane: int) -> None:
+def _reset(buffer: Any, lane: int) -> None:
     """A fixed step remembers nothing."""
 
 
 @inner
-def evaluate(job: Job, active: int) -> None:
-    """The coefficients where the step begins, and what it earns."""
-    interpreter.run(job.buffer, job.programs, lanes.DRIFT_PROGRAM, active)
-    if job.buffer[at.EARNS]:
-        interpreter.run(job.buffer, job.programs, lanes.EARNING_PROGRAM, active)
-        earn(job.buffer, at.BANK_0, active)
-    if job.programs[lanes.NOISE_PROGRAM, 0, 0]:
-        interpreter.run(job.buffer, job.programs, lanes.NOISE_PROGRAM, active)
-
-
-@inner
-def move(buffer: Any, active: int) -> None:
+def _move(buffer: Any, active: int) -> None:
     bank = at.BANK_0
     if buffer[at.HAS_JUMPS]:
         stable.draw_jumps(buffer, bank, active)
@@ -88,13 +78,19 @@ def move(buffer: Any, active: int) -> None:
 
 @inner
 def _advance(job: Job, active: int, work: int) -> bool:
-    evaluate(job, active)
-    move(job.buffer, active)
+    interpreter.run(job.buffer, job.programs, lanes.DRIFT_PROGRAM, active)
+    if job.buffer[at.EARNS]:
+        interpreter.run(job.buffer, job.programs, lanes.EARNING_PROGRAM, active)
+        earn(job.buffer, at.BANK_0, active)
+    if job.programs[lanes.NOISE_PROGRAM, 0, 0]:
+        interpreter.run(job.buffer, job.programs, lanes.NOISE_PROGRAM, active)
+    for frame in range(0, lanes.end_of(job), at.FRAME):
+        _move(job.buffer[frame:], active)
     lanes.record(job, work, work * job.buffer[at.BANK_0 + at.DT])
     return _settle(job, active)
 
 
-_loop = loops.lane_loop(reset, _advance)
+_loop = loops.lane_loop(_reset, _advance)
 
 
 @entry

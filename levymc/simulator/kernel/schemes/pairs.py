@@ -28,7 +28,18 @@ _OF_SIZE = (at.SIDE, FRACTION, STIFFNESS, LONGEST, at.MARGIN, at.TABLE)
 _GATHERED = (JUMP, WIENER, PEAK, TROUGH)
 # Besides its noise and its step, two paths differ in these rows. In most problems the second lot are alike, or unused.
 _ALWAYS = (at.X, BEFORE, at.CLOCK, at.STEPS, DISTANCE, REACH, at.SIDE, FRACTION, STIFFNESS, LONGEST)
-_SELDOM = (at.LOW, at.HIGH, at.FIRST, at.LAST, at.PACE_LOW, at.PACE_HIGH, at.MARGIN, at.TABLE, at.EARNED, at.WORTH)
+_SELDOM = (
+    at.LOW,
+    at.HIGH,
+    at.FIRST,
+    at.LAST,
+    at.TOWARDS_LOW,
+    at.TOWARDS_HIGH,
+    at.MARGIN,
+    at.TABLE,
+    at.EARNED,
+    at.WORTH,
+)
 
 
 def _waiting(block: Block) -> Block:

@@ -1,0 +1,19 @@
+from .fitting.result import Fit as Fit
+from .fitting.running import fit as fit
+from .io.sample_files import read_sample as read_sample
+from .plots.law_plots import plot_landings as plot_landings, plot_paths as plot_paths
+from .plots.sweep_plots import plot_sweep as plot_sweep
+from .positions import validate_density as validate_density
+from .referee.assertion import assert_agrees as assert_agrees
+from .referee.claims import check_solution as check_solution
+from .referee.convergence import Study as Study, convergence as convergence
+from .referee.outside_samples import check_sample as check_sample
+from .reports.report import Report as Report
+from .statistics.estimates import (
+    Estimate as Estimate,
+    escape_probability as escape_probability,
+    mean_exit_time as mean_exit_time,
+)
+from .sweeps.reading import read_store as read_store
+from .sweeps.running import sweep as sweep
+from .validation import validate as validate

@@ -1,0 +1,98 @@
+"""The weighted ensemble as an estimator, and when "auto" prefers it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from levymc.compare.estimators.replicated import ReplicatedLevels
+from levymc.compare.estimators.stepping import COARSEST, FEWEST_PATHS, WALKERS, Multilevel, out_of_reach, resolving
+from levymc.compare.estimators.task import LADDER, POPULATION, Task, by_groups
+from levymc.compare.statistics.evidence import Evidence, Known
+from levymc.errors import WorkLimitError
+from levymc.simulator.ensembles.level import RANGE
+from levymc.simulator.kernel import runner, seeds
+from levymc.simulator.scales.search import search
+from levymc.simulator.steppers.adaptive import Adaptive
+
+if TYPE_CHECKING:
+    from levymc.simulator.weighted.level import WeightedLevel
+
+# The longest step. With two more it ends at 1/80, inside the range of first order.
+_COARSEST = Adaptive(0.2)
+_LADDER_STEPS = (
+    7.0  # measured: multilevel Monte Carlo takes this many times the steps of plain paths at its first level
+)
+_LADDER_COST = 1.4  # and each of them costs this much more
+_LEAST = 2.5e7  # no ensemble costs much less than this many steps
+_PATIENCE = 2.0  # one that has begun may cost this many times what it would save
+# With more steps a path than this, plain paths give up, and find nothing out.
+_HOPELESS = runner.MAX_STEPS / FEWEST_PATHS
+# Where a walk on the natural scale could stand in, an ensemble may cost this many steps: some seconds.
+_BEFORE_WALK = 1e9
+# For an exponential law, no row about the law of the time has a variance of more than this many times its square.
+_TIME_LAW_VARIANCE = 5.0
+# The share of their time that paths may spend beyond the wall that stands in for an infinite one.
+_BEYOND = 1e-5
+# Measured: fine bins cost more than they save only at relative goals above this. At 0.001 they save three quarters.
+_ROUGH = 0.0075
+
+
+def by_weighted_ensemble(task: Task, walk: Callable[[], object]) -> list[Evidence] | None:
+    """Weighted walkers give the mean and the probabilities, and whole paths any other rows.
+
+    Left to choose, it goes on while it is the cheaper, and otherwise gives None. Its first runs tell what whole paths
+    would cost. `walk` gives the walk on the natural scale, if there is one.
+    """
+    options, is_own = task.options, [each.is_total for each in task.observables]
+    if options.estimator == LADDER or options.needs_ladder or not any(is_own):
+        return None
+    # Bins can't cover an infinite interval, so a reflecting wall stands where walkers would hardly ever be.
+    if (bounded := search(task.run).for_bins(_BEYOND)) is None:
+        return None
+    from levymc.simulator.weighted.level import WeightedLevel
+
+    own = replace(task.part(np.flatnonzero(is_own).tolist()), seed=seeds.child(task.seed, WALKERS))
+    stepper = resolving(own, options.stepper if isinstance(options.stepper, Adaptive) else _COARSEST)
+    targets, is_rough = [each.target for each in own.observables], own.goals(np.ones(sum(is_own))).min() > _ROUGH
+    first = WeightedLevel(
+        replace(bounded, t_max=math.inf), targets, stepper, seeds.child(own.seed, 0), is_rough=is_rough
+    )
+    first.unseen += _BEYOND * len(task.run.process.region.open_walls)
+
+    def is_worth(cost: float) -> bool:
+        is_cheaper = _saving(task, own, first) > max(_LEAST, cost / _PATIENCE)
+        return options.estimator == POPULATION or (is_cheaper and (cost < _BEFORE_WALK or not walk()))
+
+    found = ReplicatedLevels(own, first, is_worth=is_worth).evidence()
+    if options.estimator != POPULATION and any(each.advice for each in found):
+        knows_more = any(each.bias < math.inf for each in found) or first.masses.sum() > _HOPELESS
+        if not knows_more or _saving(task, own, first) < math.inf or walk():
+            return None
+    return by_groups(is_own, lambda is_total, rows: found if is_total else _by_whole_paths(task.part(rows)))
+
+
+def _saving(task: Task, own: Task, first: "WeightedLevel") -> float:
+    """What whole paths would spend for the sake of the ensemble's `own` rows; infinite if they can't settle them."""
+    if not hasattr(first, "last"):
+        return math.inf
+    # They start from the chosen stepper too, or else from a shorter step.
+    steps_a_path = float(first.masses.sum()) * (1 if task.options.stepper else _COARSEST.fraction / COARSEST.fraction)
+    steps = _LADDER_STEPS * task.margin**2 * steps_a_path
+    # How many plain paths would put one standard error inside every goal.
+    paths = (first.variances / np.maximum(own.goals(first.last.values.mean(axis=1)), RANGE[0]) ** 2).max()
+    is_other = [not each.is_total for each in task.observables]
+    others = (_TIME_LAW_VARIANCE / task.goals(np.ones(len(is_other)))[is_other] ** 2).max(initial=0)
+    if steps_a_path > _HOPELESS or steps * max(paths, others) > task.max_steps:
+        return math.inf
+    return float(_LADDER_COST * steps * max(paths - others, 0))
+
+
+def _by_whole_paths(task: Task) -> list[Evidence]:
+    try:
+        return Multilevel(task).evidence()
+    except WorkLimitError as error:
+        advice = f"this needs whole paths, and {out_of_reach(error, task.options).advice}"
+        return [Known(math.nan, advice=advice)] * len(task.observables)

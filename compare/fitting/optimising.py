@@ -1,0 +1,266 @@
+"""One local maximum of a likelihood whose grids are held still.
+
+SLSQP works in coordinates that are whitened by the outer product of the trials' scores (Berndt, Hall, Hall and
+Hausman, Ann. Econ. Soc. Meas. 3, 1974, 653), so that its first steps are nearly Newton's. Where the likelihood jumps as
+the delay passes a trial, the trials after the delay are held, and the delay is constrained to stay before them.
+Other choices of those trials are then tried in turn. A width that is free to be 0 is optimised on one of two branches:
+it is held at 0, or kept clear of it.
+"""
+
+import math
+import warnings
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import lsq_linear, minimize
+
+from levymc.checks import Flags, Floats
+from levymc.compare.fitting.likelihood import Likelihood
+from levymc.compare.fitting.statement import WIDTH
+from levymc.errors import InputError
+
+_STEP = 1e-4  # of a finite difference for a score, in standard errors
+_FIRST_STEP = 1e-7  # the same before any is known, as a share of the value's scale
+_ACTIVE = 0.01  # a constraint is active within this many standard errors
+_ROUNDS = 8  # of whitening afresh
+_ITERATIONS = 20  # of SLSQP in each
+_GUARDED = 30  # the most trials that the delay is constrained to precede
+_MARGIN = 1e-8  # by which it precedes them, as a share of the times' spread
+_NEIGHBOURS = 8  # trials on each side of the delay, beside which it is also tried
+_WORTH_TRYING = -0.7  # the least foreseen gain for which such a move is made
+_FAILURES = 2  # moves that gain nothing, after which no more are made
+_MOST_MOVES = 12
+# Where the density rises from 0, the delay is moved this share of the spread before a trial that is to count.
+_RISE = 0.08
+
+
+class Iterate:
+    """A point within `limits`, and the likelihood around it. Its `bounds` are those of its branch.
+
+    A name whose bounds are equal is held.
+    """
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        point: Floats,
+        limits: Floats,
+        steps: Floats | None = None,
+        held: Flags | None = None,
+    ) -> None:
+        self.limits, bounds, index = limits, limits.copy(), likelihood.statement.width_index
+        if index is not None and limits[0, index] < likelihood.least_width < limits[1, index]:
+            bounds[:, index] = (likelihood.least_width, limits[1, index]) if point[index] > 0 else 0
+        self.likelihood, self.bounds, self.point = likelihood, bounds, np.clip(point, *bounds)
+        if index is not None and likelihood.statement.settings[WIDTH] == WIDTH:
+            widest = 2 * likelihood.setting("delay", self.point).min()
+            self.point[index] = max(min(self.point[index], widest), bounds[0, index])
+        self.steps = _FIRST_STEP * likelihood.statement.scales if steps is None else steps
+        self.held = likelihood.trials(self.point).has_begun if held is None else held
+        self.terms = likelihood.terms(self.point, self.held)
+        self.total, self.movable = float(self.terms.sum()), np.flatnonzero(bounds[0] < bounds[1])
+
+    def near(self, point: Floats, *, holding: bool = True) -> "Iterate":
+        least = _FIRST_STEP / 10 * self.likelihood.statement.scales
+        steps = np.maximum(_STEP * self.alone, least) if "scores" in vars(self) else self.steps
+        point = np.clip(point, *self.bounds)
+        return Iterate(self.likelihood, point, self.limits, steps, self.held if holding else None)
+
+    def slopes(self, function: Any, here: Floats) -> Floats:
+        """Of each of its values: a column for each name. A step goes the other way from a bound or a bad model."""
+        slopes = np.zeros((here.size, self.point.size))
+        for index in self.movable:
+            for step in (self.steps[index], -self.steps[index]):
+                moved = self.point + step * (np.arange(self.point.size) == index)
+                if self.bounds[0, index] <= moved[index] <= self.bounds[1, index]:
+                    with suppress(InputError):
+                        slopes[:, index] = (function(moved) - here) / (moved - self.point)[index]
+                        break
+        return slopes
+
+    @cached_property
+    def scores(self) -> Floats:
+        return self.slopes(lambda point: self.likelihood.terms(point, self.held), self.terms)
+
+    @cached_property
+    def information(self) -> Floats:
+        """The scores' spread, and that of a law that is uniform over the bounds, which keeps it positive."""
+        centred = self.scores - self.scores.mean(axis=0)
+        return np.asarray(centred.T @ centred + np.diag(12 / self.likelihood.statement.scales**2))
+
+    @property
+    def alone(self) -> Floats:
+        """Each value's standard error if the others were known."""
+        return np.asarray(self.information.diagonal() ** -0.5)
+
+    def whitening(self, names: Any) -> Floats:
+        """W, for which `W W'` is the covariance of these values when the others are held."""
+        sizes = self.alone[names]
+        values, vectors = np.linalg.eigh(self.information[np.ix_(names, names)] * np.outer(sizes, sizes))
+        matrix = np.zeros((self.point.size, sizes.size))
+        matrix[names] = sizes[:, None] * vectors / np.sqrt(np.maximum(values, 1e-12))
+        return matrix
+
+    @cached_property
+    def _guarded(self) -> Any:
+        """For each distinct delay, the first trial that is held to come after it."""
+        leads = self.likelihood.leads(self.point)
+        rows = np.flatnonzero(self.likelihood.is_sharp(self.point) & self.held)
+        rows = rows[np.argsort(leads[rows], kind="stable")]
+        names = self.likelihood.statement.read_by("delay")
+        levels = [values[rows] for name, values in self.likelihood.data.conditions.items() if name in names]
+        firsts = np.unique([np.zeros(rows.size), *levels], axis=1, return_index=True)[1] if rows.size else rows
+        return rows[np.sort(firsts)[:_GUARDED]]
+
+    @cached_property
+    def constraints(self) -> tuple[Floats, Floats]:
+        """`room + normals @ move` must not be negative. The bounds come first, then the least delay, which may not fall
+        below 0 for a width of our own, and then the guarded trials."""
+
+        def others(point: Floats) -> Floats:
+            leads, times = self.likelihood.leads(point), self.likelihood.data.times
+            return np.append((times - leads).min() if is_tied else 1.0, leads[self._guarded] - margin)
+
+        is_tied, margin = self.likelihood.statement.settings[WIDTH] == WIDTH, _MARGIN * self.likelihood.spread
+        here, axes = others(self.point), np.eye(self.point.size)
+        room = [self.point - self.bounds[0], self.bounds[1] - self.point, here]
+        return np.concatenate(room), np.vstack([axes, -axes, self.slopes(others, here)])
+
+    @cached_property
+    def pressures(self) -> tuple[Floats, float]:
+        """The Lagrange multiplier of each constraint, and what a Newton step along them would gain."""
+        (room, normals), whitening = self.constraints, self.whitening(self.movable)
+        gradient, turned = self.scores.sum(axis=0) @ whitening, normals @ whitening
+        multipliers, is_active = np.zeros(room.size), room < _ACTIVE * np.linalg.norm(turned, axis=1)
+        rest = float(np.linalg.norm(gradient))
+        if is_active.any() and self.movable.size:
+            found = lsq_linear(turned[is_active].T, -gradient, (0, np.inf), "bvls")
+            multipliers[is_active], rest = found.x, float(np.linalg.norm(found.fun))
+        return multipliers, rest**2 / 2
+
+    @property
+    def on_bounds(self) -> Flags:
+        return np.asarray(np.abs(self.point - self.bounds).min(axis=0) <= 1e-3 * self.alone)
+
+
+def optimised(iterate: Iterate, gain: float) -> Iterate:
+    """Uphill, until a step would gain less than this."""
+    for _ in range(_ROUNDS):
+        if not iterate.movable.size or iterate.pressures[1] < gain:
+            break
+        before, iterate = iterate, _round(iterate, gain)
+        if iterate.total < before.total + gain:
+            break
+    return iterate
+
+
+def _round(first: Iterate, gain: float) -> Iterate:
+    whitening, (room, normals) = first.whitening(first.movable), first.constraints
+    sizes = np.linalg.norm(normals @ whitening, axis=1)
+    is_limit = np.isfinite(room) & (sizes > 0)
+    room, normals = room[is_limit] / sizes[is_limit], normals[is_limit] @ whitening / sizes[is_limit, None]
+    visited = {np.zeros(first.movable.size).tobytes(): first}
+
+    def at(y: Floats) -> Iterate | None:
+        if y.tobytes() not in visited:
+            with suppress(InputError):  # as for a start that has left the domain
+                visited[y.tobytes()] = first.near(first.point + whitening @ np.nan_to_num(y))
+        return visited.get(y.tobytes())
+
+    def loss(y: Floats) -> float:
+        return first.total - iterate.total if (iterate := at(y)) else 100.0 + first.terms.size
+
+    def slope(y: Floats) -> Floats:
+        return -iterate.scores.sum(axis=0) @ whitening if (iterate := at(y)) else y
+
+    limits = {"type": "ineq", "fun": lambda y: room + normals @ y, "jac": lambda _: normals}
+    options = {"maxiter": _ITERATIONS, "ftol": gain}
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        minimize(
+            loss,
+            np.zeros(first.movable.size),
+            jac=slope,
+            method="SLSQP",
+            constraints=[limits][: room.size],
+            options=options,
+        )
+    leads = first.likelihood.leads
+    allowed = (iterate for iterate in visited.values() if (leads(iterate.point)[first._guarded] >= 0).all())
+    best = max(allowed, key=lambda iterate: iterate.total, default=first)
+    # A trial that the delay has moved back past counts from now on.
+    is_same = np.array_equal(first.likelihood.trials(best.point).has_begun, best.held)
+    return best if is_same else best.near(best.point, holding=False)
+
+
+def local_maximum(iterate: Iterate, gain: float) -> Iterate:
+    """`optimised`, from the best choice of the trials that come before the delay."""
+    best, tried, failures = optimised(iterate, gain), set[int](), 0
+    if (index := iterate.likelihood.statement.width_index) is not None and best.limits[0, index] < best.point[
+        index
+    ] < 1.01 * iterate.likelihood.least_width:
+        narrow = Iterate(
+            iterate.likelihood, placed(iterate.likelihood, best.point, iterate.limits, 0.0, 0.0), iterate.limits
+        )
+        best = max(best, optimised(narrow, gain), key=lambda each: each.total + 10 * gain * (each is not best))
+    for _ in range(_MOST_MOVES if iterate.likelihood.is_delay_free else 0):
+        foreseen, row, point = max(_moves(best, tried), key=lambda move: move[0], default=(-math.inf, 0, best.point))
+        if foreseen < _WORTH_TRYING or failures == _FAILURES:
+            break
+        tried.add(row)
+        failures += 1
+        with suppress(InputError):
+            if (other := optimised(best.near(point, holding=False), gain)).total > best.total + gain:
+                best, failures = other, failures - 1
+    return best
+
+
+def _moves(iterate: Iterate, tried: set[int]) -> list[tuple[float, int, Floats]]:
+    """Points at which the delay is just before another trial: each with its foreseen gain, and that trial.
+
+    The other values follow the delay as the information says that they would.
+    """
+    likelihood, point = iterate.likelihood, iterate.point
+    leads, is_sharp, background = likelihood.leads(point), likelihood.is_sharp(point), likelihood.background(point)
+    is_lost = likelihood.data.exited & np.where(is_sharp, ~iterate.held, iterate.terms < background + 1e-3)
+    is_lost &= leads < np.median(leads)
+    order = np.argsort(leads)
+    rows = [*order[is_lost[order]][-_NEIGHBOURS:], *order[(is_sharp & iterate.held)[order]][1:_NEIGHBOURS]]
+    pushing = iterate.pressures[0][: 2 * point.size].reshape(2, -1).sum(axis=0) > 0
+    whitening = iterate.whitening(iterate.movable[~pushing[iterate.movable]])
+    slopes, gradient, moves = iterate.slopes(likelihood.leads, leads), iterate.scores.sum(axis=0), []
+    for row in (row for row in rows if row not in tried):
+        turned = slopes[row] @ whitening
+        if not (variance := float(turned @ turned)):
+            continue
+        wanted = (2 * _MARGIN if is_sharp[row] else _RISE) * likelihood.spread
+        earlier = (wanted if is_sharp[row] else max(wanted, leads[row] + wanted)) - leads[row]
+        move, is_alike = whitening @ turned * earlier / variance, np.isclose(slopes, slopes[row]).all(axis=1)
+        shifted = likelihood.terms(point, shift=-earlier)
+        changes = is_alike & (is_lost | (is_sharp & (leads + earlier < 0)))
+        gain = gradient @ move - earlier**2 / variance / 2 + (shifted - iterate.terms)[changes].sum()
+        moves.append((float(gain), int(row), point + move))
+    return moves
+
+
+def placed(likelihood: Likelihood, point: Floats, limits: Floats, earlier: float, width: float | None = None) -> Floats:
+    """A point, with the least delay moved by some time, and perhaps another width, as far as the free names allow.
+
+    Only names that leave the law as it is are moved.
+    """
+    statement = likelihood.statement
+
+    def timing(point: Floats) -> Floats:
+        return np.array([likelihood.leads(point).mean(), likelihood.trials(point).widths.mean()])
+
+    here, point = timing(point), point.copy()
+    names = [k for k, name in enumerate(statement.free) if name in likelihood.timing_names and np.ptp(limits[:, k])]
+    steps = np.eye(point.size)[names] * _FIRST_STEP * statement.scales
+    steps *= np.where(point + steps > limits[1], -1, 1)
+    slopes = np.reshape([timing(point + step) - here for step in steps], (-1, 2)).T
+    wanted = np.array([earlier, 0 if width is None else width - here[1]])
+    point += np.linalg.lstsq(slopes * [[10], [1]], wanted * [10, 1])[0] @ steps
+    if width == 0 and statement.width_index in names:
+        point[statement.width_index] = 0
+    return np.asarray(np.clip(point, *limits))

@@ -1,0 +1,176 @@
+"""The fields that state one variable, and the `Axis` that they make once the params are bound."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from itertools import pairwise
+from typing import Any
+
+from frozendict import frozendict
+
+from levymc import checks
+from levymc.errors import InputError, did_you_mean, shown
+from levymc.model.coefficients.coefficient import Coefficient, Total, bind
+from levymc.model.coefficients.preparation import prepared, within_reach
+from levymc.model.coefficients.screening import screen
+from levymc.model.formula import parsing
+from levymc.model.formula.precise import real_value
+from levymc.model.laws import StableLaw
+from levymc.model.process import Axis, JumpTerm
+from levymc.model.regions.domain import LENGTHS, REFLECTING, Domain
+from levymc.model.regions.region import Interval, Region
+
+FIELDS = ("alpha", "domain", "drift", "diffusion", "epsilon", "skew", "breakpoints", "reflect")
+COEFFICIENTS = ("drift", "diffusion", "epsilon")
+DEFAULTS = {"drift": 0, "diffusion": 0, "epsilon": 1, "skew": 0, "params": {}, "breakpoints": (), "reflect": None}
+# Any other name is the user's. A param hides a field or a function that has its name.
+TAKEN = ("x", "y", "t", "alpha", "pi", "e")
+MAX_INTERVALS = 16
+MAX_BREAKPOINTS = 1000
+# An interval must hold enough floats for a coefficient and a start to be stated in it.
+_LEAST_FLOATS = 1e4
+_INFINITY = re.compile(r"(?:(?P<minus>[-−])|\+)?\s*(?P<word>inf|infinity|∞)", re.IGNORECASE)
+# What the literature calls our fields.
+_SYMBOLS = {"beta": "skew", "β": "skew", "α": "alpha", "ε": "epsilon", "sigma": "epsilon", "d": "diffusion"}
+
+
+def require_name(kind: str, name: object, taken: Collection[str]) -> None:
+    if not isinstance(name, str) or not name.isidentifier():
+        raise InputError(f"{kind} must have names made of letters, digits and _, not {shown(name)}")
+    if name in taken:
+        raise InputError(f"{kind} may not use the name {name!r}, which has a meaning of its own; rename it")
+
+
+def checked_params(params: object) -> Mapping[str, float]:
+    if not isinstance(params, Mapping):
+        raise InputError(f"params must be a dict of names and numbers, not {shown(params)}")
+    for name in params:
+        require_name("params", name, TAKEN)
+    return frozendict({name: checks.number(f"params[{name!r}]", value) for name, value in params.items()})
+
+
+def suggestion(name: str, known: Collection[str]) -> str:
+    """`did_you_mean`, which also knows the usual symbols for the fields."""
+    is_known = name.lower() in map(str.lower, known)
+    return did_you_mean(name if is_known else _SYMBOLS.get(name.lower(), name), known)
+
+
+def normalise(stated: Any, params: Collection[str]) -> None:
+    """Check the fields of a problem or a variable that can be checked alone, and put each in one form."""
+    for name in COEFFICIENTS:
+        given = parsing.as_text(name, getattr(stated, name))
+        vars(stated)[name] = checks.number(name, given) if checks.is_number(given) else given
+    # A problem file or an option says None as "none".
+    reflect = checks.choice("reflect", stated.reflect or "none", ("left", "right", "both", "none"))
+    vars(stated).update(
+        alpha=checks.stability_index(stated.alpha),
+        skew=checks.skewness(stated.skew),
+        domain=_normalised_domain(stated.domain, params),
+        reflect=None if reflect == "none" else reflect,
+        breakpoints=_normalised_points(stated.breakpoints),
+    )
+
+
+def _normalised_domain(domain: Any, params: Collection[str]) -> tuple[Any, ...]:
+    """A pair of walls, or a tuple of pairs."""
+    is_several = checks.is_list(domain) and len(domain) and all(map(checks.is_list, domain))
+    pairs = []
+    for pair in domain if is_several else [domain]:
+        if not checks.is_list(pair) or len(pair) != 2:
+            raise InputError(f"domain must be a pair (a, b) or a list of pairs, not {shown(pair)}")
+        pairs.append(tuple(_stated_wall(wall, params) for wall in pair))
+    return tuple(pairs) if pairs[1:] else pairs[0]
+
+
+def _stated_wall(wall: Any, params: Collection[str]) -> float | str:
+    """Text that spells infinity is that number, unless a param has the name."""
+    if not isinstance(wall, str):
+        return checks.number("domain", wall, "made of numbers or expressions", lambda _: True)
+    found = _INFINITY.fullmatch(wall.strip())
+    return wall if not found or found["word"] in params else -math.inf if found["minus"] else math.inf
+
+
+def _normalised_points(points: Any) -> tuple[float | str, ...]:
+    listed = () if points is None else points if checks.is_list(points) else [points]
+    if len(listed) > MAX_BREAKPOINTS:
+        raise InputError(f"breakpoints may have {MAX_BREAKPOINTS:,} points at most, not {len(listed):,}")
+    allowed = "finite numbers or expressions in the params"
+    return tuple(x if isinstance(x, str) else checks.number("breakpoints", x, allowed) for x in listed)
+
+
+def written(stated: Any, params: Collection[str]) -> dict[str, Any]:
+    """The fields in a form that JSON can hold, and that states them again. The last two are left out unless set."""
+
+    def as_text(walls: Any) -> Any:
+        if isinstance(walls, tuple):
+            return tuple(map(as_text, walls))
+        is_infinite = not isinstance(walls, str) and math.isinf(walls)
+        return "-" * (walls < 0) + ("∞" if "inf" in params else "inf") if is_infinite else walls
+
+    fields = {name: getattr(stated, name) for name in FIELDS if name not in FIELDS[-2:] or getattr(stated, name)}
+    return fields | {"domain": as_text(stated.domain)}
+
+
+def values_of(stated: Any, params: Mapping[str, float]) -> dict[str, float]:
+    """The numbers that its expressions may name."""
+    return {"alpha": stated.alpha, **params}
+
+
+def domain_of(stated: Any, values: Mapping[str, float]) -> Domain:
+    pairs = stated.domain if isinstance(stated.domain[0], tuple) else (stated.domain,)
+    if len(pairs) > MAX_INTERVALS:
+        raise InputError(f"domain may have {MAX_INTERVALS} intervals at most, not {len(pairs)}")
+    intervals = tuple(sorted(_interval(_wall(a, values), _wall(b, values)) for a, b in pairs))
+    for left, right in pairwise(intervals):
+        if right[0] <= left[1]:
+            fault = "overlap" if right[0] < left[1] else "touch"
+            raise InputError(f"domain's intervals {left} and {right} {fault}; join them, or leave a gap")
+    points = {checks.number("breakpoints", _value("breakpoints", x, values)) for x in stated.breakpoints}
+    domain = Domain.of(intervals, stated.reflect, tuple(sorted(points)))
+    for wall, does in zip(domain.outermost, REFLECTING[stated.reflect], strict=True):
+        if does and wall.is_open:
+            raise InputError(f"reflect is {stated.reflect!r}, but the {wall.side} wall is infinite, and can't reflect")
+    return domain
+
+
+def _value(name: str, given: float | str, values: Mapping[str, float]) -> float:
+    return real_value(parsing.parse(given, name, frozenset(values)), values) if isinstance(given, str) else given
+
+
+def _wall(wall: float | str, values: Mapping[str, float]) -> float:
+    place = _value("domain", wall, values)
+    if isinstance(wall, str) and math.isinf(place):  # a division by 0 is likelier than a half-line
+        raise InputError(f"domain's wall {shown(wall)} comes out as {place:g}. For an infinite wall, write inf or -inf")
+    return place
+
+
+def _interval(a: float, b: float) -> Interval:
+    if not a < b:
+        raise InputError(f"domain must have a < b, not ({a:g}, {b:g})")
+    if math.isinf(a) or math.isinf(b):
+        if LENGTHS[1] < min(abs(a), abs(b)) < math.inf:
+            raise InputError(f"domain ({a:g}, {b:g}) must have its finite wall within {LENGTHS[1]:g} of 0; rescale x")
+    elif not LENGTHS[0] <= b - a <= LENGTHS[1]:
+        raise InputError(f"domain must be from {LENGTHS[0]:g} to {LENGTHS[1]:g} long, not {b - a:g}; rescale x")
+    elif b - a < _LEAST_FLOATS * math.ulp(max(abs(a), abs(b))):
+        raise InputError(f"domain ({a!r}, {b!r}) is too narrow for floating point; shift x towards 0")
+    return a, b
+
+
+def coefficient_of(name: str, given: Any, values: Mapping[str, float], region: Region) -> Coefficient:
+    return prepared(bind(name, given, values, region.names), region)
+
+
+def axis_of(stated: Any, values: Mapping[str, float], region: Region, index: int = 0) -> Axis:
+    """Variable number `index` of the region. Raises `InputError` if a coefficient breaks the rules.
+
+    At alpha = 2 the stable law is Gaussian, with variance 2. That is settled here, so no engine has a case for it.
+    """
+    drift, diffusion, epsilon = terms = [coefficient_of(k, getattr(stated, k), values, region) for k in COEFFICIENTS]
+    region = within_reach(region, terms)
+    for term in terms:
+        screen(term, region)
+    jumps = (JumpTerm(StableLaw(stated.alpha, stated.skew), epsilon),) * (epsilon.constant != 0)
+    if jumps and stated.alpha == 2:
+        diffusion, jumps = Total(diffusion, epsilon), ()
+    return Axis(region.names[index], region.sides[index], drift, diffusion, jumps)

@@ -1,0 +1,114 @@
+"""Particles that go on for ever, from which the long-run law of the position is read.
+
+They move in stages of equal length. After each, any that have left are replaced by copies of the rest, so they follow
+the quasi-stationary law (Fleming and Viot's process, as in Burdzy, Hołyst and March, Commun. Math. Phys. 214,
+2000).
+"""
+
+import math
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from levymc import progress
+from levymc.checks import Flags, Floats
+from levymc.errors import WorkLimitError
+from levymc.simulator.ensembles.level import EnsembleLevel, Replicates
+from levymc.simulator.kernel import runner, seeds
+from levymc.simulator.scales.cores import Run
+from levymc.simulator.steppers.adaptive import Adaptive
+
+# Enough independent ensembles for their spread to be well known.
+_REPLICATES = 32
+# A stage is about this many of the longest steps. Paths are sampled at the end of each, which costs as much as ten or
+# twenty steps. A level with steps four times shorter has stages half as long.
+_STEPS_A_STAGE = 16.0
+_FIRST_STAGES = 4  # for which the first level is tallied at first
+
+
+class FlemingViot(EnsembleLevel):
+    """The share of the particles in each of the bins that the `edges` part, averaged over the ends of the stages.
+
+    They begin at the run's start, and are tallied after the time `burn_in`. No stage outlasts the run's `t_max`.
+    Copying biases an ensemble by about one over its `size`.
+    """
+
+    name, error_power, most_growth, is_cumulative = "Fleming–Viot ensemble", 0.5, 6.0, True
+
+    def __init__(self, run: Run, stepper: Adaptive, edges: Floats, burn_in: float, size: int, seed: seeds.Seed) -> None:
+        self._edges, self._size, self._positions = edges, size, [np.full(size, run.x0)] * _REPLICATES
+        self.unseen = 2 / size * run.process.region.has_exits
+        longest = duration = min(burn_in, run.t_max)
+        for number in range(40):  # short trial stages tell the right length
+            machine, key = (
+                stepper.machine(replace(run, t_max=duration)),
+                seeds.key(seeds.child(seed, _REPLICATES, number)),
+            )
+            if chunk := machine.run(key, range(256), 30 * _STEPS_A_STAGE, np.zeros(1, dtype=np.bool_)):
+                duration *= _STEPS_A_STAGE / max(float(chunk.steps.mean()), 1.0)
+                break
+            duration /= 16
+        self._begin(replace(run, t_max=min(duration, longest)), stepper, seed, burn_in, _FIRST_STAGES, _STEPS_A_STAGE)
+
+    def _begin(self, run: Run, stepper: Adaptive, seed: seeds.Seed, burn_in: float, stages: int, steps: float) -> None:
+        self.spec, self.stepper, self._seed, self._machine = run, stepper, seed, stepper.machine(run)
+        self._burn_in, self._first_stages, self._steps_a_stage = burn_in, stages, steps
+        self._burnt = math.ceil(burn_in / run.t_max)
+        self._next, self._sums = range(self._burnt + stages), np.zeros((self._edges.size + 1, _REPLICATES))
+
+    def refined(self, factor: int, seed: seeds.Seed) -> Self:
+        """It has only the change of step to forget."""
+        finer, root = copy(self), math.sqrt(factor)
+        run, stages = replace(self.spec, t_max=self.spec.t_max / root), round(self._first_stages * root)
+        finer._begin(run, self.stepper.refined(factor), seed, self._burn_in / 2, stages, self._steps_a_stage * root)
+        del finer.last
+        return finer
+
+    def enlarge(self, factor: float) -> None:
+        more = (self._next.stop - self._burnt) * max(factor - 1, (factor > 1) / 8)
+        self._next = range(self._next.stop, self._next.stop + math.ceil(more))
+
+    @property
+    def steps(self) -> float:
+        return len(self._next) * self._steps_a_stage * self._size * _REPLICATES
+
+    @property
+    def cost(self) -> float:
+        return (self._next.stop - self._burnt) * self._steps_a_stage * self._size * _REPLICATES
+
+    def run(self, goals_at: Callable[[Floats], Floats], threads: int, advance: progress.Advance) -> None:
+        stop, done, planned = np.zeros(1, dtype=np.bool_), [], self.steps
+        for each in runner.on_threads(partial(self._advanced, stop), range(_REPLICATES), threads, stop):
+            done.append(each)
+            advance(planned / _REPLICATES)
+        self._positions, self._sums = [each[0] for each in done], self._sums + np.transpose([each[2] for each in done])
+        if steps := sum(each[1] for each in done):
+            self._steps_a_stage *= steps / planned
+        values = self._sums / (stages := self._next.stop - self._burnt)
+        ones, goals = np.ones(len(values)), goals_at(values.mean(axis=1))
+        grain = ones / (_REPLICATES * self._size * stages)
+        self.last = Replicates(values, 0 * values, 0 * ones, grain, ones > 0, np.where(goals > 0, goals, math.inf))
+
+    def _advanced(self, stop: Flags, index: int) -> tuple[Floats, int, Floats]:
+        size, positions, steps, sums = self._size, self._positions[index], 0, np.zeros(self._edges.size + 1)
+        key, step_budget = (
+            seeds.key(seeds.child(self._seed, index)),
+            runner.steps_a_path(runner.MAX_STEPS, size * _REPLICATES),
+        )
+        generator = np.random.default_rng(seeds.child(self._seed, index, self._next.start))
+        for stage in self._next:
+            chunk = self._machine.run(key, range(stage * size, (stage + 1) * size), step_budget, stop, starts=positions)
+            inside = np.empty(0) if chunk is None else np.sort(chunk.positions[0, np.isnan(chunk.landings[0])])
+            if chunk is None or not inside.size:
+                raise WorkLimitError("a stage takes too many steps, or leaves no path inside")
+            if stage >= self._burnt:
+                sums += (
+                    np.diff(np.searchsorted(inside, self._edges, "right"), prepend=0, append=inside.size) / inside.size
+                )
+            positions = inside[((np.arange(size) + generator.random()) * (inside.size / size)).astype(int)]
+            steps += int(chunk.steps.sum())
+        return positions, steps, sums

@@ -1,0 +1,17 @@
+"""The simulator's measure for each kind of jump law."""
+
+from functools import lru_cache, partial
+
+from levymc.model.laws import JumpLaw, StableLaw
+from levymc.model.process import Local
+from levymc.simulator.jumps.measure import Measure
+from levymc.simulator.jumps.stable import Stable
+
+
+@lru_cache(maxsize=64)
+def measure_of(law: JumpLaw) -> Measure:
+    assert isinstance(law, StableLaw)
+    return Stable(law)
+
+
+local_at = partial(Local.of, measure_of)

@@ -1,0 +1,68 @@
+"""The part of an infinite interval in which the simulator finds that something happens, which scales its steps."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from levymc.model.functional import Running
+from levymc.model.process import Axis, Process
+from levymc.model.regions.domain import Wall
+from levymc.simulator.jumps.registry import local_at
+
+_NEAREST = 3e-10  # the distance of the first sample, in units of length
+_FARTHEST = 3e11  # that of the last
+_SPACING = 0.07  # between samples, in the logarithm of the distance
+# A coefficient turns if it goes back by this share of itself.
+_TURN = 1e-3
+# Past this many zeros and turns, it ripples without end.
+_MOST_EVENTS = 20
+# Where the drift takes over from the noise counts within this factor of the last of those, or of the unit.
+_TAKEOVER = 1e3
+
+
+@dataclass(frozen=True)
+class Run:
+    """Paths of a process from `x0`, until they leave or until `t_max`. They integrate the `running` terms.
+
+    If it `is_timed`, steps are also short beside `t_max`, so that refining them refines a run of any length. If it
+    `has_overshoots`, the landings beside a wall get their true law.
+    """
+
+    process: Process
+    x0: Any
+    t_max: float = math.inf
+    running: Running = ()
+    is_timed: bool = False
+    has_overshoots: bool = True
+
+    def __post_init__(self) -> None:
+        if self.process.region.open_walls:
+            vars(self)["process"] = self.process.mapped(_with_cores)
+
+
+@lru_cache(maxsize=16)
+def _with_cores(axis: Axis) -> Axis:
+    return axis.within(axis.region.with_lengths(partial(_length, axis)))
+
+
+def _length(axis: Axis, wall: Wall) -> float:
+    """Twice the distance of the last zero of the drift, turn of a coefficient, or change of the fastest term."""
+    unit, limit = max(abs(wall.anchor), 1), axis.region.limit_of(wall) / 2
+    nearest = _NEAREST * (abs(wall.anchor) or 1)
+    r = np.exp(np.arange(math.log(nearest), math.log(max(min(_FARTHEST * unit, limit), 2 * nearest)), _SPACING))
+    local, events = local_at(axis, wall.at(r), is_checked=False), []
+    with np.errstate(all="ignore"):
+        terms = local.drift, local.diffusion, *local.rates
+        for signed in (
+            local.drift[1:],
+            *(np.diff(each) * (np.abs(np.diff(each) / each[1:]) > _TURN) for each in terms),
+        ):
+            moving = np.flatnonzero(np.nan_to_num(signed))
+            events += r[1 + moving[1:][np.diff(signed[moving] > 0)]].tolist()
+        fastest = np.argmax([np.abs(local.drift) / r, local.diffusion / r / r, local.jump_rate(r)], axis=0)
+    last = max(sorted(events)[:_MOST_EVENTS], default=unit)
+    takeovers = r[1:][np.diff(fastest) != 0]
+    return min(2 * float(takeovers[takeovers < _TAKEOVER * max(last, unit)].max(initial=last)), limit)

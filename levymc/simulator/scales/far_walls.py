@@ -1,0 +1,165 @@
+"""What stands in for an infinite wall, and how much that can change.
+
+Paths are followed as far as the coefficients are floats, 2e100 as a rule. If the drift there leads back, and gains
+on the noise, a path that would pass is stopped there. Otherwise it is lost: it counts as one that never leaves.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.errors import UnresolvedError
+from levymc.model.process import Axis, Local
+from levymc.model.regions.domain import FARTHEST, LENGTHS, REFLECTING, Wall
+from levymc.simulator.jumps.registry import local_at
+from levymc.simulator.scales.cores import Run
+from levymc.simulator.scales.samples import Samples
+
+# The estimate of a light tail is rough, so it is taken this many times over.
+_ROUGH = 1e3
+# An integrand that falls more slowly than this power of the distance is taken to fall by it.
+_SLOWEST = 1e-3
+# A drift is instant where its rate is this many times the noise's, and that of every term at the end of the core.
+_INSTANT = 1e20
+# The drift gains on the noise if the noise's share falls by this factor over the last quarter of the way, in
+# logarithms.
+_GAINING = 0.999
+# No sample feels a smaller share of an answer than this.
+_FELT = 1e-4
+
+
+class FarWall:
+    """Whether it `stops` paths or loses them, and the `time` that a path at the farthest point takes to move by a
+    factor.
+
+    r is the distance from the `wall`'s anchor.
+    """
+
+    def __init__(self, axis: Axis, wall: Wall) -> None:
+        self._axis, self.wall, self.farthest = axis, wall, axis.region.farthest[wall.outward > 0]
+        r = axis.region.limit_of(wall) * np.array([1, (wall.length / axis.region.limit_of(wall)) ** 0.25])
+        local = local_at(axis, wall.at(r))
+        inward, noise = -wall.outward * local.drift / r, local.noise_rate(r)
+        self._inward_rate, self._noise_rate = float(inward[0]), float(noise[0])
+        # A noise that keeps pace with the drift may carry a path off all the same.
+        self.stops = bool(inward[0] > noise[0] and noise[0] / inward[0] * inward[1] <= _GAINING * noise[1])
+        self.time = 1 / max(abs(self._inward_rate) + self._noise_rate, 1e-300)
+
+    @cached_property
+    def instant(self) -> float | None:
+        """The x, if there is one, beyond which the drift covers any distance at once."""
+        if not abs(self._inward_rate) > _INSTANT * self._noise_rate:
+            return None
+        r, local = self._sampled
+        speed, noise = local.drift * (1 if self.stops else -1) / r, local.noise_rate(r)
+        slow = np.flatnonzero(speed / _INSTANT <= np.maximum(noise, abs(speed[0]) + noise[0]))[-1]
+        return float(self.wall.at(r[slow + 1])) if slow < r.size - 1 else None
+
+    @property
+    def place(self) -> float:
+        """Where it stands. Steps are not spent on a path that is as good as lost, or on a drift that soon overflows."""
+        is_followed = self.stops and abs(self.farthest) == FARTHEST
+        return self.farthest if is_followed or self.instant is None else self.instant
+
+    @cached_property
+    def _sampled(self) -> tuple[Floats, Local]:
+        """From the end of the core outwards: r, and the coefficients, with the drift positive inwards."""
+        samples, wall = Samples(self._axis, (), self.wall.interval), self.wall
+        r = wall.outward * (samples.x - wall.anchor)
+        is_outer = r >= self._axis.region.core_length(wall)
+        outer = np.flatnonzero(is_outer)[:: wall.outward]
+        # A jump may come from anywhere nearer.
+        rates = [np.maximum.accumulate(np.maximum(each[outer], each[~is_outer].max())) for each in samples.local.rates]
+        return r[outer], Local(
+            -wall.outward * samples.drift[outer], samples.diffusion[outer], rates, samples.local.measures
+        )
+
+    def shares_beyond(self, start: float = 0.0) -> tuple[Floats, Floats]:
+        """Distances past that of a start, and a bound on the share of its time that a path spends beyond each.
+
+        Long jumps throw weight past r, which the drift carries back. Shorter moves thin
+        out by e over the length across which they are as fast as the drift. Where no drift leads back, it is infinite.
+        """
+        (r, local), outward = self._sampled, self.wall.outward
+        first = max(int(np.searchsorted(r, start)), int(np.flatnonzero(local.drift <= 0).max(initial=-1)) + 1)
+        if first > r.size - 2:
+            return r[-1:], np.array([math.inf])
+        r, local = r[first:], local.mapped(lambda values: values[first:])
+        drift, diffusion, rates, measures = local
+        with np.errstate(all="ignore"):
+            by_jumps = (measure.climb(rate / drift, outward) for rate, measure in zip(rates, measures, strict=True))
+            length = diffusion / 2 / drift + sum(by_jumps)
+            climb = np.append(0, np.cumsum(np.diff(r) / np.maximum(length[1:], length[:-1])))
+            density = _ROUGH * np.exp(-climb) * r / r[0] * np.nan_to_num(diffusion[0] / diffusion, nan=1, posinf=1)
+            density += local.over_jumps(lambda measure: measure.law.goes(outward) * measure.beyond(r)) * r / drift
+        return r, _integrals_beyond(r, density)
+
+    def refusing_if_felt(self, share: float) -> float:
+        """This share of an answer depends on what lies beyond. If a black box fails there, it must be negligible."""
+        if (failure := self._axis.region.failures[self.wall.outward > 0]) and share > _FELT:
+            raise UnresolvedError(f"{failure}, and paths go there")
+        return share
+
+    def chance_of_return(self) -> float:
+        """A bound on it, for a path that is lost: by one long jump against the drift, or by diffusion."""
+        (r, local), comes_in = self._sampled, self._axis.jumps_towards(-self.wall.outward)
+        drift, diffusion = local[:2]
+        with np.errstate(all="ignore"):
+            by_jump = _integrals_beyond(r, local.jump_rate(r) * r / np.maximum(-drift, 0))[-1]
+            slopes = np.nan_to_num(2 * drift / diffusion * r, nan=-np.inf)
+            log_scale = np.append(0, np.cumsum((slopes[1:] / 2 + slopes[:-1] / 2) * np.diff(np.log(r)))) + np.log(r)
+            by_diffusion = _integrals_beyond(r, np.exp(log_scale - log_scale.max()))[-1]
+            if self._axis.has_rough_jumps and not self._inward_rate < -self._noise_rate:
+                return 1.0  # they creep back too
+        return float(np.fmin((by_jump if comes_in else 0.0) + by_diffusion, 1))
+
+
+def _integrals_beyond(r: Floats, density: Floats) -> Floats:
+    """Over `log r`, from each distance to infinity. Past the last, the density keeps the power that it has."""
+    logs, earlier = np.log(r), min(int(np.searchsorted(r, r[-1] / 2)), r.size - 2)
+    with np.errstate(all="ignore"):
+        power = np.fmax(np.log(density[earlier] / density[-1]) / (logs[-1] - logs[earlier]), _SLOWEST)
+        pieces = np.append(np.maximum(density[1:], density[:-1]) * np.diff(logs), density[-1] / power)
+    return np.asarray(np.cumsum(np.nan_to_num(pieces, nan=np.inf, posinf=np.inf)[::-1])[::-1])
+
+
+@lru_cache(maxsize=16)
+def far_walls(*axes: Axis) -> list[FarWall]:
+    return [FarWall(axis, wall) for axis in axes for wall in axis.region.open_walls]
+
+
+def stopping_bias(run: Run) -> tuple[float, str]:
+    """A bound on the relative bias from paths that are stopped, and so come back too soon; and its cause."""
+    found = 0.0, ""
+    for far in far_walls(*run.process.axes):
+        if far.stops and far.time < run.t_max:
+            reason = f"jumps pass {far.farthest:.3g}, the farthest that a path is followed, too often"
+            found = max(found, (far.refusing_if_felt(float(far.shares_beyond()[1][-1])), reason))
+    return found
+
+
+def chance_of_return(run: Run) -> float:
+    """A bound on the chance that a path which was lost would have come back by `t_max`."""
+    lost = (far for far in far_walls(*run.process.axes) if not far.stops)
+    return max((far.refusing_if_felt(min(far.chance_of_return(), run.t_max / far.time)) for far in lost), default=0.0)
+
+
+def walled_in(run: Run, share: float) -> Run | None:
+    """With a reflecting wall for each infinite one, beyond which paths spend less than this share of their time.
+
+    None if there is no such place, as without a drift that leads back.
+    """
+    axis = run.process.axis
+    walls, reflecting = np.array(axis.intervals), list(REFLECTING[axis.region.reflect])
+    for far in far_walls(axis):
+        wall, side = far.wall, int(far.wall.outward > 0)
+        r, shares = far.shares_beyond(wall.outward * (run.x0 - wall.anchor))
+        enough = r[(shares < share) & (r > 2 * r[0]) & (r < LENGTHS[1] / 2)]
+        if not enough.size:
+            return None
+        walls[-side, side], reflecting[side] = wall.at(enough[0]), True
+    part = axis.region.part(tuple(map(tuple, walls.tolist())), reflecting)
+    return replace(run, process=run.process.within(part))

@@ -1,0 +1,182 @@
+"""Rounds of a weighted ensemble. In each, every bin is resampled, and every walker takes one adaptive step."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from levymc.simulator.kernel import lanes, layout as at
+from levymc.simulator.kernel.coefficients import interpreter
+from levymc.simulator.kernel.jit import entry, inner
+from levymc.simulator.kernel.lanes import Job
+from levymc.simulator.kernel.noise.stable import CAUCHY_SKEW
+from levymc.simulator.kernel.noise.streams import split_mix
+from levymc.simulator.kernel.schemes import adaptive_stages
+from levymc.simulator.kernel.schemes.adaptive import plan_and_drift, time_to_wall
+from levymc.simulator.weighted import resampling, stages
+from levymc.simulator.weighted.resampling import BEFORE, DT, ORDINARY, SCOUT, WEIGHT, Crowd, X
+
+# `Ledger.sums` has a row for each of the stages' sums. Then come the outlets: the two walls of the bin's own interval,
+# each stretch that the cuts make, and every wall.
+OUTLETS = len(stages.SUMMED)
+_BANK = at.BANK_0
+
+
+class Ledger(NamedTuple):
+    """What is tallied: `flows` by the bins in which a step began and ended, and `sums` by its slot."""
+
+    cuts: Any  # the walls and the ends of the targets, in order
+    is_outside: Any  # for the stretch before each cut, and the one after the last
+    flows: Any
+    arrivals: Any  # by bin: weight times its share of the way along
+    sums: Any
+
+
+@inner
+def _load(job: Job, crowd: Crowd, walkers: Any, points: Any, slots: Any, kind: int, stream: Any) -> None:
+    buffer, homes, parents = job.buffer, crowd.homes[slots], crowd.parents[slots]
+    x, dt, before = buffer[_BANK + at.X :], buffer[_BANK + at.DT :], buffer[_BANK + adaptive_stages.BEFORE :]
+    weight, slot_weights = buffer[_BANK + stages.WEIGHT :], crowd.slot_weights[kind]
+    for lane in range(homes.size):
+        parent = np.uint32(parents[lane])
+        x[lane], dt[lane], before[lane] = walkers[parent, X], walkers[parent, DT], walkers[parent, BEFORE]
+        weight[lane] = slot_weights[homes[lane]]
+    for index, row in enumerate((stages.SHARE, stages.INVERSE_WIDTH)):
+        span, copied = crowd.spans[index][slots], buffer[_BANK + row :]
+        for lane in range(span.size):
+            copied[lane] = span[lane]
+    for index, row in enumerate((stages.JUMP_POINT, stages.GAUSSIAN_POINT)):
+        shift, own, shifted = split_mix(stream, index), points[index][slots], job.words[_BANK + row :]
+        for lane in range(own.size):
+            shifted[lane] = own[lane] + shift
+    if job.walls.shape[1] > 1:
+        for lane in range(homes.size):
+            lanes.enter(buffer, job.walls[0], _BANK + lane, x[lane])
+
+
+@inner
+def _add(totals: Any, slots: Any, values: Any) -> None:
+    own = totals[slots]
+    for lane in range(own.size):
+        own[lane] += values[lane]
+
+
+@inner
+def _jump(job: Job, ledger: Ledger, slots: Any, kind: int) -> None:
+    """Tally the weight that lands outside, and draw a jump that does not pass an outermost wall which absorbs."""
+    buffer, count, cuts = job.buffer, slots.stop - slots.start, ledger.cuts
+    stages.scale(buffer, _BANK, count)
+    if buffer[CAUCHY_SKEW] or buffer[stages.LAW_CENTRE]:
+        stages.shift(buffer, _BANK, count)
+    for index in range(cuts.size + 1):
+        stages.pass_cut(buffer, _BANK, count)
+        if index < cuts.size:
+            buffer[stages.CUT] = cuts[index]
+            stages.tail(buffer, _BANK, count)
+            if cuts[index] == job.walls[0, 0, lanes.WALL_LOW]:
+                stages.keep_below(buffer, _BANK, count)
+            if cuts[index] == job.walls[0, -1, lanes.WALL_HIGH]:
+                stages.keep_above(buffer, _BANK, count)
+        if kind == ORDINARY and ledger.is_outside[index]:
+            stages.leave(buffer, _BANK, count)
+            _add(ledger.sums[OUTLETS + 2 + index], slots, buffer[_BANK + at.SCRATCH_0 :])
+    if kind == ORDINARY:
+        stages.ordinary_chances(buffer, _BANK, count)
+    else:
+        stages.scouts_chances(buffer, _BANK, count)
+    stages.jump(buffer, _BANK, count)
+
+
+@inner
+def _kick(job: Job, ledger: Ledger, slots: Any, kind: int) -> bool:
+    buffer, count = job.buffer, slots.stop - slots.start
+    stages.begin(buffer, _BANK, count)
+    if buffer[at.NOISE_VARIES]:
+        adaptive_stages.set_evaluation_point(buffer, _BANK, count)
+        interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, count)
+    if buffer[at.HAS_GAUSSIAN]:
+        stages.diffuse(buffer, _BANK, count)
+        if buffer[at.HAS_STOPS]:
+            stages.mirror(buffer, _BANK, count)
+        if kind == ORDINARY:
+            _add(ledger.sums[OUTLETS], slots, buffer[_BANK + stages.TO_LOW :])
+            _add(ledger.sums[OUTLETS + 1], slots, buffer[_BANK + stages.TO_HIGH :])
+    if buffer[at.HAS_JUMPS]:
+        _jump(job, ledger, slots, kind)
+        if buffer[at.HAS_STOPS]:
+            adaptive_stages.stop(buffer, _BANK, count)
+    stages.end(buffer, _BANK, count)
+    for lane in job.queue[: lanes.enqueue(job, at.EVENTS, count)]:
+        place = _BANK + lane
+        if lanes.is_broken(job, lane, has_drifted=False):
+            return False
+        if not lanes.enter(buffer, job.walls[0], place, buffer[place + at.X]):  # in a gap, whose share has been tallied
+            lanes.enter(buffer, job.walls[0], place, buffer[place + stages.PARENT])
+            buffer[place + stages.WEIGHT] = 0.0
+    stages.time(buffer, _BANK, count)
+    return True
+
+
+@inner
+def _drift(job: Job, ledger: Ledger, slots: Any) -> bool:
+    buffer, count = job.buffer, slots.stop - slots.start
+    plan_and_drift(buffer, job.programs, at.FRAME, count)
+    for lane in job.queue[: lanes.enqueue(job, at.EVENTS, count)]:
+        place = _BANK + lane
+        if lanes.is_broken(job, lane, has_drifted=True):
+            return False
+        before, weight = buffer[place + adaptive_stages.BEFORE], buffer[place + stages.WEIGHT]
+        is_high = buffer[place + at.X] >= buffer[place + at.HIGH]
+        wall = 2 * lanes.interval_of(job.walls[0], before) + is_high
+        ledger.sums[OUTLETS + 3 + ledger.cuts.size + wall, slots.start + lane] += weight
+        buffer[place + stages.TIME] += weight * time_to_wall(buffer, place)
+        buffer[place + stages.LEAVING] += weight
+        buffer[place + stages.WEIGHT], buffer[place + at.X] = 0.0, before
+    return True
+
+
+@inner
+def _unload(buffer: Any, crowd: Crowd, ledger: Ledger, slots: Any, kind: int, young: Any, found: Any) -> None:
+    homes, x, weights = crowd.homes[slots], buffer[_BANK + at.X :], buffer[_BANK + stages.WEIGHT :]
+    dt, before = buffer[_BANK + at.DT :], buffer[_BANK + adaptive_stages.BEFORE :]
+    flows = ledger.flows[kind]
+    resampling.find_bins(crowd, x, found)
+    for lane in range(homes.size):
+        young[lane, X], young[lane, DT] = x[lane], dt[lane]
+        young[lane, BEFORE], young[lane, WEIGHT] = before[lane], weights[lane]
+        flows[homes[lane], uint64(found[lane])] += weights[lane]
+    resampling.enrol(crowd, young, found, crowd.lefts.size + slots.start, ledger.arrivals)
+    stages.sums(buffer, _BANK, homes.size)
+    for index, row in enumerate(stages.SUMMED):
+        _add(ledger.sums[index], slots, buffer[_BANK + row :])
+
+
+@entry
+def run(job: Job, crowd: Crowd, ledger: Ledger, points: Any, first: Any, last: Any, spare: Any, rounds: int) -> int:
+    """Go on from the `first` walkers, and leave the last round's in `last`. Each holds their states and their bins.
+
+    The walkers begin with one for each bin, which stays there for ever. `points` are each slot's two lattice points, to
+    which every round adds fresh shifts. `spare` is as large as the states, for every other round.
+    """
+    buffer, bins = job.buffer, crowd.inverse_widths.size
+    (walkers, homes), (states, found) = first, last
+    for bucket in range(crowd.bucket_weights.size):
+        crowd.bucket_weights[bucket] = 0.0
+    for lane in range(at.LANES):
+        lanes.start(buffer, job.walls[0], _BANK + lane)
+    for number in range(rounds):
+        # Those of the last round are enrolled already. These have not arrived, so that goes where it is overwritten.
+        resampling.enrol(crowd, walkers, homes[:bins] if number else homes, np.int64(0), crowd.slots_per_weight)
+        resampling.resample(crowd, walkers, split_mix(job.key[0], number) ^ job.key[1])
+        young, stream = states if (rounds - number) % 2 else spare, split_mix(job.key[2], number) ^ job.key[3]
+        for kind in (ORDINARY, SCOUT):
+            for slot in range(crowd.firsts[kind, 0], crowd.firsts[kind, -1], at.LANES):
+                slots = slice(slot, min(slot + at.LANES, crowd.firsts[kind, -1]))
+                _load(job, crowd, walkers, points, slots, kind, stream)
+                if not (_kick(job, ledger, slots, kind) and _drift(job, ledger, slots)):
+                    return at.BAD_COEFFICIENT
+                _unload(buffer, crowd, ledger, slots, kind, young[bins:][slots], found[bins:][slots])
+        if job.stop[0]:
+            return at.STOPPED
+        walkers = young
+    return at.FINISHED

@@ -1,0 +1,144 @@
+"""Independent weighted ensembles at one step size: how large they are, how long they run, and what they say."""
+
+import math
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from levymc import progress
+from levymc.checks import Floats
+from levymc.model.regions.region import Target
+from levymc.simulator.ensembles.level import RANGE, EnsembleLevel, Replicates
+from levymc.simulator.jumps.distribution import TABLE_ERROR
+from levymc.simulator.kernel import runner, seeds
+from levymc.simulator.scales.cores import Run
+from levymc.simulator.scales.search import search
+from levymc.simulator.steppers.adaptive import Adaptive
+from levymc.simulator.weighted import lattices
+from levymc.simulator.weighted.bins import bins_for
+from levymc.simulator.weighted.chain import solved
+from levymc.simulator.weighted.outlets import outlets_for
+from levymc.simulator.weighted.rounds import Rounds, Tallies
+from levymc.simulator.weighted.walkers import Counts, Walkers
+
+# Enough for Student's interval to be little wider than the normal's. More would make each lattice smaller.
+_REPLICATES = 16
+# The bins follow the features that steps this many times shorter than the first would follow.
+_FINER = 16
+# Replicates share their set-up, on one thread, while they take fewer steps than this together.
+_GROUP_STEPS = 2e6
+# A run of fewer steps is over too soon to be worth a thread.
+_BRIEF = 2e5
+_ROUND_COST = 5.0  # measured, in the steps of a plain path: a walker's round
+_RUN_COST = 5e5  # a run's overhead
+_PAIR_COST = 150.0  # that for each pair of bins
+_FIRST_WALKERS = 20  # a bin, on average
+_FEWEST = np.array([[8], [2]])  # of each kind in any bin
+_MOST_WALKERS = 2**16  # past this many in all, only the rounds grow
+# Measured: for the same importance, scouts err this much more than ordinary walkers, whose outcomes are smooth.
+_ROUGHNESS = np.array([[1.0], [30.0]])
+# A run has this many rounds, times its length, over the fraction. An eighth as many again come first, untallied.
+_ROUNDS = 0.4
+_FEWEST_ROUNDS = 10
+# Each value is corrected for its transient, and may be wrong by this share of that. Measured: a fifth to a half.
+_TRANSIENT_LEFT = 0.5
+
+
+class WeightedLevel(EnsembleLevel):
+    """For each target its probability, or for None the mean exit time.
+
+    The replicates share their bins and the number of walkers in each, and no random numbers. Each run sets the bins'
+    masses for the next, and shares out the walkers. `is_rough` says that they will be too small for fine bins to pay.
+    """
+
+    name, error_power, most_growth, is_cumulative = "population", 0.8, 32.0, False
+    variances: Floats  # of one plain path's values
+
+    def __init__(
+        self, run: Run, targets: Sequence[Target | None], stepper: Adaptive, seed: seeds.Seed, *, is_rough: bool
+    ) -> None:
+        self.spec, self._targets, self.stepper, self._seed, self._runs = run, targets, stepper, seed, 0
+        self._axis = axis = run.process.axis
+        self._machine, self._work, self.unseen = stepper.machine(run), 1.0, TABLE_ERROR
+        lengths, origin = search(run).limit(stepper.fraction / _FINER).lengths, self._machine.origin
+        self.bins = bins_for(axis, run.x0, lengths, stepper.resolution_for(axis), origin, is_rough=is_rough)
+        self._outlets = outlets_for(axis, [each for each in targets if each], self.bins.middles)
+        self._shifted = self.bins.from_origin(origin)
+        # The walkers begin in every bin alike, so that even the first run knows the way out.
+        self._walkers = Walkers.one_to_a_bin(self._shifted, _REPLICATES)
+        self.masses = np.ones(self.bins.left.size)  # the steps that a path takes in each bin
+        self._importance = np.outer([1, 0], self.masses)  # by kind of walker and bin
+
+    def refined(self, factor: int, seed: seeds.Seed) -> Self:
+        """Steps grow more numerous everywhere but at the start. Its first run is short, yet keeps the masses sound."""
+        finer = copy(self)
+        del finer.last
+        finer.stepper, finer._seed, finer._work = self.stepper.refined(factor), seed, max(self._work / 4, 1)
+        finer._machine, finer._walkers = finer.stepper.machine(self.spec), self._walkers.refined(factor, self._shifted)
+        finer.masses = np.append(1, self.masses[1:] * factor)
+        return finer
+
+    def enlarge(self, factor: float) -> None:
+        self._work *= factor
+
+    @property
+    def _growth(self) -> float:
+        """In walkers, which make the lattices finer. The rest goes into rounds, so that a run's ends matter less."""
+        return min(math.sqrt(self._work), _MOST_WALKERS / _FIRST_WALKERS / self.masses.size)
+
+    @property
+    def _rounds(self) -> tuple[int, int]:
+        rounds = max(_ROUNDS * self.length / self.stepper.fraction, _FEWEST_ROUNDS) * self._work / self._growth
+        return math.ceil(rounds / 8), math.ceil(rounds)
+
+    @property
+    def _counts(self) -> Counts:
+        """A lattice of m has a variance of about 1/m², so the best m goes as the importance to the power 2/3."""
+        kinds = np.array([[1], [self._axis.has_jumps]])
+        shares = (self._importance * _ROUGHNESS) ** (2 / 3) * kinds
+        walkers = _FIRST_WALKERS * self.masses.size * self._growth
+        return np.asarray(lattices.nearest_sizes(np.maximum(walkers * shares / shares.sum(), _FEWEST)) * kinds)
+
+    @property
+    def steps(self) -> int:
+        return int(self._counts.sum()) * sum(self._rounds) * _REPLICATES
+
+    @property
+    def cost(self) -> float:
+        return _ROUND_COST * self.steps + _RUN_COST + _PAIR_COST * self.masses.size**2
+
+    def run(self, goals_at: Callable[[Floats], Floats], threads: int, advance: progress.Advance) -> None:
+        visits, found = solved(self._tallies(threads, advance), self.bins, self._outlets, self._targets)
+        # A quantity whose chain overflowed counts as 0, and as not reached.
+        is_finite = np.array([all(np.isfinite(part[row]).all() for part in found) for row in range(len(found.values))])
+        is_finite &= (np.abs(found.values) < RANGE[1]).all(axis=1)
+        for part in found:
+            part[~is_finite] = 0.0
+        goals = goals_at(estimates := np.abs(found.values.mean(axis=1)))
+        is_reached = is_finite & (found.guessed <= np.maximum(estimates / 2, goals / 10))
+        goals = np.where(is_reached & (goals > RANGE[0]), goals, math.inf)
+        self.masses, self.variances = np.clip(np.nan_to_num(visits), *RANGE), found.variances
+        if (importance := (found.importance / goals[:, None, None]).max(axis=0)).any():
+            self._importance = importance
+        transients, imbalances = found.transients * _TRANSIENT_LEFT, found.imbalances * self.bins.doubt
+        self.last = Replicates(found.values, transients, imbalances, found.grain + found.guessed, is_reached, goals)
+
+    def _tallies(self, threads: int, advance: progress.Advance) -> Tallies:
+        self._runs += 1
+        keys, rounds = seeds.keys(seeds.child(self._seed, self._runs), (_REPLICATES, 2)), self._rounds
+        first, steps = self._walkers.with_masses(self.masses), self.steps / _REPLICATES
+        run = Rounds(self._machine, self._shifted, self._outlets, self._counts, first, keys)
+        if self._runs == 1:
+            run.tally(range(1), (0, 0))  # compiles here, where Ctrl-C can interrupt it
+        if steps * _REPLICATES < _BRIEF:
+            advance(run.tally(range(_REPLICATES), rounds) * steps)
+        else:
+            each = int(np.clip(_GROUP_STEPS / steps, 1, math.ceil(_REPLICATES / threads)))
+            groups = (range(_REPLICATES)[number : number + each] for number in range(0, _REPLICATES, each))
+            for count in runner.on_threads(partial(run.tally, rounds=rounds), groups, threads, run.stop):
+                advance(count * steps)
+        self._walkers = run.last
+        return run.tallies(rounds[1])

@@ -1,0 +1,95 @@
+"""One run of the replicates through the kernel, and what it tallies."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from levymc.checks import Floats
+from levymc.simulator.jumps.distribution import distribution_of, normal_sizes
+from levymc.simulator.kernel import layout as at
+from levymc.simulator.kernel.machine import Machine
+from levymc.simulator.weighted import kernel, lattices, stages
+from levymc.simulator.weighted.bins import Bins
+from levymc.simulator.weighted.outlets import Outlets
+from levymc.simulator.weighted.resampling import crowd_of
+from levymc.simulator.weighted.walkers import Counts, Walkers, by_bin
+
+
+class Tallies(NamedTuple):
+    """Of one run. Each is by replicate, and last by bin. A share is how far along its bin a walker is, from 0 to 1."""
+
+    masses: Floats  # all the weight that took a step from there
+    departures: Floats  # that, times its share
+    times: Floats  # that, times the step's duration
+    crossings: Floats  # that, times the chance that a step so long would end in the next bin
+    spreads: Floats  # that again, times the step's length in bins, up to 1
+    exits: Floats  # by outlet
+    flows: Floats  # by kind of walker, and the bins from which and to which the weight went
+    arrivals: Floats  # the weight that arrived, times its share
+    growth: Floats  # how the weight changed over the run; and how weight times share did
+    samples: Floats  # the steps, by kind of walker
+
+
+class Rounds:
+    """From the `first` walkers to the `last`. Threads may share it, each with replicates of its own.
+
+    Each replicate has two `keys`: for its rounds that are not tallied, and for those that are.
+    """
+
+    def __init__(
+        self, machine: Machine, bins: Bins, outlets: Outlets, counts: Counts, first: Walkers, keys: Any
+    ) -> None:
+        self._machine, self._bins, self._outlets, self._counts = machine, bins, outlets, counts
+        self._first, self._keys, axis = first, keys, outlets.axis
+        size, kinds = bins.left.size, kernel.OUTLETS + len(outlets.landings)
+        self._points = lattices.points_for(counts, axis.has_jumps + axis.has_diffusion)
+        reach = np.abs(axis.region.wall_places - machine.spec.x0).min() / (axis.region.widest / 2)
+        self._settings, tables = {stages.START_REACH: math.log2(reach), stages.TABLES: machine.size}, [normal_sizes()]
+        for centre, below, above in (distribution_of(law) for law, _ in axis.jumps):
+            self._settings |= {
+                stages.LAW_CENTRE: centre,
+                stages.SHARE_BELOW: below.share,
+                stages.SHARE_ABOVE: above.share,
+            }
+            tables += [below.tails, above.tails, below.sizes, above.sizes]
+        self._tables = np.concatenate(tables)
+        self.last, self.stop = first.followers(size, int(counts.sum()), len(keys)), np.zeros(1, dtype=np.bool_)
+        self._flows, self._arrivals, self._sums, self._growth = (
+            np.zeros((len(keys), *shape, size)) for shape in ((2, size), (), (kinds,), (2,))
+        )
+
+    def tally(self, group: range, rounds: tuple[int, int]) -> int:
+        """Run these replicates, and count them. With no rounds, that only compiles the kernel."""
+        machine, bins, (_, kinds, size) = self._machine, self._bins, self._sums.shape
+        crowd = crowd_of(bins.left, bins.inverse_widths, self._counts, self._first.homes.shape[1])
+        job, slots = machine.job(None, self.stop, self._tables), crowd.homes.size
+        job.buffer[list(self._settings)] = list(self._settings.values())
+        settled, sums = self._first.followers(size, slots, len(group)), np.zeros((len(group) + 1, kinds, slots))
+        spare, cuts = settled.states[0].copy(), self._outlets.cuts - machine.origin
+        unread = kernel.Ledger(cuts, self._outlets.is_outside, np.zeros((2, size, size)), np.zeros(size), sums[-1])
+
+        def advanced(old: Walkers, new: Walkers, ledger: kernel.Ledger, key: Any, count: int) -> bool:
+            status = kernel.run(
+                job._replace(key=key), crowd, ledger, self._points, tuple(old), tuple(new), spare, count
+            )
+            machine.check(status, job)
+            return status == at.FINISHED and count > 0
+
+        for index, number in enumerate(group):
+            ledger = unread._replace(flows=self._flows[number], arrivals=self._arrivals[number], sums=sums[index])
+            if not (
+                advanced(self._first.of(number), settled.of(index), unread, self._keys[number, 0], rounds[0])
+                and advanced(settled.of(index), self.last.of(number), ledger, self._keys[number, 1], rounds[1])
+            ):
+                return 0
+        own = slice(group.start, group.stop)
+        self._sums[own] = by_bin(crowd.homes, sums[:-1].reshape(-1, slots), size).reshape(-1, kinds, size)
+        self._growth[own] = self.last.of(own).moments(bins) - settled.moments(bins)
+        return len(group)
+
+    def tallies(self, rounds: int) -> Tallies:
+        """Once every replicate has been tallied for so many rounds."""
+        sums, samples = self._sums, np.tile(self._counts * float(rounds), (len(self._keys), 1, 1))
+        rest = sums[:, kernel.OUTLETS :], self._flows, self._arrivals, self._growth, samples
+        return Tallies._make([*sums[:, : kernel.OUTLETS].swapaxes(0, 1), *rest])

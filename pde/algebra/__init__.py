@@ -1,0 +1,7 @@
+"""Numerics that know nothing of a process.
+
+elimination  linear systems without cancellation
+spectrum     the least eigenvalues, from solves
+stencils     finite differences and interpolation on even points
+folding      an integral up to a wall, from where grids resolve it
+"""
