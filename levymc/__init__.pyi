@@ -8,6 +8,7 @@ from .errors import (
     WorkLimitError as WorkLimitError,
 )
 from .model.expectation import Expectation as Expectation
+from .model.jumps import Jumps as Jumps
 from .model.problem import Problem as Problem
 from .model.system import System as System, Variable as Variable
 from .simulator.sample import Sample as Sample

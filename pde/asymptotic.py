@@ -75,8 +75,8 @@ def u1_without_drift(alpha: float, x: Any) -> Any:
 
 def _without_jumps(problem: Problem) -> Problem:
     require_plain(problem, "the expansion")
-    if problem.skew or not constant_of(problem, "diffusion"):
-        raise UnsupportedError("the expansion needs a diffusion above 0, and no skew")
+    if problem.alpha is None or problem.skew or not constant_of(problem, "diffusion"):
+        raise UnsupportedError("the expansion needs alpha, a diffusion above 0, and no skew")
     return problem.changed({"epsilon": 0}, problem.params)
 
 

@@ -103,6 +103,7 @@ def constant_of(problem: Problem, name: str) -> Any:
 
 def require_plain(problem: Problem, what: str) -> None:
     axis = process_of(problem).only_axis(what)
+    axis.require_stable(what)
     if axis.region.has_gaps or any(term.constant is None for term in axis.terms[1:]):
         raise UnsupportedError(f"{what} needs one interval, and a diffusion and an epsilon that don't depend on x")
     checks.refuse_unsupported(what, axis.region.unusual_walls, instead="the solver's own functions")

@@ -19,7 +19,7 @@ from levymc.model.regions.region import Interval
 from levymc.model.statement import process_of
 from levymc.pde.algebra.elimination import Elimination
 from levymc.pde.boundary.extent import scaled, zeros_of_drift
-from levymc.pde.boundary.scaling import power_terms
+from levymc.pde.boundary.limits import power_terms
 from levymc.pde.exact import on_domain
 from levymc.pde.jumps.registry import local_at
 
@@ -46,6 +46,7 @@ def weak_noise_mean(problem: Problem, x0: Any) -> Any:
     2.253e+06
     """
     axis = scaled(process_of(problem).only_axis("weak_noise_mean"))
+    axis.require_stable("the limit of weak noise")
     unsupported = {"a diffusion": axis.has_diffusion, "a problem without jumps": not axis.has_jumps}
     checks.refuse_unsupported("weak_noise_mean", unsupported, instead="pde.mean_exit_time")
     axis.region.refuse_behind("x0", checks.floats("x0", x0).ravel())
@@ -55,7 +56,7 @@ def weak_noise_mean(problem: Problem, x0: Any) -> Any:
     def mean(x: float) -> float:
         sides = [means.get(each) or _travel(axis, x, each.end) for each in basins if each.low <= x <= each.high]
         if len(sides) == 2 and not np.isnan(sides).all():  # beside a wait of 1 / epsilon, no travel counts
-            right = power_terms(axis)[1].positive_share
+            right = power_terms(axis, axis.region.walls[0])[1].positive_share
             return sum(
                 share * side for share, side in zip((1 - right, right), sides, strict=True) if share and side >= 0
             )

@@ -10,6 +10,7 @@ from levymc import Problem
 
 ROOT = Path(__file__).resolve().parents[1]
 ROWS = json.loads(Path(__file__).with_name("reference-values.json").read_text())
+JUMP_ROWS = json.loads(Path(__file__).with_name("jump-values.json").read_text())
 UNIT = (-1, 1)
 OU = Problem(1.5, UNIT, "-x")
 # Where tools of this kind go wrong: a problem, a start, and the mean exit time.

@@ -26,6 +26,11 @@ def _wall(text: str) -> Any:
     return text if isinstance(wall, float) and math.isinf(wall) else wall
 
 
+def _sides(text: str) -> Any:
+    sides = [number_or_text(part.strip()) for part in text.split(":")]
+    return sides if sides[1:] else sides[0]
+
+
 def value(*names: str, metavar: str, help: str, **more: Any) -> Decorator:
     """An option that is a number or an expression. The function that takes it checks it, and names it."""
     return click.option(*names, type=number_or_text, metavar=metavar, help=help, **more)
@@ -44,7 +49,7 @@ PATH = click.Path(path_type=Path, readable=False)
 
 paths_files = click.argument("paths_files", type=PATH, nargs=-1, required=True, metavar="PATHS_FILE... [PROBLEM_FILE]")
 fields = together(
-    value("--alpha", metavar="A", help="Stability index, above 0 and at most 2."),
+    value("--alpha", metavar="A", help="Stability index, above 0 and at most 2. Without it, no stable noise."),
     click.option(
         "--domain", type=_wall, metavar="A B", nargs=2, multiple=True, help="Walls, such as -inf 1. Repeat for several."
     ),
@@ -53,6 +58,12 @@ fields = together(
     value("--diffusion", metavar="EXPR", help="Variance rate d: sigma dW is sigma^2. [0]"),
     value("--epsilon", metavar="EXPR", help="Jump intensity: sigma dL is sigma^alpha. [1]"),
     value("--skew", metavar="B", help="Skewness of the jumps, from -1 to 1. [0]"),
+    click.option("--tempering", type=_sides, metavar="L", help="Stable jumps are cut by exp(-L |y|). Or LEFT:RIGHT."),
+    click.option("--jumps", metavar="DENSITY", help="Further jumps, by the density of their size y."),
+    value("--jump-size", metavar="Y", help="Or jumps that all have this size."),
+    value("--jump-to", metavar="X", help="Or jumps that all land here."),
+    value("--jump-rate", metavar="EXPR", help="The factor on those jumps, which may depend on x. [1]"),
+    click.option("--compensated/--no-compensated", default=None, help="Take off the mean of those shorter than 1."),
     click.option("--param", "params", metavar="NAME=V", multiple=True, help="A number for expressions. Repeatable."),
     value("--breakpoint", "breakpoints", metavar="X", multiple=True, help="A point to look at closely. Repeatable."),
 )

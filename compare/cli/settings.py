@@ -13,7 +13,7 @@ from levymc import checks
 from levymc.compare.cli.options import number_or_text
 from levymc.compare.io.problem_files import METHOD_KEYS, STEPPER_KEYS, read_problem_file
 from levymc.compare.io.reading import Reading, reading_of
-from levymc.compare.reports.commands import METHODS, STEPPERS
+from levymc.compare.reports.commands import JUMP_OPTIONS, METHODS, STEPPERS
 from levymc.compare.rows.expected import Expected
 from levymc.errors import InputError, shown, warn
 from levymc.model.expectation import TERMS, Expectation
@@ -61,6 +61,8 @@ class Settings(dict[str, Any]):
             if any(key in stated for key in keys) and _choice(kind, stated) != _choice(kind, filed):
                 filed = {key: value for key, value in filed.items() if key not in keys}
         params = assignments("--param", stated.pop("params", ()), "k=2")
+        if law := {name: stated.pop(option) for name, option in JUMP_OPTIONS.items() if option in stated}:
+            stated["jumps"] = _over_filed(law, filed.get("jumps", []))
         super().__init__(filed | stated)
         self["params"] = filed.get("params", {}) | {name: number_or_text(text) for name, text in params.items()}
         self.filed, self._typed = filed, set(stated)
@@ -140,6 +142,17 @@ class Settings(dict[str, Any]):
         }
 
 
+def _over_filed(law: dict[str, Any], filed: Any) -> dict[str, Any]:
+    """A law that is typed replaces the file's. A rate alone changes the one that the file has."""
+    if law.keys() & {"density", "size", "to"}:
+        return law
+    if len(filed := filed if isinstance(filed, list) else [filed]) != 1 or not isinstance(filed[0], dict):
+        raise InputError(
+            "--jump-rate and --compensated need --jumps, --jump-size or --jump-to, or one [[jumps]] in the file"
+        )
+    return filed[0] | law
+
+
 def _is_problem_file(path: Path) -> bool:
     if path.suffix.lower() == ".toml" or not path.is_file():
         return True
@@ -149,9 +162,8 @@ def _is_problem_file(path: Path) -> bool:
 
 
 def _required(fields: dict[str, Any], where: str) -> dict[str, Any]:
-    for name, example in (("alpha", "--alpha 1.5"), ("domain", "--domain -1 1")):
-        if name not in fields:
-            raise InputError(f"{name} is needed: give it {where.format(example)}")
+    if "domain" not in fields:
+        raise InputError(f"domain is needed: give it {where.format('--domain -1 1')}")
     return fields
 
 

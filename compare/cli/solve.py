@@ -90,9 +90,10 @@ def _law_rows(references: References, laws: References, x0: float, times: list[f
     mean = references(MEAN, x0)[0]
     usual = float(f"{mean:.2g}") if mean < math.inf or times else chosen_limit(laws, x0)
     rows = [_row(laws, Survival(t=t), x0) for t in times or [usual]]
-    law = laws.landing_law(x0)
+    law, walls = laws.landing_law(x0), laws.on.axis.region.wall_places
     return rows + [
-        Row("landing_atom", f"wall {number_text(y)}", x0, None, p, law.error(y)) for y, p in law.atoms.items()
+        Row("landing_atom", f"{'wall' if y in walls else 'point'} {number_text(y)}", x0, None, p, law.error(y))
+        for y, p in law.atoms.items()
     ]
 
 

@@ -26,6 +26,7 @@ _LADDER_STEPS = (
     7.0  # measured: multilevel Monte Carlo takes this many times the steps of plain paths at its first level
 )
 _LADDER_COST = 1.4  # and each of them costs this much more
+_TABULATED_COST = 4.0  # measured: other laws than the stable one slow those steps this much more than an ensemble's
 _LEAST = 2.5e7  # no ensemble costs much less than this many steps
 _PATIENCE = 2.0  # one that has begun may cost this many times what it would save
 # With more steps a path than this, plain paths give up, and find nothing out.
@@ -87,7 +88,8 @@ def _saving(task: Task, own: Task, first: "WeightedLevel") -> float:
     others = (_TIME_LAW_VARIANCE / task.goals(np.ones(len(is_other)))[is_other] ** 2).max(initial=0)
     if steps_a_path > _HOPELESS or steps * max(paths, others) > task.max_steps:
         return math.inf
-    return float(_LADDER_COST * steps * max(paths - others, 0))
+    cost = _LADDER_COST * (1 if task.run.process.axis.is_stable else _TABULATED_COST)
+    return float(cost * steps * max(paths - others, 0))
 
 
 def _by_whole_paths(task: Task) -> list[Evidence]:

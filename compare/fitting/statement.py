@@ -20,7 +20,9 @@ MAX_RESTARTS = 1000
 # The name under which the width of a free delay is fitted, if none is given.
 WIDTH = "delay_width"
 # What a field's value can be, whatever its bounds.
-_RANGES = {"alpha": (0.0, 2.0), "skew": (-1.0, 1.0), "diffusion": (0.0, math.inf), "epsilon": (0.0, math.inf)}
+_RANGES = {"alpha": (0.0, 2.0), "skew": (-1.0, 1.0)} | dict.fromkeys(
+    ("diffusion", "epsilon", "tempering"), (0.0, math.inf)
+)
 
 
 @dataclass(frozen=True)

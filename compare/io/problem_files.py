@@ -34,7 +34,19 @@ _FIT_KEYS = (
     *("intervals", "level", "check", "seed", *OPTIONS),
 )
 # Keys that are usual names for a param too. Any other is taken for one only if an expression names it.
-_ALSO_PARAMS = ("variables", "fit", "dt", "tol", "level", "estimator", "check", "bins", "positions", *TERMS)
+_ALSO_PARAMS = (
+    "variables",
+    "fit",
+    "dt",
+    "tol",
+    "level",
+    "estimator",
+    "check",
+    "bins",
+    "positions",
+    *TERMS,
+    *FIELDS[-4:],
+)
 # As on the command line.
 _SYNONYMS = {"target": "targets", "param": "params", "t": "times", "breakpoint": "breakpoints"}
 

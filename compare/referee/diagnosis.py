@@ -93,28 +93,31 @@ def _misfit(predict: Prediction, observed: Sequence[Observed], tolerances: Toler
 
 def _model_mistakes(problem: Model, references: References) -> Iterator[Mistake]:
     """These are slips in reading the stated fields, so they are made in those, and not in the process."""
-    alphas = {prefix: part.alpha for prefix, part in problem.parts.items()}
+    alphas = {prefix: part.alpha for prefix, part in problem.parts.items() if part.alpha is not None}
     stated = {
         prefix + name: coefficient_of(name, getattr(part, name), values_of(part, problem.params), problem.region)
         for prefix, part in problem.parts.items()
         for name in ("diffusion", "epsilon")
     }
-    has_gaussian, has_stable = (
-        any(stated[p + name].constant != 0 for p in alphas) for name in ("diffusion", "epsilon")
-    )
+    has_gaussian = any(stated[prefix + "diffusion"].constant != 0 for prefix in problem.parts)
+    has_stable = any(stated[prefix + "epsilon"].constant != 0 for prefix in alphas)
 
     def changed(description: str, diffusion: float = 1.0, epsilon: Change = lambda _: (1.0, 1.0)) -> Mistake:
-        fields = {}
-        for prefix, alpha in alphas.items():
-            for name, change in ((prefix + "diffusion", (diffusion, 1.0)), (prefix + "epsilon", epsilon(alpha))):
-                if change != (1, 1):
-                    fields[name] = _scaled(problem, name, stated[name], *change)
+        changes = {prefix + "diffusion": (diffusion, 1.0) for prefix in problem.parts}
+        changes |= {prefix + "epsilon": epsilon(alpha) for prefix, alpha in alphas.items()}
+        fields = {name: _scaled(problem, name, stated[name], *each) for name, each in changes.items() if each != (1, 1)}
+        return with_fields(description, fields)
+
+    def with_fields(description: str, fields: dict[str, Any]) -> Mistake:
         mistaken = cache(lambda: references.of(problem.changed(fields, problem.params)))
         return Mistake(description, lambda observable, x0: mistaken()(observable, x0))
 
     if any(alpha != 1 and stated[prefix + "epsilon"].constant not in (0, 1) for prefix, alpha in alphas.items()):
         yield changed("epsilon used as an amplitude, eps dL for eps^(1/alpha) dL", epsilon=lambda alpha: (1.0, alpha))
-    if any(axis.has_jumps for axis in problem.process.axes):
+    if laws := problem.fields.get("jumps"):
+        others = [replace(law, compensated=not law.compensated and law.to is None) for law in laws]
+        yield with_fields("short jumps compensated where they are not, or the other way round", {"jumps": others})
+    if has_stable and min(alphas.values()) < 2:
         description = "C_alpha left out of the jump measure"
         yield changed(description, epsilon=lambda alpha: (1 / jump_constant(alpha) if alpha < 2 else 1.0, 1.0))
     if has_gaussian:

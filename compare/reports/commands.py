@@ -28,6 +28,14 @@ from levymc.simulator.steppers.stepper import Stepper
 
 STEPPERS: dict[str, type[Stepper]] = {"adaptive": Adaptive, "euler": Euler, "walk-on-spheres": WalkOnSpheres}
 METHODS: dict[str, type[Method]] = {"tanh-sinh": TanhSinh, "trapezoid": Trapezoid}
+# The option for each argument of `Jumps`.
+JUMP_OPTIONS = {
+    "density": "jumps",
+    "rate": "jump_rate",
+    "compensated": "compensated",
+    "size": "jump_size",
+    "to": "jump_to",
+}
 _CHOICES: dict[type, str] = {kind: name for name, kind in (STEPPERS | METHODS).items()}
 _DEFAULTS = vars(Tolerances()) | vars(SimulationOptions()) | DEFAULTS | {"laws": False}
 
@@ -75,15 +83,19 @@ def density_command(problem: Problem, x0: float, t: float, seed: Seed, bins: Any
 
 def _can_be_typed(problem: Model, seed: Seed) -> bool:
     has_options = problem.stated.keys() <= {*FIELDS, "params"}
-    return isinstance(seed, int) and has_options and not any(map(callable, problem.fields.values()))
+    return isinstance(seed, int) and has_options and not problem.functions and not problem.stated.get("jumps", ())[1:]
 
 
 def _typed(command: str, problem: Model, more: list[Any]) -> str:
     domain = (stated := problem.stated)["domain"]
     pairs = domain if isinstance(domain[0], tuple) else [domain]
-    words: list[Any] = ["levymc", command, "--alpha", stated["alpha"]]
+    words: list[Any] = ["levymc", command, *_flags({"alpha": stated.get("alpha")})]
     words += [word for pair in pairs for word in ("--domain", *pair)]
     words += _flags({name: stated.get(name) for name in (*COEFFICIENTS, "skew", "reflect")})
+    if tempering := stated.get("tempering"):
+        words += ["--tempering", ":".join(map(str, tempering)) if isinstance(tempering, tuple) else tempering]
+    for law in stated.get("jumps", ()):
+        words += _flags({JUMP_OPTIONS[name]: value for name, value in law.stated.items()})
     words += [word for name, value in problem.params.items() for word in ("--param", f"{name}={number_text(value)}")]
     words += [word for point in stated.get("breakpoints", ()) for word in ("--breakpoint", point)]
     words += more

@@ -14,7 +14,7 @@ from levymc.compare.estimators.task import SimulationOptions
 from levymc.compare.rows.verdict import VERDICTS, Row, Tolerances, columns, worst
 from levymc.errors import collected_warnings
 from levymc.model.expectation import Expectation
-from levymc.model.fields import FIELDS
+from levymc.model.jumps import Jumps, text_of
 from levymc.model.regions.box import Point
 from levymc.model.statement import Model
 from levymc.model.system import from_fields, parts_of
@@ -30,7 +30,7 @@ def plain(value: Any) -> Any:
     """A value in the types that JSON has. A function is recorded by its name alone."""
     if isinstance(value, np.random.SeedSequence):
         return {"entropy": plain(value.entropy), "spawn_key": plain(value.spawn_key), "pool_size": value.pool_size}
-    if isinstance(value, Model):
+    if isinstance(value, Model | Jumps):
         return plain(value.stated)
     if isinstance(value, np.generic | np.ndarray):
         return plain(value.tolist())
@@ -42,8 +42,10 @@ def plain(value: Any) -> Any:
         return None if math.isnan(value) else str(value)
     if isinstance(value, Expectation):
         return plain(value.terms)
-    if callable(value):
-        return {"function": getattr(value, "__name__", type(value).__name__)}
+    if callable(value) or hasattr(value, "pdf"):
+        return {
+            "function": getattr(value, "__name__", text_of(value) if hasattr(value, "dist") else type(value).__name__)
+        }
     if isinstance(value, Stepper | Method):
         return {"name": type(value).__name__, **plain(arguments_of(value))}
     return value if value is None or isinstance(value, str | int | float) else repr(value)
@@ -93,7 +95,8 @@ def document(problem: Any, seed: Seed | None, rows: Sequence[Mapping[str, Any]],
 
 def problem_from(record: Mapping[str, Any]) -> Model | None:
     """None if the problem had a function, which JSON can't hold."""
-    if any(isinstance(fields.get(name), dict) for fields in parts_of(record).values() for name in FIELDS):
+    parts = [fields for part in parts_of(record).values() for fields in (part, *part.get("jumps", ()))]
+    if any(isinstance(value, dict) and name != "params" for fields in parts for name, value in fields.items()):
         return None
     with collected_warnings():
         return from_fields(record)

@@ -109,9 +109,10 @@ def aligned(table: Cells) -> str:
 def stated(value: Any) -> str:
     """A field of a problem's JSON record, as text."""
     if isinstance(value, list | tuple):
-        return f"({', '.join(map(stated, value))})"
+        is_laws = all(isinstance(each, dict) for each in value)
+        return " + ".join(map(stated, value)) if is_laws else f"({', '.join(map(stated, value))})"
     if isinstance(value, dict):
-        return f"the function {value['function']}"
+        return f"the function {value['function']}" if "function" in value else f"[{assignments_text(value)}]"
     return f"{value:.15g}" if isinstance(value, float) else " ".join(str(value).split())
 
 

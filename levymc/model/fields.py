@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 from frozendict import frozendict
 
 from levymc import checks
@@ -13,16 +14,21 @@ from levymc.errors import InputError, did_you_mean, shown
 from levymc.model.coefficients.coefficient import Coefficient, Total, bind
 from levymc.model.coefficients.preparation import prepared, within_reach
 from levymc.model.coefficients.screening import screen
+from levymc.model.densities import tempered
 from levymc.model.formula import parsing
-from levymc.model.formula.precise import real_value
+from levymc.model.jumps import checked_jumps, number_in, value_in
 from levymc.model.laws import StableLaw
 from levymc.model.process import Axis, JumpTerm
 from levymc.model.regions.domain import LENGTHS, REFLECTING, Domain
 from levymc.model.regions.region import Interval, Region
 
-FIELDS = ("alpha", "domain", "drift", "diffusion", "epsilon", "skew", "breakpoints", "reflect")
+FIELDS = ("alpha", "domain", "drift", "diffusion", "epsilon", "skew", "breakpoints", "reflect", "tempering", "jumps")
+# These are written only if they are set.
+_OPTIONAL = FIELDS[-4:]
 COEFFICIENTS = ("drift", "diffusion", "epsilon")
 DEFAULTS = {"drift": 0, "diffusion": 0, "epsilon": 1, "skew": 0, "params": {}, "breakpoints": (), "reflect": None}
+# Those of the stable noise, with the values that they keep if there is none.
+_STABLE = {"alpha": None, "epsilon": 1, "skew": 0, "tempering": 0}
 # Any other name is the user's. A param hides a field or a function that has its name.
 TAKEN = ("x", "y", "t", "alpha", "pi", "e")
 MAX_INTERVALS = 16
@@ -63,16 +69,31 @@ def normalise(stated: Any, params: Collection[str]) -> None:
     # A problem file or an option says None as "none".
     reflect = checks.choice("reflect", stated.reflect or "none", ("left", "right", "both", "none"))
     vars(stated).update(
-        alpha=checks.stability_index(stated.alpha),
+        alpha=None if stated.alpha is None else checks.stability_index(stated.alpha),
         skew=checks.skewness(stated.skew),
         domain=_normalised_domain(stated.domain, params),
         reflect=None if reflect == "none" else reflect,
         breakpoints=_normalised_points(stated.breakpoints),
+        tempering=_normalised_tempering(stated.tempering),
+        jumps=checked_jumps(stated.jumps),
     )
+    for name in (name for name, usual in _STABLE.items() if stated.alpha is None and getattr(stated, name) != usual):
+        if name != "epsilon" or stated.epsilon != 0:
+            raise InputError(f"{name} belongs to the stable noise, so it needs alpha")
+
+
+def _normalised_tempering(given: Any) -> Any:
+    if checks.is_list(given) and len(given) != 2:
+        raise InputError(f"tempering must be a number or a pair (left, right), not {shown(given)}")
+    sides = given if checks.is_list(given) else [0.0 if given is None else given]
+    found = tuple(each if isinstance(each, str) else checks.non_negative("tempering", each) for each in sides)
+    return found if found[1:] else found[0]
 
 
 def _normalised_domain(domain: Any, params: Collection[str]) -> tuple[Any, ...]:
     """A pair of walls, or a tuple of pairs."""
+    if domain is None:
+        raise InputError("domain is needed, as in domain=(-1, 1)")
     is_several = checks.is_list(domain) and len(domain) and all(map(checks.is_list, domain))
     pairs = []
     for pair in domain if is_several else [domain]:
@@ -99,7 +120,7 @@ def _normalised_points(points: Any) -> tuple[float | str, ...]:
 
 
 def written(stated: Any, params: Collection[str]) -> dict[str, Any]:
-    """The fields in a form that JSON can hold, and that states them again. The last two are left out unless set."""
+    """The fields in a form that JSON can hold, and that states them again."""
 
     def as_text(walls: Any) -> Any:
         if isinstance(walls, tuple):
@@ -107,13 +128,14 @@ def written(stated: Any, params: Collection[str]) -> dict[str, Any]:
         is_infinite = not isinstance(walls, str) and math.isinf(walls)
         return "-" * (walls < 0) + ("∞" if "inf" in params else "inf") if is_infinite else walls
 
-    fields = {name: getattr(stated, name) for name in FIELDS if name not in FIELDS[-2:] or getattr(stated, name)}
+    left_out = [*(name for name in _OPTIONAL if not getattr(stated, name)), *(_STABLE if stated.alpha is None else ())]
+    fields = {name: getattr(stated, name) for name in FIELDS if name not in left_out}
     return fields | {"domain": as_text(stated.domain)}
 
 
 def values_of(stated: Any, params: Mapping[str, float]) -> dict[str, float]:
     """The numbers that its expressions may name."""
-    return {"alpha": stated.alpha, **params}
+    return {**({} if stated.alpha is None else {"alpha": stated.alpha}), **params}
 
 
 def domain_of(stated: Any, values: Mapping[str, float]) -> Domain:
@@ -125,7 +147,7 @@ def domain_of(stated: Any, values: Mapping[str, float]) -> Domain:
         if right[0] <= left[1]:
             fault = "overlap" if right[0] < left[1] else "touch"
             raise InputError(f"domain's intervals {left} and {right} {fault}; join them, or leave a gap")
-    points = {checks.number("breakpoints", _value("breakpoints", x, values)) for x in stated.breakpoints}
+    points = {number_in("breakpoints", x, values) for x in stated.breakpoints}
     domain = Domain.of(intervals, stated.reflect, tuple(sorted(points)))
     for wall, does in zip(domain.outermost, REFLECTING[stated.reflect], strict=True):
         if does and wall.is_open:
@@ -133,12 +155,8 @@ def domain_of(stated: Any, values: Mapping[str, float]) -> Domain:
     return domain
 
 
-def _value(name: str, given: float | str, values: Mapping[str, float]) -> float:
-    return real_value(parsing.parse(given, name, frozenset(values)), values) if isinstance(given, str) else given
-
-
 def _wall(wall: float | str, values: Mapping[str, float]) -> float:
-    place = _value("domain", wall, values)
+    place = value_in("domain", wall, values)
     if isinstance(wall, str) and math.isinf(place):  # a division by 0 is likelier than a half-line
         raise InputError(f"domain's wall {shown(wall)} comes out as {place:g}. For an infinite wall, write inf or -inf")
     return place
@@ -167,10 +185,16 @@ def axis_of(stated: Any, values: Mapping[str, float], region: Region, index: int
     At alpha = 2 the stable law is Gaussian, with variance 2. That is settled here, so no engine has a case for it.
     """
     drift, diffusion, epsilon = terms = [coefficient_of(k, getattr(stated, k), values, region) for k in COEFFICIENTS]
-    region = within_reach(region, terms)
-    for term in terms:
+    rates = [coefficient_of("rate", each.rate, values, region) for each in stated.jumps]
+    region = within_reach(region, [*terms, *rates])
+    for term in (*terms, *rates):
         screen(term, region)
-    jumps = (JumpTerm(StableLaw(stated.alpha, stated.skew), epsilon),) * (epsilon.constant != 0)
-    if jumps and stated.alpha == 2:
-        diffusion, jumps = Total(diffusion, epsilon), ()
-    return Axis(region.names[index], region.sides[index], drift, diffusion, jumps)
+    jumps = [JumpTerm(each.law(values), rate) for each, rate in zip(stated.jumps, rates, strict=True)]
+    if stated.alpha == 2 and epsilon.constant != 0:
+        diffusion = Total(diffusion, epsilon)
+    elif stated.alpha is not None:
+        sides = np.broadcast_to(np.array(stated.tempering, dtype=object), 2)
+        temperings = (checks.non_negative("tempering", value_in("tempering", each, values)) for each in sides)
+        jumps.insert(0, JumpTerm(tempered(StableLaw(stated.alpha, stated.skew), *temperings), epsilon))
+    acting = tuple(term for term in jumps if term.rate.constant != 0)
+    return Axis(region.names[index], region.sides[index], drift, diffusion, acting)

@@ -16,19 +16,30 @@ _NEAR_ONE = 0.05
 class JumpLaw(ABC):
     """At a rate of 1. A law is a frozen dataclass."""
 
+    # Jumps shorter than this are compensated: the drift that they add up to is taken off.
+    compensated_within = 0.0
+
     @property
-    @abstractmethod
     def index(self) -> float:
         """Blumenthal and Getoor's: as r falls to 0, jumps longer than r come at the rate `r^-index`."""
+        return 0.0
 
     @property
-    @abstractmethod
-    def fall(self) -> float:
-        """The same power, as r grows without bound."""
+    def is_finite(self) -> bool:
+        """Whether a path makes finitely many jumps in a finite time."""
+        return True
 
-    @abstractmethod
+    def fall_towards(self, direction: float) -> float:
+        """The same power as `index`, as r grows without bound in one direction. For a light tail it is infinite."""
+        return math.inf
+
+    @property
+    def fall(self) -> float:
+        return min(self.fall_towards(-1), self.fall_towards(1))
+
     def density(self, y: Floats) -> Floats:
-        """Of jumps of these sizes, which are not 0."""
+        """Of jumps of these sizes, which are not 0. An atom has none."""
+        return np.zeros(np.shape(y))
 
     @abstractmethod
     def goes(self, direction: float) -> bool:
@@ -47,8 +58,11 @@ class StableLaw(JumpLaw):
         return self.alpha
 
     @property
-    def fall(self) -> float:
-        return self.alpha
+    def is_finite(self) -> bool:
+        return False
+
+    def fall_towards(self, direction: float) -> float:
+        return self.alpha if self.goes(direction) else math.inf
 
     def density(self, y: Floats) -> Floats:
         return np.asarray(self.factor(y) * np.abs(y) ** (-1 - self.alpha))
@@ -66,6 +80,25 @@ class StableLaw(JumpLaw):
                 f"with skew, the S1 law is not continuous at alpha = 1: at alpha = {self.alpha:.12g} it holds a "
                 f"drift of {self.skew * math.tan(math.pi * self.alpha / 2):.3g} * epsilon that alpha = 1 lacks"
             )
+
+
+@dataclass(frozen=True)
+class FixedSize(JumpLaw):
+    size: float
+    compensated_within: float = 0.0
+
+    def goes(self, direction: float) -> bool:
+        return direction * self.size > 0
+
+
+@dataclass(frozen=True)
+class Reset(JumpLaw):
+    """Every jump lands on one point."""
+
+    to: float
+
+    def goes(self, direction: float) -> bool:
+        return True
 
 
 def jump_constant(alpha: float) -> float:

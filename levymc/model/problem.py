@@ -19,10 +19,11 @@ from levymc.model.statement import Model, process_of
 
 @dataclass(frozen=True, repr=False)
 class Problem(Model):
-    """The exit of `dX = f(X) dt + sqrt(d) dW + eps^(1/alpha) dL` from an open set.
+    """The exit of `dX = f(X) dt + sqrt(d) dW + eps^(1/alpha) dL + jumps` from an open set.
 
     Args:
-        alpha: The stability index of L, in (0, 2], where `E exp(ikL_t) = exp(-t |k|^alpha)` without skew.
+        alpha: The stability index of L, in (0, 2], where `E exp(ikL_t) = exp(-t |k|^alpha)` without skew. Without
+            it there is no L.
         domain: A pair of walls `(a, b)`, or a list of pairs. A wall may be an expression in the params, and an
             outermost one may be infinite.
         drift: f. Like the next two, a number, an expression in `x`, `alpha` and params, or a function of x.
@@ -33,14 +34,16 @@ class Problem(Model):
         breakpoints: Points at which a function is rough or changes fast, where both engines then look closely.
             An expression never needs them. Like a wall, each may be an expression in the params.
         reflect: "left", "right" or "both": the outermost walls that stop a path, where the others end it.
+        tempering: L's jump measure is multiplied by `exp(-tempering |y|)`. A pair is for the left and the right.
+        jumps: Further `Jumps` of any law: one, or a list.
 
     >>> problem = Problem(alpha=1.5, domain=("-b", "b"), drift="-k*x", params={"k": 2, "b": 1})
     >>> problem.replace(b=4).intervals
     ((-4.0, 4.0),)
     """
 
-    alpha: float
-    domain: Any
+    alpha: float = None  # type: ignore[assignment]
+    domain: Any = None
     drift: Given = 0.0
     diffusion: Given = 0.0
     epsilon: Given = 1.0
@@ -48,6 +51,8 @@ class Problem(Model):
     skew: float = 0.0
     breakpoints: Any = ()
     reflect: str | None = None
+    tempering: Any = 0.0
+    jumps: Any = ()
 
     def __post_init__(self) -> None:
         vars(self)["params"] = fields.checked_params(self.params)
@@ -58,7 +63,7 @@ class Problem(Model):
         values = fields.values_of(self, self.params)
         axis = fields.axis_of(self, values, fields.domain_of(self, values))
         if not any(noise.constant or noise(axis.region.probes).any() for noise in axis.terms[:0:-1]):
-            raise InputError("diffusion and epsilon are both 0, so there is no noise; make one of them positive")
+            raise InputError("there is no noise: give alpha with a positive epsilon, a positive diffusion, or jumps")
         for wall in axis.region.outermost:
             if wall.kind == "reflecting":
                 _refuse_dead_wall(axis, wall)

@@ -13,7 +13,7 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.errors import UnsupportedError
 from levymc.model.coefficients.coefficient import Coefficient
-from levymc.model.laws import JumpLaw
+from levymc.model.laws import JumpLaw, StableLaw
 from levymc.model.regions.box import Box
 from levymc.model.regions.domain import Domain
 from levymc.model.regions.region import Intervals, Region
@@ -60,6 +60,18 @@ class Axis:
     def has_rough_jumps(self) -> bool:
         """Whether its small jumps have unbounded variation, and so outrun any drift."""
         return any(term.law.index >= 1 for term in self.jumps)
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether its jumps, if it has any, are those of one stable law."""
+        return all(isinstance(term.law, StableLaw) for term in self.jumps)
+
+    def require_stable(self, who: str) -> None:
+        if not self.is_stable:
+            raise UnsupportedError(f"{who} does not support tempering or Jumps; only stable noise")
+
+    def fall_towards(self, direction: float) -> float:
+        return min((term.law.fall_towards(direction) for term in self.jumps), default=math.inf)
 
     @property
     def fall(self) -> float:

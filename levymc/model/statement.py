@@ -80,6 +80,13 @@ class Model(Stated, ABC):
         return {prefix + name: getattr(part, name) for prefix, part in self.parts.items() for name in FIELDS}
 
     @property
+    def functions(self) -> list[Any]:
+        """Whatever in it is Python's own, and can't be written as text."""
+        laws = (law for part in self.parts.values() for law in part.jumps)
+        given = [*self.fields.values(), *(each for law in laws for each in law.stated.values())]
+        return [each for each in given if callable(each) or hasattr(each, "pdf")]
+
+    @property
     def changeable(self) -> dict[str, Any]:
         """Each name that `replace` takes for one value, with that value; None where the variables differ."""
         values = {name: [getattr(part, name) for part in self.parts.values()] for name in FIELDS}
@@ -109,8 +116,7 @@ class Model(Stated, ABC):
         return fingerprint([self.fields, sorted(self.params.items()), probed_values(self.process)])
 
     def _digest_of_functions(self, process: Process) -> str:
-        functions = [each for each in self.fields.values() if callable(each)]
-        return fingerprint([functions, probed_values(process)]) if functions else ""
+        return fingerprint([self.functions, probed_values(process)]) if self.functions else ""
 
 
 def probed_values(process: Process) -> list[Floats]:

@@ -34,14 +34,16 @@ class Variable(Stated):
     Variable(alpha=1.5, domain=(-1.0, 1.0), drift='v', epsilon=0.0)
     """
 
-    alpha: float
-    domain: Any
+    alpha: float = None  # type: ignore[assignment]
+    domain: Any = None
     drift: Given = 0.0
     diffusion: Given = 0.0
     epsilon: Given = 1.0
     skew: float = 0.0
     breakpoints: Any = ()
     reflect: str | None = None
+    tempering: Any = 0.0
+    jumps: Any = ()
 
     def __post_init__(self) -> None:
         fields.normalise(self, ())
@@ -81,6 +83,8 @@ class System(Model):
                 sides.append(side := fields.domain_of(variable, fields.values_of(variable, self.params)))
                 unsupported = side.unusual_walls | {"a domain of several intervals": side.has_gaps}
                 checks.refuse_unsupported("a System", unsupported, instead="one bounded interval with absorbing walls")
+                unsupported = {"tempering": bool(variable.tempering), "jumps": bool(variable.jumps)}
+                checks.refuse_unsupported("a System", unsupported, instead="stable noise, or a Problem of one variable")
         box = Box(tuple(self.variables), tuple(sides))
         for index, (name, variable) in enumerate(self.variables.items()):
             with _naming(name):

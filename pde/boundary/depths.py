@@ -15,7 +15,8 @@ from levymc.checks import Floats
 from levymc.model.coefficients.preparation import in_depth
 from levymc.model.process import Axis
 from levymc.model.regions.domain import Wall
-from levymc.pde.boundary.scaling import Scaling, Tail, power_terms, tail_of
+from levymc.pde.boundary.limits import power_terms
+from levymc.pde.boundary.scaling import Scaling, Tail, tail_of
 
 # The depths at which rates may be asked for.
 DEPTHS = (-250.0, 2e6)
@@ -33,7 +34,7 @@ class Reach(NamedTuple):
 
 def rates_at(axis: Axis, wall: Wall, depths: Floats) -> dict[str, Floats]:
     """As in a `Scaling`. Every coefficient must be an expression."""
-    terms = power_terms(axis)[0].items()
+    terms = power_terms(axis, wall)[0].items()
     rates = {name: in_depth(coefficient, wall, power, DEPTHS).unchecked(depths) for name, (coefficient, power) in terms}
     return rates | {"drift": rates["drift"] * wall.turn * wall.outward}
 

@@ -13,6 +13,7 @@ from levymc.errors import UnsupportedError
 from levymc.model.process import Axis
 from levymc.model.regions.domain import Wall
 from levymc.pde.boundary.depths import DEPTHS, Reach, reach_of
+from levymc.pde.boundary.limits import power_terms
 from levymc.pde.boundary.powers import STEEPEST
 from levymc.pde.boundary.scaling import Scaling, Tail, index_of, is_proved, joint_exponent, reach, scaling_at, tail_of
 from levymc.pde.jumps.registry import local_at
@@ -80,9 +81,9 @@ class FarEnd:
         """Distances from the core's end outwards, each term's rate there, and the sum of their sizes."""
         first, last = self.axis.region.core_length(self.wall), self.axis.region.limit_of(self.wall) * 0.99
         r = np.geomspace(first, last, 2 + int(_PER_FACTOR * math.log(last / first)))
-        local = local_at(self.axis, self.wall.at(r))
-        outwards = self.wall.outward * local.drift
-        rates = {"drift": outwards / r, "diffusion": local.diffusion / r / r, "jumps": local.jump_rate(r)}
+        terms = power_terms(self.axis, self.wall)[0].items()
+        rates = {name: term.near(self.wall.at(r)) * r**-power for name, (term, power) in terms}
+        rates["drift"] *= self.wall.outward
         total = np.abs(list(rates.values())).sum(axis=0)
         kept = max(2, 1 + int(np.flatnonzero((total <= _RANGE * total[0]) & (total >= total[0] / _RANGE**2))[-1]))
         return r[:kept], {name: each[:kept] for name, each in rates.items()}, total[:kept]
@@ -137,17 +138,17 @@ class FarEnd:
         """Under a light tail, the distance at which paths have thinned by `exp(-height)` since the onset."""
         r = self._sampled[0]
         chosen = np.flatnonzero(r >= self.onset)[: 40 * _PER_FACTOR]
-        heights = np.cumsum(2 * self._escape(chosen)[1][:-1] * np.diff(r[chosen]))
+        heights = np.cumsum(self._escape(chosen)[1][:-1] * np.diff(r[chosen]))
         return float(r[chosen][min(int(np.searchsorted(heights, height)) + 1, chosen.size - 1)])
 
     def _escape(self, chosen: NDArray[np.intp]) -> tuple[Floats, Floats]:
-        """With no jumps outwards, and coefficients held at a distance: minus the least value of the Laplace exponent
-        `log E exp(tilt X_1)`, and the tilt that gives it."""
+        """With no heavy tail outwards, and coefficients held at a distance: minus the least value of the Laplace
+        exponent `log E exp(tilt X_1)`; and the tilt at which it is 0 again, by which paths thin out."""
         local = local_at(self.axis, self.wall.at(self._sampled[0][chosen, None]))
         with np.errstate(all="ignore"):
-            jumps = local.over_jumps(lambda measure: measure.laplace_exponent(_TILTS))
+            jumps = local.over_jumps(lambda measure: measure.laplace_exponent(_TILTS, self.wall.outward))
             values = np.nan_to_num((self.wall.outward * local.drift + local.diffusion * _TILTS / 2) * _TILTS + jumps)
-        return -values.min(axis=1), _TILTS[values.argmin(axis=1)]
+        return -values.min(axis=1), _TILTS[np.maximum((values <= 0).sum(axis=1) - 1, 0)]
 
 
 def _cut_power(tail: Tail, order: float, moment: int) -> float:

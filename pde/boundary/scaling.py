@@ -14,12 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from levymc.model.coefficients.coefficient import Coefficient, Formula
 from levymc.model.formula.expression import applied
 from levymc.model.formula.limits import leading
-from levymc.model.laws import StableLaw
-from levymc.model.process import Axis, JumpTerm
+from levymc.model.process import Axis
 from levymc.model.regions.domain import Wall
+from levymc.pde.boundary.limits import PowerTerm, power_terms
 from levymc.pde.boundary.powers import SLOW, STEEPEST, Power, power_of
 from levymc.pde.jumps.stable import Stable
 
@@ -37,21 +36,6 @@ _LIGHTEST = 100.0
 _SELDOM = 2.0
 
 
-class PowerTerm(NamedTuple):
-    """The `coefficient` over this `power` of the distance is the rate at which it changes the distance by a factor."""
-
-    coefficient: Coefficient
-    power: float
-
-
-def power_terms(axis: Axis) -> tuple[dict[str, PowerTerm], Stable]:
-    """The terms of the generator, and the stable law that its jumps follow at the walls."""
-    law, rate = axis.jumps[0] if axis.jumps else JumpTerm(StableLaw(1.0), Formula("epsilon", 0.0))
-    assert isinstance(law, StableLaw)
-    terms = {"drift": PowerTerm(axis.drift, 1.0), "diffusion": PowerTerm(axis.diffusion, 2.0)}
-    return terms | {"jumps": PowerTerm(rate, law.index)}, Stable(law)
-
-
 @dataclass(frozen=True)
 class Scaling:
     """Each term's rate at one distance, and its order: the power of the *depth* by which the rate goes.
@@ -63,7 +47,7 @@ class Scaling:
     rates: Mapping[str, float]
     orders: Mapping[str, float]
     jumps: Stable
-    has_jumps: bool  # anywhere
+    by_one_jump: float  # the power of the depth in the chance that a jump from the core lands as deep
     turn: int
     powers: Mapping[str, Power] = field(default_factory=dict)
 
@@ -92,12 +76,6 @@ class Scaling:
         return min(gaps)
 
     @property
-    def by_one_jump(self) -> float:
-        """The power of the depth in the chance that a jump from the core lands as deep."""
-        law = self.jumps.law
-        return (law.fall if self.turn > 0 else 1.0) if self.has_jumps and law.goes(self.turn) else math.inf
-
-    @property
     def crosses(self) -> bool:
         """Whether jumps back across the whole distance are among the fastest moves."""
         return self.leading["jumps"] > 0 and self.jumps.law.goes(-1)
@@ -111,6 +89,7 @@ class Scaling:
         """psi for the depth to this power, in the unit of `leading`."""
         rates, theta = self.leading, self.turn * theta
         total = (rates["drift"] - rates["diffusion"] / 2) * theta + rates["diffusion"] * theta * theta / 2
+        total -= rates.get("resets", 0.0)
         return total + (rates["jumps"] and rates["jumps"] * self.jumps.on_power(theta))
 
     def extremes(self) -> Iterator["Scaling"]:
@@ -121,7 +100,7 @@ class Scaling:
 
 
 def scaling_at(axis: Axis, wall: Wall) -> Scaling:
-    (terms, jumps), turn, rates, orders = power_terms(axis), wall.turn, {}, {}
+    (terms, jumps), turn, rates, orders = power_terms(axis, wall), wall.turn, {}, {}
     powers = {name: power_of(term.coefficient, wall, axis.region) for name, term in terms.items()}
     for name, (_, scaling) in terms.items():
         size, distance, power = powers[name][:3]
@@ -133,7 +112,10 @@ def scaling_at(axis: Axis, wall: Wall) -> Scaling:
         orders = {name: fastest if order > fastest - _MEASURED_ALIKE else order for name, order in orders.items()}
     else:
         _break_ties(terms, wall, powers, rates, orders)
-    return Scaling(rates, orders, jumps.turned(wall.outward * turn), axis.has_jumps, turn, powers)
+    by_one_jump = (
+        axis.fall_towards(wall.outward) if wall.is_open else 1.0 if axis.jumps_towards(wall.outward) else math.inf
+    )
+    return Scaling(rates, orders, jumps.turned(wall.outward * turn), by_one_jump, turn, powers)
 
 
 def _break_ties(

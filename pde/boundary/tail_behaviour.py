@@ -168,7 +168,11 @@ class TailBehaviour:
         Jumps of index below 1 that all go the other way leave that to the drift alone.
         """
         axis = self.axis
-        if axis.has_rough_jumps or self._heading != -direction or axis.has_diffusion:
+        if (
+            any(law.index >= 1 or law.compensated_within for law, _ in axis.jumps)
+            or self._heading != -direction
+            or axis.has_diffusion
+        ):
             return []
         x = drift_samples(axis, wall.interval)[:: wall.outward]
         if not (blocked := np.flatnonzero(direction * axis.drift.near(x) <= 0)).size:

@@ -75,10 +75,10 @@ class LineExits(Exits):
 
     def jump_rates(self, low: Floats, high: Floats) -> Floats:
         """From each node, the rate of jumps into each of some intervals outside: a row an interval."""
-        to_low, width = self.jumps_to(low), (high - low)[:, None]
+        to_low, ends = self.jumps_to(low), (low[:, None], high[:, None])
         near = np.where(to_low > 0, to_low, -self.jumps_to(high))
         return np.asarray(
-            self.local.over_jumps(lambda measure: measure.mass(near, width, to_low)) + np.zeros(near.shape)
+            self.local.over_jumps(lambda measure: measure.into(*ends, near, to_low)) + np.zeros(near.shape)
         )
 
     def creeping_rates(self, number: int) -> Floats:

@@ -10,6 +10,7 @@ Where g is a power of z at the wall, landings nearer than any grid resolves may 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,11 +22,13 @@ from levymc.model.coefficients.preparation import in_distance
 from levymc.model.coefficients.survey import survey
 from levymc.model.formula.expression import Operation, Tree, names_in
 from levymc.model.functional import Functional
+from levymc.model.laws import StableLaw
 from levymc.model.regions.domain import Domain, Wall
 from levymc.pde.algebra import folding
 from levymc.pde.boundary.powers import SLOW, power_of
 from levymc.pde.boundary.walls import WallBehaviour
 from levymc.pde.core.exits import LineExits
+from levymc.pde.jumps.measure import Beyond
 from levymc.pde.jumps.registry import measure_of
 
 _POINTS = 20  # on which the density is interpolated, for each panel
@@ -49,17 +52,6 @@ _COUNTS = 0.9
 _ROUGH = {"^", "sqrt", "log", "/", "tan"}
 _FADE = 2.0  # how much of log z a smooth step from g to its mean spans
 _FADE_WIDTH = _FADE / 11  # its standard deviation
-
-
-class _Rule(NamedTuple):
-    """Beyond one wall: g at first, up to the distance `nearest`; and then a weight at each distance."""
-
-    wall: Wall
-    first: float
-    nearest: float
-    distances: Floats
-    weights: Floats
-    miss: float  # the relative error
 
 
 @cache
@@ -115,13 +107,13 @@ class ExteriorData:
             self.resolution = functional.process.axis.region.span / _PER_FACTOR * functional.exterior.is_opaque
         exact = {wall: each for wall, each in self._singular.items() if each and each.is_proved}
         self.wall_powers = tuple((numbers[wall.place], each.power) for wall, each in exact.items())
-        self._kept: dict[tuple[Wall, float], _Rule] = {}
+        self._kept: dict[tuple[Wall, float], Beyond] = {}
 
     @property
     def miss(self) -> float:
         return max((rule.miss for rule in self._kept.values()), default=0.0)
 
-    def _rules(self, depth: float) -> list[_Rule]:
+    def _rules(self, depth: float) -> list[Beyond]:
         keys = {(wall, depth if each else 0.0): each for wall, each in self._singular.items()}
         for key in keys.keys() - self._kept.keys():
             self._kept[key] = _rule(self._functional, key[0], keys[key], depth)
@@ -146,23 +138,21 @@ class ExteriorData:
         return values
 
     def _by_jumps(self, exits: LineExits, on_walls: Floats) -> Iterator[Floats]:
-        for wall, first, nearest, distances, weights, _ in self._rules(exits.grid.resolved_depth):
-            number = next(k for k, each in enumerate(exits.walls) if each.place == wall.place)
-            if exits.walls[number].creeps and not math.isclose(first, on_walls[number], rel_tol=1e-10, abs_tol=1e-12):
-                yield (first - on_walls[number]) * (exits.wall_rates[number] - exits.creeping_rates(number))
-            # The wall is the exterior piece's own, so z runs inwards from it: away from a node on its outer side.
-            jumps = exits.jumps_to(np.array([wall.place]))[0]
-            lengths, sign = np.abs(jumps), -np.sign(jumps) * wall.outward
-            for rate, measure in zip(exits.local.rates, exits.local.measures, strict=True):
-                closest = measure.mass(np.minimum(lengths, lengths + sign * nearest), nearest, jumps)
-                farther = measure.relative_density((lengths[:, None] + np.outer(sign, distances)) / distances) @ weights
-                yield rate * (first * closest + measure.law.factor(jumps) * farther)
+        for data in self._rules(exits.grid.resolved_depth):
+            number = next(k for k, each in enumerate(exits.walls) if each.place == data.wall.place)
+            is_continuous = math.isclose(data.first, on_walls[number], rel_tol=1e-10, abs_tol=1e-12)
+            if exits.walls[number].creeps and not is_continuous:
+                yield (data.first - on_walls[number]) * (exits.wall_rates[number] - exits.creeping_rates(number))
+            jumps = exits.jumps_to(np.array([data.wall.place]))[0]
+            yield exits.local.over_jumps(methodcaller("paid", data, jumps))
 
 
-def _rule(functional: Functional, wall: Wall, singular: _Singularity | None, depth: float) -> _Rule:
+def _rule(functional: Functional, wall: Wall, singular: _Singularity | None, depth: float) -> Beyond:
     """The weights hold the density at their own distance, which keeps them in the range of floats."""
     axis, side, outside = functional.process.axis, wall.outward < 0, functional.outside
-    span, jump_rate = axis.region.span, measure_of(axis.jumps[0].law).rate
+    # Any other law integrates g for itself, and needs only cells that would serve a stable one with as heavy a tail.
+    law = next((law for law, _ in axis.jumps if isinstance(law, StableLaw)), StableLaw(min(axis.fall, 1.9)))
+    span, jump_rate = axis.region.span, measure_of(law).rate
     assert outside
     other = outside.walls_of(wall.interval)[side]
     last = abs(outside.reach_of(wall.interval)[side] - wall.place) * (0.99 if other.is_open else 0.5)
@@ -214,11 +204,19 @@ def _rule(functional: Functional, wall: Wall, singular: _Singularity | None, dep
     if other.is_open:  # and beyond the last, g keeps its power
         power = power_of(functional.exterior, other, outside).power
         final = values[logs.argmax()] if rippled < math.inf else g(edges[-1:])[0]
-        rest = final * jump_rate(last) / (axis.fall - power) if -math.inf < power < axis.fall else 0.0
+        rest = final * jump_rate(last) / (law.fall - power) if -math.inf < power < law.fall else 0.0
         distances, moments = np.append(distances, last), np.append(moments, rest)
     is_kept = np.abs(moments) > (0 if axis.region.open_walls else 1e-18 * size * jump_rate(span))
     first = folded.limit if folded else float(g(edges[:1])[0])
-    return _Rule(wall, first, nearest, distances[is_kept], moments[is_kept], miss)
+    cells = np.exp(np.sort(logs.reshape(-1, _POINTS).mean(axis=1) - weights.reshape(-1, _POINTS).sum(axis=1) / 2))
+
+    def at(z: Floats) -> Floats:
+        return g(np.log(np.maximum(z, nearest)))
+
+    if not axis.is_stable and (rippled < math.inf or (other.is_open and power > axis.fall - _COUNTS / 4)):
+        miss = math.inf  # only a power law's weights hold what lies beyond the cells
+    ends = np.concatenate([[0.0], cells, [last]])
+    return Beyond(wall, at, ends, first, nearest, distances[is_kept], moments[is_kept], miss)
 
 
 def _cells(

@@ -144,7 +144,7 @@ class Discretisation(ABC):
         def compute(operator: LineOperator) -> TimeScale:
             x, mean = operator.grid.checkpoints, operator.curve(operator.solve(np.ones(operator.grid.size)))
             # Three digits are enough for a scale; all the digits take about twice the nodes.
-            return TimeScale(float(mean(x[(low < x) & (x < high)]).max()), 2 * operator.grid.size, is_largest)
+            return TimeScale(float(mean(np.clip(x, low, high)).max()), 2 * operator.grid.size, is_largest)
 
         def gap(finer: TimeScale, coarser: TimeScale) -> float:
             return 0.0 if abs(finer.longest - coarser.longest) < 1e-3 * finer.longest else np.inf

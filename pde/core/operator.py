@@ -68,9 +68,14 @@ class LineOperator(Operator):
     axis: Axis
     grid: LineGrid
     exits: LineExits
+    fineness = 0.0  # time steps are as short as for a grid of this many nodes, if that is more than it has
 
     @abstractmethod
     def matrix(self) -> Floats: ...
+
+    def without_jumps(self) -> "LineOperator":
+        """On the same grid. Only a method that takes finitely many jumps needs it."""
+        raise NotImplementedError
 
     def apply(self, values: Floats) -> Floats:
         return np.asarray(self.matrix() @ values)

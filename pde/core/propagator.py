@@ -31,7 +31,7 @@ class Propagator:
 
     operator: LineOperator
     step: float
-    rate: float = 0.0
+    rate: float | Floats = 0.0  # it may have an entry for each node
     are_masses: bool = True
 
     def _parts(self, values: Floats) -> Iterator[Array]:

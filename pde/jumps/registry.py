@@ -4,12 +4,21 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-from levymc.model.laws import JumpLaw, StableLaw
+from levymc.model.densities import DensityLaw
+from levymc.model.laws import FixedSize, JumpLaw, Reset, StableLaw
 from levymc.model.process import Local
+from levymc.pde.jumps.atoms import OnePoint, OneSize, Snapped
+from levymc.pde.jumps.density import Density
 from levymc.pde.jumps.measure import Measure
 from levymc.pde.jumps.stable import Stable
 
-_KINDS: dict[type[JumpLaw], Callable[[Any], Measure]] = {StableLaw: Stable}
+_KINDS: dict[type[JumpLaw], Callable[[Any], Measure]] = {
+    StableLaw: Stable,
+    DensityLaw: Density,
+    FixedSize: OneSize,
+    Snapped: OneSize,
+    Reset: OnePoint,
+}
 
 
 @lru_cache(maxsize=64)

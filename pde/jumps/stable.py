@@ -10,8 +10,9 @@ from scipy.special import gamma, rgamma, zeta
 
 from levymc.checks import Floats
 from levymc.model.laws import StableLaw
+from levymc.model.regions.domain import Wall
 from levymc.pde.algebra.stencils import NODES, OFFSETS, K, lagrange_coefficients
-from levymc.pde.jumps.measure import Measure, Nodes, Within
+from levymc.pde.jumps.measure import Beyond, Limit, Measure, Nodes, Within
 
 _BLOCK = 64  # rows of rates that are made at a time
 # From this alpha on, the deep rows get a diffusion for the jumps that are shorter than a cell.
@@ -82,16 +83,20 @@ class Stable(Measure):
         alpha = self.law.alpha
         return np.asarray(np.log(length) + np.euler_gamma - 1 if alpha == 1 else length ** (1 - alpha) / (1 - alpha))
 
-    def laplace_exponent(self, tilts: Floats) -> Floats:
+    def laplace_exponent(self, tilts: Floats, direction: int) -> Floats:
         alpha = self.law.alpha
         return tilts * np.log(tilts) * 2 / math.pi if alpha == 1 else -(tilts**alpha) / math.cos(math.pi * alpha / 2)
 
-    def local_reach(self, size: int) -> float:
-        return float(size ** (self.law.alpha / 2) / 2)
+    def limit(self, wall: Wall) -> Limit:
+        return Limit(power=self.law.alpha, left=float(self.law.factor(-1)), right=float(self.law.factor(1)))
 
-    def relative_density(self, ratios: Floats) -> Floats:
-        """The density at these multiples of any length, over that at the length itself."""
-        return np.power(ratios, -1 - self.law.alpha, out=ratios)
+    def paid(self, data: Beyond, jumps: Floats) -> Floats:
+        # The wall is the exterior piece's own, so z runs inwards from it: away from a node on its outer side.
+        lengths, sign = np.abs(jumps), -np.sign(jumps) * data.wall.outward
+        closest = self.mass(np.minimum(lengths, lengths + sign * data.nearest), data.nearest, jumps)
+        ratios = (lengths[:, None] + np.outer(sign, data.distances)) / data.distances
+        farther = np.power(ratios, -1 - self.law.alpha, out=ratios) @ data.weights
+        return np.asarray(data.first * closest + self.law.factor(jumps) * farther)
 
     def turned(self, direction: float) -> "Stable":
         """With this direction as the positive one."""

@@ -7,6 +7,7 @@ is reached from t = 0 in equal steps, which need two factorisations between them
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from levymc.pde.core.method import Discretisation, Quantity, Scope
 from levymc.pde.core.operator import LineOperator
 from levymc.pde.core.propagator import Propagator
 from levymc.pde.core.refinement import Answer, relative_gap
+from levymc.pde.quantities.drifting import Drifting, drifting_out
 
 BAND = 4
 _POINTS = 2 * K  # from which a time between two steps is interpolated
@@ -32,11 +34,15 @@ LATEST = 800  # in the same units, one after which nothing is left
 _SMALL = 0.01
 # A curve for a plot is right to about this share of its largest value.
 _DRAWN = 1e-3
+# Within this share of the time of an atom, it is not known whether that has passed.
+_INSTANT = 1e-7
+# The rest of that law has a kink there. Its error goes as the time step, which shrinks more slowly than the grid.
+_KINKED = 3.0
 
 
 def _lead(operator: LineOperator) -> int:
     """The steps to the beginning of a band. Refining the grid refines the step."""
-    return max(_POINTS, round(0.8 * operator.grid.size**0.6))
+    return max(_POINTS, round(0.8 * max(operator.grid.size, operator.fineness) ** 0.6))
 
 
 def least_rate(on: Discretisation) -> float:
@@ -55,6 +61,25 @@ class _Table(NamedTuple):
     def __call__(self, t: Floats) -> Floats:
         indices, weights = lagrange(t / self.step - self.first, len(self.values), _POINTS)
         return np.asarray(np.einsum("tk,tk...->t...", weights, self.values[indices]))
+
+
+class _Band(NamedTuple):
+    """A table of means, times `exp(rate t)`. It lacks any paths that are still `drifting`, whose part is `exact`."""
+
+    table: _Table
+    rate: float
+    drifting: Drifting | None
+    exact: Callable[[Floats], Floats] = np.zeros_like
+
+    def __call__(self, t: Floats) -> Floats:
+        lasting = self.drifting.duration if self.drifting else 0.0
+        return np.asarray(self.table(t) + self.exact(t) * np.exp(self.rate * np.minimum(t, lasting)))
+
+    def atom_near(self, t: Floats) -> Floats | float:
+        if not self.drifting:
+            return 0.0
+        duration = self.drifting.duration
+        return (np.abs(t / duration - 1) < _INSTANT) * self.drifting.atom * math.exp(min(self.rate * duration, 700))
 
 
 def masses_at(operator: LineOperator, x0: float, times: Floats, rate: float, carried_to: float) -> Floats:
@@ -86,7 +111,7 @@ class Survivors:
     fall: float
     is_final: bool = False
     has_lost: bool = False
-    _bands: dict[int, Answer[_Table]] = field(default_factory=dict)
+    _bands: dict[int, Answer[_Band]] = field(default_factory=dict)
 
     def _scale_at(self, t: Any) -> Any:
         return self.scale * (1 + t / self.on.time_scale.longest) ** -self.fall
@@ -95,15 +120,18 @@ class Survivors:
         return self._by_band(t, lambda answer, times: answer.best(times))
 
     def error(self, t: Floats) -> Floats:
-        def nearby(answer: Answer[_Table], times: Floats) -> Floats:
+        def nearby(answer: Answer[_Band], times: Floats) -> Floats:
             # Two tables may cross at a time by chance, but not at the times around it too.
             around = np.outer([0.97, 1, 1.03], times).ravel()
             errors = answer.error_of(lambda table: table(around)).reshape(3, -1)
-            return np.asarray(errors.max(axis=0) + 10 * answer.floor * self._scale_at(times))
+            errors *= _KINKED if answer.best.drifting else 1
+            return np.asarray(
+                errors.max(axis=0) + 10 * answer.floor * self._scale_at(times) + answer.best.atom_near(times)
+            )
 
         return self._by_band(t, nearby)
 
-    def _by_band(self, t: Floats, read: Callable[[Answer[_Table], Floats], Floats]) -> Floats:
+    def _by_band(self, t: Floats, read: Callable[[Answer[_Band], Floats], Floats]) -> Floats:
         values, longest, rate = np.zeros(t.shape), self.on.time_scale.longest, least_rate(self.on)
         t = np.maximum(t, _EARLIEST * longest)
         alive = (t * rate < LATEST) if rate else np.isfinite(t)
@@ -115,17 +143,22 @@ class Survivors:
             values[chosen] = read(self._bands[band], t[chosen]) * np.exp(-rate * t[chosen])
         return values
 
-    def _band(self, first: float, rate: float) -> Answer[_Table]:
+    def _band(self, first: float, rate: float) -> Answer[_Band]:
         times = first * np.geomspace(1, BAND, 40)
 
-        def compute(operator: LineOperator) -> _Table:
-            mass, lead = operator.masses(self.x0), _lead(operator)
-            steps = Propagator(operator, first / lead, rate)
-            later = operator.remembered(("band", self.x0, first), lambda: steps.history(mass, 1, BAND * lead + _POINTS))
+        def compute(operator: LineOperator) -> _Band:
+            mass, lead, weights = operator.masses(self.x0), _lead(operator), self.weigh(operator)
+            steps, end = Propagator(operator, first / lead, rate), BAND * lead + _POINTS
+            later = operator.remembered(("band", self.x0, first), lambda: steps.history(mass, 1, end))
             lost = mass @ operator.fates()[1] if self.has_lost else 0
-            return _Table(steps.step, np.vstack([mass, later]) @ self.weigh(operator) + lost)
+            table = _Table(steps.step, np.vstack([mass, later]) @ weights + lost)
+            if not (drifting := drifting_out(operator, self.x0)):
+                return _Band(table, rate, None)
+            smeared = Propagator(operator.without_jumps(), steps.step, rate - drifting.rates).history(mass, 1, end)
+            table = table._replace(values=table.values - np.vstack([mass, smeared]) @ weights)
+            return _Band(table, rate, drifting, partial(drifting.mean, operator, weights))
 
-        def gap(finer: _Table, coarser: _Table) -> float:
+        def gap(finer: _Band, coarser: _Band) -> float:
             values = finer(times)
             return relative_gap(
                 values, coarser(times), _SLACK * np.maximum(np.abs(values).max(), self._scale_at(first))

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from levymc.checks import Floats, evaluate_elementwise
+from levymc.model.laws import FixedSize, JumpLaw, Reset
 from levymc.model.problem import Problem
 from levymc.pde.core.method import Discretisation, Method, Quantity, Scope
 from levymc.pde.core.operator import LineOperator
 from levymc.pde.core.refinement import Answer, relative_gap
+from levymc.pde.jumps.lattice import lattice_from
 from levymc.pde.methods import discretised
+from levymc.pde.quantities.spread import Spread
 
 _BATCH = 256
 # Distances beyond each wall, in lengths of the domain, at which two grids must agree.
@@ -29,7 +32,7 @@ class _Landings:
 
     def beyond(self, y: Floats, side: int) -> Floats:
         """The mass of `(y, inf)` for side 1, and of `(-inf, y]` for side -1."""
-        total = np.zeros(y.shape)
+        total, y = np.zeros(y.shape), np.where(np.isin(y, [to for to, _ in self.resets]), np.nextafter(y, np.inf), y)
         for low, high in self.operator.axis.region.exterior:
             cut = np.clip(y, low, high)
             lows, highs = (cut, np.full(y.shape, high)) if side > 0 else (np.full(y.shape, low), cut)
@@ -46,13 +49,30 @@ class _Landings:
         values, region, exits = np.zeros(y.shape), self.operator.axis.region, self.operator.exits
         outside = ~(region.contains(y) | region.is_behind(y))
         values[outside] = exits.density(exits.jumps_to(y[outside])) @ self.occupation
+        for law, flux in self._fluxes:
+            if isinstance(law, FixedSize) and (chosen := outside & region.contains(y - law.size)).any():
+                values[chosen] += Spread(self.operator, flux).density(y[chosen] - law.size)
         return values
+
+    @property
+    def _fluxes(self) -> list[tuple[JumpLaw, Floats]]:
+        """For each law, the mean number of jumps from each node, if it has one in a unit of time at a rate of 1."""
+        local = self.operator.exits.local
+        return [(each.law, rate * self.occupation) for each, rate in zip(local.measures, local.rates, strict=True)]
+
+    @property
+    def resets(self) -> list[tuple[float, float]]:
+        """The points outside to which paths are reset, each with the chance of that."""
+        region = self.operator.axis.region
+        resets = [(law.to, float(flux.sum())) for law, flux in self._fluxes if isinstance(law, Reset)]
+        return [(to, mass) for to, mass in resets if not (region.contains(to) or region.is_behind(np.array(to)))]
 
 
 class LandingLaw:
     """The law of the landing point from one start. Its methods take a number or an array, as in `scipy.stats`.
 
-    `atoms` maps each absorbing wall to the probability of landing exactly on it, and `pdf` is the density of the rest.
+    `atoms` maps each absorbing wall, and any other point that has a chance of its own, to the probability of landing
+    exactly on it. `pdf` is the density of the rest.
     If paths may never leave, `sf` and `cdf` add up to the probability that one does.
     """
 
@@ -118,6 +138,8 @@ def solve_landing_law(on: Discretisation, x0: float) -> LandingLaw:
     if not region.contains(x0):
         return LandingLaw(None, dict.fromkeys(walls.tolist(), 0.0) | {x0: 1.0})
     on.tails.require_no_lingering("the landing law")
+    if lattice := lattice_from(on.axis, on.tails.walls, x0):
+        return LandingLaw(None, dict.fromkeys(walls.tolist(), 0.0) | lattice.landings(x0))
     # Opposite a far wall, the distances that matter are those of the near wall's own scale.
     scales = [
         (w, length) for w in region.walls if w.absorbs for length in {region.span, min(region.span, 100 * w.unit)}
@@ -139,4 +161,7 @@ def solve_landing_law(on: Discretisation, x0: float) -> LandingLaw:
 
     answer = on.answer(Quantity("landing law", compute, gap, scope=Scope(0, x0)))
     atoms = np.clip(answer.best.atoms, 0, 1)
-    return LandingLaw(answer, dict(zip(walls.tolist(), atoms[[w.absorbs for w in region.walls]].tolist(), strict=True)))
+    found = dict(zip(walls.tolist(), atoms[[w.absorbs for w in region.walls]].tolist(), strict=True))
+    for to, mass in answer.best.resets:
+        found[to] = found.get(to, 0.0) + mass
+    return LandingLaw(answer, found)

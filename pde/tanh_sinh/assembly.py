@@ -12,6 +12,8 @@ gives the least solution that is not negative.
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -61,6 +63,7 @@ class TanhSinhOperator(LineOperator):
 
     def __init__(self, tails: TailBehaviour, grid: TanhSinhGrid, depths: Depths) -> None:
         self.axis, self.grid, self._walls = tails.axis, grid, tails.walls
+        self._tails, self._depths = tails, depths
         evaluated = [-np.inf, np.inf]
         for end in tails.ends:
             evaluated[end.wall.outward > 0] = end.last
@@ -77,6 +80,10 @@ class TanhSinhOperator(LineOperator):
             stencil = partial(_local_stencil, line, ends=ends, is_smooth=depths.focus is not None)
             (self._add_dense if self.axis.has_jumps else self._add_band)(index, stencil)
         self._settle(tails, depths)
+
+    def without_jumps(self) -> LineOperator:
+        vars(tails := copy(self._tails))["axis"] = replace(self.axis, jumps=())  # the walls act as they did
+        return TanhSinhOperator(tails, self.grid, self._depths)
 
     def _zone(self, number: int, ratio: float) -> _Zone:
         wall, line = self.axis.region.walls[number], self.grid.lines[number // 2]
@@ -190,7 +197,7 @@ def jumps_within(measure: Measure, line: Line) -> tuple[Floats, Floats]:
     """At a rate of 1: the rates from a line's nodes to its nodes and ghosts, and the drift of the shortest jumps."""
     (rates, drift, diffusion), rows = measure.within(line), np.arange(line.size)[:, None]
     if diffusion.any():
-        rates[rows, rows + K + OFFSETS] += _monotone_stencil(line, 0 * diffusion, diffusion)
+        rates[rows, rows + K + OFFSETS] += plain_stencil(line, 0 * diffusion, diffusion)
     return rates, drift
 
 
@@ -268,8 +275,7 @@ def _diffusion_stencil(line: Line, diffusion: Floats) -> Floats:
 
 def _monotone_stencil(line: Line, drift: Floats, diffusion: Floats) -> Floats:
     """Upwind drift and three-point diffusion."""
-    gaps = np.diff(line.anchor) + np.diff(line.offset)
-    behind, ahead = gaps[K - 1 : -K], gaps[K : 1 - K]
+    behind, ahead = line.gaps[K - 1 : -K], line.gaps[K : 1 - K]
     spread = diffusion / (behind + ahead)
     stencil = np.zeros((line.size, OFFSETS.size))
     stencil[:, K - 1] = (spread + np.maximum(-drift, 0)) / behind

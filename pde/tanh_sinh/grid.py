@@ -14,6 +14,7 @@ from levymc.pde.algebra.stencils import NODES, InterpolationWeights, K, lagrange
 from levymc.pde.core.grid import LineGrid
 from levymc.pde.core.method import Focus
 from levymc.pde.tanh_sinh.compression import UNTOUCHED
+from levymc.pde.tanh_sinh.kinks import Kink
 from levymc.pde.tanh_sinh.stretch import Stretch
 from levymc.pde.tanh_sinh.truncation import CHECKED_DEPTH, Truncation, WallTruncation
 
@@ -42,6 +43,7 @@ class Depths(NamedTuple):
     keeps_paths: bool = False
     focus: Focus | None = None
     wall_grading: bool = False
+    kinks: tuple[Kink, ...] = ()
 
     def span(self, stretch: Stretch) -> Floats:
         return stretch.span(self.last, (self.cuts[0].distance, self.cuts[1].distance))
@@ -88,6 +90,17 @@ class Line:
         """Where each point lies among the nodes, as a fractional index."""
         with np.errstate(all="ignore"):  # only the derivatives overflow, next to a wall at 0
             return np.asarray((self.stretch.mapped(x).t - self.first_t) / self.spacing)
+
+    @property
+    def gaps(self) -> Floats:
+        """From each node or ghost to the next."""
+        return np.diff(self.anchor) + np.diff(self.offset)
+
+    def slopes(self, distances: Floats) -> Floats:
+        """The nodes to a unit of length, at a row of distances past each node or ghost but the last."""
+        anchor, offset = np.repeat(self.anchor[:-1], distances.shape[1]), (self.offset[:-1, None] + distances).ravel()
+        with np.errstate(all="ignore"):  # only the curvature overflows
+            return np.asarray(self.stretch.mapped(anchor, offset).slope.reshape(distances.shape) / self.spacing)
 
     def displacements(self) -> Floats:
         """`x_j - x_i`, from each node to each node and ghost. Every row is measured from its own anchor."""

@@ -1,6 +1,7 @@
 """One variable's operators from coarse to fine, and when to stop refining."""
 
 import math
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,9 +9,12 @@ from typing import NamedTuple
 from levymc.errors import UnresolvedError
 from levymc.pde.core.method import Discretisation, Quantity, Scope
 from levymc.pde.core.refinement import REFINEMENT, Answer, R, Refinement, how_far_apart, may_be_off, refine
+from levymc.pde.jumps.atoms import snapped
+from levymc.pde.jumps.lattice import Lattice, lattice_from
 from levymc.pde.tanh_sinh import truncation
 from levymc.pde.tanh_sinh.assembly import TanhSinhOperator
 from levymc.pde.tanh_sinh.grid import Depths, TanhSinhGrid, node_count
+from levymc.pde.tanh_sinh.kinks import kinks_for, with_kinks
 from levymc.pde.tanh_sinh.local_refinement import FIRST_SPACING, LocalRefinement, focused, local_refinement_for
 from levymc.pde.tanh_sinh.stretch import Cluster, Stretch
 from levymc.pde.tanh_sinh.truncation import Truncation, truncation_for
@@ -27,6 +31,7 @@ class _Limits(NamedTuple):
 _DENSE = _Limits(6000, 800, 450)  # with jumps
 _BAND = _Limits(200_000, 5000, 5000)  # without
 _MOST_GRIDS = 12
+_MOST_HALVINGS = 7
 _SLOW = 4.0  # a refinement that gains less than this factor is slow
 _KEPT_ENTRIES = 2500**2  # a larger operator is not kept for the next quantity: it holds 16 bytes an entry
 _MOST_KEPT = 20
@@ -52,6 +57,7 @@ class Grids(Discretisation):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.process = self.process.mapped(snapped)
         self._limits = _DENSE if self.axis.has_jumps else _BAND
         self._kept: dict[tuple[float, Depths], TanhSinhOperator] = {}
         self._focused: tuple[object, list[Stretch]] = None, []
@@ -68,6 +74,7 @@ class Grids(Discretisation):
         ends = map(self.tails.end_at, self.axis.region.outermost)
         left, right = (truncation_for(end, self.running, scope) if end else Truncation(0.0) for end in ends)
         depths = _SINGULAR_DEPTHS if at_walls else enough
+        depths = depths._replace(kinks=kinks_for(self.axis, scope)) if not self.axis.is_stable else depths
         return depths._replace(cuts=(left, right), at_walls=at_walls, keeps_paths=scope.keeps_paths, focus=scope.focus)
 
     @cached_property
@@ -89,8 +96,9 @@ class Grids(Discretisation):
                 scale = stretch.scales[wall.outward > 0]
                 clusters.append(Cluster(wall.place, scale * math.exp(-_SINGULAR_DEPTHS.last), outer=scale / 10))
             stretches[index] = replace(stretch, clusters=(*stretch.clusters, *clusters)) if clusters else stretch
+        stretches = [with_kinks(each, depths.kinks) for each in stretches] if depths.kinks else stretches
         if depths.focus:
-            if self._focused[0] != (key := (depths.focus, graded, deep)):
+            if self._focused[0] != (key := (depths.focus, graded, deep, depths.kinks)):
                 room = self._limits.focused * FIRST_SPACING / len(stretches)
                 self._focused = key, [focused(each, depths.focus, room) for each in stretches]
             return self._focused[1]
@@ -112,12 +120,28 @@ class Grids(Discretisation):
         return operator
 
     def refined(self, quantity: Quantity[R]) -> Answer[R]:
+        start, is_in_time = quantity.scope.start, quantity.scope.time is not None and quantity.scope.focus is None
+        if start is not None and is_in_time and (lattice := lattice_from(self.axis, self.tails.walls, start)):
+            return self._in_time(quantity, lattice)
         depths, answer = self.depths_for(quantity.scope), None
         if quantity.scope.is_relative and self.axis.has_jumps and not depths.at_walls and self.tol < _SMOOTH_GAP:
             smooth = depths._replace(wall_grading=True)
             answer = self._refined(quantity, smooth) if self._nodes(smooth) <= _SMOOTH_NODES * FIRST_SPACING else None
         answer = answer or self._refined(quantity, depths)
         assert answer is not None
+        return answer
+
+    def _in_time(self, quantity: Quantity[R], lattice: Lattice) -> Answer[R]:
+        """Only the time steps are refined, each time to less than half."""
+        sizes = [max(lattice.grid.size, 100) * 4.0**level for level in range(_MOST_HALVINGS)]
+
+        def compute(level: int) -> R:
+            vars(operator := copy(lattice)).update(fineness=sizes[level], _memory={})
+            return quantity.compute(operator)
+
+        found = refine(sizes, compute, quantity.gap, lambda found: found.gap <= self.tol)
+        answer = found.answer(self.tol, unseen=0.0, other=0.0, most_compared=2)
+        answer.shortfall = "" if answer.has_settled else f"the {quantity.name} misses tol = {self.tol:g}"
         return answer
 
     def _refined(self, quantity: Quantity[R], depths: Depths) -> Answer[R] | None:
@@ -154,8 +178,10 @@ class Grids(Discretisation):
                 return False
             left, right = depths.cuts  # these may be what holds it back
             if factor := max(left.factor, right.factor):
-                nearer = compute(level - 1, depths._replace(cuts=(left.moved_in(), right.moved_in())))
-                truncations[:] = [(results[-2], nearer, factor)]
+                nearer = depths._replace(cuts=(left.moved_in(), right.moved_in()))
+                truncations[:] = [(results[-2], compute(level - 1, nearer), factor)]
+                if found.gap <= self.tol < cut_off() < _SLOW * self.tol:  # that may be the coarser grid's own error
+                    truncations[:] = [(results[-1], compute(level, nearer), factor)]
             return is_last or found.gap <= min(cut_off(), 0.1)
 
         found = refine([spacing**-2 for spacing in spacings], compute, quantity.gap, is_done)

@@ -60,6 +60,7 @@ class Trapezoid(Method):
 
     def discretise(self, process: Process) -> "_Measured":
         axis = process.only_axis("Trapezoid")
+        axis.require_stable("Trapezoid")
         unsupported = {
             "skew": any(law != StableLaw(law.index) for law, _ in axis.jumps),
             "a domain of several intervals": axis.region.has_gaps,

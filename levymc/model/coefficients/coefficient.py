@@ -42,7 +42,7 @@ class Coefficient(ABC):
 
     @property
     def is_never_negative(self) -> bool:
-        return self.name in ("diffusion", "epsilon", "discount")
+        return self.name in ("diffusion", "epsilon", "discount", "rate", "density")
 
     @property
     def where(self) -> str:
@@ -293,6 +293,8 @@ def names_read(given: object, known: Collection[str]) -> set[str]:
     """The names that a coefficient or a wall takes from the params, or would take if they were among `known`."""
     if isinstance(given, str):
         return parsing.words_in(given)
+    if hasattr(given, "stated"):  # a law of jumps
+        return names_read(tuple(given.stated.values()), known)
     if isinstance(given, tuple):
         return set().union(*(names_read(each, known) for each in given))
     if not callable(given):

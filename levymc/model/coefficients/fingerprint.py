@@ -58,6 +58,8 @@ def _members(value: Any) -> list[Any]:
         return list(value.flat if isinstance(value, np.ndarray) else value)
     if isinstance(value, ModuleType | type):
         return [value.__name__]
+    if isinstance(value, np.random.RandomState):  # a scipy distribution holds one, which its density does not read
+        return []
     # np.vectorize, numba.vectorize and lru_cache: their own state is a cache, which changes as they are used.
     for name in ("pyfunc", "_dispatcher", "__wrapped__"):
         if callable(wrapped := getattr(value, name, None)):

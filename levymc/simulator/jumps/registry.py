@@ -6,12 +6,12 @@ from levymc.model.laws import JumpLaw, StableLaw
 from levymc.model.process import Local
 from levymc.simulator.jumps.measure import Measure
 from levymc.simulator.jumps.stable import Stable
+from levymc.simulator.jumps.tabulated import Tabulated
 
 
 @lru_cache(maxsize=64)
 def measure_of(law: JumpLaw) -> Measure:
-    assert isinstance(law, StableLaw)
-    return Stable(law)
+    return Stable(law) if isinstance(law, StableLaw) else Tabulated(law)
 
 
 local_at = partial(Local.of, measure_of)

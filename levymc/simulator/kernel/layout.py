@@ -17,7 +17,7 @@ MASK_WORDS = LANES // 64
 EVENTS = 56  # lanes for which the last stage needs scalar attention
 DONE = EVENTS + MASK_WORDS  # lanes whose path has ended
 BANK_0 = 64
-BANK_SIZE = 49 * LANES
+BANK_SIZE = 63 * LANES
 BANK_1 = BANK_0 + BANK_SIZE
 FRAME = BANK_1 + BANK_SIZE
 

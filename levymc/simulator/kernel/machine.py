@@ -15,6 +15,8 @@ from levymc.model.process import Axis
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients.assembler import Assembler
 from levymc.simulator.kernel.lanes import WALL_HIGH, WALL_LOW, Job
+from levymc.simulator.kernel.noise import leaps
+from levymc.simulator.kernel.noise.leap_tables import law_tables
 from levymc.simulator.kernel.noise.stable import INTENSITY, stable_settings
 from levymc.simulator.kernel.walls import Walls, walls_for
 from levymc.simulator.scales.cores import Run
@@ -80,26 +82,31 @@ class Machine:
         redraw: Callable[[Floats, Floats, Any, range], None] | None = None,
     ) -> None:
         self._kernel, self.spec, self._banks, self._redraw, axes = kernel, run, len(sizes), redraw, run.process.axes
-        self._walls = [walls_for(axis, x) for axis, x in zip(axes, np.ravel(run.x0).tolist(), strict=True)]
+        self._walls = [walls_for(axis, x, run.t_max) for axis, x in zip(axes, np.ravel(run.x0).tolist(), strict=True)]
         self._table, self.origin = np.array([walls.table for walls in self._walls]), self._walls[0].origin
         self._frames = frames = range(0, len(axes) * at.FRAME, at.FRAME)
         drifts, noises = dict[int, Coefficient](), dict[int, Coefficient]()
         for frame, axis in zip(frames, axes, strict=True):
             drifts[frame + at.DRIFT] = axis.drift
-            noises |= {frame + at.EPSILON: axis.jumps[0].rate} if axis.jumps else {}
+            others = [term for term in axis.jumps if not isinstance(term.law, StableLaw)]
+            noises |= {frame + at.EPSILON: axis.jumps[0].rate} if len(others) < len(axis.jumps) else {}
+            noises |= {frame + row: term.rate for row, term in zip(leaps.RATES, others, strict=False)}
             noises[frame + at.DIFFUSION] = axis.diffusion
         running, banks = dict(zip((at.SOURCE, at.DISCOUNT), run.running, strict=False)), _BANKS[: self._banks]
         self._assembler = Assembler(run.process.region.probes)
         for outputs in (drifts, noises, running):
             self._assembler.add_program(outputs)
         self._programs, tables = self._assembler.programs(), _tables(sizes)
-        placed: dict[int, float] = {at.EARNS: bool(running)}
+        # Only a process of one variable has other laws than the stable one.
+        first_law = self._assembler.size + tables.size
+        laws = law_tables([term.law for term in others], axis.region.widest / 2, first_law)
+        placed: dict[int, float] = {at.EARNS: bool(running), leaps.LAWS: len(others), leaps.FIRST_LAW: first_law}
         for frame, axis, walls, own in zip(frames, axes, self._walls, settings, strict=True):
             shared = {at.PAIRED: self._banks - 1, at.TABLE_SIZE: tables.shape[-1], at.T_MAX: run.t_max}
             own = shared | _noise_settings(axis) | _wall_settings(axis, walls) | own
             placed |= {frame + index: value for index, value in own.items()}
-        self._template = new_buffer(self._assembler.size + tables.size, placed)
-        self._template[self._assembler.size :] = tables.ravel()
+        self._template = new_buffer(first_law + laws.size, placed)
+        self._template[self._assembler.size :] = np.append(tables, laws)
         filled = {row: value for value, row in self._assembler.constants.items()}
         for side, (bank, size) in enumerate(zip(banks, sizes, strict=True)):
             filled |= {bank + row: each.constant or 0.0 for row, each in (drifts | noises | running).items()}
@@ -207,13 +214,12 @@ def _wall_settings(axis: Axis, walls: Walls) -> dict[int, float]:
 
 def _noise_settings(axis: Axis) -> dict[int, float]:
     settings: dict[int, float] = {
-        at.HAS_JUMPS: axis.has_jumps,
         at.HEADING: axis.jumps_only(1) - axis.jumps_only(-1),
         at.HAS_GAUSSIAN: axis.has_diffusion,
         at.NOISE_VARIES: any(term.constant is None for term in axis.terms[1:]),
     }
     for law, rate in axis.jumps:
-        assert isinstance(law, StableLaw)
-        settings |= stable_settings(law) | {at.EPSILON_VARIES: rate.constant is None}
-        settings[INTENSITY] *= rate.constant or 1.0
+        if isinstance(law, StableLaw):
+            settings |= stable_settings(law) | {at.HAS_JUMPS: True, at.EPSILON_VARIES: rate.constant is None}
+            settings[INTENSITY] *= rate.constant or 1.0
     return settings

@@ -33,7 +33,7 @@ class Walls(NamedTuple):
     ends: Floats
 
 
-def walls_for(axis: Axis, x0: float) -> Walls:
+def walls_for(axis: Axis, x0: float, t_max: float) -> Walls:
     region = axis.region
     reach = np.array([region.reach_of(each) for each in region.intervals])
     origin, ends, stops = _origin(np.array(region.intervals), x0), reach.copy(), [-math.inf, math.inf]
@@ -42,6 +42,7 @@ def walls_for(axis: Axis, x0: float) -> Walls:
     for side, wall in enumerate(region.outermost):
         place = far[wall].place if wall.is_open else wall.place
         if wall.is_open:
+            place = far[wall].sure_loss(x0, t_max) or place
             ends[-side, side] = place
             paced[-side, side] = place + (place - wall.anchor)  # steps must not shrink towards it
             if wall.outward * (x0 - place) >= 0:

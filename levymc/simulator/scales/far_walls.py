@@ -7,6 +7,7 @@ on the noise, a path that would pass is stopped there. Otherwise it is lost: it 
 import math
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import cast
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from levymc.checks import Floats
 from levymc.errors import UnresolvedError
 from levymc.model.process import Axis, Local
 from levymc.model.regions.domain import FARTHEST, LENGTHS, REFLECTING, Wall
-from levymc.simulator.jumps.registry import local_at
+from levymc.simulator.jumps.registry import local_at, measure_of
+from levymc.simulator.jumps.tabulated import Tabulated
 from levymc.simulator.scales.cores import Run
 from levymc.simulator.scales.samples import Samples
 
@@ -29,6 +31,7 @@ _INSTANT = 1e20
 _GAINING = 0.999
 # No sample feels a smaller share of an answer than this.
 _FELT = 1e-4
+_SURE = 25.0  # a path is lost once its chance of coming back is e to minus this
 
 
 class FarWall:
@@ -97,6 +100,28 @@ class FarWall:
             density += local.over_jumps(lambda measure: measure.law.goes(outward) * measure.beyond(r)) * r / drift
         return r, _integrals_beyond(r, density)
 
+    def sure_loss(self, x0: float, t_max: float) -> float | None:
+        """A place from which no path comes back, by Lundberg's bound, if light jumps leave one.
+
+        A path has to make every one of finitely many jumps on its way, so it could never be followed to the farthest
+        point. Paths up to a time need no such place, and their positions may be wanted.
+        """
+        axis, wall = self._axis, self.wall
+        measures = [measure_of(law) for law, _ in axis.jumps]
+        if t_max < math.inf or self.stops or not measures or not all(isinstance(m, Tabulated) for m in measures):
+            return None
+        r = self._sampled[0]
+        r = np.union1d(r, np.geomspace(r[0], r[-1], 20 * int(math.log(r[-1] / r[0]) + 1)))
+        r = r[r > wall.outward * (x0 - wall.anchor)]
+        local, tilts = local_at(axis, wall.at(r[:, None])), cast(Tabulated, measures[0]).speeds(1)[0]
+        with np.errstate(all="ignore"):
+            jumps = local.over_jumps(lambda measure: measure.speeds(-wall.outward)[1])
+            is_thinning = jumps + local.diffusion * tilts / 2 - wall.outward * local.drift < 0
+        rates = np.where(is_thinning, tilts, 0).max(axis=1)
+        first = int(np.flatnonzero(rates == 0).max(initial=-1)) + 1
+        heights = np.cumsum(np.minimum(rates[1:], rates[:-1])[first:] * np.diff(r)[first:])
+        return next((float(wall.at(each)) for each in r[first + 1 :][heights > _SURE]), None)
+
     def refusing_if_felt(self, share: float) -> float:
         """This share of an answer depends on what lies beyond. If a black box fails there, it must be negligible."""
         if (failure := self._axis.region.failures[self.wall.outward > 0]) and share > _FELT:
@@ -143,7 +168,7 @@ def stopping_bias(run: Run) -> tuple[float, str]:
 
 def chance_of_return(run: Run) -> float:
     """A bound on the chance that a path which was lost would have come back by `t_max`."""
-    lost = (far for far in far_walls(*run.process.axes) if not far.stops)
+    lost = (far for far in far_walls(*run.process.axes) if not (far.stops or far.sure_loss(run.x0, run.t_max)))
     return max((far.refusing_if_felt(min(far.chance_of_return(), run.t_max / far.time)) for far in lost), default=0.0)
 
 

@@ -62,7 +62,7 @@ def line_starts(axis: Axis, running: Running) -> list[float]:
 def remote_starts(axis: Axis) -> list[float]:
     starts = []
     for wall in axis.region.open_walls:
-        depth = min(-math.log(_RARE) / axis.fall, 200) if axis.jumps_towards(wall.outward) else math.log(_DIFFUSED)
+        depth = max(min(-math.log(_RARE) / axis.fall_towards(wall.outward), 200), math.log(_DIFFUSED))
         starts.append(wall.at(min(wall.length * math.exp(depth), axis.region.limit_of(wall) / 2)))
     return starts
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from levymc import checks
+from levymc.model.laws import StableLaw
 from levymc.model.process import Axis
 from levymc.simulator.jumps.registry import measure_of
 from levymc.simulator.scales.cores import Run
@@ -29,6 +30,9 @@ _MARGIN_POWER = 2 / 3
 _REBOUND = 0.4
 # In a timed run, a step lasts at most this times the fraction times `t_max`.
 _TIMED = 2.0
+# The stand-in for short jumps misses their fourth cumulant. The coarser path of a pair gets the finer one's stand-in,
+# so levels show only part of that bias, and this bounds the rest.
+_STAND_IN = 5e-4
 
 
 @dataclass(frozen=True)
@@ -68,17 +72,20 @@ class Adaptive(Stepper):
         """With `finer`, each path is run a second time at that fraction, on the same noise."""
         from levymc.simulator.kernel import layout
         from levymc.simulator.kernel.machine import Bank, Machine
+        from levymc.simulator.kernel.noise import leaps
+        from levymc.simulator.kernel.noise.leap_tables import long_jumps_at
         from levymc.simulator.kernel.schemes import adaptive, adaptive_stages as own
 
         fractions, scales = (self.fraction,) if finer is None else (self.fraction, finer), search(run)
         limits, settings, banks = [scales.limit(each) for each in fractions], [], []
         for index, axis in enumerate(run.process.axes):
             length, (driven_rate, driven_power) = axis.region.widest / 2, scales.driven_rate(index)
-            measures = (measure_of(law) for law, _ in axis.jumps)
+            measures = (measure_of(law) for law, _ in axis.jumps if isinstance(law, StableLaw))
             settings.append(
                 {
                     own.INVERSE_LENGTH: 1 / length,
                     own.JUMP_RATE: sum(each.speedup * each.rate(length) for each in measures),
+                    leaps.LOG_COUNT: math.log2(long_jumps_at(min(fractions))),
                     own.DRIVEN_RATE: driven_rate,
                     own.DRIVEN_POWER: driven_power,
                     own.LOW_REBOUND: _rebound(axis, limits[0], run.x0, -1),
@@ -100,7 +107,7 @@ class Adaptive(Stepper):
             }
             banks.append(Bank(rows, np.array([limit.edges, np.minimum(fraction / limit.rates, longest)])))
         overshoots = Overshoots(run.process, fractions, list(map(self.resolution_for, run.process.axes)))
-        is_redrawn = run.has_overshoots and any(axis.has_jumps for axis in run.process.axes)
+        is_redrawn = run.has_overshoots and any(axis.has_jumps and axis.is_stable for axis in run.process.axes)
         return Machine(adaptive.run, run, settings, banks, overshoots.redraw if is_redrawn else None)
 
     def refined(self, factor: float) -> Self:
@@ -120,7 +127,8 @@ class Adaptive(Stepper):
     def hidden_bias(self, run: Run) -> HiddenBias:
         """Across a step in a noise, the steps shorten by fits and starts, and between those the order is 1/2."""
         limit, far = search(run).limit(self.fraction), super().hidden_bias(run)
-        total = limit.unseen + limit.lasting[0] + far.lasting
+        laws = [law for axis in run.process.axes for law, _ in axis.jumps if not isinstance(law, StableLaw)]
+        total = limit.unseen + limit.lasting[0] + far.lasting + _STAND_IN * any(not law.is_finite for law in laws)
         return HiddenBias(*max(limit.lasting, far[:2]), total, 0.5 if limit.has_steps else self.order)
 
 

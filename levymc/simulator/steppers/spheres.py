@@ -31,6 +31,7 @@ class WalkOnSpheres(Stepper):
 
     def check(self, run: Run) -> None:
         axis = run.process.only_axis("WalkOnSpheres")
+        axis.require_stable("WalkOnSpheres")
         unsupported = {
             "drift": axis.drift.constant != 0,
             "diffusion": axis.has_diffusion and axis.has_jumps,

@@ -5,9 +5,9 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.simulator.weighted.bins import Bins
 from levymc.simulator.weighted.outlets import Outlets
-from levymc.simulator.weighted.resampling import ORDINARY, SCOUT
 from levymc.simulator.weighted.rounds import Tallies
-from levymc.simulator.weighted.stages import SCOUTED
+from levymc.simulator.weighted.stepping.resampling import ORDINARY, SCOUT
+from levymc.simulator.weighted.stepping.stages import SCOUTED
 
 _SCOUT_WEIGHT = 10.0  # a scout draws a move whose chance of being passed is p with about this times p of weight
 _WARP_WEIGHT = 5.6  # an ordinary walker has the warp's slope there, which is this times p^(2/3)
@@ -73,7 +73,8 @@ class Moves:
             seen, out, is_at_wall = (self.flows * self._is_ahead[side]).sum(axis=2), self._out[side], neighbours == own
             # A light tail climbs by short steps, for which the long jumps that were seen are no stand-in.
             is_light = axis.has_diffusion or not any(
-                law.goes(sign) and law.index <= _NEARLY_GAUSSIAN for law, _ in axis.jumps
+                law.goes(sign) and (law.is_finite or max(law.index, law.fall_towards(sign)) <= _NEARLY_GAUSSIAN)
+                for law, _ in axis.jumps
             )
             is_unseen = np.where(is_at_wall, out == 0, (seen[ORDINARY] == 0) & (is_light | (seen[SCOUT] + out == 0)))
             guess = is_unseen * (own > 0) * _MISSED / self._samples[ORDINARY] ** 2

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from levymc.checks import Floats
 from levymc.simulator.weighted.bins import Bins
-from levymc.simulator.weighted.resampling import BEFORE, COLUMNS, DT, WEIGHT, X
+from levymc.simulator.weighted.stepping.resampling import BEFORE, COLUMNS, DT, WEIGHT, X
 
 Counts = NDArray[np.int64]
 

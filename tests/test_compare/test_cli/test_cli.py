@@ -42,7 +42,7 @@ def test_values_that_look_like_options(levymc):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("validate --domain -1 1", "alpha is needed"),
+        ("validate --domain -1 1", "there is no noise: give alpha"),
         ("validate --alpha one --domain -1 1", "alpha must be"),
         ("validate --alpha 1 --domain -inf inf", "nothing exits"),
         (f"validate {PROBLEM} --drift 2x", "2*x"),

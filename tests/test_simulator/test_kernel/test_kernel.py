@@ -16,7 +16,7 @@ from levymc.simulator.kernel.machine import new_buffer
 from levymc.simulator.kernel.noise.streams import STATE_0, draw, split_mix
 from levymc.simulator.kernel.simd.elementary import short_exp2, short_log2
 from levymc.simulator.kernel.simd.stage import stage
-from levymc.simulator.weighted.resampling import crowd_of, find_bins
+from levymc.simulator.weighted.stepping.resampling import crowd_of, find_bins
 
 
 @numba.njit

@@ -8,9 +8,10 @@ from references import OU, UNIT, brownian, label
 
 from levymc import Adaptive, Problem, pde
 from levymc.simulator.scales.cores import Run
-from levymc.simulator.weighted import lattices, resampling
+from levymc.simulator.weighted import lattices
 from levymc.simulator.weighted.elimination import eliminated
 from levymc.simulator.weighted.level import WeightedLevel
+from levymc.simulator.weighted.stepping import resampling
 
 
 def test_elimination_solves_the_chain():

@@ -3,4 +3,5 @@
 streams   uniform numbers, a stream for each path
 stable    jumps, by Chambers, Mallows and Stuck
 brownian  the Gaussian part, and the extremes of its bridge
+leaps     the jumps of any other law, from its leap_tables
 """

@@ -11,7 +11,7 @@ from levymc.simulator.kernel import lanes, layout as at, loops
 from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.jit import entry, inner, shared
 from levymc.simulator.kernel.lanes import Job
-from levymc.simulator.kernel.noise import brownian, stable
+from levymc.simulator.kernel.noise import brownian, leaps, stable
 from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.noise.streams import STATE_0, hashed_uniform
 from levymc.simulator.kernel.schemes import adaptive_stages as stages, earnings, pairs
@@ -109,10 +109,13 @@ def plan_and_drift(buffer: Any, programs: Any, end: int, active: int) -> None:
             buffer[stages.STRIDE] /= 2
         stages.end_search(buffer, _BANK, active)
     for frame in range(0, end, at.FRAME):
-        if buffer[frame + at.HAS_STOPS] or buffer[frame + stages.DRIVEN_RATE]:
+        if buffer[frame + at.HAS_STOPS] or buffer[frame + stages.DRIVEN_RATE] or buffer[leaps.LAWS]:
             stages.choose_in_full(buffer[frame:], _BANK, active)
         else:
             stages.choose(buffer[frame:], _BANK, active)
+    for number in range(int(buffer[leaps.LAWS])):
+        leaps.take_in_hand(buffer, number)
+        stages.shorten(buffer, _BANK, active)
     last = end - 2 * at.FRAME
     for frame in range(-last, last + 1, at.FRAME):  # to the last two variables, and back
         stages.agree(buffer[last - abs(frame) :], _BANK, active)
@@ -126,7 +129,7 @@ def plan_and_drift(buffer: Any, programs: Any, end: int, active: int) -> None:
 
 
 @shared
-def _kick(buffer: Any, active: int, intervals: int) -> None:
+def _kick(buffer: Any, words: Any, active: int, intervals: int) -> None:
     """Draw the noise and apply it, at the strength that has been evaluated."""
     if buffer[at.PAIRED]:
         pairs.next_end(buffer, _BANK, active)
@@ -135,6 +138,8 @@ def _kick(buffer: Any, active: int, intervals: int) -> None:
     if buffer[at.HAS_GAUSSIAN]:
         brownian.increment(buffer, _BANK, active)
         brownian.bridge(buffer, _BANK, active)
+    if buffer[leaps.LAWS]:
+        leaps.gather(buffer, words, active)
     if buffer[at.PAIRED]:
         pairs.take_turns(buffer, active, intervals)
     elif buffer[at.EPSILON_VARIES]:
@@ -143,6 +148,8 @@ def _kick(buffer: Any, active: int, intervals: int) -> None:
         if buffer[at.HAS_STOPS]:
             stages.push(buffer, _BANK, active)
         stages.diffuse(buffer, _BANK, active)
+    if buffer[leaps.LAWS]:
+        leaps.apply(buffer, _BANK, active)
     stages.jump(buffer, _BANK, active)
     if buffer[at.HAS_STOPS]:
         stages.stop(buffer, _BANK, active)
@@ -152,6 +159,8 @@ def _kick(buffer: Any, active: int, intervals: int) -> None:
 def _reset(buffer: Any, lane: int) -> None:
     if buffer[at.PAIRED]:
         pairs.reset(buffer, lane)
+    if buffer[leaps.LAWS]:
+        leaps.reset(buffer, lane)
     for place in range(_BANK + lane, at.FRAME if buffer[at.PAIRED] else at.BANK_1, at.BANK_SIZE):
         buffer[place + at.DT] = buffer[place + stages.DISTANCE] = 0.0
         buffer[place + stages.REACH] = -math.inf
@@ -172,7 +181,7 @@ def _advance(job: Job, active: int, work: int) -> bool:
             stages.set_evaluation_point(buffer[frame:], _BANK, active)
         interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, active)
     for frame in range(0, end, at.FRAME):
-        _kick(buffer[frame:], active, job.walls.shape[1])
+        _kick(buffer[frame:], job.words[frame:], active, job.walls.shape[1])
     if not _after_noise(job, active):
         return False
     lanes.record(job, work, buffer[_BANK + at.CLOCK])

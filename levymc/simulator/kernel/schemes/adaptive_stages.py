@@ -6,15 +6,15 @@ That is Strang's splitting (SIAM J. Numer. Anal. 5, 1968, 506), of second order 
 from functools import partial
 
 from levymc.simulator.kernel import lanes, layout as at
-from levymc.simulator.kernel.noise import brownian, stable
+from levymc.simulator.kernel.noise import leaps, stable
 from levymc.simulator.kernel.noise.brownian import PEAK, TROUGH, WIENER
 from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.schemes.earnings import earning
-from levymc.simulator.kernel.simd.elementary import rough_exp2, rough_log2
+from levymc.simulator.kernel.simd.elementary import floor, rough_exp2, rough_log2
 from levymc.simulator.kernel.simd.stage import Block, stage
-from levymc.simulator.kernel.simd.vector import Reals, fma, maximum, minimum, sqrt, where
+from levymc.simulator.kernel.simd.vector import Reals, clip, fma, maximum, minimum, sqrt, where
 
-PART = at.Part(brownian.PART)
+PART = at.Part(leaps.PART)
 JUMP_RATE = PART.setting()  # what multiplies eps s^-alpha in the step rule, with s in half-lengths of the domain
 INVERSE_LENGTH = PART.setting()  # one over that half-length
 LOG_RESOLUTION, LOG_GAUSSIAN_FLOOR = PART.setting(), PART.setting()  # see _rate
@@ -29,6 +29,7 @@ LONGEST = PART.row()  # the longest step that the coefficients allow here
 SPAN, BEFORE = PART.row(), PART.row()  # how long the drift runs before this step's noise, and X before that drift
 DISTANCE = PART.row()  # r, to the nearer wall, when the step was chosen
 REACH = PART.row()  # log2 of R, the largest r so far, in half-lengths
+CLOSENESS = PART.row()  # minus log2 of s, in the same unit
 
 # The step follows s = r^EASING R^(1 - EASING). A step's bias is proportional to r, so steps near the wall may
 # shrink more slowly than r does; 3/4 gives the least bias for the work.
@@ -64,6 +65,7 @@ def _rate(block: Block, distance: Reals, is_driven: bool) -> Reals:
     rate = fma(abs(block[at.DRIFT]), rough_exp2(closeness) * inverse_length, rate)
     rate = fma(gaussian * gaussian, block[at.DIFFUSION], rate)
     if is_driven:
+        block[CLOSENESS] = closeness
         return maximum(rate, block.setting(DRIVEN_RATE) * rough_exp2(closeness * block.setting(DRIVEN_POWER)))
     return rate
 
@@ -83,10 +85,17 @@ def _end_search(block: Block) -> None:
 
 
 def _choose(block: Block, is_full: bool) -> None:
-    """In full, it allows for stops, and for being driven by other variables."""
+    """In full, it allows for stops, for being driven by other variables, and for other laws of jumps."""
     distance = distance_of(block, has_stops=is_full)
     dt = minimum(block[FRACTION] / _rate(block, distance, is_full), block[LONGEST])
     block[at.SCRATCH_0], block[at.SCRATCH_1], block[at.SCRATCH_2] = distance, dt, block[at.DRIFT]
+
+
+def _shorten(block: Block) -> None:
+    """Add the rate of the law in hand to the step rule."""
+    number = floor(clip(block[CLOSENESS] * 2, -leaps.MIDDLE_LENGTH, leaps.MIDDLE_LENGTH))
+    rate = block.gather(number + block.setting(leaps.LAW) + (leaps.STEP_RATES + leaps.MIDDLE_LENGTH))
+    block[at.SCRATCH_1] = 1 / fma(maximum(block[leaps.OWN], 0.0), rate / block[FRACTION], 1 / block[at.SCRATCH_1])
 
 
 def _agree(block: Block) -> None:
@@ -159,7 +168,7 @@ choose, choose_in_full, agree = (
     stage(_agree),
 )
 plan, drift, push, stop = stage(_plan), stage(_drift), stage(_push), stage(_stop)
-diffuse, jump = stage(_diffuse), stage(_jump)
+shorten, diffuse, jump = stage(_shorten), stage(_diffuse), stage(_jump)
 set_evaluation_point = stage(
     lambda block: lanes.set_evaluation_point(block, where(block.setting(NOISE_LAGS) > 0, block[BEFORE], block[at.X]))
 )

@@ -7,14 +7,14 @@ from levymc.simulator.kernel import lanes, layout as at, loops
 from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.jit import entry, inner
 from levymc.simulator.kernel.lanes import Job
-from levymc.simulator.kernel.noise import brownian, stable
+from levymc.simulator.kernel.noise import brownian, leaps, stable
 from levymc.simulator.kernel.noise.brownian import WIENER
 from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.schemes.earnings import earning
 from levymc.simulator.kernel.simd.stage import Block, stage
 from levymc.simulator.kernel.simd.vector import fma, sqrt
 
-PART = at.Part(brownian.PART)
+PART = at.Part(leaps.PART)
 LAST_STEP = PART.setting()  # the number of whole steps before t_max
 
 
@@ -58,16 +58,20 @@ def _settle(job: Job, active: int) -> bool:
 
 @inner
 def _reset(buffer: Any, lane: int) -> None:
-    """A fixed step remembers nothing."""
+    if buffer[leaps.LAWS]:
+        leaps.reset(buffer, lane)
 
 
 @inner
-def _move(buffer: Any, active: int) -> None:
+def _move(buffer: Any, words: Any, active: int) -> None:
     bank = at.BANK_0
     if buffer[at.HAS_JUMPS]:
         stable.draw_jumps(buffer, bank, active)
     if buffer[at.EPSILON_VARIES]:
         stable.apply_epsilon(buffer, bank, active)
+    if buffer[leaps.LAWS]:
+        leaps.gather(buffer, words, active)
+        leaps.apply(buffer, bank, active)
     if buffer[at.HAS_GAUSSIAN]:
         brownian.increment(buffer, bank, active)
         add_gaussian(buffer, bank, active)
@@ -85,7 +89,7 @@ def _advance(job: Job, active: int, work: int) -> bool:
     if job.programs[lanes.NOISE_PROGRAM, 0, 0]:
         interpreter.run(job.buffer, job.programs, lanes.NOISE_PROGRAM, active)
     for frame in range(0, lanes.end_of(job), at.FRAME):
-        _move(job.buffer[frame:], active)
+        _move(job.buffer[frame:], job.words[frame:], active)
     lanes.record(job, work, work * job.buffer[at.BANK_0 + at.DT])
     return _settle(job, active)
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.jit import inner, shared
-from levymc.simulator.kernel.noise import stable
+from levymc.simulator.kernel.noise import leaps, stable
 from levymc.simulator.kernel.noise.brownian import PEAK, TROUGH, WIENER
 from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.schemes.adaptive_stages import BEFORE, DISTANCE, FRACTION, LONGEST, REACH, STIFFNESS
@@ -105,6 +105,7 @@ def _swap_steps(block: Block) -> None:
 
 next_end, _brownian, _strengths = stage(_next_end), stage(_share_brownian), stage(_swap_strengths)
 _jumps, _varying_jumps = stage(partial(_share_jumps, is_varying=False)), stage(partial(_share_jumps, is_varying=True))
+_leaps = stage(partial(_swap, rows=(leaps.LEAP, leaps.RESET, *leaps.RATES)))
 _seldom, _always = stage(partial(_swap, rows=_SELDOM)), stage(partial(_swap, rows=_ALWAYS), _swap_steps)
 
 
@@ -117,6 +118,8 @@ def take_turns(buffer: Any, active: int, intervals: int) -> None:
         _jumps(buffer, at.BANK_0, active)
     if buffer[at.HAS_GAUSSIAN]:
         _brownian(buffer, at.BANK_0, active)
+    if buffer[leaps.LAWS]:
+        _leaps(buffer, at.BANK_0, active)
     if buffer[at.NOISE_VARIES]:
         _strengths(buffer, at.BANK_0, active)
     if intervals > 1 or buffer[at.HAS_STOPS] or buffer[at.TABLE_SIZE] or buffer[at.EARNS]:

@@ -7,6 +7,7 @@ Each increment comes from one lattice point, by the inverse of its distribution 
 """
 
 import math
+from typing import Any
 
 from levymc.simulator.jumps.distribution import ENTRIES, FIRST, PER_UNIT
 from levymc.simulator.kernel import lanes, layout as at
@@ -59,7 +60,7 @@ def _looked_up(block: Block) -> Reals:
     return fma(right - left, block[at.SCRATCH_0], left)
 
 
-def _warped(block: Block, row: int, strength: Reals | float = 1.0) -> tuple[Reals, Reals]:
+def warped(block: Block, row: int, strength: Reals | float = 1.0) -> tuple[Reals, Reals]:
     """A lattice point v, moved to `v - strength sin(2 pi v) / (2 pi)`: its distance from the nearer end, and v - 1/2.
 
     The weight takes the slope, which averages 1 exactly over a lattice. At full strength that samples the tails more
@@ -83,14 +84,19 @@ def _begin(block: Block) -> None:
     block[LEAVING], block[TAIL], block[IS_PAST] = x.constant(0), x.constant(0), x.constant(1)
 
 
-def _normal_odds(block: Block) -> None:
-    tail, block[at.SCRATCH_1] = _warped(block, GAUSSIAN_POINT)
+def _normal_odds(block: Block, row: int, strength: float) -> None:
+    tail, block[at.SCRATCH_1] = warped(block, row, strength)
     _aim(block, _NORMAL_SIZES, short_log2(maximum(0.5 - tail, _TINY) / tail))
 
 
 def _normal(block: Block) -> None:
     size = short_exp2(_looked_up(block) * 0.5)
     block[at.SCRATCH_0] = copysign(size, block[at.SCRATCH_1])
+
+
+def normals(row: int, strength: float = 1.0) -> Any:
+    """A stage that puts normal variates in SCRATCH_0, from the lattice points in a row."""
+    return stage(lambda block: _normal_odds(block, row, strength), _normal)
 
 
 def _diffuse(block: Block) -> None:
@@ -166,7 +172,7 @@ def _ordinary_chances(block: Block) -> None:
     strength = where(
         variance > 0, elementary.rough_exp2(clip(fma(elementary.rough_log2(variance), -0.5, longest), -60, 0)), 1.0
     )
-    near, side = _warped(block, JUMP_POINT, strength)
+    near, side = warped(block, JUMP_POINT, strength)
     block[BELOW] = fma(width, where(side < 0, near, 1 - near), below)
     block[ABOVE] = fma(width, where(side < 0, 1 - near, near), above)
     block[WEIGHT] = block[WEIGHT] * width
@@ -221,8 +227,8 @@ def _sums(block: Block) -> None:
     block[DEPARTURE], block[SPREAD] = mass * block[SHARE], crossing * minimum(length, 1.0)
 
 
-begin, diffuse, scale, shift = stage(_begin), stage(_normal_odds, _normal, _diffuse), stage(_scale), stage(_shift)
-mirror = stage(_mirror)
+begin, diffuse, scale, shift = stage(_begin), stage(_diffuse), stage(_scale), stage(_shift)
+gaussians, mirror = normals(GAUSSIAN_POINT), stage(_mirror)
 pass_cut, tail, leave = stage(_pass_cut), stage(_size_of_cut, _tail), stage(_leave)
 keep_below, keep_above = stage(_keep_below), stage(_keep_above)
 ordinary_chances, scouts_chances = stage(_ordinary_chances), stage(_scouts_chances)

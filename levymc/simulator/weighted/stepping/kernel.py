@@ -1,5 +1,6 @@
 """Rounds of a weighted ensemble. In each, every bin is resampled, and every walker takes one adaptive step."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +10,13 @@ from levymc.simulator.kernel import lanes, layout as at
 from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.jit import entry, inner
 from levymc.simulator.kernel.lanes import Job
+from levymc.simulator.kernel.noise import leaps
 from levymc.simulator.kernel.noise.stable import CAUCHY_SKEW
 from levymc.simulator.kernel.noise.streams import split_mix
 from levymc.simulator.kernel.schemes import adaptive_stages
 from levymc.simulator.kernel.schemes.adaptive import plan_and_drift, time_to_wall
-from levymc.simulator.weighted import resampling, stages
-from levymc.simulator.weighted.resampling import BEFORE, DT, ORDINARY, SCOUT, WEIGHT, Crowd, X
+from levymc.simulator.weighted.stepping import leaping, resampling, stages
+from levymc.simulator.weighted.stepping.resampling import BEFORE, DT, ORDINARY, SCOUT, WEIGHT, Crowd, X
 
 # `Ledger.sums` has a row for each of the stages' sums. Then come the outlets: the two walls of the bin's own interval,
 # each stretch that the cuts make, and every wall.
@@ -88,20 +90,51 @@ def _jump(job: Job, ledger: Ledger, slots: Any, kind: int) -> None:
 
 
 @inner
-def _kick(job: Job, ledger: Ledger, slots: Any, kind: int) -> bool:
+def _leap(job: Job, ledger: Ledger, slots: Any, is_tallied: bool) -> None:
+    """Move the walkers by their leaps. One that lands outside gives up its weight, and stays where it was."""
+    buffer, walls = job.buffer, job.walls[0]
+    leaping.land(buffer, _BANK, slots.stop - slots.start)
+    for lane in job.queue[: lanes.enqueue(job, at.EVENTS, slots.stop - slots.start)]:
+        place = _BANK + lane
+        x, low, high = buffer[place + at.SCRATCH_0], buffer[place + at.LOW], buffer[place + at.HIGH]
+        has_crept = x <= low if buffer[at.HEADING] > 0 else x >= high if buffer[at.HEADING] < 0 else False
+        if math.isnan(x):
+            buffer[place + at.X] = x
+        elif has_crept or not lanes.enter(buffer, walls, place, x):
+            stretch = 0
+            for cut in ledger.cuts:  # a point on a wall belongs to the stretch outside it
+                stretch += x >= high if has_crept else cut < x or (cut == x and ledger.is_outside[stretch + 1])
+            if is_tallied:
+                ledger.sums[OUTLETS + 2 + stretch, slots.start + lane] += buffer[place + stages.WEIGHT]
+                buffer[place + stages.LEAVING] += buffer[place + stages.WEIGHT]
+            buffer[place + stages.WEIGHT] = 0.0
+
+
+@inner
+def _kick(job: Job, ledger: Ledger, slots: Any, kind: int, stream: Any, turn: Any) -> bool:
+    """Scouts take the laws in turn, the stable one last."""
     buffer, count = job.buffer, slots.stop - slots.start
+    scouted = turn if kind == SCOUT and turn < buffer[leaps.LAWS] else -1
     stages.begin(buffer, _BANK, count)
     if buffer[at.NOISE_VARIES]:
         adaptive_stages.set_evaluation_point(buffer, _BANK, count)
         interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, count)
     if buffer[at.HAS_GAUSSIAN]:
+        leaping.gaussians(buffer, job.words, count, stream)
         stages.diffuse(buffer, _BANK, count)
         if buffer[at.HAS_STOPS]:
             stages.mirror(buffer, _BANK, count)
         if kind == ORDINARY:
             _add(ledger.sums[OUTLETS], slots, buffer[_BANK + stages.TO_LOW :])
             _add(ledger.sums[OUTLETS + 1], slots, buffer[_BANK + stages.TO_HIGH :])
-    if buffer[at.HAS_JUMPS]:
+    if buffer[leaps.LAWS]:
+        for place in range(_BANK, _BANK + count * (kind == SCOUT)):
+            buffer[place + stages.WEIGHT] *= buffer[leaps.LAWS] + buffer[at.HAS_JUMPS]
+            buffer[place + stages.LEAVING] = 0.0  # the ordinary walkers have counted it
+        outermost = job.walls[0, 0, lanes.WALL_LOW], job.walls[0, -1, lanes.WALL_HIGH]
+        leaping.gather(buffer, job.words, count, outermost, stream, scouted)
+        _leap(job, ledger, slots, kind == ORDINARY or scouted >= 0)
+    if buffer[at.HAS_JUMPS] and scouted < 0:
         _jump(job, ledger, slots, kind)
         if buffer[at.HAS_STOPS]:
             adaptive_stages.stop(buffer, _BANK, count)
@@ -169,11 +202,12 @@ def run(job: Job, crowd: Crowd, ledger: Ledger, points: Any, first: Any, last: A
         resampling.enrol(crowd, walkers, homes[:bins] if number else homes, np.int64(0), crowd.slots_per_weight)
         resampling.resample(crowd, walkers, split_mix(job.key[0], number) ^ job.key[1])
         young, stream = states if (rounds - number) % 2 else spare, split_mix(job.key[2], number) ^ job.key[3]
+        turn = (number + np.int64(job.key[3] >> uint64(8))) % max(int(buffer[leaps.LAWS] + buffer[at.HAS_JUMPS]), 1)
         for kind in (ORDINARY, SCOUT):
             for slot in range(crowd.firsts[kind, 0], crowd.firsts[kind, -1], at.LANES):
                 slots = slice(slot, min(slot + at.LANES, crowd.firsts[kind, -1]))
                 _load(job, crowd, walkers, points, slots, kind, stream)
-                if not (_kick(job, ledger, slots, kind) and _drift(job, ledger, slots)):
+                if not (_kick(job, ledger, slots, kind, stream, turn) and _drift(job, ledger, slots)):
                     return at.BAD_COEFFICIENT
                 _unload(buffer, crowd, ledger, slots, kind, young[bins:][slots], found[bins:][slots])
         if job.stop[0]:

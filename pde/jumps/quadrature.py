@@ -1,0 +1,176 @@
+"""One side of a jump density, on panels in the logarithm of the length that Gauss's rule can integrate."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+from levymc.checks import Flags, Floats
+from levymc.errors import UnresolvedError
+from levymc.model.densities import Side
+from levymc.pde.jumps.measure import Feature
+
+POINTS = 10  # of Gauss's rule
+SHARES, WEIGHTS = (legendre.leggauss(POINTS)[0] + 1) / 2, legendre.leggauss(POINTS)[1] / 2  # on (0, 1)
+_FIRST_EDGES = np.arange(-232.0, 253.0, 2.0) + 0.3718  # none is at a round length, where a step would go unnoticed
+_TESTED = legendre.leggauss(14)[0]
+_TO_SERIES = np.linalg.inv(legendre.legvander(_TESTED, _TESTED.size - 1)).T
+# A panel is halved until its series leaves out this share of its largest value. Gauss's rule has a higher degree, and
+# then leaves out about 1e-14.
+_TOLERANCE = 1e-9
+_MISMATCH = 1e-7  # the share by which that series may miss the density anywhere on the panel
+# Where the rate of jumps is less than this share of its largest, no exit time that floats hold depends on it much.
+_NEGLIGIBLE = 1e-120
+_ROUGH = 3e-8  # the density has a step or a kink where panels get narrower than this
+_CELLS_A_PANEL = 4  # a short rule serves on a cell that is about this many times shorter than a panel
+_MOST_PANELS = 6000
+_SAMPLED = np.arange(-21, 21, 1 / 400)  # where a black box is tested
+_NARROW = 0.1  # a peak is a feature if its width is less than this share of its length
+_FAINT = 1e-9  # unless it holds less than this share of the jumps that are about as long, or longer
+
+
+class Pieces(NamedTuple):
+    """Gauss's points on the parts of some intervals: a row for each part, and the number of its interval."""
+
+    owner: NDArray[np.intp]
+    lengths: Floats
+    masses: Floats
+
+
+class Quadrature:
+    """`edges` are lengths. `rough` are those among them at which the density has a step or a kink."""
+
+    def __init__(self, side: Side) -> None:
+        self.side = side
+        marks = np.log(side.surveyed)
+        marks = np.union1d(marks, _SAMPLED) if side.coefficient.is_opaque else marks
+        logs = self._resolving(_FIRST_EDGES, marks)
+        widths = np.diff(logs)
+        runs = np.flatnonzero(np.diff(widths < _ROUGH, prepend=False, append=False)).reshape(-1, 2)
+        rough = np.array([logs[first + widths[first:last].argmin()] for first, last in runs])
+        if rough.size:  # with edges on them, few panels are needed beside them
+            logs = self._resolving(np.union1d(_FIRST_EDGES, rough), marks)
+        self.edges, self.rough = np.exp(logs), np.exp(rough)
+        narrow = np.flatnonzero(np.diff(logs) < 1.9)
+        between = logs[narrow, None] + np.diff(logs)[narrow, None] * np.arange(_CELLS_A_PANEL) / _CELLS_A_PANEL
+        self._parting = np.sort(np.concatenate([np.exp(between.ravel()), self.rough, self.rough]))
+
+    def is_parted(self, low: Floats, high: Floats) -> Flags:
+        """Whether the density changes too fast between each pair of lengths for a short rule, unless it is a power."""
+        return np.asarray(np.searchsorted(self._parting, high) - np.searchsorted(self._parting, low) > 1)
+
+    def _resolving(self, edges: Floats, marks: Floats) -> Floats:
+        low, high, done, largest = edges[:-1], edges[1:], [edges[-1:]], 0.0
+        at_marks = self._per_log(marks)
+        while low.size:
+            if low.size + sum(map(len, done)) > _MOST_PANELS:
+                raise UnresolvedError(f"the jumps' density is too rough to integrate near |y| = {math.exp(low[0]):.6g}")
+            middle, half = (low + high) / 2, (high - low) / 2
+            inset = np.minimum(_ROUGH / half / 10, 0.01)[:, None]
+            tested = np.hstack([np.broadcast_to(_TESTED, (low.size, _TESTED.size)), inset - 1, 1 - inset])
+            values = self._per_log(middle[:, None] + half[:, None] * tested)
+            series, size = values[:, :-2] @ _TO_SERIES, values.max(axis=1)
+            missed = np.abs(legendre.legval(tested[:, -2:].T, series.T, tensor=False) - values[:, -2:].T).max(axis=0)
+            owner = np.searchsorted(low, marks, "right") - 1
+            seen = np.flatnonzero((owner >= 0) & (np.abs(marks - middle[owner]) < (half * (1 - inset[:, 0]))[owner]))
+            own = owner[seen]
+            fitted = legendre.legval((marks[seen] - middle[own]) / half[own], series[own].T, tensor=False)
+            np.maximum.at(missed, own, np.abs(fitted - at_marks[seen]))
+            np.maximum.at(size, own, at_marks[seen])
+            weights = np.exp(2 * np.minimum(middle, 0))
+            largest = max(largest, float((size * weights).max()))
+            # The rounding of a length is magnified by the density's slope.
+            rounding = 8 * np.spacing(np.maximum(np.abs(middle), 1)) * np.ptp(values, axis=1) / half
+            is_open = np.maximum(np.abs(series[:, -2:]).max(axis=1) / _TOLERANCE, missed / _MISMATCH) > size
+            is_open &= (size * weights > _NEGLIGIBLE * largest) & (half > 2 * np.spacing(np.maximum(np.abs(middle), 1)))
+            is_open &= np.maximum(np.abs(series[:, -2:]).max(axis=1), missed) > np.minimum(rounding, 1e-5 * size)
+            done.append(low[~is_open])
+            low, high = (np.column_stack(pair)[is_open].ravel() for pair in ((low, middle), (middle, high)))
+        return np.sort(np.concatenate(done))
+
+    def _per_log(self, logs: Floats) -> Floats:
+        """The rate of jumps for each unit of the logarithm of the length."""
+        return np.asarray(self.side(z := np.exp(logs)) * z)
+
+    def _rule(self, low: Floats, width: Floats) -> tuple[Floats, Floats]:
+        """Gauss's points and their masses, from `low` to `low + width` within one panel."""
+        span = np.log1p(width / low)[..., None]
+        lengths = low[..., None] * np.exp(span * SHARES)
+        return lengths, self.side(lengths) * lengths * (span * WEIGHTS)
+
+    def pieces(self, low: Floats, high: Floats) -> Pieces:
+        """Of intervals of lengths, parted at the edges."""
+        high = np.minimum(high, self.longest)
+        first = np.searchsorted(self.edges, low, "right")
+        counts = np.where(low < high, np.searchsorted(self.edges, high) - first + 1, 0)
+        owner = np.repeat(np.arange(low.size), counts)
+        number = np.arange(owner.size) - (np.cumsum(counts) - counts - first)[owner]
+        ends = np.concatenate([[0.0], self.edges, [math.inf]])
+        starts = np.maximum(ends[number], low[owner])
+        return Pieces(owner, *self._rule(starts, np.minimum(ends[number + 1], high[owner]) - starts))
+
+    @cached_property
+    def panels(self) -> tuple[Floats, Floats]:
+        """Gauss's points on each, and their masses."""
+        return self._rule(self.edges[:-1], np.diff(self.edges))
+
+    @cached_property
+    def longest(self) -> float:
+        """No longer jump has a rate in floats."""
+        return float(self.edges[1 + np.flatnonzero(self.panels[1].any(axis=1))[-1]])
+
+    @cached_property
+    def _running(self) -> list[Floats]:
+        """For the powers 0, 1 and 2 of the length, its integral up to each edge: from 0, from 1, and from infinity."""
+        (lengths, masses), tables, one = self.panels, [], int(np.searchsorted(self.edges, 1.0))
+        ends = self.side(self.edges[[0, -1]]) * self.edges[[0, -1]]
+        for power in range(3):
+            parts = (masses * lengths**power).sum(axis=1)
+            slopes = np.array([power - self.side.near, self.side.far - power])
+            with np.errstate(all="ignore"):
+                below, above = np.where(slopes > 0, ends * self.edges[[0, -1]] ** power / slopes, math.inf)
+            outwards = np.concatenate([-np.cumsum(parts[:one][::-1])[::-1], [0], np.cumsum(parts[one:])])
+            tables.append(
+                np.array(
+                    [np.cumsum(np.append(below, parts)), outwards, -np.cumsum(np.append(parts, above)[::-1])[::-1]]
+                )
+            )
+        return tables
+
+    def moment(self, power: int, low: Floats | float, width: Floats | float) -> Floats:
+        """The integral of `z^power` against the density, from `low` to `low + width`. These may be 0 and infinity."""
+        low, width = np.broadcast_arrays(np.asarray(low, dtype=float), np.asarray(width, dtype=float))
+        edges, table, high = self.edges, self._running[power], low + width
+        start, end = np.clip(low, edges[0], edges[-1]), np.clip(high, edges[0], edges[-1])
+        first, last = np.searchsorted(edges, start), np.searchsorted(edges, end, "right") - 1
+        is_thin, total = (first > last) | (low == high), np.zeros(low.shape)
+        head = np.where(is_thin, np.where(start == low, width, end - start), edges[first] - start)
+        for origin, length in ((start, head), (edges[last], np.where(is_thin, 0, end - edges[last]))):
+            is_wanted = (length > 0) & (origin < self.longest)
+            lengths, masses = self._rule(origin[is_wanted], length[is_wanted])
+            total[is_wanted] += (masses * lengths**power).sum(axis=-1)
+        before, after = table[:, first], table[:, last]
+        best = (np.abs(before) + np.abs(after)).argmin(axis=0)[None]  # the origin that leaves the least to cancel
+        before, after = (np.take_along_axis(each, best, 0)[0] for each in (before, after))
+        total += np.where(is_thin, 0, after - before)
+        return np.asarray(total + np.where(low == 0, table[0, 0], 0) - np.where(high == math.inf, table[2, -1], 0))
+
+    def features(self) -> list[Feature]:
+        """Its steps, kinks and narrow peaks, by their lengths."""
+        found = []
+        for length in self.rough.tolist():
+            left, right, *around = self.side(length * (1 + np.array([-1e-8, 1e-8, -1e-3, 1e-3])))
+            found.append(Feature(length, 0.0, 1 if abs(left - right) > 1e-3 * max(left, right, *around) else 2))
+        lengths, masses = (each.ravel() for each in self.panels)
+        values, below = self.side(lengths), np.cumsum(masses[::-1])[::-1]
+        is_top = (values[1:-1] > values[:-2] * (1 + 1e-9)) & (values[1:-1] >= values[2:])
+        for top in map(int, 1 + np.flatnonzero(is_top)):
+            is_low = np.append(values < values[top] / 2, True)
+            first, last = top - int(is_low[top::-1].argmax()), min(top + int(is_low[top:].argmax()), lengths.size - 1)
+            width = lengths[last] - lengths[first]
+            if first < top and width < _NARROW * lengths[top] and width * values[top] > _FAINT * below[first]:
+                found.append(Feature(float(lengths[first] + width / 2), float(width / 2), 0))
+        return found
