@@ -17,7 +17,19 @@ from threadpoolctl import threadpool_limits
 
 from levymc.compare.reports.text import aligned
 
-PARTS = ("kernel", "accuracy", "estimators", "scaling", "startup", "solver", "sweeps", "walls", "systems", "likelihood")
+PARTS = (
+    "kernel",
+    "accuracy",
+    "estimators",
+    "scaling",
+    "startup",
+    "solver",
+    "sweeps",
+    "walls",
+    "jumps",
+    "systems",
+    "likelihood",
+)
 
 
 def hardware():

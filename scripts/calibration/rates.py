@@ -29,7 +29,7 @@ def _verdict(record, row, level=0, factor=1):
     return decide(claim, row["error"], Bounds(*row["bounds"][level]), tolerance)[0]
 
 
-def _verdicts(records, level=0):
+def verdicts(records, level=0):
     return Counter(worst(_verdict(record, row, level) for row in record["rows"]) for record in records)
 
 
@@ -57,15 +57,15 @@ def _means(records):
 
 
 def describe(name, records):
-    verdicts, planted, (errors, allowances) = _verdicts(records), _planted(records), _means(records)
+    counts, planted, (errors, allowances) = verdicts(records), _planted(records), _means(records)
     pairs = [(Bounds(*row["bounds"][0]), row["truth"]) for record in records for row in record["rows"]]
     reaches = [2 * abs(each.estimate - truth) / (each.high - each.low) for each, truth in pairs if each.low < each.high]
     scores = np.array([(each.estimate - truth) / each.std_error for each, truth in pairs if each.std_error > 0])
     return {
         "problems": name,
         "runs": str(len(records)),
-        **{verdict: str(verdicts[verdict]) for verdict in ("agree", "inconclusive", "disagree")},
-        f"at {LEVELS[1]}": str(_verdicts(records, level=1)["disagree"]),
+        **{verdict: str(counts[verdict]) for verdict in ("agree", "inconclusive", "disagree")},
+        f"at {LEVELS[1]}": str(verdicts(records, level=1)["disagree"]),
         "planted caught": f"{planted['disagree']}/{planted.total()}",
         "planted passed": str(planted["agree"]),
         "rms z": f"{np.sqrt(np.mean(scores**2)):.3g}" if scores.size else "-",
@@ -80,7 +80,7 @@ def failures(records):
     by_problem = grouped(records, "problem")
     for name, part in {"all": records, **grouped(records, "group"), **by_problem}.items():
         for index, level in enumerate(LEVELS):
-            alarms, tests = _verdicts(part, index)["disagree"], len(by_problem) if name in by_problem else 1
+            alarms, tests = verdicts(part, index)["disagree"], len(by_problem) if name in by_problem else 1
             if stats.binom.sf(alarms - 1, len(part), 1 - level) < SIGNIFICANCE / tests:
                 yield f"{alarms} false alarms in {len(part)} runs of {name}, at level {level}"
     if _planted(records)["agree"]:
@@ -89,7 +89,7 @@ def failures(records):
     if errors.size > 2 and abs(errors.mean()) - 3 * stats.sem(errors) > MOST_BIAS * allowances.mean():
         yield f"the pooled bias, {errors.mean():.3%}, is not small beside the allowance, {allowances.mean():.3%}"
     tame = [record for record in records if record["group"] != "hostile"]
-    if _verdicts(tame)["agree"] < LEAST_AGREEING * len(tame):
+    if verdicts(tame)["agree"] < LEAST_AGREEING * len(tame):
         yield f"fewer than {LEAST_AGREEING:.0%} of the runs outside the hostile group agree"
     if (planted := _planted(tame))["disagree"] < LEAST_CAUGHT * planted.total():
         yield f"planted errors got these verdicts: {dict(planted)}"

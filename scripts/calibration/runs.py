@@ -145,7 +145,7 @@ def run(name, case, rtol, estimator):
     asked = {key: case[key] for key in ("targets", "t_max", "t", "terms") if key in case}
     options = SimulationOptions(threads=1, estimator=estimator)
     problem = from_fields(case["problem"])
-    record = _record(problem, problem.region.start(case["x0"]), rtol, options, truths, **asked)
+    record = recorded(problem, problem.region.start(case["x0"]), rtol, options, truths, **asked)
     return {"problem": name, "group": case["group"], **record}
 
 
@@ -158,7 +158,7 @@ def hostile_run(number, rtol, estimator):
     return {
         "problem": f"hostile {number}",
         "group": "hostile",
-        **_record(drawing.problem, drawing.x0, rtol, options, truths),
+        **recorded(drawing.problem, drawing.x0, rtol, options, truths),
     }
 
 
@@ -171,7 +171,7 @@ def _findings(problem, x0, seed, tolerances, options, targets=None, t_max=None, 
     return findings_for(problem, references, seed, request)[-1 if terms else 0 :]
 
 
-def _record(problem, x0, rtol, options, truths, **asked):
+def recorded(problem, x0, rtol, options, truths, **asked):
     seed, begun = secrets.randbits(53), time.process_time()
     with collected_warnings():
         findings = _findings(problem, x0, seed, Tolerances(rtol, level=LEVELS[0]), options, **asked)
