@@ -3,6 +3,7 @@ from .fitting.running import fit as fit
 from .io.sample_files import read_sample as read_sample
 from .plots.law_plots import plot_landings as plot_landings, plot_paths as plot_paths
 from .plots.sweep_plots import plot_sweep as plot_sweep
+from .plots.time_plots import plot_density as plot_density, plot_phases as plot_phases
 from .positions import validate_density as validate_density
 from .referee.assertion import assert_agrees as assert_agrees
 from .referee.claims import check_solution as check_solution

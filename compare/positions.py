@@ -114,7 +114,7 @@ def position_findings(
         raise InputError(f"x0 must be inside the domain for its paths to have a density, not {x0:g}")
     if t == math.inf and simulation.needs_ladder:
         raise InputError("the stationary law is simulated by Adaptive alone, and takes no paths; leave those out")
-    edges, (first, last) = _edges(references.density(x0, t), bins), region.bounds
+    edges, (first, last) = _edges(law := references.density(x0, t), bins), law.axis.region.bounds
     observables = [Position(t=t, low=a, high=b, is_first=a == first) for a, b in pairwise([first, *edges, last])]
     simulation.check(run := run_for(references.process, x0, observables), observables)
     solved, margin = [references(each, x0) for each in observables], margin_for(tolerances, len(observables))

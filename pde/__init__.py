@@ -4,6 +4,7 @@ quantities/                  one file a quantity; each says how to compute itsel
 likelihood/                  the law of the time and the side, fast enough to fit by
 methods                      the default method, and the checks at the door
 tanh_sinh/, product/         that method for one variable, and for two
+timed/                       that method where something changes in time
 trapezoid/                   the paper's method
 core/                        what methods and quantities share
 boundary/, jumps/, algebra/  what is known at the walls; the jump laws; plain numerics

@@ -14,5 +14,6 @@ from .quantities.functionals import (
 from .quantities.landing import LandingLaw as LandingLaw, landing_law as landing_law
 from .quantities.position_law import Density as Density
 from .quantities.stationary import stationary_density as stationary_density
-from .quantities.time_law import ExitTimeLaw as ExitTimeLaw, exit_time_law as exit_time_law
+from .quantities.time_law import ExitTimeLaw as ExitTimeLaw
+from .quantities.timed_law import exit_time_law as exit_time_law
 from .trapezoid.method import Trapezoid as Trapezoid

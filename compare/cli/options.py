@@ -54,7 +54,7 @@ fields = together(
         "--domain", type=_wall, metavar="A B", nargs=2, multiple=True, help="Walls, such as -inf 1. Repeat for several."
     ),
     click.option("--reflect", metavar="SIDE", help="Outermost walls that reflect: left, right, both or none. [none]"),
-    value("--drift", metavar="EXPR", help="f(x), such as 'x - x^3'. [0]"),
+    value("--drift", metavar="EXPR", help="f(x, t), such as 'x - x^3'. [0]"),
     value("--diffusion", metavar="EXPR", help="Variance rate d: sigma dW is sigma^2. [0]"),
     value("--epsilon", metavar="EXPR", help="Jump intensity: sigma dL is sigma^alpha. [1]"),
     value("--skew", metavar="B", help="Skewness of the jumps, from -1 to 1. [0]"),
@@ -64,6 +64,7 @@ fields = together(
     value("--jump-to", metavar="X", help="Or jumps that all land here."),
     value("--jump-rate", metavar="EXPR", help="The factor on those jumps, which may depend on x. [1]"),
     click.option("--compensated/--no-compensated", default=None, help="Take off the mean of those shorter than 1."),
+    value("--period", metavar="T", help="The time after which all that depends on t repeats itself."),
     click.option("--param", "params", metavar="NAME=V", multiple=True, help="A number for expressions. Repeatable."),
     value("--breakpoint", "breakpoints", metavar="X", multiple=True, help="A point to look at closely. Repeatable."),
 )
@@ -105,7 +106,7 @@ simulation = together(
 )
 method = together(
     click.option("--method", metavar="NAME", help="tanh-sinh or trapezoid. [tanh-sinh]"),
-    value("--tol", metavar="R", help="Relative tolerance of tanh-sinh. [1e-8]"),
+    value("--tol", metavar="R", help="Relative tolerance of tanh-sinh. [1e-8; with t, 1e-6]"),
     value("--cells", metavar="N", help="Cells of trapezoid, which it implies."),
     click.option("--corrected/--no-corrected", default=None, help="Trapezoid's zeta correction. [on]"),
     click.option("--stencil", metavar="NAME", help="Trapezoid's: hybrid, central or one-sided."),
@@ -118,6 +119,8 @@ expectation = together(
     value("--source", metavar="EXPR", help="For an expectation: what a path earns in a unit of time. [0]"),
     value("--exterior", metavar="EXPR", help="What it is paid where it lands. [0]"),
     value("--discount", metavar="EXPR", help="The rate at which both lose their worth. [0]"),
+    value("--horizon", metavar="T", help="The time after which nothing is earned or paid."),
+    value("--terminal", metavar="EXPR", help="What a path that is still inside is paid then. [0]"),
 )
 # All that `validate` and `sweep` share, but for the problem.
 validation = together(standard, laws, expectation, estimator, simulation, t_max, method)

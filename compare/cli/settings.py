@@ -73,17 +73,17 @@ class Settings(dict[str, Any]):
     def problem(self) -> Model:
         """For a system, an option sets a field of every variable, and a file's own key that of any which lacks it."""
         if "variables" not in self:
-            return Problem(**_required(self.some(*FIELDS, "params"), "as in {}, or in a problem file"))
+            return Problem(**_required(self.some(*FIELDS, "params", "period"), "as in {}, or in a problem file"))
         typed = self.some(*self._typed.intersection(FIELDS))
         variables = {
             name: _required(self.some(*FIELDS) | own | typed, f"in [variables.{name}]")
             for name, own in self["variables"].items()
         }
-        return from_fields({"variables": variables, "params": self["params"]})
+        return from_fields({"variables": variables, **self.some("params", "period")})
 
     def starts(self, problem: Model) -> Sequence[Any]:
         """By default, the middle of each variable's widest core."""
-        middles = [np.mean(max(scaled(axis).region.cores, key=np.ptp)) for axis in problem.process.axes]
+        middles = [np.mean(max(scaled(axis.at(0.0)).region.cores, key=np.ptp)) for axis in problem.process.axes]
         return problem.region.points(self.get("x0", middles))
 
     def start(self, problem: Model) -> Any:

@@ -38,7 +38,7 @@ def run(given: dict[str, Any]) -> int:
     references = References(on, starts if "x0" in settings and not output.writes_csv else ())
     times = [checks.non_negative("t", t) for t in np.ravel(settings.get("times", ())).tolist()]
     if times:
-        problem.process.only_axis("survival at a time")
+        problem.process.only_axis("survival at a time", takes_time=True)
     profiled = [MEAN, *escapes(settings.targets(problem)), SecondMoment()]
     references.profile(MEAN)
     for observable in profiled[1:]:
@@ -54,7 +54,8 @@ def run(given: dict[str, Any]) -> int:
     with collected_warnings() as remarks, _if_possible(lawful.clear):
         on.tails.require_no_lingering("laws and decay rates")
         with _if_possible() if problem.region.open_walls or on.tails.may_stay or not times else nullcontext():
-            rates, errors = rates_and_errors(laws.on, min(_RATES, on.most_rates))
+            if not on.process.is_timed or on.process.period < math.inf:
+                rates, errors = rates_and_errors(laws.on, min(_RATES, on.most_rates))
         rows += [row for x0 in lawful for row in _law_rows(references, laws, x0, times)]
     for remark in remarks:
         warn(remark + ". Give --t to wait for it" * remark.endswith("left out"), UserWarning)
@@ -90,6 +91,8 @@ def _law_rows(references: References, laws: References, x0: float, times: list[f
     mean = references(MEAN, x0)[0]
     usual = float(f"{mean:.2g}") if mean < math.inf or times else chosen_limit(laws, x0)
     rows = [_row(laws, Survival(t=t), x0) for t in times or [usual]]
+    if laws.process.region.moves:
+        return rows
     law, walls = laws.landing_law(x0), laws.on.axis.region.wall_places
     return rows + [
         Row("landing_atom", f"{'wall' if y in walls else 'point'} {number_text(y)}", x0, None, p, law.error(y))
@@ -130,7 +133,7 @@ def _figure(
     from levymc.compare.plots import drawing, law_plots
     from levymc.compare.reports.curves import curves_of
 
-    has_density = bool(starts) and references.on.axis.has_jumps
+    has_density = bool(starts) and references.on.axis.has_jumps and not references.process.region.moves
     figure, axes = drawing.panels(len(solutions) + bool(starts) + has_density + bool(rates), columns=3)
     remaining = iter(axes)
     for solution in solutions:

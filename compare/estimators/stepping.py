@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -31,6 +31,7 @@ _RESOLUTION = 10
 _FINEST = 1e-11
 _FAR = 100  # the walk is for a diffusion with narrow features, or with a wall this many units away
 _DEAR = 1e9  # it is taken if time steps would need more than half of this many, or half of max_steps
+_SCOUTS = 2048  # paths that show how far others get by a horizon
 # Each stage has random streams of its own.
 _SCOUT, _PILOT, _MAIN, _OWN_PILOT, _OWN, _SECOND_PILOT, WALKERS = range(7)
 
@@ -57,12 +58,22 @@ class Multilevel:
             return 0.0
         scout, scales, sizes = self.stepper if self.stepper.exact else COARSEST.refined(1 / 2), search(run), []
         wells = scales.limit(scout.fraction).wells if isinstance(scout, Adaptive) else ()
-        for number, x0 in enumerate([*scales.starts(), *wells]):
+        starts = self._reached(scout) if any(each.sees_positions for each in amounts) else [*scales.starts(), *wells]
+        for number, x0 in enumerate(starts):
             task = replace(self.task, run=replace(run, x0=x0), observables=amounts or [MEAN.up_to(run.t_max)])
             (level := Level(task, scout, seeds.child(task.seed, _SCOUT, number))).extend_to(64, self._step_budget)
             size, mean, squares = level.tallies[0][:3]
             sizes.append(math.hypot(mean, math.sqrt(squares / size)) if amounts else mean)
         return max(sizes)
+
+    def _reached(self, scout: Stepper) -> list[Any]:
+        """The start, and the farthest places at which some paths are by the horizon. From there, others go as far again."""
+        run, seed = self.task.run, seeds.child(self.task.seed, _SCOUT)
+        chunks = runner.run_chunks(scout.machine(run), seed, range(_SCOUTS), lambda _, chunk: chunk.positions[0], 1, self._step_budget)
+        places = np.concatenate(list(chunks))
+        places = places[run.process.region.contains(places)].reshape(-1, len(run.process.axes))
+        extremes = places[[*places.argmin(axis=0), *places.argmax(axis=0)]] if places.size else places
+        return [run.x0, *map(run.process.region.point, extremes.tolist())]
 
     def levels(self, stepper: Stepper, stage: int, step_budget: float | None = None) -> CoupledLevels:
         seed = seeds.child(self.task.seed, stage)
@@ -107,7 +118,7 @@ class Multilevel:
 def walk_for(task: Task) -> ScaleWalk | None:
     """The walk on the natural scale, if the task is a hostile diffusion and leaves the choice open."""
     run, (axis, *others) = task.run, task.run.process.axes
-    if others or axis.has_jumps or task.options.stepper or task.options.paths:
+    if others or run.has_clock or axis.has_jumps or task.options.stepper or task.options.paths:
         return None
     is_hostile = axis.region.widest > _FAR * max(abs(run.x0), 1) or search(run).limit(COARSEST.fraction).has_features
     return (

@@ -87,7 +87,7 @@ class SimulationOptions:
 def run_for(process: Process, x0: Any, observables: Sequence[Observable]) -> Run:
     """It ends when none of them looks at a path any more."""
     t_max = max((each.horizon for each in observables), default=math.inf)
-    return Run(process, x0, t_max, is_timed=any(each.is_snapshot for each in observables))
+    return Run(process, x0, t_max, is_timed=any(each.sees_positions for each in observables))
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ def _rows(
     condition: Condition, point: Floats, problem: Problem, x0: float, longest: float
 ) -> Iterator[tuple[Observable, tuple[float, float]]]:
     """Each with the value on the fit's own grid, and its error from the next."""
-    law, finer = condition.law(point), condition.layout.refined().law(problem.process.axis, x0, longest)
+    law, finer = condition.law(point), condition.layout.refined().law(problem.process, x0, longest)
     times, targets = np.geomspace(min(law.step, longest / 2), longest, 400), list(sides_of(problem.region).values())
     gone = np.maximum.accumulate(sum(law.cdf(times, column) for column in range(len(targets))))
     chosen = dict.fromkeys(float(f"{t:.2g}") for t in np.interp(np.multiply(_SHARES, gone[-1]), gone, times))

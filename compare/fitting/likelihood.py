@@ -13,9 +13,10 @@ from levymc.compare.fitting.statement import Statement
 from levymc.errors import InputError, collected_warnings
 from levymc.model.fields import COEFFICIENTS, FIELDS
 from levymc.model.problem import Problem
-from levymc.model.process import Axis
+from levymc.model.process import Process
 from levymc.pde.likelihood.layouts import Layout, layout_for, sides_of
 from levymc.pde.likelihood.passage import Passage
+from levymc.pde.likelihood.timed import TimedLayout
 from levymc.pde.likelihood.trials import Trials, log_terms
 
 # Each takes a law of its own for every value that is tried.
@@ -46,12 +47,12 @@ _LEAST_WITHIN = 1e-5
 class Condition:
     """The trials that share a law, and the grid that it is held on."""
 
-    layout: Layout
+    layout: Layout | TimedLayout
 
     def __init__(self, statement: Statement, levels: Mapping[str, float], rows: Any, horizon: float) -> None:
         self.statement, self.levels, self.rows, self._horizon = statement, levels, rows, horizon
         self._laws: dict[object, Passage] = {}
-        self._read = {name: statement.read_by(name) for name in FIELDS}
+        self._read = {name: statement.read_by(name) for name in (*FIELDS, "period")}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_laws": {}}
@@ -62,16 +63,16 @@ class Condition:
         with collected_warnings():
             return self.statement.model.replace(**values), float(self.statement.setting("x0", values))
 
-    def _smooth(self, point: Floats) -> tuple[Axis, float]:
+    def _smooth(self, point: Floats) -> tuple[Process, float]:
         is_alpha = [name == "alpha" for name in self.statement.free]
         problem, x0 = self.problem(np.where(is_alpha, np.minimum(point, _NEARLY_GAUSSIAN), point))
-        return problem.process.axis, x0
+        return problem.process, x0
 
-    def hold(self, layout: Layout) -> None:
+    def hold(self, layout: Layout | TimedLayout) -> None:
         self.layout, self._laws = layout, {}
 
     def lay_out(self, point: Floats) -> None:
-        self.hold(layout_for(*self._smooth(point)))
+        self.hold(layout_for(*self._smooth(point), self._horizon, is_timed=self.statement.is_timed))
 
     def _signature(self, point: Floats) -> object:
         """Equal for points that give the same law here, as when they differ in the drift of another condition."""
@@ -79,7 +80,7 @@ class Condition:
         parts: list[object] = [float(statement.setting("x0", values))]
         for name, read in self._read.items():
             given = getattr(statement.model, name)
-            is_constant = name in COEFFICIENTS and isinstance(given, str) and "x" not in read
+            is_constant = name in COEFFICIENTS and isinstance(given, str) and not read & {"x", "t"}
             parts += [statement.evaluated(name, given, values)] if is_constant else map(values.get, sorted(read))
         return tuple(parts)
 
@@ -96,16 +97,16 @@ class Likelihood:
         self.statement, self.data, self._is_rough = statement, data, False
         self.longest, self.spread, self.signs = data.longest, data.spread, list(sides_of(statement.model.region))
         self.is_wild, last = data.times > self.longest, max(data.times.max(), np.nan_to_num(data.window[1], posinf=0))
-        names = [name for name in statement.conditions if name in statement.read_by(*FIELDS, "x0")]
+        names = [name for name in statement.conditions if name in statement.read_by(*FIELDS, "period", "x0")]
         if len(groups := data.grouped(names)) > MAX_CONDITIONS:
             raise InputError(
                 f"the data have {len(groups):,} combinations of {', '.join(names)}, and each needs its own law. "
                 f"The limit is {MAX_CONDITIONS}: round them into bins"
             )
         self.conditions = [Condition(statement, *group, 1.5 * float(last)) for group in groups]
-        self.has_jumps = statement.model.process.axis.has_jumps or "alpha" in statement.free
+        self.has_jumps = statement.model.process.axes[0].has_jumps or "alpha" in statement.free
         self.is_delay_free = bool(statement.read_by("delay", "delay_width") & statement.free.keys())
-        self.timing_names = statement.read_by("delay", "delay_width") - statement.read_by(*FIELDS, "x0")
+        self.timing_names = statement.read_by("delay", "delay_width") - statement.read_by(*FIELDS, "period", "x0")
 
     @property
     def rough(self) -> Self:

@@ -64,6 +64,12 @@ class Statement:
         name = self.settings["delay_width"]
         return list(self.free).index(name) if isinstance(name, str) and self.free.get(name, (1,))[0] == 0 else None
 
+    @property
+    def is_timed(self) -> bool:
+        """Whether the model may change in time, as it does not while a forcing's amplitude is 0."""
+        texts = [each for each in self.model.fields.values() if not callable(each)]
+        return self.model.process.is_timed or "t" in names_read(tuple(texts), ())
+
     def values(self, point: Floats) -> dict[str, Any]:
         """Of alpha, every param and every free field."""
         return {"alpha": self.model.alpha, **self.model.params, **dict(zip(self.free, point.tolist(), strict=True))}
@@ -78,7 +84,7 @@ class Statement:
 
     def read_by(self, *names: str) -> set[str]:
         """The names that these fields and settings depend on."""
-        given = {name: getattr(self.model, name) for name in FIELDS} | dict(self.settings)
+        given = {name: getattr(self.model, name) for name in (*FIELDS, "period")} | dict(self.settings)
         return names_read(tuple(given[name] for name in names), self.model.params) | set(names)
 
 

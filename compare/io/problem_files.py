@@ -20,7 +20,7 @@ _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*
 STEPPER_KEYS = ("stepper", "dt", "fraction", "resolution")
 METHOD_KEYS = ("method", "tol", "cells", "corrected", "stencil", "linear_solver")
 KEYS = (
-    *(*FIELDS, "params"),
+    *(*FIELDS, "params", "period"),
     *("x0", "targets", "seed", "rtol", "atol", "level", "paths", "t_max", "times", "threads", "max_steps", "laws"),
     *("estimator", "check", "bins", "positions"),
     *TERMS,
@@ -44,6 +44,7 @@ _ALSO_PARAMS = (
     "check",
     "bins",
     "positions",
+    "period",
     *TERMS,
     *FIELDS[-4:],
 )

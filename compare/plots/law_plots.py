@@ -13,6 +13,7 @@ from levymc.compare.plots import drawing, system_plots
 from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import LawSummary, summary_of
 from levymc.model.process import Process
+from levymc.model.regions.domain import Domain
 from levymc.model.statement import Model
 from levymc.pde.boundary.extent import view_of
 from levymc.simulator.kernel import seeds
@@ -92,19 +93,18 @@ def plot_paths(
 def _paths_in_time(
     ax: Axes, process: Process, traces: Sequence[tuple[Floats, Floats]], t_max: float | None, style: dict[str, Any]
 ) -> None:
-    region, x0 = process.axis.region, traces[0][1][0]
+    region, x0 = process.initial.region, traces[0][1][0]
     # Towards an infinite wall, one path may last a million times as long as the rest, or go off for ever.
-    exits = [t[-1] for t, x in traces if not region.contains(x[-1])]
+    exits = [t[-1] for t, x in traces if t[-1] < (t_max or np.inf) and (region.moves or not region.contains(x[-1]))]
     latest = _LATER * float(np.median(exits)) if region.open_walls and exits and t_max is None else np.inf
     visited = [np.quantile(x[t <= latest], [0.1, 0.9]) for t, x in traces]
-    view = view_of(process.axis, [x0, *np.median(visited, axis=0)])
-    a, b = view[0][0], view[-1][1]
+    view = view_of(process.initial, [x0, *np.median(visited, axis=0)])
+    times = np.linspace(0, min(max(t[-1] for t, _ in traces), latest), 400)
+    shifts, scales = region.frame_at(times)
+    a, b = np.nanmin(shifts + scales * view[0][0]), np.nanmax(shifts + scales * view[-1][1])
     low, high, far = a - (b - a) / 3, b + (b - a) / 3, 0
     ax.set_ylim(low - (b - a) / 12, high + (b - a) / 12)
-    for interval in region.intervals:
-        ax.axhspan(*np.clip(interval, *ax.get_ylim()), color="0.94", zorder=0)
-    for wall in (wall for wall in region.outermost if wall.kind == "reflecting" and low < wall.place < high):
-        ax.axhline(wall.place, color="0.3", linewidth=2, zorder=1)
+    draw_domain(ax, region, times)
     for (t, x), colour in zip(traces, cycle(drawing.COLOURS)):
         is_late = t[-1] > latest
         t, x = np.minimum(t, latest)[: 1 + np.searchsorted(t, latest)], x[: 1 + np.searchsorted(t, latest)]
@@ -117,6 +117,20 @@ def _paths_in_time(
         far += is_late or shown[-1] != x[-1]
     ax.set(xlabel="time $t$", ylabel="position $x$ (grey: the domain)")
     ax.set_title(f"{len(traces)} paths" + (f"; {far} ended off the plot" if far else ""), fontsize="medium")
+
+
+def draw_domain(ax: Axes, region: Domain, times: Floats, *, is_filled: bool = True) -> None:
+    """Over these times, within the axes' limits: the inside, and a line for each wall that reflects or moves."""
+    for interval in region.intervals if is_filled and not region.moves else ():
+        ax.axhspan(*np.clip(interval, *ax.get_ylim()), color="0.94", zorder=0)
+    places = region.bounds_at(times)
+    if is_filled and region.moves:
+        ax.fill_between(times, *np.clip(places, *ax.get_ylim()), color="0.94", linewidth=0, zorder=0)
+    for wall in (
+        wall for wall in region.walls if not wall.is_open and (region.moves or not (is_filled and wall.absorbs))
+    ):
+        own = places[int(wall.outward > 0)] if region.moves else np.full(times.size, wall.place)
+        ax.plot(times, own, color="0.3", linewidth=1 if wall.absorbs else 2, zorder=1, scaley=False)
 
 
 def plot_landings(sample: Sample, *, ax: Axes | None = None, **style: Any) -> Axes:
@@ -132,7 +146,7 @@ def plot_landings(sample: Sample, *, ax: Axes | None = None, **style: Any) -> Ax
 
 
 def _landings_by_distance(ax: Axes, sample: Sample, style: dict[str, Any]) -> None:
-    landing_densities(ax, Curves(), [summary_of(sample.problem, sample.x0, None, sample.landings)], {})
+    landing_densities(ax, Curves(), [summary_of(sample.problem, sample.x0, None, sample.landings, sample.times)], {})
     for line in ax.lines:
         line.set(**style)
 

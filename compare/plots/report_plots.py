@@ -125,7 +125,7 @@ class ReportPlots:
             ax.plot(*line, **options)
             mark_atoms(ax, self.curves.atoms, options["color"])
         low, high = np.array([[float(end) for end in str(row.target)[1:-1].split(",")] for row in rows]).T
-        for a, b in self.problem.process.axis.region.exterior if self.problem else ():  # a gap adds no width
+        for a, b in self.problem.process.initial.region.exterior if self.problem else ():  # a gap adds no width
             low[(a <= low) & (low < b) & (b < high)] = b
         is_shown = high - low < (2 * (np.nanmax(line[0]) - np.nanmin(line[0])) if line else np.inf)
         chosen, low, high = list(compress(rows, is_shown)), low[is_shown], high[is_shown]

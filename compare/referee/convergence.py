@@ -136,7 +136,7 @@ def convergence(
     {'max': 0.76, 'l2': 1.0, 'middle': 1.02}
     """
     references = References(discretised(problem, method, [quantity] if isinstance(quantity, Expectation) else []))
-    references.process.only_axis("a study of convergence")
+    references.process.only_axis("a study of convergence", takes_time=True)
     observable, given = _observable(problem, quantity), _checked(problem.region, solutions)
     profile = references.profile(observable)
     if profile.is_infinite:

@@ -146,13 +146,18 @@ def _scaled(problem: Model, field: str, coefficient: Coefficient, factor: float,
             known = frozenset(["alpha", *problem.params, *coefficient.variables])
             parsing.parse(text := f"{factor!r}*({given})^{power!r}", field, known)
             return text
+    if coefficient.is_timed:
+        return lambda x, t: factor * coefficient.when(np.atleast_1d(x), t) ** power
     return lambda *x: factor * coefficient.unchecked(np.column_stack(x) if x[1:] else np.atleast_1d(x[0])) ** power
 
 
 def _mirrored(observable: Observable, process: Process) -> Observable:
-    region = process.axis.region
+    region = process.initial.region
     if observable.target is None:
         return observable
+    if region.moves:
+        other = {"left": "right", "right": "left"}.get(observable.target.label, observable.target.label)
+        return replace(observable, target=region.target(other))
     a, b = region.bounds
 
     def mirror(y: float) -> float:

@@ -74,11 +74,13 @@ def outside_paths(problem: Model, t_max: float | None, **given: Any) -> OutsideP
             lambda _: f"it has no landing or side. {_IF_UNFINISHED}",
         )
         _refuse(
-            exited & problem.region.contains(landings),
+            exited & _is_inside(problem, landings, times),
             lambda i: f"its landing, {landings[i].tolist()!r}, is inside the domain. {_IF_UNFINISHED}",
         )
         _refuse(
-            exited & problem.region.is_behind(landings),
+            exited
+            & problem.region.is_behind(landings)
+            & ~(problem.region.moves & np.isfinite(landings).reshape(exited.size, -1)[:, 0]),
             lambda i: (
                 f"it leaves by the {'right' if landings[i] > problem.region.sides[0].bounds[0] else 'left'}, "
                 f"where the wall does not absorb. {_IF_UNFINISHED}"
@@ -104,6 +106,18 @@ def outside_paths(problem: Model, t_max: float | None, **given: Any) -> OutsideP
     )
 
 
+def _is_inside(problem: Model, landings: Floats, times: Floats | float | None) -> Flags:
+    """Where walls move, a time that was rounded may put a landing a little way inside."""
+    if not problem.region.moves or np.isinf(landings).all():
+        return problem.region.contains(landings)
+    if times is None:
+        raise InputError("with walls that move, landings need their times")
+    a, b = problem.region.sides[0].bounds_at(np.nan_to_num(times, posinf=0))
+    slack = _WALL_SLACK * np.minimum(b - a, problem.region.sides[0].widest) * (np.ndim(times) > 0)
+    return np.asarray((a + slack < landings) & (landings < b - slack))
+
+
+_WALL_SLACK = 0.02  # of the distance between the walls
 _IF_UNFINISHED = "If it is unfinished, say so with exited or t_max"
 
 
@@ -146,10 +160,14 @@ def _refuse_codes(sides: Floats, bad: Flags) -> None:
 def _landings(problem: Model, columns: dict[str, Floats]) -> Floats | None:
     if "sides" not in columns:
         return columns.get("landings")
-    region, sides = problem.process.only_axis("sides in place of landings").region, np.nan_to_num(columns["sides"])
+    region, sides = (
+        problem.process.only_axis("sides in place of landings", takes_time=True).region,
+        np.nan_to_num(columns["sides"]),
+    )
     _refuse_codes(columns["sides"], ~np.isin(sides, (-1, 0, 1)))
     if "landings" in columns:
-        landings, (a, b) = columns["landings"], region.bounds
+        landings = columns["landings"]
+        a, b = region.bounds_at(np.nan_to_num(columns.get("times", 0.0), posinf=0))
         wrong = ((sides > 0) & (landings <= a)) | ((sides < 0) & (landings >= b))
         _refuse(wrong, lambda i: f"its side, {sides[i]:g}, contradicts its landing, {landings[i]:g}")
         return landings
@@ -169,4 +187,4 @@ def _exited(problem: Model, columns: dict[str, Floats], landings: Floats | None,
     at_limit = ~(columns["times"] < limit * (1 - CLOCK_SLACK)) if "times" in columns else exited
     if landings is None:
         return ~at_limit
-    return ~(at_limit & (is_censored(exited, landings) | problem.region.contains(landings)))
+    return ~(at_limit & (is_censored(exited, landings) | _is_inside(problem, landings, limit)))

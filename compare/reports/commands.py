@@ -82,7 +82,7 @@ def density_command(problem: Problem, x0: float, t: float, seed: Seed, bins: Any
 
 
 def _can_be_typed(problem: Model, seed: Seed) -> bool:
-    has_options = problem.stated.keys() <= {*FIELDS, "params"}
+    has_options = problem.stated.keys() <= {*FIELDS, "params", "period"}
     return isinstance(seed, int) and has_options and not problem.functions and not problem.stated.get("jumps", ())[1:]
 
 
@@ -91,7 +91,7 @@ def _typed(command: str, problem: Model, more: list[Any]) -> str:
     pairs = domain if isinstance(domain[0], tuple) else [domain]
     words: list[Any] = ["levymc", command, *_flags({"alpha": stated.get("alpha")})]
     words += [word for pair in pairs for word in ("--domain", *pair)]
-    words += _flags({name: stated.get(name) for name in (*COEFFICIENTS, "skew", "reflect")})
+    words += _flags({name: stated.get(name) for name in (*COEFFICIENTS, "skew", "reflect", "period")})
     if tempering := stated.get("tempering"):
         words += ["--tempering", ":".join(map(str, tempering)) if isinstance(tempering, tuple) else tempering]
     for law in stated.get("jumps", ()):

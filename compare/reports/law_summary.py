@@ -40,7 +40,7 @@ class LawSummary(NamedTuple):
 
 
 def _distances(process: Process) -> Floats:
-    view = view_of(process.axis)
+    view = view_of(process.initial)
     return _EDGES * (view[-1][1] - view[0][0]) / 2
 
 
@@ -49,8 +49,10 @@ def blank_summary(process: Process, x0: float, last: float) -> LawSummary:
     return LawSummary(x0, np.linspace(0, last, _TIMES).tolist(), [], _distances(process).tolist(), [], [])
 
 
-def summary_of(problem: Model, x0: Any, times: Floats | None, landings: Floats | None) -> LawSummary:
-    """A path that is still inside has an infinite time and a NaN landing."""
+def summary_of(
+    problem: Model, x0: Any, times: Floats | None, landings: Floats | None, exits: Floats | None = None
+) -> LawSummary:
+    """A path that is still inside has an infinite time and a NaN landing. `exits` are the times, for landings alone."""
     marks = survival = distances = left = right = np.empty(0)
     if times is not None and np.isfinite(times).any():
         ordered = np.sort(times)
@@ -60,8 +62,9 @@ def summary_of(problem: Model, x0: Any, times: Floats | None, landings: Floats |
         marks = np.linspace(0, last, _TIMES)
         survival = 1 - np.searchsorted(ordered, marks, side="right") / ordered.size
     if landings is not None:
-        a, b = problem.process.axis.region.bounds
-        distances, known = _distances(problem.process), landings[np.isfinite(landings)]
+        distances, is_known = _distances(problem.process), np.isfinite(landings)
+        when = next((each[is_known] for each in (times, exits) if each is not None), 0.0)
+        (a, b), known = problem.region.sides[0].bounds_at(when), landings[is_known]
         left, right = (np.histogram(beyond, distances)[0] / landings.size for beyond in (a - known, known - b))
     return LawSummary(x0, *(array.tolist() for array in (marks, survival, distances, left, right)))
 

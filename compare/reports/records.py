@@ -96,7 +96,8 @@ def document(problem: Any, seed: Seed | None, rows: Sequence[Mapping[str, Any]],
 def problem_from(record: Mapping[str, Any]) -> Model | None:
     """None if the problem had a function, which JSON can't hold."""
     parts = [fields for part in parts_of(record).values() for fields in (part, *part.get("jumps", ()))]
-    if any(isinstance(value, dict) and name != "params" for fields in parts for name, value in fields.items()):
+    values = [value for fields in parts for name, value in fields.items() if name != "params"]
+    if any(isinstance(each, dict) for each in (*values, *(wall for own in parts for wall in own.get("domain", ())))):
         return None
     with collected_warnings():
         return from_fields(record)

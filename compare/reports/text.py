@@ -123,6 +123,7 @@ def problem_line(record: Mapping[str, Any], hidden: Collection[str] = ()) -> str
         left_out = {"params", *(name.removeprefix(prefix) for name in hidden), *["skew"] * (not own.get("skew"))}
         fields = {name: value for name, value in own.items() if name not in left_out}
         lines.append(prefix.replace(".", ": ") + assignments_text(fields))
+    params = ({"period": record["period"]} if "period" in record and "" not in parts_of(record) else {}) | params
     return (", " if "" in parts_of(record) else "\n").join(filter(None, [*lines, assignments_text(params)]))
 
 

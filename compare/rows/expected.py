@@ -13,8 +13,12 @@ from levymc.checks import Floats
 from levymc.compare.rows.observables import EXPECTATION, Observable, is_built_in
 from levymc.compare.statistics.confidence import Amounts, ValueKind
 from levymc.errors import InputError, shown
+from levymc.model.coefficients.coefficient import TIME
+from levymc.model.coefficients.composition import frozen
 from levymc.model.coefficients.survey import survey
-from levymc.model.expectation import Expectation, checked_expectation, functional_of
+from levymc.model.expectation import Expectation, checked_expectation, functional_of, held_at
+from levymc.model.formula.expression import names_in
+from levymc.model.formula.ranges import range_of
 from levymc.model.functional import Functional
 from levymc.model.process import Process
 from levymc.model.statement import Model
@@ -44,38 +48,65 @@ class Expected(Observable):
 
     @property
     def needs_time_law(self) -> bool:
-        return bool(self.whole.running)
+        return bool(self.whole.running) or self.whole.is_timed
+
+    @property
+    def sees_positions(self) -> bool:
+        return self.whole.terminal is not None
 
     @property
     def sees_overshoots(self) -> bool:
-        return self.whole.exterior.constant is None
+        exterior = self.whole.exterior
+        return exterior.constant is None and (exterior.tree is None or "x" in names_in(exterior.tree))
 
     @cached_property
     def horizon(self) -> float:
-        least = float(self.whole.discount.near(self.whole.process.region.probes).min())
-        return _DISCOUNTED / least if least else math.inf
+        discount, region = self.whole.discount, self.whole.process.region
+        if not discount.is_timed:
+            least = float(discount.near(region.probes).min())
+        else:  # only a proof will do, for all time
+            ranges = dict.fromkeys(region.names, (-math.inf, math.inf)) | {TIME: (0, math.inf)}
+            least = 0.0 if discount.tree is None else float(np.fmax(range_of(discount.tree, ranges)[0], 0))
+        return min(_DISCOUNTED / least if least else math.inf, self.whole.horizon)
 
     def why_no_variance(self, tails: TailBehaviour) -> str:
-        room = min(growth.source_room(self.whole, tails, 2), growth.exterior_room(self.whole, tails, 2))
+        if not self.whole.is_timed:
+            room = min(growth.source_room(self.whole, tails, 2), growth.exterior_room(self.whole, tails, 2))
+        elif self.horizon == math.inf and self.whole.source.constant != 0 and (cause := tails.why_unbounded()):
+            return cause
+        else:
+            room = growth.timed_room(self.whole, 2)
         return "" if room.is_enough else f"it has no variance, as {room.cause}"
 
     def values(self, times: Floats, landings: Floats) -> Floats:
-        """Without a discount, and with a constant source; or for a start outside."""
+        """Without a discount or a terminal payment, and with a constant source; or for a start outside."""
+        rate = self.whole.source.constant
+        return self._paid(times, landings) + (rate * np.minimum(times, self.whole.horizon) if rate else 0)
+
+    def _paid(self, times: Floats, landings: Floats) -> Floats:
         paid, has_left = np.zeros(times.shape), ~is_censored(times, landings)
-        paid[has_left] = self.whole.paid(landings[has_left])
-        return paid + self.whole.source.constant * times if self.whole.source.constant else paid
+        paid[has_left] = self.whole.paid(landings[has_left], times[has_left])
+        return paid
 
     def of_chunk(self, chunk: "Chunk") -> Floats:
-        if not chunk.earnings.size:
+        whole, is_inside = self.whole, is_censored(chunk.times, chunk.landings)
+        if not (chunk.earnings.size or whole.terminal):
             return super().of_chunk(chunk)
-        (earned, worth), is_inside = chunk.earnings, is_censored(chunk.times, chunk.landings)
-        paid = self.values(np.zeros(earned.shape), chunk.landings)
-        # A path that has sunk, or gone off, goes on earning what it earns there.
-        lows, highs = np.transpose([side.farthest for side in self.whole.process.region.sides])
-        places = np.clip(chunk.positions[is_inside], np.nextafter(lows, highs), np.nextafter(highs, lows))
-        source, discount = (each.unchecked(places) for each in self.whole.running)
-        paid[is_inside] = np.nan_to_num(np.divide(source, discount, out=np.zeros(len(places)), where=discount > 0))
+        earned, worth = chunk.earnings if chunk.earnings.size else (chunk.times * (whole.source.constant or 0), 1)
+        paid = self._paid(chunk.times, chunk.landings)
+        if is_inside.any():
+            paid[is_inside] = self._still_due(chunk.positions[is_inside])
         return np.asarray(earned + worth * paid)
+
+    def _still_due(self, positions: Floats) -> Floats:
+        """To paths that are inside at the end. One that has sunk, or gone off, goes on earning what it earns there."""
+        whole, last = self.whole, self.horizon if self.horizon < math.inf else 0.0
+        lows, highs = np.transpose([side.at(last).farthest for side in whole.process.region.sides])
+        places = np.clip(positions, np.nextafter(lows, highs), np.nextafter(highs, lows))
+        if whole.terminal is not None:
+            return whole.terminal.near(places) * (last == whole.horizon)
+        source, discount = (frozen(each, last).unchecked(places) for each in whole.running)
+        return np.nan_to_num(np.divide(source, discount, out=np.zeros(len(places)), where=discount > 0))
 
     def functional(self, process: Process) -> Functional:
         return self.whole
@@ -86,17 +117,18 @@ class Expected(Observable):
 
     @cached_property
     def _largest_payment(self) -> float:
-        exterior, outside = self.whole.exterior, self.whole.outside
+        whole = held_at(self.whole, 0.0) if self.whole.is_timed else self.whole
+        exterior, outside = whole.exterior, whole.outside
         if exterior.constant is not None:
             return abs(exterior.constant)
-        axis = self.whole.process.axis
+        axis = whole.process.axis
         beyond = (
             [outside.probes, *(survey(exterior, outside, each).points for each in outside.intervals)] if outside else []
         )
         y = np.concatenate([axis.region.wall_places, *beyond])
         far = np.maximum(np.abs(y - axis.region.at_shares(0.5)[0]) / axis.region.span, 1)
         chances = np.minimum(_SAMPLE * far ** -min(axis.fall, 2), 1)
-        return float((np.abs(self.whole.paid(y)) * chances).max(initial=0))
+        return float((np.abs(whole.paid(y)) * chances).max(initial=0))
 
 
 def expectations_for(problem: Model, costs: Mapping[str, Expectation]) -> list[Observable]:

@@ -9,6 +9,7 @@ import math
 from levymc.compare.rows.observables import MEAN, Observable
 from levymc.compare.rows.references import References
 from levymc.errors import collected_warnings
+from levymc.pde.quantities.timed_law import law_of
 
 # The limit is the time by which this share has left, of the paths that ever do.
 _LEFT = 0.75
@@ -38,7 +39,8 @@ def chosen_limit(references: References, x0: float) -> float:
     if not references.process.region.contains(x0):
         return 1.0
     with collected_warnings():  # any time will do, and the rows warn for themselves
-        law, scale = references.time_law(x0), references.on.time_scale.longest
+        law = law_of(references.on.hurried(), x0) if references.process.is_timed else references.time_law(x0)
+        scale = references.on.time_scale.longest
         ever = law.cdf(math.inf)
         if ever < _FEWEST:
             return float(f"{10 * scale:.1g}")

@@ -79,6 +79,11 @@ class Observable(ABC):
         return math.inf if self.t is None else self.t
 
     @property
+    def sees_positions(self) -> bool:
+        """Whether it depends on where the paths are that are still inside at its horizon."""
+        return self.is_snapshot
+
+    @property
     def sees_overshoots(self) -> bool:
         """Whether it may tell landings apart however near to a wall they are."""
         return False
@@ -119,7 +124,7 @@ class Escape(Observable):
     target: Target
 
     def values(self, times: Floats, landings: Floats) -> Floats:
-        return (self.target.holds(landings) & (True if self.t is None else times <= self.t)).astype(float)
+        return (self.target.holds(landings, times) & (True if self.t is None else times <= self.t)).astype(float)
 
 
 class Survival(Observable):

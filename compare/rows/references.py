@@ -17,7 +17,7 @@ from levymc.pde.quantities.evolution import restricted
 from levymc.pde.quantities.functionals import solve_functional
 from levymc.pde.quantities.landing import solve_landing_law
 from levymc.pde.quantities.position_law import Density
-from levymc.pde.quantities.time_law import ExitTimeLaw
+from levymc.pde.quantities.timed_law import law_of
 
 # Survival is compared where about this share of the paths is left. A smaller one would cost far more paths.
 _SURVIVING = (0.8, 0.5, 0.25)
@@ -35,7 +35,7 @@ class References:
 
     def __init__(self, on: Discretisation, starts: Sequence[Any] = ()) -> None:
         self.on, self.process, self.starts = on, on.process, starts
-        self.time_law, self.landing_law = cache(partial(ExitTimeLaw, on)), cache(partial(solve_landing_law, on))
+        self.time_law, self.landing_law = cache(partial(law_of, on)), cache(partial(solve_landing_law, on))
         self._density = cache(partial(solve_density, on))
         self._profile = cache(lambda observable: solve_functional(on, observable.functional(on.process), starts))
 

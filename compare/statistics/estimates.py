@@ -92,14 +92,14 @@ def escape_probability(sample: Sample, target: Any = None, *, level: float = 0.9
     """
     risk, paths = _checked(sample, level), len(sample)
     holds = sample.problem.region.target(target).holds
-    hits = int(holds(sample.landings).sum())
+    hits = int(holds(sample.landings, sample.times).sum())
     share, censored = hits / paths, paths - int(sample.exited.sum())
     if sample.t_max is None:  # they went off towards an infinite wall
         censored = round(censored * chance_of_return(sample.run))
     if not sample.problem.region.contains(sample.x0):
         return Estimate(share, 0.0, share, share)
     low, high = either_fate(hits, censored, paths, risk)
-    bias = step_bias(sample, lambda _, landings: holds(landings).astype(float), min(high, 1 - low), risk)
+    bias = step_bias(sample, lambda times, landings: holds(landings, times).astype(float), min(high, 1 - low), risk)
     return Estimate(share, math.sqrt(share * (1 - share) / paths), max(low - bias, 0.0), min(high + bias, 1.0), bias)
 
 

@@ -25,7 +25,7 @@ from levymc.model.expectation import Expectation
 from levymc.model.regions.region import Region
 from levymc.model.statement import Model, process_of
 from levymc.pde.core.method import Method
-from levymc.pde.methods import recorded_method
+from levymc.pde.methods import checked_method, recorded_method
 from levymc.simulator.kernel import runner, seeds
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -95,10 +95,14 @@ def sweep(
     )
     if not checks.flag("simulate", simulate):
         simulation.refuse_unused("without simulation")
-    tolerances, method = Tolerances(rtol, atol, level), recorded_method(problem, method)
+    # Each case has its own default tolerance, since only some may depend on t.
+    tolerances, method = Tolerances(rtol, atol, level), checked_method(method)
     # What no change of a field can mend would fail in every case.
     if estimator == POPULATION or checks.time_limit(t_max) < math.inf:
-        process.only_axis("the population estimator" if estimator == POPULATION else "paths up to a time")
+        process.only_axis(
+            "the population estimator" if estimator == POPULATION else "paths up to a time",
+            takes_time=estimator != POPULATION,
+        )
     request = Request(
         targets, checks.flag("laws", laws), method, tolerances, simulation if simulate else None, t_max, expectations
     )
@@ -109,7 +113,7 @@ def sweep(
     kept = None if store is None else Store(store)
     seed = kept.seed() if kept and seed is None and simulate else seeds.resolved(seed)
     plan = Plan(problem, None if x0 is None else problem.region.points(x0), seed, request)
-    options = records.plain(records.options_of(tolerances, request.simulation, method, request.t_max, expectations))
+    options = records.plain(records.options_of(tolerances, request.simulation, recorded_method(problem, method), request.t_max, expectations))
     stated = {"problem": records.plain(problem), "seed": records.plain(seed) if simulate else None, "options": options}
     outcomes = _outcomes(plan, cases, kept, n_jobs, stated | {"version": levymc.__version__})
     table = frame(list(_records(plan, cases, outcomes)))

@@ -1,22 +1,24 @@
 """A general functional of a path: something earned along it, and something paid where it lands."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from levymc import checks
 from levymc.errors import InputError, shown
 from levymc.model.coefficients.coefficient import Given, bind
+from levymc.model.coefficients.composition import frozen
 from levymc.model.coefficients.preparation import prepared, within_reach
 from levymc.model.coefficients.screening import screen
 from levymc.model.fields import coefficient_of
 from levymc.model.formula import parsing
 from levymc.model.functional import Functional
+from levymc.model.jumps import value_in
 from levymc.model.process import Axis
 from levymc.model.regions.domain import Domain
 from levymc.model.statement import Model
 
-TERMS = ("source", "exterior", "discount")
+TERMS = ("source", "exterior", "discount", "horizon", "terminal")
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,9 +29,11 @@ class Expectation:
     `A u - discount u = -source` inside the domain, and `u = exterior` outside.
 
     Args:
-        source: Like the others, a number, an expression in `x`, `alpha` and the problem's params, or a function of x.
+        source: Like the others, a number, an expression in `x`, `t`, `alpha` and the problem's params, or a function.
         exterior: It is evaluated on the absorbing walls, and wherever a jump can land.
         discount: A rate, 0 or more.
+        horizon: A time, or an expression in the params. Nothing is earned or paid after it...
+        terminal: ...but paths that are still inside then are paid this, less the discount.
 
     >>> Expectation(source="x^2", discount=0.5)
     Expectation(source='x^2', discount=0.5)
@@ -38,18 +42,25 @@ class Expectation:
     source: Given = 0.0
     exterior: Given = 0.0
     discount: Given = 0.0
+    horizon: float | str | None = None
+    terminal: Given = 0.0
 
     def __post_init__(self) -> None:
-        for name, given in self.terms.items():
-            vars(self)[name] = given = parsing.as_text(name, given)
+        if not isinstance(horizon := parsing.as_text("horizon", self.horizon), str):
+            horizon = None if horizon is None or horizon == math.inf else checks.positive("horizon", horizon)
+        vars(self)["horizon"] = horizon
+        if horizon is None and not (checks.is_number(self.terminal) and self.terminal == 0):
+            raise InputError("terminal is paid at the horizon, so it needs one, as in horizon=1")
+        for name in (name for name in TERMS if name != "horizon"):
+            vars(self)[name] = given = parsing.as_text(name, getattr(self, name))
             if checks.is_number(given):
                 vars(self)[name] = (checks.non_negative if name == "discount" else checks.number)(name, given)
             elif not (isinstance(given, str) or callable(given)):
                 raise InputError(f"{name} must be a number, an expression or a function of x, not {shown(given)}")
 
     @property
-    def terms(self) -> dict[str, Given]:
-        return {name: getattr(self, name) for name in TERMS}
+    def terms(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (TERMS[:3] if self.horizon is None else TERMS)}
 
     def __repr__(self) -> str:
         return f"Expectation({', '.join(f'{name}={given!r}' for name, given in self.terms.items() if given != 0)})"
@@ -61,24 +72,44 @@ def checked_expectation(name: str, given: Any) -> Expectation:
 
 def functional_of(model: Model, cost: Expectation, name: str = "expectation") -> Functional:
     """With the model's params bound. Raises `InputError` if a term breaks the rules."""
-    region, values, outside = model.region, model.values, None
+    region, values = model.region, model.values
     running = [coefficient_of(term, cost.terms[term], values, region) for term in ("source", "discount")]
-    process = model.process.mapped(lambda axis: axis.within(within_reach(axis.region, running)))
+    horizon = (
+        math.inf if cost.horizon is None else checks.positive("horizon", value_in("horizon", cost.horizon, values))
+    )
+    final = [frozen(coefficient_of("terminal", cost.terminal, values, region), horizon)] * (horizon < math.inf)
+    process = model.process.mapped(lambda axis: axis.within(within_reach(axis.region, [*running, *final])))
     for term in running:
         screen(term, process.region)
+    if final and process.region.sides[0].meeting(0, horizon) > horizon:
+        screen(final[0], process.region.at(horizon))
     exterior = bind("exterior", cost.exterior, values, region.names)
-    if exterior.is_opaque and (read := prepared(exterior, region)).constant is not None:
+    if exterior.is_opaque and ((read := prepared(exterior, region)).constant is not None or read.is_timed):
         exterior = read
-    if exterior.constant is None:
-        axis = process.only_axis("exterior data that vary")
-        exterior(axis.region.wall_places)
-        outside = _landing_places(axis)
+    whole = Functional(name, process, running[0], running[1], exterior, None, None, 0, horizon, *final)
+    first = held_at(whole, 0.0)
+    return replace(
+        whole, exterior=exterior if exterior.is_timed or region.moves else first.exterior, outside=first.outside
+    )
+
+
+def held_at(functional: Functional, t: float) -> Functional:
+    """With its process and its terms held as they are at one time, and its exterior data made ready."""
+    process, outside = functional.process.at(t), None
+    source, discount, exterior = (
+        frozen(each, t) for each in (functional.source, functional.discount, functional.exterior)
+    )
+    if exterior.constant is None or (functional.exterior.is_timed and process.is_coupled):
+        axis = functional.process.only_axis("exterior data that vary", takes_time=True)
+        exterior((region := axis.region.at(t)).wall_places)
+        outside = _landing_places(axis.within(region))
     if outside is not None:
         exterior = prepared(exterior, outside)
         outside = within_reach(outside, [exterior])
     if outside is not None or exterior.constant is not None:
-        screen(exterior, outside or region)
-    return Functional(name, process, running[0], running[1], exterior, outside)
+        screen(exterior, outside or process.region)
+    target = functional.target and functional.target.at(t)
+    return Functional(functional.name, process, source, discount, exterior, outside, target, functional.order)
 
 
 def _landing_places(axis: Axis) -> Domain | None:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -11,15 +12,17 @@ from frozendict import frozendict
 
 from levymc import checks
 from levymc.errors import InputError, did_you_mean, shown
-from levymc.model.coefficients.coefficient import Coefficient, Total, bind
+from levymc.model.coefficients import timing
+from levymc.model.coefficients.coefficient import Coefficient, Formula, Function, Total, bind
 from levymc.model.coefficients.preparation import prepared, within_reach
 from levymc.model.coefficients.screening import screen
 from levymc.model.densities import tempered
 from levymc.model.formula import parsing
 from levymc.model.jumps import checked_jumps, number_in, value_in
 from levymc.model.laws import StableLaw
-from levymc.model.process import Axis, JumpTerm
+from levymc.model.process import Axis, JumpTerm, Process
 from levymc.model.regions.domain import LENGTHS, REFLECTING, Domain
+from levymc.model.regions.moving import MovingDomain
 from levymc.model.regions.region import Interval, Region
 
 FIELDS = ("alpha", "domain", "drift", "diffusion", "epsilon", "skew", "breakpoints", "reflect", "tempering", "jumps")
@@ -35,6 +38,8 @@ MAX_INTERVALS = 16
 MAX_BREAKPOINTS = 1000
 # An interval must hold enough floats for a coefficient and a start to be stated in it.
 _LEAST_FLOATS = 1e4
+_TIMES = Domain.of(((0.0, 1e3),))  # for which a wall's formula is made ready
+_SPREAD = [75, 487, 963]  # the probes at which a period is checked
 _INFINITY = re.compile(r"(?:(?P<minus>[-−])|\+)?\s*(?P<word>inf|infinity|∞)", re.IGNORECASE)
 # What the literature calls our fields.
 _SYMBOLS = {"beta": "skew", "β": "skew", "α": "alpha", "ε": "epsilon", "sigma": "epsilon", "d": "diffusion"}
@@ -103,10 +108,12 @@ def _normalised_domain(domain: Any, params: Collection[str]) -> tuple[Any, ...]:
     return tuple(pairs) if pairs[1:] else pairs[0]
 
 
-def _stated_wall(wall: Any, params: Collection[str]) -> float | str:
+def _stated_wall(wall: Any, params: Collection[str]) -> Any:
     """Text that spells infinity is that number, unless a param has the name."""
+    if callable(wall := parsing.as_text("domain", wall)):
+        return wall
     if not isinstance(wall, str):
-        return checks.number("domain", wall, "made of numbers or expressions", lambda _: True)
+        return checks.number("domain", wall, "made of numbers, expressions or functions of t", lambda _: True)
     found = _INFINITY.fullmatch(wall.strip())
     return wall if not found or found["word"] in params else -math.inf if found["minus"] else math.inf
 
@@ -125,7 +132,7 @@ def written(stated: Any, params: Collection[str]) -> dict[str, Any]:
     def as_text(walls: Any) -> Any:
         if isinstance(walls, tuple):
             return tuple(map(as_text, walls))
-        is_infinite = not isinstance(walls, str) and math.isinf(walls)
+        is_infinite = isinstance(walls, float) and math.isinf(walls)
         return "-" * (walls < 0) + ("∞" if "inf" in params else "inf") if is_infinite else walls
 
     left_out = [*(name for name in _OPTIONAL if not getattr(stated, name)), *(_STABLE if stated.alpha is None else ())]
@@ -142,7 +149,10 @@ def domain_of(stated: Any, values: Mapping[str, float]) -> Domain:
     pairs = stated.domain if isinstance(stated.domain[0], tuple) else (stated.domain,)
     if len(pairs) > MAX_INTERVALS:
         raise InputError(f"domain may have {MAX_INTERVALS} intervals at most, not {len(pairs)}")
-    intervals = tuple(sorted(_interval(_wall(a, values), _wall(b, values)) for a, b in pairs))
+    motions = [[_motion(wall, values) for wall in pair] for pair in pairs]
+    intervals = tuple(
+        sorted(_interval(*map(_first_place, pair, own)) for pair, own in zip(pairs, motions, strict=True))
+    )
     for left, right in pairwise(intervals):
         if right[0] <= left[1]:
             fault = "overlap" if right[0] < left[1] else "touch"
@@ -152,14 +162,46 @@ def domain_of(stated: Any, values: Mapping[str, float]) -> Domain:
     for wall, does in zip(domain.outermost, REFLECTING[stated.reflect], strict=True):
         if does and wall.is_open:
             raise InputError(f"reflect is {stated.reflect!r}, but the {wall.side} wall is infinite, and can't reflect")
-    return domain
+    if all(each.constant is not None for own in motions for each in own):
+        return domain
+    checks.refuse_unsupported("a domain of several intervals", {"walls that move": domain.has_gaps}, "one interval")
+    return MovingDomain.from_start(domain, tuple(motions[0]))
 
 
-def _wall(wall: float | str, values: Mapping[str, float]) -> float:
-    place = value_in("domain", wall, values)
-    if isinstance(wall, str) and math.isinf(place):  # a division by 0 is likelier than a half-line
-        raise InputError(f"domain's wall {shown(wall)} comes out as {place:g}. For an infinite wall, write inf or -inf")
+def _motion(wall: Any, values: Mapping[str, float]) -> Coefficient:
+    """A wall's place, as a signal."""
+    if isinstance(wall, float):
+        return Formula("domain", wall)
+    bound = bind("domain", wall, values, ())
+    if bound.constant is not None:
+        return Formula("domain", bound.constant)
+    return prepared(timing.signal(bound) if not bound.is_opaque else Function("domain", bound.function, values), _TIMES)  # type: ignore[attr-defined]
+
+
+def _first_place(stated: Any, motion: Coefficient) -> float:
+    place = float(motion.unchecked(np.zeros(1))[0]) if motion.constant is None else motion.constant
+    if not isinstance(stated, float) and math.isinf(place):  # a division by 0 is likelier than a half-line
+        raise InputError(
+            f"domain's wall {shown(stated)} comes out as {place:g}. For an infinite wall, write inf or -inf"
+        )
     return place
+
+
+def period_of(given: Any, values: Mapping[str, float], process: Process) -> Process:
+    """The process with its period. Raises `InputError` unless every coefficient and wall keeps it."""
+    if given is None:
+        return process
+    period = checks.positive("period", value_in("period", given, values))
+    for wall in process.motion:
+        timing.require_period(wall, [wall], period)
+    for term in (each for _, each in process.varying() if each.is_timed):
+        timing.require_period(term, process.signals(term, process.region.probes[_SPREAD]), period)
+    return replace(process, period=period) if process.is_timed else process
+
+
+def normalised_period(given: Any) -> float | str | None:
+    given = parsing.as_text("period", given)
+    return given if isinstance(given, str | None) else checks.positive("period", given)
 
 
 def _interval(a: float, b: float) -> Interval:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Functional:
         outside: The pieces of the line in which a jump can land, if the exterior data vary on them.
         target: If it is set, the exterior data are 1 there and 0 elsewhere.
         order: If it is above 0, the functional is this power of the exit time.
+        horizon: Paths count only up to this time. Those that are still inside are then paid the `terminal`, if any.
     """
 
     name: str
@@ -34,6 +36,8 @@ class Functional:
     outside: Domain | None = None
     target: Target | None = None
     order: int = 0
+    horizon: float = math.inf
+    terminal: Coefficient | None = None
 
     @classmethod
     def exit_time(cls, process: Process, order: int = 1) -> "Functional":
@@ -50,6 +54,12 @@ class Functional:
         return () if self.source.constant is not None and self.discount.constant == 0 else (self.source, self.discount)
 
     @property
+    def is_timed(self) -> bool:
+        """Whether it needs a clock."""
+        terms = self.source, self.discount, self.exterior
+        return self.process.is_timed or self.horizon < math.inf or any(each.is_timed for each in terms)
+
+    @property
     def is_signed(self) -> bool:
         return not (self.order or self.target)
 
@@ -58,14 +68,14 @@ class Functional:
         """Of its values."""
         return (0, 1) if self.target else (0 if self.order else -math.inf, math.inf)
 
-    def paid(self, y: Floats) -> Floats:
-        """The exterior data at landings. One that has overflowed counts as the farthest at which they are floats."""
+    def paid(self, y: Floats, t: Any = 0.0) -> Floats:
+        """The exterior data at landings, and their times. One that has overflowed counts as the farthest at which they
+        are floats."""
         if self.target:
-            return self.target.holds(y).astype(float)
-        if self.outside:
-            walls = self.process.axis.region.wall_places
-            y = np.clip(y, walls.min(initial=self.outside.farthest[0]), walls.max(initial=self.outside.farthest[1]))
-        return self.exterior.near(y)
+            return self.target.holds(y, t).astype(float)
+        for wall in self.outside.open_walls if self.outside else ():
+            y = (np.minimum if wall.outward > 0 else np.maximum)(y, self.outside.farthest[wall.outward > 0])  # type: ignore[union-attr]
+        return self.exterior.when(y, t) if self.exterior.is_timed else self.exterior.near(y)
 
 
 def _constants(process: Process, source: float) -> tuple[Formula, Formula, Formula]:

@@ -23,7 +23,7 @@ class Jumps:
     Args:
         density: Of the jump's size: an expression in `y` and the params, a function of y, or a frozen continuous
             distribution from `scipy.stats`. It need not integrate to 1, and may be singular at 0.
-        rate: A number, an expression in `x` and the params, or a function of x.
+        rate: A number, an expression in `x`, `t` and the params, or a function.
         compensated: Whether `y u'(x)` is taken from the integrand where `|y| < 1`. A density that grows as fast as
             `1/y^2` at 0 needs that.
         size: That of every jump. Like the next, a number or an expression in the params.

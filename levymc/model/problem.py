@@ -24,9 +24,10 @@ class Problem(Model):
     Args:
         alpha: The stability index of L, in (0, 2], where `E exp(ikL_t) = exp(-t |k|^alpha)` without skew. Without
             it there is no L.
-        domain: A pair of walls `(a, b)`, or a list of pairs. A wall may be an expression in the params, and an
-            outermost one may be infinite.
-        drift: f. Like the next two, a number, an expression in `x`, `alpha` and params, or a function of x.
+        domain: A pair of walls `(a, b)`, or a list of pairs. A wall may be an expression in the params and the
+            time `t`, or a function of t. An outermost one may be infinite.
+        drift: f. Like the next two, a number, an expression in `x`, `t`, `alpha` and params, or a function of x. A
+            function asks for the time by a further argument named `t`, with no default.
         diffusion: d, a variance rate: `sigma dW` is `diffusion=sigma**2`.
         epsilon: The factor on the jump measure: `sigma dL` is `epsilon=sigma**alpha`.
         params: Named numbers for expressions, and for a function's further arguments.
@@ -36,6 +37,8 @@ class Problem(Model):
         reflect: "left", "right" or "both": the outermost walls that stop a path, where the others end it.
         tempering: L's jump measure is multiplied by `exp(-tempering |y|)`. A pair is for the left and the right.
         jumps: Further `Jumps` of any law: one, or a list.
+        period: A promise, which is checked, that everything repeats itself after this time. The solver then finds a
+            mean of many periods at the cost of one.
 
     >>> problem = Problem(alpha=1.5, domain=("-b", "b"), drift="-k*x", params={"k": 2, "b": 1})
     >>> problem.replace(b=4).intervals
@@ -53,21 +56,24 @@ class Problem(Model):
     reflect: str | None = None
     tempering: Any = 0.0
     jumps: Any = ()
+    period: float | str | None = None
 
     def __post_init__(self) -> None:
-        vars(self)["params"] = fields.checked_params(self.params)
+        vars(self).update(params=fields.checked_params(self.params), period=fields.normalised_period(self.period))
         fields.normalise(self, self.params)
         self._check()
 
     def _bound(self) -> Process:
         values = fields.values_of(self, self.params)
         axis = fields.axis_of(self, values, fields.domain_of(self, values))
-        if not any(noise.constant or noise(axis.region.probes).any() for noise in axis.terms[:0:-1]):
+        noises = axis.terms[:0:-1]
+        if not any(noise.constant or noise.is_timed or noise(axis.region.probes).any() for noise in noises):
             raise InputError("there is no noise: give alpha with a positive epsilon, a positive diffusion, or jumps")
+        process = fields.period_of(self.period, values, Process.of(axis))
         for wall in axis.region.outermost:
-            if wall.kind == "reflecting":
+            if wall.kind == "reflecting" and not process.is_timed:
                 _refuse_dead_wall(axis, wall)
-        return Process.of(axis)
+        return process
 
     @property
     def parts(self) -> dict[str, Any]:
@@ -75,16 +81,16 @@ class Problem(Model):
 
     @property
     def region(self) -> Domain:
-        return self.process.axis.region
+        return self.process.axes[0].region
 
     @property
     def intervals(self) -> Intervals:
-        """The domain's intervals as numbers, from left to right."""
+        """The domain's intervals as numbers, from left to right, at t = 0."""
         return self.region.intervals
 
     @property
     def stated(self) -> dict[str, Any]:
-        return fields.written(self, self.params) | {"params": dict(self.params)}
+        return fields.written(self, self.params) | self.shared
 
     def changed(self, fields: Mapping[str, Any], params: Mapping[str, float]) -> Self:
         return dataclasses.replace(self, **fields, params=params)
@@ -92,7 +98,7 @@ class Problem(Model):
 
 def one_variable(problem: object, wanted: str, also: Iterable[object] = ()) -> Problem:
     """The problem that a public function was given, if that does not take a system."""
-    process_of(problem, also).only_axis(wanted)
+    process_of(problem, also).only_axis(wanted, takes_time=True)
     return cast(Problem, problem)
 
 

@@ -6,6 +6,7 @@ A process and its parts are immutable, and equal if their values are. So an engi
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -13,6 +14,8 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.errors import UnsupportedError
 from levymc.model.coefficients.coefficient import Coefficient
+from levymc.model.coefficients.composition import frozen
+from levymc.model.coefficients.timing import changing_part, signal
 from levymc.model.laws import JumpLaw, StableLaw
 from levymc.model.regions.box import Box
 from levymc.model.regions.domain import Domain
@@ -88,17 +91,49 @@ class Axis:
     def within(self, region: Domain) -> "Axis":
         return replace(self, region=region)
 
+    def at(self, t: float) -> "Axis":
+        """With its coefficients and walls held as they are at one time."""
+        jumps = (term._replace(rate=frozen(term.rate, t)) for term in self.jumps)
+        acting = tuple(term for term in jumps if term.rate.constant != 0)
+        return Axis(self.name, self.region.at(t), frozen(self.drift, t), frozen(self.diffusion, t), acting)
+
 
 @dataclass(frozen=True)
 class Process:
-    """The variables' noises are independent."""
+    """The variables' noises are independent. After a finite `period`, every coefficient and wall repeats itself."""
 
     axes: tuple[Axis, ...]
     region: Region
+    period: float = math.inf
 
     @classmethod
-    def of(cls, axis: Axis) -> "Process":
-        return cls((axis,), axis.region)
+    def of(cls, axis: Axis, period: float = math.inf) -> "Process":
+        return cls((axis,), axis.region, period)
+
+    @cached_property
+    def is_timed(self) -> bool:
+        """Whether a coefficient or a wall changes in time."""
+        return self.region.moves or any(term.is_timed for axis in self.axes for term in axis.terms)
+
+    def at(self, t: float) -> "Process":
+        if not self.is_timed:
+            return self
+        axes = tuple(axis.at(t) for axis in self.axes)
+        return Process(axes, self.region.with_sides([axis.region for axis in axes]))
+
+    @cached_property
+    def initial(self) -> Axis:
+        """The one variable with its coefficients as they are at t = 0. It gives scales and views."""
+        return self.only_axis("this", takes_time=True).at(0.0).within(self.axes[0].region)
+
+    def signals(self, coefficient: Coefficient, points: Floats) -> list[Coefficient]:
+        """What changes of a coefficient in time, at each of some points at t = 0 as the walls carry them."""
+        part, sides = changing_part(coefficient), self.region.sides
+        places = (
+            map(lambda side, x: side.carried(x), sides, point) for point in points.reshape(-1, len(sides)).tolist()
+        )
+        found = (signal(part, dict(zip(self.region.names, place, strict=True))) for place in places)
+        return [each for each in dict.fromkeys(found) if each.constant is None]
 
     @property
     def box(self) -> Box:
@@ -115,14 +150,17 @@ class Process:
         """The variable, for a routine that takes only one."""
         return self.only_axis("this")
 
-    def only_axis(self, wanted: str) -> Axis:
+    def only_axis(self, wanted: str, *, takes_time: bool = False) -> Axis:
         if self.is_coupled:
             raise UnsupportedError(f"a System does not support {wanted}; only a Problem of one variable does")
+        if self.is_timed and not takes_time:
+            raise UnsupportedError(f"a problem that changes with the time t does not support {wanted}")
         return self.axes[0]
 
     def mapped(self, change: Callable[[Axis], Axis]) -> "Process":
         axes = tuple(map(change, self.axes))
-        return self if axes == self.axes else Process(axes, self.region.with_sides([axis.region for axis in axes]))
+        region = self.region.with_sides([axis.region for axis in axes])
+        return self if axes == self.axes else Process(axes, region, self.period)
 
     def within(self, part: Domain) -> "Process":
         return Process.of(self.axis.within(part))
@@ -134,7 +172,12 @@ class Process:
         return [(owner, each) for owner, each in owned if each.constant is None]
 
     def has_black_box(self, running: Sequence[Coefficient] = ()) -> bool:
-        return any(each.is_opaque for _, each in self.varying(running))
+        return any(each.is_opaque for each in (*(each for _, each in self.varying(running)), *self.motion))
+
+    @property
+    def motion(self) -> list[Coefficient]:
+        """The signal of each wall that moves."""
+        return [each for each in getattr(self.region, "motion", ()) if each.constant is None]
 
 
 class Local(NamedTuple):
@@ -152,6 +195,11 @@ class Local(NamedTuple):
     @classmethod
     def of(cls, measure_of: Callable[[JumpLaw], Any], axis: Axis, x: Floats, *, is_checked: bool = True) -> "Local":
         drift, diffusion, *rates = (term.near(x) if is_checked else term.unchecked(x) for term in axis.terms)
+        return cls(drift, diffusion, rates, [measure_of(term.law) for term in axis.jumps])
+
+    @classmethod
+    def when(cls, measure_of: Callable[[JumpLaw], Any], axis: Axis, x: Floats, t: Any) -> "Local":
+        drift, diffusion, *rates = (term.when(x, t) for term in axis.terms)
         return cls(drift, diffusion, rates, [measure_of(term.law) for term in axis.jumps])
 
     def mapped(self, change: Callable[[Floats], Any]) -> "Local":

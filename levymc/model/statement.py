@@ -7,6 +7,8 @@ from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, UnusedParamWarning, warn
@@ -43,6 +45,7 @@ class Stated:
 
 class Model(Stated, ABC):
     params: Mapping[str, float]
+    period: float | str | None
 
     @abstractmethod
     def _bound(self) -> Process:
@@ -76,14 +79,21 @@ class Model(Stated, ABC):
 
     @property
     def fields(self) -> dict[str, Any]:
-        """Those of every variable, by the names that `replace` takes."""
-        return {prefix + name: getattr(part, name) for prefix, part in self.parts.items() for name in FIELDS}
+        """Those of every variable, and any period, by the names that `replace` takes."""
+        own = {prefix + name: getattr(part, name) for prefix, part in self.parts.items() for name in FIELDS}
+        return own | {name: value for name, value in self.shared.items() if name != "params"}
+
+    @property
+    def shared(self) -> dict[str, Any]:
+        """What it states of no one variable."""
+        return ({} if self.period is None else {"period": self.period}) | {"params": dict(self.params)}
 
     @property
     def functions(self) -> list[Any]:
         """Whatever in it is Python's own, and can't be written as text."""
         laws = (law for part in self.parts.values() for law in part.jumps)
-        given = [*self.fields.values(), *(each for law in laws for each in law.stated.values())]
+        walls = (wall for part in self.parts.values() for wall in np.ravel(np.array(part.domain, dtype=object)))
+        given = [*self.fields.values(), *walls, *(each for law in laws for each in law.stated.values())]
         return [each for each in given if callable(each) or hasattr(each, "pdf")]
 
     @property
@@ -121,7 +131,10 @@ class Model(Stated, ABC):
 
 def probed_values(process: Process) -> list[Floats]:
     """The values of each black box at the probes. It may read more than its code shows, such as a file."""
-    return [each.unchecked(process.region.probes) for _, each in process.varying() if each.is_opaque]
+    probes, times = process.region.probes, np.geomspace(1e-3, 1e3, len(process.region.probes))
+    opaque = [each for _, each in process.varying() if each.is_opaque]
+    values = [each.unchecked(np.column_stack([probes, times]) if each.is_timed else probes) for each in opaque]
+    return values + [wall.unchecked(times) for wall in process.motion if wall.is_opaque]
 
 
 def process_of(given: object, also: Iterable[object] = ()) -> Process:

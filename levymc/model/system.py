@@ -60,6 +60,7 @@ class System(Model):
     Args:
         variables: A dict of names and `Variable`s: from 2 to 8 for the simulator, and 2 for the solver.
         params: Named numbers for expressions, and for a function's further arguments.
+        period: As for a `Problem`.
 
     >>> x = Variable(alpha=1.5, domain=(-1, 1), drift="v", epsilon=0)
     >>> v = Variable(alpha=1.5, domain=(-4, 4), drift="-k*x - v", epsilon=0.5)
@@ -70,10 +71,12 @@ class System(Model):
 
     variables: Mapping[str, Variable]
     params: Mapping[str, float] = field(default_factory=dict)
+    period: float | str | None = None
 
     def __post_init__(self) -> None:
         params = fields.checked_params(self.params)
-        vars(self).update(params=params, variables=_checked_variables(self.variables, params))
+        variables = _checked_variables(self.variables, params)
+        vars(self).update(params=params, variables=variables, period=fields.normalised_period(self.period))
         self._check()
 
     def _bound(self) -> Process:
@@ -81,7 +84,10 @@ class System(Model):
         for name, variable in self.variables.items():
             with _naming(name):
                 sides.append(side := fields.domain_of(variable, fields.values_of(variable, self.params)))
-                unsupported = side.unusual_walls | {"a domain of several intervals": side.has_gaps}
+                unsupported = side.unusual_walls | {
+                    "a domain of several intervals": side.has_gaps,
+                    "walls that move": side.moves,
+                }
                 checks.refuse_unsupported("a System", unsupported, instead="one bounded interval with absorbing walls")
                 unsupported = {"tempering": bool(variable.tempering), "jumps": bool(variable.jumps)}
                 checks.refuse_unsupported("a System", unsupported, instead="stable noise, or a Problem of one variable")
@@ -89,10 +95,10 @@ class System(Model):
         for index, (name, variable) in enumerate(self.variables.items()):
             with _naming(name):
                 axes.append(fields.axis_of(variable, fields.values_of(variable, self.params), box, index))
-                _refuse_dead_walls(axes[-1], box, index)
+                _refuse_dead_walls(axes[-1].at(0.0), box, index)
         if not any(axis.has_diffusion or axis.has_jumps for axis in axes):
             raise InputError("every diffusion and epsilon is 0, so there is no noise; make one of them positive")
-        return Process(tuple(axes), box)
+        return fields.period_of(self.period, self.params, Process(tuple(axes), box))
 
     @property
     def region(self) -> Box:
@@ -104,7 +110,7 @@ class System(Model):
 
     @property
     def stated(self) -> dict[str, Any]:
-        return {"variables": {name: each.stated for name, each in self.variables.items()}, "params": dict(self.params)}
+        return {"variables": {name: each.stated for name, each in self.variables.items()}} | self.shared
 
     def changed(self, fields: Mapping[str, Any], params: Mapping[str, float]) -> Self:
         variables = {}
@@ -112,10 +118,10 @@ class System(Model):
             own = {each: fields[key] for each in FIELDS for key in (each, f"{name}.{each}") if key in fields}
             with _naming(name):
                 variables[name] = dataclasses.replace(variable, **own)
-        return type(self)(variables, params)
+        return type(self)(variables, params, fields.get("period", self.period))
 
     def __repr__(self) -> str:
-        return f"System({dict(self.variables)!r}{f', params={dict(self.params)!r}' if self.params else ''})"
+        return f"System({dict(self.variables)!r}{''.join(f', {k}={v!r}' for k, v in self.shared.items() if v)})"
 
 
 def parts_of(stated: Mapping[str, Any]) -> dict[str, Any]:
@@ -131,7 +137,7 @@ def from_fields(stated: Mapping[str, Any]) -> Model:
             return Problem(**own)
         with _naming(name := prefix[:-1]):
             variables[name] = Variable(**own)
-    return System(variables, stated.get("params", {}))
+    return System(variables, stated.get("params", {}), stated.get("period"))
 
 
 @contextmanager

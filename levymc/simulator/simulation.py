@@ -15,6 +15,7 @@ from levymc.simulator.sample import Sample, is_censored
 from levymc.simulator.scales.cores import Run
 from levymc.simulator.scales.far_walls import chance_of_return
 from levymc.simulator.scales.singular_walls import sinking, traps
+from levymc.simulator.scales.timetable import timetable
 from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -135,7 +136,7 @@ def trajectory(
 def censored(run: Run, chunk: "Chunk") -> tuple["Chunk", int]:
     """A chunk in which no path passes for having left when it has only sunk towards a wall, or gone off towards an
     infinite one; and how many went off."""
-    far, sinks = [wall.place for wall in run.process.region.open_walls], traps(run.process)
+    far, sinks = [wall.place for wall in run.process.region.open_walls], _traps(run)
     if not (far or sinks):
         return chunk, 0
     is_lost, has_sunk = np.isin(chunk.landings, far), np.isin(chunk.landings, sinks)
@@ -143,6 +144,15 @@ def censored(run: Run, chunk: "Chunk") -> tuple["Chunk", int]:
         raise sinking(chunk.landings[has_sunk][0])
     chunk.times[is_lost | has_sunk] = run.t_max
     return chunk._replace(landings=np.where(is_lost | has_sunk, np.nan, chunk.landings)), int(is_lost.any(axis=0).sum())
+
+
+def _traps(run: Run) -> list[float]:
+    """A wall that moves, or that some noise gets to at some time, holds no path for ever."""
+    if not run.process.is_timed:
+        return traps(run.process)
+    times = [] if run.process.region.moves else timetable(run.process, run.running, run.t_max).times
+    places = run.process.region.sides[0].wall_places.tolist() if times else []
+    return [place for place in places if all(place in traps(run.process.at(t)) for t in times)]
 
 
 def checked_stepper(stepper: object) -> Stepper:

@@ -31,9 +31,13 @@ class Elimination:
         self._substitute = get_blas_funcs("trsv", (factors,))
 
     def solve(self, source: Array, *, transposed: bool = False) -> Array:
-        unit_lower, upper = {"lower": 0, "diag": 1}, {"lower": 1, "diag": 0}
+        """For a vector, or for each column of a matrix."""
+        unit_lower, upper, trans = {"lower": 0, "diag": 1}, {"lower": 1, "diag": 0}, int(not transposed)
         for triangle in (upper, unit_lower) if transposed else (unit_lower, upper):
-            source = self._substitute(self._transpose, source, trans=int(not transposed), **triangle)
+            if source.ndim == 1:
+                source = self._substitute(self._transpose, source, trans=trans, **triangle)
+            else:
+                source = get_blas_funcs("trsm", (source,))(1.0, self._transpose, source, trans_a=trans, **triangle)
         return source
 
 
@@ -118,5 +122,9 @@ class BandElimination:
     def solve(self, source: Array, *, transposed: bool = False) -> Array:
         unit_lower, upper = (self._unit_lower, {"lower": 0, "diag": 1}), (self._upper, {"lower": 1, "diag": 0})
         for band, triangle in (upper, unit_lower) if transposed else (unit_lower, upper):
-            source = self._substitute(self._reach, band, source, trans=int(not transposed), **triangle)
+            if source.ndim == 1:
+                source = self._substitute(self._reach, band, source, trans=int(not transposed), **triangle)
+            else:
+                flags = "UL"[triangle["lower"]], "TN"[transposed], "NU"[triangle["diag"]]
+                source = get_lapack_funcs("tbtrs", (band,))(band, source, *flags)[0]
         return source

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.model.coefficients.coefficient import Coefficient
+from levymc.model.expectation import held_at
 from levymc.model.formula.expression import Tree, applied
 from levymc.model.formula.limits import leading
 from levymc.model.functional import Functional
@@ -18,7 +19,7 @@ from levymc.pde.boundary.far_ends import FarEnd
 from levymc.pde.boundary.powers import SLOW, STEEPEST, Power, is_bounded_at, power_of
 from levymc.pde.boundary.scaling import ALIKE, CRITICAL, reach
 from levymc.pde.boundary.tail_behaviour import TailBehaviour
-from levymc.pde.boundary.walls import WallBehaviour
+from levymc.pde.boundary.walls import WallBehaviour, walls_of
 
 
 class Room(NamedTuple):
@@ -183,6 +184,25 @@ def exterior_room(functional: Functional, tails: TailBehaviour, order: int) -> R
                 f"and the chance of landing within a distance falls only as its power {inside.landing_power:.4g}"
             )
             rooms.append(_room(inside.landing_power + order * found.power, cause, found, inside))
+    return min(rooms, key=lambda room: room.power)
+
+
+def timed_room(functional: Functional, order: int) -> Room:
+    """Where the terms may change in time, or paths count only up to a horizon.
+
+    Within a time, one long jump is the likeliest way far out.
+    """
+    if functional.process.is_coupled:
+        return _AMPLE
+    held = held_at(functional, 0.0 if functional.process.region.moves else min(functional.horizon, 1.0) * 0.618)
+    rooms = [exterior_room(held, TailBehaviour(held.process.axis, walls_of(held.process.axis)), order)]
+    axis = functional.process.initial
+    for term in filter(None, (held.source, functional.terminal)):
+        for wall in axis.region.open_walls:
+            found, fall = power_of(term, wall, axis.region), axis.fall_towards(wall.outward)
+            if fall < math.inf and found.power > 0:
+                cause = f"{term.name} grows too fast on the {wall.side}, where the jumps' tail falls only as |x|^-{fall:.4g}"
+                rooms.append(_room(fall - order * found.power, cause, found))
     return min(rooms, key=lambda room: room.power)
 
 

@@ -125,26 +125,31 @@ class ExteriorData:
             return exits.rate_into(target), exits.wall_values(target)
         if (constant := self._functional.exterior.constant) is not None:
             return constant * exits.exiting, constant * exits.lets_out
-        values = self._on_walls(exits)
-        return values @ exits.wall_rates + sum(self._by_jumps(exits, values)), values
+        values = self.on_walls(exits.walls, exits.lets_out, exits.grid.resolved_depth)
+        return values @ exits.wall_rates + self.by_jumps(exits) + sum(self._just_beyond(exits, values)), values
 
-    def _on_walls(self, exits: LineExits) -> Floats:
+    def on_walls(self, walls: Sequence[WallBehaviour], lets_out: Any, depth: float) -> Floats:
         """Where paths don't creep, one that arrives is really just beyond."""
-        values, rules = np.zeros(len(exits.walls)), self._rules(exits.grid.resolved_depth)
-        for index, wall in enumerate(exits.walls):
-            if exits.lets_out[index]:
+        values, rules = np.zeros(len(walls)), self._rules(depth)
+        for index, wall in enumerate(walls):
+            if lets_out[index]:
                 beyond = [rule.first for rule in rules if rule.wall.place == wall.place and not wall.creeps]
                 values[index] = beyond[0] if beyond else self._functional.paid(np.array([wall.place]))[0]
         return values
 
-    def _by_jumps(self, exits: LineExits, on_walls: Floats) -> Iterator[Floats]:
+    def by_jumps(self, exits: LineExits) -> Floats:
+        total = np.zeros(exits.grid.size)
+        for data in self._rules(exits.grid.resolved_depth):
+            total += exits.local.over_jumps(methodcaller("paid", data, exits.jumps_to(np.array([data.wall.place]))[0]))
+        return total
+
+    def _just_beyond(self, exits: LineExits, on_walls: Floats) -> Iterator[Floats]:
+        """Of the paths that arrive at a wall to which some creep, the rest are paid what lies just beyond it."""
         for data in self._rules(exits.grid.resolved_depth):
             number = next(k for k, each in enumerate(exits.walls) if each.place == data.wall.place)
             is_continuous = math.isclose(data.first, on_walls[number], rel_tol=1e-10, abs_tol=1e-12)
             if exits.walls[number].creeps and not is_continuous:
                 yield (data.first - on_walls[number]) * (exits.wall_rates[number] - exits.creeping_rates(number))
-            jumps = exits.jumps_to(np.array([data.wall.place]))[0]
-            yield exits.local.over_jumps(methodcaller("paid", data, jumps))
 
 
 def _rule(functional: Functional, wall: Wall, singular: _Singularity | None, depth: float) -> Beyond:

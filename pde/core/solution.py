@@ -84,7 +84,7 @@ class Solution(ABC):
         return (
             deepcopy(self._answer.best.grid.points)
             if self._answer
-            else self.functional.process.axis.region.at_shares(0.5)
+            else self.functional.process.initial.region.at_shares(0.5)
         )
 
     @property
@@ -120,7 +120,8 @@ class Solution(ABC):
             sizes += finest.grid.least_size(finest.values, points, is_signed=True)
         found = answer.error(partial(_difference, x=points, sizes=sizes))
         found += sizes * (answer.floor + finest.grid.blind_share(points))
-        found += 0 if best.slack is None else best.slack[best.grid.around(points)].max(axis=1)
+        if best.slack is not None:
+            found += np.abs(best.grid.interpolated(best.slack, best.grid.points))[best.grid.around(points)].max(axis=1)
         is_adrift = (found > ADRIFT * sizes + (ROUNDING * most if most < math.inf else 0)) & (not answer.has_settled)
         errors[within] = np.where(is_adrift | np.isnan(found), math.inf, found)
         return np.asarray(np.minimum(errors, most))
@@ -140,7 +141,7 @@ class Profile(Solution):
     """A solution as a function of the start x. Call it, or `error`, on a number or an array."""
 
     def _read(self, read: Callable[[Floats], Floats], /, x: Any) -> Any:
-        self.functional.process.axis.region.refuse_behind("x", checks.floats("x", x).ravel())
+        self.functional.process.initial.region.refuse_behind("x", checks.floats("x", x).ravel())
         return evaluate_elementwise("x", x, read)
 
     def _values(self, x: Floats) -> Floats:
@@ -160,7 +161,7 @@ class Profile(Solution):
         return {"x": self.nodes}
 
     def drawn(self, starts: Sequence[float] = ()) -> tuple[Floats, Floats]:
-        return lines_on(view_of(self.functional.process.axis, starts), self, starts)
+        return lines_on(view_of(self.functional.process.initial, starts), self, starts)
 
     def plot(self, ax: "Axes | None" = None, *, starts: Sequence[float] = (), **style: Any) -> "Axes":
         """Draw the profile on `ax`, or on a new figure. `style` goes to `Axes.plot`.

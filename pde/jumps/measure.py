@@ -127,6 +127,10 @@ class Measure(ABC):
     def laplace_exponent(self, tilts: Floats, direction: int) -> Floats:
         """`log E exp(tilt direction L_1)`, for a direction in which it has no heavy tail."""
 
+    def in_units_of(self, scale: Floats) -> tuple[Floats, Floats] | None:
+        """If it is the same law when lengths are measured in these units: the factor on its rate, and a drift."""
+        return None
+
     def local_reach(self, size: int) -> float:
         """On a grid of this size, across how many nodes its jumps act like a diffusion."""
         return float(size ** (self.law.index / 2) / 2)

@@ -28,3 +28,4 @@ def measure_of(law: JumpLaw) -> Measure:
 
 # `local_at(axis, x)`: the coefficients at points inside.
 local_at = partial(Local.of, measure_of)
+local_when = partial(Local.when, measure_of)

@@ -98,6 +98,10 @@ class Stable(Measure):
         farther = np.power(ratios, -1 - self.law.alpha, out=ratios) @ data.weights
         return np.asarray(data.first * closest + self.law.factor(jumps) * farther)
 
+    def in_units_of(self, scale: Floats) -> tuple[Floats, Floats]:
+        lean = (self.law.factor(1) - self.law.factor(-1)) * (self.law.alpha == 1)
+        return self.rate(scale), lean * np.log(scale) / scale
+
     def turned(self, direction: float) -> "Stable":
         """With this direction as the positive one."""
         return Stable(StableLaw(self.law.alpha, self.law.skew * direction))

@@ -2,6 +2,7 @@
 
 passage    the propagator's tables as a law: densities, their means over a window, and survival, in logarithms
 layouts    the grid and the step, which a fit holds still; and refining them until two laws agree
+timed      those two, where something changes in time
 tails      for a diffusion, the far tails, which those lose
 transform  the Laplace transform that they come from
 trials     `log_likelihood`

@@ -9,22 +9,20 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.errors import InputError
-from levymc.model.process import Axis, Process
+from levymc.model.process import Process
 from levymc.model.regions.domain import Domain, clipped_inside
 from levymc.model.regions.region import Target
 from levymc.pde.core.method import Scope
 from levymc.pde.core.refinement import REFINEMENT, Refinement, refine
 from levymc.pde.jumps.registry import local_at
 from levymc.pde.likelihood.passage import Passage
+from levymc.pde.likelihood.timed import TimedLayout
 from levymc.pde.tanh_sinh.grid import Depths
 from levymc.pde.tanh_sinh.grids import Grids
-from levymc.pde.tanh_sinh.local_refinement import LocalRefinement
-from levymc.pde.tanh_sinh.stretch import Cluster, Stretch
+from levymc.pde.tanh_sinh.local_refinement import LocalRefinement, evened
 
 # The first grid's spacing in t.
 _FIRST_SPACING = 0.11
-# A density's front crosses the middle of the domain, where tanh-sinh nodes are sparsest. This plateau doubles them.
-_PLATEAU = 1.0
 _STEP = 1e-3  # the first grid's time step, as a share of the time that a path takes to reach a wall
 # With jumps, the density has a term in t^(1/alpha), which the first few steps miss. So this many come before any time
 # that is asked for.
@@ -58,8 +56,8 @@ class Layout:
     def refined(self) -> "Layout":
         return replace(self, level=self.level + 1)
 
-    def law(self, axis: Axis, x0: float, horizon: float) -> Passage:
-        grids, shrink = Grids(Process.of(axis)), REFINEMENT**-self.level
+    def law(self, process: Process, x0: float, horizon: float) -> Passage:
+        grids, shrink, axis = Grids(process), REFINEMENT**-self.level, process.axis
         pairs = zip(self.refinement.stretches, axis.intervals, strict=True)
         grids.refinement = self.refinement._replace(
             stretches=[stretch.moved_to(interval) for stretch, interval in pairs]
@@ -72,8 +70,11 @@ class Layout:
             )
 
 
-def layout_for(axis: Axis, x0: float) -> Layout:
-    grids = Grids(Process.of(axis), 1e-6)
+def layout_for(process: Process, x0: float, horizon: float, *, is_timed: bool = False) -> Layout | TimedLayout:
+    """One that `is_timed` serves nearby processes that are, though this one may not be."""
+    if is_timed or process.is_timed:
+        return TimedLayout.of(process, x0, horizon)
+    grids = Grids(process, 1e-6)
     axis, region = grids.axis, grids.axis.region
     grids.tails.require_no_lingering("a likelihood")
     if not region.contains(x0):
@@ -83,17 +84,11 @@ def layout_for(axis: Axis, x0: float) -> Layout:
     scale = max(scale for stretch in grids.refinement.stretches for scale in stretch.scales)
     # Whole numbers of nodes change with the depth, so it stays the same unless the start is close to a wall.
     depth = _DEPTH + 2 * max(math.log(scale / reach / 20), 0)
-    refinement = grids.refinement._replace(stretches=[_evened(axis, each) for each in grids.refinement.stretches])
+    refinement = grids.refinement._replace(stretches=[evened(region, each) for each in grids.refinement.stretches])
     has_features = any(stretch.clusters for stretch in grids.refinement.stretches)
     return Layout(
         refinement, depth, _STEP / max(local_at(axis, near).rate(reach).mean(), 1e-250), level=int(has_features)
     )
-
-
-def _evened(axis: Axis, stretch: Stretch) -> Stretch:
-    a, b = axis.region.core_of(stretch.interval)
-    outer = 2 * (b - a) if np.isinf(stretch.interval).any() else math.inf
-    return replace(stretch, clusters=(*stretch.clusters, Cluster((a + b) / 2, (b - a) / 2, _PLATEAU, outer)))
 
 
 class Refined(NamedTuple):
@@ -103,7 +98,7 @@ class Refined(NamedTuple):
     law is given a `share` that rises to 1.
     """
 
-    layout: Layout
+    layout: Layout | TimedLayout
     coarser: Passage
     finer: Passage
     gap: float
@@ -111,30 +106,30 @@ class Refined(NamedTuple):
 
 
 def refined(
-    axis: Axis, x0: float, first: float, last: float, agreed: float = AGREED, targets: tuple[Target, ...] = ()
+    process: Process, x0: float, first: float, last: float, agreed: float = AGREED, targets: tuple[Target, ...] = ()
 ) -> Refined:
     """Until two laws agree from the first time to the last."""
-    layout = replace(layout_for(axis, x0), targets=targets)
-    if axis.has_jumps and first < _LEAD * layout.step:
+    layout = replace(layout_for(process, x0, last), targets=targets)
+    if isinstance(layout, Layout) and process.axis.has_jumps and first < _LEAD * layout.step:
         layout = replace(layout, step=max(first / _LEAD, _MOST_CUT * layout.step))
     last = max(last, layout.step)
     probes = np.geomspace(max(first, layout.step) / 1.1, last, 200)
 
-    def at(level: int) -> Layout:
+    def at(level: int) -> Layout | TimedLayout:
         return replace(layout, level=layout.level + level)
 
     def is_done(found: Refinement[Passage]) -> bool:
-        is_dear = len(found.gaps) > 2 and found.results[-1].nodes > _ENOUGH_NODES
+        is_dear = len(found.gaps) > 2 and found.results[-1].nodes > _ENOUGH_NODES / (1 + process.is_timed)
         return found.gap <= agreed or found.gaps[-2] <= 2 * agreed or is_dear
 
     costs = [REFINEMENT ** (3 * level) for level in range(_MOST_LEVELS)]
-    laws, gaps = refine(costs, lambda level: at(level).law(axis, x0, last), partial(_gap, times=probes), is_done)
+    laws, gaps = refine(costs, lambda level: at(level).law(process, x0, last), partial(_gap, times=probes), is_done)
     rise = max(2 - gaps[-2] / agreed, 0)
     return Refined(at(len(laws) - 2), laws[-2], laws[-1], gaps[-1], rise * rise * (3 - 2 * rise))
 
 
 def _gap(finer: Passage, coarser: Passage, times: Floats) -> float:
-    count = finer.probabilities.size
+    count = finer.columns
     t, columns = np.tile(times, count), np.repeat(np.arange(count), times.size)
     logs, survival = finer.log_density(t, columns), finer.log_survival(t)
     # A start by a wall makes a spike that is no yardstick for later times.

@@ -31,7 +31,7 @@ FLOOR = 1e-12
 # Later it hides a slope below this over the time, in the logarithm of a share that is at least this of the whole.
 _SLOPE_FLOOR = 1e-8
 # A window that is narrower than this share of its time is taken as a point.
-_NARROW = 1e-5
+NARROW = 1e-5
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
@@ -67,7 +67,7 @@ class Passage:
         rest = np.maximum(exits.exiting - sum(rates), 0)
         rates += [rest] * bool((rest > 1e-9 * exits.exiting).any())
         chances = np.transpose([operator.solve(rate) for rate in rates])
-        self.probabilities, self.nodes = operator.masses(x0) @ chances, size
+        self.probabilities, self.nodes, self.columns = operator.masses(x0) @ chances, size, len(rates)
         gone, staying = [], []
         tables = Propagator(operator, step).doubling(operator.masses(x0), np.transpose([*rates, exits.lost]), ROWS)
         for number, rows in enumerate(tables):
@@ -89,7 +89,7 @@ class Passage:
         It has no jump at t = 0: without a width, it goes on a little way to the left.
         """
         width = np.broadcast_to(width, t.shape)
-        is_wide = width > _NARROW * np.maximum(t, self.step)
+        is_wide = width > NARROW * np.maximum(t, self.step)
         with np.errstate(all="ignore"):
             early = np.maximum(t - width / 2, np.where(is_wide, 0, -self.step))
             (gone, rise), (staying, fall) = self._gone(early, columns), self._staying(early, columns)
@@ -115,7 +115,7 @@ class Passage:
         """That of the time plus the same shift."""
         width = np.broadcast_to(width, t.shape)
         if not width.any():
-            return np.minimum(self._staying(np.maximum(t, 0), -1)[0], 0)
+            return np.minimum(self._log_inside(np.maximum(t, 0)), 0)
         (t, width), places = np.unique([t, width], axis=1, return_inverse=True)
         early, late = np.maximum(t - width / 2, 0), np.maximum(t + width / 2, 0)
         logs = self.log_survival((early[:, None] + np.outer(late - early, _NODES + 1) / 2).ravel()).reshape(t.size, -1)
@@ -123,6 +123,9 @@ class Passage:
             begun = np.where(t < width / 2, np.nan_to_num(late / width), 1)
             later = logs[:, 0] + np.log(np.exp(logs - logs[:, :1]) @ _WEIGHTS * begun / 2)
             return np.asarray(np.logaddexp(np.log1p(-begun), later)[places.ravel()])
+
+    def _log_inside(self, t: Floats) -> Floats:
+        return self._staying(t, -1)[0]
 
     def cdf(self, t: Floats, columns: Columns) -> Floats:
         """The probability of leaving by then, into a target."""

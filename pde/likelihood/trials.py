@@ -9,7 +9,7 @@ from levymc import checks
 from levymc.checks import Flags, Floats
 from levymc.errors import InputError, shown, warn
 from levymc.model.problem import Problem
-from levymc.model.process import Axis
+from levymc.model.process import Axis, Process
 from levymc.model.regions.region import Target
 from levymc.model.statement import process_of
 from levymc.pde.core.refinement import how_far_apart, may_be_off
@@ -89,18 +89,18 @@ def log_likelihood(
     >>> terms.round(4).tolist()
     [-0.0022, -2.2712, -3.6109]
     """
-    axis = process_of(problem).only_axis("a likelihood")
+    axis = (process := process_of(problem)).only_axis("a likelihood", takes_time=True)
     x0 = axis.region.start(x0)
     trials, shape = _checked_trials(axis, times, sides, exited, delay, delay_width)
-    found, signs = refined(axis, x0, *trials.span), list(sides_of(axis.region))
+    found, signs = refined(process, x0, *trials.span), list(sides_of(axis.region))
     terms, doubts = _on_grids(found, signs, trials)
     is_sharp = not found.gap <= AGREED
-    if not axis.has_jumps:
+    if is_mended := not (axis.has_jumps or process.is_timed):
         _mend_tails(axis, x0, trials, terms, doubts, is_sharp)
     if (unseen := found.layout.refinement.unseen) > AGREED:
         cause = f"no grid resolves the coefficients near x = {found.layout.refinement.roughest:.6g}"
         warn(f"the likelihood {may_be_off(unseen, cause)}")
-    elif is_sharp and axis.has_jumps:
+    elif is_sharp and not is_mended:
         warn(f"the density is too sharp to resolve: {how_far_apart(found.gap, f'{found.finer.nodes:,}')}")
     elif (lost := np.flatnonzero(~is_resolved(terms, doubts))).size:
         more = f" and {lost.size - 1:,} more" if lost.size > 1 else ""
@@ -154,7 +154,7 @@ def log_density(axis: Axis, x0: float, t: Floats, target: Target) -> Floats:
     if not axis.has_jumps:
         tails = Tails(axis, x0, float(t.max()))
         return tails.log_density(t, [side for side, wall in tails.exits.items() if target.holds(np.array(wall))])
-    found, zeros = refined(axis, x0, float(t.min()), float(t.max()), targets=(target,)), np.zeros(t.shape)
+    found, zeros = refined(Process.of(axis), x0, float(t.min()), float(t.max()), targets=(target,)), np.zeros(t.shape)
     return np.array(_on_grids(found, [1], Trials(t, zeros + 1, zeros == 0, zeros)))
 
 

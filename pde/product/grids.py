@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import UnsupportedError
 from levymc.model.regions.region import Target
@@ -77,6 +78,9 @@ class ProductGrids(Discretisation):
         return [nodes.wall_scale(self.process, index) for index in range(2)]
 
     def _edges(self, target: Target | None) -> Edges:
+        checks.refuse_unsupported(
+            "the solver of a System", {"the time t": self.process.is_timed}, "simulate, or check_solution"
+        )
         if (count := len(self.process.axes)) > 2:
             raise UnsupportedError(
                 f"the solver does not support more than 2 variables, and this System has {count}; "

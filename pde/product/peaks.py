@@ -28,14 +28,14 @@ _BENDS_MORE = 1e3  # a peak of one bends this many times more than nine tenths o
 _AROUND = 12  # the points to each side that it takes in
 
 
-def hidden_peaks(coefficient: Coefficient, box: Box) -> list[Floats]:
+def hidden_peaks(coefficient: Coefficient, box: Box, lattice: int = LATTICE) -> list[Floats]:
     found = [peak for part in coefficient.parts if isinstance(part, Formula) for peak in _of_formula(part, box)]
-    return [*found, *_on_lattice(coefficient, box)] if coefficient.is_opaque else found
+    return [*found, *_on_lattice(coefficient, box, lattice)] if coefficient.is_opaque else found
 
 
-def _on_lattice(coefficient: Coefficient, box: Box) -> list[Floats]:
+def _on_lattice(coefficient: Coefficient, box: Box, lattice: int) -> list[Floats]:
     """The points at which it bends most along both axes at once, if that is far more than it does elsewhere."""
-    shares = (np.arange(LATTICE) + 0.5) / LATTICE
+    shares = (np.arange(lattice) + 0.5) / lattice
     points = box.at_shares(np.stack(np.meshgrid(shares, shares, indexing="ij"), axis=-1))
     values = coefficient.near(points)
     bends = np.abs(np.diff(np.diff(values, 2, axis=0), 2, axis=1))

@@ -1,6 +1,7 @@
 """The rates at which survival decays: the eigenvalues of -A."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from levymc.pde.core.method import Discretisation, Method, Quantity, Scope
 from levymc.pde.core.operator import Operator
 from levymc.pde.core.refinement import relative_gap
 from levymc.pde.methods import discretised
+from levymc.pde.timed.floquet import floquet_rates
+from levymc.pde.timed.grids import TimedGrids
 
 # Rates that have not settled by this many nodes never will: strong drift makes the operator so non-normal that
 # rounding alone moves its eigenvalues.
@@ -33,6 +36,8 @@ def decay_rates(problem: Model, count: int | None = None, *, method: Method | No
     may be continuous from some rate on. Only the rates below that are returned, with a warning if they are fewer than
     `count`. If there is none, this raises `InputError`. By default there are three; a system has the first alone.
 
+    With a `period` they are Floquet's: survival then falls by `exp(-rate * period)` in each period.
+
     >>> from levymc import Problem
     >>> decay_rates(Problem(alpha=1, domain=(-1, 1)), count=3).round(7)
     array([1.1577739, 2.7547547, 4.3168011])
@@ -44,10 +49,10 @@ def decay_rates(problem: Model, count: int | None = None, *, method: Method | No
 
 
 def rates_and_errors(on: Discretisation, count: int) -> tuple[Array, Floats]:
-    count, scope = scope_for(on, count)
+    count, scope, compute = _floquet(on, count) if isinstance(on, TimedGrids) else (*scope_for(on, count), _rates)
     quantity = Quantity(
         "list of decay rates",
-        lambda operator: _rates(operator, count, on.tails),
+        lambda operator: compute(operator, count, on.tails),
         lambda finer, coarser: relative_gap(finer.values, coarser.values, np.abs(finer.values)),
         max(_ENOUGH_NODES, on.time_scale.nodes),
         scope,
@@ -57,6 +62,24 @@ def rates_and_errors(on: Discretisation, count: int) -> tuple[Array, Floats]:
     rates, slack = answer.best
     errors = answer.error_of(lambda each: each.values) + (slack + 10 * answer.floor) * np.abs(rates)
     return (rates if rates.imag.any() else rates.real), errors
+
+
+def _floquet(on: Discretisation, count: int) -> tuple[int, Scope, Callable[[Any, int, TailBehaviour], Rates]]:
+    if on.process.period == math.inf:
+        raise UndefinedError("a problem that changes with the time t has decay rates only if it has a period")
+    if on.tails.tail_index < math.inf:
+        raise UndefinedError(f"there are no decay rates, since it seems that {on.tails.reason}")
+    fastest = [1 / on.crossing_time]
+
+    def compute(generator: Any, count: int, _: TailBehaviour) -> Rates:
+        for _ in range(3 if generator.level == 0 else 1):  # the steps must be short beside the rates that are found
+            rates = floquet_rates(generator, count, fastest[-1])
+            fastest.append(max(fastest[0], min(float(np.abs(rates.real).max()), 30 * fastest[-1])))
+            if fastest[-1] < 1.5 * fastest[-2]:
+                break
+        return Rates(np.where(np.abs(rates.imag) * on.process.period < 1e-9, rates.real, rates), 0.0)
+
+    return count, Scope(1), compute
 
 
 def scope_for(on: Discretisation, count: int) -> tuple[int, Scope]:

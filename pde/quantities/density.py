@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,17 +15,21 @@ from levymc.model.problem import Problem
 from levymc.pde.core.method import Discretisation, Method, Quantity, Scope
 from levymc.pde.core.operator import LineOperator
 from levymc.pde.core.refinement import Answer
-from levymc.pde.methods import discretised
+from levymc.pde.methods import discretised, with_clock
 from levymc.pde.quantities import sharpness
 from levymc.pde.quantities.evolution import BAND, LATEST, least_rate, masses_at
 from levymc.pde.quantities.position_law import Density, mode_of
 from levymc.pde.quantities.spread import Spread
 from levymc.pde.quantities.stationary import ENOUGH_NODES, solve_stationary
+from levymc.pde.timed import history
+from levymc.pde.timed.stepping.generator import Generator
 
 # Without jumps the matrix is a band, and a step takes seconds only on this many nodes.
 _ENOUGH_BAND_NODES = 12_000
 # The modes of a path are found from densities that are this many times less accurate than the method's tolerance.
 ROUGHER = 1e3
+_SLACK_IN_TIME = 10.0  # where something changes in time, a density's far tails converge slowly, and are held to less
+_LAPS = 6  # up to this many periods are stepped through
 
 
 def density(problem: Problem, x0: float, t: float, *, method: Method | None = None) -> Density:
@@ -46,16 +52,18 @@ def solve_density(on: Discretisation, x0: float, t: float) -> Density:
         return solve_stationary(on)
     on.require_densities()
     name = f"density at t = {t:.6g}"
-    if not on.axis.region.contains(x0):
+    if not on.axis.region.contains(x0) or on.axis.region.meeting(0, t) <= t:
         return Density(on.axis, name, None)
     (answer,), rate = spreads_at(on, x0, [t], name)
-    return Density(on.axis, name, answer, math.exp(-rate * t))
+    return Density(answer.best.operator.axis if on.process.is_timed else on.axis, name, answer, math.exp(-rate * t))
 
 
 def spreads_at(
     on: Discretisation, x0: float, times: Sequence[float], name: str, slack: float = 1.0
 ) -> tuple[list[Answer[Spread]], float]:
     """For times within a factor `BAND`, in order. The masses are times `exp(rate t)`, and the rate is returned too."""
+    if on.process.is_timed:
+        return spreads_in_time(on, x0, times, name, slack), 0.0
     axis, has_exits = on.axis, on.tails.has_exits
     rate = least_rate(on) if has_exits else 0.0
     steps = np.minimum(times, LATEST / rate) if rate else np.array(times)
@@ -64,12 +72,31 @@ def spreads_at(
     def compute(operator: LineOperator) -> list[Spread]:
         return [Spread(operator, masses) for masses in masses_at(operator, x0, steps, rate, path[-1][0])]
 
-    def gap(finer: list[Spread], coarser: list[Spread]) -> float:
-        return max(finer[index].gap(coarser[index], has_exits=has_exits) for index in {0, len(finer) // 2, -1}) / slack
-
+    gap = partial(_gap, has_exits=has_exits, slack=slack)
     scope = Scope(None, x0, times[-1], keeps_paths=True, focus=sharpness.at_wells(axis) + path)
     answer = on.answer(Quantity(name, compute, gap, ENOUGH_NODES if axis.has_jumps else _ENOUGH_BAND_NODES, scope))
     return [answer.part(index) for index in range(len(times))], rate
+
+
+def _gap(finer: list[Spread], coarser: list[Spread], *, has_exits: bool, slack: float) -> float:
+    return max(finer[index].gap(coarser[index], has_exits=has_exits) for index in {0, len(finer) // 2, -1}) / slack
+
+
+def spreads_in_time(
+    on: Discretisation, x0: float, times: Sequence[float], name: str, slack: float
+) -> list[Answer[Spread]]:
+    """The times are in order, and before any walls meet. Only late ones have any use for a period."""
+    period, on = on.process.period, with_clock(on)
+    on = on.of(replace(on.process, period=math.inf)) if period < math.inf and times[0] < _LAPS * period else on
+    focus = sharpness.along_path(on.process.axes[0], x0, times[0], times[-1], period)
+
+    def compute(generator: Generator) -> list[Spread]:
+        found = history.masses_at(generator, history.start_at(generator, x0), times)
+        return [Spread(generator.held_at(t % period), masses) for t, masses in zip(times, found, strict=True)]
+
+    gap = partial(_gap, has_exits=on.axis.region.has_exits, slack=slack * _SLACK_IN_TIME)
+    answer = on.answer(Quantity(name, compute, gap, scope=Scope(None, x0, times[-1], keeps_paths=True, focus=focus)))
+    return [answer.part(index) for index in range(len(times))]
 
 
 def most_likely_path(problem: Problem, x0: float, times: Any, *, method: Method | None = None) -> Any:
@@ -91,6 +118,10 @@ def most_likely_path(problem: Problem, x0: float, times: Any, *, method: Method 
         if (t < 0).any():
             raise InputError(f"times must be 0 or more, not {t.min():g}")
         found, left = {0.0: start}, np.unique(t[(t > 0) & (t < math.inf)])
+        found |= dict.fromkeys(
+            left[left >= (meeting := on.axis.region.meeting(0, left.max(initial=1)))].tolist(), math.nan
+        )
+        left = left[left < meeting]
         if np.isinf(t).any():
             found[math.inf] = solve_density(on, start, math.inf).mode
         while left.size:

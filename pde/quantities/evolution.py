@@ -6,13 +6,14 @@ is reached from t = 0 in equal steps, which need two factorisations between them
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from levymc.checks import Floats
+from levymc.errors import UnresolvedError
 from levymc.model.functional import Functional
 from levymc.pde.algebra.stencils import K, lagrange
 from levymc.pde.core.grid import Curve
@@ -20,7 +21,10 @@ from levymc.pde.core.method import Discretisation, Quantity, Scope
 from levymc.pde.core.operator import LineOperator
 from levymc.pde.core.propagator import Propagator
 from levymc.pde.core.refinement import Answer, relative_gap
+from levymc.pde.methods import with_clock
 from levymc.pde.quantities.drifting import Drifting, drifting_out
+from levymc.pde.timed.passages import restricted_in_time
+from levymc.pde.timed.profiles import solve_in_time
 
 BAND = 4
 _POINTS = 2 * K  # from which a time between two steps is interpolated
@@ -34,6 +38,7 @@ LATEST = 800  # in the same units, one after which nothing is left
 _SMALL = 0.01
 # A curve for a plot is right to about this share of its largest value.
 _DRAWN = 1e-3
+_MOST_LAPS = 30  # periods over which one is made
 # Within this share of the time of an atom, it is not known whether that has passed.
 _INSTANT = 1e-7
 # The rest of that law has a kink there. Its error goes as the time step, which shrinks more slowly than the grid.
@@ -189,6 +194,8 @@ def restricted(on: Discretisation, functional: Functional, x0: float, t: float) 
 
     It is finite whatever the mean, and nothing cancels.
     """
+    if on.process.is_timed:
+        return restricted_in_time(with_clock(on), functional, x0, t)
     is_chance, t = bool(functional.target), min(t, LATEST / rate) if (rate := least_rate(on)) else t
 
     def compute(operator: LineOperator) -> float:
@@ -209,8 +216,12 @@ def restricted(on: Discretisation, functional: Functional, x0: float, t: float) 
     return float(np.clip(answer.best, 0, t**functional.order)), float(error)
 
 
-def restricted_sketch(on: Discretisation, functional: Functional, t: float) -> Curve:
+def restricted_sketch(on: Discretisation, functional: Functional, t: float) -> Callable[[Floats], Floats]:
     """The same from every start, as well as a plot needs."""
+    if on.process.is_timed:
+        if t > _MOST_LAPS * on.process.period:
+            raise UnresolvedError("a curve over so many periods would take long, and is left out")
+        return solve_in_time(replace(with_clock(on), tol=_DRAWN, is_hurried=True), replace(functional, horizon=t))
 
     def compute(operator: LineOperator) -> Curve:
         power, values, added, on_walls = _integrand(operator, functional, t)

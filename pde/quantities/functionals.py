@@ -21,7 +21,8 @@ from levymc.pde.core.grid import Curve, nearest
 from levymc.pde.core.method import Discretisation, Method, Quantity, Scope
 from levymc.pde.core.refinement import Answer, may_be_off, relative_gap
 from levymc.pde.core.solution import Solution
-from levymc.pde.methods import discretised
+from levymc.pde.methods import discretised, with_clock
+from levymc.pde.timed.profiles import solve_in_time
 
 MAX_ORDER = 50
 # Exterior data that are integrated less well than this get a warning.
@@ -91,6 +92,8 @@ def expectation(problem: Model, cost: Expectation, *, method: Method | None = No
 
 def solve_functional(on: Discretisation, functional: Functional, starts: Sequence[Any] = ()) -> Solution:
     """If there are `starts`, it is refined for them, and may be less accurate elsewhere."""
+    if functional.is_timed:
+        return solve_in_time(with_clock(on), functional, starts)
     name, kind = functional.name, on.solution
     on = on.of(functional.process, functional.running) if functional.running else on
     part, doubt = _finite_moment(on, functional) if functional.order else _finite_expectation(on, functional)

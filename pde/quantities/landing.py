@@ -1,20 +1,27 @@
 """The law of the landing point: the time spent at each node, times the rate of leaving from there."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from levymc import checks
 from levymc.checks import Floats, evaluate_elementwise
 from levymc.model.laws import FixedSize, JumpLaw, Reset
 from levymc.model.problem import Problem
+from levymc.model.process import Local
+from levymc.pde.boundary import creeping
+from levymc.pde.core.exits import LineExits
 from levymc.pde.core.method import Discretisation, Method, Quantity, Scope
 from levymc.pde.core.operator import LineOperator
 from levymc.pde.core.refinement import Answer, relative_gap
 from levymc.pde.jumps.lattice import lattice_from
 from levymc.pde.methods import discretised
 from levymc.pde.quantities.spread import Spread
+from levymc.pde.timed.stepping.generator import Generator
+from levymc.pde.timed.visits import visits
 
 _BATCH = 256
 # Distances beyond each wall, in lengths of the domain, at which two grids must agree.
@@ -138,7 +145,8 @@ def solve_landing_law(on: Discretisation, x0: float) -> LandingLaw:
     if not region.contains(x0):
         return LandingLaw(None, dict.fromkeys(walls.tolist(), 0.0) | {x0: 1.0})
     on.tails.require_no_lingering("the landing law")
-    if lattice := lattice_from(on.axis, on.tails.walls, x0):
+    checks.refuse_unsupported("the law of the landing", {"walls that move": region.moves}, "escape_probability")
+    if not on.process.is_timed and (lattice := lattice_from(on.axis, on.tails.walls, x0)):
         return LandingLaw(None, dict.fromkeys(walls.tolist(), 0.0) | lattice.landings(x0))
     # Opposite a far wall, the distances that matter are those of the near wall's own scale.
     scales = [
@@ -147,11 +155,11 @@ def solve_landing_law(on: Discretisation, x0: float) -> LandingLaw:
     checked = np.concatenate([wall.at(-length * _CHECKED) for wall, length in scales])
     checked = checked[~np.isin(checked, walls)]
 
-    def compute(operator: LineOperator) -> _Landings:
-        occupation = operator.occupation(x0)
+    def compute(operator: Any) -> _Landings:
+        operator, occupation = _over_time(operator, x0) if on.process.is_timed else (operator, operator.occupation(x0))
         exits = operator.exits
-        creeping = np.array([exits.creeping_rates(number) for number in range(len(exits.walls))])
-        return _Landings(operator, occupation, exits.wall_rates @ occupation, creeping @ occupation)
+        atoms = np.array([exits.creeping_rates(number) for number in range(len(exits.walls))])
+        return _Landings(operator, occupation, exits.wall_rates @ occupation, atoms @ occupation)
 
     def gap(finer: _Landings, coarser: _Landings) -> float:
         density = finer.density(checked)
@@ -161,7 +169,18 @@ def solve_landing_law(on: Discretisation, x0: float) -> LandingLaw:
 
     answer = on.answer(Quantity("landing law", compute, gap, scope=Scope(0, x0)))
     atoms = np.clip(answer.best.atoms, 0, 1)
+    if on.process.is_timed:  # the share that creeps is found from the coefficients at one time
+        is_blurred = [wall.absorbs and creeping.is_blurred(wall) for wall in answer.best.operator.exits.walls]
+        answer.floor += float(np.abs(answer.best.on_walls - atoms) @ is_blurred)
     found = dict(zip(walls.tolist(), atoms[[w.absorbs for w in region.walls]].tolist(), strict=True))
     for to, mass in answer.best.resets:
         found[to] = found.get(to, 0.0) + mass
     return LandingLaw(answer, found)
+
+
+def _over_time(generator: Generator, x0: float) -> tuple[LineOperator, Floats]:
+    """An operator whose rates are whole numbers of exits, as if a path spent a time of 1 at each node."""
+    operator, (by_law, onto), zeros = copy(generator.held_at(0.0)), visits(generator, x0), np.zeros(generator.grid.size)
+    local = Local(zeros, zeros, list(by_law), generator.measures)
+    operator.exits = LineExits(operator.grid, operator.exits.walls, local, onto * generator.absorbs[:, None])
+    return operator, zeros + 1

@@ -43,6 +43,7 @@ def stationary_density(problem: Problem, *, method: Method | None = None) -> Den
 
 def solve_stationary(on: Discretisation) -> Density:
     on.require_densities()
+    on.process.only_axis("a stationary density; ask for one at a time")
     axis, has_exits = on.axis, on.tails.has_exits
     scope = _scope_with_exits(on) if has_exits else _scope_without(on)
 

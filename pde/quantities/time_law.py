@@ -10,13 +10,11 @@ from levymc import checks
 from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import InputError, UndefinedError, collected_warnings, warn
 from levymc.model.functional import Functional
-from levymc.model.problem import Problem
 from levymc.model.regions.region import Target
-from levymc.pde.core.method import Discretisation, Method
+from levymc.pde.core.method import Discretisation
 from levymc.pde.core.operator import LineOperator
 from levymc.pde.core.refinement import ROUNDING
 from levymc.pde.likelihood import trials
-from levymc.pde.methods import discretised
 from levymc.pde.quantities.evolution import Survivors
 from levymc.pde.quantities.functionals import solve_functional
 
@@ -45,6 +43,11 @@ class ExitTimeLaw:
                 raise UndefinedError(
                     f"target {target.label} can't be told from one that no path from x0 = {x0:g} lands in"
                 )
+        self._prepare()
+
+    def _prepare(self) -> None:
+        """Survival and the density, as functions of the time that have an `error`; and a scale of time."""
+        on, x0, target = self._on, self._x0, self._target
 
         def rate(operator: LineOperator) -> Floats:
             return operator.exits.exiting if target is None else operator.exits.rate_into(target) / self.probability
@@ -54,8 +57,10 @@ class ExitTimeLaw:
 
         fall = 0.0 if on.tails.is_finite(1) else on.tails.tail_index
         self._longest = on.time_scale.longest if self._is_inside else 1.0
-        self._survival = Survivors(on, x0, "survival function", share, 1.0, fall, bool(target), has_lost=not target)
-        self._density = Survivors(on, x0, "density of the exit time", rate, 1 / self._longest, fall and fall + 1)
+        self._survival: Any = Survivors(
+            on, x0, "survival function", share, 1.0, fall, bool(target), has_lost=not target
+        )
+        self._density: Any = Survivors(on, x0, "density of the exit time", rate, 1 / self._longest, fall and fall + 1)
 
     def _chance_of(self, target: Target) -> tuple[float, float]:
         profile = solve_functional(self._on, Functional.escape(self._on.process, target))
@@ -167,15 +172,3 @@ class ExitTimeLaw:
         # Where no bracket was found, the nearer end stands, and the caller warns.
         found = find_root(lambda t, rest: self._sf(t) - rest, (low, high), args=(1 - q,)).x
         return np.where(np.isnan(found), np.where(self._sf(low) < 1 - q, low, high), found)
-
-
-def exit_time_law(problem: Problem, x0: float, *, target: Any = None, method: Method | None = None) -> ExitTimeLaw:
-    """The law of the exit time from `x0`; with a `target`, that of the paths that land in it.
-
-    >>> from levymc import Problem
-    >>> law = exit_time_law(Problem(alpha=1, domain=(-1, 1)), x0=0.5)
-    >>> print(f"{law.sf(1):.7f} {law.cdf(law.ppf(0.5)):.7f}")
-    0.3105396 0.5000000
-    """
-    on = discretised(problem, method)
-    return ExitTimeLaw(on, on.axis.region.start(x0), None if target is None else problem.region.target(target))

@@ -216,11 +216,14 @@ def _within(line: Line, local: Local, stencil: Stencil) -> Floats:
 
 def _across(line: Line, other: Line, local: Local) -> Floats:
     """The rates from one line's nodes to another's nodes and ghosts."""
-    if line.interval < other.interval:
-        jumps = other.interval[0] - line.interval[1] + line.from_high[NODES, None] + other.from_low
-    else:
-        jumps = other.interval[1] - line.interval[0] - line.from_low[NODES, None] - other.from_high
+    jumps = jumps_across(line, other)
     return np.asarray(local.mapped(lambda values: values[:, None]).over_jumps(lambda each: each.between(jumps, other)))
+
+
+def jumps_across(line: Line, other: Line) -> Floats:
+    if line.interval < other.interval:
+        return other.interval[0] - line.interval[1] + line.from_high[NODES, None] + other.from_low
+    return other.interval[1] - line.interval[0] - line.from_low[NODES, None] - other.from_high
 
 
 def plain_stencil(line: Line, drift: Floats, diffusion: Floats, *, is_smooth: bool = False) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.model.functional import Running
 from levymc.model.process import Axis
-from levymc.model.regions.domain import FARTHEST, unit_length
+from levymc.model.regions.domain import FARTHEST, Domain, unit_length
 from levymc.model.regions.region import Interval, Intervals
 from levymc.pde.boundary.far_ends import FarEnd
 from levymc.pde.core.method import Focus
@@ -31,6 +31,8 @@ _LINEAR = 0.1
 _MOST_CLUSTERS = 1000
 # Under a swift drift, a solution grows like a logarithm at most. It needs no grading for this many lengths.
 _UNGRADED = 1e15
+# A front crosses the middle of the domain, where tanh-sinh nodes are sparsest. This plateau doubles them.
+_PLATEAU = 1.0
 
 
 class LocalRefinement(NamedTuple):
@@ -119,6 +121,12 @@ def _stretch(
         stretch, clusters=(*stretch.clusters, *clusters), unresolved=tuple(unresolved), trusted=panels.trusted
     )
     return replace(stretch, jumps=(*jumps, *((place, 10 * radius) for place, radius in stretch.unresolved)))
+
+
+def evened(region: Domain, stretch: Stretch) -> Stretch:
+    a, b = region.core_of(stretch.interval)
+    outer = 2 * (b - a) if np.isinf(stretch.interval).any() else math.inf
+    return replace(stretch, clusters=(*stretch.clusters, Cluster((a + b) / 2, (b - a) / 2, _PLATEAU, outer)))
 
 
 def focused(stretch: Stretch, focus: Focus, room: float) -> Stretch:

@@ -19,6 +19,7 @@ from levymc.model.formula.precise import real_value, real_values
 
 Given = float | str | Callable[..., Any]
 VARIABLES = ("x",)
+TIME = "t"
 
 # A function's calls on arrays are compared with its calls on single numbers: the first few, and every long one.
 # The simulator's inner loop makes short calls, at points that a long one has already surveyed.
@@ -31,7 +32,8 @@ EVERYWHERE, NOWHERE = (-math.inf, math.inf), (math.inf, -math.inf)
 class Coefficient(ABC):
     """A real function of its `variables`. `constant` is its value if it is known not to depend on them.
 
-    Points are a flat array; or with several variables, an array with a row for each point.
+    Points are a flat array; or with several variables, an array with a row for each point. If it depends on the time,
+    that is its last variable.
     """
 
     name: str
@@ -39,6 +41,11 @@ class Coefficient(ABC):
     constant: float | None = None
     # The whole of it as an expression in its variables alone, unless it is a black box.
     tree: Tree | None = None
+    knots: Mapping[str, Floats] = MappingProxyType({})  # of any splines in it, by variable
+
+    @property
+    def is_timed(self) -> bool:
+        return self.variables[-1] == TIME and self.constant is None
 
     @property
     def is_never_negative(self) -> bool:
@@ -88,6 +95,13 @@ class Coefficient(ABC):
         if (undefined := np.isnan(values)).any():
             values[undefined] = self.unchecked(np.nextafter(x[undefined], np.inf))
         return self._checked(x, values).reshape(shape)
+
+    def when(self, x: Any, t: Any) -> Floats:
+        """`near`, for one variable at places and times that broadcast."""
+        x, t = np.broadcast_arrays(x, t)
+        if self.constant is not None:
+            return np.full(x.shape, self.constant)
+        return self.near(np.stack([x, t], axis=-1) if self.is_timed else x)
 
     def _checked(self, x: Floats, values: Floats) -> Floats:
         bad = ~np.isfinite(values) | (self.is_never_negative & (values < 0))
@@ -149,7 +163,7 @@ class Total(Coefficient):
 
     def __post_init__(self) -> None:
         diffusion, epsilon = self.diffusion, self.epsilon
-        self.name, self.variables = diffusion.name, diffusion.variables
+        self.name, self.variables = diffusion.name, max(diffusion.variables, epsilon.variables, key=len)
         if diffusion.constant is not None and epsilon.constant is not None:
             self.tree = self.constant = diffusion.constant + 2 * epsilon.constant
         elif diffusion.tree is not None and epsilon.tree is not None:
@@ -160,10 +174,19 @@ class Total(Coefficient):
         return *self.diffusion.parts, *self.epsilon.parts
 
     def unchecked(self, x: Floats) -> Floats:
-        return self.diffusion.unchecked(x) + 2 * self.epsilon.unchecked(x)
+        diffusion, epsilon = (each.unchecked(self._own(each, x)) for each in (self.diffusion, self.epsilon))
+        return diffusion + 2 * epsilon
 
     def near(self, x: Floats) -> Floats:
-        return self.diffusion.near(x) + 2 * self.epsilon.near(x)
+        diffusion, epsilon = (each.near(self._own(each, x)) for each in (self.diffusion, self.epsilon))
+        return diffusion + 2 * epsilon
+
+    def _own(self, part: Coefficient, x: Floats) -> Floats:
+        return x if part.variables == self.variables else without_time(x)
+
+
+def without_time(points: Floats) -> Floats:
+    return points[..., :-1] if points.shape[-1] > 2 else points[..., 0]
 
 
 class Function(Coefficient):
@@ -172,12 +195,10 @@ class Function(Coefficient):
     Its value at x is what it gives for that number alone. It is called on arrays only while they give the same:
     a sum or a norm over its argument would mix the points.
 
-    It is a black box, but for any parts that could be read: `hints`, which change fast where it may, and for each
-    variable the `knots` of splines.
+    It is a black box, but for any parts that could be read: `hints`, which change fast where it may, and `knots`.
     """
 
     hints: tuple[Formula, ...] = ()
-    knots: Mapping[str, Floats] = MappingProxyType({})
 
     def __init__(
         self,
@@ -304,14 +325,47 @@ def names_read(given: object, known: Collection[str]) -> set[str]:
 
 
 def bind(name: str, given: Given, values: Mapping[str, float], variables: tuple[str, ...] = VARIABLES) -> Coefficient:
-    """The coefficient called `name`, where `values` holds alpha and the params. See `preparation` for more."""
+    """The coefficient called `name`, where `values` holds alpha and the params. See `preparation` for more.
+
+    It has the time as a further variable only if it asks for that.
+    """
+    timed = (*variables, TIME)
     if isinstance(given, str):
-        tree = parsing.parse(given, name, frozenset([*values, *variables]))
-        return Formula(name, expression.substituted(tree, values), variables)
+        tree = _without_idle_time(
+            expression.substituted(parsing.parse(given, name, frozenset([*values, *timed])), values)
+        )
+        return Formula(name, tree, timed if TIME in expression.names_in(tree) or not variables else variables)
     if callable(given):
-        return Function(name, given, values, variables)
+        further = _further_parameters(given, len(variables))
+        if not any(each.name == TIME and each.default is each.empty for each in further):
+            return Function(name, given, values, variables or timed)
+        is_next = further[0].name == TIME and further[0].kind is not further[0].KEYWORD_ONLY
+        return Function(name, given if is_next else _with_time_next(given, name, values, variables), values, timed)
     if checks.is_number(given):
         return Formula(name, checks.number(name, given), variables)
     raise InputError(
         f"{name} must be a number, an expression or a function of {', '.join(variables)}, not {shown(given)}"
     )
+
+
+def _without_idle_time(tree: Tree) -> Tree:
+    """A forcing whose amplitude is 0 leaves the problem without a clock."""
+    if not isinstance(tree, Operation) or TIME not in expression.names_in(tree):
+        return tree
+    return 0.0 if _is_zero(tree) else expression.applied(tree.name, *map(_without_idle_time, tree.operands))
+
+
+def _is_zero(tree: Tree) -> bool:
+    if isinstance(tree, Operation) and tree.name in ("*", "negative"):
+        return any(map(_is_zero, tree.operands))
+    return tree == 0
+
+
+def _with_time_next(
+    function: Callable[..., Any], name: str, values: Mapping[str, float], variables: tuple[str, ...]
+) -> Callable[..., Any]:
+    """For a function that takes the time among its params, or by its name alone."""
+    bound = Function(name, function, {**values, TIME: math.nan}, variables)
+    names = (each.name for each in _further_parameters(function, len(variables)))
+    named = dict(zip(names, bound.arguments, strict=False)) | bound.keywords
+    return lambda *point: function(*point[:-1], **named | {TIME: point[-1]})

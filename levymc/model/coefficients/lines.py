@@ -68,6 +68,13 @@ class _Along(Coefficient):
         return tuple(Formula(self.name, expression.substituted(part.tree, names)) for part in formulas)
 
 
+def mixes(tree: expression.Tree) -> bool:
+    """Whether it is more than a sum of functions of one variable each, which any line shows whole."""
+    if isinstance(tree, expression.Operation) and tree.name in ("+", "-", "negative"):
+        return any(map(mixes, tree.operands))
+    return len(expression.names_in(tree)) > 1
+
+
 def crossing(region: Region, shares: Sequence[float]) -> Floats:
     """Points at which each variable has each of these shares of its side in turn."""
     return np.transpose([side.at_shares(np.roll(shares, -index))[0] for index, side in enumerate(region.sides)])

@@ -10,12 +10,14 @@ import numpy as np
 from levymc.checks import Flags, Floats
 from levymc.errors import InputError
 from levymc.model.coefficients.coefficient import EVERYWHERE, NOWHERE, Coefficient, Formula, Function
+from levymc.model.coefficients.composition import frozen
 from levymc.model.formula import tracing
 from levymc.model.formula.expression import Operation, Tree, applied, as_stated, evaluate, names_in, substituted
 from levymc.model.formula.limits import WALL_TIE
 from levymc.model.formula.ranges import Range, range_of
 from levymc.model.formula.rewriting import rewritten
 from levymc.model.formula.rounding import rounded
+from levymc.model.regions.box import Box
 from levymc.model.regions.domain import FARTHEST, Domain, Wall
 from levymc.model.regions.region import Interval, Region
 
@@ -35,6 +37,9 @@ _ALIKE = 1e-9  # the share to which they must agree
 _REMOTE = 1e10
 # The kernel's own arithmetic may overflow a little sooner.
 _SPARE = 0.99
+# A coefficient is scanned up to this time. A wave has no digits left at the farthest floats.
+_SCANNED_TIME = 1e3
+_TRIED_TIMES = (0.0, 0.7, 9.0)  # at which its reach towards an infinite wall is found
 
 
 def prepared(coefficient: Coefficient, region: Region) -> Coefficient:
@@ -42,6 +47,7 @@ def prepared(coefficient: Coefficient, region: Region) -> Coefficient:
     if coefficient.constant is not None:
         return coefficient
     function, tree = None, coefficient.tree
+    region = Box.over_time(region, 0.0, _SCANNED_TIME) if coefficient.is_timed else region
     if isinstance(coefficient, Function):
         function, tree = coefficient, _read(coefficient, region.scan)
     if tree is None:
@@ -73,9 +79,9 @@ def _changed(coefficient: Coefficient, x: Tree, factor: Tree, interval: Interval
 def within_reach(region: R, coefficients: Iterable[Coefficient]) -> R:
     """The region, which towards an infinite wall reaches only as far as these have values in floats."""
     reached: Any = region
-    for coefficient in (each for each in coefficients if each.constant is None):
+    for coefficient in (frozen(each, t) for each in coefficients for t in _TRIED_TIMES[: 3 if each.is_timed else 1]):
         for wall in region.open_walls:
-            if (last := _last_value(coefficient, wall)) is not None:
+            if coefficient.constant is None and (last := _last_value(coefficient, wall)) is not None:
                 failure = f"{coefficient.name} has no finite value past x = {last:.6g}" * coefficient.is_opaque
                 reached = reached.reaching(wall, last * _SPARE, failure)
     return cast(R, reached)

@@ -6,6 +6,7 @@ from levymc.checks import Floats
 from levymc.errors import InputError
 from levymc.model.coefficients import lines
 from levymc.model.coefficients.coefficient import Coefficient, Formula
+from levymc.model.coefficients.composition import frozen
 from levymc.model.formula.ranges import range_of
 from levymc.model.regions.domain import PROBED_SHARES, Domain, Wall, unit_length
 from levymc.model.regions.region import Interval, Region
@@ -21,7 +22,11 @@ _POLES_SOUGHT = 1e6  # cores, towards an infinite wall
 
 
 def screen(coefficient: Coefficient, region: Region) -> None:
-    """Raise `InputError` if the coefficient is not finite, or is a negative noise, at a point found inside."""
+    """Raise `InputError` if the coefficient is not finite, or is a negative noise, at a point found inside.
+
+    That is at t = 0. One that breaks the rules later is refused when an engine gets there, if paths are left by then.
+    """
+    coefficient = frozen(coefficient, 0.0)
     if coefficient.constant is not None:
         coefficient(np.zeros((1, len(region.names))))
         return

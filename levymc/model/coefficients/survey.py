@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Flags, Floats
-from levymc.model.coefficients.coefficient import Coefficient, Formula, Function
+from levymc.model.coefficients.coefficient import Coefficient, Formula
 from levymc.model.formula.enclosure import enclose
 from levymc.model.formula.expression import Tree, evaluate
 from levymc.model.regions.domain import Domain, Wall, clipped_inside, unit_length
@@ -68,7 +68,7 @@ def survey(coefficient: Coefficient, region: Domain, interval: Interval) -> Surv
                         rest = min(nearest, wall.place), max(nearest, wall.place)
                         found[-1] = found[-1]._replace(unproved=(rest,))
                         break
-        elif isinstance(part, Function) and "x" in part.knots:
+        elif "x" in part.knots:
             knots = part.knots["x"]
             x = np.append(knots, (knots[1:] + knots[:-1])[:, None] / 2 + np.diff(knots)[:, None] / 2 * _PLACES)
             x = x[(interval[0] < x) & (x < interval[1])]

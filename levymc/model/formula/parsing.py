@@ -195,10 +195,8 @@ class _Parser:
             return f"{name!r} is not allowed. {_USE_WHERE}"
         if self.next == "(":
             return f"unknown function {name!r}.{did_you_mean(name, functions)} The functions are {' '.join(functions)}"
-        if name == "t":
-            return "nothing may depend on the time t. If t is a constant, give it another name"
-        if name == "x":
-            return "this expression may not depend on x"
+        if name in ("x", "t"):
+            return f"this expression may not depend on {'the time t' if name == 't' else name}"
         advice = did_you_mean(name, [*self.known, *CONSTANTS, *functions])
         if name == "y":
             return "unknown name 'y'. A Problem's variable is x; for several variables, use a System"

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -46,14 +46,24 @@ class Box(Region):
     names: tuple[str, ...]
     sides: tuple[Domain, ...]
 
+    @classmethod
+    def over_time(cls, region: Region, first: float, last: float) -> "Box":
+        """With the time as a last variable. Each other side is the hull of the region's."""
+        hulls = (Domain.of((side.bounds,), breakpoints=side.breakpoints) for side in region.sides)
+        pairs = zip(hulls, region.sides, strict=True)
+        sides = [
+            replace(hull, cores=((own.cores[0][0], own.cores[-1][1]),), farthest=own.farthest) for hull, own in pairs
+        ]
+        return cls((*region.names, "t"), (*sides, Domain.of(((first, last),))))
+
     @property
     def bounds(self) -> Intervals:
         return tuple(side.bounds for side in self.sides)
 
     @cached_property
     def corners(self) -> Floats:
-        """The low walls, and the high ones."""
-        return np.array(self.bounds).T
+        """The low ends of the cores, and the high ones."""
+        return np.array([side.cores[0] for side in self.sides]).T
 
     def contains(self, x: Any) -> Flags:
         return np.asarray(((self.corners[0] < x) & (x < self.corners[1])).all(axis=-1))

@@ -135,6 +135,28 @@ class Domain(Region):
         """The two outermost walls."""
         return self.intervals[0][0], self.intervals[-1][1]
 
+    def bounds_at(self, t: Any) -> Floats:
+        """Those at some times, along a first axis."""
+        return np.multiply.outer(self.bounds, np.ones(np.shape(t)))
+
+    def frame_at(self, t: Any) -> tuple[Floats, Floats]:
+        """The shift and the scale that carry the walls from t = 0 to each of some times."""
+        (a, b), (low, high) = self.bounds, self.bounds_at(t)
+        scales = np.ones(np.shape(t)) if self.open_walls else (high - low) / (b - a)
+        return low - a * scales if a > -math.inf else high - b if b < math.inf else 0 * scales, scales
+
+    def carried(self, x: float) -> Any:
+        """A number or a signal: the point that is at `x` at first, and keeps its place between the walls."""
+        return x
+
+    def held_still(self, coefficient: Any) -> Any:
+        """A coefficient of x and t, as a function of the time and of the place at t = 0 that is `carried` there."""
+        return coefficient
+
+    def meeting(self, first: float, last: float) -> float:
+        """The first time between these at which the walls have met; or infinity."""
+        return math.inf
+
     def reaching(self, wall: Wall, x: float, failure: str) -> "Domain":
         """With its `farthest` point towards an infinite wall no farther than `x`."""
         side, farthest, failures = int(wall.outward > 0), list(self.farthest), list(self.failures)

@@ -27,7 +27,11 @@ class Target:
     label: str
     pieces: tuple[Any, ...]
 
-    def holds(self, y: Any) -> Flags:
+    def at(self, t: float) -> "Target":
+        return self
+
+    def holds(self, y: Any, t: Any = 0.0) -> Flags:
+        """Whether it holds these landings, at the times of their exits."""
         lows, highs = np.moveaxis(np.array(self.pieces), -1, 0)
         variables = tuple(range(1 - lows.ndim, 0))
         inside = [((low <= y) & (y <= high)).all(axis=variables) for low, high in zip(lows, highs, strict=True)]
@@ -39,6 +43,10 @@ class Region(ABC):
 
     names: tuple[str, ...]
     sides: tuple[Any, ...]  # the `Domain` of each variable
+    moves = False  # whether a wall does
+
+    def at(self, t: float) -> Any:
+        return self
 
     @abstractmethod
     def contains(self, x: Any) -> Flags: ...

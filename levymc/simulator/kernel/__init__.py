@@ -3,6 +3,7 @@
 runner, seeds  chunks of paths on threads, each path with its own random stream
 machine        lays a run out in a buffer, and runs a scheme on it
 walls          the domain, as it is laid out
+timing         the clock, and walls that move
 schemes/       what a step does
 loops, lanes   the loops around a scheme, and the bookkeeping of paths
 noise/         random increments

@@ -1,6 +1,7 @@
 """Scalar bookkeeping that every lane kernel shares: starting a path, moving it, and recording its end."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +13,14 @@ from levymc.simulator.kernel.simd.stage import Block
 from levymc.simulator.kernel.simd.vector import Mask, Reals, clip, fma, where
 
 # Which program evaluates what.
-DRIFT_PROGRAM, NOISE_PROGRAM, EARNING_PROGRAM = range(3)
+DRIFT_PROGRAM, NOISE_PROGRAM, EARNING_PROGRAM, WALL_PROGRAM = range(4)
 # Columns of `Job.walls`.
 WALL_LOW, WALL_HIGH, WALL_FIRST, WALL_LAST, WALL_TOWARDS_LOW, WALL_TOWARDS_HIGH, WALL_MARGIN_LOW, WALL_MARGIN_HIGH = (
     range(8)
 )
+
+
+Stops = Callable[[Block], tuple[Reals, Reals]]
 
 
 class Job(NamedTuple):
@@ -35,7 +39,9 @@ class Job(NamedTuple):
     landings: Any  # for each variable
     steps: Any
     earnings: Any  # EARNED and WORTH, for each bank and path; empty unless paths earn
-    last_steps: Any  # for each entry of `landings`: the last jump's length, and REACH; or empty
+    last_steps: (
+        Any  # for each entry of `landings`: the last jump's length, and REACH; with walls that move, those; or empty
+    )
     starts: Any  # for each variable and path; empty if all begin at START
     trace: Any  # (time, position) after each step of a lone path; empty unless that is wanted
 
@@ -50,9 +56,13 @@ def set_evaluation_point(block: Block, x: Reals) -> None:
     block[at.EVAL_X] = clip(x + block.setting(at.ORIGIN), block[at.FIRST], block[at.LAST])
 
 
-def stopped(block: Block, x: Reals) -> Reals:
+def fixed_stops(block: Block) -> tuple[Reals, Reals]:
+    return block.setting(at.LOW_STOP), block.setting(at.HIGH_STOP)
+
+
+def stopped(block: Block, x: Reals, stops: Stops = fixed_stops) -> Reals:
     """`x`, put back on any stop that it has passed. NaN stays NaN."""
-    low, high = block.setting(at.LOW_STOP), block.setting(at.HIGH_STOP)
+    low, high = stops(block)
     return where(x < low, low, where(x > high, high, x))
 
 
@@ -83,6 +93,17 @@ def enter(buffer: Any, walls: Any, place: int, x: float) -> bool:
     buffer[place + at.TOWARDS_HIGH] = walls[index, WALL_TOWARDS_HIGH] + margin * walls[index, WALL_MARGIN_HIGH]
     buffer[place + at.EVAL_X] = min(max(x + buffer[at.ORIGIN], first), last)
     return True
+
+
+@inner
+def stays(buffer: Any, walls: Any, place: int) -> bool:
+    """Whether a lane's X is inside the domain. If that is in another interval, the lane enters it."""
+    x = buffer[place + at.X]
+    return (
+        bool(buffer[place + at.LOW] < x < buffer[place + at.HIGH])
+        if buffer[at.HAS_MOTION]
+        else enter(buffer, walls, place, x)
+    )
 
 
 @inner
@@ -155,7 +176,8 @@ def is_broken(job: Job, lane: int, has_drifted: bool) -> bool:
         total = (
             buffer[place + at.EPSILON] + buffer[place + at.DIFFUSION] + (buffer[place + at.DRIFT] if has_drifted else 0)
         )
-        if not math.isfinite(total) or math.isnan(buffer[place + at.X]):
+        is_negative = min(buffer[place + at.EPSILON], buffer[place + at.DIFFUSION]) < 0 and buffer[at.HAS_CLOCK]
+        if not math.isfinite(total) or math.isnan(buffer[place + at.X]) or is_negative:
             buffer[at.BAD_PLACE] = at.BANK_0 + lane
             return True
     return False

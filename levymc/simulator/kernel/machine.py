@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from levymc.checks import Flags, Floats
 from levymc.errors import InputError
 from levymc.model.coefficients.coefficient import Coefficient
+from levymc.model.coefficients.composition import frozen
 from levymc.model.laws import StableLaw
 from levymc.model.process import Axis
 from levymc.simulator.kernel import layout as at
@@ -18,8 +19,10 @@ from levymc.simulator.kernel.lanes import WALL_HIGH, WALL_LOW, Job
 from levymc.simulator.kernel.noise import leaps
 from levymc.simulator.kernel.noise.leap_tables import law_tables
 from levymc.simulator.kernel.noise.stable import INTENSITY, stable_settings
+from levymc.simulator.kernel.timing import Timing, against_walls
 from levymc.simulator.kernel.walls import Walls, walls_for
 from levymc.simulator.scales.cores import Run
+from levymc.simulator.scales.far_walls import held_still
 
 _CACHE_LINE = 64
 _NO_TABLE = np.empty(0)
@@ -82,7 +85,8 @@ class Machine:
         redraw: Callable[[Floats, Floats, Any, range], None] | None = None,
     ) -> None:
         self._kernel, self.spec, self._banks, self._redraw, axes = kernel, run, len(sizes), redraw, run.process.axes
-        self._walls = [walls_for(axis, x, run.t_max) for axis, x in zip(axes, np.ravel(run.x0).tolist(), strict=True)]
+        self._timing, (held, t_max) = Timing(run) if run.has_clock else None, held_still(run)
+        self._walls = [walls_for(axis, x, t_max) for axis, x in zip(held.axes, np.ravel(run.x0).tolist(), strict=True)]
         self._table, self.origin = np.array([walls.table for walls in self._walls]), self._walls[0].origin
         self._frames = frames = range(0, len(axes) * at.FRAME, at.FRAME)
         drifts, noises = dict[int, Coefficient](), dict[int, Coefficient]()
@@ -93,9 +97,10 @@ class Machine:
             noises |= {frame + row: term.rate for row, term in zip(leaps.RATES, others, strict=False)}
             noises[frame + at.DIFFUSION] = axis.diffusion
         running, banks = dict(zip((at.SOURCE, at.DISCOUNT), run.running, strict=False)), _BANKS[: self._banks]
-        self._assembler = Assembler(run.process.region.probes)
+        self._assembler = Assembler(run.process.region.probes, has_clock=run.has_clock)
         for outputs in (drifts, noises, running):
             self._assembler.add_program(outputs)
+        self._assembler.add_program(self._timing.walls if self._timing else {}, are_signals=True)
         self._programs, tables = self._assembler.programs(), _tables(sizes)
         # Only a process of one variable has other laws than the stable one.
         first_law = self._assembler.size + tables.size
@@ -104,9 +109,11 @@ class Machine:
         for frame, axis, walls, own in zip(frames, axes, self._walls, settings, strict=True):
             shared = {at.PAIRED: self._banks - 1, at.TABLE_SIZE: tables.shape[-1], at.T_MAX: run.t_max}
             own = shared | _noise_settings(axis) | _wall_settings(axis, walls) | own
+            own |= self._timing.settings(first_law + laws.size - frame) if self._timing else {}
             placed |= {frame + index: value for index, value in own.items()}
-        self._template = new_buffer(first_law + laws.size, placed)
-        self._template[self._assembler.size :] = np.append(tables, laws)
+        tail = np.concatenate([tables.ravel(), laws, self._timing.table.ravel() if self._timing else []])
+        self._template = new_buffer(self._assembler.size + tail.size, placed)
+        self._template[self._assembler.size :] = tail
         filled = {row: value for value, row in self._assembler.constants.items()}
         for side, (bank, size) in enumerate(zip(banks, sizes, strict=True)):
             filled |= {bank + row: each.constant or 0.0 for row, each in (drifts | noises | running).items()}
@@ -143,7 +150,7 @@ class Machine:
         run, shape, variables = self.spec, (self._banks, len(paths)), len(self._walls)
         times, steps, ends = np.empty(shape), np.empty(shape, dtype=np.int64), np.empty((variables, *shape))
         earnings = np.empty((len(run.running), *shape))
-        last_steps = np.full((variables * bool(self._redraw), *shape, 2), np.nan)
+        last_steps = np.full((variables * bool(self._redraw or run.process.region.moves), *shape, 2), np.nan)
         columns = zip(starts.reshape(-1, variables).T, self._walls, strict=True)
         starts = np.array([np.clip(x - walls.origin, *walls.stops) for x, walls in columns])
         outputs = times, ends, steps, earnings, last_steps
@@ -156,7 +163,12 @@ class Machine:
             raise InputError("source or discount is not finite at a point that a path has reached")
         if trace.size:
             trace[:, 1:] += [walls.origin for walls in self._walls]
-        moved = np.array(list(map(_in_user_coordinates, run.process.axes, self._walls, ends)))
+        if self._timing:
+            self._timing.require_surveyed(times)
+        if run.process.region.moves:
+            moved = _after_motion(run.process.axes[0], self._walls[0], ends[0], times, last_steps[0])[None]
+        else:
+            moved = np.array(list(map(_in_user_coordinates, run.process.axes, self._walls, ends)))
         if self._redraw:
             self._redraw(moved, last_steps, key, paths)
         positions = landings = np.moveaxis(moved, 0, -1).reshape(*shape, *np.shape(run.x0))
@@ -176,10 +188,12 @@ class Machine:
         self._raise_failures()
         places = int(job.buffer[at.BAD_PLACE]) + np.add.outer([at.EARLIER, at.EVAL_X], self._frames)
         points, axes = job.buffer[places], self.spec.process.axes
-        for part in (part for axis in axes for term in axis.terms for part in term.parts):
-            part(points)
+        time = job.buffer[int(job.buffer[at.BAD_PLACE]) + at.EVAL_X + self._frames.stop] if self._timing else 0.0
+        for term in (*(term for axis in axes for term in axis.terms), *self.spec.running):
+            for part in term.parts:
+                part(np.column_stack([points, [time, time]]) if part.is_timed else points)
         raise InputError(
-            f"a coefficient is too large to simulate near {axes[0].drift.place(points[0])}; rescale the problem"
+            f"a coefficient is too large to simulate near {frozen(axes[0].drift, time).place(points[0])}; rescale the problem"
         )
 
 
@@ -193,10 +207,24 @@ def _in_user_coordinates(axis: Axis, walls: Walls, landings: Floats) -> Floats:
     for wall, stop in zip(axis.region.outermost, walls.stops, strict=True):
         if wall.kind == "reflecting":
             moved[(landings == stop) | (wall.outward * (moved - wall.place) > 0)] = wall.place
-    first, last = axis.region.outermost  # a path that is lost ends on the infinite wall itself
+    return _lost(axis, walls, landings, moved)
+
+
+def _lost(axis: Axis, walls: Walls, landings: Floats, moved: Floats) -> Floats:
+    """A path that is lost ends on the infinite wall itself."""
+    first, last = axis.region.outermost
     moved[first.is_open & (landings <= walls.table[0, WALL_LOW])] = -np.inf
     moved[last.is_open & (landings >= walls.table[-1, WALL_HIGH])] = np.inf
     return moved
+
+
+def _after_motion(axis: Axis, walls: Walls, landings: Floats, times: Floats, last_walls: Floats) -> Floats:
+    """The same, where walls move. A scheme that notes no `last_walls` has tested each exit at its very time."""
+    is_noted = not np.isnan(last_walls).all()
+    moved = (
+        against_walls(axis.region, landings, times, last_walls, walls.origin) if is_noted else landings + walls.origin
+    )
+    return _lost(axis, walls, landings, moved)
 
 
 def _wall_settings(axis: Axis, walls: Walls) -> dict[int, float]:

@@ -6,5 +6,6 @@ far_walls, singular_walls    what stands in for an infinite wall; walls at which
 system_samples               where to look for the features of several variables
 step_limit                   how short all those make the adaptive step
 line_limit, system_limit     that limit for one variable, and for several
-search                       the choice between those two
+timetable                    that for the sake of what changes in time
+search                       the choice between those
 """

@@ -42,10 +42,14 @@ class Run:
         if self.process.region.open_walls:
             vars(self)["process"] = self.process.mapped(_with_cores)
 
+    @property
+    def has_clock(self) -> bool:
+        return self.process.is_timed or any(each.is_timed for each in self.running)
+
 
 @lru_cache(maxsize=16)
 def _with_cores(axis: Axis) -> Axis:
-    return axis.within(axis.region.with_lengths(partial(_length, axis)))
+    return axis.within(axis.region.with_lengths(partial(_length, axis.at(0.0))))
 
 
 def _length(axis: Axis, wall: Wall) -> float:

@@ -5,6 +5,7 @@ on the noise, a path that would pass is stopped there. Otherwise it is lost: it 
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import cast
@@ -12,13 +13,15 @@ from typing import cast
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.errors import UnresolvedError
-from levymc.model.process import Axis, Local
+from levymc.errors import InputError, UnresolvedError
+from levymc.model.functional import Running
+from levymc.model.process import Axis, Local, Process
 from levymc.model.regions.domain import FARTHEST, LENGTHS, REFLECTING, Wall
 from levymc.simulator.jumps.registry import local_at, measure_of
 from levymc.simulator.jumps.tabulated import Tabulated
 from levymc.simulator.scales.cores import Run
 from levymc.simulator.scales.samples import Samples
+from levymc.simulator.scales.timetable import timetable
 
 # The estimate of a light tail is rough, so it is taken this many times over.
 _ROUGH = 1e3
@@ -156,10 +159,37 @@ def far_walls(*axes: Axis) -> list[FarWall]:
     return [FarWall(axis, wall) for axis in axes for wall in axis.region.open_walls]
 
 
+def held_still(run: Run) -> tuple[Process, float]:
+    """A process without a clock, by which its infinite walls are judged; and a time limit to judge them by.
+
+    Of the times that are looked at, it is that at which paths are followed farthest. A path is given up for lost only if
+    it would be at every time, and no wall can come after it.
+    """
+    if not run.process.is_timed:
+        return run.process, run.t_max
+    if not run.process.region.open_walls:
+        return run.process.at(0.0), run.t_max
+    return _held_still(run.process, run.running, run.x0, run.t_max)
+
+
+@lru_cache(maxsize=8)
+def _held_still(process: Process, running: Running, x0: float, t_max: float) -> tuple[Process, float]:
+    found, region = [], process.region.at(0.0)
+    for t in timetable(process, running, t_max).times:
+        with suppress(InputError), np.errstate(all="ignore"):
+            walls = [FarWall(axis := process.at(t).axis.within(region), wall) for wall in region.open_walls]
+            losses = [far.sure_loss(x0, t_max) for far in walls if not far.stops]
+            reach = sum(abs(far.sure_loss(x0, t_max) or far.place) for far in walls)
+            found.append(((sum(not far.stops for far in walls), reach), bool(losses) and all(losses), axis))
+    is_sure = all(each[1] for each in found) and not process.region.moves
+    axis = max(found, key=lambda each: each[0])[2] if found else process.at(0.0).axis
+    return Process.of(axis), t_max if is_sure else min(t_max, 1e300)
+
+
 def stopping_bias(run: Run) -> tuple[float, str]:
     """A bound on the relative bias from paths that are stopped, and so come back too soon; and its cause."""
     found = 0.0, ""
-    for far in far_walls(*run.process.axes):
+    for far in far_walls(*held_still(run)[0].axes):
         if far.stops and far.time < run.t_max:
             reason = f"jumps pass {far.farthest:.3g}, the farthest that a path is followed, too often"
             found = max(found, (far.refusing_if_felt(float(far.shares_beyond()[1][-1])), reason))
@@ -168,7 +198,8 @@ def stopping_bias(run: Run) -> tuple[float, str]:
 
 def chance_of_return(run: Run) -> float:
     """A bound on the chance that a path which was lost would have come back by `t_max`."""
-    lost = (far for far in far_walls(*run.process.axes) if not (far.stops or far.sure_loss(run.x0, run.t_max)))
+    process, t_max = held_still(run)
+    lost = (far for far in far_walls(*process.axes) if not (far.stops or far.sure_loss(run.x0, t_max)))
     return max((far.refusing_if_felt(min(far.chance_of_return(), run.t_max / far.time)) for far in lost), default=0.0)
 
 

@@ -16,7 +16,7 @@ from levymc.simulator.scales.far_walls import far_walls
 from levymc.simulator.scales.features import Needs, needs_of
 from levymc.simulator.scales.samples import Samples
 from levymc.simulator.scales.singular_walls import SingularWall, singular_walls
-from levymc.simulator.scales.step_limit import StepLimit
+from levymc.simulator.scales.step_limit import StepLimit, greatest
 
 _EVEN = 2.0  # one rate serves everywhere if it is at most this many times the least that any point needs
 _EVEN_IF_SMOOTH = 10.0  # the same, where there is no narrow feature
@@ -70,15 +70,13 @@ def remote_starts(axis: Axis) -> list[float]:
 def _beside(walls: Sequence[SingularWall], limit: StepLimit, fraction: float) -> StepLimit:
     """With the rates that these walls ask for."""
     tables = [np.array([limit.edges, limit.rates]), *(each.table(fraction) for each in walls)]
-    edges = np.unique(np.concatenate([[-math.inf], *(table[0] for table in tables)]))
-    rates = np.max([np.append(1e-300, own)[np.searchsorted(places, edges, "right")] for places, own in tables], axis=0)
-    is_new, deepest = np.diff(rates, prepend=-1) != 0, max(walls, key=lambda each: each.shares[-1])
+    (edges, rates), deepest = greatest(tables), max(walls, key=lambda each: each.shares[-1])
     # Where paths sink or linger for ever, the mean is infinite, and only times up to a limit are ever asked for.
     share = float(deepest.shares[-1]) * bool(deepest.rates[-1] > deepest.rates[-9] * (1 + 1e-6))
     reason = f"paths spend time nearer to the wall at {deepest.wall.place:g} than floating point can follow"
     return limit._replace(
-        edges=edges[is_new],
-        rates=np.maximum(rates[is_new], 1e-300),
+        edges=edges,
+        rates=rates,
         lasting=max(limit.lasting, (share / (1 - min(share, 0.999)) * _ROUGH * (share > _NEGLIGIBLE), reason)),
         avoided=tuple(each.wall for each in walls if each.is_avoided),
     )

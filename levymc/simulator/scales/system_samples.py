@@ -6,6 +6,7 @@ extreme. A shrinking cloud of points finds each such place. A black box is probe
 
 import itertools
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -41,23 +42,20 @@ def sections_of(process: Process, running: Running) -> list[Section]:
     return [each for owned in process.varying(running) for each in _sections(process.box, *owned)]
 
 
-def _sections(box: Box, owner: int | None, coefficient: Coefficient) -> list[Section]:
-    random = np.random.default_rng(0)
-    through = [*lines.crossing(box, _CROSSING)]
-    for part in (part for part in coefficient.parts if isinstance(part, Formula) and _mixes(part.tree)):
+def lines_through(box: Box, coefficient: Coefficient, random: Any = 0, triples: int = TRIPLES) -> list[Floats]:
+    """Points through which lines see all of it: a few that cross the box, and one on each narrow feature."""
+    random, through = np.random.default_rng(random), [*lines.crossing(box, _CROSSING)]
+    for part in (part for part in coefficient.parts if isinstance(part, Formula) and lines.mixes(part.tree)):
         for place in _places(part.tree, box, random):
             through.append(np.array([place.get(name, x) for name, x in zip(box.names, through[0], strict=True)]))
-    through += _probed(coefficient, box, random) if coefficient.is_opaque else []
+    return through + (_probed(coefficient, box, random, triples) if coefficient.is_opaque else [])
+
+
+def _sections(box: Box, owner: int | None, coefficient: Coefficient) -> list[Section]:
+    through = lines_through(box, coefficient, random := np.random.default_rng(0))
     count = _BLACK_BOX_SAMPLES if coefficient.is_opaque else _SAMPLES
     shares = (np.arange(count) + random.uniform(0.25, 0.75, count)) / count
     return lines.sections(box, owner, coefficient, np.array(through), shares)
-
-
-def _mixes(tree: Tree) -> bool:
-    """Whether it is more than a sum of functions of one variable each, which any line shows whole."""
-    if isinstance(tree, Operation) and tree.name in ("+", "-", "negative"):
-        return any(map(_mixes, tree.operands))
-    return len(names_in(tree)) > 1
 
 
 def _places(tree: Tree, box: Box, random: np.random.Generator) -> list[Place]:
@@ -88,10 +86,10 @@ def _least(tree: Tree, box: Box, random: np.random.Generator) -> Place:
     return {name: x for name, x in zip(box.names, box.at_shares(best).tolist(), strict=True) if name in names_in(tree)}
 
 
-def _probed(coefficient: Coefficient, box: Box, random: np.random.Generator) -> list[Floats]:
+def _probed(coefficient: Coefficient, box: Box, random: np.random.Generator, triples: int) -> list[Floats]:
     """The middles of the triples across which it bends most, if that is far more than it does elsewhere."""
-    shares = (box.even_shares(TRIPLES) + random.random(len(box.names))) % 1
-    apart = TRIPLES ** (-1 / len(box.names))
+    shares = (box.even_shares(triples) + random.random(len(box.names))) % 1
+    apart = triples ** (-1 / len(box.names))
     steps = apart * random.choice([-1, 1], shares.shape) * random.uniform(0.5, 1, shares.shape)
     steps *= (np.abs(shares - 0.5) < 0.5 - apart).all(axis=1)[:, None]
     before, middle, after = (coefficient.near(box.at_shares(shares + side * steps)) for side in (-1, 0, 1))

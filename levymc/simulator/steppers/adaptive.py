@@ -108,6 +108,7 @@ class Adaptive(Stepper):
             banks.append(Bank(rows, np.array([limit.edges, np.minimum(fraction / limit.rates, longest)])))
         overshoots = Overshoots(run.process, fractions, list(map(self.resolution_for, run.process.axes)))
         is_redrawn = run.has_overshoots and any(axis.has_jumps and axis.is_stable for axis in run.process.axes)
+        is_redrawn &= not run.process.is_timed
         return Machine(adaptive.run, run, settings, banks, overshoots.redraw if is_redrawn else None)
 
     def refined(self, factor: float) -> Self:

@@ -20,21 +20,23 @@ _MOST_MULTIPLIED = 64
 class Assembler:
     """Collects programs, and the rows that they need: constants, and room for partial results."""
 
-    def __init__(self, probes: Floats) -> None:
-        """With several variables, the `probes` have a column for each, and each has a frame."""
+    def __init__(self, probes: Floats, *, has_clock: bool = False) -> None:
+        """With several variables, the `probes` have a column for each. Each has a frame, and so has a clock."""
         self.probes = probes
-        self.size: int = at.FRAME * probes[0].size
+        self.size: int = at.FRAME * (probes[0].size + has_clock)
         self.constants: dict[float, int] = {}
         self.callbacks: dict[Coefficient, Callback] = {}
         self._programs: list[list[Instruction]] = []
         self._scratch: dict[int, int] = {}
 
-    def add_program(self, outputs: dict[int, Coefficient]) -> None:
-        """A program that evaluates each coefficient at bank 0's EVAL_X row, into the row given."""
+    def add_program(self, outputs: dict[int, Coefficient], *, are_signals: bool = False) -> None:
+        """A program that evaluates each coefficient at bank 0's EVAL_X row, into the row given; or a signal, at the
+        clock's."""
         self._programs.append([])
+        frame, probes = (at.FRAME * self.probes[0].size, np.zeros(2)) if are_signals else (0, self.probes)
         for row, coefficient in outputs.items():
             if coefficient.constant is None:
-                self._evaluate(coefficient, at.BANK_0 + at.EVAL_X, at.BANK_0 + row, self.probes)
+                self._evaluate(coefficient, frame + at.BANK_0 + at.EVAL_X, at.BANK_0 + row, probes)
 
     def _evaluate(self, coefficient: Coefficient, x: int, result: int, probes: Floats) -> None:
         """At the points in row `x`. A function is first tried at the `probes`."""
@@ -57,7 +59,9 @@ class Assembler:
 
     def _call(self, coefficient: Coefficient, x: int, result: int, probes: Floats) -> None:
         if coefficient not in self.callbacks:
-            self.callbacks[coefficient] = Callback(coefficient, probes)
+            self.callbacks[coefficient] = Callback(
+                coefficient, np.column_stack([probes, np.zeros(len(probes))]) if coefficient.is_timed else probes
+            )
         self._emit("call", result, x, self.callbacks[coefficient].record.ctypes.data)
 
     def programs(self) -> NDArray[np.int64]:

@@ -14,7 +14,7 @@ from levymc.simulator.kernel.lanes import Job
 from levymc.simulator.kernel.noise import brownian, leaps, stable
 from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.noise.streams import STATE_0, hashed_uniform
-from levymc.simulator.kernel.schemes import adaptive_stages as stages, earnings, pairs
+from levymc.simulator.kernel.schemes import adaptive_stages as stages, clock, earnings, pairs
 
 _BANK = at.BANK_0
 
@@ -29,12 +29,12 @@ def time_to_wall(buffer: Any, place: int) -> float:
 
 @inner
 def _note_last_step(job: Job, variable: int, lane: int, jump: float) -> None:
-    """For a variable that has left, if that is wanted: the length of its last jump, and its reach."""
+    """For a variable that has left, if that is wanted: the length of its last jump, and its reach; or its walls."""
     if job.last_steps.size:
         buffer, place = job.buffer, variable * at.FRAME + _BANK + lane
         row, path = int(buffer[place + at.SIDE]), int(buffer[place + at.PATH])
-        job.last_steps[variable, row, path, 0] = abs(jump)
-        job.last_steps[variable, row, path, 1] = buffer[place + stages.REACH]
+        job.last_steps[variable, row, path, 0] = buffer[place + at.LOW] if buffer[at.HAS_MOTION] else abs(jump)
+        job.last_steps[variable, row, path, 1] = buffer[place + (at.HIGH if buffer[at.HAS_MOTION] else stages.REACH)]
 
 
 @inner
@@ -51,13 +51,13 @@ def _after_drift(job: Job, active: int) -> bool:
             x, before = buffer[place + at.X], buffer[place + stages.BEFORE]
             if not buffer[place + at.LOW] < x < buffer[place + at.HIGH]:
                 own = (min(max(x, buffer[place + at.LOW]), buffer[place + at.HIGH]) - before) / (x - before)
-                share, first = (own, place) if not own >= share else (share, first)
+                share, first = (own, place) if not own >= share or buffer[at.HAS_MOTION] else (share, first)
         time = math.inf
         if first >= 0:
-            time = time_to_wall(buffer, first)
+            time = clock.meet_wall(buffer, first) if buffer[at.HAS_MOTION] else time_to_wall(buffer, first)
             if buffer[at.EARNS]:
                 earnings.give_back(buffer, _BANK + lane, buffer[first + at.DT] / 2 - time)
-            for place in range(_BANK + lane, end, at.FRAME):
+            for place in range(_BANK + lane, 0 if buffer[at.HAS_MOTION] else end, at.FRAME):
                 x, before = buffer[place + at.X], buffer[place + stages.BEFORE]
                 x = x if place == first else before + share * (x - before)
                 buffer[place + at.X] = min(max(x, buffer[place + at.LOW]), buffer[place + at.HIGH])
@@ -81,7 +81,7 @@ def _after_noise(job: Job, active: int) -> bool:
             # If every jump goes one way, a path crosses the other wall by creeping.
             x = max(own[place + at.X], own[place + at.LOW]) if own[at.HEADING] > 0 else own[place + at.X]
             own[place + at.X] = x = min(x, own[place + at.HIGH]) if own[at.HEADING] < 0 else x
-            if not lanes.enter(own, job.walls[variable], place, x):
+            if not lanes.stays(own, job.walls[variable], place):
                 outside, later = outside + 1, variable
                 if outside == 1 or hashed_uniform(stream, outside) * outside < 1:  # so each is as likely to be first
                     leaver, later = variable, leaver
@@ -95,9 +95,19 @@ def _after_noise(job: Job, active: int) -> bool:
     return True
 
 
+@inner
+def _stop(buffer: Any, active: int) -> None:
+    if buffer[at.HAS_MOTION]:
+        clock.stop(buffer, _BANK, active)
+    else:
+        stages.stop(buffer, _BANK, active)
+
+
 @shared
 def plan_and_drift(buffer: Any, programs: Any, end: int, active: int) -> None:
     """Choose the next step, and drift to its midpoint. `end` is that of the last frame."""
+    if buffer[at.HAS_CLOCK]:
+        clock.at_beginning(buffer[end - at.FRAME :], _BANK, active)
     interpreter.run(buffer, programs, lanes.DRIFT_PROGRAM, active)
     if programs[lanes.NOISE_PROGRAM, 0, 0]:
         interpreter.run(buffer, programs, lanes.NOISE_PROGRAM, active)
@@ -109,7 +119,12 @@ def plan_and_drift(buffer: Any, programs: Any, end: int, active: int) -> None:
             buffer[stages.STRIDE] /= 2
         stages.end_search(buffer, _BANK, active)
     for frame in range(0, end, at.FRAME):
-        if buffer[frame + at.HAS_STOPS] or buffer[frame + stages.DRIVEN_RATE] or buffer[leaps.LAWS]:
+        if (
+            buffer[frame + at.HAS_STOPS]
+            or buffer[frame + stages.DRIVEN_RATE]
+            or buffer[leaps.LAWS]
+            or buffer[at.HAS_MOTION]
+        ):
             stages.choose_in_full(buffer[frame:], _BANK, active)
         else:
             stages.choose(buffer[frame:], _BANK, active)
@@ -119,13 +134,16 @@ def plan_and_drift(buffer: Any, programs: Any, end: int, active: int) -> None:
     last = end - 2 * at.FRAME
     for frame in range(-last, last + 1, at.FRAME):  # to the last two variables, and back
         stages.agree(buffer[last - abs(frame) :], _BANK, active)
-    for frame in range(0, end, at.FRAME):
-        stages.plan(buffer[frame:], _BANK, active)
+    if buffer[at.HAS_CLOCK]:
+        clock.plan(buffer, programs, end, active)
+    else:
+        for frame in range(0, end, at.FRAME):
+            stages.plan(buffer[frame:], _BANK, active)
     interpreter.run(buffer, programs, lanes.DRIFT_PROGRAM, active)
     for frame in range(0, end, at.FRAME):
         stages.drift(buffer[frame:], _BANK, active)
         if buffer[frame + at.HAS_STOPS]:
-            stages.stop(buffer[frame:], _BANK, active)
+            _stop(buffer[frame:], active)
 
 
 @shared
@@ -145,14 +163,16 @@ def _kick(buffer: Any, words: Any, active: int, intervals: int) -> None:
     elif buffer[at.EPSILON_VARIES]:
         stable.apply_epsilon(buffer, _BANK, active)
     if buffer[at.HAS_GAUSSIAN]:
-        if buffer[at.HAS_STOPS]:
+        if buffer[at.HAS_STOPS] and buffer[at.HAS_MOTION]:
+            clock.push(buffer, _BANK, active)
+        elif buffer[at.HAS_STOPS]:
             stages.push(buffer, _BANK, active)
         stages.diffuse(buffer, _BANK, active)
     if buffer[leaps.LAWS]:
         leaps.apply(buffer, _BANK, active)
     stages.jump(buffer, _BANK, active)
     if buffer[at.HAS_STOPS]:
-        stages.stop(buffer, _BANK, active)
+        _stop(buffer, active)
 
 
 @inner
@@ -179,8 +199,12 @@ def _advance(job: Job, active: int, work: int) -> bool:
     if job.programs[lanes.NOISE_PROGRAM, 0, 0]:
         for frame in range(0, end, at.FRAME):
             stages.set_evaluation_point(buffer[frame:], _BANK, active)
+        if buffer[at.HAS_CLOCK]:
+            clock.at_middle(buffer[end - at.FRAME :], _BANK, active)
         interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, active)
     for frame in range(0, end, at.FRAME):
+        if buffer[at.HAS_CLOCK]:
+            clock.guard(buffer[frame:], _BANK, active)
         _kick(buffer[frame:], job.words[frame:], active, job.walls.shape[1])
     if not _after_noise(job, active):
         return False

@@ -103,8 +103,8 @@ def _agree(block: Block) -> None:
     block[at.SCRATCH_1] = block[at.FRAME + at.SCRATCH_1] = minimum(block[at.SCRATCH_1], block[at.FRAME + at.SCRATCH_1])
 
 
-def _plan(block: Block) -> None:
-    """Fix the next step, and aim at the midpoint of the drift that leads to it."""
+def plan_step(block: Block, limit: int | None = None) -> None:
+    """Fix the next step, and aim at the midpoint of the drift that leads to it. The row `limit` may cut it short."""
     distance, dt, last_dt = block[at.SCRATCH_0], block[at.SCRATCH_1], block[at.DT]
     # After a long jump towards the wall, the rest of the last step's drift is cut short. It would sweep
     # the path away before the noise could carry it out.
@@ -112,7 +112,7 @@ def _plan(block: Block) -> None:
     # It is also cut after a jump into a feature of the coefficients, or far out under a stiff drift. It would carry the
     # path through that feature, or across the whole domain.
     last_dt = minimum(last_dt, dt * _ABRUPT)
-    dt = minimum(block.setting(at.T_MAX) - block[at.CLOCK], dt)
+    dt = minimum(block.setting(at.T_MAX) - block[at.CLOCK], dt if limit is None else minimum(dt, block[limit]))
     block[SPAN] = span = (last_dt + dt) * 0.5
     block[at.DT], block[DISTANCE] = dt, distance
     lanes.set_evaluation_point(block, lanes.drifted(block, span * 0.5))
@@ -128,18 +128,18 @@ def _drift(block: Block) -> None:
     block.flag(~(lanes.is_inside(block, x) & (block[at.DT] > 0)))
 
 
-def _push(block: Block) -> None:
+def push_from(block: Block, stops: lanes.Stops = lanes.fixed_stops) -> None:
     """Skorokhod's reflection of the Gaussian increment: a push by as much as its bridge would pass a stop."""
-    x, deviation = block[at.X], sqrt(block[at.DIFFUSION])
-    up = maximum(block.setting(at.LOW_STOP) - fma(deviation, block[TROUGH], x), 0.0)
-    down = maximum(fma(deviation, block[PEAK], x) - block.setting(at.HIGH_STOP), 0.0)
+    x, deviation, (low, high) = block[at.X], sqrt(block[at.DIFFUSION]), stops(block)
+    up = maximum(low - fma(deviation, block[TROUGH], x), 0.0)
+    down = maximum(fma(deviation, block[PEAK], x) - high, 0.0)
     block[at.X] = x + (up - down)
 
 
-def _stop(block: Block) -> None:
+def stop_at(block: Block, stops: lanes.Stops = lanes.fixed_stops) -> None:
     """Also holds R to half of a core, so that a path which has been far out is stepped like any other once it is
     back."""
-    block[at.X], block[REACH] = lanes.stopped(block, block[at.X]), minimum(block[REACH], 0.0)
+    block[at.X], block[REACH] = lanes.stopped(block, block[at.X], stops), minimum(block[REACH], 0.0)
 
 
 def _diffuse(block: Block) -> None:
@@ -167,7 +167,7 @@ choose, choose_in_full, agree = (
     stage(partial(_choose, is_full=True)),
     stage(_agree),
 )
-plan, drift, push, stop = stage(_plan), stage(_drift), stage(_push), stage(_stop)
+plan, drift, push, stop = stage(plan_step), stage(_drift), stage(push_from), stage(stop_at)
 shorten, diffuse, jump = stage(_shorten), stage(_diffuse), stage(_jump)
 set_evaluation_point = stage(
     lambda block: lanes.set_evaluation_point(block, where(block.setting(NOISE_LAGS) > 0, block[BEFORE], block[at.X]))

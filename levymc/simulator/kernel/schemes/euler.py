@@ -10,6 +10,7 @@ from levymc.simulator.kernel.lanes import Job
 from levymc.simulator.kernel.noise import brownian, leaps, stable
 from levymc.simulator.kernel.noise.brownian import WIENER
 from levymc.simulator.kernel.noise.stable import JUMP
+from levymc.simulator.kernel.schemes import clock
 from levymc.simulator.kernel.schemes.earnings import earning
 from levymc.simulator.kernel.simd.stage import Block, stage
 from levymc.simulator.kernel.simd.vector import fma, sqrt
@@ -48,7 +49,7 @@ def _settle(job: Job, active: int) -> bool:
             return False
         for variable in range(job.walls.shape[0]):
             own = buffer[variable * at.FRAME :]
-            has_left |= not lanes.enter(own, job.walls[variable], place, own[place + at.X])
+            has_left |= not lanes.stays(own, job.walls[variable], place)
         if has_left:
             lanes.finish(job, lane, min(buffer[place + at.STEPS] * buffer[place + at.DT], buffer[at.T_MAX]))
         elif buffer[place + at.STEPS] >= buffer[LAST_STEP]:
@@ -65,6 +66,8 @@ def _reset(buffer: Any, lane: int) -> None:
 @inner
 def _move(buffer: Any, words: Any, active: int) -> None:
     bank = at.BANK_0
+    if buffer[at.HAS_CLOCK]:
+        clock.guard(buffer, bank, active)
     if buffer[at.HAS_JUMPS]:
         stable.draw_jumps(buffer, bank, active)
     if buffer[at.EPSILON_VARIES]:
@@ -76,18 +79,26 @@ def _move(buffer: Any, words: Any, active: int) -> None:
         brownian.increment(buffer, bank, active)
         add_gaussian(buffer, bank, active)
     step(buffer, bank, active)
-    if buffer[at.HAS_STOPS]:
+    if buffer[at.HAS_STOPS] and buffer[at.HAS_MOTION]:
+        clock.stop_euler(buffer, bank, active)
+    elif buffer[at.HAS_STOPS]:
         stop(buffer, bank, active)
 
 
 @inner
 def _advance(job: Job, active: int, work: int) -> bool:
+    if job.buffer[at.HAS_CLOCK]:
+        clock.before_euler(job.buffer[lanes.end_of(job) - at.FRAME :], at.BANK_0, active)
     interpreter.run(job.buffer, job.programs, lanes.DRIFT_PROGRAM, active)
     if job.buffer[at.EARNS]:
         interpreter.run(job.buffer, job.programs, lanes.EARNING_PROGRAM, active)
         earn(job.buffer, at.BANK_0, active)
     if job.programs[lanes.NOISE_PROGRAM, 0, 0]:
         interpreter.run(job.buffer, job.programs, lanes.NOISE_PROGRAM, active)
+    if job.buffer[at.HAS_MOTION]:
+        clock.after_euler(job.buffer, at.BANK_0, active)
+        interpreter.run(job.buffer, job.programs, lanes.WALL_PROGRAM, active)
+        clock.move_euler(job.buffer, at.BANK_0, active)
     for frame in range(0, lanes.end_of(job), at.FRAME):
         _move(job.buffer[frame:], job.words[frame:], active)
     lanes.record(job, work, work * job.buffer[at.BANK_0 + at.DT])

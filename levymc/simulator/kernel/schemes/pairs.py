@@ -122,7 +122,7 @@ def take_turns(buffer: Any, active: int, intervals: int) -> None:
         _leaps(buffer, at.BANK_0, active)
     if buffer[at.NOISE_VARIES]:
         _strengths(buffer, at.BANK_0, active)
-    if intervals > 1 or buffer[at.HAS_STOPS] or buffer[at.TABLE_SIZE] or buffer[at.EARNS]:
+    if intervals > 1 or buffer[at.HAS_STOPS] or buffer[at.TABLE_SIZE] or buffer[at.EARNS] or buffer[at.HAS_MOTION]:
         _seldom(buffer, at.BANK_0, active)
     _always(buffer, at.BANK_0, active)
 
