@@ -20,7 +20,8 @@ class TanhSinh(Method):
     """The zeta-corrected trapezoid rule of order 12, on a grid that is refined wherever the solution changes fast.
 
     It takes every `Problem`, and refines until two grids agree within `tol`, a relative tolerance. If they never do, it
-    warns, and the result's error says how far it got. By default `tol` is 1e-8; with `t` or a horizon 1e-6; and for a `System` 1e-5.
+    warns, and the result's error says how far it got. By default `tol` is 1e-8; with `t` or a horizon 1e-6; and for a
+    `System` 1e-5.
 
     >>> from levymc import Problem, pde
     >>> u = pde.mean_exit_time(Problem(alpha=1, domain=(-1, 1)), method=TanhSinh(tol=1e-11))

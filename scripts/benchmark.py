@@ -4,7 +4,7 @@
     .venv/bin/python scripts/benchmark.py --only kernel solver --plots docs/figures
 
 Contestants take turns, and a ratio is the median over the rounds, so that a busy machine slows all alike.
-The peer ssm-simulators is optional: pip install ".[peers]". The exit status is 0 whatever the ratios are.
+The peers, ssm-simulators and PyDDM, are optional: pip install ".[peers]". The exit status is 0 whatever the ratios are.
 """
 
 import argparse
@@ -27,6 +27,7 @@ PARTS = (
     "sweeps",
     "walls",
     "jumps",
+    "timed",
     "systems",
     "likelihood",
 )

@@ -24,7 +24,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from calibration import forms, hostile, intervals, jump_laws, rates, recovery
+from calibration import forms, hostile, intervals, jump_laws, rates, recovery, timed
 from calibration.runs import cases, hostile_run, run
 from joblib import Parallel, delayed
 
@@ -73,14 +73,14 @@ def arguments():
         "--groups",
         nargs="+",
         default=["basic", "hard", "general"],
-        help="also rare, slow, open, inside, system, hostile, recovery, forms, intervals, jumps",
+        help="also rare, slow, open, inside, system, hostile, recovery, forms, intervals, jumps, time",
     )
     parser.add_argument("--longest", type=float, default=math.inf, help="skip problems logged as slower, in seconds")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--log", type=Path, help="a file of earlier runs, to which these are added")
     parser.add_argument("--each", action="store_true", help="print a line for each problem")
     parser.add_argument("--first", type=int, default=0, help="drawn groups: the number of the first problem")
-    parser.add_argument("--problems", type=int, help="forms, intervals, jumps: how many; by default 300, 100 and 150")
+    parser.add_argument("--problems", type=int, help="drawn groups: how many, if not each group's own number")
     parser.add_argument("--sets", type=int, default=100, help="recovery: how many sets of trials")
     parser.add_argument("--counts", type=int, nargs=2, default=[300, 100], help="hostile: solver's problems, verdict's")
     return parser.parse_args()
@@ -98,7 +98,7 @@ def main():
             with options.log.open("a") as log:
                 print(json.dumps(record), file=log)
     faults = recovery.calibrate(options) if "recovery" in options.groups else []
-    for name, group in {"forms": forms, "intervals": intervals, "jumps": jump_laws}.items():
+    for name, group in {"forms": forms, "intervals": intervals, "jumps": jump_laws, "time": timed}.items():
         faults += group.calibrate(options) if name in options.groups else []
     if "hostile" in options.groups and not options.runs:
         faults += hostile.calibrate(options, rates.SIGNIFICANCE)

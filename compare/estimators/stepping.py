@@ -67,9 +67,12 @@ class Multilevel:
         return max(sizes)
 
     def _reached(self, scout: Stepper) -> list[Any]:
-        """The start, and the farthest places at which some paths are by the horizon. From there, others go as far again."""
+        """The start, and the farthest places at which some paths are by the horizon. From there, others go as far
+        again."""
         run, seed = self.task.run, seeds.child(self.task.seed, _SCOUT)
-        chunks = runner.run_chunks(scout.machine(run), seed, range(_SCOUTS), lambda _, chunk: chunk.positions[0], 1, self._step_budget)
+        chunks = runner.run_chunks(
+            scout.machine(run), seed, range(_SCOUTS), lambda _, chunk: chunk.positions[0], 1, self._step_budget
+        )
         places = np.concatenate(list(chunks))
         places = places[run.process.region.contains(places)].reshape(-1, len(run.process.axes))
         extremes = places[[*places.argmin(axis=0), *places.argmax(axis=0)]] if places.size else places

@@ -113,7 +113,11 @@ def sweep(
     kept = None if store is None else Store(store)
     seed = kept.seed() if kept and seed is None and simulate else seeds.resolved(seed)
     plan = Plan(problem, None if x0 is None else problem.region.points(x0), seed, request)
-    options = records.plain(records.options_of(tolerances, request.simulation, recorded_method(problem, method), request.t_max, expectations))
+    options = records.plain(
+        records.options_of(
+            tolerances, request.simulation, recorded_method(problem, method), request.t_max, expectations
+        )
+    )
     stated = {"problem": records.plain(problem), "seed": records.plain(seed) if simulate else None, "options": options}
     outcomes = _outcomes(plan, cases, kept, n_jobs, stated | {"version": levymc.__version__})
     table = frame(list(_records(plan, cases, outcomes)))

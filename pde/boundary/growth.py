@@ -201,7 +201,7 @@ def timed_room(functional: Functional, order: int) -> Room:
         for wall in axis.region.open_walls:
             found, fall = power_of(term, wall, axis.region), axis.fall_towards(wall.outward)
             if fall < math.inf and found.power > 0:
-                cause = f"{term.name} grows too fast on the {wall.side}, where the jumps' tail falls only as |x|^-{fall:.4g}"
+                cause = f"{term.name} grows too fast on the {wall.side}, where the jumps' tail is |x|^-{fall:.4g}"
                 rooms.append(_room(fall - order * found.power, cause, found))
     return min(rooms, key=lambda room: room.power)
 

@@ -1,7 +1,8 @@
 """Floquet's decay rates: `-log(mu) / period`, for the eigenvalues mu of the map over one period.
 
-They may span hundreds of powers of 10, so the map is never formed for them. A few vectors are carried through its steps,
-and kept orthogonal (the periodic QR method). A rare exit's rate comes from the map's loss instead, so nothing cancels.
+They may span hundreds of powers of 10, so the map is never formed for them. A few vectors are carried through its
+steps, and kept orthogonal (the periodic QR method). A rare exit's rate comes from the map's loss instead, so nothing
+cancels.
 """
 
 import math

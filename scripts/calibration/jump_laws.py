@@ -20,7 +20,7 @@ from levymc.compare.rows.verdict import Tolerances, decide
 from levymc.compare.statistics.evidence import Bounds
 from levymc.errors import collected_warnings
 
-LEVEL, SIGNIFICANCE, LEAST_AGREEING, MAX_STEPS = 0.99, 0.01, 0.9, 5e8
+LEAST_AGREEING, MAX_STEPS = 0.9, 5e8
 WRONG = (0.9, 1.1)
 
 
@@ -100,12 +100,8 @@ def _wrong_verdicts(record):
 
 def calibrate(options):
     """Print the rates, and return what misses its target."""
-    runs, faults = resumed(options, "jumps", partial(run, rtol=options.rtol), options.problems or 150), []
+    runs = resumed(options, "jumps", partial(run, rtol=options.rtol), options.problems or 150)
     print(aligned([rates.describe(*each) for each in (rates.grouped(runs, "group") | {"jumps": runs}).items()]))
-    verdicts, wrong = rates.verdicts(runs), [each for record in runs for each in _wrong_verdicts(record)]
+    wrong = [each for record in runs for each in _wrong_verdicts(record)]
     print(f"jumps: of {len(wrong)} values for a wrong rate, {wrong.count('agree')} got 'agree'")
-    if stats.binom.sf(verdicts["disagree"] - 1, len(runs), 1 - LEVEL) < SIGNIFICANCE:
-        faults.append(f"{verdicts['disagree']} false alarms on {len(runs)} drawn laws")
-    if verdicts["agree"] < LEAST_AGREEING * len(runs):
-        faults.append(f"only {verdicts['agree']} of {len(runs)} drawn laws got 'agree'")
-    return faults + ["a wrong rate got 'agree'"] * ("agree" in wrong)
+    return rates.drawn_faults(runs, LEAST_AGREEING, "laws") + ["a wrong rate got 'agree'"] * ("agree" in wrong)

@@ -10,7 +10,7 @@ from levymc.compare.rows.verdict import Tolerances, decide, worst
 from levymc.compare.statistics.evidence import Bounds
 
 # A rate fails if chance would give one so bad less often than this.
-SIGNIFICANCE = 1e-3
+SIGNIFICANCE, DRAWN_SIGNIFICANCE = 1e-3, 0.01
 LEAST_AGREEING, LEAST_CAUGHT = 0.95, 0.99
 # The pooled bias may be this share of the mean allowance.
 MOST_BIAS = 0.25
@@ -93,3 +93,13 @@ def failures(records):
         yield f"fewer than {LEAST_AGREEING:.0%} of the runs outside the hostile group agree"
     if (planted := _planted(tame))["disagree"] < LEAST_CAUGHT * planted.total():
         yield f"planted errors got these verdicts: {dict(planted)}"
+
+
+def drawn_faults(runs, least_agreeing, what):
+    """For a group of drawn problems, each run once: what misses its target."""
+    counts, faults = verdicts(runs), []
+    if stats.binom.sf(counts["disagree"] - 1, len(runs), 1 - LEVELS[0]) < DRAWN_SIGNIFICANCE:
+        faults.append(f"{counts['disagree']} false alarms on {len(runs)} drawn {what}")
+    if counts["agree"] < least_agreeing * len(runs):
+        faults.append(f"only {counts['agree']} of {len(runs)} drawn {what} got 'agree'")
+    return faults

@@ -27,6 +27,7 @@ _FIRST_CALLS = 3
 _LONG_CALL = 256
 _POINTS_COMPARED = 12
 EVERYWHERE, NOWHERE = (-math.inf, math.inf), (math.inf, -math.inf)
+_EARLIER = np.geomspace(1e-16, 1, 4000)
 
 
 class Coefficient(ABC):
@@ -103,12 +104,18 @@ class Coefficient(ABC):
             return np.full(x.shape, self.constant)
         return self.near(np.stack([x, t], axis=-1) if self.is_timed else x)
 
+    def _breaks_rules(self, values: Floats) -> Floats:
+        return ~np.isfinite(values) | (self.is_never_negative & (values < 0))
+
     def _checked(self, x: Floats, values: Floats) -> Floats:
-        bad = ~np.isfinite(values) | (self.is_never_negative & (values < 0))
-        if bad.any():
-            index = np.flatnonzero(bad)[bad.sum() // 2]
-            self._refuse(x[index], values[index])
-        return values
+        if not (bad := self._breaks_rules(values)).any():
+            return values
+        index = np.flatnonzero(bad)[bad.sum() // 2]
+        if self.is_timed:  # a long step may end far past the time at which the fault begins
+            x = np.tile(x[index], (len(_EARLIER), 1))
+            x[:, -1] *= _EARLIER
+            index = self._breaks_rules(values := self.unchecked(x)).argmax()
+        self._refuse(x[index], values[index])
 
     def _refuse(self, x: Floats, value: float) -> NoReturn:
         allowed = "finite and not negative" if self.is_never_negative else "finite"

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from levymc.checks import Flags, Floats
 from levymc.errors import InputError
+from levymc.model.coefficients import timing
 from levymc.model.coefficients.coefficient import Coefficient
 from levymc.model.coefficients.composition import frozen
 from levymc.model.laws import StableLaw
@@ -191,10 +192,16 @@ class Machine:
         time = job.buffer[int(job.buffer[at.BAD_PLACE]) + at.EVAL_X + self._frames.stop] if self._timing else 0.0
         for term in (*(term for axis in axes for term in axis.terms), *self.spec.running):
             for part in term.parts:
-                part(np.column_stack([points, [time, time]]) if part.is_timed else points)
-        raise InputError(
-            f"a coefficient is too large to simulate near {frozen(axes[0].drift, time).place(points[0])}; rescale the problem"
-        )
+                part(_up_to(time, points, part) if part.is_timed else points)
+        place = frozen(axes[0].drift, time).place(points[0])
+        raise InputError(f"a coefficient is too large to simulate near {place}; rescale the problem")
+
+
+def _up_to(time: float, points: Floats, coefficient: Coefficient) -> Floats:
+    """Each point at each time of a survey. The clock has moved on since the coefficient failed."""
+    at_first = timing.signal(coefficient, dict(zip(coefficient.variables, points[0].tolist(), strict=False)))
+    times = np.append(timing.surveyed(at_first, 0, time).points if time > 0 else [], np.linspace(0, time, 4096))
+    return np.column_stack([np.repeat(points, times.size, axis=0), np.tile(times, len(points))])
 
 
 def _in_user_coordinates(axis: Axis, walls: Walls, landings: Floats) -> Floats:

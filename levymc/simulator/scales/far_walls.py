@@ -162,8 +162,8 @@ def far_walls(*axes: Axis) -> list[FarWall]:
 def held_still(run: Run) -> tuple[Process, float]:
     """A process without a clock, by which its infinite walls are judged; and a time limit to judge them by.
 
-    Of the times that are looked at, it is that at which paths are followed farthest. A path is given up for lost only if
-    it would be at every time, and no wall can come after it.
+    Of the times that are looked at, it is that at which paths are followed farthest. A path is given up for lost only
+    if it would be at every time, and no wall can come after it.
     """
     if not run.process.is_timed:
         return run.process, run.t_max

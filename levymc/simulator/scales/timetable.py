@@ -80,7 +80,10 @@ def timetable(process: Process, running: Running, t_max: float) -> Timetable:
     abrupt = _STEPS / _SWITCH / np.maximum(t[1:], unit / 1e3)  # a run that needs a higher rate is a switch
     for each, own in zip(followed, values, strict=True):
         slopes, ends = np.abs(np.diff(own)) / np.diff(t), _runs(t, own, _FAINT * each.size)
-        lengths, is_flat = np.diff(t[ends]), np.abs(np.diff(own[ends])) <= _FAINT * np.maximum(np.abs(own[ends[1:]]), each.size)
+        lengths, is_flat = (
+            np.diff(t[ends]),
+            np.abs(np.diff(own[ends])) <= _FAINT * np.maximum(np.abs(own[ends[1:]]), each.size),
+        )
         needed = np.repeat(np.where(is_flat, 0, _STEPS / lengths), np.diff(ends))
         notable += (t[ends[:-1]] + np.minimum(lengths / 2, 3 * unit))[lengths > 1e3 * _SWITCH * t[ends[1:]]][
             :4
@@ -144,7 +147,8 @@ def _followed(process: Process, running: Running, first: float) -> Iterator[_Fol
         size = float(np.median(np.abs(frozen(term, 0.0).unchecked(process.region.probes[::64])))) or 1e-3 / first / unit
         unit *= term.name != "source"
         yield from (
-            _Followed(each, unit, size, is_stiff, number if travels(term) else -1) for each in process.signals(term, points)
+            _Followed(each, unit, size, is_stiff, number if travels(term) else -1)
+            for each in process.signals(term, points)
         )
 
 
@@ -166,7 +170,9 @@ def _sampled(
             [np.linspace(0, 1, count + 1)[1:], 0.5 ** np.arange(5, 9 if first else 20)]
         )
         t = np.unique(np.concatenate([own, *(each.points for each in surveys)]))
-        t = t[np.diff(t, append=math.inf) > _SWITCH / 100 * t]  # between two that are so close, a slope is only rounding
+        t = t[
+            np.diff(t, append=math.inf) > _SWITCH / 100 * t
+        ]  # between two that are so close, a slope is only rounding
         try:
             found = None if any(each.unproved for each in surveys) else _at(followed, t)
         except InputError:

@@ -1,6 +1,7 @@
 """The generator at any time, on a grid that moves with the walls.
 
-With `x = shift(t) + scale(t) X`, the place X has the drift `(f - dx/dt) / scale`, and its noise is scaled as lengths are.
+With `x = shift(t) + scale(t) X`, the place X has the drift `(f - dx/dt) / scale`, and its noise is scaled as lengths
+are.
 """
 
 from collections.abc import Callable

@@ -27,8 +27,8 @@ _DEGREES = 5.0  # on the first grid, a step spans at most this many degrees of a
 _LOOSEST = 30.0  # the most by which masses are held less tightly, where few paths are left
 _REJECTED = 4.0  # a step is taken again if it is off by this many times what is allowed
 _MOST_GROWTH = 4.0
-# A step leaves an error in a layer by each wall, which later steps damp. So backwards they shrink towards t = 0, down to
-# this share of the time to cross.
+# A step leaves an error in a layer by each wall, which later steps damp. So backwards they shrink towards t = 0, down
+# to this share of the time to cross.
 _LAST = 0.5
 _BLUR = 0.02  # backwards, the `blur` is this share of the time that is left, or of the panel
 _BLURRED = 4.0  # it holds for this many times itself
@@ -113,7 +113,8 @@ class March:
                 yield step
 
     def _least(self, t: float, span: float) -> float:
-        """Data that jump leave a layer in time, and what a step does wrong within it has died away before it is read."""
+        """Data that jump leave a layer in time, and what a step does wrong within it has died away before it is
+        read."""
         blur = self.blur if self.are_masses else _BLUR * min(t, span)
         return max(_SHORTEST * max(t, 1e-9 * span), blur / self._fineness * (self._since < _BLURRED * blur))
 

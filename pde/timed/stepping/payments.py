@@ -31,6 +31,7 @@ class Payment:
         if target:
             # Whole pieces of the exterior need nothing that the generator has not.
             self._whole = np.array([piece in target.pieces for piece in region.exterior], dtype=float)
+            self._on_walls = target.holds(region.wall_places).astype(float)
             self._is_plain = self._whole.sum() == len(target.pieces)
         else:
             exterior = functional.exterior
@@ -56,7 +57,8 @@ class Payment:
                 pieces = [(low, high) for low, high in target.pieces if low <= wall.place <= high]
                 if (wall.place,) * 2 in pieces and is_blurred(wall):
                     raise UnsupportedError(
-                        f"with t, the solver does not support target {target.label} beside jumps that are nearly as fast as what creeps; give it a width"
+                        f"with t, the solver does not support target {target.label} beside jumps that are nearly as "
+                        "fast as what creeps; give it a width"
                     )
                 on_walls[number] = wall.absorbs and any(low < high or wall.creeps for low, high in pieces)
             return np.array([*(each.jump_rates(*np.array(target.pieces).T).sum(axis=0) for each in exits), on_walls])
@@ -73,8 +75,7 @@ class Payment:
             by_jumps = sum(rate * unit for rate, unit in zip(rates.laws, units, strict=True))
             return np.asarray(by_jumps + (on_walls[:, : generator.absorbs.size, None] * rates.onto).sum(axis=1))
         if functional.target:
-            on_walls = functional.target.holds(generator.region.wall_places).astype(float)
-            return np.asarray(self._whole @ rates.beyond + on_walls @ rates.onto[:, generator.absorbs])
+            return np.asarray(self._whole @ rates.beyond + self._on_walls @ rates.onto[:, generator.absorbs])
         if functional.exterior.constant is not None:
             return functional.exterior.constant * rates.exiting
         places = np.tile([wall.place for wall in generator.region.walls], (rates.times.size, 1))
