@@ -30,9 +30,8 @@ def stages(
     rates: Floats, leaving: Floats, step: float, values: Floats, source: Floats | float, *, are_masses: bool
 ) -> Floats:
     """The values at each stage, in columns. `rates`, dense or a band, `leaving` and `source` are for each stage."""
-    coupling, size = SLOPES[:, 1:] / step, len(values)
-    right = (-SLOPES[:, 0, None, None] / step) * values + source
-    coupling = coupling.T if are_masses else coupling
+    coupling: Floats = np.divide(SLOPES[:, 1:].T if are_masses else SLOPES[:, 1:], step)
+    right, size = (-SLOPES[:, 0, None, None] / step) * values + source, len(values)
     sums = coupling.sum(axis=1)[:, None] + leaving  # of the rows of the whole system
     is_band = rates.shape[-1] != size
     factors = (_Band if is_band else _Dense)(rates, leaving, coupling)

@@ -43,7 +43,7 @@ class TimedPassage(Passage):
             gone = self._history(np.maximum(t + width / 2, 0)).gone[rows, columns]
             density[is_wide] = (gone - early.gone[rows, columns])[is_wide] / width[is_wide]
             floors[is_wide] += _ROUNDING * np.abs(gone[is_wide]) / width[is_wide]
-        return np.log(np.hypot(density, floors))
+        return np.asarray(np.log(np.hypot(density, floors)))
 
     def log_floor(self, t: Floats, columns: Columns) -> Floats:
         found = self._history(np.maximum(t, 0))
@@ -53,7 +53,7 @@ class TimedPassage(Passage):
         return np.log(np.abs(self._history(t).survival) + 1e-300)
 
     def cdf(self, t: Floats, columns: Columns) -> Floats:
-        return self._history(np.maximum(t, 0)).gone[np.arange(t.size), columns]
+        return np.asarray(self._history(np.maximum(t, 0)).gone[np.arange(t.size), columns])
 
 
 @dataclass(frozen=True)

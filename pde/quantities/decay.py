@@ -71,8 +71,8 @@ def _floquet(on: Discretisation, count: int) -> tuple[int, Scope, Callable[[Any,
         raise UndefinedError(f"there are no decay rates, since it seems that {on.tails.reason}")
     fastest = [1 / on.crossing_time]
 
-    def compute(generator: Any, count: int, _: TailBehaviour) -> Rates:
-        for _ in range(3 if generator.level == 0 else 1):  # the steps must be short beside the rates that are found
+    def compute(generator: Any, count: int, _tails: TailBehaviour) -> Rates:
+        for _ in range(3 if generator.level <= 0 else 1):  # the steps must be short beside the rates that are found
             rates = floquet_rates(generator, count, fastest[-1])
             fastest.append(max(fastest[0], min(float(np.abs(rates.real).max()), 30 * fastest[-1])))
             if fastest[-1] < 1.5 * fastest[-2]:

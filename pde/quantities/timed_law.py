@@ -51,7 +51,7 @@ class TimedLaw(ExitTimeLaw):
         return restricted_in_time(self._on, Functional.escape(self._on.process, target), self._x0, math.inf)
 
     def cdf(self, t: Any) -> Any:
-        """`P(tau <= t)`. An early one keeps a few digits down to 1e-12."""
+        """`P(tau <= t)`. At the default tolerance, an early one keeps a few digits down to 1e-12."""
 
         found = passages(self._on, self._x0, self._target)
 

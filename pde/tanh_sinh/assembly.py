@@ -222,8 +222,8 @@ def _across(line: Line, other: Line, local: Local) -> Floats:
 
 def jumps_across(line: Line, other: Line) -> Floats:
     if line.interval < other.interval:
-        return other.interval[0] - line.interval[1] + line.from_high[NODES, None] + other.from_low
-    return other.interval[1] - line.interval[0] - line.from_low[NODES, None] - other.from_high
+        return np.asarray(other.interval[0] - line.interval[1] + line.from_high[NODES, None] + other.from_low)
+    return np.asarray(other.interval[1] - line.interval[0] - line.from_low[NODES, None] - other.from_high)
 
 
 def plain_stencil(line: Line, drift: Floats, diffusion: Floats, *, is_smooth: bool = False) -> Floats:

@@ -19,6 +19,7 @@ from levymc.pde.timed.stepping.schedule import FIRST_WINDOW, Schedule
 from levymc.pde.timed.tails import MeasuredTails
 
 _MOST_LEVELS = 9
+_LOOSE = (1e-5, 1e-4)  # for each of these that the tolerance is not below, the first grid is one level coarser
 # Once a grid has cost this many steps of a small one, some seconds, no finer one is tried.
 _DEAR = 5000.0
 _DEAR_IF_HURRIED = 300.0
@@ -61,7 +62,7 @@ class TimedGrids(Discretisation):
 
     @cached_property
     def tails(self) -> TailBehaviour:
-        return MeasuredTails(self.axis, self.layout(Scope(1)).snapshots[-1].tails, lambda: self.generator(Scope(1), 0))
+        return MeasuredTails(self.axis, lambda: self.generator(Scope(1), 0))
 
     @cached_property
     def time_scale(self) -> TimeScale:
@@ -90,7 +91,7 @@ class TimedGrids(Discretisation):
         tol, layout, used = self.tol, self.layout(quantity.scope), list[Generator]()
 
         def compute(level: int) -> Any:
-            used.append(self.generator(quantity.scope, level))
+            used.append(self.generator(quantity.scope, level - sum(tol >= each for each in _LOOSE if tol < 1)))
             result: Any = quantity.compute(used[-1])
             return result
 

@@ -28,6 +28,9 @@ from levymc.pde.timed.stepping.schedule import Panel
 EXITS, FIRST, SECOND, LOST = range(-4, 0)
 LATEST = 1e40  # in the time that a path takes to cross: nothing is followed further
 GONE = 1e-40  # nor once this share of the paths is left
+NEVER = 1e140  # it stands for an infinite time
+_FEW = 1e-10  # for that, paths are followed until those left are this share of the fewest that reach a target,
+_FEWER = 30.0  # and this many times less on each further grid
 MOST_WORK = 6000.0  # on the first grid, in steps of a small one
 _MORE_WORK = 3.5  # each further grid may take this many times as much
 _STEPPED_LAPS = 2
@@ -56,7 +59,7 @@ class Reading(NamedTuple):
 
 
 def most_work(generator: Generator) -> float:
-    return float(MOST_WORK * _MORE_WORK**generator.level)
+    return float(MOST_WORK * _MORE_WORK ** max(generator.level, 0))
 
 
 def spread(generator: Generator) -> Floats:
@@ -90,7 +93,10 @@ class Record:
 
     def extend(self, t: float) -> None:
         generator = self.march.generator
+        few = _FEW / _FEWER**generator.level
         while self.end <= t and not self.is_over and self.work < most_work(generator):
+            if t == NEVER and self.march.left(0) < few * self.gone[0, :EXITS].min(initial=1):
+                return
             before = generator.work
             if (found := next(self._events, None)) is None:
                 self.is_over = True
@@ -106,10 +112,10 @@ class Record:
             [*(pay(rates) for pay in self._payments), *timed, rates.lost], -1
         )
         follows = self._steps and self._steps[-1][1] == times[0]
-        first = self._steps[-1][2][-1] if follows else np.tensordot(_TO_BEGINNING, flux, 1)
+        first = self._steps[-1][2][-1] if follows else flux.transpose(1, 2, 0) @ _TO_BEGINNING
         self.inside, self.end = step.stages[-1].sum(axis=0), float(times[-1])
         self._steps.append((times[0], self.end, np.concatenate([[first], flux]), self.gone, self.inside))
-        self.gone = self.gone + np.tensordot(radau.WEIGHTS * abs(step.times[-1] - step.times[0]), flux, 1)
+        self.gone = self.gone + flux.transpose(1, 2, 0) @ radau.WEIGHTS * abs(step.times[-1] - step.times[0])
 
     def _add_jump(self, offset: float, jump: Jump) -> None:
         t, share = offset + jump.t, jump.passing.share
@@ -162,7 +168,8 @@ class History:
         """With a `mesh`, those are its steps."""
         process, self._generator, self._mesh = generator.layout.process, generator, mesh
         self._payments = [Payment(generator, Functional.escape(process, target)) for target in targets]
-        self._period, self._lap, self._powers = process.period, None, list[tuple[Floats, Floats]]()
+        self._period, self._powers = process.period, list[tuple[Floats, Floats]]()
+        self._lap: Record | None = None
         self.early = self._record(masses[:, None], _STEPPED_LAPS if self._period < math.inf else 1)
 
     @property
@@ -224,7 +231,7 @@ class History:
 
     def _late(self, t: Floats) -> Reading:
         assert self._lap
-        laps, phases = np.divmod(np.minimum(t, 1e140), self._period)
+        laps, phases = np.divmod(np.minimum(t, NEVER), self._period)
         masses, gone = self._after(laps)
         within = self._lap.read(phases, np.pad(masses, ((0, 0), (1, 0))))
         return within._replace(gone=gone + _delayed(within.gone, laps * self._period))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from levymc.model.regions.region import Target
 from levymc.pde.core.method import Quantity, Scope
 from levymc.pde.core.refinement import Answer, relative_gap
 from levymc.pde.timed.grids import TimedGrids
-from levymc.pde.timed.history import EXITS, FIRST, LATEST, SECOND, History, Reading, start_at
+from levymc.pde.timed.history import EXITS, FIRST, LATEST, NEVER, SECOND, History, Reading, start_at
 from levymc.pde.timed.stepping.generator import Generator
 from levymc.pde.timed.stepping.schedule import FIRST_WINDOW
 
@@ -20,7 +21,7 @@ _EARLIEST = -12  # the number of the first band
 _TIMES = np.geomspace(1 / _BAND, 1, 48)  # in a band, at which two grids must agree
 _SLACK = 0.3  # to this many times the tolerance,
 _FLUX_SLACK = 10.0  # and a density to this many: it has one order less
-_SELDOM = (1e-12, 1e-4)  # a share between these that has gone is wanted
+_SELDOM = 1e-4  # if the tolerance is below this, a share that has gone is wanted from here down to its square,
 _RELATIVE = 1e3  # to this many times the tolerance of itself,
 _CHEAP = 500.0  # unless a grid has taken this much work
 _AROUND = (0.97, 0.99, 1.0, 1.01, 1.03)  # two grids may cross at a time by chance, but not at all of these multiples
@@ -59,7 +60,7 @@ class Passages:
     def seldom_gone(self, t: Floats) -> Floats:
         """`gone`. Where that is small, it comes from finer grids for as long as they are cheap, and they change it."""
         values = self(self.gone, t)
-        is_small = (_SELDOM[0] < values) & (values < _SELDOM[1])
+        is_small = (self._on.tol**2 < values) & (values < _SELDOM) & (self._on.tol < _SELDOM)
         values[is_small] = self._by_band(t[is_small], lambda answer, t: self.gone(answer.best(t), t), is_relative=True)
         return values
 
@@ -72,12 +73,11 @@ class Passages:
         """`scale` is what one path may add to the reading."""
 
         def nearby(answer: Answer[History], t: Floats) -> Floats:
-            around, best = np.outer(_AROUND, t).ravel(), answer.best(t)
-            values = np.abs(read(answer.best(around), around)).reshape(-1, t.size)
+            around, middle = np.outer(_AROUND, t).ravel(), len(_AROUND) // 2
+            best = answer.best(around)
+            values, doubts = np.abs(read(best, around)).reshape(-1, t.size), best.doubt.reshape(-1, t.size)
             errors = answer.error_of(lambda each: read(each(around), around)).reshape(-1, t.size)
-            errors *= np.fmin(2 * values[len(_AROUND) // 2] / values, 1) * (
-                answer.best(around).doubt.reshape(-1, t.size) <= best.doubt
-            )
+            errors *= np.fmin(2 * values[middle] / values, 1) * (doubts <= doubts[middle])
             return np.asarray(errors.max(axis=0) + 10 * answer.floor * values.max(axis=0))
 
         with np.errstate(all="ignore"):
@@ -92,22 +92,24 @@ class Passages:
         for band in np.unique(bands).tolist():
             if (key := (band, is_relative)) not in self._bands:
                 self._bands[key] = self._band(unit * _BAND**band, is_relative)
-            values[bands == band] = read(self._bands[key], np.minimum(t[bands == band], 1e140))
+            values[bands == band] = read(self._bands[key], np.minimum(t[bands == band], NEVER))
         return values
 
     def _band(self, last: float, is_relative: bool) -> Answer[History]:
-        on, x0, times = self._on, self._x0, np.minimum(last * _TIMES, 1e140)
+        on, x0, times = self._on, self._x0, np.minimum(last * _TIMES, NEVER)
+
+        read = cache(lambda history: history(times))
 
         def compute(generator: Generator) -> History:
             if (key := (x0, tuple(self._targets))) not in generator.remembered:
                 generator.remembered[key] = History(generator, start_at(generator, x0), self._targets)
             history: History = generator.remembered[key]
-            history(times)
+            read(history)
             generator.work = history.work
             return history
 
         def gap(finer: History, coarser: History) -> float:
-            fine, coarse = finer(times), coarser(times)
+            fine, coarse = read(finer), read(coarser)
             in_flux = relative_gap(
                 self.flux(fine, times), self.flux(coarse, times), np.abs(fine.flux[:, EXITS]).max() + 1 / times
             )
@@ -117,11 +119,11 @@ class Passages:
                 self.gone(fine, times),
             )
             if is_relative and finer.work < _CHEAP:
-                return max(found, relative_gap(gone, self.gone(coarse, times), _RELATIVE * (np.abs(gone) + _SELDOM[0])))
+                return max(found, relative_gap(gone, self.gone(coarse, times), _RELATIVE * (np.abs(gone) + on.tol**2)))
             return found
 
         def slack(history: History) -> float:
-            return float(np.median(history(times).doubt))
+            return float(np.median(read(history).doubt))
 
         scope = Scope(0, x0) if last == math.inf else Scope(None, x0, max(last, FIRST_WINDOW * on.crossing_time))
         return on.answer(Quantity("law of the exit time", compute, gap, scope=scope, slack=slack))

@@ -4,7 +4,7 @@ No wall's scaling decides that, so it is measured from the survival of paths tha
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from levymc.model.process import Axis
 from levymc.pde.boundary.far_ends import FarEnd
 from levymc.pde.boundary.tail_behaviour import TailBehaviour
+from levymc.pde.boundary.walls import WallBehaviour
 from levymc.pde.timed.history import LATEST, History, spread
 from levymc.pde.timed.stepping.generator import Generator
 
@@ -24,15 +25,20 @@ _PER_FACTOR = 8  # times for each factor of e
 
 
 class MeasuredTails(TailBehaviour):
-    """`held` is the behaviour of the problem as it is at one time. It serves to judge how fast a term may grow."""
+    """It is measured with the first `generator`. Its walls and ends, which serve to judge how fast a term may grow, are
+    those of the problem as it is at one time."""
 
-    def __init__(self, axis: Axis, held: TailBehaviour, generator: Callable[[], Generator]) -> None:
-        self.axis, self.walls, self._held, self._generator = axis, held.walls, held, generator
+    def __init__(self, axis: Axis, generator: Callable[[], Generator]) -> None:
+        self.axis, self._generator = axis, generator
         vars(self).update(closed=[], trap=None)
 
     @cached_property
+    def walls(self) -> Sequence[WallBehaviour]:  # type: ignore[override]
+        return self._generator().layout.snapshots[-1].tails.walls
+
+    @cached_property
     def ends(self) -> list[FarEnd]:
-        return self._held.ends
+        return self._generator().layout.snapshots[-1].tails.ends
 
     @cached_property
     def _measured(self) -> float:

@@ -13,8 +13,9 @@ from levymc import Problem, pde
 
 SEEDS = itertools.count()
 ERROR, LAST = 1e-4, 2.0
-TIMES = np.arange(1, 21) * LAST / 20
-# For PyDDM, numbers of cells in a unit of x, and of steps in one of t. It is given the cheapest pair that will do.
+TIMES = np.arange(1, 101) * LAST / 100
+# For PyDDM, numbers of cells in a unit of x, and of steps in one of t. It is given the cheapest pair that will do,
+# and we the loosest power of 10 as the tolerance.
 CELLS, STEPS = (25, 50, 100, 200, 400, 800), [250 * 2**k for k in range(9)]
 
 
@@ -23,11 +24,9 @@ def fresh():
     return 1 + 1e-12 * next(SEEDS)
 
 
-def ours(tol=ERROR):
-    """The probability of an exit on the right by each time."""
+def ours(tol):
     problem = Problem(domain=("-exp(-k*t/2)", "exp(-k*t/2)"), drift=0.8, diffusion=1, params={"k": fresh()})
-    law = pde.exit_time_law(problem, 0, target="right", method=pde.TanhSinh(tol))
-    return law.probability * law.cdf(TIMES)
+    return pde.exit_time_law(problem, 0, method=pde.TanhSinh(tol)).cdf(TIMES)
 
 
 def theirs(cells, steps):
@@ -38,7 +37,8 @@ def theirs(cells, steps):
     model = pyddm.Model(
         pyddm.DriftConstant(drift=0.8), pyddm.NoiseConstant(noise=1), bound, dx=1 / cells, dt=1 / steps, T_dur=LAST
     )
-    return model.solve().cdf("correct")[np.rint(TIMES * steps).astype(int)]
+    solved = model.solve()
+    return (solved.cdf("correct") + solved.cdf("error"))[np.rint(TIMES * steps).astype(int)]
 
 
 def against_pyddm(settings):
@@ -49,9 +49,10 @@ def against_pyddm(settings):
     for grid in sorted(itertools.product(CELLS, STEPS), key=math.prod):
         if (error := np.abs(theirs(*grid) - truth).max()) <= allowed:
             break
-    seconds = by_turns({"us": lambda: ours().size, "PyDDM": lambda: theirs(*grid).size}, settings.size(5))
-    us, peer = (np.median(each) * TIMES.size for each in seconds.values())
-    detail = f"{peer:.2g} s for {error:.1e} at {grid}, against {us:.2g} s for {np.abs(ours() - truth).max():.1e}"
+    tol, own = next((tol, own) for tol in (1e-3, 1e-4) if (own := np.abs(ours(tol) - truth).max()) <= ERROR)
+    seconds = by_turns({"us": lambda: ours(tol).any(), "PyDDM": lambda: theirs(*grid).any()}, settings.size(15))
+    us, peer = (np.median(each) for each in seconds.values())
+    detail = f"{peer:.2g} s for {error:.1e} at {grid}, against {us:.2g} s for {own:.1e} at tol = {tol:g}"
     return Result(name, ratio(seconds, "PyDDM", "us"), least=10, detail=detail)
 
 
@@ -63,10 +64,10 @@ def mean(epsilon, forcing):
 def run(settings):
     yield against_pyddm(settings)
     for epsilon in (0.85, 2e-6)[: 1 if settings.quick else 2]:
-        solves = {each: partial(mean, epsilon, each) for each in ("sin(2*pi*t)", "0")}
+        solves = {each: partial(mean, epsilon, each) for each in ("sin(2*pi*t)/2", "0")}
         seconds = by_turns(
             {name: lambda solve=solve: bool(solve()) for name, solve in solves.items()}, settings.size(9)
         )
         detail = " against ".join(f"{np.median(each):.2g} s" for each in seconds.values())
-        name = f"a mean of {solves['sin(2*pi*t)']():.2g} periods, against a steady one"
-        yield Result(name, ratio(seconds, "sin(2*pi*t)", "0"), most=50, detail=detail)
+        name = f"a mean of {solves['sin(2*pi*t)/2']():.2g} periods, against a steady one"
+        yield Result(name, ratio(seconds, "sin(2*pi*t)/2", "0"), most=50, detail=detail)

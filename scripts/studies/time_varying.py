@@ -47,7 +47,7 @@ def option(rate, barrier):
 PANELS = (
     (resonance, [2, 1.8, 1.5], "α = {}", np.geomspace(0.004, 0.4, 16), ("noise ε", "chance of a crossing in step")),
     (ramp, [2, 1.8, 1.5], "α = {}", np.linspace(0.1, 0.6, 16), ("level of the ramp", "chance of having tipped")),
-    (option, [0, 1, 2], "{} jumps a year", np.linspace(75, 99, 16), ("barrier", "price of the call")),
+    (option, [0, 1, 2], "jumps a year: {}", np.linspace(75, 99, 16), ("barrier", "price of the call")),
 )
 SIMULATED = slice(2, None, 5)
 

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from levymc import checks
-from levymc.checks import Floats
+from levymc.checks import Flags, Floats
 from levymc.errors import InputError, shown
 from levymc.model.formula import expression, parsing
 from levymc.model.formula.expression import Operation, Tree
@@ -99,12 +99,12 @@ class Coefficient(ABC):
 
     def when(self, x: Any, t: Any) -> Floats:
         """`near`, for one variable at places and times that broadcast."""
-        x, t = np.broadcast_arrays(x, t)
         if self.constant is not None:
-            return np.full(x.shape, self.constant)
+            return np.full(np.broadcast(x, t).shape, self.constant)
+        x, t = np.broadcast_arrays(x, t)
         return self.near(np.stack([x, t], axis=-1) if self.is_timed else x)
 
-    def _breaks_rules(self, values: Floats) -> Floats:
+    def _breaks_rules(self, values: Floats) -> Flags:
         return ~np.isfinite(values) | (self.is_never_negative & (values < 0))
 
     def _checked(self, x: Floats, values: Floats) -> Floats:

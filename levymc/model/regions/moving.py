@@ -34,9 +34,10 @@ class MovingDomain(Domain):
 
     def bounds_at(self, t: Any) -> Floats:
         t = np.asarray(t, dtype=float)
-        pairs = zip(self.motion, self.bounds, strict=True)
-        walls = (np.full(t.size, x) if each.constant is not None else each.unchecked(t.ravel()) for each, x in pairs)
-        return np.array(list(walls)).reshape(2, *t.shape)
+        walls = np.empty((2, t.size))
+        for row, each, x in zip(walls, self.motion, self.bounds, strict=True):
+            row[:] = x if each.constant is not None else each.unchecked(t.ravel())
+        return walls.reshape(2, *t.shape)
 
     def at(self, t: float) -> Domain:
         a, b = self.bounds_at(t).tolist()

@@ -177,7 +177,8 @@ def _held_still(process: Process, running: Running, x0: float, t_max: float) -> 
     found, region = [], process.region.at(0.0)
     for t in timetable(process, running, t_max).times:
         with suppress(InputError), np.errstate(all="ignore"):
-            walls = [FarWall(axis := process.at(t).axis.within(region), wall) for wall in region.open_walls]
+            axis = process.at(t).axis.within(region)
+            walls = [FarWall(axis, wall) for wall in region.open_walls]
             losses = [far.sure_loss(x0, t_max) for far in walls if not far.stops]
             reach = sum(abs(far.sure_loss(x0, t_max) or far.place) for far in walls)
             found.append(((sum(not far.stops for far in walls), reach), bool(losses) and all(losses), axis))

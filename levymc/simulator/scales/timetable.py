@@ -11,6 +11,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from levymc.checks import Floats
 from levymc.errors import InputError
@@ -56,9 +57,7 @@ class _Followed(NamedTuple):
     signal: Coefficient
     unit: float | None
     size: float
-    is_stiff: bool = (
-        False  # whether it is a drift that depends on x, and so squeezes paths about as fast as it moves them
-    )
+    is_stiff: bool = False  # whether it is a drift that depends on x, and so squeezes paths as fast as it moves them
     travels: int = -1  # the number of its coefficient, if that has features that may move
 
 
@@ -80,14 +79,11 @@ def timetable(process: Process, running: Running, t_max: float) -> Timetable:
     abrupt = _STEPS / _SWITCH / np.maximum(t[1:], unit / 1e3)  # a run that needs a higher rate is a switch
     for each, own in zip(followed, values, strict=True):
         slopes, ends = np.abs(np.diff(own)) / np.diff(t), _runs(t, own, _FAINT * each.size)
-        lengths, is_flat = (
-            np.diff(t[ends]),
-            np.abs(np.diff(own[ends])) <= _FAINT * np.maximum(np.abs(own[ends[1:]]), each.size),
-        )
+        lengths, rises = np.diff(t[ends]), np.abs(np.diff(own[ends]))
+        is_flat = rises <= _FAINT * np.maximum(np.abs(own[ends[1:]]), each.size)
         needed = np.repeat(np.where(is_flat, 0, _STEPS / lengths), np.diff(ends))
-        notable += (t[ends[:-1]] + np.minimum(lengths / 2, 3 * unit))[lengths > 1e3 * _SWITCH * t[ends[1:]]][
-            :4
-        ].tolist()
+        within = t[ends[:-1]] + np.minimum(lengths / 2, 3 * unit)
+        notable += within[lengths > 1e3 * _SWITCH * t[ends[1:]]][:4].tolist()
         if each.unit is None:
             speeds = np.maximum(speeds, slopes * (needed < abrupt))
         else:  # a term that grows from nothing must not outrun the step that was chosen for it
@@ -170,9 +166,8 @@ def _sampled(
             [np.linspace(0, 1, count + 1)[1:], 0.5 ** np.arange(5, 9 if first else 20)]
         )
         t = np.unique(np.concatenate([own, *(each.points for each in surveys)]))
-        t = t[
-            np.diff(t, append=math.inf) > _SWITCH / 100 * t
-        ]  # between two that are so close, a slope is only rounding
+        # Between two that are so close, a slope is only rounding.
+        t = t[np.diff(t, append=math.inf) > _SWITCH / 100 * t]
         try:
             found = None if any(each.unproved for each in surveys) else _at(followed, t)
         except InputError:
@@ -194,10 +189,10 @@ def _sampled(
 
 def _at(followed: list[_Followed], t: Floats) -> Floats:
     values = np.array([each.signal.unchecked(t) for each in followed]).reshape(-1, t.size)
-    return np.clip(np.nan_to_num(values), -1e150, 1e150)
+    return np.asarray(np.clip(np.nan_to_num(values), -1e150, 1e150))
 
 
-def _runs(t: Floats, values: Floats, floor: float) -> Floats:
+def _runs(t: Floats, values: Floats, floor: float) -> NDArray[np.intp]:
     """The indices at which they end."""
     changes = np.diff(values)
     moving = np.flatnonzero(np.abs(changes) > 1e-3 * _FAINT * np.abs(values[1:]))
@@ -228,7 +223,7 @@ def _joined(t: Floats, rates: Floats, speeds: Floats, unit: float) -> tuple[Floa
     for index in np.flatnonzero(np.diff(np.floor(2 * np.log2(needs)), axis=1).any(axis=0)) + 1:
         low, high = np.minimum(low, needs[:, index]), np.maximum(high, needs[:, index])
         if (high > _ALIKE * low).any():
-            starts.append(index)
+            starts.append(int(index))
             low = high = needs[:, index]
     return t[starts], np.maximum.reduceat(rates + 1e-300, starts), np.maximum.reduceat(speeds, starts)
 

@@ -59,9 +59,11 @@ class Generator:
         self.absorbs = np.array([wall.absorbs for wall in self.region.walls])
         self._is_lost = np.zeros(self.absorbs.size, dtype=np.bool_)
         self._is_lost[[0, -1]] = [cut.is_lost for cut in layout.depths(level).cuts]
-        self._reach = [-np.inf, np.inf]
+        self._reach = np.array([-np.inf, np.inf])
         for wall in self.region.open_walls:
-            self._reach[wall.outward > 0] = wall.outward * min(wall.outward * end.last for end in layout.ends_at(wall))
+            self._reach[int(wall.outward > 0)] = wall.outward * min(
+                wall.outward * end.last for end in layout.ends_at(wall)
+            )
         # Rates on the band for a unit of drift to the right, one to the left, and one of diffusion.
         ones = [np.ones(line.size) for line in grid.lines]
         self._units = [
@@ -97,27 +99,28 @@ class Generator:
     def tabulated(self, function: Callable[[float], Floats]) -> Tabulated:
         return Tabulated(function, self.schedule, self.region, self.level)
 
-    def frame(self, times: Floats) -> tuple[Floats, Floats]:
-        """Where the nodes are at these times, and the scale."""
+    def frame(self, times: Floats, walls: Floats | None = None) -> tuple[Floats, Floats]:
+        """Where the nodes are at these times, and the scale. `walls` saves finding those."""
         if not self.region.moves:
-            return np.broadcast_to(np.clip(self.places, *self._reach), (times.size, self.places.size)), np.ones(
-                (times.size, 1)
-            )
-        (a, b), (first, last) = self.region.bounds_at(times)[..., None], self.region.bounds
+            return np.tile(self.places.clip(*self._reach), (times.size, 1)), np.ones((times.size, 1))
+        (a, b), (first, last) = (
+            (self.region.bounds_at(times) if walls is None else walls)[..., None],
+            self.region.bounds,
+        )
         if not (a < b).all() or np.isinf([a, b]).sum() > times.size * len(self.region.open_walls):
             for t in times.tolist():
                 self.region.at(t)  # it raises the error
         scales = np.ones(a.shape) if self.region.open_walls else (b - a) / (last - first)
         is_low = self._shares[0] > 0.5
         x = np.where(is_low, a + scales * self.grid.from_low, b - scales * self.grid.from_high)
-        return np.clip(np.clip(x, np.nextafter(a, b), np.nextafter(b, a)), *self._reach), scales
+        return np.minimum(np.maximum(x, np.nextafter(a, b)), np.nextafter(b, a)).clip(*self._reach), scales
 
     def at_nodes(self, coefficient: Coefficient, rates: Rates) -> Floats:
         return coefficient.when(rates.x, rates.times[:, None])
 
-    def at(self, times: Floats, velocities: Floats | None = None) -> Rates:
+    def at(self, times: Floats, walls: Floats | None = None, velocities: Floats | None = None) -> Rates:
         """`velocities` has a row for each time, with those of the two walls. Without them, the walls rest."""
-        x, scales = self.frame(times)
+        x, scales = self.frame(times, walls)
         drift, diffusion, *laws = (self._term(number, x, times) for number in range(len(self.axis.terms)))
         drift = drift if velocities is None else drift - velocities @ self._shares
         drift, size, columns = drift / scales, self.grid.size, self._columns
@@ -145,8 +148,9 @@ class Generator:
         """At the stages of a step, which follow its beginning. A wall moves as the polynomial through those times."""
         if not self.region.moves:
             return self.at(times[1:])
-        walls = np.nan_to_num(self.region.bounds_at(times).T, posinf=0, neginf=0)
-        return self.at(times[1:], SLOPES @ (walls - walls[0]) / (times[-1] - times[0]))
+        walls = self.region.bounds_at(times)
+        finite = np.where(np.isfinite(walls), walls, 0).T
+        return self.at(times[1:], walls[:, 1:], SLOPES @ (finite - finite[0]) / (times[-1] - times[0]))
 
     def held_at(self, t: float) -> TanhSinhOperator:
         """That of the problem as it is at one time, on the nodes as they are then. Masses are read through it."""

@@ -74,7 +74,7 @@ class Tabulated:
             region,
             (each for each in schedule if not each.is_instant),
         )
-        self._points, self._edges = chebyshev.chebpts1(_POINTS + _MORE * level), list[tuple[float, float]]()
+        self._points, self._edges = chebyshev.chebpts1(_POINTS + max(_MORE * level, level)), list[tuple[float, float]]()
         self._to_series = np.linalg.inv(chebyshev.chebvander(self._points, self._points.size - 1))
         self._kept: dict[tuple[float, float], Floats] = {}
 

@@ -205,7 +205,7 @@ class Layout:
         ends, margin, core = self.ends_at(wall), _MARGIN * _FARTHER**level, self.region.core_length(wall)
         is_lost = any(end.is_lost for end in ends) and not self.scope.keeps_paths
         if stops := self._stops[wall.outward]:
-            return Truncation(stops[min(level, _STOPS - 1)], core)
+            return Truncation(stops[np.clip(level, 0, _STOPS - 1)] * _FARTHER ** min(level, 0), core)
         # Up to a time, only one long jump gets far. After that, paths may wander out, and take long to come back.
         powers = [ends[0].axis.fall_towards(wall.outward)]
         powers += [end.cut_power(self.scope.moment) for end in ends if self.scope.moment is not None]
@@ -248,7 +248,7 @@ class Layout:
 def _merged(stretches: Sequence[Stretch]) -> Stretch:
     """With the clusters that stay where they are; and those that don't, or one plateau along their way."""
     scales = np.min([each.scales for each in stretches], axis=0).tolist()
-    merged, passing = replace(stretches[0], scales=(scales[0], scales[1]), clusters=(), origin=None), []
+    merged, passing = replace(stretches[0], scales=(scales[0], scales[1]), clusters=(), origin=None), list[Cluster]()
     clusters = sorted((cluster for each in stretches for cluster in each.clusters), key=lambda each: each.width)
     for cluster in clusters:
         place = np.array([cluster.place])

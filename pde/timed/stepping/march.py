@@ -27,6 +27,7 @@ _DEGREES = 5.0  # on the first grid, a step spans at most this many degrees of a
 _LOOSEST = 30.0  # the most by which masses are held less tightly, where few paths are left
 _REJECTED = 4.0  # a step is taken again if it is off by this many times what is allowed
 _MOST_GROWTH = 4.0
+_FIRST = 3e-4  # of the time to cross: the first step of masses that is tried, on the first grid
 # A step leaves an error in a layer by each wall, which later steps damp. So backwards they shrink towards t = 0, down
 # to this share of the time to cross.
 _LAST = 0.5
@@ -77,6 +78,8 @@ class March:
         is_near = (cores[0][0] <= self.generator.places) & (self.generator.places <= cores[-1][1])
         self._weights = np.ones(grid.size) if self.are_masses else grid.widths * is_near
         self._fineness, self._since = SHORTER**self.generator.level, 0.0
+        if self.are_masses:  # those of one start spread fast at first
+            self.step = min(self.step, _FIRST * self.generator.schedule.unit / self._fineness**3)
 
     def through(self, panels: Iterable[Panel]) -> Iterator[Step | Jump]:
         """They are in the order in which it meets them."""

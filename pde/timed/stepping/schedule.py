@@ -110,8 +110,8 @@ class Schedule:
             self.peaks += peaks[:, 1].tolist()
             found += self._process.signals(term, np.append(crossing, peaks[region.contains(peaks[:, 0]), 0]))
         for term in self._outside:
-            beyond = [wall.at(-share * wall.length) for wall in region.walls if wall.absorbs for share in (0, 0.3, 2)]
-            found += self._process.signals(term, np.array(beyond) if self._axis.has_jumps else region.wall_places)
+            places = [wall.at(-share * wall.length) for wall in region.walls if wall.absorbs for share in (0, 0.3, 2)]
+            found += self._process.signals(term, np.array(places) if self._axis.has_jumps else region.wall_places)
         return found
 
     def _peaks(self, term: Coefficient, first: float, last: float) -> list[Floats]:
@@ -154,7 +154,7 @@ class _Fit:
     def _at(self, t: Floats) -> Floats:
         """Where a signal has no value, the steps will refuse it if they get there."""
         values = np.array([each.unchecked(t.ravel()) for each in self._signals]).reshape(-1, *t.shape)
-        return np.clip(np.nan_to_num(values), -1e250, 1e250)
+        return np.asarray(np.clip(np.nan_to_num(values), -1e250, 1e250))
 
     def halved(self, edges: Floats) -> list[Panel] | None:
         low, high, done = edges[:-1], edges[1:], list[Panel]()
