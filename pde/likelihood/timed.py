@@ -65,7 +65,7 @@ class TimedLayout:
     horizon: float
     refinement: Layout
     unit: float
-    level: int = 0
+    level: int = -1
     targets: tuple[Target, ...] = ()
 
     @classmethod

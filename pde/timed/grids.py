@@ -19,7 +19,11 @@ from levymc.pde.timed.stepping.schedule import FIRST_WINDOW, Schedule
 from levymc.pde.timed.tails import MeasuredTails
 
 _MOST_LEVELS = 9
-_LOOSE = (1e-5, 1e-4)  # for each of these that the tolerance is not below, the first grid is one level coarser
+_LOOSE = (
+    1e-5,
+    1e-4,
+    1e-3,
+)  # for each of these that the tolerance is not below, a law's first grid is one level coarser
 # Once a grid has cost this many steps of a small one, some seconds, no finer one is tried.
 _DEAR = 5000.0
 _DEAR_IF_HURRIED = 300.0
@@ -90,8 +94,11 @@ class TimedGrids(Discretisation):
         """It is computed from a `Generator`."""
         tol, layout, used = self.tol, self.layout(quantity.scope), list[Generator]()
 
+        # Backwards, such long steps would overstate the chance of outlasting a lifetime.
+        first = 0 if quantity.scope.start is None else -sum(tol >= each for each in _LOOSE)
+
         def compute(level: int) -> Any:
-            used.append(self.generator(quantity.scope, level - sum(tol >= each for each in _LOOSE if tol < 1)))
+            used.append(self.generator(quantity.scope, first + level))
             result: Any = quantity.compute(used[-1])
             return result
 

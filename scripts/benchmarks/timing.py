@@ -43,12 +43,12 @@ def timed(contestant):
 
 
 def by_turns(contestants, rounds):
-    """Each contestant's seconds for one unit of work, in each round."""
+    """Each contestant's seconds for one unit of work, in each round. If those are several, one more warms it up."""
     seconds = {name: [] for name in contestants}
-    for _ in range(rounds + 1):
+    for _ in range(rounds + (rounds > 1)):
         for name, contestant in contestants.items():
             seconds[name].append(timed(contestant))
-    return {name: np.array(values[1:]) for name, values in seconds.items()}  # the first round compiles
+    return {name: np.array(values[-rounds:]) for name, values in seconds.items()}
 
 
 def ratio(seconds, slow, fast):

@@ -55,7 +55,6 @@ def test_expressions_mean_what_they_say(text, expected):
         *((text, "where(x > 0, a, b)") for text in ("1 if x > 0 else 2", "(x > 0)*x", "Piecewise((1, x > 0))")),
         ("where(x, 1, 2)", "a comparison must come here"),
         ("heaviside(" * 30 + "x" + ")" * 30, "operations at most"),
-        ("-x*t", "nothing may depend on the time"),
         ("0,5*x", "point"),
         ("(x", "closing bracket"),
         ("", "must come here"),

@@ -116,7 +116,7 @@ class Domain(Region):
     def outermost(self) -> tuple[Wall, Wall]:
         return self.walls[0], self.walls[-1]
 
-    @property
+    @cached_property
     def open_walls(self) -> list[Wall]:
         return super().open_walls
 
@@ -218,7 +218,7 @@ class Domain(Region):
     def has_gaps(self) -> bool:
         return len(self.intervals) > 1
 
-    @property
+    @cached_property
     def exterior(self) -> Intervals:
         """The closed pieces of the line in which a path may land, in order."""
         first, last = self.outermost

@@ -11,6 +11,7 @@ from scipy import special, stats
 from scipy.integrate import quad
 
 from levymc import AccuracyWarning, Expectation, InputError, Problem, pde
+from levymc.pde.tanh_sinh import grids
 
 LINE, HALF = (-inf, inf), (-inf, 1)
 ROUGH = pde.TanhSinh(1e-5)
@@ -72,13 +73,20 @@ def test_a_linear_drift_keeps_the_law_stable(alpha, t):
     assert p.mode == pytest.approx(centre, abs=1e-5 * scale)
 
 
-def test_a_peak_too_sharp_for_any_grid_is_owned_up_to():
+@pytest.fixture
+def small_grids(monkeypatch):
+    """What no grid resolves is the same at any limit on the nodes, and the real limits take long to reach."""
+    monkeypatch.setattr(grids, "_DENSE", grids._DENSE._replace(most=2500))
+    monkeypatch.setattr(grids, "_BAND", grids._BAND._replace(most=6000))
+
+
+def test_a_peak_too_sharp_for_any_grid_is_owned_up_to(small_grids):
     with pytest.warns(AccuracyWarning, match="do not agree"):
         p = pde.density(brownian(LINE, 1, 1e-14), 0, 1, method=ROUGH)
     assert p.error(1) == inf
 
 
-def test_a_source_that_ripples_without_end():
+def test_a_source_that_ripples_without_end(small_grids):
     with pytest.warns(AccuracyWarning, match="no grid resolves"):
         u = pde.expectation(Problem(1.5, LINE, "-x"), Expectation("cos(x)", discount=1), method=pde.TanhSinh(1e-4))
     assert_covers(u, 1, quad(lambda z: math.cos(z) * math.exp((z**1.5 - 1) / 1.5), 0, 1)[0], 1e-3)
