@@ -64,6 +64,7 @@ fields = together(
     value("--jump-to", metavar="X", help="Or jumps that all land here."),
     value("--jump-rate", metavar="EXPR", help="The factor on those jumps, which may depend on x. [1]"),
     click.option("--compensated/--no-compensated", default=None, help="Take off the mean of those shorter than 1."),
+    value("--dimensions", metavar="N", help="The noise is isotropic in so many, and x is the radius. [1]"),
     value("--period", metavar="T", help="The time after which all that depends on t repeats itself."),
     click.option("--param", "params", metavar="NAME=V", multiple=True, help="A number for expressions. Repeatable."),
     value("--breakpoint", "breakpoints", metavar="X", multiple=True, help="A point to look at closely. Repeatable."),

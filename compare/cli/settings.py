@@ -17,7 +17,7 @@ from levymc.compare.reports.commands import JUMP_OPTIONS, METHODS, STEPPERS
 from levymc.compare.rows.expected import Expected
 from levymc.errors import InputError, shown, warn
 from levymc.model.expectation import TERMS, Expectation
-from levymc.model.fields import FIELDS
+from levymc.model.fields import FIELDS, SHARED
 from levymc.model.problem import Problem
 from levymc.model.regions.region import Target
 from levymc.model.statement import Model
@@ -73,13 +73,15 @@ class Settings(dict[str, Any]):
     def problem(self) -> Model:
         """For a system, an option sets a field of every variable, and a file's own key that of any which lacks it."""
         if "variables" not in self:
-            return Problem(**_required(self.some(*FIELDS, "params", "period"), "as in {}, or in a problem file"))
+            return Problem(**_required(self.some(*FIELDS, "params", *SHARED), "as in {}, or in a problem file"))
+        if "dimensions" in self:
+            raise InputError("dimensions is for a problem of the radius alone, and not for one with variables")
         typed = self.some(*self._typed.intersection(FIELDS))
         variables = {
             name: _required(self.some(*FIELDS) | own | typed, f"in [variables.{name}]")
             for name, own in self["variables"].items()
         }
-        return from_fields({"variables": variables, **self.some("params", "period")})
+        return from_fields({"variables": variables, **self.some("params", *SHARED)})
 
     def starts(self, problem: Model) -> Sequence[Any]:
         """By default, the middle of each variable's widest core."""

@@ -18,7 +18,7 @@ from levymc.compare.sweeps.running import sweep
 from levymc.compare.workers.cluster import on_scheduler
 from levymc.errors import InputError, shown
 from levymc.model.expectation import TERMS
-from levymc.model.fields import FIELDS
+from levymc.model.fields import FIELDS, SHARED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -94,7 +94,7 @@ def _fill_from_grid(settings: Settings, grid: dict[str, Any]) -> None:
     """A swept name needs no value of its own: the base problem takes its first."""
     swept = [values for name, values in grid.items() if name.rpartition(".")[2] in FIELDS]
     own = [list(fields.values()) for fields in settings.get("variables", {}).values()]
-    stated = str([list(settings.some(*FIELDS, "period", *TERMS).values()), own, swept])
+    stated = str([list(settings.some(*FIELDS, *SHARED, *TERMS).values()), own, swept])
     for name, values in grid.items():
         first = values[0] if isinstance(values, list) and values else values
         if name in ("alpha", "domain"):

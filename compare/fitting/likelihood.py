@@ -11,7 +11,7 @@ from levymc.checks import Flags, Floats
 from levymc.compare.fitting.observations import Observations
 from levymc.compare.fitting.statement import Statement
 from levymc.errors import InputError, collected_warnings
-from levymc.model.fields import COEFFICIENTS, FIELDS
+from levymc.model.fields import COEFFICIENTS, FIELDS, SHARED
 from levymc.model.problem import Problem
 from levymc.model.process import Process
 from levymc.pde.likelihood.layouts import Layout, layout_for, sides_of
@@ -52,7 +52,7 @@ class Condition:
     def __init__(self, statement: Statement, levels: Mapping[str, float], rows: Any, horizon: float) -> None:
         self.statement, self.levels, self.rows, self._horizon = statement, levels, rows, horizon
         self._laws: dict[object, Passage] = {}
-        self._read = {name: statement.read_by(name) for name in (*FIELDS, "period")}
+        self._read = {name: statement.read_by(name) for name in (*FIELDS, *SHARED)}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_laws": {}}
@@ -97,7 +97,7 @@ class Likelihood:
         self.statement, self.data, self._is_rough = statement, data, False
         self.longest, self.spread, self.signs = data.longest, data.spread, list(sides_of(statement.model.region))
         self.is_wild, last = data.times > self.longest, max(data.times.max(), np.nan_to_num(data.window[1], posinf=0))
-        names = [name for name in statement.conditions if name in statement.read_by(*FIELDS, "period", "x0")]
+        names = [name for name in statement.conditions if name in statement.read_by(*FIELDS, *SHARED, "x0")]
         if len(groups := data.grouped(names)) > MAX_CONDITIONS:
             raise InputError(
                 f"the data have {len(groups):,} combinations of {', '.join(names)}, and each needs its own law. "
@@ -106,7 +106,7 @@ class Likelihood:
         self.conditions = [Condition(statement, *group, 1.5 * float(last)) for group in groups]
         self.has_jumps = statement.model.process.axes[0].has_jumps or "alpha" in statement.free
         self.is_delay_free = bool(statement.read_by("delay", "delay_width") & statement.free.keys())
-        self.timing_names = statement.read_by("delay", "delay_width") - statement.read_by(*FIELDS, "period", "x0")
+        self.timing_names = statement.read_by("delay", "delay_width") - statement.read_by(*FIELDS, *SHARED, "x0")
 
     @property
     def rough(self) -> Self:

@@ -11,7 +11,7 @@ from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, shown
 from levymc.model.coefficients.coefficient import names_read
-from levymc.model.fields import COEFFICIENTS, FIELDS, suggestion
+from levymc.model.fields import COEFFICIENTS, FIELDS, SHARED, suggestion
 from levymc.model.formula import expression, parsing
 from levymc.model.problem import Problem
 
@@ -84,7 +84,7 @@ class Statement:
 
     def read_by(self, *names: str) -> set[str]:
         """The names that these fields and settings depend on."""
-        given = {name: getattr(self.model, name) for name in (*FIELDS, "period")} | dict(self.settings)
+        given = {name: getattr(self.model, name) for name in (*FIELDS, *SHARED)} | dict(self.settings)
         return names_read(tuple(given[name] for name in names), self.model.params) | set(names)
 
 

@@ -10,7 +10,7 @@ from levymc.compare.io import files
 from levymc.compare.io.reading import OPTIONS
 from levymc.errors import InputError, did_you_mean, shown
 from levymc.model.expectation import TERMS
-from levymc.model.fields import FIELDS
+from levymc.model.fields import FIELDS, SHARED
 
 FORMAT = 1
 MAX_BYTES = 1e6
@@ -20,7 +20,7 @@ _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*
 STEPPER_KEYS = ("stepper", "dt", "fraction", "resolution")
 METHOD_KEYS = ("method", "tol", "cells", "corrected", "stencil", "linear_solver")
 KEYS = (
-    *(*FIELDS, "params", "period"),
+    *(*FIELDS, "params", *SHARED),
     *("x0", "targets", "seed", "rtol", "atol", "level", "paths", "t_max", "times", "threads", "max_steps", "laws"),
     *("estimator", "check", "bins", "positions"),
     *TERMS,
@@ -44,7 +44,7 @@ _ALSO_PARAMS = (
     "check",
     "bins",
     "positions",
-    "period",
+    *SHARED,
     *TERMS,
     *FIELDS[-4:],
 )

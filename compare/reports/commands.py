@@ -13,7 +13,7 @@ from levymc.compare.estimators.task import SimulationOptions
 from levymc.compare.reports.records import arguments_of
 from levymc.compare.rows.expected import Expected
 from levymc.compare.rows.verdict import Tolerances
-from levymc.model.fields import COEFFICIENTS, DEFAULTS, FIELDS
+from levymc.model.fields import COEFFICIENTS, DEFAULTS, FIELDS, SHARED
 from levymc.model.problem import Problem
 from levymc.model.regions.region import number_text
 from levymc.model.statement import Model
@@ -82,7 +82,7 @@ def density_command(problem: Problem, x0: float, t: float, seed: Seed, bins: Any
 
 
 def _can_be_typed(problem: Model, seed: Seed) -> bool:
-    has_options = problem.stated.keys() <= {*FIELDS, "params", "period"}
+    has_options = problem.stated.keys() <= {*FIELDS, "params", *SHARED}
     return isinstance(seed, int) and has_options and not problem.functions and not problem.stated.get("jumps", ())[1:]
 
 
@@ -91,7 +91,7 @@ def _typed(command: str, problem: Model, more: list[Any]) -> str:
     pairs = domain if isinstance(domain[0], tuple) else [domain]
     words: list[Any] = ["levymc", command, *_flags({"alpha": stated.get("alpha")})]
     words += [word for pair in pairs for word in ("--domain", *pair)]
-    words += _flags({name: stated.get(name) for name in (*COEFFICIENTS, "skew", "reflect", "period")})
+    words += _flags({name: stated.get(name) for name in (*COEFFICIENTS, "skew", "reflect", *SHARED)})
     if tempering := stated.get("tempering"):
         words += ["--tempering", ":".join(map(str, tempering)) if isinstance(tempering, tuple) else tempering]
     for law in stated.get("jumps", ()):

@@ -26,6 +26,8 @@ from levymc.model.regions.moving import MovingDomain
 from levymc.model.regions.region import Interval, Region
 
 FIELDS = ("alpha", "domain", "drift", "diffusion", "epsilon", "skew", "breakpoints", "reflect", "tempering", "jumps")
+# Those of a whole model, and of no one variable.
+SHARED = ("period", "dimensions")
 # These are written only if they are set.
 _OPTIONAL = FIELDS[-4:]
 COEFFICIENTS = ("drift", "diffusion", "epsilon")

@@ -83,6 +83,16 @@ class StableLaw(JumpLaw):
 
 
 @dataclass(frozen=True)
+class IsotropicLaw(StableLaw):
+    """The stable law with the symbol `|k|^alpha` in several `dimensions`, for a variable that is the radius.
+
+    Its `density` is that along any one direction, which is how it acts beside a wall.
+    """
+
+    dimensions: int = 2
+
+
+@dataclass(frozen=True)
 class FixedSize(JumpLaw):
     size: float
     compensated_within: float = 0.0

@@ -9,7 +9,7 @@ from typing import Any, Self, cast
 import numpy as np
 
 from levymc.errors import InputError
-from levymc.model import fields
+from levymc.model import balls, fields
 from levymc.model.coefficients.coefficient import Given
 from levymc.model.process import Axis, Process
 from levymc.model.regions.domain import Domain, Wall
@@ -39,6 +39,8 @@ class Problem(Model):
         jumps: Further `Jumps` of any law: one, or a list.
         period: A promise, which is checked, that everything repeats itself after this time. The solver then finds a
             mean of many periods at the cost of one.
+        dimensions: From 2 to 100, the noises are isotropic, x is the radius, and the drift is along it. A wall at 0 is
+            then the centre.
 
     >>> problem = Problem(alpha=1.5, domain=("-b", "b"), drift="-k*x", params={"k": 2, "b": 1})
     >>> problem.replace(b=4).intervals
@@ -57,15 +59,18 @@ class Problem(Model):
     tempering: Any = 0.0
     jumps: Any = ()
     period: float | str | None = None
+    dimensions: int = 1
 
     def __post_init__(self) -> None:
         vars(self).update(params=fields.checked_params(self.params), period=fields.normalised_period(self.period))
         fields.normalise(self, self.params)
+        vars(self)["dimensions"] = balls.checked_dimensions(self)
         self._check()
 
     def _bound(self) -> Process:
         values = fields.values_of(self, self.params)
-        axis = fields.axis_of(self, values, fields.domain_of(self, values))
+        domain, is_radial = fields.domain_of(self, values), self.dimensions > 1
+        axis = fields.axis_of(self, values, balls.radii(domain) if is_radial else domain)
         noises = axis.terms[:0:-1]
         if not any(noise.constant or noise.is_timed or noise(axis.region.probes).any() for noise in noises):
             raise InputError("there is no noise: give alpha with a positive epsilon, a positive diffusion, or jumps")
@@ -73,7 +78,15 @@ class Problem(Model):
         for wall in axis.region.outermost:
             if wall.kind == "reflecting" and not process.is_timed:
                 _refuse_dead_wall(axis, wall)
-        return process
+        return process.mapped(lambda axis: balls.radial(axis, self.dimensions)) if is_radial else process
+
+    @property
+    def shared(self) -> dict[str, Any]:
+        return ({"dimensions": self.dimensions} if self.dimensions > 1 else {}) | super().shared
+
+    @property
+    def changeable(self) -> dict[str, Any]:
+        return {"dimensions": self.dimensions} | super().changeable
 
     @property
     def parts(self) -> dict[str, Any]:

@@ -29,13 +29,19 @@ class JumpTerm(NamedTuple):
 
 @dataclass(frozen=True)
 class Axis:
-    """One variable. `diffusion` is its whole variance rate, and its coefficients may depend on every variable."""
+    """One variable. `diffusion` is its whole variance rate, and its coefficients may depend on every variable.
+
+    In several `dimensions` it is the radius. Its drift then holds `(n - 1) diffusion / (2 x)`, by Itô's formula, and
+    `pull` is the drift without that.
+    """
 
     name: str
     region: Domain
     drift: Coefficient
     diffusion: Coefficient
     jumps: tuple[JumpTerm, ...]
+    dimensions: int = 1
+    pull: Coefficient | None = None
 
     @property
     def terms(self) -> tuple[Coefficient, ...]:
@@ -66,10 +72,12 @@ class Axis:
 
     @property
     def is_stable(self) -> bool:
-        """Whether its jumps, if it has any, are those of one stable law."""
-        return all(isinstance(term.law, StableLaw) for term in self.jumps)
+        """Whether its jumps, if it has any, are those of one stable law on the line."""
+        return all(type(term.law) is StableLaw for term in self.jumps)
 
     def require_stable(self, who: str) -> None:
+        if self.dimensions > 1:
+            raise UnsupportedError(f"{who} does not support several dimensions")
         if not self.is_stable:
             raise UnsupportedError(f"{who} does not support tempering or Jumps; only stable noise")
 
@@ -95,7 +103,13 @@ class Axis:
         """With its coefficients and walls held as they are at one time."""
         jumps = (term._replace(rate=frozen(term.rate, t)) for term in self.jumps)
         acting = tuple(term for term in jumps if term.rate.constant != 0)
-        return Axis(self.name, self.region.at(t), frozen(self.drift, t), frozen(self.diffusion, t), acting)
+        drift, diffusion, pull = frozen(self.drift, t), frozen(self.diffusion, t), self.pull and frozen(self.pull, t)
+        return Axis(self.name, self.region.at(t), drift, diffusion, acting, self.dimensions, pull)
+
+    @property
+    def stated(self) -> "Axis":
+        """With its `pull` as the drift, for an engine that takes the diffusion in all its dimensions."""
+        return self if self.pull is None else replace(self, drift=self.pull, pull=None)
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,11 @@ from typing import NamedTuple
 from levymc.checks import Floats
 from levymc.model.coefficients.coefficient import Coefficient, Formula
 from levymc.model.formula.expression import applied
-from levymc.model.laws import StableLaw, jump_constant
+from levymc.model.laws import IsotropicLaw, StableLaw, jump_constant
 from levymc.model.process import Axis
 from levymc.model.regions.domain import Wall
 from levymc.pde.boundary.powers import power_of
+from levymc.pde.jumps.radial import RadialPowers
 from levymc.pde.jumps.registry import measure_of
 from levymc.pde.jumps.stable import Stable
 
@@ -77,4 +78,6 @@ def power_terms(axis: Axis, wall: Wall) -> tuple[dict[str, PowerTerm], Stable]:
     terms["jumps"] = PowerTerm(intensity, law.index)
     if resets := [(each.resets, rate) for each, rate in limits if each.resets]:
         terms["resets"] = PowerTerm(_added("rate", resets), 0.0)
+    if isinstance(whole := axis.jumps and axis.jumps[0].law, IsotropicLaw) and (wall.is_open or not wall.place):
+        return terms, RadialPowers(whole)
     return terms, Stable(law)

@@ -171,7 +171,7 @@ def tail_of(side: Scaling, exponent: Callable[[float], float]) -> Tail:
         return Tail(False, reach(side, exponent, -slope / 100))
     law, by_one_jump, limit = side.jumps.law, math.inf, _SELDOM
     if law.goes(-side.turn) and side.leading["jumps"]:
-        limit = (1 if side.turn > 0 else law.index) - 1e-12
+        limit = (min(side.jumps.steepest_fall, _SELDOM) if side.turn > 0 else law.index) - 1e-12
     elif law.goes(-side.turn):
         by_one_jump = side.order - side.orders["jumps"] + law.fall * (side.turn < 0)
     return Tail(True, min(abs(_zero(exponent, -min(slope, 1) / 100, -limit)), by_one_jump, _SELDOM))

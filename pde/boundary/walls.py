@@ -49,7 +49,7 @@ class WallBehaviour:
     @cached_property
     def _is_plain(self) -> bool:
         """Whether every term is bounded, and a noise stays, which needs no expansion. An infinite wall has no nodes."""
-        drift, *noises = self.axis.terms
+        drift, *noises = self.axis.stated.terms  # the centre of a ball is a point like any other
         return self.wall.is_open or (
             is_bounded_at(drift, self.wall)
             and all(each.constant is not None or is_bounded_at(each, self.wall, from_zero=True) for each in noises)

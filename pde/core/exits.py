@@ -71,7 +71,8 @@ class LineExits(Exits):
 
     def density(self, jumps: Floats) -> Floats:
         """That of these jumps, whose last axis is the nodes."""
-        return np.asarray(self.local.over_jumps(lambda measure: measure.law.density(jumps)) + np.zeros(jumps.shape))
+        x = self.grid.low + self.grid.from_low
+        return np.asarray(self.local.over_jumps(lambda measure: measure.density(jumps, x)) + np.zeros(jumps.shape))
 
     def jump_rates(self, low: Floats, high: Floats) -> Floats:
         """From each node, the rate of jumps into each of some intervals outside: a row an interval."""

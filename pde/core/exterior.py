@@ -103,7 +103,10 @@ class ExteriorData:
         self.resolution = 0.0
         if outside is not None:
             finite = (wall for wall in outside.walls if not wall.is_open)
-            self._singular = {w: _singularity(functional, outside, w, walls[numbers[w.place]]) for w in finite}
+            self._singular = {
+                w: _singularity(functional, outside, w, walls[numbers[w.place]]) if w.place in numbers else None
+                for w in finite
+            }
             self.resolution = functional.process.axis.region.span / _PER_FACTOR * functional.exterior.is_opaque
         exact = {wall: each for wall, each in self._singular.items() if each and each.is_proved}
         self.wall_powers = tuple((numbers[wall.place], each.power) for wall, each in exact.items())
@@ -145,8 +148,10 @@ class ExteriorData:
 
     def _just_beyond(self, exits: LineExits, on_walls: Floats) -> Iterator[Floats]:
         """Of the paths that arrive at a wall to which some creep, the rest are paid what lies just beyond it."""
+        numbers = {each.place: number for number, each in enumerate(exits.walls)}
         for data in self._rules(exits.grid.resolved_depth):
-            number = next(k for k, each in enumerate(exits.walls) if each.place == data.wall.place)
+            if (number := numbers.get(data.wall.place)) is None:  # the centre of a hole
+                continue
             is_continuous = math.isclose(data.first, on_walls[number], rel_tol=1e-10, abs_tol=1e-12)
             if exits.walls[number].creeps and not is_continuous:
                 yield (data.first - on_walls[number]) * (exits.wall_rates[number] - exits.creeping_rates(number))

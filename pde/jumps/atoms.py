@@ -62,6 +62,9 @@ class OneSize(Measure):
     def long_rate(self, length: Any) -> Any:
         return self.rate(length) / 2 + np.maximum(np.log(abs(self.law.size) / length), 0)
 
+    def into(self, low: Floats, high: Floats, near: Floats, direction: Floats) -> Floats:
+        return self.mass(near, high - low, direction)
+
     def mass(self, near: Floats, width: Floats | float, direction: Any) -> Floats:
         past = abs(self.law.size) - near
         return np.asarray((direction * self.law.size > 0) & (past >= -self.slack) & (past <= width + self.slack), float)
@@ -110,9 +113,6 @@ class OnePoint(Measure):
 
     def long_rate(self, length: Any) -> Any:
         return self.rate(length)
-
-    def mass(self, near: Floats, width: Floats | float, direction: Any) -> Floats:
-        raise NotImplementedError("where it lands does not follow from a distance")
 
     def into(self, low: Floats, high: Floats, near: Floats, direction: Floats) -> Floats:
         return np.asarray(((low <= self.law.to) & (self.law.to <= high)) + np.zeros(near.shape))

@@ -96,9 +96,13 @@ class Measure(ABC):
     @abstractmethod
     def limit(self, wall: Wall) -> Limit: ...
 
+    def density(self, jumps: Floats, x: Floats) -> Floats:
+        """That of jumps from these places."""
+        return self.law.density(jumps)
+
+    @abstractmethod
     def into(self, low: Floats, high: Floats, near: Floats, direction: Floats) -> Floats:
         """The rate of landing in each interval, whose nearer end is so far away in that direction."""
-        return self.mass(near, high - low, direction)
 
     @abstractmethod
     def paid(self, data: Beyond, jumps: Floats) -> Floats:
@@ -111,10 +115,6 @@ class Measure(ABC):
     @abstractmethod
     def long_rate(self, length: Any) -> Any:
         """The integral of `rate` over the logarithm of all greater lengths."""
-
-    @abstractmethod
-    def mass(self, near: Floats, width: Floats | float, direction: Any) -> Floats:
-        """Of the jumps in a direction whose length is from `near` to `near + width`, however thin that is."""
 
     @abstractmethod
     def within(self, nodes: Nodes) -> Within: ...

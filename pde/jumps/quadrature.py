@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -24,6 +24,7 @@ _TOLERANCE = 1e-9
 _MISMATCH = 1e-7  # the share by which that series may miss the density anywhere on the panel
 # Where the rate of jumps is less than this share of its largest, no exit time that floats hold depends on it much.
 _NEGLIGIBLE = 1e-120
+_NONE = np.empty(0)
 _ROUGH = 3e-8  # the density has a step or a kink where panels get narrower than this
 _CELLS_A_PANEL = 4  # a short rule serves on a cell that is about this many times shorter than a panel
 _MOST_PANELS = 6000
@@ -40,60 +41,26 @@ class Pieces(NamedTuple):
     masses: Floats
 
 
-class Quadrature:
-    """`edges` are lengths. `rough` are those among them at which the density has a step or a kink."""
+class Panels:
+    """For a `side`, which gives the density and its powers `near` and `far`. `edges` are lengths, from their `logs`.
+    `rough` are those among them at which the density has a step or a kink."""
 
-    def __init__(self, side: Side) -> None:
-        self.side = side
-        marks = np.log(side.surveyed)
-        marks = np.union1d(marks, _SAMPLED) if side.coefficient.is_opaque else marks
-        logs = self._resolving(_FIRST_EDGES, marks)
-        widths = np.diff(logs)
-        runs = np.flatnonzero(np.diff(widths < _ROUGH, prepend=False, append=False)).reshape(-1, 2)
-        rough = np.array([logs[first + widths[first:last].argmin()] for first, last in runs])
-        if rough.size:  # with edges on them, few panels are needed beside them
-            logs = self._resolving(np.union1d(_FIRST_EDGES, rough), marks)
-        self.edges, self.rough = np.exp(logs), np.exp(rough)
+    def __init__(self, side: Any, logs: Floats, rough: Floats = _NONE) -> None:
+        self.side, self.edges, self.rough = side, np.exp(logs), np.exp(rough)
         narrow = np.flatnonzero(np.diff(logs) < 1.9)
         between = logs[narrow, None] + np.diff(logs)[narrow, None] * np.arange(_CELLS_A_PANEL) / _CELLS_A_PANEL
         self._parting = np.sort(np.concatenate([np.exp(between.ravel()), self.rough, self.rough]))
 
+    @property
+    def index(self) -> float:
+        return float(self.side.near)
+
+    def density(self, lengths: Floats) -> Floats:
+        return np.asarray(self.side(lengths))
+
     def is_parted(self, low: Floats, high: Floats) -> Flags:
         """Whether the density changes too fast between each pair of lengths for a short rule, unless it is a power."""
         return np.asarray(np.searchsorted(self._parting, high) - np.searchsorted(self._parting, low) > 1)
-
-    def _resolving(self, edges: Floats, marks: Floats) -> Floats:
-        low, high, done, largest = edges[:-1], edges[1:], [edges[-1:]], 0.0
-        at_marks = self._per_log(marks)
-        while low.size:
-            if low.size + sum(map(len, done)) > _MOST_PANELS:
-                raise UnresolvedError(f"the jumps' density is too rough to integrate near |y| = {math.exp(low[0]):.6g}")
-            middle, half = (low + high) / 2, (high - low) / 2
-            inset = np.minimum(_ROUGH / half / 10, 0.01)[:, None]
-            tested = np.hstack([np.broadcast_to(_TESTED, (low.size, _TESTED.size)), inset - 1, 1 - inset])
-            values = self._per_log(middle[:, None] + half[:, None] * tested)
-            series, size = values[:, :-2] @ _TO_SERIES, values.max(axis=1)
-            missed = np.abs(legendre.legval(tested[:, -2:].T, series.T, tensor=False) - values[:, -2:].T).max(axis=0)
-            owner = np.searchsorted(low, marks, "right") - 1
-            seen = np.flatnonzero((owner >= 0) & (np.abs(marks - middle[owner]) < (half * (1 - inset[:, 0]))[owner]))
-            own = owner[seen]
-            fitted = legendre.legval((marks[seen] - middle[own]) / half[own], series[own].T, tensor=False)
-            np.maximum.at(missed, own, np.abs(fitted - at_marks[seen]))
-            np.maximum.at(size, own, at_marks[seen])
-            weights = np.exp(2 * np.minimum(middle, 0))
-            largest = max(largest, float((size * weights).max()))
-            # The rounding of a length is magnified by the density's slope.
-            rounding = 8 * np.spacing(np.maximum(np.abs(middle), 1)) * np.ptp(values, axis=1) / half
-            is_open = np.maximum(np.abs(series[:, -2:]).max(axis=1) / _TOLERANCE, missed / _MISMATCH) > size
-            is_open &= (size * weights > _NEGLIGIBLE * largest) & (half > 2 * np.spacing(np.maximum(np.abs(middle), 1)))
-            is_open &= np.maximum(np.abs(series[:, -2:]).max(axis=1), missed) > np.minimum(rounding, 1e-5 * size)
-            done.append(low[~is_open])
-            low, high = (np.column_stack(pair)[is_open].ravel() for pair in ((low, middle), (middle, high)))
-        return np.sort(np.concatenate(done))
-
-    def _per_log(self, logs: Floats) -> Floats:
-        """The rate of jumps for each unit of the logarithm of the length."""
-        return np.asarray(self.side(z := np.exp(logs)) * z)
 
     def _rule(self, low: Floats, width: Floats) -> tuple[Floats, Floats]:
         """Gauss's points and their masses, from `low` to `low + width` within one panel."""
@@ -157,6 +124,55 @@ class Quadrature:
         before, after = (np.take_along_axis(each, best, 0)[0] for each in (before, after))
         total += np.where(is_thin, 0, after - before)
         return np.asarray(total + np.where(low == 0, table[0, 0], 0) - np.where(high == math.inf, table[2, -1], 0))
+
+
+class Quadrature(Panels):
+    """Panels that are halved until they resolve a density of the user's."""
+
+    def __init__(self, side: Side) -> None:
+        self.side = side
+        marks = np.log(side.surveyed)
+        marks = np.union1d(marks, _SAMPLED) if side.coefficient.is_opaque else marks
+        logs = self._resolving(_FIRST_EDGES, marks)
+        widths = np.diff(logs)
+        runs = np.flatnonzero(np.diff(widths < _ROUGH, prepend=False, append=False)).reshape(-1, 2)
+        rough = np.array([logs[first + widths[first:last].argmin()] for first, last in runs])
+        if rough.size:  # with edges on them, few panels are needed beside them
+            logs = self._resolving(np.union1d(_FIRST_EDGES, rough), marks)
+        super().__init__(side, logs, rough)
+
+    def _resolving(self, edges: Floats, marks: Floats) -> Floats:
+        low, high, done, largest = edges[:-1], edges[1:], [edges[-1:]], 0.0
+        at_marks = self._per_log(marks)
+        while low.size:
+            if low.size + sum(map(len, done)) > _MOST_PANELS:
+                raise UnresolvedError(f"the jumps' density is too rough to integrate near |y| = {math.exp(low[0]):.6g}")
+            middle, half = (low + high) / 2, (high - low) / 2
+            inset = np.minimum(_ROUGH / half / 10, 0.01)[:, None]
+            tested = np.hstack([np.broadcast_to(_TESTED, (low.size, _TESTED.size)), inset - 1, 1 - inset])
+            values = self._per_log(middle[:, None] + half[:, None] * tested)
+            series, size = values[:, :-2] @ _TO_SERIES, values.max(axis=1)
+            missed = np.abs(legendre.legval(tested[:, -2:].T, series.T, tensor=False) - values[:, -2:].T).max(axis=0)
+            owner = np.searchsorted(low, marks, "right") - 1
+            seen = np.flatnonzero((owner >= 0) & (np.abs(marks - middle[owner]) < (half * (1 - inset[:, 0]))[owner]))
+            own = owner[seen]
+            fitted = legendre.legval((marks[seen] - middle[own]) / half[own], series[own].T, tensor=False)
+            np.maximum.at(missed, own, np.abs(fitted - at_marks[seen]))
+            np.maximum.at(size, own, at_marks[seen])
+            weights = np.exp(2 * np.minimum(middle, 0))
+            largest = max(largest, float((size * weights).max()))
+            # The rounding of a length is magnified by the density's slope.
+            rounding = 8 * np.spacing(np.maximum(np.abs(middle), 1)) * np.ptp(values, axis=1) / half
+            is_open = np.maximum(np.abs(series[:, -2:]).max(axis=1) / _TOLERANCE, missed / _MISMATCH) > size
+            is_open &= (size * weights > _NEGLIGIBLE * largest) & (half > 2 * np.spacing(np.maximum(np.abs(middle), 1)))
+            is_open &= np.maximum(np.abs(series[:, -2:]).max(axis=1), missed) > np.minimum(rounding, 1e-5 * size)
+            done.append(low[~is_open])
+            low, high = (np.column_stack(pair)[is_open].ravel() for pair in ((low, middle), (middle, high)))
+        return np.sort(np.concatenate(done))
+
+    def _per_log(self, logs: Floats) -> Floats:
+        """The rate of jumps for each unit of the logarithm of the length."""
+        return np.asarray(self.side(z := np.exp(logs)) * z)
 
     def features(self) -> list[Feature]:
         """Its steps, kinks and narrow peaks, by their lengths."""

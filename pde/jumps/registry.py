@@ -5,15 +5,17 @@ from functools import lru_cache, partial
 from typing import Any
 
 from levymc.model.densities import DensityLaw
-from levymc.model.laws import FixedSize, JumpLaw, Reset, StableLaw
+from levymc.model.laws import FixedSize, IsotropicLaw, JumpLaw, Reset, StableLaw
 from levymc.model.process import Local
 from levymc.pde.jumps.atoms import OnePoint, OneSize, Snapped
 from levymc.pde.jumps.density import Density
 from levymc.pde.jumps.measure import Measure
+from levymc.pde.jumps.radial import Radial
 from levymc.pde.jumps.stable import Stable
 
 _KINDS: dict[type[JumpLaw], Callable[[Any], Measure]] = {
     StableLaw: Stable,
+    IsotropicLaw: Radial,
     DensityLaw: Density,
     FixedSize: OneSize,
     Snapped: OneSize,

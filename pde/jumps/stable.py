@@ -29,7 +29,11 @@ class Stable(Measure):
     def long_rate(self, length: Any) -> Any:
         return self.rate(length) / self.law.alpha
 
+    def into(self, low: Floats, high: Floats, near: Floats, direction: Floats) -> Floats:
+        return self.mass(near, high - low, direction)
+
     def mass(self, near: Floats, width: Floats | float, direction: Any) -> Floats:
+        """Of the jumps in a direction whose length is from `near` to `near + width`, however thin that is."""
         with np.errstate(over="ignore"):
             share = -np.expm1(-self.law.alpha * np.log1p(width / near))
             return np.asarray(self.law.factor(direction) * self.long_rate(near) * share)
@@ -122,6 +126,11 @@ class Stable(Measure):
         if self.law.alpha == 1:
             return (1 - self.log_drift) / 2
         return 0.5 + math.atan(self.tilt) / (math.pi * self.law.alpha)
+
+    @property
+    def steepest_fall(self) -> float:
+        """`on_power` has a pole at minus this."""
+        return 1.0
 
     def on_power(self, theta: float) -> float:
         """It maps `r^theta` on r > 0 to this times `r^(theta - alpha)`."""

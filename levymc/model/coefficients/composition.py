@@ -57,3 +57,8 @@ def composed(outer: Coefficient, variables: tuple[str, ...], inner: Inner) -> Co
 def frozen(coefficient: Coefficient, t: float) -> Coefficient:
     """As it is at one time."""
     return composed(coefficient, coefficient.variables[:-1], {TIME: float(t)}) if coefficient.is_timed else coefficient
+
+
+def widened(coefficient: Coefficient, variables: tuple[str, ...]) -> Coefficient:
+    """As a function of more variables, which it ignores."""
+    return coefficient if coefficient.variables == variables else composed(coefficient, variables, {})

@@ -91,6 +91,7 @@ class Domain(Region):
     farthest: Interval
     failures: tuple[str, str] = ("", "")
     breakpoints: tuple[float, ...] = ()
+    least: float = -math.inf  # no point is lower. For a radius it is 0
     names = ("x",)
 
     @classmethod
@@ -222,7 +223,7 @@ class Domain(Region):
     def exterior(self) -> Intervals:
         """The closed pieces of the line in which a path may land, in order."""
         first, last = self.outermost
-        ends = [*[-math.inf] * first.absorbs, *self.wall_places.tolist(), *[math.inf] * last.absorbs]
+        ends = [*[self.least] * first.absorbs, *self.wall_places.tolist(), *[math.inf] * last.absorbs]
         return tuple(zip(ends[::2], ends[1::2], strict=True))
 
     @property
@@ -237,12 +238,13 @@ class Domain(Region):
 
     def is_behind(self, x: Floats | float) -> Flags:
         behind = [(np.multiply(x, w.outward) >= w.place * w.outward) & (not w.absorbs) for w in self.outermost]
-        return np.asarray(np.array(behind).any(axis=0) & ~self.contains(x))
+        return np.asarray((np.array(behind).any(axis=0) | np.less(x, self.least)) & ~self.contains(x))
 
     def refuse_behind(self, name: str, x: Floats) -> None:
         if (behind := x[self.is_behind(x)]).size:
             wall = self.outermost[bool(behind[0] > self.bounds[0])]
             fault = "is not finite" if wall.is_open else f"lies behind the reflecting wall at {wall.place:.15g}"
+            fault = "is no radius" if behind[0] < self.least else fault
             raise InputError(f"{name} must be a point at which a path can be, and {behind[0]:.15g} {fault}")
 
     def start(self, x0: object) -> float:
@@ -303,10 +305,11 @@ class Domain(Region):
     def _piece(self, given: Any) -> Target:
         if isinstance(given, str) and given in ("left", "right"):
             if not (wall := self.outermost[given == "right"]).absorbs:
-                fault = "is infinite" if wall.is_open else "reflects"
+                fault = "is infinite" if wall.is_open else "is the centre" if wall.place == self.least else "reflects"
                 raise InputError(f"target {given!r} is empty: the {given} wall {fault}, so nothing exits there")
             return Target(given, (self.exterior[-(given == "right")],))
         low, high = pair_from("target", given)
+        low = min(max(low, self.least), high)
         for a, b in self.intervals:
             if low < b and high > a:
                 raise InputError(f"target ({low:g}, {high:g}) overlaps the domain ({a:g}, {b:g}); it must lie outside")

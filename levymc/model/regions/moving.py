@@ -46,7 +46,7 @@ class MovingDomain(Domain):
         low, high = self.cores[0]
         core = (b - (high - low) if math.isinf(a) else a), (a + (high - low) if math.isinf(b) else b)
         farthest = self.farthest[0] if math.isinf(a) else a, self.farthest[1] if math.isinf(b) else b
-        return Domain(((a, b),), self.reflect, (core,), farthest, self.failures, self.breakpoints)
+        return Domain(((a, b),), self.reflect, (core,), farthest, self.failures, self.breakpoints, self.least)
 
     @cached_property
     def _carrying(self) -> Coefficient:
@@ -130,5 +130,5 @@ class MovingTarget(Target):
 
     def at(self, t: float) -> Target:
         a, b = self.region.bounds_at(t).tolist()
-        sides = {-1: (-math.inf, a), 1: (b, math.inf)}
+        sides = {-1: (self.region.least, a), 1: (b, math.inf)}
         return Target(self.label, tuple(sides.get(self.region.side_of(piece), piece) for piece in self.pieces))

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from levymc.checks import Floats
-from levymc.model.laws import StableLaw
+from levymc.model.laws import IsotropicLaw, StableLaw
 from levymc.simulator.jumps.measure import Measure
 
 # Above this alpha, jumps climb against a drift by many short ones too. Against a full skew they do from alpha = 1.
@@ -19,6 +19,7 @@ class Stable(Measure):
         self.law, self._alpha = law, law.alpha
         self.tilt = 0.0 if law.alpha == 1 or not law.skew else law.skew * math.tan(math.pi * law.alpha / 2)
         self.speedup = math.hypot(1, self.tilt)
+        self._spread = law.dimensions ** (law.alpha / 2) if isinstance(law, IsotropicLaw) else 1.0
 
     def rate(self, length: Any) -> Any:
         return length**-self._alpha
@@ -27,7 +28,7 @@ class Stable(Measure):
         return time ** (1 / self._alpha)
 
     def beyond(self, length: Floats) -> Floats:
-        return length**-self._alpha / self._alpha
+        return self._spread * length**-self._alpha / self._alpha
 
     def balance(self, slowness: Floats) -> Floats | float:
         return slowness ** (1 / (self._alpha - 1)) if self._alpha > 1 else 0.0

@@ -62,6 +62,7 @@ LOW_STOP, HIGH_STOP, HAS_STOPS = CORE.setting(), CORE.setting(), CORE.setting()
 # infinite.
 CENTRE, RADIUS = CORE.setting(), CORE.setting()
 HEADING = CORE.setting()  # 1 if every jump goes up, -1 if every jump goes down, and otherwise 0
+OTHER_DIMENSIONS = CORE.setting()  # n - 1, if the variable is the radius in n dimensions
 EARNS = CORE.setting()  # 1 if paths integrate a source
 # HAS_CLOCK is 1 if anything changes in time. The time then has a frame of its own, after those of the variables.
 HAS_CLOCK, HAS_MOTION = CORE.setting(), CORE.setting()  # and this is 1 if a wall moves

@@ -17,7 +17,7 @@ from levymc.model.process import Axis
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.coefficients.assembler import Assembler
 from levymc.simulator.kernel.lanes import WALL_HIGH, WALL_LOW, Job
-from levymc.simulator.kernel.noise import leaps
+from levymc.simulator.kernel.noise import isotropic, leaps
 from levymc.simulator.kernel.noise.leap_tables import law_tables
 from levymc.simulator.kernel.noise.stable import INTENSITY, stable_settings
 from levymc.simulator.kernel.timing import Timing, against_walls
@@ -92,7 +92,7 @@ class Machine:
         self._frames = frames = range(0, len(axes) * at.FRAME, at.FRAME)
         drifts, noises = dict[int, Coefficient](), dict[int, Coefficient]()
         for frame, axis in zip(frames, axes, strict=True):
-            drifts[frame + at.DRIFT] = axis.drift
+            drifts[frame + at.DRIFT] = axis.stated.drift
             others = [term for term in axis.jumps if not isinstance(term.law, StableLaw)]
             noises |= {frame + at.EPSILON: axis.jumps[0].rate} if len(others) < len(axis.jumps) else {}
             noises |= {frame + row: term.rate for row, term in zip(leaps.RATES, others, strict=False)}
@@ -106,6 +106,7 @@ class Machine:
         # Only a process of one variable has other laws than the stable one.
         first_law = self._assembler.size + tables.size
         laws = law_tables([term.law for term in others], axis.region.widest / 2, first_law)
+        laws = isotropic.lengths_table(axis.dimensions) if axis.dimensions > 1 else laws
         placed: dict[int, float] = {at.EARNS: bool(running), leaps.LAWS: len(others), leaps.FIRST_LAW: first_law}
         for frame, axis, walls, own in zip(frames, axes, self._walls, settings, strict=True):
             shared = {at.PAIRED: self._banks - 1, at.TABLE_SIZE: tables.shape[-1], at.T_MAX: run.t_max}
@@ -190,7 +191,7 @@ class Machine:
         places = int(job.buffer[at.BAD_PLACE]) + np.add.outer([at.EARLIER, at.EVAL_X], self._frames)
         points, axes = job.buffer[places], self.spec.process.axes
         time = job.buffer[int(job.buffer[at.BAD_PLACE]) + at.EVAL_X + self._frames.stop] if self._timing else 0.0
-        for term in (*(term for axis in axes for term in axis.terms), *self.spec.running):
+        for term in (*(term for axis in axes for term in axis.stated.terms), *self.spec.running):
             for part in term.parts:
                 part(_up_to(time, points, part) if part.is_timed else points)
         place = frozen(axes[0].drift, time).place(points[0])
@@ -250,11 +251,13 @@ def _wall_settings(axis: Axis, walls: Walls) -> dict[int, float]:
 def _noise_settings(axis: Axis) -> dict[int, float]:
     settings: dict[int, float] = {
         at.HEADING: axis.jumps_only(1) - axis.jumps_only(-1),
+        at.OTHER_DIMENSIONS: axis.dimensions - 1,
         at.HAS_GAUSSIAN: axis.has_diffusion,
         at.NOISE_VARIES: any(term.constant is None for term in axis.terms[1:]),
     }
     for law, rate in axis.jumps:
         if isinstance(law, StableLaw):
-            settings |= stable_settings(law) | {at.HAS_JUMPS: True, at.EPSILON_VARIES: rate.constant is None}
+            settings |= stable_settings(law) if axis.dimensions == 1 else isotropic.settings(law)
+            settings |= {at.HAS_JUMPS: True, at.EPSILON_VARIES: rate.constant is None}
             settings[INTENSITY] *= rate.constant or 1.0
     return settings

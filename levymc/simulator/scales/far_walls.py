@@ -34,6 +34,7 @@ _INSTANT = 1e20
 _GAINING = 0.999
 # No sample feels a smaller share of an answer than this.
 _FELT = 1e-4
+_SAFE, _WEAK = 0.8, 0.02  # in several dimensions: the share of the harmonic power that is used, and the pull it allows
 _SURE = 25.0  # a path is lost once its chance of coming back is e to minus this
 
 
@@ -111,6 +112,8 @@ class FarWall:
         """
         axis, wall = self._axis, self.wall
         measures = [measure_of(law) for law, _ in axis.jumps]
+        if axis.dimensions > 1 and t_max == math.inf and not self.stops:
+            return self._out_of_sight(x0)
         if t_max < math.inf or self.stops or not measures or not all(isinstance(m, Tabulated) for m in measures):
             return None
         r = self._sampled[0]
@@ -124,6 +127,26 @@ class FarWall:
         first = int(np.flatnonzero(rates == 0).max(initial=-1)) + 1
         heights = np.cumsum(np.minimum(rates[1:], rates[:-1])[first:] * np.diff(r)[first:])
         return next((float(wall.at(each)) for each in r[first + 1 :][heights > _SURE]), None)
+
+    def _out_of_sight(self, x0: float) -> float | None:
+        """The same in n dimensions. With no pull inwards, `r^(index - n)` is harmonic for the noise, so a lesser power
+        bounds the chance of coming back from where any pull is far weaker than that noise."""
+        axis = self._axis.stated
+        power = _SAFE * (axis.dimensions - (axis.jumps[0].law.index if axis.has_jumps else 2))
+        r = self.wall.at(self._sampled[0])
+        with np.errstate(all="ignore"):
+            local = local_at(axis, r)
+            against = np.maximum(-local.drift, 0) / r + local.diffusion / r / r * (
+                axis.has_jumps and axis.dimensions < 3
+            )
+            first = int(np.flatnonzero(~(against <= _WEAK * min(power, 1) * local.noise_rate(r))).max(initial=-1)) + 1
+        power = min(power, _SAFE * (axis.dimensions - 2)) if axis.has_diffusion and axis.dimensions > 2 else power
+        depth = _SURE / power if power and first < r.size else math.inf
+        return (
+            max(r[first], x0) * math.exp(depth)
+            if depth < math.log(self.farthest / max(r[first % r.size], x0))
+            else None
+        )
 
     def refusing_if_felt(self, share: float) -> float:
         """This share of an answer depends on what lies beyond. If a black box fails there, it must be negligible."""

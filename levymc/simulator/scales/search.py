@@ -22,7 +22,7 @@ class LineSearch(NamedTuple):
     run: Run
 
     def limit(self, fraction: float) -> StepLimit:
-        return line_limit.line_limit(self.run.process.axis, self.run.running, fraction)
+        return line_limit.line_limit(self.run.process.axis.stated, self.run.running, fraction)
 
     def driven_rate(self, index: int) -> tuple[float, float]:
         """The rate at which the other variables, by changing this one's drift, move it by half of its side; and the

@@ -80,7 +80,7 @@ class Adaptive(Stepper):
         limits, settings, banks = [scales.limit(each) for each in fractions], [], []
         for index, axis in enumerate(run.process.axes):
             length, (driven_rate, driven_power) = axis.region.widest / 2, scales.driven_rate(index)
-            measures = (measure_of(law) for law, _ in axis.jumps if isinstance(law, StableLaw))
+            measures = (measure_of(law) for law, _ in axis.jumps if type(law) is StableLaw)
             settings.append(
                 {
                     own.INVERSE_LENGTH: 1 / length,
@@ -107,7 +107,9 @@ class Adaptive(Stepper):
             }
             banks.append(Bank(rows, np.array([limit.edges, np.minimum(fraction / limit.rates, longest)])))
         overshoots = Overshoots(run.process, fractions, list(map(self.resolution_for, run.process.axes)))
-        is_redrawn = run.has_overshoots and any(axis.has_jumps and axis.is_stable for axis in run.process.axes)
+        is_redrawn = run.has_overshoots and any(
+            axis.has_jumps and (axis.is_stable or axis.dimensions > 1) for axis in run.process.axes
+        )
         is_redrawn &= not run.process.is_timed
         return Machine(adaptive.run, run, settings, banks, overshoots.redraw if is_redrawn else None)
 
@@ -121,8 +123,9 @@ class Adaptive(Stepper):
         return replace(self, resolution=min(length, self.resolution or math.inf))
 
     def resolution_for(self, axis: Axis) -> float:
-        """A gap is a length that matters too."""
+        """A gap is a length that matters too; and so is that over which a wall's curvature outruns the noise."""
         gaps = [high - low for low, high in axis.region.exterior]
+        gaps += [place / (axis.dimensions - 1) for place in axis.region.wall_places.tolist() if axis.dimensions > 1]
         return min(axis.region.widest / 2, self.resolution or math.inf, *gaps)
 
     def hidden_bias(self, run: Run) -> HiddenBias:

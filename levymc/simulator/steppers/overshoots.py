@@ -73,7 +73,7 @@ class Overshoots:
 
     def _motion(self, index: int, wall: Wall, layer: float) -> Motion | None:
         """None if the coefficients are not constant across the layer, or in a system along the wall."""
-        axis, is_coupled = self._process.axes[index], self._process.is_coupled
+        axis, is_coupled = self._process.axes[index].stated, self._process.is_coupled
         points = self._process.region.probes[:16].copy()
         points.reshape(16, -1)[:, index] = clipped_inside(wall.interval, wall.at(layer * np.geomspace(1e-6, 1, 16)))
         local = local_at(axis, points)

@@ -10,10 +10,11 @@ from levymc.model.laws import StableLaw
 from levymc.simulator.jumps.distribution import distribution_of, normal_sizes
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.machine import Machine
+from levymc.simulator.kernel.noise.isotropic import subordinator
 from levymc.simulator.weighted import lattices
 from levymc.simulator.weighted.bins import Bins
 from levymc.simulator.weighted.outlets import Outlets
-from levymc.simulator.weighted.stepping import kernel, stages
+from levymc.simulator.weighted.stepping import kernel, spreading, stages
 from levymc.simulator.weighted.stepping.resampling import crowd_of
 from levymc.simulator.weighted.walkers import Counts, Walkers, by_bin
 
@@ -45,11 +46,14 @@ class Rounds:
         self._machine, self._bins, self._outlets, self._counts = machine, bins, outlets, counts
         self._first, self._keys, axis = first, keys, outlets.axis
         size, kinds = bins.left.size, kernel.OUTLETS + len(outlets.landings)
-        has_stand_in = not all(law.is_finite or isinstance(law, StableLaw) for law, _ in axis.jumps)
+        has_stand_in = not all(law.is_finite or type(law) is StableLaw for law, _ in axis.jumps)
         self._points = lattices.points_for(counts, min(axis.has_jumps + axis.has_diffusion + has_stand_in, 2))
         reach = np.abs(axis.region.wall_places - machine.spec.x0).min() / (axis.region.widest / 2)
         self._settings, tables = {stages.START_REACH: math.log2(reach), stages.TABLES: machine.size}, [normal_sizes()]
-        for centre, below, above in (distribution_of(law) for law, _ in axis.jumps if isinstance(law, StableLaw)):
+        for law in (law for law, _ in axis.jumps if isinstance(law, StableLaw)):
+            if axis.dimensions > 1:
+                self._settings |= spreading.settings(law, axis.region.cores[-1][1])
+            centre, below, above = distribution_of(law if axis.dimensions == 1 else subordinator(law))
             self._settings |= {
                 stages.LAW_CENTRE: centre,
                 stages.SHARE_BELOW: below.share,

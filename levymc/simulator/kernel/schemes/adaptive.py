@@ -11,7 +11,7 @@ from levymc.simulator.kernel import lanes, layout as at, loops
 from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.jit import entry, inner, shared
 from levymc.simulator.kernel.lanes import Job
-from levymc.simulator.kernel.noise import brownian, leaps, stable
+from levymc.simulator.kernel.noise import brownian, isotropic, leaps, stable
 from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.noise.streams import STATE_0, hashed_uniform
 from levymc.simulator.kernel.schemes import adaptive_stages as stages, clock, earnings, pairs
@@ -123,6 +123,7 @@ def plan_and_drift(buffer: Any, programs: Any, end: int, active: int) -> None:
             buffer[frame + at.HAS_STOPS]
             or buffer[frame + stages.DRIVEN_RATE]
             or buffer[leaps.LAWS]
+            or buffer[at.OTHER_DIMENSIONS]
             or buffer[at.HAS_MOTION]
         ):
             stages.choose_in_full(buffer[frame:], _BANK, active)
@@ -131,6 +132,8 @@ def plan_and_drift(buffer: Any, programs: Any, end: int, active: int) -> None:
     for number in range(int(buffer[leaps.LAWS])):
         leaps.take_in_hand(buffer, number)
         stages.shorten(buffer, _BANK, active)
+    if buffer[at.OTHER_DIMENSIONS]:
+        stages.shorten_radial(buffer, _BANK, active)
     last = end - 2 * at.FRAME
     for frame in range(-last, last + 1, at.FRAME):  # to the last two variables, and back
         stages.agree(buffer[last - abs(frame) :], _BANK, active)
@@ -149,10 +152,13 @@ def plan_and_drift(buffer: Any, programs: Any, end: int, active: int) -> None:
 @shared
 def _kick(buffer: Any, words: Any, active: int, intervals: int) -> None:
     """Draw the noise and apply it, at the strength that has been evaluated."""
+    is_radial = buffer[at.OTHER_DIMENSIONS] > 0
     if buffer[at.PAIRED]:
         pairs.next_end(buffer, _BANK, active)
     if buffer[at.HAS_JUMPS]:
         stable.draw_jumps(buffer, _BANK, active)
+        if is_radial:
+            isotropic.draw_normals(buffer, active)
     if buffer[at.HAS_GAUSSIAN]:
         brownian.increment(buffer, _BANK, active)
         brownian.bridge(buffer, _BANK, active)
@@ -163,11 +169,19 @@ def _kick(buffer: Any, words: Any, active: int, intervals: int) -> None:
     elif buffer[at.EPSILON_VARIES]:
         stable.apply_epsilon(buffer, _BANK, active)
     if buffer[at.HAS_GAUSSIAN]:
+        if is_radial:
+            stages.bend(buffer, _BANK, active)
         if buffer[at.HAS_STOPS] and buffer[at.HAS_MOTION]:
             clock.push(buffer, _BANK, active)
         elif buffer[at.HAS_STOPS]:
             stages.push(buffer, _BANK, active)
         stages.diffuse(buffer, _BANK, active)
+        if is_radial:
+            stages.bend(buffer, _BANK, active)
+    if is_radial and buffer[at.HAS_JUMPS]:
+        if not buffer[at.PAIRED]:
+            isotropic.spread(buffer, _BANK, active)
+        isotropic.to_radius(buffer, _BANK, active)
     if buffer[leaps.LAWS]:
         leaps.apply(buffer, _BANK, active)
     stages.jump(buffer, _BANK, active)

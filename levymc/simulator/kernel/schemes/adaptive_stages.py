@@ -6,7 +6,7 @@ That is Strang's splitting (SIAM J. Numer. Anal. 5, 1968, 506), of second order 
 from functools import partial
 
 from levymc.simulator.kernel import lanes, layout as at
-from levymc.simulator.kernel.noise import leaps, stable
+from levymc.simulator.kernel.noise import isotropic, leaps, stable
 from levymc.simulator.kernel.noise.brownian import PEAK, TROUGH, WIENER
 from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.schemes.earnings import earning
@@ -98,6 +98,22 @@ def _shorten(block: Block) -> None:
     block[at.SCRATCH_1] = 1 / fma(maximum(block[leaps.OWN], 0.0), rate / block[FRACTION], 1 / block[at.SCRATCH_1])
 
 
+def _shorten_radial(block: Block) -> None:
+    """Add the jumps' rate, and the diffusion's, at which the radius gains s by moving across itself too."""
+    inverse = rough_exp2(block[CLOSENESS]) * block.setting(INVERSE_LENGTH)
+    radius = maximum(isotropic.radius_of(block, block[at.X]), 0.0)
+    across = block.setting(at.OTHER_DIMENSIONS) * 0.5 * inverse / (radius + 1 / inverse)
+    jumps = stable.rough_rate(block, rough_log2(fma(inverse, inverse, across)))
+    rate = fma(jumps, block[at.EPSILON], across * block[at.DIFFUSION])
+    block[at.SCRATCH_1] = 1 / (rate / block[FRACTION] + 1 / block[at.SCRATCH_1])
+
+
+def _bend(block: Block) -> None:
+    """A path that this takes to the wall has crept there."""
+    x = minimum(isotropic.bent(block), block[at.HIGH])
+    block[at.X] = where(lanes.is_inside(block, block[at.X]), x, block[at.X])
+
+
 def _agree(block: Block) -> None:
     """This variable and the next both take the shorter of their steps."""
     block[at.SCRATCH_1] = block[at.FRAME + at.SCRATCH_1] = minimum(block[at.SCRATCH_1], block[at.FRAME + at.SCRATCH_1])
@@ -168,6 +184,7 @@ choose, choose_in_full, agree = (
     stage(_agree),
 )
 plan, drift, push, stop = stage(plan_step), stage(_drift), stage(push_from), stage(stop_at)
+shorten_radial, bend = stage(_shorten_radial), stage(_bend)
 shorten, diffuse, jump = stage(_shorten), stage(_diffuse), stage(_jump)
 set_evaluation_point = stage(
     lambda block: lanes.set_evaluation_point(block, where(block.setting(NOISE_LAGS) > 0, block[BEFORE], block[at.X]))

@@ -7,7 +7,7 @@ from levymc.simulator.kernel import lanes, layout as at, loops
 from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.jit import entry, inner
 from levymc.simulator.kernel.lanes import Job
-from levymc.simulator.kernel.noise import brownian, leaps, stable
+from levymc.simulator.kernel.noise import brownian, isotropic, leaps, stable
 from levymc.simulator.kernel.noise.brownian import WIENER
 from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.schemes import clock
@@ -23,6 +23,13 @@ def _add_gaussian(block: Block) -> None:
     block[at.X] = fma(sqrt(block[at.DIFFUSION]), block[WIENER], block[at.X])
 
 
+def _isotropic(block: Block) -> None:
+    """Both noises at once, from where the drift leads."""
+    variance = fma(block[at.DIFFUSION], block[at.DT], block[JUMP] * 2 * block.setting(at.HAS_JUMPS))
+    radius = isotropic.radius_of(block, lanes.drifted(block, block[at.DT]))
+    block[JUMP] = isotropic.change(radius, *isotropic.increment(block, variance))
+
+
 def _step(block: Block) -> None:
     x = lanes.drifted(block, block[at.DT]) + block[JUMP]
     steps = block[at.STEPS] + 1
@@ -36,6 +43,7 @@ def _stop(block: Block) -> None:
 
 
 add_gaussian, step, stop = stage(_add_gaussian), stage(_step), stage(_stop)
+spread = stage(_isotropic)
 earn = earning(at.DT)
 
 
@@ -75,7 +83,10 @@ def _move(buffer: Any, words: Any, active: int) -> None:
     if buffer[leaps.LAWS]:
         leaps.gather(buffer, words, active)
         leaps.apply(buffer, bank, active)
-    if buffer[at.HAS_GAUSSIAN]:
+    if buffer[at.OTHER_DIMENSIONS]:
+        isotropic.draw_normals(buffer, active)
+        spread(buffer, bank, active)
+    elif buffer[at.HAS_GAUSSIAN]:
         brownian.increment(buffer, bank, active)
         add_gaussian(buffer, bank, active)
     step(buffer, bank, active)

@@ -14,7 +14,7 @@ from typing import Any
 
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.jit import inner, shared
-from levymc.simulator.kernel.noise import leaps, stable
+from levymc.simulator.kernel.noise import isotropic, leaps, stable
 from levymc.simulator.kernel.noise.brownian import PEAK, TROUGH, WIENER
 from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.schemes.adaptive_stages import BEFORE, DISTANCE, FRACTION, LONGEST, REACH, STIFFNESS
@@ -60,13 +60,26 @@ def _next_end(block: Block) -> None:
     block[at.DT] = minimum(own, _waiting(block)[at.TIME_LEFT])
 
 
-def _share_jumps(block: Block, *, is_varying: bool) -> None:
-    """A path stays put until its step ends, so its epsilon is already that step's."""
-    waiting, has_length = _waiting(block), block[at.DT] > 0
+def _increments(block: Block, is_varying: bool) -> tuple[Reals, Reals]:
+    """Those of the two. A path stays put until its step ends, so its epsilon is already that step's."""
     own, other = (
-        where(has_length, stable.with_epsilon(block, each[at.EPSILON]) if is_varying else block[JUMP], 0.0)
-        for each in (block, waiting)
+        where(block[at.DT] > 0, stable.with_epsilon(block, each[at.EPSILON]) if is_varying else block[JUMP], 0.0)
+        for each in (block, _waiting(block))
     )
+    return own, other
+
+
+def _share_isotropic(block: Block, *, is_varying: bool) -> None:
+    """Each takes the increment in the frame of its own radius."""
+    waiting, is_overtaken, (own, other) = _waiting(block), _is_overtaken(block), _increments(block, is_varying)
+    along, across = isotropic.increment(block, own * 2)
+    more, total = isotropic.increment(block, other * 2, waiting[isotropic.ACROSS])
+    _seat(block, is_overtaken, JUMP, along, waiting[JUMP] + more)
+    _seat(block, is_overtaken, isotropic.ACROSS, across, total)
+
+
+def _share_jumps(block: Block, *, is_varying: bool) -> None:
+    waiting, (own, other) = _waiting(block), _increments(block, is_varying)
     # Two increments past the range of floats must not cancel: the larger would have won. Which is larger is lost, but
     # far out in the tail a jump's sign is independent of its size, so keeping the first gives the right law.
     total = waiting[JUMP]
@@ -105,6 +118,7 @@ def _swap_steps(block: Block) -> None:
 
 next_end, _brownian, _strengths = stage(_next_end), stage(_share_brownian), stage(_swap_strengths)
 _jumps, _varying_jumps = stage(partial(_share_jumps, is_varying=False)), stage(partial(_share_jumps, is_varying=True))
+_isotropic, _varying_isotropic = (stage(partial(_share_isotropic, is_varying=each)) for each in (False, True))
 _leaps = stage(partial(_swap, rows=(leaps.LEAP, leaps.RESET, *leaps.RATES)))
 _seldom, _always = stage(partial(_swap, rows=_SELDOM)), stage(partial(_swap, rows=_ALWAYS), _swap_steps)
 
@@ -112,7 +126,11 @@ _seldom, _always = stage(partial(_swap, rows=_SELDOM)), stage(partial(_swap, row
 @shared
 def take_turns(buffer: Any, active: int, intervals: int) -> None:
     """Add the noise that has been drawn to both paths, and bring to bank 0 the one whose step it ends."""
-    if buffer[at.EPSILON_VARIES]:
+    if buffer[at.OTHER_DIMENSIONS] and buffer[at.EPSILON_VARIES]:
+        _varying_isotropic(buffer, at.BANK_0, active)
+    elif buffer[at.OTHER_DIMENSIONS] and buffer[at.HAS_JUMPS]:
+        _isotropic(buffer, at.BANK_0, active)
+    elif buffer[at.EPSILON_VARIES]:
         _varying_jumps(buffer, at.BANK_0, active)
     elif buffer[at.HAS_JUMPS]:
         _jumps(buffer, at.BANK_0, active)
@@ -136,3 +154,5 @@ def reset(buffer: Any, lane: int) -> None:
             buffer[first + row], buffer[second + row] = buffer[second + row], buffer[first + row]
     for row in _GATHERED:
         buffer[second + row] = 0.0
+    if buffer[at.OTHER_DIMENSIONS]:
+        buffer[second + isotropic.ACROSS] = 0.0

@@ -15,7 +15,7 @@ from levymc.simulator.kernel.noise.stable import CAUCHY_SKEW
 from levymc.simulator.kernel.noise.streams import split_mix
 from levymc.simulator.kernel.schemes import adaptive_stages
 from levymc.simulator.kernel.schemes.adaptive import plan_and_drift, time_to_wall
-from levymc.simulator.weighted.stepping import leaping, resampling, stages
+from levymc.simulator.weighted.stepping import leaping, resampling, spreading, stages
 from levymc.simulator.weighted.stepping.resampling import BEFORE, DT, ORDINARY, SCOUT, WEIGHT, Crowd, X
 
 # `Ledger.sums` has a row for each of the stages' sums. Then come the outlets: the two walls of the bin's own interval,
@@ -120,10 +120,14 @@ def _kick(job: Job, ledger: Ledger, slots: Any, kind: int, stream: Any, turn: An
         adaptive_stages.set_evaluation_point(buffer, _BANK, count)
         interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, count)
     if buffer[at.HAS_GAUSSIAN]:
+        if buffer[at.OTHER_DIMENSIONS]:
+            adaptive_stages.bend(buffer, _BANK, count)
         leaping.gaussians(buffer, job.words, count, stream)
         stages.diffuse(buffer, _BANK, count)
         if buffer[at.HAS_STOPS]:
             stages.mirror(buffer, _BANK, count)
+        if buffer[at.OTHER_DIMENSIONS]:
+            spreading.bend_within(buffer, _BANK, count)
         if kind == ORDINARY:
             _add(ledger.sums[OUTLETS], slots, buffer[_BANK + stages.TO_LOW :])
             _add(ledger.sums[OUTLETS + 1], slots, buffer[_BANK + stages.TO_HIGH :])
@@ -134,7 +138,10 @@ def _kick(job: Job, ledger: Ledger, slots: Any, kind: int, stream: Any, turn: An
         outermost = job.walls[0, 0, lanes.WALL_LOW], job.walls[0, -1, lanes.WALL_HIGH]
         leaping.gather(buffer, job.words, count, outermost, stream, scouted)
         _leap(job, ledger, slots, kind == ORDINARY or scouted >= 0)
-    if buffer[at.HAS_JUMPS] and scouted < 0:
+    if buffer[at.HAS_JUMPS] and buffer[at.OTHER_DIMENSIONS]:
+        spreading.gather(buffer, job.words, count, stream, kind == SCOUT)
+        _leap(job, ledger, slots, True)
+    elif buffer[at.HAS_JUMPS] and scouted < 0:
         _jump(job, ledger, slots, kind)
         if buffer[at.HAS_STOPS]:
             adaptive_stages.stop(buffer, _BANK, count)

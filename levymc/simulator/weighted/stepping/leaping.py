@@ -56,7 +56,7 @@ def _rotate(block: Block) -> None:
     block[at.SCRATCH_0], block[NORMAL] = cosine * main + sine * other, sine * main - cosine * other
 
 
-def _copying(source: int, destination: int) -> Any:
+def copying(source: int, destination: int) -> Any:
     return stage(lambda block: block.__setitem__(destination, block[source]))
 
 
@@ -68,14 +68,14 @@ def _land(block: Block) -> None:
 
 
 land, _scouts_points, _normals = stage(_land), stage(_spread), stages.normals(POINT)
-_plain_normals, _rotated = stages.normals(POINT, 0.0), stage(_rotate)
-_keep_normals, _kept_normals = _copying(at.SCRATCH_0, NORMAL), _copying(NORMAL, at.SCRATCH_0)
+plain_normals, _rotated = stages.normals(POINT, 0.0), stage(_rotate)
+_keep_normals, _kept_normals = copying(at.SCRATCH_0, NORMAL), copying(NORMAL, at.SCRATCH_0)
 # Scouts are too few for a warp, whose weights would be their greatest noise.
 _longest_warped, _longest_plain = stage(partial(_longest, strength=1.0)), stage(partial(_longest, strength=0.0))
 
 
 @inner
-def _take_points(words: Any, count: int, row: int, number: int, stream: Any, is_free: bool) -> None:
+def take_points(words: Any, count: int, row: int, number: int, stream: Any, is_free: bool) -> None:
     """Those of a row, if no other noise uses them."""
     multiple, shift = (np.uint64(1), np.uint64(0)) if is_free else (_MULTIPLES[number], split_mix(stream, 2 + number))
     for lane in range(count):
@@ -105,8 +105,8 @@ def gaussians(buffer: Any, words: Any, count: int, stream: Any) -> None:
     is_shared = buffer[leaps.LAWS] > 0 and buffer[leaps.take_in_hand(buffer, 0) + leaps.IS_INFINITE] > 0
     if is_shared:
         leaps.cut(buffer, _BANK, count)
-        _take_points(words, count, GAUSSIAN_POINT, 0, stream, False)
-        _plain_normals(buffer, _BANK, count)
+        take_points(words, count, GAUSSIAN_POINT, 0, stream, False)
+        plain_normals(buffer, _BANK, count)
         _keep_normals(buffer, _BANK, count)
     stages.gaussians(buffer, _BANK, count)
     if is_shared:
@@ -123,7 +123,7 @@ def gather(buffer: Any, words: Any, count: int, walls: Any, stream: Any, scouted
         leaps.cut(buffer, _BANK, count)
         if buffer[law + leaps.IS_INFINITE]:
             if number or not buffer[at.HAS_GAUSSIAN]:
-                _take_points(words, count, GAUSSIAN_POINT, 2 * number, stream, not number)
+                take_points(words, count, GAUSSIAN_POINT, 2 * number, stream, not number)
                 _normals(buffer, _BANK, count)
             else:
                 _kept_normals(buffer, _BANK, count)
@@ -131,7 +131,7 @@ def gather(buffer: Any, words: Any, count: int, walls: Any, stream: Any, scouted
         else:
             leaps.own_mean(buffer, _BANK, count)
         is_free = scouted < 0 and not (number or buffer[at.HAS_JUMPS])
-        _take_points(words, count, JUMP_POINT, 2 * number + 1, stream, is_free)
+        take_points(words, count, JUMP_POINT, 2 * number + 1, stream, is_free)
         if scouted < 0:
             _longest_warped(buffer, _BANK, count)
         else:

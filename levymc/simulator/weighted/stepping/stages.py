@@ -178,10 +178,13 @@ def _ordinary_chances(block: Block) -> None:
     block[WEIGHT] = block[WEIGHT] * width
 
 
-def _scouts_chances(block: Block) -> None:
-    """On each side, the chance of a longer jump is spread in its logarithm, and most densely towards the wall."""
+def spread_scouts(block: Block, *, is_cut: bool = True) -> None:
+    """On each side, the chance of a longer jump is spread in its logarithm, and most densely towards the wall.
+
+    If it `is_cut`, none passes that.
+    """
     v = fma(uniform(block[JUMP_POINT].as_words()), 2, -1)
-    least = minimum(where(v < 0, block[OUT_BELOW], block[OUT_ABOVE]), SCOUTED)
+    least = minimum(where(v < 0, block[OUT_BELOW], block[OUT_ABOVE]), SCOUTED if is_cut else 0.0)
     unit = fma(block[OUT_BELOW] + block[OUT_ABOVE], 0.1, _TINY)
     span = log2(1 + (SCOUTED - least) / unit)
     grown = unit * exp2(span * v * v)
@@ -204,9 +207,17 @@ def _size(block: Block) -> None:
     block[JUMP] = stable.log_length_of(block, _looked_up(block), block[LOG_SCALE])
 
 
-def _jump(block: Block) -> None:
+def _increment(block: Block) -> Reals:
     jump = copysign(short_exp2(block[JUMP]), block[at.SCRATCH_1] - 0.5) + block[SHIFT]
-    block[at.X] = block[at.X] + where(block[LOG_SCALE] <= math.inf, clip(jump, -1e300, 1e300), math.nan)
+    return where(block[LOG_SCALE] <= math.inf, clip(jump, -1e300, 1e300), math.nan)
+
+
+def _jump(block: Block) -> None:
+    block[at.X] = block[at.X] + _increment(block)
+
+
+def _keep_increment(block: Block) -> None:
+    block[JUMP] = _increment(block)
 
 
 def _end(block: Block) -> None:
@@ -231,5 +242,6 @@ begin, diffuse, scale, shift = stage(_begin), stage(_diffuse), stage(_scale), st
 gaussians, mirror = normals(GAUSSIAN_POINT), stage(_mirror)
 pass_cut, tail, leave = stage(_pass_cut), stage(_size_of_cut, _tail), stage(_leave)
 keep_below, keep_above = stage(_keep_below), stage(_keep_above)
-ordinary_chances, scouts_chances = stage(_ordinary_chances), stage(_scouts_chances)
+ordinary_chances, scouts_chances = stage(_ordinary_chances), stage(spread_scouts)
 jump, end, time, sums = stage(_odds, _size, _jump), stage(_end), stage(_time), stage(_sums)
+increment = stage(_odds, _size, _keep_increment)
