@@ -28,6 +28,7 @@ PARTS = (
     "walls",
     "jumps",
     "timed",
+    "space",
     "systems",
     "likelihood",
 )

@@ -13,6 +13,7 @@ ROWS = json.loads(Path(__file__).with_name("reference-values.json").read_text())
 JUMP_ROWS = json.loads(Path(__file__).with_name("jump-values.json").read_text())
 # The prototype's last mean is 9e-7 too high, as implicit Euler steps with extrapolation show. Its `error` says so.
 TIME_ROWS = json.loads(Path(__file__).with_name("time-values.json").read_text())
+BALL_ROWS = json.loads(Path(__file__).with_name("ball-values.json").read_text())
 UNIT = (-1, 1)
 OU = Problem(1.5, UNIT, "-x")
 # Where tools of this kind go wrong: a problem, a start, and the mean exit time.

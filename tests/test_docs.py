@@ -56,7 +56,7 @@ def script(name, *words):
 def test_the_benchmark_runs():
     done = script("benchmark.py", "--quick")
     assert done.returncode == 0, done.stderr
-    assert done.stdout.count("\nmeasure ") == 12
+    assert done.stdout.count("\nmeasure ") == 13
 
 
 @pytest.mark.parametrize("study", sorted((ROOT / "scripts" / "studies").glob("*.py")), ids=lambda path: path.stem)

@@ -19,7 +19,8 @@ from levymc.pde.jumps.quadrature import POINTS, Panels
 
 _SHORTEST = 1e-9  # jumps below this share of a cell count by their variance alone
 _NEAR = 4  # within this many cells of a node, the density changes too fast for the shorter rule
-_ENTRIES = 400_000  # Gauss's points that are held at once
+_FLAT = 1e-10  # across a cell that is shorter than this share of its distance, a density is taken as constant
+_ENTRIES = 200_000  # Gauss's points that are held at once
 
 
 class ProductIntegration(Measure):
@@ -86,7 +87,11 @@ class ProductIntegration(Measure):
                 side = self._side_from(direction, x[rows])
                 is_own = (near > 0) & (near < side.longest)
                 is_parted = is_own & (is_linear | is_near | side.is_parted(near, far))
-                cell, row = np.nonzero(is_own & ~is_parted)
+                is_flat = is_own & ~is_parted & (far - near < _FLAT * near)
+                cell, row = np.nonzero(is_flat)
+                middles = (near[cell, row, None] + far[cell, row, None]) / 2
+                densities[cell, row] = self._side_from(direction, x[rows[row]]).density(middles)
+                cell, row = np.nonzero(is_own & ~is_parted & ~is_flat)
                 lengths = np.abs(low[cell, row, None] + cells.quick[0][cell])
                 densities[cell, row] = self._side_from(direction, x[rows[row]]).density(lengths)
                 cell, row = np.nonzero(is_parted)

@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import polynomial
 from scipy.special import gamma, gammaln, gammasgn, rgamma
 
 from levymc.checks import Flags, Floats
@@ -25,15 +26,17 @@ from levymc.pde.jumps.measure import Limit
 from levymc.pde.jumps.quadrature import Panels, Pieces
 from levymc.pde.jumps.stable import Stable
 
-_FIRST, _LAST = -36.0, 3.8  # of log v. Outside these, K is a power of v, or an exponential
-_SPACING = 0.05  # of its table in log v, which is read by polynomials of degree 7
+_FIRST, _LAST = -36.0, 3.8  # of log v. Below, K is a power of v; above, an exponential
+_SPACING = 0.05  # in log v, at which it is computed
+_FINER = 32  # polynomials of degree 7 make a table this many times finer, which is read by parabolas
+_POINTS = 0.5 + np.sqrt(3) / 4 * np.arange(-1, 2)  # through which those pass
 _TOLD = 37.0  # the mean over W leaves out e to minus this
 _UNCOMPENSATED = 0.9  # below this alpha, short jumps are summed as they come
 _CUTS = {-1: 0.5, 1: 1.0}  # otherwise the shares up to these are summed together. Both are a factor of 2
 
 
 class _Kernel:
-    """K, from a table of `log K(v) + alpha v + (1 + alpha) log(1 - exp(-v))`, which is smooth and bounded."""
+    """K, from a table of `log K(v) + alpha v + (1 + alpha) log v`, which is smooth in `log v`."""
 
     def __init__(self, law: IsotropicLaw) -> None:
         self.alpha, self.n = alpha, n = law.alpha, law.dimensions
@@ -46,22 +49,22 @@ class _Kernel:
         terms = np.log1p(np.outer(np.tanh(v / 2) ** 2, squares[is_kept])) * ((2 + alpha - n) / 2) + weights[is_kept]
         mean = np.exp(terms).sum(axis=1) / np.exp(weights[is_kept]).sum()
         table = np.log(jump_constant(alpha) * mean) - (n - 1) * np.log1p(np.expm1(-v) / 2)
-        windows = np.lib.stride_tricks.sliding_window_view(table, 8)
-        self._series = np.ascontiguousarray((windows @ lagrange_coefficients(-3, 4)[K - 3 : K + 5, :8]).T[::-1])
+        table -= (1 + alpha) * np.log(-np.expm1(-v) / v)
+        series = np.lib.stride_tricks.sliding_window_view(table, 8) @ lagrange_coefficients(-3, 4)[K - 3 : K + 5, :8]
+        shares = (np.arange(_FINER)[:, None] + _POINTS) / _FINER
+        values = series @ polynomial.polyvander(shares.ravel(), 7).T
+        self._parabolas = np.linalg.inv(polynomial.polyvander(_POINTS, 2)) @ values.reshape(-1, 3).T
 
     def per_share(self, shares: Floats) -> Floats:
         """The density of jumps by these shares of the radius, at a radius of 1."""
-        u = np.log1p(np.maximum(shares, -1 + 1e-16))
-        v, alpha = np.abs(u), self.alpha
-        place = (np.clip(np.log(v), _FIRST, _LAST) - _FIRST) / _SPACING
-        cell = place.astype(np.intp)
-        place -= cell
-        total = self._series[0].take(cell)
-        for row in self._series[1:]:
-            total *= place
-            total += row.take(cell)
-        total -= (1 + alpha) * np.log(-np.expm1(-v)) + np.where(u > 0, (1 + alpha) * u, (1 - self.n) * u)
-        return np.asarray(np.exp(total))
+        u, power = np.log1p(np.maximum(shares, -1 + 1e-16)), 1 + self.alpha
+        logs = np.minimum(np.log(np.abs(u)), _LAST)
+        place = np.maximum(logs - _FIRST, 0) * (_FINER / _SPACING)
+        place -= (cell := place.astype(np.intp))
+        constant, slope, bend = (row.take(cell) for row in self._parabolas)
+        logs *= power
+        logs += np.maximum(power * u, (1 - self.n) * u)
+        return np.asarray(np.exp((bend * place + slope) * place + constant - logs))
 
 
 @dataclass(frozen=True)

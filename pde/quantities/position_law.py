@@ -71,7 +71,7 @@ class Density:
     def atoms(self) -> dict[float, float]:
         if self._answer is None:
             return {wall.place: 0.0 for wall in self.axis.region.walls if wall.kind == "reflecting"}
-        return {place: min(max(mass * self._factor, 0.0), self.mass) for place, mass in self._answer.best.atoms.items()}
+        return {place: min(max(0.0, mass * self._factor), self.mass) for place, mass in self._answer.best.atoms.items()}
 
     @cached_property
     def mode(self) -> float:

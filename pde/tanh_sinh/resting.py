@@ -63,7 +63,7 @@ def wall_layers(axis: Axis, interval: Interval) -> Floats:
     """The inner edge of each layer, `d / |f|` wide, through which diffusion must carry a path against the drift."""
     finite = [(wall.place, -wall.outward) for wall in axis.region.walls_of(interval) if not wall.is_open]
     (walls, inward), length = np.reshape(finite, (-1, 2)).T, axis.region.length_of(interval)
-    local = local_at(axis, clipped_inside(interval, walls + inward * 1e-8 * unit_length(walls, length)))
+    local = local_at(axis.stated, clipped_inside(interval, walls + inward * 1e-8 * unit_length(walls, length)))
     with np.errstate(all="ignore"):
         width = local.diffusion / (local.drift * inward)
         # The drift may also hold a path against a wall that reflects.

@@ -22,6 +22,7 @@ FARTHEST = 2e100
 PROBED_SHARES = np.concatenate([[1e-12, 1e-8, 1e-5], np.arange(1, 1024) / 1024, 1 - np.array([1e-5, 1e-8, 1e-12])])
 _AROUND = np.outer([-1, 1], 0.25 ** np.arange(1, 21)).ravel()
 _FAR_PROBES = 400  # between a core and an infinite wall
+_INSET = 1e-250  # at the first float beside a wall at 0, even 1/x overflows
 _SCANNED = 128  # even points of an interval
 # A scan also has two points for each factor of e in the distance to a wall or to 0, from this distance on.
 _NEAREST = 1e-70
@@ -334,7 +335,7 @@ def _scan(intervals: Intervals) -> Floats:
 def clipped_inside(interval: Interval, x: Floats) -> Floats:
     """`x`, with any point that has rounded onto a wall moved to the nearest float inside."""
     a, b = interval
-    return np.clip(x, math.nextafter(a, b), math.nextafter(b, a))
+    return np.clip(x, math.nextafter(a, b) + _INSET, math.nextafter(b, a) - _INSET)
 
 
 def unit_length(x: Floats | float, length: float) -> Floats:
