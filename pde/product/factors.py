@@ -67,7 +67,7 @@ class Factor:
         (a, b), total = self.line.interval, np.zeros(self.size)
         for low, high in pieces:
             near = (low - b) + self.grid.from_high if low >= b else (a - high) + self.grid.from_low
-            total += measure.mass(near, high - low, 1 if low >= b else -1)
+            total += measure.into(np.array(low), np.array(high), near, np.array(1.0 if low >= b else -1.0))
         return total
 
     def interpolation(self, x: Floats) -> Floats:

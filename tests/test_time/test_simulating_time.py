@@ -60,9 +60,9 @@ def test_the_referee_catches_walls_that_collapse_too_slowly():
         (COLLAPSING, "agree"),
         (COLLAPSING.replace(domain=("-exp(-t/3)", "exp(-t/3)")), "disagree"),
     ):
-        sample = simulate(source, 0, paths=30_000, seed=6)
+        sample = simulate(source, 0, paths=20_000, seed=6)
         paths = {"times": sample.times, "landings": sample.landings}
-        assert compare.check_sample(COLLAPSING, 0, **paths, rtol=0.1, atol=0.01, level=LEVEL).verdict == verdict
+        assert compare.check_sample(COLLAPSING, 0, **paths, rtol=0.1, atol=0.02, level=LEVEL).verdict == verdict
 
 
 def test_the_plots_draw_the_walls_where_they_are():

@@ -133,7 +133,9 @@ def test_a_density_follows_the_forcing():
 
 
 def test_a_clock_does_not_move_the_landings():
-    law = pde.landing_law(FREE.replace(diffusion="0.3*(1 + sin(t))", epsilon="1 + sin(t)", period="2*pi"), 0.3)
+    law = pde.landing_law(
+        FREE.replace(diffusion="0.3*(1 + sin(t))", epsilon="1 + sin(t)", period="2*pi"), 0.3, method=pde.TanhSinh(1e-4)
+    )
     still = pde.landing_law(FREE.replace(diffusion=0.3), 0.3)
     assert (law.sf(1.5), law.atoms[1]) == pytest.approx((still.sf(1.5), still.atoms[1]), rel=1e-5)
 

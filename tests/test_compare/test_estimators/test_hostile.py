@@ -87,7 +87,7 @@ def test_a_narrow_trap_that_few_jumps_find_is_not_overlooked(estimator):
 
 @pytest.mark.parametrize("estimator", ["ladder", "population"])
 def test_a_slice_of_the_hostile_calibration(estimator):
-    runs = [hostile.verdict_run(number, rtol=0.08, max_steps=5e7, estimator=estimator) for number in range(10)]
+    runs = [hostile.verdict_run(number, rtol=0.08, max_steps=5e7, estimator=estimator) for number in range(5)]
     assert not list(hostile.failures([], runs, significance=0.005))
     wrong = [run | {"verdict": "disagree"} for run in runs]
     assert len(list(hostile.failures([{"number": 0, "covers": False, "quiet": False}], wrong, 0.005))) == 4

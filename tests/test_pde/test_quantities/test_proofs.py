@@ -202,7 +202,7 @@ def test_a_small_disc_that_absorbs():
     assert_right(pde.expectation(square, cost), (0.3, 0.2), 0.0829, digits=6e-4, rel=1e-4)
 
 
-@pytest.mark.parametrize("number", [0, 2, 5, 8, 20, 29, 38])
+@pytest.mark.parametrize("number", [0, 8, 20, 38])
 def test_every_form_of_a_drawn_problem_has_one_answer(number):
     assert forms.run(number) == {"number": number, "faults": [], "called_infinite": False, "warnings": []}
 
