@@ -28,7 +28,7 @@ class Variable(Stated):
     """One variable of a `System`. It has the fields of a `Problem`, but for `params`.
 
     Its drift, diffusion and epsilon may use every variable by name; a function takes them first, in order. With
-    `epsilon=0` and no diffusion, it has no noise. Its domain must be one bounded interval, and no wall may reflect.
+    `epsilon=0` and no diffusion, it has no noise. Its domain must be one bounded interval.
 
     >>> Variable(alpha=1.5, domain=(-1, 1), drift="v", epsilon=0)
     Variable(alpha=1.5, domain=(-1.0, 1.0), drift='v', epsilon=0.0)
@@ -84,13 +84,12 @@ class System(Model):
         for name, variable in self.variables.items():
             with _naming(name):
                 sides.append(side := fields.domain_of(variable, fields.values_of(variable, self.params)))
-                unsupported = side.unusual_walls | {
+                unsupported = {
+                    "an infinite wall": bool(side.open_walls),
                     "a domain of several intervals": side.has_gaps,
                     "walls that move": side.moves,
                 }
-                checks.refuse_unsupported("a System", unsupported, instead="one bounded interval with absorbing walls")
-                unsupported = {"tempering": bool(variable.tempering), "jumps": bool(variable.jumps)}
-                checks.refuse_unsupported("a System", unsupported, instead="stable noise, or a Problem of one variable")
+                checks.refuse_unsupported("a System", unsupported, instead="one bounded interval")
         box = Box(tuple(self.variables), tuple(sides))
         for index, (name, variable) in enumerate(self.variables.items()):
             with _naming(name):
@@ -165,7 +164,7 @@ def _checked_variables(variables: Any, params: Mapping[str, float]) -> Mapping[s
 def _refuse_dead_walls(axis: Axis, box: Box, index: int) -> None:
     """A wall is dead if halving the distance to it gets no quicker as it gets nearer, and no jump crosses it."""
     points = box.at_shares(box.even_shares(64))
-    for wall in axis.region.walls:
+    for wall in (wall for wall in axis.region.walls if wall.absorbs):
         nearest = max(1e-9 * wall.unit, 1e4 * math.ulp(wall.place))
         rates = []
         for distance in (min(1e3 * nearest, wall.length / 2), min(nearest, wall.length / 10)):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from levymc.checks import Floats
 from levymc.model.process import Axis
 from levymc.model.regions.region import Interval
-from levymc.pde.algebra.stencils import NODES, OFFSETS, InterpolationWeights, K, lagrange
+from levymc.pde.algebra.stencils import NODES, InterpolationWeights, K, lagrange
 from levymc.pde.core.grid import Grid, nearest
 from levymc.pde.jumps.measure import Measure
 from levymc.pde.jumps.registry import measure_of
@@ -55,12 +55,21 @@ class Factor:
         self.line, self.x, self.size = line, line.x, line.size
         self.measures, one = [measure_of(law) for law, _ in axis.jumps], np.ones(line.size)
         stencils = (assembly.plain_stencil(line, f * one, d * one) for f, d in ((1, 0), (-1, 0), (0, 1)))
-        self.terms, self.short_drifts = [Term(assembly.widened(each * (OFFSETS != 0))) for each in stencils], []
+        self.terms, self.short_drifts = [Term(self._turned_back(assembly.widened(each))) for each in stencils], []
         for measure in self.measures:
             rates, drift = assembly.jumps_within(measure, line)
-            np.fill_diagonal(rates[:, K:], 0)
-            self.terms.append(Term(rates, self.jumps_into(measure, axis.region.exterior)))
+            self.terms.append(Term(self._turned_back(rates, measure), self.jumps_into(measure, axis.region.exterior)))
             self.short_drifts.append(drift)
+
+    def _turned_back(self, rates: Floats, measure: Measure | None = None) -> Floats:
+        """In place: what passes a reflecting wall goes to the last node before it, and no node has a rate to itself."""
+        for wall in (wall for wall in self.axis.region.walls if not wall.absorbs):
+            ghosts, last = (slice(K), K) if wall.outward < 0 else (slice(-K, None), -K - 1)
+            behind = (-math.inf, wall.place) if wall.outward < 0 else (wall.place, math.inf)
+            rates[:, last] += rates[:, ghosts].sum(axis=1) + (self.jumps_into(measure, [behind]) if measure else 0)
+            rates[:, ghosts] = 0
+        np.fill_diagonal(rates[:, K:], 0)
+        return rates
 
     def jumps_into(self, measure: Measure, pieces: Iterable[Interval]) -> Floats:
         """From each node, the rate of jumps into some intervals outside."""
@@ -82,7 +91,7 @@ class Factor:
     def share_below(self, x: float) -> Floats:
         """How much each node counts in an integral up to `x`. A plain 0 or 1 would be of first order."""
         shares = (self.x < x).astype(float)
-        if self.axis.region.contains(x):
+        if self.line.interval[0] < x < self.line.interval[1]:
             near = np.flatnonzero(np.abs(np.arange(self.size) - shares.sum()) < 2 * K + 1)
             shares[near] = [self.grid.cumulative(np.eye(1, self.size, k)[0], np.array([x]))[0] for k in near.tolist()]
         return shares

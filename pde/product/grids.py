@@ -40,6 +40,7 @@ _CLEARANCE = 0.04
 _CHECKED = 47  # points along each side
 # Linear systems are solved to this share of the tolerance.
 _LINEAR = 1e-3
+_LINEAR_IF_FLAT = 1e-5  # by a reflecting wall, a great many nodes have large values, which swell the norm
 # An estimate of a relative error holds while it is below this.
 _CREDIBLE = 0.1
 # Across a step in a source, the rate says little. Within this factor of the tolerance, refining goes on regardless.
@@ -61,7 +62,7 @@ class ProductGrids(Discretisation):
     def __post_init__(self) -> None:
         self._stretches: dict[tuple[int, tuple[float, ...]], Stretch] = {}
         self._kept: dict[int, ProductOperator] = {}
-        self.tails = TailBehaviour(self.process.axes[0], [])
+        self.tails = TailBehaviour(max(self.process.axes, key=lambda axis: axis.region.has_exits), [])
         self.time_scale = TimeScale(math.nan)  # only limits on one variable's nodes ask for it
 
     @property
@@ -92,7 +93,8 @@ class ProductGrids(Discretisation):
                 raise UnsupportedError(
                     f"a System does not support target {target.label}, since {axis.name} jumps; give it a width"
                 )
-            edges.append(tuple(sorted({end for span, _ in others for end in span if axis.region.contains(end)})))
+            a, b = axis.region.bounds
+            edges.append(tuple(sorted({end for span, _ in others for end in span if a < end < b})))
         return tuple(edges)
 
     def _stretch(self, index: int, edges: Edges) -> Stretch:
@@ -120,7 +122,8 @@ class ProductGrids(Discretisation):
             Factor(axis, self._stretch(k, edges), *_grid(level)) for k, axis in enumerate(self.process.axes)
         )
         grid = ProductGrid((first, second), Mesh(self._checked(0, edges), self._checked(1, edges)))
-        operator = ProductOperator(grid, max(_LINEAR * self.tol, 1e-13))
+        share = _LINEAR if self.process.region.is_plain else _LINEAR_IF_FLAT
+        operator = ProductOperator(grid, max(share * self.tol, 1e-13))
         if grid.size < 3 * _DEAR and not any(edges):
             self._kept[level] = operator
         return operator

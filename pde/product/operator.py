@@ -115,9 +115,27 @@ class ProductOperator(Operator):
             if transposed:
                 total += turned(matrices.T @ (weights * turned(values, index)).reshape(-1, weights.shape[2]), index)
             else:
-                terms = (matrices @ turned(values, index)).reshape(weights.shape)
+                terms = self._along(index, matrices, turned(values, index)).reshape(weights.shape)
                 total += turned(np.einsum("kij,kij->ij", weights, terms), index)
         return total.ravel()
+
+    def _along(self, index: int, matrices: Floats, values: Floats) -> Floats:
+        """By a reflecting wall, huge rates meet values that are all but equal. So there that wall's own are taken
+        out."""
+        factor = self.grid.factors[index]
+        if factor.axis.region.is_plain or not matrices.size:
+            return matrices @ values
+        matrices, leaving, parts = matrices.reshape(-1, factor.size, factor.size), self._leaving[index], []
+        halves = slice(factor.size // 2), slice(factor.size // 2, None)
+        for wall, rows, end in zip(factor.axis.region.walls, halves, (0, -1), strict=True):
+            level = values[end] * (not wall.absorbs)
+            parts.append(matrices[:, rows] @ (values - level) - leaving[:, rows, None] * level)
+        return np.concatenate(parts, axis=1)
+
+    @cached_property
+    def _leaving(self) -> list[Floats]:
+        pairs = zip(self.grid.factors, self.weights, strict=True)
+        return [np.array([factor.terms[number].leaving for number in own]) for factor, own in pairs]
 
     def shifted(self, shift: Any) -> "_Iteration":
         shift = shift + np.zeros(self.grid.size)

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.pde.algebra.stencils import K
+from levymc.pde.algebra.stencils import NODES, K
 from levymc.pde.product.factors import Factor
 
 # Added to each pivot, as a share of it, so that a part of the box that no path leaves makes no exact zero.
 _NUDGE = 1e-15
+_FLAT = 0.1  # within this share of a side from a reflecting wall, values are alike, so a jump there is no loss
 
 
 def five_point_solver(
@@ -35,6 +36,9 @@ def _matrix(factors: tuple[Factor, Factor], weights: Sequence[Mapping[int, Float
     diagonal, bands = discount.copy(), {}
     for index, (factor, own) in enumerate(zip(factors, weights, strict=True)):
         down, up, loss = _three_point(factor, own, factors[1 - index].size)
+        down[0], up[-1] = (
+            rates * wall.absorbs for rates, wall in zip((down[0], up[-1]), factor.axis.region.walls, strict=True)
+        )
         diagonal += (down + up + loss).T if index else down + up + loss
         down[0] = up[-1] = 0
         stride = 1 if index else factors[1].size
@@ -49,6 +53,10 @@ def _three_point(factor: Factor, weights: Mapping[int, Floats], width: int) -> t
     moves = np.arange(factor.size + 2 * K) - K - np.arange(factor.size)[:, None]
     is_short = np.abs(moves) <= max((each.local_reach(factor.size) for each in factor.measures), default=0) + K
     is_short &= np.abs(moves) <= np.minimum(np.arange(factor.size), np.arange(factor.size)[::-1])[:, None] + 1 + K
+    is_lost = ~is_short
+    for wall, distances in zip(factor.axis.region.walls, (factor.line.from_low, factor.line.from_high), strict=True):
+        is_flat = (distances < _FLAT * wall.length) & (not wall.absorbs)
+        is_lost &= ~np.outer(is_flat[NODES], is_flat)
     mean, variance, loss = np.zeros((3, factor.size, width))
     for number, weight in weights.items():
         term = factor.terms[number]
@@ -56,6 +64,6 @@ def _three_point(factor: Factor, weights: Mapping[int, Floats], width: int) -> t
         first, second = (short * moves).sum(axis=1), (short * moves**2).sum(axis=1)
         mean += weight * first[:, None]
         variance += weight * (np.abs(first) if number < 2 else np.abs(second))[:, None]
-        loss += weight * ((term.rates - short).sum(axis=1) + term.beyond)[:, None]
+        loss += weight * ((term.rates * is_lost).sum(axis=1) + term.beyond)[:, None]
     variance = np.maximum(variance, np.abs(mean))
     return (variance - mean) / 2, (variance + mean) / 2, loss

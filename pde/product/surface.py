@@ -40,6 +40,7 @@ class Surface(Solution):
             points = np.stack(np.broadcast_arrays(*columns), axis=-1)
         except ValueError:
             raise InputError(f"the shapes {columns[0].shape} and {columns[1].shape} do not broadcast") from None
+        box.refuse_behind("a start", points)
         numbers = np.arange(points.size // 2).reshape(points.shape[:-1])
         return evaluate_elementwise("start", numbers, lambda chosen: read(points.reshape(-1, 2)[chosen.astype(int)]))
 

@@ -12,9 +12,7 @@ from levymc import (
     InputError,
     Jumps,
     Problem,
-    System,
     UnsupportedError,
-    Variable,
     WalkOnSpheres,
     compare,
     pde,
@@ -73,8 +71,6 @@ def test_what_needs_the_stable_law_refuses_another():
     ):
         with pytest.raises(UnsupportedError, match="stable"):
             call()
-    with pytest.raises(InputError, match="tempering"):
-        System({"x": Variable(1.5, UNIT, tempering=1), "y": Variable(1.5, UNIT)})
 
 
 def test_an_expression_a_function_and_a_distribution_state_the_same_law():

@@ -41,7 +41,7 @@ class Point(tuple[float, ...]):
 
 @dataclass(frozen=True)
 class Box(Region):
-    """An open, bounded interval for each variable. Every wall absorbs."""
+    """An interval for each variable. A reflecting wall belongs to it."""
 
     names: tuple[str, ...]
     sides: tuple[Domain, ...]
@@ -66,7 +66,17 @@ class Box(Region):
         return np.array([side.cores[0] for side in self.sides]).T
 
     def contains(self, x: Any) -> Flags:
-        return np.asarray(((self.corners[0] < x) & (x < self.corners[1])).all(axis=-1))
+        return np.asarray(np.all([side.contains(own) for side, own in self._by_side(x)], axis=0))
+
+    def is_behind(self, x: Any) -> Flags:
+        return np.asarray(np.any([side.is_behind(own) for side, own in self._by_side(x)], axis=0))
+
+    def _by_side(self, x: Any) -> Iterable[tuple[Domain, Floats]]:
+        return zip(self.sides, np.moveaxis(np.asarray(x, dtype=float), -1, 0), strict=True)
+
+    def refuse_behind(self, name: str, x: Any) -> None:
+        for variable, (side, own) in zip(self.names, self._by_side(x), strict=True):
+            side.refuse_behind(f"{name}'s {variable}", np.ravel(own))
 
     def at_shares(self, shares: Any) -> Floats:
         """The points that lie these shares of the way along each side."""
@@ -99,7 +109,8 @@ class Box(Region):
             given = [x0[name] for name in self.names] if set(x0) == set(self.names) else None
         if not checks.is_list(given) or len(given) != len(self.names) or not all(map(checks.is_number, given)):
             raise InputError(f"x0 must give a number for each of {', '.join(self.names)}, not {shown(x0)}")
-        return self.point([checks.number("x0", value) for value in given])
+        self.refuse_behind("x0", point := self.point([checks.number("x0", value) for value in given]))
+        return point
 
     def point(self, values: Sequence[float]) -> Point:
         return Point(dict(zip(self.names, values, strict=True)))
@@ -112,7 +123,12 @@ class Box(Region):
         return {f"{name}.{each}": np.asarray(points)[..., index][()] for index, each in enumerate(self.names)}
 
     def cover(self, shares: Sequence[float]) -> list[Target]:
-        return [self.target({name: side}) for name in self.names for side in ("right", "left")]
+        pairs = zip(self.names, self.sides, strict=True)
+        return [self.target({name: wall.side}) for name, side in pairs for wall in side.walls[::-1] if wall.absorbs]
+
+    @property
+    def usual_target(self) -> Any:
+        return "right" if self.sides[0].walls[-1].absorbs else self.cover(())[0]
 
     def with_sides(self, sides: Sequence[Domain]) -> "Box":
         return Box(self.names, tuple(sides))
@@ -133,6 +149,11 @@ class Box(Region):
         box = tuple(ranges[name][1] if name in ranges else (-math.inf, math.inf) for name in self.names)
         if all(low < b and high > a for (low, high), (a, b) in zip(box, self.bounds, strict=True)):
             raise InputError(f"target {label} overlaps the domain; some variable must be outside its interval")
+        for name, side, (low, high) in zip(self.names, self.sides, box, strict=True):
+            if (low >= side.bounds[1] and not side.walls[1].absorbs) or (
+                high <= side.bounds[0] and not side.walls[0].absorbs
+            ):
+                raise InputError(f"target {label} lies on or behind a reflecting wall of {name}, where nothing exits")
         return Target(label, (box,))
 
     def _parsed(self, text: str) -> dict[str, Any]:

@@ -116,6 +116,11 @@ class Region(ABC):
                 f"nothing exits, since no wall absorbs, so it makes no sense to ask for {wanted}{advice}"
             )
 
+    @property
+    def usual_target(self) -> Any:
+        absorbing = [wall.side for wall in self.sides[0].outermost if wall.absorbs]
+        return absorbing[-1] if absorbing else list(self.sides[0].exterior)
+
     def target(self, given: Any = None) -> Target:
         """From "left", "right", a pair, a dict, text such as "3:inf" or "v=right,w=0:2", or a list: their union.
 
@@ -125,8 +130,7 @@ class Region(ABC):
             return given
         self.require_exits("a target")
         if given is None:
-            absorbing = [wall.side for wall in self.sides[0].outermost if wall.absorbs]
-            return self.target(absorbing[-1] if absorbing else list(self.sides[0].exterior))
+            return self.target(self.usual_target)
         if isinstance(given, str):
             parts = list(map(self._piece, re.split(r"\s+or\s+", given.strip())))
         else:

@@ -93,9 +93,9 @@ class Machine:
         drifts, noises = dict[int, Coefficient](), dict[int, Coefficient]()
         for frame, axis in zip(frames, axes, strict=True):
             drifts[frame + at.DRIFT] = axis.stated.drift
-            others = [term for term in axis.jumps if not isinstance(term.law, StableLaw)]
-            noises |= {frame + at.EPSILON: axis.jumps[0].rate} if len(others) < len(axis.jumps) else {}
-            noises |= {frame + row: term.rate for row, term in zip(leaps.RATES, others, strict=False)}
+            further = [term for term in axis.jumps if not isinstance(term.law, StableLaw)]
+            noises |= {frame + at.EPSILON: axis.jumps[0].rate} if len(further) < len(axis.jumps) else {}
+            noises |= {frame + row: term.rate for row, term in zip(leaps.RATES, further, strict=False)}
             noises[frame + at.DIFFUSION] = axis.diffusion
         running, banks = dict(zip((at.SOURCE, at.DISCOUNT), run.running, strict=False)), _BANKS[: self._banks]
         self._assembler = Assembler(run.process.region.probes, has_clock=run.has_clock)
@@ -103,17 +103,19 @@ class Machine:
             self._assembler.add_program(outputs)
         self._assembler.add_program(self._timing.walls if self._timing else {}, are_signals=True)
         self._programs, tables = self._assembler.programs(), _tables(sizes)
-        # Only a process of one variable has other laws than the stable one.
-        first_law = self._assembler.size + tables.size
-        laws = law_tables([term.law for term in others], axis.region.widest / 2, first_law)
-        laws = isotropic.lengths_table(axis.dimensions) if axis.dimensions > 1 else laws
-        placed: dict[int, float] = {at.EARNS: bool(running), leaps.LAWS: len(others), leaps.FIRST_LAW: first_law}
+        placed, laws, free = {at.EARNS: float(bool(running))}, list[Floats](), self._assembler.size + tables.size
+        for frame, axis in zip(frames, axes, strict=True):
+            others = [law for law, _ in axis.jumps if not isinstance(law, StableLaw)]
+            placed |= {frame + leaps.LAWS: len(others), frame + leaps.FIRST_LAW: free - frame}
+            own_laws = law_tables(others, axis.region.widest / 2, free - frame)
+            laws.append(isotropic.lengths_table(axis.dimensions) if axis.dimensions > 1 else own_laws)
+            free += laws[-1].size
         for frame, axis, walls, own in zip(frames, axes, self._walls, settings, strict=True):
             shared = {at.PAIRED: self._banks - 1, at.TABLE_SIZE: tables.shape[-1], at.T_MAX: run.t_max}
             own = shared | _noise_settings(axis) | _wall_settings(axis, walls) | own
-            own |= self._timing.settings(first_law + laws.size - frame) if self._timing else {}
+            own |= self._timing.settings(free - frame) if self._timing else {}
             placed |= {frame + index: value for index, value in own.items()}
-        tail = np.concatenate([tables.ravel(), laws, self._timing.table.ravel() if self._timing else []])
+        tail = np.concatenate([tables.ravel(), *laws, self._timing.table.ravel() if self._timing else []])
         self._template = new_buffer(self._assembler.size + tail.size, placed)
         self._template[self._assembler.size :] = tail
         filled = {row: value for value, row in self._assembler.constants.items()}

@@ -14,7 +14,7 @@ from levymc.simulator.jumps.registry import measure_of
 from levymc.simulator.scales.cores import Run
 from levymc.simulator.scales.search import search
 from levymc.simulator.scales.step_limit import StepLimit
-from levymc.simulator.steppers.overshoots import Overshoots
+from levymc.simulator.steppers.overshoots import Overshoots, has_overshoots
 from levymc.simulator.steppers.stepper import HiddenBias, Stepper
 
 if TYPE_CHECKING:
@@ -107,9 +107,7 @@ class Adaptive(Stepper):
             }
             banks.append(Bank(rows, np.array([limit.edges, np.minimum(fraction / limit.rates, longest)])))
         overshoots = Overshoots(run.process, fractions, list(map(self.resolution_for, run.process.axes)))
-        is_redrawn = run.has_overshoots and any(
-            axis.has_jumps and (axis.is_stable or axis.dimensions > 1) for axis in run.process.axes
-        )
+        is_redrawn = run.has_overshoots and any(map(has_overshoots, run.process.axes))
         is_redrawn &= not run.process.is_timed
         return Machine(adaptive.run, run, settings, banks, overshoots.redraw if is_redrawn else None)
 

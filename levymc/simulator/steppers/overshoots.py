@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.process import Process
+from levymc.model.laws import StableLaw
+from levymc.model.process import Axis, Process
 from levymc.model.regions.domain import Wall, clipped_inside
 from levymc.simulator.jumps.registry import local_at, measure_of
 from levymc.simulator.jumps.wiener_hopf import Motion, overshoot_law
@@ -21,6 +22,11 @@ from levymc.simulator.jumps.wiener_hopf import Motion, overshoot_law
 _CONSTANT = 0.25
 _THINNER = 4.0  # otherwise one this many times thinner is tried
 _TRIES = 3
+
+
+def has_overshoots(axis: Axis) -> bool:
+    """Whether their law is known: beside a wall, its jumps are those of one stable law."""
+    return axis.has_jumps and all(isinstance(law, StableLaw) for law, _ in axis.jumps)
 
 
 class Overshoots:
@@ -36,7 +42,7 @@ class Overshoots:
         uniforms = np.random.Generator(np.random.PCG64(key).advance(paths.start)).random(len(paths))
         for index, axis in enumerate(self._process.axes):
             for wall in axis.region.walls:
-                if wall.absorbs and axis.jumps_towards(wall.outward):
+                if wall.absorbs and axis.jumps_towards(wall.outward) and has_overshoots(axis):
                     for fraction, ends, last in zip(self._fractions, landings[index], last_steps[index], strict=True):
                         self._redraw(index, wall, fraction, ends, last, uniforms)
 

@@ -122,16 +122,16 @@ def plan_and_drift(buffer: Any, programs: Any, end: int, active: int) -> None:
         if (
             buffer[frame + at.HAS_STOPS]
             or buffer[frame + stages.DRIVEN_RATE]
-            or buffer[leaps.LAWS]
+            or buffer[frame + leaps.LAWS]
             or buffer[at.OTHER_DIMENSIONS]
             or buffer[at.HAS_MOTION]
         ):
             stages.choose_in_full(buffer[frame:], _BANK, active)
         else:
             stages.choose(buffer[frame:], _BANK, active)
-    for number in range(int(buffer[leaps.LAWS])):
-        leaps.take_in_hand(buffer, number)
-        stages.shorten(buffer, _BANK, active)
+        for number in range(int(buffer[frame + leaps.LAWS])):
+            leaps.take_in_hand(buffer[frame:], number)
+            stages.shorten(buffer[frame:], _BANK, active)
     if buffer[at.OTHER_DIMENSIONS]:
         stages.shorten_radial(buffer, _BANK, active)
     last = end - 2 * at.FRAME
