@@ -5,6 +5,7 @@ import importlib
 import importlib.util
 import pkgutil
 import re
+import runpy
 import subprocess
 import sys
 
@@ -60,9 +61,11 @@ def test_the_benchmark_runs():
 
 
 @pytest.mark.parametrize("study", sorted((ROOT / "scripts" / "studies").glob("*.py")), ids=lambda path: path.stem)
-def test_a_study_runs(study, tmp_path):
-    done = script(study, "--quick", "--out", tmp_path / "figure.png")
-    assert (done.returncode, "agree" in done.stdout, (tmp_path / "figure.png").exists()) == (0, True, True), done.stderr
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_study_runs(study, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [study.name, "--quick", "--out", str(tmp_path / "figure.png")])
+    status = runpy.run_path(str(study))["main"]()
+    assert (bool(status), "agree" in capsys.readouterr().out, (tmp_path / "figure.png").exists()) == (False, True, True)
 
 
 def test_the_calibration_runs_and_can_fail(tmp_path):

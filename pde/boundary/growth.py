@@ -178,9 +178,7 @@ def exterior_room(functional: Functional, tails: TailBehaviour, order: int) -> R
             cause = f"exterior grows {rate} on the {wall.side}, and the landings' tail falls only as |x|^-{index:.4g}"
             rooms.append(_room(index - order * found.power, cause, found))
         elif found and wall.place == tails.axis.region.least:
-            cause = (
-                f"exterior grows as the power {found.power:.4g} of the radius, in {tails.axis.dimensions} dimensions"
-            )
+            cause = f"exterior grows as the power {found.power:.4g} of the radius, towards the centre"
             rooms.append(_room(tails.axis.dimensions + order * found.power, cause, found))
         elif found:
             inside = next(each for each in tails.walls if each.place == wall.place)

@@ -184,7 +184,7 @@ class RadialPowers(Stable):
         return self
 
     def on_power(self, theta: float) -> float:
-        """As in Landkof, Foundations of Modern Potential Theory, 1972, section I.1."""
+        """It follows from the Fourier transform of a power of the radius."""
         alpha, half = self.law.alpha, (self.law.dimensions + theta) / 2
         ratio = gammasgn(half - alpha / 2) * math.exp(gammaln(half) - gammaln(half - alpha / 2))
         return float(-(2**alpha) * gamma((alpha - theta) / 2) * rgamma(-theta / 2) * np.nan_to_num(ratio))

@@ -108,6 +108,7 @@ class ProductGrids(Discretisation):
         if scale < b - a:
             distances = _CLEARANCE * np.geomspace(scale, b - a, _CHECKED)[:-1]
             x = np.concatenate([a + distances, x, b - distances])
+        x = np.append(x, [wall.place for wall in self.process.axes[index].region.walls if not wall.absorbs])
         is_clear = np.abs(x[:, None] - edges[index]).min(axis=1, initial=math.inf) > _CLEARANCE * scale
         return np.asarray(x[is_clear] if is_clear.any() else x)
 

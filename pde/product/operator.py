@@ -120,8 +120,7 @@ class ProductOperator(Operator):
         return total.ravel()
 
     def _along(self, index: int, matrices: Floats, values: Floats) -> Floats:
-        """By a reflecting wall, huge rates meet values that are all but equal. So there that wall's own are taken
-        out."""
+        """By a reflecting wall, huge rates meet values that are all but equal. So the wall's own are taken out."""
         factor = self.grid.factors[index]
         if factor.axis.region.is_plain or not matrices.size:
             return matrices @ values

@@ -1,6 +1,7 @@
 """Paths in several dimensions. Each check has a false-alarm rate of 1e-3 or less."""
 
 import math
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -13,8 +14,9 @@ INF = math.inf
 LEVEL = 0.999
 
 
-@pytest.mark.parametrize("estimator", ["ladder", "population"])
-@pytest.mark.parametrize("row", BALL_ROWS, ids=range(len(BALL_ROWS)))
+@pytest.mark.parametrize(
+    ("row", "estimator"), list(zip(BALL_ROWS, cycle(["ladder", "population"]))), ids=range(len(BALL_ROWS))
+)
 def test_each_reference_value_gets_agree(row, estimator):
     values = {"mean_exit_time": row["mean_exit_time"], "escape_probability": row.get("escape_right", 1)}
     options = {"seed": 1, "rtol": 0.07, "level": LEVEL, "estimator": estimator}

@@ -22,7 +22,8 @@ KEPT = Variable(1.2, UNIT, "-x", reflect="both")
 )
 def test_a_variable_that_never_leaves_changes_nothing(stated):
     mean = pde.mean_exit_time(System({"x": KEPT, "v": Variable(domain=UNIT, **stated)}))
-    assert abs(mean(-1, 0.3) - pde.mean_exit_time(Problem(domain=UNIT, **stated))(0.3)) <= mean.error(-1, 0.3) < 3e-4
+    alone = pde.mean_exit_time(Problem(domain=UNIT, **stated))(0.3)
+    assert abs(mean(-1, 0.3) - alone) <= mean.error(-1, 0.3) < 1e-4 * alone
 
 
 def test_a_box_that_nothing_leaves_has_discounted_expectations():

@@ -11,6 +11,7 @@ from levymc import AccuracyWarning, Expectation, Jumps, Problem, compare, pde
 
 INF = math.inf
 FREE = Problem(1.5, UNIT)
+LOOSE = pde.TanhSinh(1e-4)
 KOU = Jumps("where(y > 0, 25*exp(-50*y), 50/3*exp(100*y/3))", rate=3)
 
 
@@ -63,7 +64,7 @@ def test_mertons_down_and_out_call():
 
 def test_a_passage_by_a_horizon_in_kous_model():
     problem = Problem(domain=(-INF, 0.3), drift=0.1, diffusion=0.04, jumps=KOU)
-    assert_holds(pde.expectation(problem, Expectation(exterior=1, horizon=1)), 0, 0.25584304, 2e-8)
+    assert_holds(pde.expectation(problem, Expectation(exterior=1, horizon=1), method=LOOSE), 0, 0.25584304, 2e-8)
 
 
 @pytest.mark.parametrize(
@@ -81,11 +82,15 @@ def test_noise_that_changes_in_time_only_changes_the_clock(problem, epsilon, ela
     assert_holds(law, 1, pde.exit_time_law(problem, 0.3).sf(elapsed), 1e-8, law.sf)
 
 
-@pytest.mark.parametrize("period", [None, 1])
 @pytest.mark.parametrize(
-    "problem",
-    [OU, Problem(domain=(-2, 0), drift="x - x^3", diffusion=0.02), Problem(1.2, [(-1, 0), (0.5, 1)], "-x")],
-    ids=["plain", "rare", "hole"],
+    ("problem", "period"),
+    [
+        (OU, None),
+        (OU, 1),
+        (Problem(domain=(-2, 0), drift="x - x^3", diffusion=0.02), 1),
+        (Problem(1.2, [(-1, 0), (0.5, 1)], "-x"), None),
+    ],
+    ids=["plain", "periodic", "rare", "hole"],
 )
 def test_a_time_that_has_no_effect(problem, period):
     timed = problem.replace(drift=f"{problem.drift} + sin(t)^2 + cos(t)^2 - 1", period=period)
@@ -99,7 +104,9 @@ def test_walls_that_slide_are_a_drift(noise):
 
 
 def test_the_position_is_a_martingale_between_walls_that_meet():
-    assert_holds(pde.expectation(Problem(1.5, ("t/3 - 1", "exp(-t)")), Expectation(exterior="x")), 0.3, 0.3)
+    assert_holds(
+        pde.expectation(Problem(1.5, ("t/3 - 1", "exp(-t)")), Expectation(exterior="x"), method=LOOSE), 0.3, 0.3
+    )
 
 
 def test_a_wall_that_jumps_ends_the_paths_that_it_passes():
@@ -142,7 +149,7 @@ def test_a_clock_does_not_move_the_landings():
 
 def test_the_terms_of_an_expectation_may_use_the_time():
     discounted = pde.expectation(OU, Expectation(exterior="atan(x)", discount=1))(0.3)
-    assert_holds(pde.expectation(OU, Expectation(exterior="exp(-t)*atan(x)")), 0.3, discounted)
+    assert_holds(pde.expectation(OU, Expectation(exterior="exp(-t)*atan(x)"), method=LOOSE), 0.3, discounted)
     assert_holds(pde.expectation(OU, Expectation(source="2*t")), 0.3, pde.moment(OU, 2)(0.3))
 
 

@@ -39,9 +39,8 @@ class Job(NamedTuple):
     landings: Any  # for each variable
     steps: Any
     earnings: Any  # EARNED and WORTH, for each bank and path; empty unless paths earn
-    last_steps: (
-        Any  # for each entry of `landings`: the last jump's length, and REACH; with walls that move, those; or empty
-    )
+    # For each entry of `landings`: the last jump's length, and REACH; or with walls that move, those; or empty.
+    last_steps: Any
     starts: Any  # for each variable and path; empty if all begin at START
     trace: Any  # (time, position) after each step of a lone path; empty unless that is wanted
 

@@ -131,22 +131,18 @@ class FarWall:
     def _out_of_sight(self, x0: float) -> float | None:
         """The same in n dimensions. With no pull inwards, `r^(index - n)` is harmonic for the noise, so a lesser power
         bounds the chance of coming back from where any pull is far weaker than that noise."""
-        axis = self._axis.stated
-        power = _SAFE * (axis.dimensions - (axis.jumps[0].law.index if axis.has_jumps else 2))
-        r = self.wall.at(self._sampled[0])
+        axis, r, n = self._axis.stated, self.wall.at(self._sampled[0]), self._axis.dimensions
+        # In the plane no power serves for a diffusion, so beside jumps it counts as a pull.
+        is_outrun = axis.has_jumps and (n == 2 or not axis.has_diffusion)
+        power = _SAFE * (n - (axis.jumps[0].law.index if is_outrun else 2))
         with np.errstate(all="ignore"):
             local = local_at(axis, r)
-            against = np.maximum(-local.drift, 0) / r + local.diffusion / r / r * (
-                axis.has_jumps and axis.dimensions < 3
-            )
+            against = np.maximum(-local.drift, 0) / r + local.diffusion / r / r * is_outrun
             first = int(np.flatnonzero(~(against <= _WEAK * min(power, 1) * local.noise_rate(r))).max(initial=-1)) + 1
-        power = min(power, _SAFE * (axis.dimensions - 2)) if axis.has_diffusion and axis.dimensions > 2 else power
-        depth = _SURE / power if power and first < r.size else math.inf
-        return (
-            max(r[first], x0) * math.exp(depth)
-            if depth < math.log(self.farthest / max(r[first % r.size], x0))
-            else None
-        )
+        if not power or first == r.size:
+            return None
+        depth = math.log(max(r[first], x0)) + _SURE / power
+        return math.exp(depth) if depth < math.log(self.farthest) else None
 
     def refusing_if_felt(self, share: float) -> float:
         """This share of an answer depends on what lies beyond. If a black box fails there, it must be negligible."""

@@ -11,7 +11,6 @@ from scipy import special, stats
 from scipy.integrate import quad
 
 from levymc import AccuracyWarning, Expectation, InputError, Problem, pde
-from levymc.pde.tanh_sinh import grids
 
 LINE, HALF = (-inf, inf), (-inf, 1)
 ROUGH = pde.TanhSinh(1e-5)
@@ -71,13 +70,6 @@ def test_a_linear_drift_keeps_the_law_stable(alpha, t):
     p = pde.density(Problem(alpha, LINE, "-x"), 1, t)
     assert_covers(p, centre + scale * z, np.array([stable_density(alpha, each) for each in z]) / scale, 1e-6, 1e-10)
     assert p.mode == pytest.approx(centre, abs=1e-5 * scale)
-
-
-@pytest.fixture
-def small_grids(monkeypatch):
-    """What no grid resolves is the same at any limit on the nodes, and the real limits take long to reach."""
-    monkeypatch.setattr(grids, "_DENSE", grids._DENSE._replace(most=2500))
-    monkeypatch.setattr(grids, "_BAND", grids._BAND._replace(most=6000))
 
 
 def test_a_peak_too_sharp_for_any_grid_is_owned_up_to(small_grids):

@@ -112,6 +112,7 @@ def test_a_changed_closure_is_solved_afresh():
         assert pde.mean_exit_time(Problem(1.5, UNIT, drift, 1, 0))(0) == pytest.approx(mean, rel=1e-9)
 
 
+@pytest.mark.usefixtures("small_grids")
 def test_a_missed_tolerance_warns_and_keeps_an_honest_error():
     problem = Problem(0.5, UNIT)
     with pytest.warns(AccuracyWarning, match="misses tol"):

@@ -78,6 +78,7 @@ def test_a_function_needs_no_breakpoint_down_to_the_stated_width():
 @pytest.mark.parametrize(
     "problem", [Problem(1.5, UNIT, "3e3*sin(3e4*x)"), Problem(1.5, (-1e6, 1), "-x + sin(3*x)")], ids=label
 )
+@pytest.mark.usefixtures("small_grids")
 def test_what_no_grid_resolves_warns_and_owns_up(problem, monkeypatch):
     monkeypatch.setattr(grids, "_DENSE", grids._DENSE._replace(most=1000))  # so that it gives up sooner
     with pytest.warns(AccuracyWarning, match="no grid resolves the coefficients"):

@@ -1,8 +1,8 @@
 """Stages for a variable that is the radius in n dimensions.
 
-An isotropic stable increment is a Gaussian one whose variance is twice a positive stable variate of index alpha/2
-(Samorodnitsky and Taqqu, Stable Non-Gaussian Random Processes, 1994, section 2.5). That variate is drawn as any other
-is. The radius then needs only the increment along it and the length of the rest, whatever n.
+An isotropic stable increment is a Gaussian one whose variance is twice a positive stable variate of index alpha/2.
+That variate is drawn as any other is. The radius then needs only the increment along it and the length of the rest,
+whatever n.
 """
 
 from functools import cache

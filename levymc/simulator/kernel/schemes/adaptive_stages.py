@@ -102,7 +102,7 @@ def _shorten_radial(block: Block) -> None:
     """Add the jumps' rate, and the diffusion's, at which the radius gains s by moving across itself too."""
     inverse = rough_exp2(block[CLOSENESS]) * block.setting(INVERSE_LENGTH)
     radius = maximum(isotropic.radius_of(block, block[at.X]), 0.0)
-    across = block.setting(at.OTHER_DIMENSIONS) * 0.5 * inverse / (radius + 1 / inverse)
+    across = block.setting(at.OTHER_DIMENSIONS) * inverse / fma(radius, 2.0, 2 / inverse)
     jumps = stable.rough_rate(block, rough_log2(fma(inverse, inverse, across)))
     rate = fma(jumps, block[at.EPSILON], across * block[at.DIFFUSION])
     block[at.SCRATCH_1] = 1 / (rate / block[FRACTION] + 1 / block[at.SCRATCH_1])
