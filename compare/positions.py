@@ -1,9 +1,9 @@
 """The solver's law of the position against the simulator's, bin by bin."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from levymc.compare.rows.verdict import Finding, Tolerances, judged
 from levymc.compare.statistics.evidence import Evidence, Known
 from levymc.compare.validation import finding, with_resolution
 from levymc.errors import InputError, WorkLimitError, collected_warnings, warnings_once
-from levymc.model.problem import Problem
+from levymc.model.statement import Model
 from levymc.pde.core.method import Method
 from levymc.pde.methods import discretised, recorded_method
 from levymc.pde.quantities.density import ROUGHER, spreads_at
@@ -36,6 +36,7 @@ from levymc.simulator.steppers.stepper import Stepper
 
 # By default, bins part at about these shares of the mass.
 _SHARES = np.array([0.03, 0.13, 0.25, 0.375, 0.5, 0.625, 0.75, 0.87, 0.97])
+_JOINT_SHARES = np.array([0.3, 0.7])  # for each of two variables
 # Steps shift a reflecting wall a little, so the bin beside one holds at least this share.
 _BY_REFLECTION = 0.25
 # No such edge is nearer to a wall or an atom than this share of the span of the quantiles: steps blur what is nearer.
@@ -52,12 +53,12 @@ _STAGE = 0.7
 
 @warnings_once()
 def validate_density(
-    problem: Problem,
-    x0: float | None = None,
+    problem: Model,
+    x0: Any = None,
     t: float = math.inf,
     *,
     seed: seeds.Seed | None = None,
-    bins: int | Sequence[float] | None = None,
+    bins: Any = None,
     rtol: float = 0.01,
     atol: float = 1e-3,
     level: float = 0.99,
@@ -73,7 +74,8 @@ def validate_density(
         problem: The problem. It need have no absorbing wall.
         x0: The start. For the stationary law it may be left out.
         t: The time, or infinity for the stationary law. That takes no `paths`, and no stepper but `Adaptive`.
-        bins: A number of bins of about equal mass, or the edges between them. By default there are up to ten.
+        bins: A number of bins of about equal mass, or the edges between them. By default there are up to ten. For
+            a system that is for each variable, or a dict gives each its own; by default each has three.
 
     The other arguments are those of `validate`.
 
@@ -89,7 +91,8 @@ def validate_density(
     t = checks.number("t", t, "a time above 0, or infinity", lambda value: value > 0)
     if x0 is None and t < math.inf:
         raise InputError("x0 is needed for the density at a time")
-    start = float(references.density(0.0, t).quantiles(0.5)) if x0 is None else problem.region.start(x0)
+    medians = (float(each.quantiles(0.5)) for each in references.density(None, t).marginals) if x0 is None else ()
+    start = problem.region.point([*medians]) if x0 is None else problem.region.start(x0)
     findings = position_findings(references, start, t, bins, seed, simulation, tolerances)
     rows, options = (
         judged(findings, tolerances),
@@ -102,30 +105,51 @@ def validate_density(
 
 def position_findings(
     references: References,
-    x0: float,
+    x0: Any,
     t: float,
-    bins: int | Sequence[float] | None,
+    bins: Any,
     seed: seeds.Seed,
     simulation: SimulationOptions,
     tolerances: Tolerances,
 ) -> list[Finding]:
-    region = references.on.axis.region
+    region = references.process.region
     if not region.contains(x0):
         raise InputError(f"x0 must be inside the domain for its paths to have a density, not {x0:g}")
     if t == math.inf and simulation.needs_ladder:
         raise InputError("the stationary law is simulated by Adaptive alone, and takes no paths; leave those out")
-    edges, (first, last) = _edges(law := references.density(x0, t), bins), law.axis.region.bounds
-    observables = [Position(t=t, low=a, high=b, is_first=a == first) for a, b in pairwise([first, *edges, last])]
+    marginals = references.density(x0, t).marginals
+    edges = [
+        _edges(*each, is_alone=not marginals[1:])
+        for each in zip(marginals, _bins_by_variable(bins, region.names), strict=True)
+    ]
+    if (count := math.prod(len(each) + 1 for each in edges)) > MAX_BINS:
+        raise InputError(f"there may be {MAX_BINS:,} bins at most, not {count:,}")
+    firsts, lasts = zip(*(each.axis.region.bounds for each in marginals), strict=True)
+    boxes = product(*(pairwise([first, *own, last]) for first, own, last in zip(firsts, edges, lasts, strict=True)))
+    observables = [
+        Position(t=t, low=low, high=high, names=region.names, walls=firsts)
+        for low, high in (zip(*box, strict=True) for box in boxes)
+    ]
     simulation.check(run := run_for(references.process, x0, observables), observables)
     solved, margin = [references(each, x0) for each in observables], margin_for(tolerances, len(observables))
     task = Task(run, observables, simulation, seed, tolerances, [error for _, error in solved], margin)
-    evidence = gather(task) if t < math.inf else _settled(references, task, np.array(edges), np.array(solved)[:, 0])
+    evidence = (
+        gather(task) if t < math.inf else _settled(references, task, [*map(np.array, edges)], np.array(solved)[:, 0])
+    )
     return with_resolution(
         [finding(*parts, x0) for parts in zip(observables, solved, evidence, strict=True)], references
     )
 
 
-def _edges(law: Density, bins: int | Sequence[float] | None) -> list[float]:
+def _bins_by_variable(bins: Any, names: Sequence[str]) -> list[Any]:
+    if not isinstance(bins, Mapping):
+        return [bins] * len(names)
+    for name in bins:
+        checks.choice("a key of bins", name, names)
+    return [bins.get(name, 1) for name in names]
+
+
+def _edges(law: Density, bins: Any, *, is_alone: bool) -> list[float]:
     region = law.axis.region
     if checks.is_list(bins):
         edges = np.unique(checks.floats("bins", bins))
@@ -136,9 +160,8 @@ def _edges(law: Density, bins: int | Sequence[float] | None) -> list[float]:
     if not law.mass > law.cdf_error(math.inf) or count == 1:
         return []
     left, right = (_BY_REFLECTION * (wall.kind == "reflecting") for wall in region.outermost)
-    edges = law.quantiles(
-        _SHARES[(left <= _SHARES) & (1 - right >= _SHARES)] if count is None else np.arange(1, count) / count
-    )
+    shares = (_SHARES if is_alone else _JOINT_SHARES) if count is None else np.arange(1, count) / count
+    edges = law.quantiles(shares[(left <= shares) & (1 - right >= shares)] if count is None else shares)
     blurred = [*(wall.place for wall in region.walls if not wall.is_open), *law.atoms]
     span = float(np.ptp(law.quantiles([0.1, 0.9])))
     span = span if not any(mass > 0.1 * law.mass for mass in law.atoms.values()) else region.widest
@@ -155,7 +178,7 @@ def _edges(law: Density, bins: int | Sequence[float] | None) -> list[float]:
     return sorted({x + 0.0 for x in (*rounded, *ends) if region.bounds[0] < x < region.bounds[1]})
 
 
-def _settled(references: References, task: Task, edges: Floats, shares: Floats) -> list[Evidence]:
+def _settled(references: References, task: Task, edges: Sequence[Floats], shares: Floats) -> list[Evidence]:
     """Time averages of Fleming–Viot ensembles. The solver's `shares` serve only to find the burn-in."""
     run, chosen = replace(task.run, is_timed=False), task.options.stepper
     stepper, task = (
@@ -181,7 +204,7 @@ def _settled(references: References, task: Task, edges: Floats, shares: Floats) 
 
 
 def _burn_in(
-    references: References, x0: float, edges: Floats, shares: Floats, needed: Floats
+    references: References, x0: Any, edges: Sequence[Floats], shares: Floats, needed: Floats
 ) -> tuple[float, Floats] | None:
     """The solver says how long paths take to forget the start. A simulation can't: it may never see the other well."""
     first = references.on.crossing_time
@@ -191,8 +214,7 @@ def _burn_in(
             answers, _ = spreads_at(references.on, x0, times, "burn-in", ROUGHER)
         for time, answer in zip(times, answers, strict=True):
             with np.errstate(all="ignore"):
-                below = answer.best.below(edges) / answer.best.mass
-            left = np.abs(np.diff(below, prepend=0, append=1) - shares)
+                left = np.abs(answer.best.in_bins(*edges) / answer.best.mass - shares)
             if (left <= np.maximum(needed, 1e-7)).all():
                 return time, left
     return None

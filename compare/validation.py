@@ -89,7 +89,7 @@ def validate(
         method: The solver's; `pde.TanhSinh()` by default.
         threads: By default, one for each core. The result does not depend on it.
         laws: Whether to add the second moment, survival at a few times, and bins that cover the exterior. For
-            a system it adds the second moment, and the probability of leaving by each wall.
+            a system, the bins are its walls.
         max_steps: The limit on the steps from each start. A verdict past it is "inconclusive".
         estimator: "ladder" is multilevel Monte Carlo. "population" is a weighted ensemble, whose cost does not grow
             with the exit time; it takes no `paths`, and leaves rows about the law of the time to the ladder. "auto"

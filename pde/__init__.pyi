@@ -11,6 +11,7 @@ from .quantities.functionals import (
     mean_exit_time as mean_exit_time,
     moment as moment,
 )
+from .quantities.joint_law import JointDensity as JointDensity
 from .quantities.landing import LandingLaw as LandingLaw, landing_law as landing_law
 from .quantities.position_law import Density as Density
 from .quantities.stationary import stationary_density as stationary_density

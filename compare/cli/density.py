@@ -12,11 +12,10 @@ from levymc.compare.cli.settings import Settings
 from levymc.compare.reports import records, text
 from levymc.compare.rows.verdict import Row
 from levymc.errors import InputError
-from levymc.model.problem import one_variable
 from levymc.model.regions.region import number_text
 from levymc.pde.methods import discretised, recorded_method
 from levymc.pde.quantities.density import solve_density
-from levymc.pde.quantities.position_law import Density, density_line
+from levymc.pde.quantities.position_law import Density
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +25,7 @@ _FOR_CHECKS = ("seed", "bins", "rtol", "atol", "level", "paths", "threads", "max
 
 def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given)
-    problem, method = one_variable(settings.problem(), "densities"), settings.built("method")
+    problem, method = settings.problem(), settings.built("method")
     allowed = "a time above 0, or inf"
     times = [
         checks.number("t", t, allowed, lambda t: t > 0) for t in np.ravel(settings.get("times", math.inf)).tolist()
@@ -43,7 +42,8 @@ def run(given: dict[str, Any]) -> int:
         return output.deliver_report(report, report.command)
     if unused := [name for name in (*_FOR_CHECKS, "stepper", "dt", "fraction") if given[name] is not None]:
         raise InputError(f"--{unused[0].replace('_', '-')} is used only with --check")
-    on, points = discretised(problem, method), [checks.number("x", x) for x in given["points"]]
+    on, names = discretised(problem, method), problem.region.names
+    points = [problem.region.start(x) if names[1:] else checks.number("x", x) for x in given["points"]]
     laws = {t: solve_density(on, x0, t) for t in times}
     rows = [row for t, law in laws.items() for row in _rows(law, x0 if t < math.inf else math.nan, t, points)]
     curves = [each for t, law in laws.items() for each in _curve(law, t)]
@@ -62,25 +62,37 @@ def run(given: dict[str, Any]) -> int:
     return 0
 
 
-def _rows(law: Density, x0: float, t: float, points: list[float]) -> list[Row]:
-    rows = [
-        Row("mass", None, x0, t, law.mass, law.cdf_error(math.inf)),
-        Row("mode", None, x0, t, law.mode, law.mode_error),
+def _rows(law: Any, x0: Any, t: float, points: list[Any]) -> list[Row]:
+    first, *others = marginals = law.marginals
+    rows = [Row("mass", None, x0, t, law.mass, first.cdf_error(math.inf))]
+    for each, mode, error in zip(marginals, np.ravel(law.mode), np.ravel(law.mode_error), strict=True):
+        rows.append(Row("mode", each.axis.name if others else None, x0, t, float(mode), float(error)))
+    for each in marginals:
+        name = each.axis.name
+        rows += [Row("atom", f"{name} = {number_text(x)}", x0, t, m, each.cdf_error(x)) for x, m in each.atoms.items()]
+    for x in points:
+        pairs = zip(marginals, np.ravel(x), strict=True)
+        label = ", ".join(f"{each.axis.name} = {number_text(value)}" for each, value in pairs)
+        rows.append(Row("density", label, x0, t, law(x), law.error(x)))
+    return rows
+
+
+def _curve(law: Any, t: float) -> list[dict[str, float]]:
+    points = law.listed
+    columns = {"density": law, "density_error": law.error, "cdf": law.cdf}
+    return [
+        {"t": t, **each} for each in records_of(points | {k: read(*points.values()) for k, read in columns.items()})
     ]
-    rows += [Row("atom", f"x = {number_text(x)}", x0, t, mass, law.cdf_error(x)) for x, mass in law.atoms.items()]
-    return rows + [Row("density", f"x = {number_text(x)}", x0, t, law(x), law.error(x)) for x in points]
-
-
-def _curve(law: Density, t: float) -> list[dict[str, float]]:
-    x = density_line(law)[0]
-    x = x[~np.isnan(x)]
-    columns = {"x": x, "density": law(x), "density_error": law.error(x), "cdf": law.cdf(x)}
-    return [{"t": t, **record} for record in records_of(columns)]
 
 
 def _figure(laws: dict[float, Density]) -> "Figure":
     from levymc.compare.plots import drawing
 
+    if any(law.marginals[1:] for law in laws.values()):
+        figure, axes = drawing.panels(len(laws))
+        for ax, law in zip(axes, laws.values(), strict=True):
+            law.plot(ax)
+        return figure
     figure, (ax,) = drawing.panels(1)
     for index, (t, law) in enumerate(laws.items()):
         law.plot(

@@ -67,7 +67,7 @@ def solve(**given: Any) -> int:
 @cli.command()
 @options.together(options.statement, options.start, options.method)
 @options.value("--t", "times", metavar="T", multiple=True, help="The time. Repeatable. [inf: the stationary law]")
-@options.value("--x", "points", metavar="X", multiple=True, help="A point at which to print it. Repeatable.")
+@options.value("--x", "points", metavar="X", multiple=True, help="A point at which to print it, or X,Y. Repeatable.")
 @click.option("--check/--no-check", default=None, help="Test it against simulated paths, and give a verdict.")
 @options.value("--bins", metavar="N", help="Bins of that test. [up to 10]")
 @options.together(options.standard, options.simulation)

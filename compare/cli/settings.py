@@ -85,7 +85,9 @@ class Settings(dict[str, Any]):
 
     def starts(self, problem: Model) -> Sequence[Any]:
         """By default, the middle of each variable's widest core."""
-        middles = [np.mean(max(scaled(axis.at(0.0)).region.cores, key=np.ptp)) for axis in problem.process.axes]
+        first, *others = problem.process.at(0.0).axes
+        sides = problem.process.region.sides if others else [scaled(first).region]
+        middles = [np.mean(max(side.cores, key=np.ptp)) for side in sides]
         return problem.region.points(self.get("x0", middles))
 
     def start(self, problem: Model) -> Any:

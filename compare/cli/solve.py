@@ -28,8 +28,6 @@ from levymc.pde.quantities.decay import rates_and_errors
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_RATES = 3
-
 
 def run(given: dict[str, Any]) -> int:
     settings, output = Settings(given), Output(given)
@@ -37,8 +35,6 @@ def run(given: dict[str, Any]) -> int:
     on, starts = discretised(problem, method, costs.values()), problem.region.starts(settings.starts(problem))
     references = References(on, starts if "x0" in settings and not output.writes_csv else ())
     times = [checks.non_negative("t", t) for t in np.ravel(settings.get("times", ())).tolist()]
-    if times:
-        problem.process.only_axis("survival at a time", takes_time=True)
     profiled = [MEAN, *escapes(settings.targets(problem)), SecondMoment()]
     references.profile(MEAN)
     for observable in profiled[1:]:
@@ -46,7 +42,8 @@ def run(given: dict[str, Any]) -> int:
             references(observable, starts[0])
     profiled += expectations_for(problem, costs)
     rows = [_row(references, observable, x0) for x0 in starts for observable in profiled]
-    lawful = references.with_laws(starts)
+    # A system's law takes seconds, and so waits to be asked for.
+    lawful = references.with_laws(starts) if times or on.has_landing_law else []
     rates: Any = []
     errors: Any = []
     # What no one asked for must not keep the answer waiting. Its errors say how far it got.
@@ -55,7 +52,7 @@ def run(given: dict[str, Any]) -> int:
         on.tails.require_no_lingering("laws and decay rates")
         with _if_possible() if problem.region.open_walls or on.tails.may_stay or not times else nullcontext():
             if not on.process.is_timed or on.process.period < math.inf:
-                rates, errors = rates_and_errors(laws.on, min(_RATES, on.most_rates))
+                rates, errors = rates_and_errors(laws.on, on.usual_rates)
         rows += [row for x0 in lawful for row in _law_rows(references, laws, x0, times)]
     for remark in remarks:
         warn(remark + ". Give --t to wait for it" * remark.endswith("left out"), UserWarning)
@@ -91,7 +88,7 @@ def _law_rows(references: References, laws: References, x0: float, times: list[f
     mean = references(MEAN, x0)[0]
     usual = float(f"{mean:.2g}") if mean < math.inf or times else chosen_limit(laws, x0)
     rows = [_row(laws, Survival(t=t), x0) for t in times or [usual]]
-    if laws.process.region.moves:
+    if laws.process.region.moves or not laws.on.has_landing_law:
         return rows
     law, walls = laws.landing_law(x0), laws.on.axis.region.wall_places
     return rows + [
@@ -133,7 +130,8 @@ def _figure(
     from levymc.compare.plots import drawing, law_plots
     from levymc.compare.reports.curves import curves_of
 
-    has_density = bool(starts) and references.on.axis.has_jumps and not references.process.region.moves
+    has_density = bool(starts) and references.on.has_landing_law and references.on.axis.has_jumps
+    has_density &= not references.process.region.moves
     figure, axes = drawing.panels(len(solutions) + bool(starts) + has_density + bool(rates), columns=3)
     remaining = iter(axes)
     for solution in solutions:

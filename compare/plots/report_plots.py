@@ -75,10 +75,10 @@ class ReportPlots:
         ax = drawing.axes_or_new(ax)
         if quantity == _LANDING:
             law_plots.landing_densities(ax, self.curves, self.summaries, style)
+        elif isinstance(rows[0].x0, Point) and not (quantity == Survival.quantity and self.summaries):
+            self._of_system(ax, rows, style)
         elif quantity == Position.quantity:
             self._bins(ax, rows, style)
-        elif isinstance(rows[0].x0, Point):
-            self._of_system(ax, rows, style)
         else:
             self._against_start(ax, rows, style)
         return ax
@@ -87,6 +87,12 @@ class ReportPlots:
         """Without a map, as with three variables, the starts stand in a row."""
         first = rows[0]
         name = drawing.quantity_label(first.quantity, first.target)
+        if (
+            self.problem
+            and first.quantity == Position.quantity
+            and (drawn := self.curves.profiles.get((first.quantity, None)))
+        ):
+            return system_plots.bins_on_map(ax, self.problem.process, drawn, rows, _density_name(first), style)
         if self.problem and (key := (first.quantity, first.target)) in self.curves.profiles:
             return system_plots.starts_on_map(ax, self.problem.process, self.curves.profiles[key], rows, name, style)
         widths = np.array([self.tolerances.tolerance(row.quantity, row.reference) for row in rows])
@@ -136,7 +142,7 @@ class ReportPlots:
         estimates = np.nan_to_num([row.estimate for row in heights])
         ax.bar(low, estimates, high - low, align="edge", color="0.92", edgecolor="0.7", zorder=0)
         widths = np.array([self.tolerances.tolerance(row.quantity, row.reference) for row in chosen]) / (high - low)
-        name = "stationary density" if rows[0].t == np.inf else f"density at t = {rows[0].t:g}"
+        name = _density_name(rows[0])
         self._with_difference(ax, heights, ((low + high) / 2).tolist(), widths, ("position $x$", name))
         if left_out := [f"{row.target}: {row.verdict}" for row in rows if row not in chosen]:
             ax.set_title(f"not drawn: {'; '.join(left_out)}", fontsize="small")
@@ -176,3 +182,7 @@ class ReportPlots:
         ax.legend(fontsize="small", loc="lower center" if any(is_time(row.quantity) for row in rows) else "best")
         below.set_xlabel(labels[0])
         below.set_ylabel("estimate − reference\n(grey: tolerance)", fontsize="small")
+
+
+def _density_name(row: Row) -> str:
+    return "stationary density" if row.t == np.inf else f"density at t = {row.t:g}"

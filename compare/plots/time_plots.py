@@ -57,7 +57,7 @@ def plot_density(
         edges = np.linspace(0, min(last, region.meeting(0, last)), _TIMES + 1)
         times = (edges[1:] + edges[:-1]) / 2
         answers = spreads_in_time(replace(on, is_hurried=True), start, times.tolist(), "density", ROUGHER)
-    laws = [Density(each.best.operator.axis, "density", each) for each in answers]
+    laws = [Density(each.best.axis, "density", each) for each in answers]
     views = np.array(
         [(law.view[0][0], law.view[-1][1]) for law in laws[:: _TIMES // 12]]
         + [region.cores[0]] * (not region.open_walls)

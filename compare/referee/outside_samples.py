@@ -107,7 +107,7 @@ def _observables(references: References, x0: Any, paths: OutsidePaths, stated: A
     (tails := references.on.tails).require_no_lingering("the reference for a sample")
     region, t = references.process.region, paths.horizon
     targets = region.targets(stated)
-    sides = region.targets([wall.side for wall in region.sides[0].outermost[::-1] if wall.absorbs])
+    sides = [region.target(wall.side) for wall in region.sides[0].outermost[::-1] if wall.absorbs]
     if not paths.has_landings and (beyond := [each.label for each in targets if each not in sides]):
         raise InputError(f"target {beyond[0]} can't be checked without landings")
     # Whole paths can still be cut, if the moments need it.
@@ -141,7 +141,10 @@ def _longest_mean(references: References, t: float) -> float:
     profile = references.profile(MEAN)
     if not references.process.region.open_walls:
         return min(float(profile.values.max()), t)
-    axis = references.on.axis
-    (low, high), starts = axis.region.bounds, remote_starts(axis)
-    low, high = (min(starts) if math.isinf(low) else low), (max(starts) if math.isinf(high) else high)
-    return min(float(profile.values[(low <= profile.nodes) & (profile.nodes <= high)].max()), t)
+    is_near = np.ones(profile.values.shape, np.bool_)
+    axes = references.process.axes
+    for index, (axis, x) in enumerate(zip(axes, profile.nodes if axes[1:] else [profile.nodes], strict=True)):
+        (low, high), starts = axis.region.bounds, remote_starts(axis)
+        low, high = (min(starts) if math.isinf(low) else low), (max(starts) if math.isinf(high) else high)
+        np.moveaxis(is_near, index, 0)[(x < low) | (x > high)] = False
+    return min(float(profile.values[is_near].max()), t)

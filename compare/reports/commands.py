@@ -14,7 +14,6 @@ from levymc.compare.reports.records import arguments_of
 from levymc.compare.rows.expected import Expected
 from levymc.compare.rows.verdict import Tolerances
 from levymc.model.fields import COEFFICIENTS, DEFAULTS, FIELDS, SHARED
-from levymc.model.problem import Problem
 from levymc.model.regions.region import number_text
 from levymc.model.statement import Model
 from levymc.pde.core.method import Method
@@ -73,10 +72,10 @@ def validate_command(
     return _typed("validate", problem, [*words, *_flags({**terms, "seed": seed, **rest})])
 
 
-def density_command(problem: Problem, x0: float, t: float, seed: Seed, bins: Any, options: Mapping[str, Any]) -> str:
+def density_command(problem: Model, x0: Any, t: float, seed: Seed, bins: Any, options: Mapping[str, Any]) -> str:
     options = {"seed": seed, "bins": np.ravel(bins).tolist() if is_list(bins) else bins, **options}
     del options["estimator"]
-    if not _can_be_typed(problem, seed) or is_list(bins):
+    if not _can_be_typed(problem, seed) or is_list(bins) or isinstance(bins, Mapping):
         return python_call("validate_density", problem, x0=x0, t=t, **options)
     return _typed("density", problem, _flags({"x0": x0, "t": t, "check": True, **options}))
 

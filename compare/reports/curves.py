@@ -15,9 +15,7 @@ from levymc.compare.rows.references import References
 from levymc.compare.rows.verdict import Row
 from levymc.errors import InputError, collected_warnings
 from levymc.pde.boundary.extent import view_of
-from levymc.pde.core.pictures import lines_on
 from levymc.pde.quantities.evolution import restricted_sketch
-from levymc.pde.quantities.position_law import density_line
 
 # These are drawn against the time and the position, and the rest against the start.
 _OVER_OTHERS = (Survival.quantity, Position.quantity)
@@ -50,8 +48,8 @@ def curves_of(
         for row in [row for row in rows if row.quantity == Position.quantity][:1]:
             with suppress(InputError):
                 law = references.density(row.x0, row.t or math.inf)
-                curves.profiles[row.quantity, None] = density_line(law)
-                curves.atoms.update(law.atoms)
+                curves.profiles[row.quantity, None] = law.drawn()
+                curves.atoms.update(law.marginals[0].atoms)
         for summary in summaries:
             with suppress(InputError):
                 _add_laws(curves, references, summary)
@@ -62,14 +60,14 @@ def _drawn(references: References, observable: Observable, starts: Sequence[Any]
     if observable.t is None:
         return references.profile(observable).drawn(starts)
     curve = restricted_sketch(references.on, observable.functional(references.process), observable.t)
-    return lines_on(view_of(references.on.axis, starts), curve, starts)
+    return references.on.solution.picture(references.process, curve, starts)
 
 
 def _add_laws(curves: Curves, references: References, summary: LawSummary) -> None:
-    x0, axis = summary.x0, references.on.axis
+    x0 = summary.x0
     if summary.times:
         curves.survival[x0] = references.time_law(x0).sf(summary.times)
-    for wall in axis.region.outermost:
-        if summary.distances and wall.absorbs and wall.place in np.ravel(view_of(axis)):
+    for wall in (axis := references.on.axis).region.outermost if summary.distances else ():
+        if wall.absorbs and wall.place in np.ravel(view_of(axis)):
             places = wall.place + wall.outward * np.array(summary.distances)
             curves.landings[x0, wall.outward] = references.landing_law(x0).pdf(places)

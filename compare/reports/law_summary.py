@@ -40,6 +40,9 @@ class LawSummary(NamedTuple):
 
 
 def _distances(process: Process) -> Floats:
+    """There are none for a system, whose landings have no one distance."""
+    if process.axes[1:]:
+        return np.empty(0)
     view = view_of(process.initial)
     return _EDGES * (view[-1][1] - view[0][0]) / 2
 
@@ -61,8 +64,8 @@ def summary_of(
         last = min(last, TAIL * finished[int(_BULK * finished.size)]) if problem.region.open_walls else last
         marks = np.linspace(0, last, _TIMES)
         survival = 1 - np.searchsorted(ordered, marks, side="right") / ordered.size
-    if landings is not None:
-        distances, is_known = _distances(problem.process), np.isfinite(landings)
+    if landings is not None and (distances := _distances(problem.process)).size:
+        is_known = np.isfinite(landings)
         when = next((each[is_known] for each in (times, exits) if each is not None), 0.0)
         (a, b), known = problem.region.sides[0].bounds_at(when), landings[is_known]
         left, right = (np.histogram(beyond, distances)[0] / landings.size for beyond in (a - known, known - b))

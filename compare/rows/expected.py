@@ -16,7 +16,7 @@ from levymc.errors import InputError, shown
 from levymc.model.coefficients.coefficient import TIME
 from levymc.model.coefficients.composition import frozen
 from levymc.model.coefficients.survey import survey
-from levymc.model.expectation import Expectation, checked_expectation, functional_of, held_at
+from levymc.model.expectation import Expectation, checked_expectation, exterior_lines, functional_of, held_at
 from levymc.model.formula.expression import names_in
 from levymc.model.formula.ranges import range_of
 from levymc.model.functional import Functional
@@ -57,7 +57,7 @@ class Expected(Observable):
     @property
     def sees_overshoots(self) -> bool:
         exterior = self.whole.exterior
-        return exterior.constant is None and (exterior.tree is None or "x" in names_in(exterior.tree))
+        return exterior.constant is None and (exterior.tree is None or bool(names_in(exterior.tree) - {TIME}))
 
     @cached_property
     def horizon(self) -> float:
@@ -70,12 +70,12 @@ class Expected(Observable):
         return min(_DISCOUNTED / least if least else math.inf, self.whole.horizon)
 
     def why_no_variance(self, tails: TailBehaviour) -> str:
-        if not self.whole.is_timed:
+        if not (self.whole.is_timed or self.whole.process.axes[1:]):
             room = min(growth.source_room(self.whole, tails, 2), growth.exterior_room(self.whole, tails, 2))
         elif self.horizon == math.inf and self.whole.source.constant != 0 and (cause := tails.why_unbounded()):
             return cause
         else:
-            room = growth.timed_room(self.whole, 2)
+            room = growth.room_by_one_jump(self.whole, 2)
         return "" if room.is_enough else f"it has no variance, as {room.cause}"
 
     def values(self, times: Floats, landings: Floats) -> Floats:
@@ -118,17 +118,20 @@ class Expected(Observable):
     @cached_property
     def _largest_payment(self) -> float:
         whole = held_at(self.whole, 0.0) if self.whole.is_timed else self.whole
-        exterior, outside = whole.exterior, whole.outside
-        if exterior.constant is not None:
-            return abs(exterior.constant)
-        axis = whole.process.axis
-        beyond = (
-            [outside.probes, *(survey(exterior, outside, each).points for each in outside.intervals)] if outside else []
-        )
-        y = np.concatenate([axis.region.wall_places, *beyond])
-        far = np.maximum(np.abs(y - axis.region.at_shares(0.5)[0]) / axis.region.span, 1)
-        chances = np.minimum(_SAMPLE * far ** -min(axis.fall, 2), 1)
-        return float((np.abs(whole.paid(y)) * chances).max(initial=0))
+        if whole.exterior.constant is not None:
+            return abs(whole.exterior.constant)
+        return max(map(_largest_payment, exterior_lines(whole)))
+
+
+def _largest_payment(line: Functional) -> float:
+    axis, exterior, outside = line.process.axis, line.exterior, line.outside
+    beyond = (
+        [outside.probes, *(survey(exterior, outside, each).points for each in outside.intervals)] if outside else []
+    )
+    y = np.concatenate([axis.region.wall_places, *beyond])
+    far = np.maximum(np.abs(y - axis.region.at_shares(0.5)[0]) / axis.region.span, 1)
+    chances = np.minimum(_SAMPLE * far ** -min(axis.fall, 2), 1)
+    return float((np.abs(line.paid(y)) * chances).max(initial=0))
 
 
 def expectations_for(problem: Model, costs: Mapping[str, Expectation]) -> list[Observable]:

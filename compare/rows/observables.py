@@ -140,24 +140,37 @@ class Survival(Observable):
 
 @dataclass(frozen=True, kw_only=True)
 class Position(Observable):
-    """The share of all paths that is inside at `t`, and above `low` and up to `high`. The first bin holds `low` too."""
+    """The share of all paths that is inside at `t`, with each variable above its `low` and up to its `high`.
+
+    A low that is one of the `walls` holds that too.
+    """
 
     quantity, is_snapshot = "position", True
-    low: float
-    high: float
-    is_first: bool
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    names: tuple[str, ...]
+    walls: tuple[float, ...]
+
+    @property
+    def above(self) -> Floats:
+        """What each variable must be above."""
+        return np.where(np.equal(self.low, self.walls), -math.inf, self.low)
 
     @property
     def target_label(self) -> str:
-        opening, closing = "[" if self.is_first and self.low > -math.inf else "(", "]" if self.high < math.inf else ")"
-        return f"{opening}{number_text(self.low)}, {number_text(self.high)}{closing}"
+        ranges = [
+            f"{'[' if a == wall > -math.inf else '('}{number_text(a)}, {number_text(b)}{']' if b < math.inf else ')'}"
+            for a, b, wall in zip(self.low, self.high, self.walls, strict=True)
+        ]
+        return ",".join(map("{}={}".format, self.names, ranges)) if ranges[1:] else ranges[0]
 
     def values(self, times: Floats, landings: Floats) -> Floats:
         raise NotImplementedError("times and landings don't say where a path is")
 
     def of_chunk(self, chunk: "Chunk") -> Floats:
-        is_within = ((chunk.positions > self.low) | self.is_first) & (chunk.positions <= self.high)
-        return (is_within & np.isnan(chunk.landings)).astype(float)
+        positions = chunk.positions.reshape(*chunk.times.shape, len(self.low))
+        is_within = (((positions > self.low) | np.isinf(self.above)) & (positions <= self.high)).all(axis=-1)
+        return np.asarray(is_within & is_censored(chunk.times, chunk.landings), dtype=float)
 
 
 MEAN: Observable = MeanExitTime()

@@ -16,7 +16,6 @@ from levymc.pde.quantities.density import solve_density
 from levymc.pde.quantities.evolution import restricted
 from levymc.pde.quantities.functionals import solve_functional
 from levymc.pde.quantities.landing import solve_landing_law
-from levymc.pde.quantities.position_law import Density
 from levymc.pde.quantities.timed_law import law_of
 
 # Survival is compared where about this share of the paths is left. A smaller one would cost far more paths.
@@ -43,22 +42,22 @@ class References:
         """The solver's value and its error."""
         if (t := observable.t) is None:
             return self.profile(observable)(x0), self.profile(observable).error(x0)
-        if not self.on.axis.region.contains(x0):
+        if not self.process.region.contains(x0):
             return observable.from_outside(x0), 0.0
         if isinstance(observable, Position):
-            law, edges = self.density(x0, t), [-math.inf if observable.is_first else observable.low, observable.high]
-            return max(float(np.diff(law.cdf(edges))[0]), 0.0), float(law.cdf_error(edges).sum())
+            found: tuple[float, float] = self.density(x0, t).between(observable.above, observable.high)
+            return found
         if not isinstance(observable, Survival):
             return restricted(self.on, observable.functional(self.process), x0, t)
         if self.on.tails.lingers:  # the solver has no law then, but it has this
-            left, error = self(Escape(self.on.axis.region.anywhere, t), x0)
+            left, error = self(Escape(self.process.region.anywhere, t), x0)
             return 1 - left, error
         return self.time_law(x0).sf(t), self.time_law(x0).error(t)
 
     def profile(self, observable: Observable) -> Solution:
         return self._profile(observable.up_to(None))
 
-    def density(self, x0: float, t: float) -> Density:
+    def density(self, x0: Any, t: float) -> Any:
         return self._density(x0 if t < math.inf else 0.0, t)  # the stationary law has no start
 
     def of(self, problem: Model) -> "References":
@@ -66,8 +65,8 @@ class References:
         return References(self.on.of(problem.process), self.starts)
 
     def with_laws(self, starts: Sequence[Any]) -> list[Any]:
-        """Those from which the solver has the laws of the time and of the landing."""
-        return [x0 for x0 in starts if self.on.has_laws and self.process.region.contains(x0)]
+        """Those from which the solver has a law of the time."""
+        return [x0 for x0 in starts if self.process.region.contains(x0)]
 
     def time_rows(self, x0: Any, t: float | None) -> list[Observable]:
         """The second moment, and survival at a few times if the solver has that law; all up to `t` if that is set."""

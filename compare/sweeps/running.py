@@ -98,11 +98,8 @@ def sweep(
     # Each case has its own default tolerance, since only some may depend on t.
     tolerances, method = Tolerances(rtol, atol, level), checked_method(method)
     # What no change of a field can mend would fail in every case.
-    if estimator == POPULATION or checks.time_limit(t_max) < math.inf:
-        process.only_axis(
-            "the population estimator" if estimator == POPULATION else "paths up to a time",
-            takes_time=estimator != POPULATION,
-        )
+    if estimator == POPULATION:
+        process.only_axis("the population estimator")
     request = Request(
         targets, checks.flag("laws", laws), method, tolerances, simulation if simulate else None, t_max, expectations
     )

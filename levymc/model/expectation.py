@@ -1,24 +1,28 @@
 """A general functional of a path: something earned along it, and something paid where it lands."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 from levymc import checks
+from levymc.checks import Floats
 from levymc.errors import InputError, shown
-from levymc.model.coefficients.coefficient import Given, bind
-from levymc.model.coefficients.composition import frozen
+from levymc.model.coefficients.coefficient import Formula, Given, bind
+from levymc.model.coefficients.composition import along, frozen
+from levymc.model.coefficients.lines import crossing
 from levymc.model.coefficients.preparation import prepared, within_reach
 from levymc.model.coefficients.screening import screen
 from levymc.model.fields import coefficient_of
 from levymc.model.formula import parsing
 from levymc.model.functional import Functional
 from levymc.model.jumps import value_in
-from levymc.model.process import Axis
+from levymc.model.process import Axis, Process
 from levymc.model.regions.domain import Domain
 from levymc.model.statement import Model
 
 TERMS = ("source", "exterior", "discount", "horizon", "terminal")
+_CROSSING = (0.473, 0.071)  # the shares of the other sides at which exterior data are screened
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,7 +82,7 @@ def functional_of(model: Model, cost: Expectation, name: str = "expectation") ->
         math.inf if cost.horizon is None else checks.positive("horizon", value_in("horizon", cost.horizon, values))
     )
     final = [frozen(coefficient_of("terminal", cost.terminal, values, region), horizon)] * (horizon < math.inf)
-    process = model.process.mapped(lambda axis: axis.within(within_reach(axis.region, [*running, *final])))
+    process = model.process.on(within_reach(model.process.region, [*running, *final]))
     for term in running:
         screen(term, process.region)
     if final and process.region.sides[0].meeting(0, horizon) > horizon:
@@ -99,8 +103,10 @@ def held_at(functional: Functional, t: float) -> Functional:
     source, discount, exterior = (
         frozen(each, t) for each in (functional.source, functional.discount, functional.exterior)
     )
-    if exterior.constant is None or (functional.exterior.is_timed and process.is_coupled):
-        axis = functional.process.only_axis("exterior data that vary", takes_time=True)
+    if exterior.constant is None and process.is_coupled:
+        exterior_lines(Functional(functional.name, process, source, discount, exterior))
+    elif exterior.constant is None:
+        axis = functional.process.axes[0]
         exterior((region := axis.region.at(t)).wall_places)
         outside = _landing_places(axis.within(region))
     if outside is not None:
@@ -110,6 +116,22 @@ def held_at(functional: Functional, t: float) -> Functional:
         screen(exterior, outside or process.region)
     target = functional.target and functional.target.at(t)
     return Functional(functional.name, process, source, discount, exterior, outside, target, functional.order)
+
+
+def exterior_lines(functional: Functional) -> list[Functional]:
+    """Its exterior data along a few lines through the region, each as one variable's."""
+    process = functional.process
+    if not process.axes[1:]:
+        return [functional]
+    lines = itertools.product(range(len(process.axes)), crossing(process.region, _CROSSING))
+    return [exterior_along(functional, index, point) for index, point in lines]
+
+
+def exterior_along(functional: Functional, index: int, point: Floats) -> Functional:
+    """The exterior data alone, for one of several variables, with the others held at a point."""
+    line = Process.of(functional.process.axes[index].along(index, point))
+    data = replace(Functional.exit_time(line, 0), source=Formula("source", 0.0), name=functional.name)
+    return held_at(replace(data, exterior=along(functional.exterior, index, point)), 0.0)
 
 
 def _landing_places(axis: Axis) -> Domain | None:

@@ -9,7 +9,7 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.model.coefficients.coefficient import Coefficient, Formula
 from levymc.model.process import Process
-from levymc.model.regions.domain import Domain
+from levymc.model.regions.domain import FARTHEST, Domain
 from levymc.model.regions.region import Target
 
 # A source and a discount, whose features the engines must follow as they do a coefficient's; or nothing.
@@ -75,7 +75,10 @@ class Functional:
             return self.target.holds(y, t).astype(float)
         for wall in self.outside.open_walls if self.outside else ():
             y = (np.minimum if wall.outward > 0 else np.maximum)(y, self.outside.farthest[wall.outward > 0])  # type: ignore[union-attr]
-        return self.exterior.when(y, t) if self.exterior.is_timed else self.exterior.near(y)
+        if not self.process.is_coupled:
+            return self.exterior.when(y, t) if self.exterior.is_timed else self.exterior.near(y)
+        points = np.column_stack([np.clip(y, -FARTHEST, FARTHEST), np.broadcast_to(t, len(y))])
+        return self.exterior.near(points[:, : len(self.exterior.variables)])
 
 
 def _constants(process: Process, source: float) -> tuple[Formula, Formula, Formula]:

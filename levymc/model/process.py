@@ -14,7 +14,7 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.errors import UnsupportedError
 from levymc.model.coefficients.coefficient import Coefficient
-from levymc.model.coefficients.composition import frozen
+from levymc.model.coefficients.composition import along, frozen
 from levymc.model.coefficients.timing import changing_part, signal
 from levymc.model.laws import JumpLaw, StableLaw
 from levymc.model.regions.box import Box
@@ -106,6 +106,12 @@ class Axis:
         drift, diffusion, pull = frozen(self.drift, t), frozen(self.diffusion, t), self.pull and frozen(self.pull, t)
         return Axis(self.name, self.region.at(t), drift, diffusion, acting, self.dimensions, pull)
 
+    def along(self, index: int, point: Floats) -> "Axis":
+        """For variable number `index` of several: as a process of its own, with the others held at a point."""
+        drift, diffusion, *rates = (along(term, index, point) for term in self.terms)
+        jumps = (JumpTerm(law, rate) for (law, _), rate in zip(self.jumps, rates, strict=True) if rate.constant != 0)
+        return Axis("x", self.region, drift, diffusion, tuple(jumps))
+
     @property
     def stated(self) -> "Axis":
         """With its `pull` as the drift, for an engine that takes the diffusion in all its dimensions."""
@@ -176,8 +182,10 @@ class Process:
         region = self.region.with_sides([axis.region for axis in axes])
         return self if axes == self.axes else Process(axes, region, self.period)
 
-    def within(self, part: Domain) -> "Process":
-        return Process.of(self.axis.within(part))
+    def on(self, region: Region) -> "Process":
+        """In another region of as many variables."""
+        axes = tuple(axis.within(side) for axis, side in zip(self.axes, region.sides, strict=True))
+        return self if axes == self.axes and region == self.region else Process(axes, region, self.period)
 
     def varying(self, running: Sequence[Coefficient] = ()) -> list[tuple[int | None, Coefficient]]:
         """Each coefficient that is no constant, with the number of its variable. A `running` term has none."""

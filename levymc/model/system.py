@@ -1,22 +1,21 @@
 """An exit problem in several variables, each with a noise of its own."""
 
 import dataclasses
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-import numpy as np
 from frozendict import frozendict
 
 from levymc import checks
-from levymc.errors import InputError, UnsupportedError, shown
+from levymc.errors import InputError, shown
 from levymc.model import fields
 from levymc.model.coefficients.coefficient import Given
+from levymc.model.coefficients.preparation import within_reach
 from levymc.model.fields import FIELDS
 from levymc.model.problem import Problem
-from levymc.model.process import Axis, Process
+from levymc.model.process import Process
 from levymc.model.regions.box import Box
 from levymc.model.statement import Model, Stated
 
@@ -28,7 +27,7 @@ class Variable(Stated):
     """One variable of a `System`. It has the fields of a `Problem`, but for `params`.
 
     Its drift, diffusion and epsilon may use every variable by name; a function takes them first, in order. With
-    `epsilon=0` and no diffusion, it has no noise. Its domain must be one bounded interval.
+    `epsilon=0` and no diffusion, it has no noise. Its domain must be one interval, which may be infinite.
 
     >>> Variable(alpha=1.5, domain=(-1, 1), drift="v", epsilon=0)
     Variable(alpha=1.5, domain=(-1.0, 1.0), drift='v', epsilon=0.0)
@@ -84,20 +83,16 @@ class System(Model):
         for name, variable in self.variables.items():
             with _naming(name):
                 sides.append(side := fields.domain_of(variable, fields.values_of(variable, self.params)))
-                unsupported = {
-                    "an infinite wall": bool(side.open_walls),
-                    "a domain of several intervals": side.has_gaps,
-                    "walls that move": side.moves,
-                }
-                checks.refuse_unsupported("a System", unsupported, instead="one bounded interval")
+                unsupported = {"a domain of several intervals": side.has_gaps, "walls that move": side.moves}
+                checks.refuse_unsupported("a System", unsupported, instead="one interval that stays as it is")
         box = Box(tuple(self.variables), tuple(sides))
         for index, (name, variable) in enumerate(self.variables.items()):
             with _naming(name):
                 axes.append(fields.axis_of(variable, fields.values_of(variable, self.params), box, index))
-                _refuse_dead_walls(axes[-1].at(0.0), box, index)
         if not any(axis.has_diffusion or axis.has_jumps for axis in axes):
             raise InputError("every diffusion and epsilon is 0, so there is no noise; make one of them positive")
-        return fields.period_of(self.period, self.params, Process(tuple(axes), box))
+        box = within_reach(box, [term for axis in axes for term in axis.terms])
+        return fields.period_of(self.period, self.params, Process(tuple(axes), box).on(box))
 
     @property
     def region(self) -> Box:
@@ -159,22 +154,3 @@ def _checked_variables(variables: Any, params: Mapping[str, float]) -> Mapping[s
             raise InputError(f"variables may not use the name {name!r}, which is a param too; rename it")
         checks.instance(f"variables[{name!r}]", variable, Variable, "a levymc.Variable")
     return frozendict(variables)
-
-
-def _refuse_dead_walls(axis: Axis, box: Box, index: int) -> None:
-    """A wall is dead if halving the distance to it gets no quicker as it gets nearer, and no jump crosses it."""
-    points = box.at_shares(box.even_shares(64))
-    for wall in (wall for wall in axis.region.walls if wall.absorbs):
-        nearest = max(1e-9 * wall.unit, 1e4 * math.ulp(wall.place))
-        rates = []
-        for distance in (min(1e3 * nearest, wall.length / 2), min(nearest, wall.length / 10)):
-            points[:, index] = wall.at(distance)
-            creeping = np.abs(axis.drift.near(points)) / distance + axis.diffusion.near(points) / distance**2
-            rates.append((creeping, sum(rate.near(points) / distance**law.index for law, rate in axis.jumps)))
-        (creeping_far, jumping_far), (creeping, jumping) = rates
-        is_dead = (creeping <= 1.01 * creeping_far) & (jumping <= 0.99 * jumping_far)
-        if is_dead.all() and (creeping_far + jumping_far).any():
-            raise UnsupportedError(
-                f"a System does not support a wall that paths approach and never reach, and the drift and the noise "
-                f"vanish at {wall.place:g}. Move that wall, or use the logarithm of the distance as the variable"
-            )

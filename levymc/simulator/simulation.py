@@ -124,7 +124,7 @@ def trajectory(
     trace[0, 1:] = x0
     if problem.region.open_walls:  # a lost path may end before its last step does, or with a jump that overflows
         trace[-1] = trace[-1] if trace[-1, 0] else trace[max(len(trace) - 2, 0)]
-        trace[:, 1] = np.clip(trace[:, 1], -FARTHEST, FARTHEST)
+        trace[:, 1:] = np.clip(trace[:, 1:], -FARTHEST, FARTHEST)
     if not np.isnan(end.landings[0, 0]).any():
         trace[-1, 0], trace[-1, 1:] = end.times[0, 0], end.landings[0, 0]
     elif np.isfinite(end.positions[0, 0]).all():  # the drift of the last half step follows its noise
@@ -136,23 +136,30 @@ def trajectory(
 def censored(run: Run, chunk: "Chunk") -> tuple["Chunk", int]:
     """A chunk in which no path passes for having left when it has only sunk towards a wall, or gone off towards an
     infinite one; and how many went off."""
-    far, sinks = [wall.place for wall in run.process.region.open_walls], _traps(run)
-    if not (far or sinks):
+    sinks, is_open = _traps(run), bool(run.process.region.open_walls)
+    if not (is_open or any(sinks)):
         return chunk, 0
-    is_lost, has_sunk = np.isin(chunk.landings, far), np.isin(chunk.landings, sinks)
-    if has_sunk.any() and run.t_max == math.inf:
-        raise sinking(chunk.landings[has_sunk][0])
-    chunk.times[is_lost | has_sunk] = run.t_max
-    return chunk._replace(landings=np.where(is_lost | has_sunk, np.nan, chunk.landings)), int(is_lost.any(axis=0).sum())
+    landings, is_lost = chunk.landings.reshape(*chunk.times.shape, len(sinks)).copy(), np.zeros(chunk.times.shape, bool)
+    has_sunk = is_lost.copy()
+    for own, side, places in zip(np.moveaxis(landings, -1, 0), run.process.region.sides, sinks, strict=True):
+        is_lost |= np.isin(own, [wall.place for wall in side.open_walls])
+        has_sunk |= (is_on := np.isin(own, places))
+        if is_on.any() and run.t_max == math.inf:
+            raise sinking(own[is_on][0])
+    chunk.times[is_lost | has_sunk], landings[is_lost | has_sunk] = run.t_max, np.nan
+    return chunk._replace(landings=landings.reshape(chunk.landings.shape)), int(is_lost.any(axis=0).sum())
 
 
-def _traps(run: Run) -> list[float]:
-    """A wall that moves, or that some noise gets to at some time, holds no path for ever."""
+def _traps(run: Run) -> list[list[float]]:
+    """For each variable. A wall that moves, or that some noise gets to at some time, holds no path for ever."""
     if not run.process.is_timed:
         return traps(run.process)
     times = [] if run.process.region.moves else timetable(run.process, run.running, run.t_max).times
-    places = run.process.region.sides[0].wall_places.tolist() if times else []
-    return [place for place in places if all(place in traps(run.process.at(t)) for t in times)]
+    places = [side.wall_places.tolist() if times else [] for side in run.process.region.sides]
+    return [
+        [place for place in own if all(place in traps(run.process.at(t))[index] for t in times)]
+        for index, own in enumerate(places)
+    ]
 
 
 def checked_stepper(stepper: object) -> Stepper:

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from levymc.checks import Flags, Floats
+from levymc.model.coefficients.coefficient import Coefficient
 from levymc.model.coefficients.survey import survey
 from levymc.model.process import Axis
 from levymc.model.regions.domain import Wall
@@ -29,7 +30,9 @@ _FAR_IF_PLAIN = 3e4  # the same, where no landmark gives a scale
 def scaled(axis: Axis) -> Axis:
     """With cores that reach to twice the distance of the farthest landmark."""
     return (
-        axis.within(axis.region.with_lengths(lambda wall: _length(axis, wall)[0])) if axis.region.open_walls else axis
+        axis.within(axis.region.with_lengths(lambda wall: core_length(axis, wall)[0]))
+        if axis.region.open_walls
+        else axis
     )
 
 
@@ -40,7 +43,7 @@ def view_of(axis: Axis, starts: Sequence[float] = ()) -> Intervals:
     for wall, core_end in zip(region.walls, np.ravel(region.cores), strict=True):
         (a, b), length, is_far = wall.interval, abs(core_end - wall.anchor), wall.is_open
         if math.isfinite(b - a) and abs(wall.place) > _FAR * max(abs(wall.anchor), 1):
-            length, has_landmark = _length(axis, wall)
+            length, has_landmark = core_length(axis, wall)
             is_far = b - a > (_FAR if has_landmark else _FAR_IF_PLAIN) * length
         length = max([length, *(1.5 * wall.outward * (x - wall.anchor) for x in starts if a < x < b)])
         end = wall.anchor + wall.outward * float(f"{length:.2g}")
@@ -48,8 +51,11 @@ def view_of(axis: Axis, starts: Sequence[float] = ()) -> Intervals:
     return tuple(zip(ends[::2], ends[1::2], strict=True))
 
 
-def _length(axis: Axis, wall: Wall) -> tuple[float, bool]:
-    """Of the core, from the anchor towards this wall; and whether any coefficient has a zero, a turn or a step."""
+def core_length(axis: Axis, wall: Wall, others: Sequence[Coefficient] = ()) -> tuple[float, bool]:
+    """From the anchor towards this wall; and whether any coefficient has a zero, a turn or a step.
+
+    Those of some `others` count too, however narrow they are.
+    """
     unit, limit = max(abs(wall.anchor), 1), abs(axis.region.reach_of(wall.interval)[wall.outward > 0] - wall.anchor)
     nearest, farthest = _SOUGHT[0] * (abs(wall.anchor) or 1), min(_SOUGHT[1] * unit, limit / 2)
     r = np.exp(np.arange(math.log(nearest), math.log(max(farthest, 3 * nearest)), 1 / _PER_FACTOR))
@@ -58,6 +64,11 @@ def _length(axis: Axis, wall: Wall) -> tuple[float, bool]:
         marks = [_sign_changes(r, local.drift, 0)]
         for each in (local.drift, local.diffusion, *local.rates):
             marks += [_sign_changes(r[n:], np.diff(each, n), _FLAT * np.abs(each[n:])) for n in (1, 2)]
+        for other in (each for each in others if each.constant is None):
+            surveyed = wall.outward * (survey(other, axis.region, wall.interval).points - wall.anchor)
+            own = np.union1d(r, surveyed[(r[0] < surveyed) & (surveyed < r[-1])])
+            each = other.unchecked(wall.at(own))
+            marks += [_sign_changes(own, each, 0), _sign_changes(own[1:], np.diff(each), _FLAT * np.abs(each[1:]))]
         speeds = np.abs(local.drift), local.diffusion / r, local.jump_rate(r) * r
     landmarks = np.sort(np.concatenate(marks))[:_MOST_LANDMARKS]
     length = float(landmarks[-1]) if landmarks.size else unit

@@ -5,12 +5,15 @@ that is positive, and a grid that stops there misses about `depth^-room` of it.
 """
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from levymc.model.coefficients.coefficient import Coefficient
-from levymc.model.expectation import held_at
+from levymc.model.coefficients.composition import along
+from levymc.model.coefficients.lines import crossing
+from levymc.model.expectation import exterior_lines, held_at
 from levymc.model.formula.expression import Tree, applied
 from levymc.model.formula.limits import leading
 from levymc.model.functional import Functional
@@ -165,6 +168,12 @@ def wall_room(functional: Functional, wall: WallBehaviour, order: int) -> Room:
 
 def exterior_room(functional: Functional, tails: TailBehaviour, order: int) -> Room:
     """For the moment of this order of what is paid at the landing."""
+    if functional.process.axes[1:] and functional.exterior.constant is None:
+        lines = (each for each in exterior_lines(functional) if each.outside)
+        rooms = [
+            exterior_room(each, TailBehaviour(each.process.axis, walls_of(each.process.axis)), order) for each in lines
+        ]
+        return min([_AMPLE, *rooms], key=lambda room: room.power)
     if functional.outside is None:
         return _AMPLE
     # A jump from far out on a half-line lands as far beyond the other wall.
@@ -190,19 +199,20 @@ def exterior_room(functional: Functional, tails: TailBehaviour, order: int) -> R
     return min(rooms, key=lambda room: room.power)
 
 
-def timed_room(functional: Functional, order: int) -> Room:
-    """Where the terms may change in time, or paths count only up to a horizon.
+def room_by_one_jump(functional: Functional, order: int) -> Room:
+    """Where the terms may change in time, or paths count only up to a horizon, or there are several variables.
 
-    Within a time, one long jump is the likeliest way far out.
+    Within a time, one long jump is the likeliest way far out. One variable's may carry another as far.
     """
-    if functional.process.is_coupled:
-        return _AMPLE
     held = held_at(functional, 0.0 if functional.process.region.moves else min(functional.horizon, 1.0) * 0.618)
-    rooms = [exterior_room(held, TailBehaviour(held.process.axis, walls_of(held.process.axis)), order)]
-    axis = functional.process.initial
-    for term in filter(None, (held.source, functional.terminal)):
+    (first, *others), process = held.process.axes, functional.process.at(0.0)
+    rooms = [exterior_room(held, TailBehaviour(first, [] if others else walls_of(first)), order)]
+    terms = held.source, functional.terminal, held.exterior if others else None
+    for term, (index, axis) in product(filter(None, terms), enumerate(process.axes)):
+        heavier = [each.fall for each in process.axes if each is not axis and each.region.open_walls]
+        line = along(term, index, crossing(process.region, (0.473, 0.071))[0]) if others else term
         for wall in axis.region.open_walls:
-            found, fall = power_of(term, wall, axis.region), axis.fall_towards(wall.outward)
+            found, fall = power_of(line, wall, axis.region), min([axis.fall_towards(wall.outward), *heavier])
             if fall < math.inf and found.power > 0:
                 cause = f"{term.name} grows too fast on the {wall.side}, where the jumps' tail is |x|^-{fall:.4g}"
                 rooms.append(_room(fall - order * found.power, cause, found))

@@ -113,10 +113,15 @@ class ExteriorData:
         self._kept: dict[tuple[Wall, float], Beyond] = {}
 
     @property
+    def edges(self) -> tuple[tuple[float, ...], ...]:
+        """Those of a `Scope`."""
+        return (), ()
+
+    @property
     def miss(self) -> float:
         return max((rule.miss for rule in self._kept.values()), default=0.0)
 
-    def _rules(self, depth: float) -> list[Beyond]:
+    def rules(self, depth: float) -> list[Beyond]:
         keys = {(wall, depth if each else 0.0): each for wall, each in self._singular.items()}
         for key in keys.keys() - self._kept.keys():
             self._kept[key] = _rule(self._functional, key[0], keys[key], depth)
@@ -133,7 +138,7 @@ class ExteriorData:
 
     def on_walls(self, walls: Sequence[WallBehaviour], lets_out: Any, depth: float) -> Floats:
         """Where paths don't creep, one that arrives is really just beyond."""
-        values, rules = np.zeros(len(walls)), self._rules(depth)
+        values, rules = np.zeros(len(walls)), self.rules(depth)
         for index, wall in enumerate(walls):
             if lets_out[index]:
                 beyond = [rule.first for rule in rules if rule.wall.place == wall.place and not wall.creeps]
@@ -142,14 +147,14 @@ class ExteriorData:
 
     def by_jumps(self, exits: LineExits) -> Floats:
         total = np.zeros(exits.grid.size)
-        for data in self._rules(exits.grid.resolved_depth):
+        for data in self.rules(exits.grid.resolved_depth):
             total += exits.local.over_jumps(methodcaller("paid", data, exits.jumps_to(np.array([data.wall.place]))[0]))
         return total
 
     def _just_beyond(self, exits: LineExits, on_walls: Floats) -> Iterator[Floats]:
         """Of the paths that arrive at a wall to which some creep, the rest are paid what lies just beyond it."""
         numbers = {each.place: number for number, each in enumerate(exits.walls)}
-        for data in self._rules(exits.grid.resolved_depth):
+        for data in self.rules(exits.grid.resolved_depth):
             if (number := numbers.get(data.wall.place)) is None:  # the centre of a hole
                 continue
             is_continuous = math.isclose(data.first, on_walls[number], rel_tol=1e-10, abs_tol=1e-12)

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self
 
 import numpy as np
 
+from levymc.checks import Floats
 from levymc.errors import UnresolvedError, warn
 from levymc.model.functional import Running
 from levymc.model.process import Axis, Process
@@ -17,7 +18,8 @@ from levymc.model.regions.region import Target
 from levymc.pde.boundary.extent import scaled
 from levymc.pde.boundary.tail_behaviour import TailBehaviour
 from levymc.pde.boundary.walls import walls_of
-from levymc.pde.core.operator import LineOperator
+from levymc.pde.core.exterior import ExteriorData
+from levymc.pde.core.grid import Curve
 from levymc.pde.core.panels import EVEN_SAMPLES
 from levymc.pde.core.refinement import Answer, R
 from levymc.pde.core.solution import Profile, Solution
@@ -31,7 +33,7 @@ class Scope(NamedTuple):
     """What a quantity needs of a grid: how far towards an infinite wall it looks, and where it is sharp."""
 
     moment: int | None = 0  # the power of the exit time in it; None if nothing after `time` counts
-    start: float | None = None  # its one start, unless it is a profile
+    start: Any = None  # its one start, unless it is a profile
     time: float | None = None  # the last time at which it asks where paths are
     share: float = 1.0  # of a heavy tail's power, that which is left by a mode that grows outwards
     height: float | None = None  # for such a mode, the logarithm of the factor by which a light tail must have fallen
@@ -40,6 +42,7 @@ class Scope(NamedTuple):
     focus: Focus | None = None  # for a law of the position
     is_relative: bool = False  # whether its relative error counts right up to the walls
     target: Target | None = None  # for a probability
+    edges: tuple[tuple[float, ...], ...] = ((), ())  # for each of two variables, where exterior data step along a wall
     # For the walls, by number, at which it has a singularity of its own: the power of the distance in what a grid
     # leaves out there.
     wall_powers: tuple[tuple[int, float], ...] = ()
@@ -53,7 +56,8 @@ class Quantity(Generic[R]):
     """`compute` gives a result from an operator. `gap(finer, coarser)` is the relative difference of two.
 
     One that is costly on fine grids says how many nodes are `enough` to give up at. `slack` is the relative error in a
-    result from linear systems that were solved by iteration.
+    result from linear systems that were solved by iteration. A law of the position gives its `masses` at the nodes,
+    for a method that follows those.
     """
 
     name: str
@@ -62,6 +66,7 @@ class Quantity(Generic[R]):
     enough: float = math.inf
     scope: Scope = field(default_factory=Scope)
     slack: Callable[[R], float] = lambda _: 0.0
+    masses: Callable[[R], Floats] | None = None
 
 
 class TimeScale(NamedTuple):
@@ -81,8 +86,9 @@ class Discretisation(ABC):
     """
 
     solution: ClassVar[type[Solution]] = Profile  # how it gives a functional
-    has_laws: ClassVar[bool] = True  # whether it can give the laws of the time and of the landing
-    most_rates: ClassVar[int] = 30  # decay rates that it can give
+    exterior: ClassVar[Callable[..., Any]] = ExteriorData  # how it integrates a functional's exterior data
+    has_landing_law: ClassVar[bool] = True
+    usual_rates: ClassVar[int] = 3  # the decay rates that it gives by default
 
     process: Process
     running: Running = field(default=(), kw_only=True)
@@ -97,14 +103,19 @@ class Discretisation(ABC):
 
     def answer(self, quantity: Quantity[R]) -> Answer[R]:
         """The same, with a warning if it misses the tolerance. In a hurry, its error alone says so."""
-        answer = self.refined(quantity)
+        return self.announced(self.refined(quantity))
+
+    def announced(self, answer: Answer[R]) -> Answer[R]:
         answer.resolution = self.resolution
         if answer.shortfall and not self.is_hurried:
             warn(answer.shortfall)
         return answer
 
-    def require_densities(self) -> None:
-        self.process.only_axis("densities")
+    def require_solvable(self) -> None:  # noqa: B027
+        """Raise `UnsupportedError` if it can give nothing at all."""
+
+    def require_densities(self) -> None:  # noqa: B027
+        """Raise `UnsupportedError` if it has none."""
 
     def of(self, process: Process, running: Running = ()) -> Self:
         """That of another process, by the same method."""
@@ -117,7 +128,7 @@ class Discretisation(ABC):
 
     @property
     def axis(self) -> Axis:
-        return self.process.only_axis("laws, densities or paths up to a time")
+        return self.process.only_axis("the law of the landing")
 
     @property
     def resolution(self) -> float:
@@ -138,13 +149,11 @@ class Discretisation(ABC):
     def time_scale(self) -> TimeScale:
         if not self.tails.is_finite(2):
             return TimeScale(self.crossing_time)
-        region, is_largest = self.axis.region, all(end.settled < np.inf for end in self.tails.ends)
-        low, high = region.bounds if is_largest else (region.cores[0][0], region.cores[-1][1])
 
-        def compute(operator: LineOperator) -> TimeScale:
-            x, mean = operator.grid.checkpoints, operator.curve(operator.solve(np.ones(operator.grid.size)))
+        def compute(operator: Any) -> TimeScale:
+            longest, is_largest = self._longest(operator.curve(operator.solve(np.ones(operator.grid.size))))
             # Three digits are enough for a scale; all the digits take about twice the nodes.
-            return TimeScale(float(mean(np.clip(x, low, high)).max()), 2 * operator.grid.size, is_largest)
+            return TimeScale(longest, 2 * operator.grid.size, is_largest)
 
         def gap(finer: TimeScale, coarser: TimeScale) -> float:
             return 0.0 if abs(finer.longest - coarser.longest) < 1e-3 * finer.longest else np.inf
@@ -153,6 +162,11 @@ class Discretisation(ABC):
         if not 0 < scale.longest < np.inf:
             raise UnresolvedError(f"the mean exit time comes out as {scale.longest:g}, so its law can't be computed")
         return scale
+
+    def _longest(self, mean: Curve) -> tuple[float, bool]:
+        region, is_largest = self.axis.region, all(end.settled < np.inf for end in self.tails.ends)
+        low, high = region.bounds if is_largest else (region.cores[0][0], region.cores[-1][1])
+        return float(mean(np.clip(mean.grid.checkpoints, low, high)).max()), is_largest
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ and damps the stiffest modes (Hairer and Wanner, Solving Ordinary Differential E
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import cast
 
 import numpy as np
 
 from levymc.checks import Floats
 from levymc.pde.algebra.elimination import Array
-from levymc.pde.core.operator import LineOperator
+from levymc.pde.core.operator import LineOperator, Shiftable
 
 _NUMERATOR, _DENOMINATOR = np.poly1d([4, 60, 360, 840]), np.poly1d([1, -16, 120, -480, 840])
 # Those above the axis, after one more of Newton's steps. Each stands for its conjugate too.
@@ -29,7 +30,7 @@ class Propagator:
     Masses move as paths do. Other values are those of a function, whose mean at a later time is wanted from each node.
     """
 
-    operator: LineOperator
+    operator: Shiftable
     step: float
     rate: float | Floats = 0.0  # it may have an entry for each node
     are_masses: bool = True
@@ -82,7 +83,7 @@ class Propagator:
 
     def _matrix(self, outlets: Floats) -> Floats:
         """That of one step, with the outlets as states that keep what they get."""
-        size, step, generator = len(outlets), self.step, self.operator.matrix()
+        size, step, generator = len(outlets), self.step, cast(LineOperator, self.operator).matrix()
         matrix = np.zeros((size + outlets.shape[1],) * 2)
         np.fill_diagonal(matrix[size:, size:], 1)
         for pole, residue in zip(_POLES, _RESIDUES, strict=True):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
+from operator import itemgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -39,6 +40,7 @@ class Answer(Generic[R]):
         against_better: Whether the first comparison is far more accurate. That difference then counts only once.
         truncations: Pairs of results on grids that stop at different places, each with the factor on their difference.
         resolution: A black box's features may have been missed if they are narrower than this.
+        strays: Why it seems to have no limit as a grid stops farther out, if it does.
     """
 
     best: R
@@ -49,6 +51,7 @@ class Answer(Generic[R]):
     against_better: bool = False
     truncations: Sequence[tuple[R, R, float]] = ()
     resolution: float = 0.0
+    strays: str = ""
 
     @cached_property
     def comparisons(self) -> list[R]:
@@ -70,12 +73,16 @@ class Answer(Generic[R]):
     def error_of(self, read: Callable[[R], Any]) -> Any:
         return self.error(lambda first, second: np.abs(read(first) - read(second)))
 
+    def mapped(self, change: Callable[[R], Any]) -> Any:
+        """The answer for something that each result gives."""
+        other: Any = copy(self)
+        other.best, other.comparisons = change(self.best), list(map(change, self.comparisons))
+        other.truncations = [(change(first), change(second), factor) for first, second, factor in self.truncations]
+        return other
+
     def part(self, index: int) -> Any:
         """Of a result that is a list."""
-        part: Any = copy(self)
-        part.best, part.comparisons = part.best[index], [each[index] for each in part.comparisons]
-        part.truncations = [(first[index], second[index], factor) for first, second, factor in part.truncations]
-        return part
+        return self.mapped(itemgetter(index))  # type: ignore[arg-type]
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"comparisons": self.comparisons, "find_comparisons": None}

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from levymc import checks
 from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import warn
 from levymc.model.functional import Functional
+from levymc.model.process import Process
 from levymc.model.regions.region import Region
 from levymc.pde.boundary.extent import view_of
 from levymc.pde.core.grid import Curve
@@ -22,9 +23,6 @@ from levymc.pde.core.refinement import ADRIFT, ROUNDING, Answer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# A value whose unseen error may pass this share of it comes with a warning.
-_UNRESOLVED = 1e-3
 
 
 @dataclass(eq=False, repr=False)
@@ -35,6 +33,9 @@ class Solution(ABC):
     `is_unbounded`, it can be neither bounded nor proved infinite, and its values are only what a grid gives.
     """
 
+    # A value whose unseen error may pass this share of it comes with a warning.
+    _unresolved: ClassVar[float] = 1e-3
+
     functional: Functional
     _answer: Answer[Curve] | None
     _finite_part: Region | None = None
@@ -44,7 +45,7 @@ class Solution(ABC):
         return f"<{type(self).__name__} of the {self.name}>"
 
     def __call__(self, /, *start: Any, **named: Any) -> Any:
-        return self._read(self._values, *start, **named)
+        return self._read(self._trusted_values, *start, **named)
 
     def error(self, /, *start: Any, **named: Any) -> Any:
         """An estimate of the absolute error at a start, made to err on the large side."""
@@ -59,6 +60,11 @@ class Solution(ABC):
     @abstractmethod
     def drawn(self, starts: Sequence[Any] = ()) -> Any:
         """The numbers behind its plot."""
+
+    @staticmethod
+    @abstractmethod
+    def picture(process: Process, curve: Any, starts: Sequence[Any]) -> Any:
+        """The same, for any curve."""
 
     @property
     @abstractmethod
@@ -81,11 +87,12 @@ class Solution(ABC):
 
     @property
     def nodes(self) -> Any:
-        return (
-            deepcopy(self._answer.best.grid.points)
-            if self._answer
-            else self.functional.process.initial.region.at_shares(0.5)
-        )
+        if self._answer:
+            return deepcopy(self._answer.best.grid.points)
+        return self._middle()
+
+    @abstractmethod
+    def _middle(self) -> Any: ...
 
     @property
     @abstractmethod
@@ -98,6 +105,14 @@ class Solution(ABC):
     def _clipped(self, values: Floats) -> Floats:
         is_bounded = self._answer is not None and self._answer.best.grid.is_bounded
         return np.asarray(np.clip(values, *self.functional.bounds)) if is_bounded else values
+
+    def _trusted_values(self, x: Floats) -> Floats:
+        within = x[self._finite.contains(x)]
+        shares = self._answer.best.grid.blind_share(within) if self._answer else np.zeros(len(within))
+        for k in np.flatnonzero(shares > self._unresolved)[:1]:
+            where = "far towards an infinite wall" if shares[k] == math.inf else "near to a wall or a repelling point"
+            warn(f"no grid resolves the {self.name} at {self.functional.process.region.place(within[k])}, so {where}")
+        return self._values(x)
 
     def _values(self, x: Floats) -> Floats:
         values, outside = np.full(len(x), math.inf), ~self.functional.process.region.contains(x)
@@ -144,24 +159,23 @@ class Profile(Solution):
         self.functional.process.initial.region.refuse_behind("x", checks.floats("x", x).ravel())
         return evaluate_elementwise("x", x, read)
 
-    def _values(self, x: Floats) -> Floats:
-        within = x[self._finite.contains(x)]
-        shares = self._answer.best.grid.blind_share(within) if self._answer else np.zeros(within.shape)
-        for k in np.flatnonzero(shares > _UNRESOLVED)[:1]:
-            where = "far towards an infinite wall" if shares[k] == math.inf else "near to a wall or a repelling point"
-            warn(f"no grid resolves the {self.name} at x = {within[k]:.12g}, so {where}")
-        return super()._values(x)
-
     @property
     def values(self) -> Floats:
-        return super()._values(self.nodes)
+        return self._values(self.nodes)
 
     @property
     def listed(self) -> dict[str, Floats]:
         return {"x": self.nodes}
 
     def drawn(self, starts: Sequence[float] = ()) -> tuple[Floats, Floats]:
-        return lines_on(view_of(self.functional.process.initial, starts), self, starts)
+        return self.picture(self.functional.process, self, starts)
+
+    @staticmethod
+    def picture(process: Process, curve: Any, starts: Sequence[float]) -> tuple[Floats, Floats]:
+        return lines_on(view_of(process.initial, starts), curve, starts)
+
+    def _middle(self) -> Floats:
+        return self.functional.process.initial.region.at_shares(0.5)
 
     def plot(self, ax: "Axes | None" = None, *, starts: Sequence[float] = (), **style: Any) -> "Axes":
         """Draw the profile on `ax`, or on a new figure. `style` goes to `Axes.plot`.

@@ -21,7 +21,9 @@ _MOST_POINTS = 6e6  # in all the cells
 
 def averaged_at_steps(coefficient: Coefficient, factors: tuple[Factor, Factor], values: Floats) -> Floats:
     """`values` are those at the nodes."""
-    centres = np.stack(np.meshgrid(*((factor.x[1:] + factor.x[:-1]) / 2 for factor in factors), indexing="ij"), axis=-1)
+    centres = np.stack(
+        np.meshgrid(*((factor.places[1:] + factor.places[:-1]) / 2 for factor in factors), indexing="ij"), axis=-1
+    )
     is_rough = _has_step(values, coefficient.near(centres))
     # A cell counts for the four nodes around it each way, and they must all lie on the grid.
     is_averaged = _any_of_four(np.pad(is_rough, 2)) & np.pad(np.ones(np.subtract(values.shape, 2 * K), np.bool_), K)
@@ -32,7 +34,7 @@ def averaged_at_steps(coefficient: Coefficient, factors: tuple[Factor, Factor], 
     count = _FIBONACCI[index]
     offsets = np.array([np.arange(count), np.arange(count) * _FIBONACCI[index - 1] % count]) + 0.5
     kernels = [lagrange(1 + each / count, 4, 4)[1] for each in offsets]
-    around = (factor.x[first[:, None] + np.arange(-1, 3)] for factor, first in zip(factors, cells, strict=True))
+    around = (factor.places[first[:, None] + np.arange(-1, 3)] for factor, first in zip(factors, cells, strict=True))
     places = [np.clip(x @ kernel.T, x[:, 1:2], x[:, 2:3]) for x, kernel in zip(around, kernels, strict=True)]
     sampled = coefficient.near(np.stack(places, axis=-1))
     shares = np.einsum("cp,pk,pl->klc", sampled / count, *kernels, optimize=True)

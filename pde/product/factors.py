@@ -1,13 +1,13 @@
 """One axis of a product grid: the terms of the generator along it, each for a coefficient of 1."""
 
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from levymc.checks import Floats
+from levymc.checks import Flags, Floats
 from levymc.model.process import Axis
 from levymc.model.regions.region import Interval
 from levymc.pde.algebra.stencils import NODES, InterpolationWeights, K, lagrange
@@ -23,10 +23,12 @@ _SMALL = 0.02
 
 
 class Term(NamedTuple):
-    """The `rates` from each node to each node and ghost, with none to itself; and the rate of jumps past the ghosts."""
+    """The `rates` from each node to each node and ghost, with none to itself; the rate of jumps out of the domain; and
+    that of jumps past a cut."""
 
     rates: Floats
     beyond: Floats | float = 0.0
+    past: Floats | float = 0.0
 
     @property
     def onto_walls(self) -> Floats:
@@ -35,12 +37,17 @@ class Term(NamedTuple):
 
     @property
     def leaving(self) -> Floats:
-        return np.asarray(self.onto_walls.sum(axis=0) + self.beyond)
+        """The grid."""
+        return np.asarray(self.onto_walls.sum(axis=0) + self.beyond + self.past)
 
     @property
     def matrix(self) -> Floats:
         """Of the term, for a function that is 0 outside."""
-        return np.asarray(self.rates[:, NODES] - np.diag(self.rates.sum(axis=1) + self.beyond))
+        return np.asarray(self.rates[:, NODES] - np.diag(self.rates.sum(axis=1) + self.beyond + self.past))
+
+
+# What a grid does with the paths that get to its end by a wall.
+Fate = Literal["exit", "kept", "lost"]
 
 
 class Factor:
@@ -49,27 +56,33 @@ class Factor:
     The jumps that are too short for the grid add `short_drifts`, times their rates, to the drift.
     """
 
-    def __init__(self, axis: Axis, stretch: Stretch, spacing: float, depths: Depths) -> None:
-        self.axis, self.grid = axis, TanhSinhGrid(axis.region, [stretch], spacing, depths)
+    def __init__(self, axis: Axis, stretch: Stretch, spacing: float, depths: Depths, fates: Sequence[Fate]) -> None:
+        self.axis, self.grid, self.depths = axis, TanhSinhGrid(axis.region, [stretch], spacing, depths), depths
         (line,) = self.grid.lines
         self.line, self.x, self.size = line, line.x, line.size
+        self.keeps, self.lets_out = np.equal(fates, "kept"), np.equal(fates, "exit")
         self.measures, one = [measure_of(law) for law, _ in axis.jumps], np.ones(line.size)
         stencils = (assembly.plain_stencil(line, f * one, d * one) for f, d in ((1, 0), (-1, 0), (0, 1)))
-        self.terms, self.short_drifts = [Term(self._turned_back(assembly.widened(each))) for each in stencils], []
+        self.terms, self.short_drifts = [self._term(assembly.widened(each)) for each in stencils], []
         for measure in self.measures:
             rates, drift = assembly.jumps_within(measure, line)
-            self.terms.append(Term(self._turned_back(rates, measure), self.jumps_into(measure, axis.region.exterior)))
+            self.terms.append(self._term(rates, measure))
             self.short_drifts.append(drift)
 
-    def _turned_back(self, rates: Floats, measure: Measure | None = None) -> Floats:
-        """In place: what passes a reflecting wall goes to the last node before it, and no node has a rate to itself."""
-        for wall in (wall for wall in self.axis.region.walls if not wall.absorbs):
+    def _term(self, rates: Floats, measure: Measure | None = None) -> Term:
+        """What passes a wall that keeps paths goes to the last node before it."""
+        past, (a, b) = np.zeros(self.size), self.line.interval
+        for wall, keeps, behind in zip(
+            self.axis.region.walls, self.keeps, ((-math.inf, a), (b, math.inf)), strict=True
+        ):
             ghosts, last = (slice(K), K) if wall.outward < 0 else (slice(-K, None), -K - 1)
-            behind = (-math.inf, wall.place) if wall.outward < 0 else (wall.place, math.inf)
-            rates[:, last] += rates[:, ghosts].sum(axis=1) + (self.jumps_into(measure, [behind]) if measure else 0)
-            rates[:, ghosts] = 0
+            passing = self.jumps_into(measure, [behind]) if measure and not wall.absorbs else 0
+            if keeps:
+                rates[:, last] += rates[:, ghosts].sum(axis=1) + passing
+                rates[:, ghosts] = 0
+            past += passing * (not keeps)
         np.fill_diagonal(rates[:, K:], 0)
-        return rates
+        return Term(rates, self.jumps_into(measure, self.axis.region.exterior) if measure else 0.0, past)
 
     def jumps_into(self, measure: Measure, pieces: Iterable[Interval]) -> Floats:
         """From each node, the rate of jumps into some intervals outside."""
@@ -88,13 +101,19 @@ class Factor:
     def stencils(self, x: Floats) -> InterpolationWeights:
         return lagrange(self.line.numbers(x), self.size, 2 * K)
 
-    def share_below(self, x: float) -> Floats:
-        """How much each node counts in an integral up to `x`. A plain 0 or 1 would be of first order."""
-        shares = (self.x < x).astype(float)
-        if self.line.interval[0] < x < self.line.interval[1]:
-            near = np.flatnonzero(np.abs(np.arange(self.size) - shares.sum()) < 2 * K + 1)
-            shares[near] = [self.grid.cumulative(np.eye(1, self.size, k)[0], np.array([x]))[0] for k in near.tolist()]
-        return shares
+    def shares_below(self, x: Floats) -> Floats:
+        """For each point, how much each node counts in an integral up to it. A plain 0 or 1 is of first order."""
+        return self.grid.cumulative(np.eye(self.size), x)
+
+    @property
+    def middle(self) -> int:
+        """The number of the node in the middle of the bulk, which the first cluster holds."""
+        return int(np.searchsorted(self.x, self.line.stretch.clusters[0].place))
+
+    @property
+    def places(self) -> Floats:
+        """At which the coefficients are evaluated for the nodes."""
+        return np.clip(self.x, *self.axis.region.farthest)
 
 
 class Mesh(NamedTuple):
@@ -112,6 +131,15 @@ class ProductGrid(Grid):
     def __init__(self, factors: tuple[Factor, Factor], checkpoints: Mesh) -> None:
         self.factors, self.shape = factors, (factors[0].size, factors[1].size)
         self.size, self.points, self.checkpoints = math.prod(self.shape), Mesh(factors[0].x, factors[1].x), checkpoints
+        self.is_open = any(factor.axis.region.open_walls for factor in factors)
+
+    @property
+    def is_in_core(self) -> Flags:
+        """For each node."""
+        first, second = (
+            (own.min() <= x) & (x <= own.max()) for x, own in zip(self.points, self.checkpoints, strict=True)
+        )
+        return np.outer(first, second).ravel()
 
     def interpolated(self, values: Floats, x: Floats | Mesh) -> Floats:
         (first, second), values = self.factors, values.reshape(self.shape)

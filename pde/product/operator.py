@@ -1,95 +1,76 @@
-"""The generator of two variables on a product grid, and its linear systems, which are solved by iteration."""
+"""The generator of two variables on a product grid."""
 
+import math
 from collections.abc import Callable
-from functools import cached_property
-from itertools import pairwise
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from levymc.checks import Floats
 from levymc.model.coefficients.coefficient import Coefficient
-from levymc.model.regions.region import Interval, Intervals, Target, merged
 from levymc.pde.algebra.spectrum import Rates
-from levymc.pde.core.exits import Exits
 from levymc.pde.core.grid import Curve
-from levymc.pde.core.operator import Operator
+from levymc.pde.core.operator import Operator, Reduced
 from levymc.pde.product.averaging import averaged_at_steps
-from levymc.pde.product.factors import Factor, ProductGrid
-from levymc.pde.product.preconditioner import five_point_solver
+from levymc.pde.product.exits import ProductExits, Weights, turned
+from levymc.pde.product.factors import ProductGrid
+from levymc.pde.product.solving.iteration import Resolvent
+from levymc.pde.product.solving.krylov import Krylov
+from levymc.pde.product.solving.preconditioner import five_point_solver
+from levymc.pde.tanh_sinh.grid import Line
 
-_KEPT = 120  # vectors that GMRES keeps
-_RESTARTS = 3
 # The correction that measures a solution's error is itself found to this share.
 _ROUGH = 0.02
 # A residual shows the rounding of the products, and not that of the matrices, which has been ten times as much.
 _UNSEEN = 20
-
-# For each axis, the coefficient of each of its factor's terms that is not 0, by number. Their first axis is that one.
-Weights = list[dict[int, Floats]]
-
-
-class ProductExits(Exits):
-    """One variable leaves, and the other stays where it is."""
-
-    def __init__(self, factors: tuple[Factor, Factor], weights: Weights) -> None:
-        self._factors, self._weights, self.walls = factors, weights, ()
-        self.exiting = self._total(lambda index, number: factors[index].terms[number].leaving[:, None])
-        self.lost = 0 * self.exiting
-
-    def _total(self, rates: Callable[[int, int], Any]) -> Floats:
-        """Of the rates for each axis and term, at a coefficient of 1."""
-        total = np.zeros([factor.size for factor in self._factors])
-        for index, own in enumerate(self._weights):
-            turned(total, index)[...] += sum(weight * rates(index, number) for number, weight in own.items())
-        return total.ravel()
-
-    def rate_into(self, target: Target) -> Floats:
-        bounds, found = tuple(factor.line.interval for factor in self._factors), []
-        for index, other in enumerate(self._factors[::-1]):
-            spans = strips(bounds, target, index)
-            found.append([(other.share_below(high) - other.share_below(low), each) for (low, high), each in spans])
-
-        def rates(index: int, number: int) -> Any:
-            factor, total = self._factors[index], np.zeros(1)
-            for shares, pieces in found[index]:
-                reached = [any(a <= wall <= b for a, b in pieces) for wall in factor.line.interval]
-                by_jumps = factor.jumps_into(factor.measures[number - 3], pieces) if number > 2 else 0
-                total = total + np.outer(reached @ factor.terms[number].onto_walls + by_jumps, shares)
-            return total
-
-        return self._total(rates)
+_FASTEST = 1e60  # where a coefficient is larger, all are scaled down. A path spends no time to speak of there
+_SETTLING = 1e-4  # the shift at which masses settle, over the rate at which paths cross the core
+_SHIFT = 10.0  # that for motion in time, times the time
+_IN_TIME = 30.0  # its solves may be this much rougher
+_SHARED = 16.0  # times within this factor share their subspace
+_TURNING = 1.5  # the stretch of t over which smooth upwind rows turn round
+_MOST_ALIKE = 4  # modes with one rate
 
 
 class ProductOperator(Operator):
-    """It solves to the relative tolerance `tol`.
+    """It solves to the relative tolerance `tol`. If it `is_smooth`, its upwind rows turn smoothly, as a density needs.
 
     It keeps the `solutions` that one quantity has asked for, in order. Each begins from its like on a coarser grid.
     """
 
     grid: ProductGrid
+    exits: ProductExits
+    shows_beginning = True
 
-    def __init__(self, grid: ProductGrid, tol: float) -> None:
-        self.grid, self.tol = grid, tol
+    def __init__(self, grid: ProductGrid, tol: float, crossing_time: float, level: int, *, is_smooth: bool) -> None:
+        self.grid, self.tol, self._crossing_time, self._level = grid, tol, crossing_time, level
         self.weights: Weights = []
-        self._nodes = np.stack(np.meshgrid(*grid.points, indexing="ij"), axis=-1)
-        for index, factor in enumerate(grid.factors):
-            drift, *noises = (turned(self._values(term), index) for term in factor.axis.terms)
-            drift = drift + sum(
-                rate * short[:, None] for rate, short in zip(noises[1:], factor.short_drifts, strict=True)
-            )
-            terms = enumerate([np.maximum(drift, 0), np.maximum(-drift, 0), *noises])
+        self._nodes = np.stack(np.meshgrid(*(factor.places for factor in grid.factors), indexing="ij"), axis=-1)
+        values = [list(map(self._values, factor.axis.terms)) for factor in grid.factors]
+        slowing = np.maximum(np.abs([*values[0], *values[1]]).max(axis=0) / _FASTEST, 1)
+        for index, (factor, own) in enumerate(zip(grid.factors, values, strict=True)):
+            drift, *noises = (turned(each / slowing, index) for each in own)
+            shorts = zip(noises[1:], factor.short_drifts, strict=True)
+            rounding = _rounding(factor.line, drift) if is_smooth else 0.0
+            size = np.hypot(drift := drift + sum(rate * short[:, None] for rate, short in shorts), rounding)
+            terms = enumerate([(size + drift) / 2, (size - drift) / 2, *noises])
             self.weights.append({number: weight for number, weight in terms if weight.any()})
         self.exits = ProductExits(grid.factors, self.weights)
         self.begin([])
+
+    @property
+    def fineness(self) -> float:  # type: ignore[override]
+        return 10 * math.sqrt(self.grid.size)
 
     def begin(self, coarser: list[Curve]) -> None:
         """A new quantity, from its solutions on a coarser grid."""
         self._coarser, self.solutions = iter(coarser), list[Curve]()
 
     def guess(self) -> Floats | None:
-        """At the next solution."""
-        return np.nan_to_num(curve(self.grid.points)) if (curve := next(self._coarser, None)) else None
+        """At the next solution. What grows towards an infinite wall is too steep to carry over."""
+        curve = next(self._coarser, None)
+        return np.nan_to_num(curve(self.grid.points)) if curve and not self.grid.is_open else None
 
     def _values(self, coefficient: Coefficient) -> Floats:
         constant = coefficient.constant
@@ -98,132 +79,155 @@ class ProductOperator(Operator):
     def _sampled(self, coefficient: Coefficient) -> Floats:
         return averaged_at_steps(coefficient, self.grid.factors, self._values(coefficient)).ravel()
 
+    def start(self, x0: Any) -> Floats:
+        return np.outer(*(f.interpolation(np.array([x])) for f, x in zip(self.grid.factors, x0, strict=True))).ravel()
+
     @cached_property
-    def _stacks(self) -> list[tuple[Floats, Floats]]:
-        """For each axis, the matrices of its terms one below another, and their coefficients."""
+    def _stacks(self) -> list[tuple[Floats, Floats, Floats]]:
+        """For each axis and each of its terms: the matrix, the coefficient, and the rate of leaving."""
         return [
             (
-                np.reshape([factor.terms[number].matrix for number in own], (-1, factor.size)),
+                np.reshape([factor.terms[number].matrix for number in own], (-1, factor.size, factor.size)),
                 np.reshape([*own.values()], (-1, factor.size, other.size)),
+                np.reshape([factor.terms[number].leaving for number in own], (-1, factor.size)),
             )
             for factor, other, own in zip(self.grid.factors, self.grid.factors[::-1], self.weights, strict=True)
         ]
 
     def apply(self, values: Floats, *, transposed: bool = False) -> Floats:
-        total, values = np.zeros(self.grid.shape), values.reshape(self.grid.shape)
-        for index, (matrices, weights) in enumerate(self._stacks):
-            if transposed:
-                total += turned(matrices.T @ (weights * turned(values, index)).reshape(-1, weights.shape[2]), index)
-            else:
-                terms = self._along(index, matrices, turned(values, index)).reshape(weights.shape)
-                total += turned(np.einsum("kij,kij->ij", weights, terms), index)
-        return total.ravel()
+        along, values = self._masses_along if transposed else self._along, values.reshape(self.grid.shape)
+        return np.ravel(along(0, values) + along(1, values.T).T)
 
-    def _along(self, index: int, matrices: Floats, values: Floats) -> Floats:
-        """By a reflecting wall, huge rates meet values that are all but equal. So the wall's own are taken out."""
+    def _flat_ends(self, index: int) -> list[tuple[slice, int | None]]:
+        """By a finite wall that keeps paths, huge rates meet values that are all but equal. So for the rows of each
+        half, this gives the end whose value is taken out of the products, if any is."""
         factor = self.grid.factors[index]
-        if factor.axis.region.is_plain or not matrices.size:
-            return matrices @ values
-        matrices, leaving, parts = matrices.reshape(-1, factor.size, factor.size), self._leaving[index], []
-        halves = slice(factor.size // 2), slice(factor.size // 2, None)
-        for wall, rows, end in zip(factor.axis.region.walls, halves, (0, -1), strict=True):
-            level = values[end] * (not wall.absorbs)
-            parts.append(matrices[:, rows] @ (values - level) - leaving[:, rows, None] * level)
-        return np.concatenate(parts, axis=1)
+        is_flat = factor.keeps & np.isfinite(factor.axis.region.bounds)
+        middle = factor.middle
+        halves = (slice(middle), 0 if is_flat[0] else None), (slice(middle, None), -1 if is_flat[1] else None)
+        return [*halves] if is_flat.any() else [(slice(None), None)]
 
     @cached_property
-    def _leaving(self) -> list[Floats]:
-        pairs = zip(self.grid.factors, self.weights, strict=True)
-        return [np.array([factor.terms[number].leaving for number in own]) for factor, own in pairs]
+    def _halves(self) -> list[list[tuple[slice, int | None]]]:
+        return [self._flat_ends(index) for index in range(2)]
 
-    def shifted(self, shift: Any) -> "_Iteration":
+    def _along(self, index: int, values: Floats) -> Floats:
+        (matrices, weights, leaving), parts = self._stacks[index], []
+        for rows, end in self._halves[index]:
+            terms = matrices[:, rows] @ (values if end is None else values - values[end])
+            terms -= 0 if end is None else leaving[:, rows, None] * values[end]
+            parts.append(np.einsum("kij,kij->ij", weights[:, rows], terms))
+        return np.concatenate(parts) if parts[1:] else parts[0]
+
+    def _masses_along(self, index: int, masses: Floats) -> Floats:
+        """The transpose of that."""
+        (matrices, weights, leaving), total = self._stacks[index], np.zeros(masses.shape)
+        for rows, end in self._halves[index]:
+            flows = (weights[:, rows] * masses[rows]).reshape(-1, masses.shape[1])
+            total += (moved := matrices[:, rows].reshape(-1, len(masses)).T @ flows)
+            if end is not None:
+                total[end] -= moved.sum(axis=0) + leaving[:, rows].ravel() @ flows
+        return total
+
+    def shifted(self, shift: Any) -> "_Shifted":
         shift = shift + np.zeros(self.grid.size)
         rough = five_point_solver(self.grid.factors, self.weights, np.maximum(shift, 0).reshape(self.grid.shape))
-        return _Iteration(self, shift, rough, int(np.abs(rough(np.ones(self.grid.size), False)).argmax()))
+        lasting = np.abs(rough(np.ones(self.grid.size), False)) * self.grid.is_in_core
+        return _Shifted(self, shift, rough, int(np.nan_to_num(lasting).argmax()))
 
     def curve(self, values: Floats, on_walls: Any = 0.0) -> Curve:
         """Of the last solution, whose source was made from the earlier ones."""
-        *earlier, last = self.solutions
-        carried = sum(each.slack.max() / np.abs(each.values).max() for each in earlier if each.slack is not None)
+        if not self.solutions:
+            return Curve(self.grid, values)
+        (*earlier, last), core = self.solutions, self.grid.is_in_core if self.grid.is_open else slice(None)
+        carried = sum(e.slack[core].max() / np.abs(e.values[core]).max() for e in earlier if e.slack is not None)
         return Curve(self.grid, values, last.slack + carried * np.abs(values))
 
+    def beginnings(self) -> list[Floats]:
+        """The first leans to one end on one grid, and to the other on the next. So two grids agree only if the
+        beginning is forgotten."""
+        parts = []
+        for factor, lean in zip(self.grid.factors, (4.0, 2.6), strict=True):
+            shares = np.linspace(0.04, 0.96, 12)
+            spread = np.abs(factor.interpolation(factor.axis.region.at_shares(shares)[0]))
+            parts.append(np.exp(np.outer([-lean, lean], shares)) @ spread)
+        low, high = (np.outer(*each).ravel() for each in zip(*parts, strict=True))
+        return [(low, high)[self._level % 2], low, high]
+
+    def settled(self, masses: Floats, first_rate: Callable[[], float] | None) -> Floats:
+        shift = _SETTLING / self._crossing_time
+        resolvent = self.remembered("settled", lambda: self.shifted(shift).resolvent(transposed=True))
+        mode = Krylov(resolvent, shift, masses[None], self.tol).modes(1)[1]
+        return np.asarray(mode / mode.sum())
+
     def least_rates(self, count: int, weights: Floats) -> Rates:
-        """The first alone. Each solve is dear, so ARPACK begins from the coarser grid's mode."""
-        from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+        """By the masses' modes, which unlike the functions' fall towards an infinite wall."""
+        resolvent, random = self._factors.resolvent(transposed=True), np.random.default_rng(0)  # type: ignore[attr-defined]
+        spread, width = self.beginnings()[0], min(max(count - 1, 1), _MOST_ALIKE)
+        starts = [resolvent.rough(spread * random.uniform(-1, 1, spread.size) ** (k > 0)) for k in range(width)]
+        rates = Krylov(resolvent, 0.0, np.array(starts), self.tol).modes(count)[0]
+        is_real = np.abs(rates.values.imag) <= max(rates.slack, 100 * self.tol) * np.abs(rates.values)
+        return rates._replace(values=np.where(is_real, rates.values.real, rates.values))
 
-        inverse: Any = self._factors
-        matrix = LinearOperator((self.grid.size,) * 2, lambda u: inverse.iterated(u, self.tol)[0], dtype=float)
-        mode = matrix @ weights if (guess := self.guess()) is None else guess
-        with np.errstate(all="ignore"):
-            try:
-                mode = np.abs(eigs(matrix, 1, v0=mode, ncv=8, tol=10 * self.tol, maxiter=8)[1][:, 0])
-            except ArpackNoConvergence:
-                mode = matrix @ mode
-            # One more step gives the rate, and shows how far that is from being the same at every node.
-            later: Any = self.curve(self.solve(mode))
-            rate = mode @ mode / (mode @ later.values)
-            slack = (np.abs(rate * later.values - mode).max() + rate * np.max(later.slack)) / mode.max()
-        return Rates(np.array([rate]), float(slack))
+    def reduced(self, values: Floats, times: tuple[float, float], *, are_masses: bool = True) -> Reduced:
+        shift = (
+            _SHIFT
+            * _SHARED ** -round(math.log(math.sqrt(times[0] * times[1]) / self._crossing_time, _SHARED))
+            / self._crossing_time
+        )
+
+        tol = _IN_TIME * self.tol
+
+        def subspace() -> Krylov:
+            resolvent = self.shifted(shift).resolvent(transposed=are_masses)._replace(is_in_core=None)
+            image, has_converged = resolvent.iterated(values, tol)
+            return Krylov(resolvent, shift, image[None] * (1 if has_converged else np.nan), tol)
+
+        return self.remembered((values.tobytes(), shift, are_masses), subspace).motion(*times)
 
 
-class _Iteration(NamedTuple):
-    """GMRES on `shift - A`. `rough` is the preconditioner, and `longest` the node from which paths last longest."""
+def _rounding(line: Line, drift: Floats) -> Floats:
+    """Of the kinks in `|drift|`, which a transposed row would differentiate. It is about the lesser of its sizes some
+    way to each side: many nodes away, since these grids are coarser than one variable's."""
+    shift = round(_TURNING / line.spacing)
+    behind, ahead = (drift[np.clip(np.arange(line.size) + k, 0, line.size - 1)] for k in (-shift, shift))
+    return np.asarray(2 * behind / (np.hypot(behind, ahead) + 1e-300) * ahead * ~line.is_deep[:, None])
+
+
+class _Shifted(NamedTuple):
+    """`shift - A`. `rough` is the preconditioner, and `longest` the node of the core from which paths last longest."""
 
     operator: ProductOperator
     shift: Floats
     rough: Callable[[Floats, bool], Floats]
     longest: int
 
-    def _apply(self, u: Floats, transposed: bool) -> Floats:
+    def _apply(self, u: Floats) -> Floats:
         """When exits are rare, u is nearly flat and the terms of `A u` all but cancel. So its value at one node is
         taken out first: what A makes of a constant is known exactly."""
-        level = 0.0 if transposed else u[self.longest]
-        return (
-            self.shift * u + level * self.operator.exits.leaving - self.operator.apply(u - level, transposed=transposed)
-        )
+        level = u[self.longest]
+        return self.shift * u + level * self.operator.exits.leaving - self.operator.apply(u - level)
 
-    def iterated(
-        self, source: Floats, tol: float, guess: Floats | None = None, transposed: bool = False
-    ) -> tuple[Floats, bool]:
-        """The solution, and whether it converged."""
-        from scipy.sparse.linalg import LinearOperator, gmres
+    def _apply_to_masses(self, masses: Floats) -> Floats:
+        """The transpose of that."""
+        moved = self.operator.apply(masses, transposed=True)
+        moved[self.longest] -= moved.sum() + self.operator.exits.leaving @ masses
+        return self.shift * masses - moved
 
-        first = self.rough(source, transposed)
-        if not (scale := float(np.abs(first).max())) > 0:
-            return first, scale == 0
-        matrix = LinearOperator(
-            (first.size,) * 2, lambda u: self.rough(self._apply(u, transposed), transposed), dtype=float
-        )
-        begin = None if guess is None else guess / scale
-        found, failed = gmres(matrix, first / scale, begin, rtol=tol, restart=_KEPT, maxiter=_RESTARTS)
-        return found * scale, not failed
+    def resolvent(self, *, transposed: bool) -> Resolvent:
+        grid, rough = self.operator.grid, partial(self._rough, transposed)
+        if transposed:
+            return Resolvent(self._apply_to_masses, rough, None)
+        return Resolvent(self._apply, rough, grid.is_in_core if grid.is_open else None)
+
+    def _rough(self, transposed: bool, source: Floats) -> Floats:
+        return self.rough(source, transposed)
 
     @np.errstate(all="ignore")
     def solve(self, source: Floats, *, transposed: bool = False) -> Floats:
-        u, has_converged = self.iterated(source, self.operator.tol, self.operator.guess(), transposed)
-        correction, is_known = self.iterated(source - self._apply(u, transposed), _ROUGH, None, transposed)
+        resolvent, guess = self.resolvent(transposed=transposed), self.operator.guess()
+        u, has_converged = resolvent.iterated(source, self.operator.tol, guess)
+        correction, is_known = resolvent.iterated(source - resolvent.apply(u), _ROUGH)
         slack = _UNSEEN * np.abs(correction) + (0.0 if has_converged or is_known else np.inf)
         self.operator.solutions.append(Curve(self.operator.grid, u + correction, slack))
         return u + correction
-
-
-def turned(values: Floats, axis: int) -> Floats:
-    """A view whose first axis is this one."""
-    return values.T if axis else values
-
-
-def strips(bounds: Intervals, target: Target, index: int) -> list[tuple[Interval, list[Interval]]]:
-    """Intervals of the other variable, each with the disjoint pieces outside in which this variable may then land."""
-    (a, b), (first, last) = bounds[index], bounds[1 - index]
-    outside = [
-        (piece, box[1 - index])
-        for box in target.pieces
-        for piece in ((box[index][0], min(box[index][1], a)), (max(box[index][0], b), box[index][1]))
-        if piece[0] <= piece[1]
-    ]
-    edges = sorted({first, last, *(edge for _, span in outside for edge in span if first < edge < last)})
-    found = []
-    for low, high in pairwise(edges):
-        if pieces := merged(piece for piece, span in outside if span[0] <= low and high <= span[1]):
-            found.append(((low, high), pieces))
-    return found

@@ -5,6 +5,6 @@ time_law, evolution  the law of the exit time; it and other quantities up to a t
 drifting             the atom of that law
 landing              the law of the landing point
 density, stationary  the `position_law` at a time, on a grid that follows its `sharpness`; in the long run
-spread               that law on one grid
+spread, joint_law    that law on one grid; that of two variables
 decay                the rates at which survival falls
 """

@@ -8,7 +8,7 @@ import numpy as np
 
 from levymc import checks
 from levymc.checks import Floats
-from levymc.errors import UndefinedError, collected_warnings, warn
+from levymc.errors import UndefinedError, UnresolvedError, collected_warnings, warn
 from levymc.model.statement import Model
 from levymc.pde.algebra.elimination import Array
 from levymc.pde.algebra.spectrum import Rates
@@ -20,6 +20,7 @@ from levymc.pde.methods import discretised
 from levymc.pde.timed.floquet import floquet_rates
 from levymc.pde.timed.grids import TimedGrids
 
+MAX_RATES = 30
 # Rates that have not settled by this many nodes never will: strong drift makes the operator so non-normal that
 # rounding alone moves its eigenvalues.
 _ENOUGH_NODES = 1500
@@ -34,7 +35,7 @@ def decay_rates(problem: Model, count: int | None = None, *, method: Method | No
 
     The first is real, and survival falls like `exp(-rate * t)` in the long run. With an infinite wall, the spectrum
     may be continuous from some rate on. Only the rates below that are returned, with a warning if they are fewer than
-    `count`. If there is none, this raises `InputError`. By default there are three; a system has the first alone.
+    `count`. If there is none, this raises `InputError`. By default there are three, and for a system one.
 
     With a `period` they are Floquet's: survival then falls by `exp(-rate * period)` in each period.
 
@@ -43,8 +44,7 @@ def decay_rates(problem: Model, count: int | None = None, *, method: Method | No
     array([1.1577739, 2.7547547, 4.3168011])
     """
     on = discretised(problem, method)
-    count = min(3, on.most_rates) if count is None else checks.whole("count", count, most=Discretisation.most_rates)
-    checks.refuse_unsupported("a System", {"decay rates past the first": count > on.most_rates}, instead="count=1")
+    count = on.usual_rates if count is None else checks.whole("count", count, most=MAX_RATES)
     return rates_and_errors(on, count)[0]
 
 
@@ -58,8 +58,9 @@ def rates_and_errors(on: Discretisation, count: int) -> tuple[Array, Floats]:
         scope,
         lambda each: each.slack,
     )
-    answer = on.answer(quantity)
-    rates, slack = answer.best
+    if (answer := on.refined(quantity)).strays:
+        raise UnresolvedError(f"the spectrum seems to be continuous before {count} rates are found: {answer.strays}")
+    rates, slack = on.announced(answer).best
     errors = answer.error_of(lambda each: each.values) + (slack + 10 * answer.floor) * np.abs(rates)
     return (rates if rates.imag.any() else rates.real), errors
 
@@ -87,6 +88,8 @@ def scope_for(on: Discretisation, count: int) -> tuple[int, Scope]:
     on.tails.require_no_lingering("decay rates")
     if on.tails.may_stay:
         raise UndefinedError(f"there are no decay rates, and the spectrum is continuous from 0: {on.tails.reason}")
+    if not on.tails.ends and not on.tails.is_finite(2):
+        raise UndefinedError(f"there are no decay rates, since it seems that {on.tails.reason}")
     edge = min((end.continuum for end in on.tails.ends), default=math.inf)
     count, share = _below(on, edge, count) if edge < math.inf else (count, 1.0)
     return count, _scope(on, count, share)

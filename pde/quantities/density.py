@@ -12,13 +12,15 @@ from levymc import checks
 from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import InputError
 from levymc.model.problem import Problem
+from levymc.model.statement import Model
 from levymc.pde.core.method import Discretisation, Method, Quantity, Scope
-from levymc.pde.core.operator import LineOperator
+from levymc.pde.core.operator import Operator
 from levymc.pde.core.refinement import Answer
 from levymc.pde.methods import discretised, with_clock
 from levymc.pde.quantities import sharpness
 from levymc.pde.quantities.evolution import BAND, LATEST, least_rate, masses_at
-from levymc.pde.quantities.position_law import Density, mode_of
+from levymc.pde.quantities.joint_law import law_for
+from levymc.pde.quantities.position_law import mode_of
 from levymc.pde.quantities.spread import Spread
 from levymc.pde.quantities.stationary import ENOUGH_NODES, solve_stationary
 from levymc.pde.timed import history
@@ -32,10 +34,10 @@ _SLACK_IN_TIME = 10.0  # where something changes in time, a density's far tails 
 _LAPS = 6  # up to this many periods are stepped through
 
 
-def density(problem: Problem, x0: float, t: float, *, method: Method | None = None) -> Density:
+def density(problem: Model, x0: Any, t: float, *, method: Method | None = None) -> Any:
     """The density at time `t` of the paths from `x0` that are still inside. Its `mass` is their survival.
 
-    `t=inf` gives the `stationary_density`.
+    `t=inf` gives the `stationary_density`. A `Problem` has a `Density`, and a `System` a `JointDensity`.
 
     >>> from math import inf
     >>> from levymc import Problem
@@ -44,37 +46,40 @@ def density(problem: Problem, x0: float, t: float, *, method: Method | None = No
     0.15915494 0.75000000 1.00000000
     """
     on = discretised(problem, method)
-    return solve_density(on, on.axis.region.start(x0), checks.number("t", t, "a time above 0", lambda v: v > 0))
+    return solve_density(on, problem.region.start(x0), checks.number("t", t, "a time above 0", lambda v: v > 0))
 
 
-def solve_density(on: Discretisation, x0: float, t: float) -> Density:
+def solve_density(on: Discretisation, x0: Any, t: float) -> Any:
     if t == math.inf:
         return solve_stationary(on)
     on.require_densities()
-    name = f"density at t = {t:.6g}"
-    if not on.axis.region.contains(x0) or on.axis.region.meeting(0, t) <= t:
-        return Density(on.axis, name, None)
+    name, region, law = f"density at t = {t:.6g}", on.process.region, law_for(on.process)
+    if not region.contains(x0) or region.sides[0].meeting(0, t) <= t:
+        return law.of(on.process, name, None)
     (answer,), rate = spreads_at(on, x0, [t], name)
-    return Density(answer.best.operator.axis if on.process.is_timed else on.axis, name, answer, math.exp(-rate * t))
+    return law.of(on.process, name, answer, math.exp(-rate * t))
 
 
 def spreads_at(
-    on: Discretisation, x0: float, times: Sequence[float], name: str, slack: float = 1.0
-) -> tuple[list[Answer[Spread]], float]:
+    on: Discretisation, x0: Any, times: Sequence[float], name: str, slack: float = 1.0
+) -> tuple[list[Answer[Any]], float]:
     """For times within a factor `BAND`, in order. The masses are times `exp(rate t)`, and the rate is returned too."""
     if on.process.is_timed:
         return spreads_in_time(on, x0, times, name, slack), 0.0
-    axis, has_exits = on.axis, on.tails.has_exits
+    law, has_exits = law_for(on.process), on.tails.has_exits
     rate = least_rate(on) if has_exits else 0.0
     steps = np.minimum(times, LATEST / rate) if rate else np.array(times)
-    path = sharpness.along_path(axis, x0, steps[0], steps[-1])
+    focus = law.focus(on.process, x0, steps)
 
-    def compute(operator: LineOperator) -> list[Spread]:
-        return [Spread(operator, masses) for masses in masses_at(operator, x0, steps, rate, path[-1][0])]
+    def compute(operator: Operator) -> list[Any]:
+        return [law.spread(operator, masses) for masses in masses_at(operator, x0, steps, rate, focus[-1][0])]
 
-    gap = partial(_gap, has_exits=has_exits, slack=slack)
-    scope = Scope(None, x0, times[-1], keeps_paths=True, focus=sharpness.at_wells(axis) + path)
-    answer = on.answer(Quantity(name, compute, gap, ENOUGH_NODES if axis.has_jumps else _ENOUGH_BAND_NODES, scope))
+    gap, scope = (
+        partial(_gap, has_exits=has_exits, slack=slack),
+        Scope(None, x0, times[-1], keeps_paths=True, focus=focus),
+    )
+    enough = ENOUGH_NODES if on.tails.axis.has_jumps else _ENOUGH_BAND_NODES
+    answer = on.answer(Quantity(name, compute, gap, enough, scope, masses=lambda spreads: spreads[-1].masses))
     return [answer.part(index) for index in range(len(times))], rate
 
 
@@ -92,7 +97,7 @@ def spreads_in_time(
 
     def compute(generator: Generator) -> list[Spread]:
         found = history.masses_at(generator, history.start_at(generator, x0), times)
-        return [Spread(generator.held_at(t % period), masses) for t, masses in zip(times, found, strict=True)]
+        return [Spread.on(generator.held_at(t % period), masses) for t, masses in zip(times, found, strict=True)]
 
     gap = partial(_gap, has_exits=on.axis.region.has_exits, slack=slack * _SLACK_IN_TIME)
     answer = on.answer(Quantity(name, compute, gap, scope=Scope(None, x0, times[-1], keeps_paths=True, focus=focus)))
@@ -110,6 +115,7 @@ def most_likely_path(problem: Problem, x0: float, times: Any, *, method: Method 
     array([1.    , 0.3679])
     """
     (on := discretised(problem, method)).require_densities()
+    on.process.only_axis("a most likely path; take the mode of the density at each time", takes_time=True)
     start = problem.region.start(x0)
     if not problem.region.contains(start):
         raise InputError(f"x0 must be inside the domain for its paths to have a mode, not {start:g}")

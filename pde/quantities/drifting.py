@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.pde.core.operator import LineOperator
+from levymc.pde.core.operator import LineOperator, Operator
+from levymc.pde.jumps.quadrature import SHARES, WEIGHTS
 
 _PARTS = 16  # into which each of the grid's cells is cut
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _NEAREST = 1e-9  # the share of the way to the wall that counts as one last cell
 
 
@@ -33,8 +33,10 @@ class Drifting(NamedTuple):
         return math.exp(-self.flight(self.duration)[1])
 
 
-def drifting_out(operator: LineOperator, x0: float) -> Drifting | None:
-    """None unless some paths from `x0` drift out without a jump."""
+def drifting_out(operator: Operator, x0: float) -> Drifting | None:
+    """None unless some paths of one variable drift out from `x0` without a jump."""
+    if not isinstance(operator, LineOperator):
+        return None
     axis = operator.axis
     if axis.has_diffusion or not all(law.is_finite and not law.compensated_within for law, _ in axis.jumps):
         return None
@@ -48,13 +50,13 @@ def drifting_out(operator: LineOperator, x0: float) -> Drifting | None:
     shares = np.concatenate([[0], shares[(shares > _NEAREST) & (shares < 1 - _NEAREST)], [1]])
     shares = np.unique(np.linspace(shares[:-1], shares[1:], _PARTS + 1).round(14))
     edges = x0 + (wall.place - x0) * shares
-    x = np.column_stack([edges[:-1], edges[:-1, None] + np.outer(np.diff(edges), (_NODES + 1) / 2), edges[1:]])
+    x = np.column_stack([edges[:-1], edges[:-1, None] + np.outer(np.diff(edges), SHARES), edges[1:]])
     totals = [each.total for each in operator.exits.local.measures]
     speeds = direction * axis.drift.near(x)
     rates = sum(total * rate.near(x) for total, (_, rate) in zip(totals, axis.jumps, strict=True)) + 0 * x
     if not (speeds > 0).all():
         return None
-    spent = np.abs(np.diff(edges))[:, None] * _WEIGHTS / 2 / speeds[:, 1:-1]
+    spent = np.abs(np.diff(edges))[:, None] * WEIGHTS / speeds[:, 1:-1]
     times, hazards = (np.append(0, np.cumsum(each.sum(axis=1))) for each in (spent, spent * rates[:, 1:-1]))
     slopes = np.column_stack([np.append(each[:, 0], each[-1, -1]) for each in (direction * speeds, rates)])
     kept = np.diff(times, prepend=-1) > 0

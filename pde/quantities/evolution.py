@@ -18,7 +18,7 @@ from levymc.model.functional import Functional
 from levymc.pde.algebra.stencils import K, lagrange
 from levymc.pde.core.grid import Curve
 from levymc.pde.core.method import Discretisation, Quantity, Scope
-from levymc.pde.core.operator import LineOperator
+from levymc.pde.core.operator import Operator, Reduced
 from levymc.pde.core.propagator import Propagator
 from levymc.pde.core.refinement import Answer, relative_gap
 from levymc.pde.methods import with_clock
@@ -45,9 +45,9 @@ _INSTANT = 1e-7
 _KINKED = 3.0
 
 
-def _lead(operator: LineOperator) -> int:
+def _lead(operator: Operator) -> int:
     """The steps to the beginning of a band. Refining the grid refines the step."""
-    return max(_POINTS, round(0.8 * max(operator.grid.size, operator.fineness) ** 0.6))
+    return max(_POINTS, round(0.8 * (operator.fineness or operator.grid.size) ** 0.6))
 
 
 def least_rate(on: Discretisation) -> float:
@@ -87,7 +87,7 @@ class _Band(NamedTuple):
         return (np.abs(t / duration - 1) < _INSTANT) * self.drifting.atom * math.exp(min(self.rate * duration, 700))
 
 
-def masses_at(operator: LineOperator, x0: float, times: Floats, rate: float, carried_to: float) -> Floats:
+def masses_at(operator: Operator, x0: Any, times: Floats, rate: float, carried_to: Any) -> Floats:
     """A row of masses at the nodes for each time, times `exp(rate t)`. The last time is at most `BAND` times the first.
 
     A sharp peak that the drift has `carried_to` a place must not pass more than a node or two in a step.
@@ -97,7 +97,10 @@ def masses_at(operator: LineOperator, x0: float, times: Floats, rate: float, car
     count = (BAND if times.size > 1 else 2) * _lead(operator) + passed * 2 // 3
     step = times[-1] / count
     first, end = max(int(times[0] / step) - _POINTS, 0) + 1, count + 1 + _POINTS * (times.size > 1)
-    return _Table(step, Propagator(operator, step, rate).history(mass, first, end), first)(times)
+    part = operator.reduced(mass, (times[0], times[-1]))
+    return part.at_nodes(
+        _Table(step, Propagator(part.operator, step, rate).history(part.values, first, end), first)(times)
+    )
 
 
 @dataclass
@@ -109,9 +112,9 @@ class Survivors:
     """
 
     on: Discretisation
-    x0: float
+    x0: Any
     name: str
-    weigh: Callable[[LineOperator], Floats]
+    weigh: Callable[[Operator], Floats]
     scale: float
     fall: float
     is_final: bool = False
@@ -151,15 +154,22 @@ class Survivors:
     def _band(self, first: float, rate: float) -> Answer[_Band]:
         times = first * np.geomspace(1, BAND, 40)
 
-        def compute(operator: LineOperator) -> _Band:
+        def compute(operator: Any) -> _Band:
             mass, lead, weights = operator.masses(self.x0), _lead(operator), self.weigh(operator)
-            steps, end = Propagator(operator, first / lead, rate), BAND * lead + _POINTS
-            later = operator.remembered(("band", self.x0, first), lambda: steps.history(mass, 1, end))
+            step, end = first / lead, BAND * lead + _POINTS
+
+            def history() -> tuple[Reduced, Floats]:
+                part = operator.reduced(mass, (0.8 * first, end * step))
+                return part, np.vstack(
+                    [part.values, Propagator(part.operator, step, rate).history(part.values, 1, end)]
+                )
+
+            part, later = operator.remembered(("band", self.x0, first), history)
             lost = mass @ operator.fates()[1] if self.has_lost else 0
-            table = _Table(steps.step, np.vstack([mass, later]) @ weights + lost)
+            table = _Table(step, later @ part.weights(weights) + lost)
             if not (drifting := drifting_out(operator, self.x0)):
                 return _Band(table, rate, None)
-            smeared = Propagator(operator.without_jumps(), steps.step, rate - drifting.rates).history(mass, 1, end)
+            smeared = Propagator(operator.without_jumps(), step, rate - drifting.rates).history(mass, 1, end)
             table = table._replace(values=table.values - np.vstack([mass, smeared]) @ weights)
             return _Band(table, rate, drifting, partial(drifting.mean, operator, weights))
 
@@ -173,12 +183,12 @@ class Survivors:
         return self.on.answer(Quantity(self.name, compute, gap, max(_ENOUGH_NODES, self.on.time_scale.nodes), scope))
 
 
-def _integrals(operator: LineOperator, values: Floats, t: float, *, are_masses: bool) -> Floats:
-    count = 2 * _lead(operator)
-    return Propagator(operator, t / count, are_masses=are_masses).integrals(values, count)
+def _integrals(operator: Operator, values: Floats, t: float, *, are_masses: bool) -> Floats:
+    count, part = 2 * _lead(operator), operator.reduced(values, (t / 8, t), are_masses=are_masses)
+    return part.at_nodes(Propagator(part.operator, t / count, are_masses=are_masses).integrals(part.values, count))
 
 
-def _integrand(operator: LineOperator, functional: Functional, t: float) -> tuple[int, Floats, Any, Any]:
+def _integrand(operator: Operator, functional: Functional, t: float) -> tuple[int, Floats, Any, Any]:
     """A functional up to t is the integral of a power of the time, times the mean of a function at that time.
 
     That power and function; and what is added to the integral at the nodes, and on the walls.
@@ -189,7 +199,7 @@ def _integrand(operator: LineOperator, functional: Functional, t: float) -> tupl
     return functional.order - 1, functional.order * leaves, t**functional.order * stays, 0.0
 
 
-def restricted(on: Discretisation, functional: Functional, x0: float, t: float) -> tuple[float, float]:
+def restricted(on: Discretisation, functional: Functional, x0: Any, t: float) -> tuple[float, float]:
     """The first or second moment of `min(tau, t)`, or the chance of landing in a target by then; and its error.
 
     It is finite whatever the mean, and nothing cancels.
@@ -198,7 +208,7 @@ def restricted(on: Discretisation, functional: Functional, x0: float, t: float) 
         return restricted_in_time(with_clock(on), functional, x0, t)
     is_chance, t = bool(functional.target), min(t, LATEST / rate) if (rate := least_rate(on)) else t
 
-    def compute(operator: LineOperator) -> float:
+    def compute(operator: Operator) -> float:
         power, values, *added = _integrand(operator, functional, t)
         spent = operator.remembered(
             ("spent", x0, t), lambda: _integrals(operator, operator.masses(x0), t, are_masses=True)
@@ -223,12 +233,14 @@ def restricted_sketch(on: Discretisation, functional: Functional, t: float) -> C
             raise UnresolvedError("a curve over so many periods would take long, and is left out")
         return solve_in_time(replace(with_clock(on), tol=_DRAWN, is_hurried=True), replace(functional, horizon=t))
 
-    def compute(operator: LineOperator) -> Curve:
+    def compute(operator: Operator) -> Curve:
         power, values, added, on_walls = _integrand(operator, functional, t)
         return operator.curve(_integrals(operator, values, t, are_masses=False)[power] + added, on_walls)
 
     def gap(finer: Curve, coarser: Curve) -> float:
-        x = on.axis.region.at_shares(np.linspace(0.02, 0.98, 25)).ravel()
+        x = np.squeeze(
+            on.process.region.at_shares(np.linspace(0.02, 0.98, 25)[:, None]).reshape(-1, len(on.process.axes))
+        )
         return 0.0 if relative_gap(finer(x), coarser(x), np.abs(finer(x)).max()) < _DRAWN else np.inf
 
     return on.answer(Quantity("curve", compute, gap, _ENOUGH_NODES / 2, Scope(None, None, t))).best

@@ -135,8 +135,9 @@ def _finite_expectation(on: Discretisation, functional: Functional) -> tuple[Dis
 
 
 def _answer(on: Discretisation, functional: Functional, starts: Sequence[Any]) -> Answer[Curve]:
-    data, folded = ExteriorData(functional, on.tails.walls), dict[int, float]()
-    scope = Scope(functional.order, is_relative=True, target=functional.target)
+    on.require_solvable()
+    data, folded = type(on).exterior(functional, on.tails.walls), dict[int, float]()
+    scope = Scope(functional.order, is_relative=True, target=functional.target, edges=data.edges)
     if functional.is_signed:
         stops = tuple(growth.stops(functional, on.tails.end_at(wall)) for wall in on.tails.axis.region.outermost)
         on = on.of(on.process.mapped(lambda axis: _stopped(axis, stops)), on.running) if any(stops) else on

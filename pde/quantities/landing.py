@@ -58,7 +58,7 @@ class _Landings:
         values[outside] = exits.density(exits.jumps_to(y[outside])) @ self.occupation
         for law, flux in self._fluxes:
             if isinstance(law, FixedSize) and (chosen := outside & region.contains(y - law.size)).any():
-                values[chosen] += Spread(self.operator, flux).density(y[chosen] - law.size)
+                values[chosen] += Spread.on(self.operator, flux).density(y[chosen] - law.size)
         return values
 
     @property

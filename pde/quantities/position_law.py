@@ -1,6 +1,7 @@
 """The law of the position, as a user reads it."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +10,14 @@ import numpy as np
 from levymc import checks
 from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import warn
-from levymc.model.process import Axis
+from levymc.model.process import Axis, Process
 from levymc.model.regions.region import Intervals
 from levymc.pde.boundary.extent import view_of
 from levymc.pde.core.grid import nearest
+from levymc.pde.core.method import Focus
 from levymc.pde.core.pictures import axes_or_new, lines_on, mark_atoms
 from levymc.pde.core.refinement import ROUNDING, Answer
+from levymc.pde.quantities import sharpness
 from levymc.pde.quantities.spread import Spread
 
 if TYPE_CHECKING:
@@ -39,6 +42,37 @@ class Density:
     def __init__(self, axis: Axis, name: str, answer: Answer[Spread] | None, factor: float = 1.0) -> None:
         """The `answer`'s masses are to be multiplied by `factor`. Without one, no path is inside."""
         self.axis, self.name, self._answer, self._factor = axis, name, answer, factor
+
+    @classmethod
+    def of(cls, process: Process, name: str, answer: Answer[Spread] | None, factor: float = 1.0) -> "Density":
+        return cls(answer.best.axis if answer else process.axes[0], name, answer, factor)
+
+    spread = staticmethod(Spread.on)
+
+    @staticmethod
+    def focus(process: Process, x0: Any = None, times: Sequence[float] = ()) -> Focus:
+        """Where it is sharp: in the wells, and last of all along the drift's path from a start."""
+        (axis,) = process.axes
+        return sharpness.at_wells(axis) + (sharpness.along_path(axis, x0, times[0], times[-1]) if len(times) else ())
+
+    @property
+    def marginals(self) -> list["Density"]:
+        return [self]
+
+    def between(self, low: Any, high: Any) -> tuple[float, float]:
+        """The share of all paths that is inside, above `low` and up to `high`; and its error."""
+        edges = np.ravel([low, high])
+        return max(float(np.diff(self.cdf(edges))[0]), 0.0), float(self.cdf_error(edges).sum())
+
+    def drawn(self) -> tuple[Floats, Floats]:
+        """With more points where the mass is. Next to a wall it stops before an unbounded density would dwarf the
+        rest."""
+        return lines_on(self.view, self, np.nan_to_num(self.quantiles(np.linspace(0.002, 0.998, 250))), inset=2e-3)
+
+    @property
+    def listed(self) -> dict[str, Floats]:
+        """Points at which to write it in a table, by variable."""
+        return {self.axis.name: (x := self.drawn()[0])[~np.isnan(x)]}
 
     def __repr__(self) -> str:
         return f"<The {self.name}>"
@@ -86,13 +120,13 @@ class Density:
     def rate_of_leaving(self) -> float:
         """The share of the paths inside that exit in a unit of time."""
         best = self._answer.best if self._answer else None
-        return float(best.masses @ best.operator.exits.exiting / best.mass) if best else math.nan
+        return best.exiting / best.mass if best else math.nan
 
     def _is_known(self, x: Floats) -> checks.Flags:
         """Inside, and not so far towards an infinite wall that the grid's cut is felt."""
         is_known = self.axis.region.contains(x) & (self._answer is not None)
         if self._answer is not None:
-            is_known[is_known] = self._answer.best.operator.grid.blind_share(x[is_known]) < math.inf
+            is_known[is_known] = self._answer.best.grid.blind_share(x[is_known]) < math.inf
         return is_known
 
     def _values(self, x: Floats) -> Floats:
@@ -107,7 +141,7 @@ class Density:
             return errors
         best, points = self._answer.best, x[known]
         # Two grids may cross at a point by chance, but not at the nodes around it too.
-        nodes = best.operator.grid.points
+        nodes = best.grid.points
         around = nearest(nodes, points, 3)
         with np.errstate(all="ignore"):
             here, at_nodes = np.abs(best.density(points)), self._answer.error_of(lambda each: each.density(nodes))
@@ -115,7 +149,7 @@ class Density:
             errors[known] = np.maximum(
                 self._answer.error_of(lambda each: each.density(points)), (at_nodes[around] * shrink).max(axis=1)
             )
-            unseen = 10 * self._answer.floor + best.operator.grid.blind_share(points)
+            unseen = 10 * self._answer.floor + best.grid.blind_share(points)
             errors[known] += unseen * here + 1e-3 * ROUNDING * best.typical
             if not self._answer.has_settled:
                 errors[known] *= np.where(errors[known] > _ADRIFT * (here + 1e-3 * best.typical), math.inf, 1)
@@ -132,10 +166,10 @@ class Density:
             return np.zeros(x.shape)
         best, region = self._answer.best, self.axis.region
         # The largest difference anywhere, since a cdf's errors add up along the line.
-        nodes = best.operator.grid.checkpoints
+        nodes = best.grid.checkpoints
         errors = self._answer.error_of(lambda each: each.below(np.append(x, nodes)))
         errors = np.maximum(errors[: x.size], errors[x.size :].max()) + 10 * self._answer.floor * abs(best.mass)
-        is_far, last = region.contains(x) & ~self._is_known(x), best.below(best.operator.grid.points[[0, -1]])
+        is_far, last = region.contains(x) & ~self._is_known(x), best.below(best.grid.points[[0, -1]])
         errors[is_far] += np.abs(np.where(x[is_far] < nodes[0], last[0], best.mass - last[1]))
         return np.asarray(np.minimum(errors * self._factor, 1))
 
@@ -143,7 +177,7 @@ class Density:
         """About where the `cdf` reaches these shares of the mass."""
         if self._answer is None:
             return np.full(np.shape(shares), math.nan)
-        x = self._answer.best.operator.grid.points
+        x = self._answer.best.grid.points
         below = np.maximum.accumulate(self._answer.best.below(x))
         return np.asarray(np.interp(np.multiply(shares, self._answer.best.mass), below, x))
 
@@ -164,16 +198,11 @@ class Density:
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the density on `ax`, or on a new figure, and name any atoms. `style` goes to `Axes.plot`."""
         ax = axes_or_new(ax)
-        (line,) = ax.plot(*density_line(self), **style)
+        (line,) = ax.plot(*self.drawn(), **style)
         mark_atoms(ax, self.atoms, line.get_color())
-        ax.set(xlabel="position $x$", ylabel=self.name)
+        ax.set(xlabel=f"position ${self.axis.name}$", ylabel=self.name)
         ax.set_ylim(bottom=0)
         return ax
-
-
-def density_line(law: Density) -> tuple[Floats, Floats]:
-    """With more points where the mass is. Next to a wall it stops before an unbounded density would dwarf the rest."""
-    return lines_on(law.view, law, np.nan_to_num(law.quantiles(np.linspace(0.002, 0.998, 250))), inset=2e-3)
 
 
 def mode_of(answer: Answer[Spread], name: str) -> float:

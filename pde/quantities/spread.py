@@ -1,17 +1,17 @@
 """Mass at the nodes of one grid, read as a law of the position."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from levymc.checks import Floats
 from levymc.model.process import Axis
 from levymc.model.regions.domain import Wall
-from levymc.pde.core.grid import Curve
-from levymc.pde.core.operator import LineOperator
+from levymc.pde.core.grid import Curve, LineGrid
 from levymc.pde.core.refinement import relative_gap
 from levymc.pde.jumps.registry import local_at
 
@@ -47,12 +47,26 @@ class _Spike(NamedTuple):
 
 @dataclass(frozen=True)
 class Spread:
-    operator: LineOperator
+    """Some of the `masses` may be held `on_walls` that reflect. `exiting` is the rate at which they leave."""
+
+    axis: Axis
+    grid: LineGrid
     masses: Floats
+    on_walls: Mapping[float, float]
+    exiting: float
+
+    @classmethod
+    def on(cls, operator: Any, masses: Floats) -> "Spread":
+        held = {
+            wall.place: float(masses[operator.grid.beside(wall) < _ON_WALL * wall.unit].sum()) * behaviour.holds
+            for wall, behaviour in zip(operator.axis.region.walls, operator.exits.walls, strict=True)
+            if wall.kind == "reflecting"
+        }
+        return cls(operator.axis, operator.grid, masses, held, float(masses @ operator.exits.exiting))
 
     @cached_property
     def _curve(self) -> Curve:
-        return self.operator.curve(self.masses / self.operator.grid.widths)
+        return Curve(self.grid, np.append(self.masses / self.grid.widths, np.zeros(len(self.axis.region.walls))))
 
     @property
     def mass(self) -> float:
@@ -60,17 +74,20 @@ class Spread:
 
     def below(self, x: Floats) -> Floats:
         """The mass at or to the left of each point."""
-        total = self.operator.grid.cumulative(self.masses, x)
+        total = self.grid.cumulative(self.masses, x)
         for place, (radius, mass) in self._atoms.items():
             near = np.abs(x - place) <= radius
-            before = self.operator.grid.cumulative(self.masses, np.array([place - radius]))[0] if radius else 0.0
+            before = self.grid.cumulative(self.masses, np.array([place - radius]))[0] if radius else 0.0
             total[near] = np.maximum(total[near] * (radius == 0), before + mass * (x[near] >= place))
         return total
+
+    def in_bins(self, edges: Floats) -> Floats:
+        return np.diff(self.below(edges), prepend=0, append=self.mass)
 
     def density(self, x: Floats) -> Floats:
         """At points inside the domain, apart from any atoms."""
         values = self._curve(x)
-        for wall in self.operator.axis.region.walls:
+        for wall in self.axis.region.walls:
             if not wall.is_open and (near := np.abs(x - wall.place) < self._nearest(wall)).any():
                 value, power = self._at_wall(wall)
                 with np.errstate(divide="ignore"):
@@ -78,7 +95,9 @@ class Spread:
         return values
 
     def _nearest(self, wall: Wall) -> float:
-        return max(_NEAREST * wall.unit, _FEWEST_FLOATS * math.ulp(wall.place))
+        return max(
+            max(_NEAREST, math.exp(5 - self.grid.resolved_depth)) * wall.unit, _FEWEST_FLOATS * math.ulp(wall.place)
+        )
 
     def _at_wall(self, wall: Wall) -> tuple[float, float]:
         """The density at the nearest distance, and its power there."""
@@ -93,14 +112,10 @@ class Spread:
 
         The drift holds paths on a point if it is faster than the noise at every distance from it, however small.
         """
-        operator, found = self.operator, {}
-        for wall, behaviour in zip(operator.axis.region.walls, operator.exits.walls, strict=True):
-            if wall.kind == "reflecting":
-                is_on = operator.grid.beside(wall) < _ON_WALL * wall.unit
-                found[wall.place] = 0.0, float(self.masses[is_on].sum()) * behaviour.holds
-        for place, radius in operator.grid.steps:
-            if _holds(operator.axis, place, radius):
-                below = operator.grid.cumulative(self.masses, place + np.array([-radius, radius]))
+        found = {place: (0.0, mass) for place, mass in self.on_walls.items()}
+        for place, radius in self.grid.steps:
+            if _holds(self.axis, place, radius):
+                below = self.grid.cumulative(self.masses, place + np.array([-radius, radius]))
                 found[place] = radius, float(below[1] - below[0])
         return found
 
@@ -111,7 +126,7 @@ class Spread:
     @cached_property
     def _checked(self) -> Floats:
         """The points at which accuracy is promised: towards an infinite wall, wherever the grid is trusted."""
-        grid, cores = self.operator.grid, self.operator.axis.region.cores
+        grid, cores = self.grid, self.axis.region.cores
         return np.union1d(grid.checkpoints, grid.points[(grid.points < cores[0][0]) | (grid.points > cores[-1][1])])
 
     @cached_property
@@ -126,7 +141,7 @@ class Spread:
     def gap(self, coarser: "Spread", *, has_exits: bool) -> float:
         x, gone = self._checked, _GONE * has_exits
         values = self.density(x)
-        least = _SMALL * self.typical + gone / self.operator.axis.region.span
+        least = _SMALL * self.typical + gone / self.axis.region.span
         in_mass = relative_gap(self.below(x), coarser.below(x), abs(self.mass) + gone)
         return max(relative_gap(values, coarser.density(x), np.abs(values) + least), in_mass) / _SLACK
 
@@ -138,7 +153,7 @@ class Spread:
             return next(place for place, mass in atoms.items() if mass >= (1 - tie) * max(atoms.values()))
         spikes = [
             _Spike(round(power, 3), value * self._nearest(wall) ** -round(power, 3), wall.place)
-            for wall in self.operator.axis.region.walls
+            for wall in self.axis.region.walls
             if not wall.is_open
             for value, power in [self._at_wall(wall)]
             if power < 0 and value > _TIE * self.typical
@@ -154,9 +169,9 @@ class Spread:
     def _humps(self, spikes: set[float], tie: float) -> list[tuple[float, float]]:
         """The places and heights of the highest few maxima, other than the walls at which there are `spikes`."""
         peaks = []
-        for interval in self.operator.axis.region.intervals:
+        for interval in self.axis.region.intervals:
             x = self._checked[(interval[0] < self._checked) & (self._checked < interval[1])]
-            x = np.union1d(x, [place for place, _ in self.operator.grid.steps if interval[0] < place < interval[1]])
+            x = np.union1d(x, [place for place, _ in self.grid.steps if interval[0] < place < interval[1]])
             values = self.density(x)
             padded = np.pad(values, 1, constant_values=[np.inf if wall in spikes else -np.inf for wall in interval])
             is_peak = values >= np.maximum(padded[:-2], padded[2:])

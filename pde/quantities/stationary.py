@@ -1,36 +1,36 @@
-"""The law of the position in the long run: the leading eigenvector of the transposed operator, by inverse iteration."""
+"""The law of the position in the long run: the leading eigenvector of the transposed operator."""
 
 import math
+from functools import partial
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
+from levymc import checks
 from levymc.checks import Floats
 from levymc.errors import InputError, UndefinedError, collected_warnings, warn
-from levymc.model.problem import Problem
+from levymc.model.statement import Model
 from levymc.pde.boundary.far_ends import FarEnd
 from levymc.pde.boundary.walls import WallBehaviour
 from levymc.pde.core.method import Discretisation, Method, Quantity, Scope
-from levymc.pde.core.operator import Factors, LineOperator
+from levymc.pde.core.operator import Operator
 from levymc.pde.methods import discretised
-from levymc.pde.quantities import decay, sharpness
-from levymc.pde.quantities.position_law import Density
-from levymc.pde.quantities.spread import Spread
+from levymc.pde.quantities import decay
+from levymc.pde.quantities.joint_law import law_for
 
 # With jumps, a step in time takes seconds on this many nodes.
 ENOUGH_NODES = 1700
-# If nothing exits, the eigenvalue is 0. Elimination does not cancel, so the shift can be far below any rate of mixing.
-_SHIFT = 1e-200
-# If paths exit, the shift falls short of the eigenvalue by this share, and each iteration gains about as much.
-_SHORT = 1e-5
-_ITERATIONS = 6
 # Two beginnings must end this close, in mass, or the law depends on the start.
 _FORGOTTEN = 1e-7
+_FORGOTTEN_IF_SHOWN = 0.01  # the same, where any lesser difference is already in the error
 
 
-def stationary_density(problem: Problem, *, method: Method | None = None) -> Density:
+def stationary_density(problem: Model, *, method: Method | None = None) -> Any:
     """The density that paths settle to. If they exit, it is the quasi-stationary one, with a mass of 1.
 
-    Where no such law exists, as for a free flight on the line, this raises `InputError` and says why.
+    Where no such law exists, as for a free flight on the line, this raises `InputError` and says why. A `Problem` has a
+    `Density`, and a `System` a `JointDensity`.
 
     >>> from math import inf
     >>> from levymc import Problem
@@ -41,33 +41,46 @@ def stationary_density(problem: Problem, *, method: Method | None = None) -> Den
     return solve_stationary(discretised(problem, method))
 
 
-def solve_stationary(on: Discretisation) -> Density:
+def solve_stationary(on: Discretisation) -> Any:
     on.require_densities()
-    on.process.only_axis("a stationary density; ask for one at a time")
-    axis, has_exits = on.axis, on.tails.has_exits
+    checks.refuse_unsupported(
+        "a problem that changes with the time t", {"a stationary density": on.process.is_timed}, "one at a time"
+    )
+    law, has_exits, name = law_for(on.process), on.tails.has_exits, "stationary density"
     scope = _scope_with_exits(on) if has_exits else _scope_without(on)
+    operators: list[Operator] = []
 
-    def compute(operator: LineOperator) -> Spread:
-        return Spread(operator, _leading(operator, on, _beginnings(operator)[0]))
+    def settled(operator: Operator, beginning: int) -> Floats:
+        first_rate = partial(decay.first_rate, operator, on.tails) if has_exits else None
+        return operator.settled(operator.beginnings()[beginning], first_rate)
 
-    name = "stationary density"
-    scope = scope._replace(keeps_paths=True, focus=sharpness.at_wells(axis))
-    enough = ENOUGH_NODES if axis.has_jumps else math.inf  # a band takes no steps here, and is cheap
-    quantity = Quantity(name, compute, lambda a, b: a.gap(b, has_exits=False), enough, scope)
+    def compute(operator: Operator) -> Any:
+        operators.append(operator)
+        return law.spread(operator, settled(operator, 0))
+
+    scope = scope._replace(keeps_paths=True, focus=law.focus(on.process))
+    enough = ENOUGH_NODES if on.tails.axis.has_jumps else math.inf  # a band takes no steps here, and is cheap
+    quantity = Quantity(
+        name, compute, lambda a, b: a.gap(b, has_exits=False), enough, scope, masses=attrgetter("masses")
+    )
     if not has_exits and (causes := on.tails.causes(1)):
         with collected_warnings():
             (answer := on.answer(quantity)).floor = math.inf
         warn(f"the {name} may not exist, so its error is infinite: it seems that {_why_none(causes[0])}")
-        return Density(axis, name, answer)
-    answer = on.answer(quantity)
-    operator = answer.best.operator
-    first, second = (_leading(operator, on, each) for each in _beginnings(operator)[1:])
-    if not np.abs(first - second).sum() < max(_FORGOTTEN, 10 * answer.best.gap(answer.comparisons[0], has_exits=False)):
-        raise UndefinedError(
-            "there is no one stationary law: paths pass between parts of the domain so seldom, if at all, that the "
-            "long run depends on the start. Ask for the density at a time, or for each part alone"
+        return law.of(on.process, name, answer)
+    answer = on.refined(quantity)
+    operator = next(each for each in operators[::-1] if each.grid is answer.best.grid)
+    if not (answer.has_settled and operator.shows_beginning):
+        apart, gap = (
+            np.abs(settled(operator, 1) - settled(operator, 2)).sum(),
+            quantity.gap(answer.best, answer.comparisons[0]),
         )
-    return Density(axis, name, answer)
+        if not apart < (_FORGOTTEN_IF_SHOWN if operator.shows_beginning else max(_FORGOTTEN, 10 * gap)):
+            raise UndefinedError(
+                "there is no one stationary law: paths pass between parts of the domain so seldom, if at all, that the "
+                "long run depends on the start. Ask for the density at a time, or for each part alone"
+            )
+    return law.of(on.process, name, on.announced(answer))
 
 
 def _scope_without(on: Discretisation) -> Scope:
@@ -90,25 +103,3 @@ def _scope_with_exits(on: Discretisation) -> Scope:
         raise UndefinedError(
             f"the paths that last have no stationary law that a decay rate singles out: {error}"
         ) from None
-
-
-def _beginnings(operator: LineOperator) -> list[Floats]:
-    """Mass spread over the cores; over the left of them; and over the right."""
-    region = operator.axis.region
-    x = region.at_shares(np.linspace(0.03, 0.97, 16)).ravel()
-    masses = np.abs([operator.masses(place) for place in x])
-    return [masses.sum(axis=0), masses[: x.size // 3].sum(axis=0), masses[-(x.size // 3) :].sum(axis=0)]
-
-
-def _leading(operator: LineOperator, on: Discretisation, masses: Floats) -> Floats:
-    has_exits = on.tails.has_exits
-
-    def factors() -> Factors:
-        return operator.shifted(-(1 - _SHORT) * decay.first_rate(operator, on.tails) if has_exits else _SHIFT)
-
-    solve = operator.remembered("stationary", factors).solve
-    with np.errstate(all="ignore"):
-        for _ in range(_ITERATIONS if has_exits else 2):
-            masses = solve(masses * (1.0 if has_exits else math.sqrt(_SHIFT)), transposed=True)
-            masses = masses / masses.sum()
-    return masses if math.isfinite(masses.sum()) else np.full(masses.size, np.nan)

@@ -12,7 +12,7 @@ from levymc.errors import InputError, UndefinedError, collected_warnings, warn
 from levymc.model.functional import Functional
 from levymc.model.regions.region import Target
 from levymc.pde.core.method import Discretisation
-from levymc.pde.core.operator import LineOperator
+from levymc.pde.core.operator import Operator
 from levymc.pde.core.refinement import ROUNDING
 from levymc.pde.likelihood import trials
 from levymc.pde.quantities.evolution import Survivors
@@ -33,9 +33,9 @@ class ExitTimeLaw:
     landing in the law's target, on which the law is conditional; without a target it is 1.
     """
 
-    def __init__(self, on: Discretisation, x0: float, target: Target | None = None) -> None:
+    def __init__(self, on: Discretisation, x0: Any, target: Target | None = None) -> None:
         self._on, self._x0, self._target, self.probability = on, x0, target, 1.0
-        self._is_inside = bool(on.axis.region.contains(x0))  # or the exit time is 0
+        self._is_inside = bool(on.process.region.contains(x0))  # or the exit time is 0
         on.tails.require_no_lingering("the law of the exit time")
         if target is not None:
             self.probability, error = self._chance_of(target)
@@ -49,10 +49,10 @@ class ExitTimeLaw:
         """Survival and the density, as functions of the time that have an `error`; and a scale of time."""
         on, x0, target = self._on, self._x0, self._target
 
-        def rate(operator: LineOperator) -> Floats:
+        def rate(operator: Operator) -> Floats:
             return operator.exits.exiting if target is None else operator.exits.rate_into(target) / self.probability
 
-        def share(operator: LineOperator) -> Floats:
+        def share(operator: Operator) -> Floats:
             return operator.fates()[0] if target is None else operator.solve(rate(operator))
 
         fall = 0.0 if on.tails.is_finite(1) else on.tails.tail_index
@@ -71,7 +71,7 @@ class ExitTimeLaw:
         """The probability of never leaving, and its error."""
         if self._target or not (self._is_inside and self._on.tails.may_stay):
             return 0.0, 0.0
-        leaves, error = self._chance_of(self._on.axis.region.anywhere)
+        leaves, error = self._chance_of(self._on.process.region.anywhere)
         return 1 - leaves, error
 
     @property
@@ -103,10 +103,12 @@ class ExitTimeLaw:
         rows = np.flatnonzero((t >= 0) & (t < np.inf) & ~(doubts < _RELATIVE))
         if not self._is_inside or not rows.size:
             return np.asarray(logs)
-        axis = self._on.axis
-        found, bounds = trials.log_density(axis, self._x0, t[rows], self._target or axis.region.anywhere)
-        is_better = ~(doubts[rows] < np.minimum(bounds, _RESOLVED)) & ~np.isnan(found)
-        logs[rows[is_better]], doubts[rows[is_better]] = found[is_better] - np.log(self.probability), bounds[is_better]
+        if not (self._on.process.is_timed or self._on.process.is_coupled):
+            axis = self._on.axis
+            found, bounds = trials.log_density(axis, self._x0, t[rows], self._target or axis.region.anywhere)
+            is_better = ~(doubts[rows] < np.minimum(bounds, _RESOLVED)) & ~np.isnan(found)
+            logs[rows[is_better]] = found[is_better] - np.log(self.probability)
+            doubts[rows[is_better]] = bounds[is_better]
         for row in rows[~trials.is_resolved(logs[rows], doubts[rows])][:1]:
             warn(
                 f"the density at t = {t[row]:.6g} is below what can be resolved, so {logs[row]:.3g} may be far too high"

@@ -8,8 +8,8 @@ import numpy as np
 from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import UndefinedError, warn
 from levymc.model.functional import Functional
-from levymc.model.problem import Problem
 from levymc.model.regions.region import Target
+from levymc.model.statement import Model
 from levymc.pde.core.method import Discretisation, Method
 from levymc.pde.likelihood import trials
 from levymc.pde.methods import discretised
@@ -87,11 +87,11 @@ class TimedLaw(ExitTimeLaw):
         return np.asarray(logs)
 
 
-def law_of(on: Discretisation, x0: float, target: Target | None = None) -> ExitTimeLaw:
+def law_of(on: Discretisation, x0: Any, target: Target | None = None) -> ExitTimeLaw:
     return (TimedLaw if isinstance(on, TimedGrids) else ExitTimeLaw)(on, x0, target)
 
 
-def exit_time_law(problem: Problem, x0: float, *, target: Any = None, method: Method | None = None) -> ExitTimeLaw:
+def exit_time_law(problem: Model, x0: Any, *, target: Any = None, method: Method | None = None) -> ExitTimeLaw:
     """The law of the exit time from `x0`; with a `target`, that of the paths that land in it.
 
     >>> from levymc import Problem
@@ -100,4 +100,4 @@ def exit_time_law(problem: Problem, x0: float, *, target: Any = None, method: Me
     0.3105396 0.5000000
     """
     on = discretised(problem, method)
-    return law_of(on, on.axis.region.start(x0), None if target is None else problem.region.target(target))
+    return law_of(on, problem.region.start(x0), None if target is None else problem.region.target(target))

@@ -44,6 +44,7 @@ class Depths(NamedTuple):
     focus: Focus | None = None
     wall_grading: bool = False
     kinks: tuple[Kink, ...] = ()
+    checked: float = _CHECKED_AT_WALL  # the depth down to which accuracy is promised
 
     def span(self, stretch: Stretch) -> Floats:
         return stretch.span(self.last, (self.cuts[0].distance, self.cuts[1].distance))
@@ -68,7 +69,7 @@ class Line:
         self.interval, self.x = (a, b), clipped_inside(stretch.interval, x[NODES])
         self.from_low, self.from_high = (self.anchor - a) + self.offset, (b - self.anchor) - self.offset
         self.depth = stretch.depth(self.anchor, self.offset)[NODES]
-        self.is_deep = self.depth > depths.high_order
+        self.is_deep, self._checked_depth = self.depth > depths.high_order, depths.checked
         self.is_deep[:K] |= is_open[0]
         self.is_deep[-K:] |= is_open[1]
         low, high = self.within(depths.cuts[0].trusted, depths.cuts[1].trusted)
@@ -84,7 +85,7 @@ class Line:
         """The nodes at which accuracy is promised. No grid converges right beside a jump in the solution."""
         far = self.stretch.length * math.exp(CHECKED_DEPTH)
         is_near = _is_in(self.x, self.within(far, far)) & _is_in(self.x, self.trusted)
-        return (self.depth < _CHECKED_AT_WALL) & is_near & ~_is_near(self.x, self.stretch.jumps)
+        return (self.depth < self._checked_depth) & is_near & ~_is_near(self.x, self.stretch.jumps)
 
     def numbers(self, x: Floats) -> Floats:
         """Where each point lies among the nodes, as a fractional index."""
@@ -147,18 +148,21 @@ class TanhSinhGrid(LineGrid):
         return indices, weights
 
     def cumulative(self, masses: Floats, x: Floats) -> Floats:
-        """A running sum is the midpoint rule in t. Its error is a series in its own even differences."""
-        total = np.zeros(x.shape)
+        """A running sum is the midpoint rule in t. Its error is a series in its own even differences.
+
+        The masses may have further axes, after that of the nodes.
+        """
+        total, others = np.zeros(x.shape + masses.shape[1:]), [(0, 0)] * (masses.ndim - 1)
         for line, block in zip(self.lines, self.blocks, strict=True):
-            sums = np.pad(np.cumsum(masses[block]), (1, 0))
+            sums = np.pad(np.cumsum(masses[block], axis=0), [(1, 0), *others])
             differences, corrected = sums, sums.copy()
             for factor in _MIDPOINT_SERIES:
-                differences = np.diff(np.pad(differences, 1, mode="edge"), 2)
-                corrected += factor * differences * ~np.pad(line.is_deep, (1, 0), mode="edge")
+                differences = np.diff(np.pad(differences, [(1, 1), *others], mode="edge"), 2, axis=0)
+                corrected += factor * (differences.T * ~np.pad(line.is_deep, (1, 0), mode="edge")).T
             a, b = line.stretch.interval
             within = (a < x) & (x < b)
-            indices, weights = lagrange(line.numbers(x[within]) + 0.5, sums.size, 2 * K)
-            total[within] += (corrected[indices] * weights).sum(axis=1)
+            indices, weights = lagrange(line.numbers(x[within]) + 0.5, len(sums), 2 * K)
+            total[within] += np.einsum("pk...,pk->p...", corrected[indices], weights)
             total[x >= b] += sums[-1]
         return total
 

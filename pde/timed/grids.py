@@ -49,9 +49,6 @@ class TimedGrids(Discretisation):
     def axis(self) -> Axis:
         return self.process.initial
 
-    def require_densities(self) -> None:
-        """It has them."""
-
     @cached_property
     def crossing_time(self) -> float:
         rates = [1 / _LONGEST_UNIT]

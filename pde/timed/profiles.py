@@ -45,7 +45,7 @@ def solve_in_time(on: TimedGrids, functional: Functional, starts: Sequence[Any] 
         region.require_exits("an expectation without a source")
     on = _for(on, functional)
     if functional.is_signed:
-        room = growth.timed_room(functional, 1)
+        room = growth.room_by_one_jump(functional, 1)
         if not room.is_enough and room.is_proved:
             raise UndefinedError(f"the {name} has no mean: {room.cause}")
     scope, life = _scope(on, functional)

@@ -13,8 +13,8 @@ from benchmarks.timing import Result, by_turns, nanoseconds, ratio
 from levymc import Adaptive, Euler, Problem, System, Variable, pde, simulate
 from levymc.model.system import from_fields
 from levymc.pde.product.factors import Factor, Mesh, ProductGrid
-from levymc.pde.product.nodes import gauged, stretch_for
 from levymc.pde.product.operator import ProductOperator
+from levymc.pde.product.placing.nodes import gauged, stretch_for
 from levymc.pde.tanh_sinh.grid import Depths, node_count
 
 CIRCUIT = tomllib.loads((Path(__file__).parents[1] / "problems" / "competence.toml").read_text(encoding="utf-8"))

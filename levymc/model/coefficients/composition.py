@@ -62,3 +62,9 @@ def frozen(coefficient: Coefficient, t: float) -> Coefficient:
 def widened(coefficient: Coefficient, variables: tuple[str, ...]) -> Coefficient:
     """As a function of more variables, which it ignores."""
     return coefficient if coefficient.variables == variables else composed(coefficient, variables, {})
+
+
+def along(coefficient: Coefficient, index: int, point: Floats) -> Coefficient:
+    """As a function of variable number `index` alone, which is then called x, with the others held at a point."""
+    held: dict[str, float | str] = dict(zip(coefficient.variables, point.tolist(), strict=True))
+    return composed(coefficient, ("x",), held | {coefficient.variables[index]: "x"})

@@ -10,7 +10,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.coefficients.coefficient import Coefficient, Formula, Function
+from levymc.model.coefficients.coefficient import EVERYWHERE, Coefficient, Formula, Function
 from levymc.model.coefficients.survey import survey
 from levymc.model.formula import expression
 from levymc.model.regions.box import Box
@@ -73,6 +73,21 @@ def mixes(tree: expression.Tree) -> bool:
     if isinstance(tree, expression.Operation) and tree.name in ("+", "-", "negative"):
         return any(map(mixes, tree.operands))
     return len(expression.names_in(tree)) > 1
+
+
+def inner_parts(coefficient: Coefficient) -> list[Formula]:
+    """The arguments of its functions, if it `mixes` variables. A line that passes a peak by still shows these turn."""
+
+    def arguments(tree: expression.Tree) -> Iterator[expression.Tree]:
+        if isinstance(tree, expression.Operation):
+            if tree.name not in ("+", "-", "*", "^", "negative", "either"):
+                yield from tree.operands[tree.name == "/" :]
+            for operand in tree.operands:
+                yield from arguments(operand)
+
+    formulas = (part for part in coefficient.parts if isinstance(part, Formula) and mixes(part.tree))
+    trees = dict.fromkeys((each, part.variables) for part in formulas for each in arguments(part.tree))
+    return [Formula("part", tree, names, plain=EVERYWHERE) for tree, names in trees if expression.names_in(tree)]
 
 
 def crossing(region: Region, shares: Sequence[float]) -> Floats:

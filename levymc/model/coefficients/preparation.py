@@ -1,16 +1,17 @@
 """A coefficient made ready for a domain: a function is read if it can be, and a formula rewritten for floats."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable
 from functools import lru_cache
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numpy as np
 
 from levymc.checks import Flags, Floats
 from levymc.errors import InputError
 from levymc.model.coefficients.coefficient import EVERYWHERE, NOWHERE, Coefficient, Formula, Function
-from levymc.model.coefficients.composition import frozen
+from levymc.model.coefficients.composition import along, frozen
 from levymc.model.formula import tracing
 from levymc.model.formula.expression import Operation, Tree, applied, as_stated, evaluate, names_in, substituted
 from levymc.model.formula.limits import WALL_TIE
@@ -39,6 +40,7 @@ _REMOTE = 1e10
 _SPARE = 0.99
 # A coefficient is scanned up to this time. A wave has no digits left at the farthest floats.
 _SCANNED_TIME = 1e3
+_MOST_RETREATS = 12
 _TRIED_TIMES = (0.0, 0.7, 9.0)  # at which its reach towards an infinite wall is found
 
 
@@ -78,13 +80,35 @@ def _changed(coefficient: Coefficient, x: Tree, factor: Tree, interval: Interval
 
 def within_reach(region: R, coefficients: Iterable[Coefficient]) -> R:
     """The region, which towards an infinite wall reaches only as far as these have values in floats."""
-    reached: Any = region
-    for coefficient in (frozen(each, t) for each in coefficients for t in _TRIED_TIMES[: 3 if each.is_timed else 1]):
-        for wall in region.open_walls:
-            if coefficient.constant is None and (last := _last_value(coefficient, wall)) is not None:
-                failure = f"{coefficient.name} has no finite value past x = {last:.6g}" * coefficient.is_opaque
-                reached = reached.reaching(wall, last * _SPARE, failure)
-    return cast(R, reached)
+    if not region.open_walls:
+        return region
+    held = [frozen(each, t) for each in coefficients for t in _TRIED_TIMES[: 3 if each.is_timed else 1]]
+    held, sides = [each for each in held if each.constant is None], list(region.sides)
+    point = np.array([side.at_shares(0.473)[0] for side in sides])
+    for coefficient, (index, side) in itertools.product(held, enumerate(region.sides)):
+        line = along(coefficient, index, point) if sides[1:] else coefficient
+        for wall in side.open_walls if line.constant is None else ():
+            if (last := _last_value(line, wall)) is not None:
+                failure = f"{coefficient.name} has no finite value past {region.names[index]} = {last:.6g}"
+                sides[index] = sides[index].reaching(wall, last * _SPARE, failure * coefficient.is_opaque)
+    return cast(R, region.with_sides(_jointly(sides, held) if sides[1:] else sides))
+
+
+def _jointly(sides: list[Domain], coefficients: list[Coefficient]) -> list[Domain]:
+    """Brought in until the coefficients are floats where several variables are far out at once."""
+    for _ in range(_MOST_RETREATS):
+        places = [
+            [side.at_shares(0.473)[0], *(side.farthest[w.outward > 0] for w in side.open_walls)] for side in sides
+        ]
+        corners = np.array(list(itertools.product(*places)))
+        if all((np.abs(_tried(each, corners)) <= _LARGEST).all() for each in coefficients):
+            break
+        for index, side in enumerate(sides):
+            for wall in side.open_walls:
+                cores = side.limit_of(wall) / wall.length
+                nearer = wall.at(wall.length * (cores**0.7 if cores > _REMOTE else max(0.7 * cores, min(cores, 2))))
+                sides[index] = sides[index].reaching(wall, nearer, side.failures[wall.outward > 0])
+    return sides
 
 
 @lru_cache(maxsize=64)

@@ -65,6 +65,17 @@ class Box(Region):
         """The low ends of the cores, and the high ones."""
         return np.array([side.cores[0] for side in self.sides]).T
 
+    @property
+    def core(self) -> "Box":
+        """With each infinite wall brought in to the end of its core."""
+        sides = (Domain.of(s.cores, s.reflect, s.breakpoints) if s.open_walls else s for s in self.sides)
+        return self.with_sides(list(sides))
+
+    @property
+    def anywhere(self) -> Target:
+        """The whole exterior."""
+        return self.target(self.cover(()))
+
     def contains(self, x: Any) -> Flags:
         return np.asarray(np.all([side.contains(own) for side, own in self._by_side(x)], axis=0))
 
@@ -150,10 +161,10 @@ class Box(Region):
         if all(low < b and high > a for (low, high), (a, b) in zip(box, self.bounds, strict=True)):
             raise InputError(f"target {label} overlaps the domain; some variable must be outside its interval")
         for name, side, (low, high) in zip(self.names, self.sides, box, strict=True):
-            if (low >= side.bounds[1] and not side.walls[1].absorbs) or (
-                high <= side.bounds[0] and not side.walls[0].absorbs
-            ):
-                raise InputError(f"target {label} lies on or behind a reflecting wall of {name}, where nothing exits")
+            for wall in (wall for wall in side.walls if not wall.absorbs):
+                if low >= wall.place if wall.outward > 0 else high <= wall.place:
+                    kind = "an infinite" if wall.is_open else "a reflecting"
+                    raise InputError(f"target {label} lies on or behind {kind} wall of {name}, where nothing exits")
         return Target(label, (box,))
 
     def _parsed(self, text: str) -> dict[str, Any]:

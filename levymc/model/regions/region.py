@@ -63,6 +63,10 @@ class Region(ABC):
     def start(self, x0: Any) -> Any:
         """One point at which a path can be."""
 
+    def place(self, x: Any) -> str:
+        """One point, as a message names it."""
+        return ", ".join(f"{name} = {value:.12g}" for name, value in zip(self.names, np.ravel(x), strict=True))
+
     def starts(self, x0: Any) -> list[Any]:
         return [self.start(each) for each in self.points(x0)]
 
@@ -83,6 +87,14 @@ class Region(ABC):
     @abstractmethod
     def scan(self) -> dict[str, Floats]:
         """Points at every scale that floats hold, by variable."""
+
+    @property
+    @abstractmethod
+    def anywhere(self) -> Target:
+        """The whole exterior."""
+
+    @abstractmethod
+    def at_shares(self, shares: Any) -> Floats: ...
 
     @abstractmethod
     def cover(self, shares: Sequence[float]) -> list[Target]:

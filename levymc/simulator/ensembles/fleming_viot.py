@@ -6,7 +6,7 @@ the quasi-stationary law (Fleming and Viot's process, as in Burdzy, Hołyst and 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -19,6 +19,7 @@ from levymc.checks import Flags, Floats
 from levymc.errors import WorkLimitError
 from levymc.simulator.ensembles.level import EnsembleLevel, Replicates
 from levymc.simulator.kernel import runner, seeds
+from levymc.simulator.sample import is_censored
 from levymc.simulator.scales.cores import Run
 from levymc.simulator.steppers.adaptive import Adaptive
 
@@ -31,7 +32,7 @@ _FIRST_STAGES = 4  # for which the first level is tallied at first
 
 
 class FlemingViot(EnsembleLevel):
-    """The share of the particles in each of the bins that the `edges` part, averaged over the ends of the stages.
+    """The share of the particles in each bin, averaged over the ends of the stages. Each variable has its `edges`.
 
     They begin at the run's start, and are tallied after the time `burn_in`. No stage outlasts the run's `t_max`.
     Copying biases an ensemble by about one over its `size`.
@@ -39,8 +40,11 @@ class FlemingViot(EnsembleLevel):
 
     name, error_power, most_growth, is_cumulative = "Fleming–Viot ensemble", 0.5, 6.0, True
 
-    def __init__(self, run: Run, stepper: Adaptive, edges: Floats, burn_in: float, size: int, seed: seeds.Seed) -> None:
-        self._edges, self._size, self._positions = edges, size, [np.full(size, run.x0)] * _REPLICATES
+    def __init__(
+        self, run: Run, stepper: Adaptive, edges: Sequence[Floats], burn_in: float, size: int, seed: seeds.Seed
+    ) -> None:
+        self._edges, self._size, self._positions = edges, size, [np.full((size, len(edges)), run.x0)] * _REPLICATES
+        self._shape = tuple(each.size + 1 for each in edges)
         self.unseen = 2 / size * run.process.region.has_exits
         longest = duration = min(burn_in, run.t_max)
         for number in range(40):  # short trial stages tell the right length
@@ -58,7 +62,7 @@ class FlemingViot(EnsembleLevel):
         self.spec, self.stepper, self._seed, self._machine = run, stepper, seed, stepper.machine(run)
         self._burn_in, self._first_stages, self._steps_a_stage = burn_in, stages, steps
         self._burnt = math.ceil(burn_in / run.t_max)
-        self._next, self._sums = range(self._burnt + stages), np.zeros((self._edges.size + 1, _REPLICATES))
+        self._next, self._sums = range(self._burnt + stages), np.zeros((math.prod(self._shape), _REPLICATES))
 
     def refined(self, factor: int, seed: seeds.Seed) -> Self:
         """It has only the change of step to forget."""
@@ -94,7 +98,7 @@ class FlemingViot(EnsembleLevel):
         self.last = Replicates(values, 0 * values, 0 * ones, grain, ones > 0, np.where(goals > 0, goals, math.inf))
 
     def _advanced(self, stop: Flags, index: int) -> tuple[Floats, int, Floats]:
-        size, positions, steps, sums = self._size, self._positions[index], 0, np.zeros(self._edges.size + 1)
+        size, positions, steps, sums = self._size, self._positions[index], 0, np.zeros(len(self._sums))
         key, step_budget = (
             seeds.key(seeds.child(self._seed, index)),
             runner.steps_a_path(runner.MAX_STEPS, size * _REPLICATES),
@@ -102,13 +106,13 @@ class FlemingViot(EnsembleLevel):
         generator = np.random.default_rng(seeds.child(self._seed, index, self._next.start))
         for stage in self._next:
             chunk = self._machine.run(key, range(stage * size, (stage + 1) * size), step_budget, stop, starts=positions)
-            inside = np.empty(0) if chunk is None else np.sort(chunk.positions[0, np.isnan(chunk.landings[0])])
-            if chunk is None or not inside.size:
+            if chunk is None or not (is_inside := is_censored(chunk.times, chunk.landings)[0]).any():
                 raise WorkLimitError("a stage takes too many steps, or leaves no path inside")
+            inside = chunk.positions[0, is_inside].reshape(-1, len(self._edges))
             if stage >= self._burnt:
-                sums += (
-                    np.diff(np.searchsorted(inside, self._edges, "right"), prepend=0, append=inside.size) / inside.size
-                )
-            positions = inside[((np.arange(size) + generator.random()) * (inside.size / size)).astype(int)]
+                bins = np.ravel_multi_index(tuple(map(np.searchsorted, self._edges, inside.T)), self._shape)
+                sums += np.bincount(bins, minlength=sums.size) / len(inside)
+            order = np.argsort(inside[:, 0]) if len(inside) < size else np.arange(size)  # so that copies spread evenly
+            positions = inside[order[((np.arange(size) + generator.random()) * (len(inside) / size)).astype(int)]]
             steps += int(chunk.steps.sum())
         return positions, steps, sums

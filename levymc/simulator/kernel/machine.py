@@ -1,6 +1,7 @@
 """A run laid out for the kernel, ready to run any chunk of its paths."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ from levymc.simulator.kernel.noise.stable import INTENSITY, stable_settings
 from levymc.simulator.kernel.timing import Timing, against_walls
 from levymc.simulator.kernel.walls import Walls, walls_for
 from levymc.simulator.scales.cores import Run
-from levymc.simulator.scales.far_walls import held_still
+from levymc.simulator.scales.far_walls import far_walls_of, held_still
 
 _CACHE_LINE = 64
 _NO_TABLE = np.empty(0)
@@ -87,7 +88,9 @@ class Machine:
     ) -> None:
         self._kernel, self.spec, self._banks, self._redraw, axes = kernel, run, len(sizes), redraw, run.process.axes
         self._timing, (held, t_max) = Timing(run) if run.has_clock else None, held_still(run)
-        self._walls = [walls_for(axis, x, t_max) for axis, x in zip(held.axes, np.ravel(run.x0).tolist(), strict=True)]
+        self._walls = list(
+            map(partial(walls_for, t_max=t_max), held.axes, far_walls_of(held), np.ravel(run.x0).tolist())
+        )
         self._table, self.origin = np.array([walls.table for walls in self._walls]), self._walls[0].origin
         self._frames = frames = range(0, len(axes) * at.FRAME, at.FRAME)
         drifts, noises = dict[int, Coefficient](), dict[int, Coefficient]()
@@ -149,7 +152,7 @@ class Machine:
     ) -> Chunk | None:
         """The chunk, or None if it was stopped or took more than `step_budget` steps a path.
 
-        A scheme with time steps may be given `starts`, one for each path.
+        A scheme with time steps may be given `starts`, a point for each path.
         """
         run, shape, variables = self.spec, (self._banks, len(paths)), len(self._walls)
         times, steps, ends = np.empty(shape), np.empty(shape, dtype=np.int64), np.empty((variables, *shape))

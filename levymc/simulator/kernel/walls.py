@@ -13,7 +13,7 @@ from levymc.checks import Floats
 from levymc.errors import InputError
 from levymc.model.process import Axis
 from levymc.model.regions.region import Interval
-from levymc.simulator.scales.far_walls import far_walls
+from levymc.simulator.scales.far_walls import FarWall
 
 _FAR = 1e3
 # Coefficients are evaluated no nearer than this to a wall at 0. At the first float there, even 1/x overflows.
@@ -33,12 +33,12 @@ class Walls(NamedTuple):
     ends: Floats
 
 
-def walls_for(axis: Axis, x0: float, t_max: float) -> Walls:
+def walls_for(axis: Axis, far_walls: list[FarWall], x0: float, t_max: float) -> Walls:
     region = axis.region
     reach = np.array([region.reach_of(each) for each in region.intervals])
     origin, ends, stops = _origin(np.array(region.intervals), x0), reach.copy(), [-math.inf, math.inf]
     paced, margins = reach.copy(), np.zeros(reach.shape)
-    far = {each.wall: each for each in far_walls(axis)}
+    far = {each.wall: each for each in far_walls}
     for side, wall in enumerate(region.outermost):
         place = far[wall].place if wall.is_open else wall.place
         if wall.is_open:

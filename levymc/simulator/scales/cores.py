@@ -7,6 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from levymc.checks import Floats
+from levymc.model.coefficients import lines
+from levymc.model.coefficients.coefficient import Coefficient
+from levymc.model.coefficients.composition import along
+from levymc.model.coefficients.survey import survey
 from levymc.model.functional import Running
 from levymc.model.process import Axis, Process
 from levymc.model.regions.domain import Wall
@@ -40,7 +45,7 @@ class Run:
 
     def __post_init__(self) -> None:
         if self.process.region.open_walls:
-            vars(self)["process"] = self.process.mapped(_with_cores)
+            vars(self)["process"] = _with_cores(self.process)
 
     @property
     def has_clock(self) -> bool:
@@ -48,25 +53,46 @@ class Run:
 
 
 @lru_cache(maxsize=16)
-def _with_cores(axis: Axis) -> Axis:
-    return axis.within(axis.region.with_lengths(partial(_length, axis.at(0.0))))
+def _with_cores(process: Process) -> Process:
+    """With several variables, every coefficient is followed along a line through the middle."""
+    first, sides = process.at(0.0), []
+    for index, (axis, side) in enumerate(zip(first.axes, process.region.sides, strict=True)):
+        others: list[Coefficient] = []
+        if first.axes[1:]:
+            point, varying = first.box.at_shares(0.5), [each for _, each in first.varying()]
+            followed = [*varying, *(part for each in varying for part in lines.inner_parts(each))]
+            axis, others = axis.along(index, point), [along(each, index, point) for each in followed]
+        sides.append(side.with_lengths(partial(_length, axis, others)))
+    return process.on(process.region.with_sides(sides))
 
 
-def _length(axis: Axis, wall: Wall) -> float:
-    """Twice the distance of the last zero of the drift, turn of a coefficient, or change of the fastest term."""
+def _length(axis: Axis, others: list[Coefficient], wall: Wall) -> float:
+    """Twice the distance of the last zero of the drift, turn of a coefficient, or change of the fastest term.
+
+    The `others` count for their zeros and turns, however narrow.
+    """
     unit, limit = max(abs(wall.anchor), 1), axis.region.limit_of(wall) / 2
     nearest = _NEAREST * (abs(wall.anchor) or 1)
     r = np.exp(np.arange(math.log(nearest), math.log(max(min(_FARTHEST * unit, limit), 2 * nearest)), _SPACING))
     local, events = local_at(axis, wall.at(r), is_checked=False), []
     with np.errstate(all="ignore"):
-        terms = local.drift, local.diffusion, *local.rates
-        for signed in (
-            local.drift[1:],
-            *(np.diff(each) * (np.abs(np.diff(each) / each[1:]) > _TURN) for each in terms),
-        ):
-            moving = np.flatnonzero(np.nan_to_num(signed))
-            events += r[1 + moving[1:][np.diff(signed[moving] > 0)]].tolist()
+        events += _zeros(r, local.drift)
+        events += [x for each in (local.drift, local.diffusion, *local.rates) for x in _turns(r, each)]
+        for other in (each for each in others if each.constant is None):
+            own = wall.outward * (survey(other, axis.region, wall.interval).points - wall.anchor)
+            values = other.unchecked(wall.at(own := np.union1d(r, own[(r[0] < own) & (own < r[-1])])))
+            events += _zeros(own, values) + _turns(own, values)
         fastest = np.argmax([np.abs(local.drift) / r, local.diffusion / r / r, local.jump_rate(r)], axis=0)
     last = max(sorted(events)[:_MOST_EVENTS], default=unit)
     takeovers = r[1:][np.diff(fastest) != 0]
     return min(2 * float(takeovers[takeovers < _TAKEOVER * max(last, unit)].max(initial=last)), limit)
+
+
+def _zeros(r: Floats, values: Floats) -> list[float]:
+    moving = 1 + np.flatnonzero(np.nan_to_num(values[1:]))
+    return list(r[moving[1:][np.diff(values[moving] > 0)]].tolist())
+
+
+def _turns(r: Floats, values: Floats) -> list[float]:
+    changes = np.diff(values, prepend=values[0])
+    return _zeros(r, changes * (np.abs(changes / values) > _TURN))

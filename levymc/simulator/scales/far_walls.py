@@ -8,6 +8,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from itertools import chain
 from typing import cast
 
 import numpy as np
@@ -174,8 +175,33 @@ def _integrals_beyond(r: Floats, density: Floats) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def far_walls(*axes: Axis) -> list[FarWall]:
-    return [FarWall(axis, wall) for axis in axes for wall in axis.region.open_walls]
+def far_walls(axis: Axis) -> list[FarWall]:
+    return [FarWall(axis, wall) for wall in axis.region.open_walls]
+
+
+class CoupledFarWall(FarWall):
+    """One of a variable that others drive. Nothing is sure then, so a path is followed as far as floats go.
+
+    It is judged with the others held in the middle. If its own drift does not lead back from there, a path is lost.
+    """
+
+    instant = None
+
+    def sure_loss(self, x0: float, t_max: float) -> None:
+        return None
+
+    def chance_of_return(self) -> float:
+        """None comes back against a drift that outruns every noise."""
+        return super().chance_of_return() if self._inward_rate < -self._noise_rate else 1.0
+
+
+@lru_cache(maxsize=16)
+def far_walls_of(process: Process) -> list[list[FarWall]]:
+    """For each variable."""
+    if not process.axes[1:]:
+        return [far_walls(*process.axes)]
+    lines = (axis.along(index, process.box.at_shares(0.5)) for index, axis in enumerate(process.axes))
+    return [[CoupledFarWall(line, wall) for wall in line.region.open_walls] for line in lines]
 
 
 def held_still(run: Run) -> tuple[Process, float]:
@@ -186,7 +212,7 @@ def held_still(run: Run) -> tuple[Process, float]:
     """
     if not run.process.is_timed:
         return run.process, run.t_max
-    if not run.process.region.open_walls:
+    if not run.process.region.open_walls or run.process.axes[1:]:
         return run.process.at(0.0), run.t_max
     return _held_still(run.process, run.running, run.x0, run.t_max)
 
@@ -209,7 +235,7 @@ def _held_still(process: Process, running: Running, x0: float, t_max: float) -> 
 def stopping_bias(run: Run) -> tuple[float, str]:
     """A bound on the relative bias from paths that are stopped, and so come back too soon; and its cause."""
     found = 0.0, ""
-    for far in far_walls(*held_still(run)[0].axes):
+    for far in chain(*far_walls_of(held_still(run)[0])):
         if far.stops and far.time < run.t_max:
             reason = f"jumps pass {far.farthest:.3g}, the farthest that a path is followed, too often"
             found = max(found, (far.refusing_if_felt(float(far.shares_beyond()[1][-1])), reason))
@@ -219,7 +245,7 @@ def stopping_bias(run: Run) -> tuple[float, str]:
 def chance_of_return(run: Run) -> float:
     """A bound on the chance that a path which was lost would have come back by `t_max`."""
     process, t_max = held_still(run)
-    lost = (far for far in far_walls(*process.axes) if not (far.stops or far.sure_loss(run.x0, t_max)))
+    lost = (far for far in chain(*far_walls_of(process)) if not (far.stops or far.sure_loss(run.x0, t_max)))
     return max((far.refusing_if_felt(min(far.chance_of_return(), run.t_max / far.time)) for far in lost), default=0.0)
 
 
@@ -238,4 +264,4 @@ def walled_in(run: Run, share: float) -> Run | None:
             return None
         walls[-side, side], reflecting[side] = wall.at(enough[0]), True
     part = axis.region.part(tuple(map(tuple, walls.tolist())), reflecting)
-    return replace(run, process=run.process.within(part))
+    return replace(run, process=run.process.on(part))

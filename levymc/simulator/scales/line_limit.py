@@ -78,7 +78,7 @@ def _beside(walls: Sequence[SingularWall], limit: StepLimit, fraction: float) ->
         edges=edges,
         rates=rates,
         lasting=max(limit.lasting, (share / (1 - min(share, 0.999)) * _ROUGH * (share > _NEGLIGIBLE), reason)),
-        avoided=tuple(each.wall for each in walls if each.is_avoided),
+        avoided=tuple((0, each.wall) for each in walls if each.is_avoided),
     )
 
 

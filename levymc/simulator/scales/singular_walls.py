@@ -25,6 +25,7 @@ _SPACING = 0.5
 _REGULAR = 0.02
 # Steps follow r in full until what lies deeper is this share of an answer, times the fraction.
 _LEFT_OUT = 0.3
+_ALONG = 32  # points along a wall of a system, of each of two kinds
 # A decay in `log r` that is slower than this is taken as none.
 _SLOWEST = 1e-9
 
@@ -87,19 +88,30 @@ def _sampled(axis: Axis, wall: Wall) -> SingularWall | None:
 
 
 @lru_cache(maxsize=16)
-def traps(process: Process) -> list[float]:
-    """The walls at which the drift and the noise die out too fast to carry a path there, though one may come closer
-    than floats can tell. Halving the distance to such a wall gets no quicker as it gets nearer."""
-    found = []
-    for axis in process.axes:
-        # The model has refused such a wall wherever a coefficient has other variables.
-        is_possible = axis.drift.variables == axis.region.names and not any(term.constant for term in axis.terms)
-        for wall in (wall for wall in axis.region.walls if wall.absorbs and is_possible):
+def traps(process: Process) -> list[list[float]]:
+    """For each variable, the walls at which the drift and the noise die out too fast to carry a path there, though one
+    may come closer than floats can tell. Halving the distance to such a wall gets no quicker as it gets nearer."""
+    found: list[list[float]] = [[] for _ in process.axes]
+    for index, axis in enumerate(process.axes):
+        for wall in (wall for wall in axis.region.walls if wall.absorbs and not any(t.constant for t in axis.terms)):
             nearest = max(1e-9, 1e4 * math.ulp(wall.place) / wall.unit)
-            x = wall.at(wall.unit * np.array([min(1e3 * nearest, 0.5), min(nearest, 0.1)]))
-            farther, nearer = local_at(axis, x).rate(np.abs(x - wall.place))
-            found += [wall.place] * bool(nearer <= 1.01 * farther)
+            places = wall.at(wall.unit * np.array([min(1e3 * nearest, 0.5), min(nearest, 0.1)]))
+            with np.errstate(all="ignore"):
+                farther, nearer = (
+                    local_at(axis, beside(process, index, x), is_checked=False).rate(abs(x - wall.place))
+                    for x in places
+                )
+            found[index] += [wall.place] * bool((nearer <= 1.01 * farther).all())
     return found
+
+
+def beside(process: Process, index: int, x: float) -> Floats:
+    """Points at which one variable has this value: half with the others in their cores, and half at every scale."""
+    if not process.axes[1:]:
+        return np.array([x])
+    points = np.vstack([process.box.probes[:_ALONG], np.column_stack([*process.box.scan.values()])[-_ALONG:]])
+    points[:, index] = x
+    return points
 
 
 def sinking(wall: float) -> WorkLimitError:

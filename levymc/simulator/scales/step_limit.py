@@ -22,7 +22,7 @@ class StepLimit(NamedTuple):
     lasting: tuple[float, str] = (0.0, "")  # one on that from what no fraction follows, and what that is
     lengths: Floats = np.empty((2, 0))  # the samples' places, and at each the length over which a coefficient changes
     has_steps: bool = False  # whether a noise changes abruptly
-    avoided: tuple[Wall, ...] = ()  # the walls that no path gets to, which no step may therefore reach
+    avoided: tuple[tuple[int, Wall], ...] = ()  # the walls that no path gets to, nor any step may; and whose each is
 
 
 def greatest(tables: Sequence[Floats]) -> tuple[Floats, Floats]:

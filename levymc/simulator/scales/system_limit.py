@@ -12,7 +12,10 @@ from levymc.model.coefficients.lines import Section
 from levymc.model.functional import Running
 from levymc.model.process import Process
 from levymc.model.regions.box import Point
+from levymc.model.regions.domain import Wall
 from levymc.simulator.jumps.registry import local_at
+from levymc.simulator.scales.line_limit import remote_starts
+from levymc.simulator.scales.singular_walls import beside, singular_walls, traps
 from levymc.simulator.scales.step_limit import StepLimit
 from levymc.simulator.scales.system_samples import sections_of
 
@@ -32,19 +35,45 @@ _NEAR = 0.01
 
 @lru_cache(maxsize=8)
 def system_limit(process: Process, running: Running) -> StepLimit:
-    sections = sections_of(process, running)
+    """It is judged in the cores. Farther out, each variable's own rule holds its change in a step to a share."""
+    avoided, wall_rate, lasting = _singular(process)
+    sections = sections_of(process := process.on(process.box.core), running)
     with np.errstate(all="ignore"):
         bumps = [_bumps(process, section) for section in sections]
-        rate = max([_smooth_rate(process, running), *(rate for rate, _ in bumps)])
+        rate = max([_smooth_rate(process, running), wall_rate, *(rate for rate, _ in bumps)])
     is_unproved = any(section.is_unproved for section in sections)
-    lasting = (math.inf, "a coefficient has too many features to follow") if is_unproved else (0.0, "")
-    return StepLimit(rate, unseen=max((faint for _, faint in bumps), default=0.0), lasting=lasting)
+    lasting = (math.inf, "a coefficient has too many features to follow") if is_unproved else lasting
+    return StepLimit(rate, unseen=max((faint for _, faint in bumps), default=0.0), lasting=lasting, avoided=avoided)
+
+
+def _singular(process: Process) -> tuple[tuple[tuple[int, Wall], ...], float, tuple[float, str]]:
+    """The walls that no path gets to, each with its variable; the rate that steps need beside those; and the bias from
+    a wall that paths reach only slowly, which a step does not follow."""
+    avoided, rate, lasting = [], 0.0, (0.0, "")
+    for index, axis in enumerate(process.axes):
+        for wall in (wall for wall in axis.region.walls if wall.absorbs and axis.diffusion.constant is None):
+            points = beside(process, index, wall.at(1e-6 * wall.unit))
+            if wall.place in traps(process)[index]:
+                rate = max(rate, float(np.median(local_at(axis, points[: len(points) // 2]).rate(1e-6 * wall.unit))))
+                avoided.append((index, wall))
+                continue
+            lines = (axis.along(index, point) for point in points[:: len(points) // 8])
+            found = [next((each for each in singular_walls(line) if each.wall == wall), None) for line in lines]
+            if all(each and each.is_avoided for each in found):
+                avoided.append((index, wall))
+            elif any(found):
+                lasting = math.inf, f"the noise of {axis.name} dies out at {wall.place:g}, and yet paths get there"
+    return tuple(avoided), rate, lasting
 
 
 def system_starts(process: Process, running: Running) -> list[Point]:
-    box, sources = process.box, [each for each in sections_of(process, running) if each.owner is None][:8]
+    box, sections = process.box, sections_of(process.on(process.box.core), running)
+    sources, middle = [each for each in sections if each.owner is None][:8], box.at_shares(0.5)
+    remote = (
+        np.where(np.arange(middle.size) == k, x, middle) for k, a in enumerate(process.axes) for x in remote_starts(a)
+    )
     richest = (each.points[np.abs(each.values).argmax()] for each in sources)
-    return list(map(box.start, [box.at_shares(0.5), *box.probes[:12], *richest]))
+    return list(map(box.start, [middle, *box.probes[:12], *richest, *remote]))
 
 
 @lru_cache(maxsize=64)

@@ -10,10 +10,10 @@ import numpy as np
 from levymc import checks
 from levymc.model.laws import StableLaw
 from levymc.model.process import Axis
+from levymc.model.regions.domain import Wall
 from levymc.simulator.jumps.registry import measure_of
 from levymc.simulator.scales.cores import Run
 from levymc.simulator.scales.search import search
-from levymc.simulator.scales.step_limit import StepLimit
 from levymc.simulator.steppers.overshoots import Overshoots, has_overshoots
 from levymc.simulator.steppers.stepper import HiddenBias, Stepper
 
@@ -80,6 +80,7 @@ class Adaptive(Stepper):
         limits, settings, banks = [scales.limit(each) for each in fractions], [], []
         for index, axis in enumerate(run.process.axes):
             length, (driven_rate, driven_power) = axis.region.widest / 2, scales.driven_rate(index)
+            avoided, x0 = [wall for own, wall in limits[0].avoided if own == index], np.ravel(run.x0)[index]
             measures = (measure_of(law) for law, _ in axis.jumps if type(law) is StableLaw)
             settings.append(
                 {
@@ -88,8 +89,8 @@ class Adaptive(Stepper):
                     leaps.LOG_COUNT: math.log2(long_jumps_at(min(fractions))),
                     own.DRIVEN_RATE: driven_rate,
                     own.DRIVEN_POWER: driven_power,
-                    own.LOW_REBOUND: _rebound(axis, limits[0], run.x0, -1),
-                    own.HIGH_REBOUND: _rebound(axis, limits[0], run.x0, 1),
+                    own.LOW_REBOUND: _rebound(axis, avoided, x0, -1),
+                    own.HIGH_REBOUND: _rebound(axis, avoided, x0, 1),
                     own.NOISE_LAGS: limits[0].holds,
                     own.LOG_RESOLUTION: math.log2(self.resolution_for(axis) / length),
                     own.LOG_GAUSSIAN_FLOOR: math.inf
@@ -134,8 +135,8 @@ class Adaptive(Stepper):
         return HiddenBias(*max(limit.lasting, far[:2]), total, 0.5 if limit.has_steps else self.order)
 
 
-def _rebound(axis: Axis, limit: StepLimit, x0: float, outward: int) -> float:
+def _rebound(axis: Axis, avoided: list[Wall], x0: float, outward: int) -> float:
     """For one side of whichever intervals paths from `x0` can be in."""
-    walls = (each for each in axis.region.walls if each.outward == outward and each.absorbs and limit.avoided)
+    walls = (each for each in axis.region.walls if each.outward == outward and each.absorbs and avoided)
     met = [each for each in walls if axis.has_jumps or each.interval[0] <= x0 <= each.interval[1]]
-    return _REBOUND * (bool(met) and all(each in limit.avoided for each in met))
+    return _REBOUND * (bool(met) and all(each in avoided for each in met))

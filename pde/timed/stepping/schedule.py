@@ -22,7 +22,7 @@ from levymc.model.laws import Reset
 from levymc.model.process import Process
 from levymc.model.regions.box import Box
 from levymc.pde.core.panels import EVEN_SAMPLES
-from levymc.pde.product.peaks import hidden_peaks
+from levymc.pde.product.placing.peaks import hidden_peaks
 
 _POINTS = chebyshev.chebpts2(13)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _POINTS.size - 1)).T

@@ -1,5 +1,6 @@
 """Where the nodes of each axis crowd, and how much of the coefficients a grid misses between them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,18 +9,24 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.model.coefficients import lines
+from levymc.model.coefficients.composition import along
 from levymc.model.coefficients.lines import Section
 from levymc.model.functional import Running
 from levymc.model.process import Axis, Process
+from levymc.model.regions.domain import Domain
+from levymc.model.regions.region import Interval
+from levymc.pde.boundary.extent import zeros_of_drift
 from levymc.pde.core.grid import nearest
+from levymc.pde.core.method import Focus
 from levymc.pde.jumps.registry import local_at
 from levymc.pde.product.factors import Factor
-from levymc.pde.product.peaks import hidden_peaks
+from levymc.pde.product.placing.peaks import hidden_peaks
 from levymc.pde.tanh_sinh.local_refinement import FIRST_SPACING, focused
 from levymc.pde.tanh_sinh.stretch import Cluster, Stretch
 
 # Two axes can't afford the first grid of one. On a coarser grid the middle would be too sparse without this plateau.
 _PLATEAU = 1.2
+_MOST_GRAZING = 4  # points on one wall that are graded
 # The edge of a target is graded down to this share of the side.
 _EDGE = 2e-3
 _NOTABLE = 3e-4  # a feature is followed if a cell's chord misses this share of an answer there
@@ -74,13 +81,38 @@ def wall_scale(process: Process, index: int) -> float:
     return min(scales) if min(scales) < _THIN * (b - a) else b - a
 
 
-def stretch_for(process: Process, sections: Sequence[Gauged], index: int, edges: Sequence[float]) -> Stretch:
-    """`edges` are those of a target, within this variable's side."""
-    (a, b), scale = process.box.bounds[index], wall_scale(process, index)
-    clusters = [Cluster((a + b) / 2, (b - a) / 2, _PLATEAU), *(Cluster(edge, _EDGE * scale) for edge in edges)]
-    clusters += [Cluster(wall, scale / 2, _PLATEAU / 2) for wall in (a, b) if scale < b - a]
-    focus = {point for each in sections if each.section.axis == index for point in _features(*each, b - a)}
-    return replace(focused(Stretch((a, b), b - a, (scale, scale), tuple(clusters)), tuple(focus), _ROOM), jumps=())
+def grazing(process: Process, index: int) -> list[float]:
+    """The values of this variable at which the other's drift runs along one of its walls, with no noise to outrun it.
+
+    Paths leave on one side of such a point and not on the other, so a solution is singular there.
+    """
+    axis, found = process.axes[1 - index], set[float]()
+    for wall in axis.region.walls if not (axis.has_diffusion or axis.has_rough_jumps) else ():
+        if not wall.is_open:
+            point = np.full(2, wall.at(1e-9 * wall.unit))
+            line = replace(process.axes[index], drift=along(axis.drift, index, point))
+            zeros = zeros_of_drift(line, line.region.bounds)[0][:_MOST_GRAZING].tolist()
+            found |= {round(x / line.region.widest, 7) * line.region.widest for x in zeros}
+    return sorted(found)
+
+
+def stretch_for(side: Domain, bulk: Interval, scale: float, edges: Sequence[float], focus: Focus) -> Stretch:
+    """`scale` is the `wall_scale`. `edges` are the places at which a solution is singular on the other's walls."""
+    (a, b), length = side.bounds, bulk[1] - bulk[0]
+    clusters = [Cluster(sum(bulk) / 2, length / 2, _PLATEAU)]
+    clusters += [
+        Cluster(edge, _EDGE * min(scale, length), outer=4 * length if side.open_walls else math.inf) for edge in edges
+    ]
+    length = b - a
+    if side.open_walls:
+        scale = length = float(np.abs(np.subtract(bulk, side.open_walls[0].anchor)).max()) * len(side.open_walls)
+    clusters += [Cluster(wall, scale / 2, _PLATEAU / 2) for wall in (a, b) if scale < length]
+    return replace(focused(Stretch((a, b), length, (scale, scale), tuple(clusters)), focus, _ROOM), jumps=())
+
+
+def features(sections: Sequence[Gauged], index: int) -> Focus:
+    own = (each for each in sections if each.section.axis == index)
+    return tuple(sorted({point for each in own for point in _features(*each, float(np.ptp(each.section.x)))}))
 
 
 def _features(section: Section, yardstick: float, side: float) -> list[tuple[float, float]]:
@@ -125,6 +157,7 @@ def missed(sections: Sequence[Gauged], factors: tuple[Factor, Factor]) -> tuple[
         around = section.coefficient.near(points)[nearest(nodes, section.x, 2)]
         low, high = around.min(axis=1), around.max(axis=1)
         unseen = np.maximum(np.maximum(low - section.values, section.values - high) - (high - low) / 2, 0)
+        unseen *= (nodes[0] < section.x) & (section.x < nodes[-1])
         share = np.inf if section.is_unproved else np.trapezoid(unseen, section.x) / np.ptp(section.x)
         place = section.coefficient.place(section.points[unseen.argmax()])
         worst = max(worst, (float(np.expm1(min(2 * share / yardstick, 700))), place))

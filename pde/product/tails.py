@@ -1,0 +1,95 @@
+"""Which moments of a system's exit time are finite, as grids show that stop farther and farther out.
+
+Nothing is proved by that, so a moment only ever seems to be infinite.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from levymc.pde.boundary.tail_behaviour import TailBehaviour
+from levymc.pde.product.operator import ProductOperator
+
+_AGREED = 1e-3  # a moment is finite if two rungs agree to this
+_SHRINKING = 0.5  # or if the last change is less than this share of the one before
+_JUDGED = 4  # the orders up to which the tail is told
+_FEWEST_LOST = 1e-4  # a lesser share of paths that stay counts as none
+
+
+@dataclass
+class BoxTails(TailBehaviour):
+    """`operator` gives the coarsest at each of the `rungs`. There are none if no path can stray."""
+
+    exits: bool
+    rungs: Sequence[int]
+    operator: Callable[[int], ProductOperator]
+    _found: dict[int, list[Any]] = field(default_factory=dict)
+
+    @cached_property
+    def ends(self) -> list[Any]:
+        return []
+
+    def _moment(self, rung: int, order: int) -> float:
+        """From the middle, of the time to leave that grid; and for the order 0, the chance of passing its cuts."""
+        operator = self.operator(rung)
+        found, middle = (
+            self._found.setdefault(rung, [np.ones(operator.grid.size)]),
+            map(np.median, operator.grid.checkpoints),
+        )
+        operator.begin([])
+        while len(found) <= order:
+            found.append(operator.solve(len(found) * found[-1]))
+        return float(
+            operator.masses([*middle]) @ (found[order] if order else 1 - operator.solve(operator.exits.exiting))
+        )
+
+    @np.errstate(all="ignore")
+    def is_finite(self, order: int) -> bool:
+        if not (self.has_exits and self.rungs) or (order > 1 and not self.is_finite(min(order - 1, 50))):
+            return self.has_exits and not self.rungs
+        changes, last = [], self._moment(self.rungs[0], min(order, 50))
+        for rung in self.rungs[1:]:
+            value = self._moment(rung, min(order, 50))
+            changes.append(abs(value - last))
+            if changes[-1] < _AGREED * (last := value):
+                return True
+        return len(changes) > 1 and changes[-1] < _SHRINKING * changes[-2] and last > 0
+
+    @property
+    def has_exits(self) -> bool:
+        return self.exits
+
+    @cached_property
+    def may_stay(self) -> bool:
+        if not self.has_exits or self.is_finite(1):
+            return not self.has_exits
+        nearer, farther = (self._moment(rung, 0) for rung in self.rungs[-2:])
+        return not farther < max(nearer * 0.7, _FEWEST_LOST)
+
+    @cached_property
+    def tail_index(self) -> float:
+        """It is known only to within a half."""
+        infinite = (order - 0.5 for order in range(1, _JUDGED + 1) if not self.is_finite(order))
+        return 0.0 if self.may_stay else next(infinite, math.inf)
+
+    def is_proved_infinite(self, order: int) -> bool:
+        return not self.axis.region.has_exits
+
+    def finite_part(self, order: int) -> None:
+        return None
+
+    @property
+    def lingers(self) -> bool:
+        return not self.has_exits
+
+    @property
+    def reason(self) -> str:
+        if not self.has_exits:
+            return "no path gets to a wall that absorbs" if self.axis.region.has_exits else super().reason
+        if self.may_stay:
+            return "paths may go off towards a wall that they never get to, and never leave"
+        return "every path leaves, but some stray so far first that survival falls only as a power of t"
