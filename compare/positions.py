@@ -45,8 +45,10 @@ MAX_BINS = 1000
 _FORGOTTEN = 0.03  # the burn-in ends when every bin is within this share of its tolerance of its limit
 _MOST_BANDS = 14  # of time, in which it is sought
 _COARSEST = Adaptive(0.2)
-_SIZE = 40.0  # an ensemble's size is this over the relative tolerance
-_SIZES = (512, 16_384)  # within these bounds
+# Every particle must forget its start, so ensembles are small. Where paths exit, copies bias one by one over its size,
+# which is then this over the relative tolerance.
+_SIZE = 20.0
+_SIZES = (64, 16_384)
 # Where paths exit, a stage lasts for no more than this many of the mean time from the stationary law.
 _STAGE = 0.7
 
@@ -193,7 +195,7 @@ def _settled(references: References, task: Task, edges: Sequence[Floats], shares
         return [Known(math.nan, advice=advice)] * shares.size
     (time, left), leaving = found, references.density(run.x0, math.inf).rate_of_leaving
     run = replace(run, t_max=_STAGE / leaving if leaving > 0 else math.inf)
-    size = int(np.clip(_SIZE / task.tolerances.tolerance(Position.quantity, 1.0), *_SIZES))
+    size = int(np.clip(_SIZE / task.tolerances.tolerance(Position.quantity, 1.0) * (leaving > 0), *_SIZES))
     try:
         first = FlemingViot(run, stepper, edges, time, size, seeds.child(task.seed, 0))
         evidence: list[Any] = ReplicatedLevels(task, first, lasting=2 * left).evidence()

@@ -15,6 +15,7 @@ from levymc.checks import Floats
 from levymc.errors import UnsupportedError
 from levymc.model.coefficients.coefficient import Coefficient
 from levymc.model.coefficients.composition import along, frozen
+from levymc.model.coefficients.lines import inner_parts
 from levymc.model.coefficients.timing import changing_part, signal
 from levymc.model.laws import JumpLaw, StableLaw
 from levymc.model.regions.box import Box
@@ -106,9 +107,9 @@ class Axis:
         drift, diffusion, pull = frozen(self.drift, t), frozen(self.diffusion, t), self.pull and frozen(self.pull, t)
         return Axis(self.name, self.region.at(t), drift, diffusion, acting, self.dimensions, pull)
 
-    def along(self, index: int, point: Floats) -> "Axis":
+    def along(self, index: int, point: Floats, *, in_floats: bool = False) -> "Axis":
         """For variable number `index` of several: as a process of its own, with the others held at a point."""
-        drift, diffusion, *rates = (along(term, index, point) for term in self.terms)
+        drift, diffusion, *rates = (along(term, index, point, in_floats=in_floats) for term in self.terms)
         jumps = (JumpTerm(law, rate) for (law, _), rate in zip(self.jumps, rates, strict=True) if rate.constant != 0)
         return Axis("x", self.region, drift, diffusion, tuple(jumps))
 
@@ -192,6 +193,14 @@ class Process:
         owned: list[tuple[int | None, Coefficient]] = [(None, each) for each in running]
         owned += [(index, term) for index, axis in enumerate(self.axes) for term in axis.terms]
         return [(owner, each) for owner, each in owned if each.constant is None]
+
+    def middle_line(self, index: int, running: Sequence[Coefficient] = ()) -> tuple[Axis, list[Coefficient]]:
+        """One of several variables, with the others held in the middle; and along that line, every coefficient and
+        its inner parts. They are taken in plain floats, which is enough to find scales by."""
+        point, varying = self.box.at_shares(0.5), [each for _, each in self.varying(running)]
+        followed = [*varying, *(part for each in varying for part in inner_parts(each))]
+        lines = [along(each, index, point, in_floats=True) for each in followed]
+        return self.axes[index].along(index, point, in_floats=True), [each for each in lines if each.constant is None]
 
     def has_black_box(self, running: Sequence[Coefficient] = ()) -> bool:
         return any(each.is_opaque for each in (*(each for _, each in self.varying(running)), *self.motion))

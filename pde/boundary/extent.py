@@ -20,6 +20,7 @@ _PER_FACTOR = 12  # samples for each factor of e in the distance
 _FLAT = 1e-4
 # Past this many landmarks, the coefficient is a ripple without end.
 _MOST_LANDMARKS = 24
+_RIPPLES = 2.5  # two variables can afford to follow one only to this many times its first landmarks
 # The balance of the drift and the noise counts as a landmark within this factor of the others, or of the unit.
 _BALANCE = 1e3
 _FAR = 30  # a wall is far if the interval is this many cores long
@@ -64,13 +65,16 @@ def core_length(axis: Axis, wall: Wall, others: Sequence[Coefficient] = ()) -> t
         marks = [_sign_changes(r, local.drift, 0)]
         for each in (local.drift, local.diffusion, *local.rates):
             marks += [_sign_changes(r[n:], np.diff(each, n), _FLAT * np.abs(each[n:])) for n in (1, 2)]
-        for other in (each for each in others if each.constant is None):
+        for other in others:
             surveyed = wall.outward * (survey(other, axis.region, wall.interval).points - wall.anchor)
             own = np.union1d(r, surveyed[(r[0] < surveyed) & (surveyed < r[-1])])
             each = other.unchecked(wall.at(own))
             marks += [_sign_changes(own, each, 0), _sign_changes(own[1:], np.diff(each), _FLAT * np.abs(each[1:]))]
         speeds = np.abs(local.drift), local.diffusion / r, local.jump_rate(r) * r
-    landmarks = np.sort(np.concatenate(marks))[:_MOST_LANDMARKS]
+    landmarks = np.sort(np.concatenate(marks))
+    if others and np.unique(np.round(_PER_FACTOR * np.log(landmarks))).size > _MOST_LANDMARKS:
+        landmarks = landmarks[landmarks < _RIPPLES * np.median(landmarks[:3])]
+    landmarks = landmarks if others else landmarks[:_MOST_LANDMARKS]
     length = float(landmarks[-1]) if landmarks.size else unit
     balances = r[1:][np.diff(np.argmax(speeds, axis=0)) != 0]
     length = float(balances[balances < _BALANCE * max(length, unit)].max(initial=length))

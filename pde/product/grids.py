@@ -1,6 +1,5 @@
 """A system's operators from coarse to fine, and refining until two of them agree."""
 
-import bisect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -29,7 +28,9 @@ from levymc.pde.product.tails import BoxTails
 # No grid has more nodes than this: it would take a minute, and a gigabyte.
 MAX_NODES = 250_000
 # Past this many, refining goes on only while the tolerance is within reach at the rate seen.
-_DEAR = 40_000
+_DEAR, _DEAR_IN_TIME = 40_000, 10_000
+_MOST_IN_TIME = 100_000  # motion in time takes dozens of solves, and keeps a vector from each
+_DEEPENING = 1.2  # finer grids have up to this many times more nodes than their spacing alone would give
 _HURRIED = 12_000  # the most, for what no one has asked for
 _KEPT_NODES = 400_000  # in all the operators that are kept for the next quantity
 # Linear systems are solved to this share of the tolerance.
@@ -40,7 +41,7 @@ _CREDIBLE = 0.1
 # Across a step in a source, the rate says little. Within this factor of the tolerance, refining goes on regardless.
 _UNEVEN = 100.0
 _STRAYING = "paths go farther towards a wall that they never get to than any grid does"
-_RUNAWAY = 1e10  # masses that need a grid this many times wider than the cores are taken never to settle
+_RUNAWAY = 1e8  # masses that need a grid this many times wider than the cores are taken never to settle
 _MOST_FITS = 10  # of the nodes to where the mass is
 _LASTING = 1e3  # paths are followed for this many crossings of the core, to see where they spend their time
 
@@ -163,12 +164,16 @@ class ProductGrids(Discretisation):
         solutions: dict[tuple[int, Layout], list[Curve]] = {}
         grids: dict[tuple[int, Layout], ProductGrid] = {}
 
+        unfollowed: dict[int, float] = {}
+
         @cache
         def compute(level: int, layout: Layout) -> R:
             (operator := self._operator(placing, level, layout)).begin(solutions.pop((level - 1, layout), []))
             solutions[level, layout], grids[level, layout] = operator.solutions, operator.grid
             with np.errstate(all="ignore"):
-                return quantity.compute(operator)
+                result = quantity.compute(operator)
+            unfollowed[level] = operator.unfollowed if scope.time else 0.0
+            return result
 
         first = layout
         for _ in range(_MOST_FITS if quantity.masses else 0):
@@ -183,13 +188,13 @@ class ProductGrids(Discretisation):
         layout, truncations, cut_off = _far_enough(placing, layout, lambda each: compute(0, each), quantity, tol)
         if cut_off > _CREDIBLE and quantity.masses and scope.time is None:
             raise UnresolvedError(f"there seems to be no {quantity.name}: {_STRAYING}")
-        most = _HURRIED if self.is_hurried else MAX_NODES
-        levels = bisect.bisect(range(9), float(most), key=lambda level: placing.size(level, layout))
-        if levels < 2 or (levels < 3 and not self.is_hurried):
+        most = _HURRIED if self.is_hurried else _MOST_IN_TIME if scope.time else MAX_NODES
+        levels = 1 + int(math.log(most / grids[0, layout].size / _DEEPENING, REFINEMENT**2))
+        if levels < 2:
             raise UnresolvedError(
                 f"the {quantity.name} would take long, and is left out"
                 if self.is_hurried
-                else f"the {quantity.name} would need a grid of more than {MAX_NODES:,} nodes"
+                else f"the {quantity.name} would need a grid of more than {most:,} nodes"
             )
         unseen, place = 0.0, ""
 
@@ -197,8 +202,13 @@ class ProductGrids(Discretisation):
             nonlocal unseen, place
             more, is_uneven = levels - len(found.gaps), bool(self.running) and found.gap < _UNEVEN * tol
             grid = grids[len(found.gaps) - 1, layout]
-            is_hopeless = grid.size > _DEAR and not is_uneven and not _is_in_reach(found.gaps, tol, more)
+            is_hopeless = (
+                grid.size > (_DEAR_IN_TIME if scope.time else _DEAR)
+                and not is_uneven
+                and not _is_in_reach(found.gaps, tol, more)
+            )
             is_slack = len(found.gaps) > 2 and not quantity.slack(found.results[-1]) < max(found.gap, tol)
+            is_slack |= found.gap < unfollowed[len(found.gaps) - 1] > tol
             is_cut = cut_off > _CREDIBLE or found.gap < cut_off > tol
             if not ((is_last := is_hopeless or is_slack or is_cut or not more) or found.gap <= tol):
                 return False
@@ -209,7 +219,8 @@ class ProductGrids(Discretisation):
         found = refine(costs, lambda level: compute(level, layout), quantity.gap, is_done)
         answer = found.answer(tol, unseen=SAFETY * unseen if unseen < _CREDIBLE else math.inf, other=0, most_compared=2)
         slack, misses = quantity.slack(answer.best), f"the {quantity.name} misses tol = {tol:g}"
-        answer.truncations = truncations
+        answer.truncations, left_out = truncations, unfollowed[len(found.gaps) - 1]
+        answer.floor = max(answer.floor, left_out / 10)  # each reading allows for ten times the floor
         if unseen > tol:
             cause = f"no grid resolves the coefficients near {place}"
             answer.shortfall = f"{misses}, and {may_be_off(unseen, cause, _CREDIBLE)}"
@@ -219,6 +230,8 @@ class ProductGrids(Discretisation):
         elif not slack <= tol:
             cause = "its linear system has lost its digits, as it does if exits are very rare, or paths never leave"
             answer.shortfall = f"{misses}, and {may_be_off(slack, cause, _CREDIBLE)}"
+        elif left_out > max(10 * tol, found.gap):
+            answer.shortfall = f"{misses}, and {may_be_off(left_out, 'some paths swing too fast to follow', _CREDIBLE)}"
         elif not found.gap <= tol:
             shape = grids[len(found.gaps) - 1, layout].shape
             answer.shortfall = f"{misses}: {how_far_apart(found.gap, '{} × {}'.format(*shape))}"

@@ -22,9 +22,11 @@ from levymc.pde.tanh_sinh.grid import Line
 
 # The correction that measures a solution's error is itself found to this share.
 _ROUGH = 0.02
+_CORRECTIONS = 3  # at most
 # A residual shows the rounding of the products, and not that of the matrices, which has been ten times as much.
 _UNSEEN = 20
-_FASTEST = 1e60  # where a coefficient is larger, all are scaled down. A path spends no time to speak of there
+# Where a coefficient is larger, all are scaled down, and the least are dropped: a path spends no time there.
+_FASTEST = 1e60
 _SETTLING = 1e-4  # the shift at which masses settle, over the rate at which paths cross the core
 _SHIFT = 10.0  # that for motion in time, times the time
 _IN_TIME = 30.0  # its solves may be this much rougher
@@ -50,13 +52,16 @@ class ProductOperator(Operator):
         values = [list(map(self._values, factor.axis.terms)) for factor in grid.factors]
         slowing = np.maximum(np.abs([*values[0], *values[1]]).max(axis=0) / _FASTEST, 1)
         for index, (factor, own) in enumerate(zip(grid.factors, values, strict=True)):
-            drift, *noises = (turned(each / slowing, index) for each in own)
+            drift, *noises = (
+                turned(each / slowing * ((slowing - 1) / _FASTEST <= np.abs(each)), index) for each in own
+            )
             shorts = zip(noises[1:], factor.short_drifts, strict=True)
             rounding = _rounding(factor.line, drift) if is_smooth else 0.0
             size = np.hypot(drift := drift + sum(rate * short[:, None] for rate, short in shorts), rounding)
             terms = enumerate([(size + drift) / 2, (size - drift) / 2, *noises])
             self.weights.append({number: weight for number, weight in terms if weight.any()})
         self.exits = ProductExits(grid.factors, self.weights)
+        self.unfollowed = 0.0  # the largest relative error that any motion in time has had from its subspace
         self.begin([])
 
     @property
@@ -183,7 +188,9 @@ class ProductOperator(Operator):
             image, has_converged = resolvent.iterated(values, tol)
             return Krylov(resolvent, shift, image[None] * (1 if has_converged else np.nan), tol)
 
-        return self.remembered((values.tobytes(), shift, are_masses), subspace).motion(*times)
+        reduced, error = self.remembered((values.tobytes(), shift, are_masses), subspace).motion(*times)
+        self.unfollowed = max(self.unfollowed, error)
+        return reduced
 
 
 def _rounding(line: Line, drift: Floats) -> Floats:
@@ -227,7 +234,12 @@ class _Shifted(NamedTuple):
     def solve(self, source: Floats, *, transposed: bool = False) -> Floats:
         resolvent, guess = self.resolvent(transposed=transposed), self.operator.guess()
         u, has_converged = resolvent.iterated(source, self.operator.tol, guess)
-        correction, is_known = resolvent.iterated(source - resolvent.apply(u), _ROUGH)
+        correction = np.zeros(u.size)
+        for _ in range(_CORRECTIONS):
+            u = u + correction
+            correction, is_known = resolvent.iterated(source - resolvent.apply(u), _ROUGH)
+            if not (is_known and (np.abs(correction) > self.operator.tol * resolvent.sizes(u)).any()):
+                break
         slack = _UNSEEN * np.abs(correction) + (0.0 if has_converged or is_known else np.inf)
         self.operator.solutions.append(Curve(self.operator.grid, u + correction, slack))
         return u + correction

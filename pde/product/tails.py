@@ -12,12 +12,16 @@ from typing import Any
 import numpy as np
 
 from levymc.pde.boundary.tail_behaviour import TailBehaviour
+from levymc.pde.product.factors import Mesh
 from levymc.pde.product.operator import ProductOperator
 
 _AGREED = 1e-3  # a moment is finite if two rungs agree to this
 _SHRINKING = 0.5  # or if the last change is less than this share of the one before
 _JUDGED = 4  # the orders up to which the tail is told
-_FEWEST_LOST = 1e-4  # a lesser share of paths that stay counts as none
+_MOST_ORDER = 50
+_BEYOND = 4.0  # paths are also started this many cores away. If they may stay, many of those do
+_FEWEST_LOST = 1e-2  # so a lesser share is only what a cut takes
+_FEWER_LOST = 0.8  # and so is one that falls by this factor from rung to rung
 
 
 @dataclass
@@ -34,27 +38,31 @@ class BoxTails(TailBehaviour):
         return []
 
     def _moment(self, rung: int, order: int) -> float:
-        """From the middle, of the time to leave that grid; and for the order 0, the chance of passing its cuts."""
+        """From the middle, of the time to leave that grid."""
         operator = self.operator(rung)
-        found, middle = (
-            self._found.setdefault(rung, [np.ones(operator.grid.size)]),
-            map(np.median, operator.grid.checkpoints),
-        )
+        found = self._found.setdefault(rung, [np.ones(operator.grid.size)])
         operator.begin([])
         while len(found) <= order:
             found.append(operator.solve(len(found) * found[-1]))
-        return float(
-            operator.masses([*middle]) @ (found[order] if order else 1 - operator.solve(operator.exits.exiting))
-        )
+        return float(operator.masses([*map(np.median, operator.grid.checkpoints)]) @ found[order])
+
+    def _lost(self, rung: int) -> float:
+        """The largest chance of passing a cut, from the cores and from well beyond them."""
+        operator, lines = self.operator(rung), []
+        for factor, x in zip(operator.grid.factors, operator.grid.checkpoints, strict=True):
+            lines.append(np.append(x, [wall.at(_BEYOND * wall.length) for wall in factor.axis.region.open_walls]))
+        operator.begin([])
+        return float(1 - operator.grid.interpolated(operator.solve(operator.exits.exiting), Mesh(*lines)).min())
 
     @np.errstate(all="ignore")
     def is_finite(self, order: int) -> bool:
-        if not (self.has_exits and self.rungs) or (order > 1 and not self.is_finite(min(order - 1, 50))):
-            return self.has_exits and not self.rungs
-        changes, last = [], self._moment(self.rungs[0], min(order, 50))
+        if self.may_stay or not self.rungs:
+            return not self.may_stay
+        if (order := min(order, _MOST_ORDER)) > 1 and not self.is_finite(order - 1):
+            return False
+        changes, last = [], self._moment(self.rungs[0], order)
         for rung in self.rungs[1:]:
-            value = self._moment(rung, min(order, 50))
-            changes.append(abs(value - last))
+            changes.append(abs((value := self._moment(rung, order)) - last))
             if changes[-1] < _AGREED * (last := value):
                 return True
         return len(changes) > 1 and changes[-1] < _SHRINKING * changes[-2] and last > 0
@@ -65,10 +73,14 @@ class BoxTails(TailBehaviour):
 
     @cached_property
     def may_stay(self) -> bool:
-        if not self.has_exits or self.is_finite(1):
+        if not (self.has_exits and self.rungs):
             return not self.has_exits
-        nearer, farther = (self._moment(rung, 0) for rung in self.rungs[-2:])
-        return not farther < max(nearer * 0.7, _FEWEST_LOST)
+        chances = []
+        for rung in self.rungs[1:]:
+            chances.append(self._lost(rung))
+            if chances[-1] < _FEWEST_LOST:
+                return False
+        return not (chances[1:] and chances[-1] < _FEWER_LOST * chances[-2])
 
     @cached_property
     def tail_index(self) -> float:

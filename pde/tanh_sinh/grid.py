@@ -45,6 +45,7 @@ class Depths(NamedTuple):
     wall_grading: bool = False
     kinks: tuple[Kink, ...] = ()
     checked: float = _CHECKED_AT_WALL  # the depth down to which accuracy is promised
+    followed: Interval = (-math.inf, math.inf)  # beyond this, a coefficient is too steep for rows of high order
 
     def span(self, stretch: Stretch) -> Floats:
         return stretch.span(self.last, (self.cuts[0].distance, self.cuts[1].distance))
@@ -70,6 +71,7 @@ class Line:
         self.from_low, self.from_high = (self.anchor - a) + self.offset, (b - self.anchor) - self.offset
         self.depth = stretch.depth(self.anchor, self.offset)[NODES]
         self.is_deep, self._checked_depth = self.depth > depths.high_order, depths.checked
+        self.is_deep |= ~_is_in(self.x, depths.followed)
         self.is_deep[:K] |= is_open[0]
         self.is_deep[-K:] |= is_open[1]
         low, high = self.within(depths.cuts[0].trusted, depths.cuts[1].trusted)

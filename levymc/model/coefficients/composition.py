@@ -1,6 +1,7 @@
 """A coefficient with something else in place of its variables: a number, another name, or another coefficient."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -64,7 +65,8 @@ def widened(coefficient: Coefficient, variables: tuple[str, ...]) -> Coefficient
     return coefficient if coefficient.variables == variables else composed(coefficient, variables, {})
 
 
-def along(coefficient: Coefficient, index: int, point: Floats) -> Coefficient:
+def along(coefficient: Coefficient, index: int, point: Floats, *, in_floats: bool = False) -> Coefficient:
     """As a function of variable number `index` alone, which is then called x, with the others held at a point."""
     held: dict[str, float | str] = dict(zip(coefficient.variables, point.tolist(), strict=True))
-    return composed(coefficient, ("x",), held | {coefficient.variables[index]: "x"})
+    line = composed(coefficient, ("x",), held | {coefficient.variables[index]: "x"})
+    return replace(line, plain=EVERYWHERE) if in_floats and isinstance(line, Formula) else line

@@ -86,7 +86,7 @@ def within_reach(region: R, coefficients: Iterable[Coefficient]) -> R:
     held, sides = [each for each in held if each.constant is None], list(region.sides)
     point = np.array([side.at_shares(0.473)[0] for side in sides])
     for coefficient, (index, side) in itertools.product(held, enumerate(region.sides)):
-        line = along(coefficient, index, point) if sides[1:] else coefficient
+        line = along(coefficient, index, point, in_floats=True) if sides[1:] else coefficient
         for wall in side.open_walls if line.constant is None else ():
             if (last := _last_value(line, wall)) is not None:
                 failure = f"{coefficient.name} has no finite value past {region.names[index]} = {last:.6g}"
@@ -120,8 +120,9 @@ def _for_floats(tree: Tree, region: Region, tie: float = 0.0) -> tuple[Tree, Int
     if not isinstance(region, Domain):  # its points have no order, so it is in doubt everywhere or nowhere
         found = rounded(tree := rewritten(tree, scan), scan)
         usual = np.median(np.abs(np.nan_to_num(found.value)))
-        is_doubtful = (~found.is_within(_FOR_PATHS) & ~(found.error < _FOR_PATHS * usual)).any()
-        return tree, NOWHERE, 1.0 if is_doubtful else None
+        # The kernel asks for the real value anyway wherever floats give none.
+        is_doubtful = ~found.is_within(_FOR_PATHS) & ~(found.error < _FOR_PATHS * usual) & np.isfinite(found.value)
+        return tree, NOWHERE, 1.0 if is_doubtful.any() else None
     x, place = scan["x"], region.intervals
     plain = _longest_run(x, is_sound)
     plain = NOWHERE if plain == NOWHERE or _divides(tree, {"x": plain}) else plain

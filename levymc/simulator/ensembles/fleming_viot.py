@@ -25,6 +25,7 @@ from levymc.simulator.steppers.adaptive import Adaptive
 
 # Enough independent ensembles for their spread to be well known.
 _REPLICATES = 32
+_TOGETHER = 8  # so many share each call of the kernel
 # A stage is about this many of the longest steps. Paths are sampled at the end of each, which costs as much as ten or
 # twenty steps. A level with steps four times shorter has stages half as long.
 _STEPS_A_STAGE = 16.0
@@ -43,9 +44,13 @@ class FlemingViot(EnsembleLevel):
     def __init__(
         self, run: Run, stepper: Adaptive, edges: Sequence[Floats], burn_in: float, size: int, seed: seeds.Seed
     ) -> None:
-        self._edges, self._size, self._positions = edges, size, [np.full((size, len(edges)), run.x0)] * _REPLICATES
+        self._edges, self._size, self._positions = (
+            edges,
+            size,
+            [np.full((_TOGETHER * size, len(edges)), run.x0)] * (_REPLICATES // _TOGETHER),
+        )
         self._shape = tuple(each.size + 1 for each in edges)
-        self.unseen = 2 / size * run.process.region.has_exits
+        self.unseen = 0.0
         longest = duration = min(burn_in, run.t_max)
         for number in range(40):  # short trial stages tell the right length
             machine, key = (
@@ -86,10 +91,11 @@ class FlemingViot(EnsembleLevel):
 
     def run(self, goals_at: Callable[[Floats], Floats], threads: int, advance: progress.Advance) -> None:
         stop, done, planned = np.zeros(1, dtype=np.bool_), [], self.steps
-        for each in runner.on_threads(partial(self._advanced, stop), range(_REPLICATES), threads, stop):
+        for each in runner.on_threads(partial(self._advanced, stop), range(len(self._positions)), threads, stop):
             done.append(each)
-            advance(planned / _REPLICATES)
-        self._positions, self._sums = [each[0] for each in done], self._sums + np.transpose([each[2] for each in done])
+            advance(planned / len(self._positions))
+        self._positions, self._sums = [each[0] for each in done], self._sums + np.vstack([each[2] for each in done]).T
+        self.unseen = max(self.unseen, 2 / self._size * any(each[3] for each in done))
         if steps := sum(each[1] for each in done):
             self._steps_a_stage *= steps / planned
         values = self._sums / (stages := self._next.stop - self._burnt)
@@ -97,22 +103,28 @@ class FlemingViot(EnsembleLevel):
         grain = ones / (_REPLICATES * self._size * stages)
         self.last = Replicates(values, 0 * values, 0 * ones, grain, ones > 0, np.where(goals > 0, goals, math.inf))
 
-    def _advanced(self, stop: Flags, index: int) -> tuple[Floats, int, Floats]:
-        size, positions, steps, sums = self._size, self._positions[index], 0, np.zeros(len(self._sums))
-        key, step_budget = (
-            seeds.key(seeds.child(self._seed, index)),
-            runner.steps_a_path(runner.MAX_STEPS, size * _REPLICATES),
-        )
+    def _advanced(self, stop: Flags, index: int) -> tuple[Floats, int, Floats, bool]:
+        """For one group of ensembles: their positions, the steps, their sums, and whether any particle was copied."""
+        positions, steps, sums, has_copied = self._positions[index], 0, np.zeros((_TOGETHER, len(self._sums))), False
+        size, count, key = self._size, len(positions), seeds.key(seeds.child(self._seed, index))
+        step_budget, owners = runner.steps_a_path(runner.MAX_STEPS, size * _REPLICATES), np.arange(count) // size
         generator = np.random.default_rng(seeds.child(self._seed, index, self._next.start))
         for stage in self._next:
-            chunk = self._machine.run(key, range(stage * size, (stage + 1) * size), step_budget, stop, starts=positions)
-            if chunk is None or not (is_inside := is_censored(chunk.times, chunk.landings)[0]).any():
+            paths = range(stage * count, (stage + 1) * count)
+            chunk = self._machine.run(key, paths, step_budget, stop, starts=positions)
+            is_inside = np.zeros(count, np.bool_) if chunk is None else is_censored(chunk.times, chunk.landings)[0]
+            if chunk is None or not (left := np.bincount(owners[is_inside], minlength=_TOGETHER)).all():
                 raise WorkLimitError("a stage takes too many steps, or leaves no path inside")
-            inside = chunk.positions[0, is_inside].reshape(-1, len(self._edges))
+            positions, steps = (
+                chunk.positions[0, is_inside].reshape(-1, len(self._edges)),
+                steps + int(chunk.steps.sum()),
+            )
             if stage >= self._burnt:
-                bins = np.ravel_multi_index(tuple(map(np.searchsorted, self._edges, inside.T)), self._shape)
-                sums += np.bincount(bins, minlength=sums.size) / len(inside)
-            order = np.argsort(inside[:, 0]) if len(inside) < size else np.arange(size)  # so that copies spread evenly
-            positions = inside[order[((np.arange(size) + generator.random()) * (len(inside) / size)).astype(int)]]
-            steps += int(chunk.steps.sum())
-        return positions, steps, sums
+                places = owners[is_inside], *map(np.searchsorted, self._edges, positions.T)
+                bins = np.ravel_multi_index(places, (_TOGETHER, *self._shape))
+                sums += np.bincount(bins, minlength=sums.size).reshape(sums.shape) / left[:, None]
+            if len(positions) < count:  # in order, so that copies are spread evenly
+                chosen = ((np.arange(size) + generator.random((_TOGETHER, 1))) * (left / size)[:, None]).astype(int)
+                order = np.lexsort((positions[:, 0], owners[is_inside]))
+                positions, has_copied = positions[order[(chosen + (np.cumsum(left) - left)[:, None]).ravel()]], True
+        return positions, steps, sums, has_copied

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.coefficients import lines
 from levymc.model.coefficients.coefficient import Coefficient
-from levymc.model.coefficients.composition import along
 from levymc.model.coefficients.survey import survey
 from levymc.model.functional import Running
 from levymc.model.process import Axis, Process
@@ -57,12 +55,8 @@ def _with_cores(process: Process) -> Process:
     """With several variables, every coefficient is followed along a line through the middle."""
     first, sides = process.at(0.0), []
     for index, (axis, side) in enumerate(zip(first.axes, process.region.sides, strict=True)):
-        others: list[Coefficient] = []
-        if first.axes[1:]:
-            point, varying = first.box.at_shares(0.5), [each for _, each in first.varying()]
-            followed = [*varying, *(part for each in varying for part in lines.inner_parts(each))]
-            axis, others = axis.along(index, point), [along(each, index, point) for each in followed]
-        sides.append(side.with_lengths(partial(_length, axis, others)))
+        line, others = first.middle_line(index) if first.axes[1:] else (axis, [])
+        sides.append(side.with_lengths(partial(_length, line, others)))
     return process.on(process.region.with_sides(sides))
 
 
@@ -78,7 +72,7 @@ def _length(axis: Axis, others: list[Coefficient], wall: Wall) -> float:
     with np.errstate(all="ignore"):
         events += _zeros(r, local.drift)
         events += [x for each in (local.drift, local.diffusion, *local.rates) for x in _turns(r, each)]
-        for other in (each for each in others if each.constant is None):
+        for other in others:
             own = wall.outward * (survey(other, axis.region, wall.interval).points - wall.anchor)
             values = other.unchecked(wall.at(own := np.union1d(r, own[(r[0] < own) & (own < r[-1])])))
             events += _zeros(own, values) + _turns(own, values)

@@ -200,7 +200,7 @@ def far_walls_of(process: Process) -> list[list[FarWall]]:
     """For each variable."""
     if not process.axes[1:]:
         return [far_walls(*process.axes)]
-    lines = (axis.along(index, process.box.at_shares(0.5)) for index, axis in enumerate(process.axes))
+    lines = (process.middle_line(k)[0] if axis.region.open_walls else axis for k, axis in enumerate(process.axes))
     return [[CoupledFarWall(line, wall) for wall in line.region.open_walls] for line in lines]
 
 

@@ -14,7 +14,6 @@ from levymc.model.process import Process
 from levymc.model.regions.box import Point
 from levymc.model.regions.domain import Wall
 from levymc.simulator.jumps.registry import local_at
-from levymc.simulator.scales.line_limit import remote_starts
 from levymc.simulator.scales.singular_walls import beside, singular_walls, traps
 from levymc.simulator.scales.step_limit import StepLimit
 from levymc.simulator.scales.system_samples import sections_of
@@ -31,47 +30,55 @@ _TIMES = 25  # the lengths of time over which it is judged
 _DRIVEN = 1e-3
 # Its power is taken down to this share of that length.
 _NEAR = 0.01
+_REMOTE = 10.0  # towards an infinite wall, an unseen path is one from this many cores away
+_BESIDE = 1e-6  # the distance, in units, at which the rates beside a wall are judged
 
 
 @lru_cache(maxsize=8)
 def system_limit(process: Process, running: Running) -> StepLimit:
     """It is judged in the cores. Farther out, each variable's own rule holds its change in a step to a share."""
-    avoided, wall_rate, lasting = _singular(process)
+    avoided, wall_rate, is_rough = _singular(process)
     sections = sections_of(process := process.on(process.box.core), running)
     with np.errstate(all="ignore"):
         bumps = [_bumps(process, section) for section in sections]
         rate = max([_smooth_rate(process, running), wall_rate, *(rate for rate, _ in bumps)])
     is_unproved = any(section.is_unproved for section in sections)
-    lasting = (math.inf, "a coefficient has too many features to follow") if is_unproved else lasting
-    return StepLimit(rate, unseen=max((faint for _, faint in bumps), default=0.0), lasting=lasting, avoided=avoided)
+    lasting = (math.inf, "a coefficient has too many features to follow") if is_unproved else (0.0, "")
+    return StepLimit(
+        rate,
+        unseen=max((faint for _, faint in bumps), default=0.0),
+        lasting=lasting,
+        has_steps=is_rough,
+        avoided=avoided,
+    )
 
 
-def _singular(process: Process) -> tuple[tuple[tuple[int, Wall], ...], float, tuple[float, str]]:
-    """The walls that no path gets to, each with its variable; the rate that steps need beside those; and the bias from
-    a wall that paths reach only slowly, which a step does not follow."""
-    avoided, rate, lasting = [], 0.0, (0.0, "")
+def _singular(process: Process) -> tuple[tuple[tuple[int, Wall], ...], float, bool]:
+    """The walls that no path gets to, each with its variable; the rate that steps need beside those; and whether the
+    noise fades at any wall more slowly than that, where steps gain only as their root."""
+    avoided, rate, is_rough = [], 0.0, False
     for index, axis in enumerate(process.axes):
         for wall in (wall for wall in axis.region.walls if wall.absorbs and axis.diffusion.constant is None):
-            points = beside(process, index, wall.at(1e-6 * wall.unit))
+            points = np.split(beside(process, index, wall.at(_BESIDE * wall.unit)), 2)[0]
             if wall.place in traps(process)[index]:
-                rate = max(rate, float(np.median(local_at(axis, points[: len(points) // 2]).rate(1e-6 * wall.unit))))
+                rate = max(rate, float(np.median(local_at(axis, points).rate(_BESIDE * wall.unit))))
                 avoided.append((index, wall))
                 continue
-            lines = (axis.along(index, point) for point in points[:: len(points) // 8])
+            lines = (axis.along(index, point) for point in points[::4])
             found = [next((each for each in singular_walls(line) if each.wall == wall), None) for line in lines]
-            if all(each and each.is_avoided for each in found):
-                avoided.append((index, wall))
-            elif any(found):
-                lasting = math.inf, f"the noise of {axis.name} dies out at {wall.place:g}, and yet paths get there"
-    return tuple(avoided), rate, lasting
+            avoided += [(index, wall)] * all(each and each.is_avoided for each in found)
+            is_rough |= any(found)
+    return tuple(avoided), rate, is_rough
 
 
 def system_starts(process: Process, running: Running) -> list[Point]:
     box, sections = process.box, sections_of(process.on(process.box.core), running)
     sources, middle = [each for each in sections if each.owner is None][:8], box.at_shares(0.5)
-    remote = (
-        np.where(np.arange(middle.size) == k, x, middle) for k, a in enumerate(process.axes) for x in remote_starts(a)
-    )
+    remote = [
+        np.where(np.arange(middle.size) == index, wall.at(min(_REMOTE * wall.length, side.limit_of(wall) / 2)), middle)
+        for index, side in enumerate(box.sides)
+        for wall in side.open_walls
+    ]
     richest = (each.points[np.abs(each.values).argmax()] for each in sources)
     return list(map(box.start, [middle, *box.probes[:12], *richest, *remote]))
 

@@ -18,7 +18,7 @@ _SCORES = np.linspace(-2.5, 2.5, 11)
 _WIDE = 2.5  # the bulk reaches this many times as far from the median as the quantiles at ±1 do
 _SAME = 1.6  # a bulk that changes by less than this factor has settled
 _NARROW = 2.5  # a finite side is all bulk, unless that is this many times shorter
-_MOST_GROWTH = 1e3  # of its length at one time
+_MOST_GROWTH = 30.0  # of its length at one time
 _COARSE = 0.9  # a grid holds the mass if its spacing is at most this many local standard deviations
 _WANTED = 0.135  # otherwise it asks for this many, as a `Focus` counts them
 

@@ -99,8 +99,8 @@ class Placing:
 
     def crossing_time(self, bulks: Sequence[Interval]) -> float:
         """About how long the slower variable takes to move by half of its bulk."""
-        low, high = np.transpose(bulks)
-        points = low + (high - low) * self.process.box.even_shares(64)
+        (low, high), reach = np.transpose(bulks), np.transpose([self._side(index).farthest for index in range(2)])
+        points = np.clip(low + (high - low) * self.process.box.even_shares(64), *reach)
         pairs = zip(self.process.axes, (high - low) / 2, strict=True)
         return 1 / min(
             filter(None, (float(np.quantile(local_at(a, points).rate(half), 0.7)) for a, half in pairs)), default=1.0
@@ -146,7 +146,13 @@ class Placing:
             place, offset = stretch.points(end - wall.outward * K * _spacing(level))
             trusted = stretch.length * math.exp(_TRUSTED * own / (1 if layout.is_density else ends.RUNG))
             cuts[wall.outward > 0] = Truncation(float(wall.outward * (place - anchor + offset)[0]), trusted)
-        return Depths(depth, depth + _MONOTONE, (cuts[0], cuts[1]), checked=depth - _UNCHECKED)
+        low, high = (
+            ends.last_followed(self.process, index, wall, stretch, _spacing(level))
+            if wall.is_open
+            else wall.outward * math.inf
+            for wall in self._side(index).walls
+        )
+        return Depths(depth, depth + _MONOTONE, (cuts[0], cuts[1]), checked=depth - _UNCHECKED, followed=(low, high))
 
     def _is_spiked(self, index: int) -> bool:
         """Whether jumps may leave a density without bound at a wall."""
@@ -171,10 +177,6 @@ class Placing:
         x = np.append(x, [place for place, _ in layout.focus[index] if x.min() < place < x.max()])
         is_clear = np.abs(x[:, None] - edges).min(axis=1, initial=math.inf) > _CLEARANCE * scale
         return np.asarray(x[is_clear] if is_clear.any() else x)
-
-    def size(self, level: int, layout: Layout) -> float:
-        spans = (np.ptp(self._depths(k, level, layout).span(self._stretch(k, layout))) for k in range(2))
-        return math.prod(span / _spacing(level) + K * len(self._side(k).open_walls) for k, span in enumerate(spans))
 
     def grid(self, level: int, layout: Layout) -> ProductGrid:
         first, second = (

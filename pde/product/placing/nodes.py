@@ -153,7 +153,7 @@ def missed(sections: Sequence[Gauged], factors: tuple[Factor, Factor]) -> tuple[
     for section, yardstick in sections:
         nodes: Floats = factors[section.axis].x
         points = np.tile(section.points[0], (nodes.size, 1))
-        points[:, section.axis] = nodes
+        points[:, section.axis] = factors[section.axis].places
         around = section.coefficient.near(points)[nearest(nodes, section.x, 2)]
         low, high = around.min(axis=1), around.max(axis=1)
         unseen = np.maximum(np.maximum(low - section.values, section.values - high) - (high - low) / 2, 0)

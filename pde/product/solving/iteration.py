@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from levymc.checks import Floats
+from levymc.checks import Flags, Floats
 
 _KEPT = (100, 300)  # the least and the most vectors that GMRES keeps
 _ENTRIES = 2e7  # between those bounds, it keeps as many as have this many entries
@@ -67,18 +67,20 @@ class Resolvent(NamedTuple):
 
     apply: Callable[[Floats], Floats]
     rough: Callable[[Floats], Floats]
-    is_in_core: np.typing.NDArray[np.bool_] | None
+    is_in_core: Flags | None
 
     def iterated(self, source: Floats, tol: float, guess: Floats | None = None) -> tuple[Floats, bool]:
         """The solution, and whether it converged."""
         first = self.rough(source)
         if not (largest := float(np.abs(first).max())) > 0:
             return first, largest == 0
-        scales = largest if self.is_in_core is None else self.sizes(first)
+        scales = self.sizes(first)
         begin = None if guess is None else guess / scales
         found, has_converged = gmres(lambda u: self.rough(self.apply(u * scales)) / scales, first / scales, tol, begin)
         return found * scales, has_converged
 
-    def sizes(self, values: Floats) -> Floats:
-        values = np.abs(values)
-        return np.maximum(values, max(float(values[self.is_in_core].max()), 1e-100 * float(values.max())))
+    def sizes(self, values: Floats) -> Floats | float:
+        largest = float((values := np.abs(values)).max())
+        if self.is_in_core is None:
+            return largest
+        return np.maximum(values, max(float(values[self.is_in_core].max()), 1e-100 * largest))

@@ -20,6 +20,9 @@ _MOST = (60, 240)  # vectors
 _ENTRIES = 2e7  # between those bounds, as many as have this many entries
 _ROUGHEST = 1e-3  # no solve is rougher than this
 _A_MODE = 14  # vectors for each mode, and two to spare, at most
+_AT_A_TIME = 4  # vectors, between two looks at the motion
+_SMALL, _STALLED = 3e-4, 0.25  # a small error has stalled if four looks have left this share of it
+_UNFINISHED = 4.0  # what is then left, over the last change
 _STEPS = 24  # in which the motion is followed, to see whether it has converged
 
 
@@ -83,11 +86,15 @@ class Krylov:
             mode = (self._inverse[:known, :size] @ vectors[:, order[0]].real) @ self._basis[:known]
         return Rates(rates, math.inf if self._has_failed else 10 * error), mode
 
-    def motion(self, first: float, last: float) -> Reduced:
-        """For the vector whose image is the start. It is NaN if that does not converge between these times."""
-        error, earlier = math.inf, np.zeros((_STEPS, 0))
-        for size in range(4, self._most + 1, 4):
-            while self._count < size and self._extend(error):
+    def motion(self, first: float, last: float) -> tuple[Reduced, float]:
+        """For the vector whose image is the start, with its relative error between these times.
+
+        Far out, a nonlinear force may swing a little mass ever faster. That is followed only while it pays.
+        """
+        reduced = Reduced(_Projected(np.eye(1), self._shift), np.full(1, np.nan), self._basis[:1])
+        errors, earlier = [math.inf], np.zeros((_STEPS, 0))
+        for size in range(_AT_A_TIME, self._most + 1, _AT_A_TIME):
+            while self._count < size and self._extend(min(errors)):
                 pass
             if self._count < size:
                 break
@@ -98,7 +105,9 @@ class Krylov:
             change = later - np.pad(earlier, [(0, 0), (0, size - earlier.shape[1])])
             wanted, earlier = slice(min(int(_STEPS * first / last), _STEPS - 1), None), later
             sizes = np.linalg.norm(later[wanted], axis=1)
-            error = float((np.linalg.norm(change[wanted], axis=1) / (sizes + 1e-3 * sizes.max() + 1e-300)).max())
-            if error < 20 * self._tol or not self._inverse[size, size - 1]:
-                return reduced
-        return Reduced(_Projected(np.eye(1), self._shift), np.full(1, np.nan), self._basis[:1])
+            errors.append(float(np.max(np.linalg.norm(change[wanted], axis=1) / (sizes + 1e-3 * sizes.max() + 1e-300))))
+            if errors[-1] < 20 * self._tol:
+                return reduced, errors[-1]
+            if _STALLED * min(errors[:-4], default=math.inf) < errors[-1] < min(_SMALL, errors[-2]):
+                break
+        return reduced, _UNFINISHED * float(np.nan_to_num(errors[-1], nan=math.inf))
