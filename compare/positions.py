@@ -26,9 +26,9 @@ from levymc.errors import InputError, WorkLimitError, collected_warnings, warnin
 from levymc.model.statement import Model
 from levymc.pde.core.method import Method
 from levymc.pde.methods import discretised, recorded_method
-from levymc.pde.quantities.density import ROUGHER, spreads_at
 from levymc.pde.quantities.evolution import BAND
-from levymc.pde.quantities.position_law import Density
+from levymc.pde.quantities.position.density import ROUGHER, spreads_at
+from levymc.pde.quantities.position.position_law import Density
 from levymc.simulator.ensembles.fleming_viot import FlemingViot
 from levymc.simulator.kernel import runner, seeds
 from levymc.simulator.steppers.adaptive import Adaptive
@@ -119,11 +119,8 @@ def position_findings(
         raise InputError(f"x0 must be inside the domain for its paths to have a density, not {x0:g}")
     if t == math.inf and simulation.needs_ladder:
         raise InputError("the stationary law is simulated by Adaptive alone, and takes no paths; leave those out")
-    marginals = references.density(x0, t).marginals
-    edges = [
-        _edges(*each, is_alone=not marginals[1:])
-        for each in zip(marginals, _bins_by_variable(bins, region.names), strict=True)
-    ]
+    each_bins, marginals = _bins_by_variable(bins, region.names), references.density(x0, t).marginals
+    edges = [_edges(*each, is_alone=not marginals[1:]) for each in zip(marginals, each_bins, strict=True)]
     if (count := math.prod(len(each) + 1 for each in edges)) > MAX_BINS:
         raise InputError(f"there may be {MAX_BINS:,} bins at most, not {count:,}")
     firsts, lasts = zip(*(each.axis.region.bounds for each in marginals), strict=True)

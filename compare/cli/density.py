@@ -14,8 +14,8 @@ from levymc.compare.rows.verdict import Row
 from levymc.errors import InputError
 from levymc.model.regions.region import number_text
 from levymc.pde.methods import discretised, recorded_method
-from levymc.pde.quantities.density import solve_density
-from levymc.pde.quantities.position_law import Density
+from levymc.pde.quantities.position.density import solve_density
+from levymc.pde.quantities.position.position_law import Density
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

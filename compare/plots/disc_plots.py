@@ -10,7 +10,7 @@ from matplotlib.patches import Circle
 from levymc.compare.plots import drawing
 from levymc.errors import InputError
 from levymc.pde.core.solution import Profile
-from levymc.pde.quantities.position_law import Density
+from levymc.pde.quantities.position.position_law import Density
 
 _PIXELS = 400
 _MARGIN = 1.05

@@ -16,7 +16,7 @@ from levymc.compare.rows.verdict import Row
 from levymc.model.process import Process
 from levymc.model.regions.domain import FARTHEST
 from levymc.pde.product.surface import Map, draw_map, draw_streamlines
-from levymc.pde.quantities.joint_law import draw_density
+from levymc.pde.quantities.position.joint_law import draw_density
 from levymc.simulator.sample import Sample
 
 _MARGIN = 0.35  # the share of each side that a plane shows beyond the box
@@ -57,7 +57,7 @@ def bins_on_map(ax: Axes, process: Process, drawn: Map, rows: Sequence[Row], nam
         }
         if len(rows) <= _MOST_LABELS or row.verdict != "agree":
             label = f"{row.reference:.3f}\n{row.estimate:.3f}"
-            ax.text(*(low + high) / 2, label, ha="center", va="center", fontsize="x-small", bbox=look)
+            ax.annotate(label, tuple((low + high) / 2), ha="center", va="center", fontsize="x-small", bbox=look)
     counts = Counter(row.verdict for row in rows)
     ax.set_title(
         f"shares by solver and by paths: {', '.join(f'{n} {each}' for each, n in counts.items())}", fontsize="small"

@@ -16,8 +16,8 @@ from levymc.errors import InputError, UndefinedError, collected_warnings
 from levymc.model.problem import Problem
 from levymc.pde.core.method import Method
 from levymc.pde.methods import discretised, with_clock
-from levymc.pde.quantities.density import ROUGHER, spreads_in_time
-from levymc.pde.quantities.position_law import Density
+from levymc.pde.quantities.position.density import ROUGHER, spreads_in_time
+from levymc.pde.quantities.position.position_law import Density
 from levymc.pde.quantities.timed_law import TimedLaw
 from levymc.simulator.sample import Sample
 

@@ -12,10 +12,10 @@ from levymc.model.regions.region import Target
 from levymc.model.statement import Model
 from levymc.pde.core.method import Discretisation
 from levymc.pde.core.solution import Solution
-from levymc.pde.quantities.density import solve_density
 from levymc.pde.quantities.evolution import restricted
 from levymc.pde.quantities.functionals import solve_functional
 from levymc.pde.quantities.landing import solve_landing_law
+from levymc.pde.quantities.position.density import solve_density
 from levymc.pde.quantities.timed_law import law_of
 
 # Survival is compared where about this share of the paths is left. A smaller one would cost far more paths.

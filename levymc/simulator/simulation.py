@@ -155,7 +155,7 @@ def _traps(run: Run) -> list[list[float]]:
     if not run.process.is_timed:
         return traps(run.process)
     times = [] if run.process.region.moves else timetable(run.process, run.running, run.t_max).times
-    places = [side.wall_places.tolist() if times else [] for side in run.process.region.sides]
+    places: list[list[float]] = [side.wall_places.tolist() if times else [] for side in run.process.region.sides]
     return [
         [place for place in own if all(place in traps(run.process.at(t))[index] for t in times)]
         for index, own in enumerate(places)

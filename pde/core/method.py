@@ -86,7 +86,7 @@ class Discretisation(ABC):
     """
 
     solution: ClassVar[type[Solution]] = Profile  # how it gives a functional
-    exterior: ClassVar[Callable[..., Any]] = ExteriorData  # how it integrates a functional's exterior data
+    exterior_data: ClassVar[Callable[..., Any]] = ExteriorData  # how it integrates a functional's exterior data
     has_landing_law: ClassVar[bool] = True
     usual_rates: ClassVar[int] = 3  # the decay rates that it gives by default
 

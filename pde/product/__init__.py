@@ -11,6 +11,5 @@ exits      its rates of leaving, and of earning exterior data
 averaging  a source or a discount that steps along a curve
 tails      which moments of the exit time are finite
 surface    a functional of two variables
-joint      masses on the grid, as the law of two variables
 grids      refining until two grids agree
 """

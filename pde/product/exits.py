@@ -196,7 +196,7 @@ class ProductExterior(ExteriorData):
         y = np.unique(np.concatenate(found))
         axis = self._functional.process.axes[index]
         is_reached = np.where(y > side.bounds[0], axis.jumps_towards(1), axis.jumps_towards(-1))
-        return y[is_reached & (np.abs(y - side.at_shares(0.5)[0]) < 1e6 * side.widest)]
+        return np.extract(is_reached & (np.abs(y - side.at_shares(0.5)[0]) < 1e6 * side.widest), y)
 
 
 def _averaging(factor: Factor, marks: Floats, steps: Sequence[float]) -> tuple[Floats, Floats]:

@@ -51,7 +51,7 @@ class ProductGrids(Discretisation):
     """The solver's limits are checked only when it is asked for something."""
 
     solution: ClassVar[type[Solution]] = Surface
-    exterior: ClassVar[Callable[..., Any]] = ProductExterior
+    exterior_data: ClassVar[Callable[..., Any]] = ProductExterior
     has_landing_law: ClassVar[bool] = False
     usual_rates: ClassVar[int] = 1
     tol: float = 1e-5
@@ -189,6 +189,7 @@ class ProductGrids(Discretisation):
         if cut_off > _CREDIBLE and quantity.masses and scope.time is None:
             raise UnresolvedError(f"there seems to be no {quantity.name}: {_STRAYING}")
         most = _HURRIED if self.is_hurried else _MOST_IN_TIME if scope.time else MAX_NODES
+        compute(0, layout)
         levels = 1 + int(math.log(most / grids[0, layout].size / _DEEPENING, REFINEMENT**2))
         if levels < 2:
             raise UnresolvedError(

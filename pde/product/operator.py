@@ -213,7 +213,7 @@ class _Shifted(NamedTuple):
         """When exits are rare, u is nearly flat and the terms of `A u` all but cancel. So its value at one node is
         taken out first: what A makes of a constant is known exactly."""
         level = u[self.longest]
-        return self.shift * u + level * self.operator.exits.leaving - self.operator.apply(u - level)
+        return np.asarray(self.shift * u + level * self.operator.exits.leaving - self.operator.apply(u - level))
 
     def _apply_to_masses(self, masses: Floats) -> Floats:
         """The transpose of that."""

@@ -4,7 +4,6 @@ functionals          moments, probabilities and expectations
 time_law, evolution  the law of the exit time; it and other quantities up to a time
 drifting             the atom of that law
 landing              the law of the landing point
-density, stationary  the `position_law` at a time, on a grid that follows its `sharpness`; in the long run
-spread, joint_law    that law on one grid; that of two variables
+position/            the law of the position
 decay                the rates at which survival falls
 """

@@ -136,7 +136,7 @@ def _finite_expectation(on: Discretisation, functional: Functional) -> tuple[Dis
 
 def _answer(on: Discretisation, functional: Functional, starts: Sequence[Any]) -> Answer[Curve]:
     on.require_solvable()
-    data, folded = type(on).exterior(functional, on.tails.walls), dict[int, float]()
+    data, folded = type(on).exterior_data(functional, on.tails.walls), dict[int, float]()
     scope = Scope(functional.order, is_relative=True, target=functional.target, edges=data.edges)
     if functional.is_signed:
         stops = tuple(growth.stops(functional, on.tails.end_at(wall)) for wall in on.tails.axis.region.outermost)

@@ -19,7 +19,7 @@ from levymc.pde.core.operator import LineOperator
 from levymc.pde.core.refinement import Answer, relative_gap
 from levymc.pde.jumps.lattice import lattice_from
 from levymc.pde.methods import discretised
-from levymc.pde.quantities.spread import Spread
+from levymc.pde.quantities.position.spread import Spread
 from levymc.pde.timed.stepping.generator import Generator
 from levymc.pde.timed.visits import visits
 

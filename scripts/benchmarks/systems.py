@@ -1,6 +1,7 @@
 """Two variables against one, on one core"""
 
 import itertools
+import math
 import tomllib
 import tracemalloc
 from functools import partial
@@ -12,10 +13,9 @@ import psutil
 from benchmarks.timing import Result, by_turns, nanoseconds, ratio
 from levymc import Adaptive, Euler, Problem, System, Variable, pde, simulate
 from levymc.model.system import from_fields
-from levymc.pde.product.factors import Factor, Mesh, ProductGrid
+from levymc.pde.core.refinement import REFINEMENT
 from levymc.pde.product.operator import ProductOperator
-from levymc.pde.product.placing.nodes import gauged, stretch_for
-from levymc.pde.tanh_sinh.grid import Depths, node_count
+from levymc.pde.product.placing.layout import Layout, Placing
 
 CIRCUIT = tomllib.loads((Path(__file__).parents[1] / "problems" / "competence.toml").read_text(encoding="utf-8"))
 TURNS = itertools.count()
@@ -37,27 +37,35 @@ def two():
 
 def on_grid(nodes):
     """Assembling and solving the circuit on one grid, with about this many nodes on each axis."""
-    process, depths = from_fields(CIRCUIT).process, Depths(15, 21)
-    stretches = [stretch_for(process, gauged(process, ()), index, ()) for index in range(2)]
+    on = pde.TanhSinh().discretise(from_fields(CIRCUIT).process)
+    placing = Placing(on.process, (), on.tol, on.process.box.bounds)
+    level = math.log(nodes / placing.grid(0, layout := Layout(placing.cores)).shape[0], REFINEMENT)
 
     def solve():
-        pairs = zip(process.axes, stretches, strict=True)
-        factors = tuple(Factor(axis, each, node_count([each], depths) / nodes, depths) for axis, each in pairs)
-        operator = ProductOperator(ProductGrid(factors, Mesh(np.empty(0), np.empty(0))), 1e-8)
+        operator = ProductOperator(placing.grid(level, layout), 1e-8, 1.0, 0, is_smooth=False)
         operator.solve(np.ones(operator.grid.size))
         return operator
 
     return solve
 
 
+def stationary(alpha):
+    """Of a particle with inertia, as in the manual. Its stated error must be within 1e-4 of the peak."""
+    v = Variable(alpha, (-math.inf, math.inf), "-x - v", epsilon=nudged(1))
+    p = pde.stationary_density(System({"x": Variable(domain=v.domain, drift="v"), "v": v}), method=pde.TanhSinh(3e-5))
+    x = np.linspace(-2, 2, 9)
+    assert p.error(x[:, None], x).max() < 1e-4 * p(0, 0)
+    return p
+
+
 def megabytes(solve):
     """Python's own peak, and what else the process has gained: the sparse factors, which Python does not see."""
     before = psutil.Process().memory_info().rss
     tracemalloc.start()
-    operator = solve()
+    kept = solve()
     held, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return (peak + max(psutil.Process().memory_info().rss - before - held, 0)) / 1e6, operator.grid.shape
+    return (peak + max(psutil.Process().memory_info().rss - before - held, 0)) / 1e6, kept
 
 
 def run(settings):
@@ -70,8 +78,14 @@ def run(settings):
     sizes = (30, 60) if settings.quick else (150, 300)
     seconds = by_turns({size: partial(lambda solve: bool(solve()), on_grid(size)) for size in sizes}, settings.size(3))
     yield Result("time for four times the unknowns", ratio(seconds, *sizes[::-1]), most=8)
-    size, shape = megabytes(on_grid(sizes[1]))
-    yield Result("megabytes for {} × {} nodes".format(*shape), size, most=1000)
+    size, operator = megabytes(on_grid(sizes[1]))
+    yield Result("megabytes for {} × {} nodes".format(*operator.grid.shape), size, most=1000)
+    for alpha in (2,) if settings.quick else (2, 1.5):
+        seconds = by_turns({"one": one, "two": lambda alpha=alpha: bool(stationary(alpha))}, settings.size(7))
+        detail = " against ".join(f"{np.median(seconds[name]):.2g} s" for name in ("two", "one"))
+        measure = f"a stationary density to four digits at α = {alpha}"
+        yield Result(f"{measure}, against the README's solve", ratio(seconds, "two", "one"), most=100, detail=detail)
+        yield Result(f"megabytes for {measure}", megabytes(partial(stationary, alpha))[0], most=1000)
 
     x, y = Variable(1.5, (-1, 1), "y/2 - x"), Variable(1.5, (-1, 1), "-x/2 - y")
     models, paths = (

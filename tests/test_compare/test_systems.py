@@ -52,8 +52,7 @@ def test_three_variables_are_refereed_by_simulation():
 def test_a_sample_is_refereed():
     right, wrong = (simulate(each, START, paths=40_000, seed=4) for each in (SYSTEM, SYSTEM.replace(k=3)))
     verdicts = [
-        compare.check_sample(SYSTEM, START, times=each.times, landings=each.landings, method=ROUGH, **LOOSE)
-        for each in (right, wrong)
+        compare.check_sample(SYSTEM, START, landings=each.landings, method=ROUGH, **LOOSE) for each in (right, wrong)
     ]
     assert [each.verdict for each in verdicts] == ["agree", "disagree"]
     assert "x=right" in compare.plot_landings(right).get_legend().get_texts()[0].get_text()
@@ -65,10 +64,9 @@ def test_a_sweep_changes_one_variable():
     assert table.reference[1] < table.reference[0]
 
 
-@pytest.mark.parametrize("options", [{"t_max": 1}, {"estimator": "population"}], ids=str)
-def test_what_is_not_supported_is_refused(options):
+def test_the_population_estimator_is_refused():
     with pytest.raises(InputError, match="does not support"):
-        compare.validate(SYSTEM, START, **options)
+        compare.validate(SYSTEM, START, estimator="population")
 
 
 def test_the_command_line(levymc):

@@ -29,7 +29,7 @@ def with_v(**fields):
         (lambda: System({"v": V, "w": W}, {"c": 1, "v": 2}), "is a param too"),
         (lambda: System({"v": V, "w": W}), "variable w: .*'c'"),
         (lambda: Variable(alpha=3, domain=(0, 1)), "alpha"),
-        (lambda: with_v(domain=(-math.inf, 1)), "variable v: .*infinite"),
+        (lambda: with_v(domain=(-math.inf, 1), reflect="left"), "variable v: .*infinite"),
         (lambda: with_v(domain=[(-2, -1), (0, 1)]), "several intervals"),
         (lambda: with_v(epsilon="w"), "variable v: epsilon must be finite and not negative.* w = -"),
         (lambda: with_v(drift="sqrt(v + w)"), "variable v: drift must be finite"),

@@ -59,7 +59,7 @@ def is_out_of_reach(process: Process, index: int, wall: Wall) -> bool:
         for share in _NEAR:
             r = wall.unit * max(share, share / _NEAR[1] * 1e4 * math.ulp(wall.place) / wall.unit)
             local = local_at(axis, along_wall(process.box, index, wall.at(min(r, wall.length / 2))), is_checked=False)
-            crossing = local.over_jumps(lambda measure, r=r: measure.law.goes(wall.outward) * measure.rate(r))
+            crossing = sum(rate * m.rate(r) * m.law.goes(wall.outward) for rate, m in zip(*local[2:], strict=True))
             rates.append((-wall.outward * local.drift / r, local.diffusion / r / r, crossing + 0 * local.drift))
         (inward_far, variance_far, crossing_far), (inward, variance, crossing) = rates
         is_slow = np.abs(inward) + variance <= 1.01 * (np.abs(inward_far) + variance_far)

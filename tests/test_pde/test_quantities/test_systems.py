@@ -90,7 +90,7 @@ def test_a_surface_pickles_and_plots():
 
 
 def test_an_exit_too_rare_for_the_digits_says_so():
-    well = GAUSSIAN | {"drift": "-x", "diffusion": 0.015}
+    well = GAUSSIAN | {"drift": "-x", "diffusion": 0.008}
     with pytest.warns(AccuracyWarning, match="misses tol"):
         u = pde.mean_exit_time(uncoupled(well, well))
     assert abs(u(0, 0) - pde.mean_exit_time(Problem(**well))(0) / 2) <= u.error(0, 0)
@@ -101,9 +101,8 @@ def test_an_exit_too_rare_for_the_digits_says_so():
     [
         (lambda: pde.mean_exit_time(System({"x": X, "y": Y, "z": Y})), "more than 2 variables"),
         (lambda: pde.mean_exit_time(COUPLED, method=pde.Trapezoid(64)), "a System does not support Trapezoid"),
-        (lambda: pde.decay_rates(COUPLED, 2), "past the first"),
-        (lambda: pde.exit_time_law(COUPLED, (0, 0)), "a System does not support laws"),
-        (lambda: pde.stationary_density(COUPLED), "a System does not support densities"),
+        (lambda: pde.landing_law(COUPLED, (0, 0)), "a System does not support the law of the landing"),
+        (lambda: pde.most_likely_path(COUPLED, (0, 0), 1), "a System does not support a most likely path"),
     ],
 )
 def test_what_is_not_supported_is_refused_by_name(ask, message):

@@ -17,12 +17,12 @@ from levymc.pde.core.method import Discretisation, Method, Quantity, Scope
 from levymc.pde.core.operator import Operator
 from levymc.pde.core.refinement import Answer
 from levymc.pde.methods import discretised, with_clock
-from levymc.pde.quantities import sharpness
 from levymc.pde.quantities.evolution import BAND, LATEST, least_rate, masses_at
-from levymc.pde.quantities.joint_law import law_for
-from levymc.pde.quantities.position_law import mode_of
-from levymc.pde.quantities.spread import Spread
-from levymc.pde.quantities.stationary import ENOUGH_NODES, solve_stationary
+from levymc.pde.quantities.position import sharpness
+from levymc.pde.quantities.position.joint_law import law_for
+from levymc.pde.quantities.position.position_law import mode_of
+from levymc.pde.quantities.position.spread import Spread
+from levymc.pde.quantities.position.stationary import ENOUGH_NODES, solve_stationary
 from levymc.pde.timed import history
 from levymc.pde.timed.stepping.generator import Generator
 

@@ -17,7 +17,7 @@ from levymc.pde.core.method import Discretisation, Method, Quantity, Scope
 from levymc.pde.core.operator import Operator
 from levymc.pde.methods import discretised
 from levymc.pde.quantities import decay
-from levymc.pde.quantities.joint_law import law_for
+from levymc.pde.quantities.position.joint_law import law_for
 
 # With jumps, a step in time takes seconds on this many nodes.
 ENOUGH_NODES = 1700

@@ -17,8 +17,8 @@ from levymc.pde.core.grid import nearest
 from levymc.pde.core.method import Focus
 from levymc.pde.core.pictures import axes_or_new, lines_on, mark_atoms
 from levymc.pde.core.refinement import ROUNDING, Answer
-from levymc.pde.quantities import sharpness
-from levymc.pde.quantities.spread import Spread
+from levymc.pde.quantities.position import sharpness
+from levymc.pde.quantities.position.spread import Spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

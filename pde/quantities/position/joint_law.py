@@ -9,15 +9,16 @@ import numpy as np
 
 from levymc import checks
 from levymc.checks import Floats
-from levymc.model.process import Process
+from levymc.model.coefficients.coefficient import Formula
+from levymc.model.process import Axis, Process
 from levymc.model.regions.box import Point
 from levymc.pde.core.method import Focus
 from levymc.pde.core.pictures import axes_or_new
 from levymc.pde.core.refinement import ADRIFT, Answer
-from levymc.pde.product.joint import JointSpread
 from levymc.pde.product.surface import Map, draw_map, mesh_between, read_in_plane
-from levymc.pde.quantities.position_law import Density
-from levymc.pde.quantities.spread import Spread
+from levymc.pde.quantities.position.joint_spread import JointSpread
+from levymc.pde.quantities.position.position_law import Density
+from levymc.pde.quantities.position.spread import Spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +77,9 @@ class JointDensity:
         for index, axis in enumerate(self.process.axes):
             answer = self._answer.mapped(partial(_marginal, index)) if self._answer else None
             found.append(
-                Density(answer.best.axis if answer else axis, f"{self.name} of {axis.name}", answer, self._factor)
+                Density(
+                    answer.best.axis if answer else _bare(axis), f"{self.name} of {axis.name}", answer, self._factor
+                )
             )
         return found
 
@@ -188,7 +191,12 @@ def _marginal(index: int, joint: JointSpread) -> Spread:
     can_hold = not (factor.axis.has_diffusion or factor.axis.has_rough_jumps)
     walls = zip(factor.axis.region.walls, masses[[0, -1]].tolist(), strict=True)
     held = {wall.place: mass * can_hold for wall, mass in walls if wall.kind == "reflecting"}
-    return Spread(factor.axis, factor.grid, masses, held, joint.exiting)
+    return Spread(_bare(factor.axis), factor.grid, masses, held, joint.exiting)
+
+
+def _bare(axis: Axis) -> Axis:
+    """Its name and its side, without the coefficients, which need the other variable."""
+    return Axis(axis.name, axis.region, Formula("drift", 0.0), Formula("diffusion", 0.0), ())
 
 
 def law_for(process: Process) -> Any:
