@@ -77,7 +77,9 @@ def fitted_panels(
     `ends` are those of the interval's infinite walls.
     """
     varying = {number: each for number, each in enumerate((*axis.terms, *running)) if each.constant is None}
-    surveys = {number: _survey_of(axis.region, each, interval) for number, each in varying.items()}
+    # What a radius adds to the drift has no feature that the diffusion lacks.
+    stated = (*axis.stated.terms, *running)
+    surveys = {number: _survey_of(axis.region, stated[number], interval) for number in varying}
     core = axis.region.core_of(interval)
     sampled = {number: _sampled(varying[number], found, core) for number, found in surveys.items()}
     unproved = tuple(stretch for each in surveys.values() for stretch in each.unproved)

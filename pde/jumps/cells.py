@@ -7,7 +7,7 @@ in w even where each cell is many times as long as the last. Rates are gathered 
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 from numpy.typing import NDArray
 from scipy.special import exprel
 
@@ -18,6 +18,7 @@ from levymc.pde.jumps.quadrature import POINTS, SHARES, WEIGHTS
 
 # From a measure's Legendre moments to its weights on Gauss's points.
 _TO_WEIGHTS = np.linalg.inv(legendre.legvander(2 * SHARES - 1, POINTS - 1))
+_FROM_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * SHARES - 1, POINTS - 1))  # the same, from those moments
 # From values on those points to the integral from 0 to each.
 _INTEGRALS = legendre.legval(2 * SHARES - 1, legendre.legint(_TO_WEIGHTS, lbnd=-1)).T / 2
 _QUICK = (legendre.leggauss(5)[0] + 1) / 2, legendre.leggauss(5)[1] / 2
@@ -53,13 +54,14 @@ class Cells:
 
     def gathered(self, cells: Indices, distances: Floats, masses: Floats) -> Floats:
         """Each row of masses lies at these distances within one cell. This is their weights on its Gauss points."""
-        growth, along = self._growth[cells, None], np.clip(distances / self.lengths[cells, None], 0, 1)
-        places = 2 * np.log1p(along * np.expm1(growth)) / growth - 1
-        moments, before, current = np.empty((len(masses), POINTS)), np.zeros(()), masses
-        for degree in range(POINTS):  # Bonnet's recursion
-            moments[:, degree] = current.sum(axis=1)
-            before, current = current, ((2 * degree + 1) * places * current - degree * before) / (degree + 1)
-        return np.asarray(moments @ _TO_WEIGHTS)
+        growth, doubled = self._growth[cells], np.clip(distances.T / self.lengths[cells], 0, 1, order="C")
+        doubled *= np.expm1(growth)
+        doubled = np.log1p(doubled, out=doubled) * (4 / growth) - 2  # twice the place, on (-1, 1)
+        terms = np.empty((POINTS, *doubled.shape))
+        terms[0], terms[1] = masses.T, masses.T * doubled / 2
+        for degree in range(2, POINTS):
+            np.subtract(np.multiply(doubled, terms[degree - 1], out=terms[degree]), terms[degree - 2], out=terms[degree])
+        return np.asarray(terms.sum(axis=1).T @ _FROM_CHEBYSHEV)
 
     @cached_property
     def _bases(self) -> Floats:

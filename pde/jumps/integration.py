@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyvander
 
 from levymc.checks import Floats
 from levymc.pde.algebra.stencils import NODES, OFFSETS, K, lagrange_coefficients
@@ -89,11 +90,11 @@ class ProductIntegration(Measure):
                 is_parted = is_own & (is_linear | is_near | side.is_parted(near, far))
                 is_flat = is_own & ~is_parted & (far - near < _FLAT * near)
                 cell, row = np.nonzero(is_flat)
-                middles = (near[cell, row, None] + far[cell, row, None]) / 2
-                densities[cell, row] = self._side_from(direction, x[rows[row]]).density(middles)
-                cell, row = np.nonzero(is_own & ~is_parted & ~is_flat)
-                lengths = np.abs(low[cell, row, None] + cells.quick[0][cell])
-                densities[cell, row] = self._side_from(direction, x[rows[row]]).density(lengths)
+                middles = (near[is_flat] + far[is_flat])[:, None] / 2
+                densities[is_flat] = self._side_from(direction, x[rows[row]]).density(middles)
+                cell, row = np.nonzero(is_plain := is_own & ~is_parted & ~is_flat)
+                lengths = np.abs(low[is_plain][:, None] + cells.quick[0].take(cell, axis=0))
+                densities[is_plain] = self._side_from(direction, x[rows[row]]).density(lengths)
                 cell, row = np.nonzero(is_parted)
                 owner, lengths, masses = self._side_from(direction, x[rows[row]]).pieces(
                     near[cell, row], far[cell, row]
@@ -121,7 +122,7 @@ class ProductIntegration(Measure):
             # At Gauss's points: the jump in spacings at the node, and in the nodes' numbers.
             jumps = (cells.distances[cell] - length[:, None] * is_leftwards) / step[:, None]
             numbers, weights = cells.numbers[int(is_leftwards), cell], variances / (step[:, None] * jumps) ** 2
-            moments += np.einsum("ng,ngp->np", weights, numbers[..., None] ** np.arange(2 * K + 1)) * ~deep[:, None]
+            moments += np.einsum("ng,ngp->np", weights, polyvander(numbers, 2 * K)) * ~deep[:, None]
             short = self._short_mean(direction, length, x)
             drift += direction * short + step * (weights * (numbers - jumps)).sum(axis=1) * ~deep
             if side.index >= 1:
@@ -140,5 +141,5 @@ class ProductIntegration(Measure):
         owner, lengths, masses = side.pieces(_SHORTEST * length, length)
         distances = length[owner, None] - lengths if is_leftwards else lengths
         weights = cells.gathered(cell, length[:, None] * is_leftwards, side.moment(2, 0, _SHORTEST * length)[:, None])
-        np.add.at(weights, owner, cells.gathered(cell[owner], distances, masses * lengths**2))
-        return weights
+        parts = cells.gathered(cell[owner], distances, masses * lengths**2)
+        return weights + np.column_stack([np.bincount(owner, each, length.size) for each in parts.T])

@@ -44,6 +44,10 @@ def kramers(ax, check, quick):
             drawing.error_bars(ax, frictions[SIMULATED], own, color=colour, marker=marker)
         rows += own
     ax.set(xlabel="friction γ", ylabel="mean time to reach the barrier")
+    ax.minorticks_off()
+    ax.set(xticks=FRICTIONS[::2], yticks=[50, 100, 200])
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter("{x:g}")
     ax.legend(fontsize="small")
     return [row.verdict for row in rows]
 
