@@ -1,5 +1,8 @@
+from .fitting.after.testing import RatioTest as RatioTest
+from .fitting.function import LogLikelihood as LogLikelihood, likelihood as likelihood
 from .fitting.result import Fit as Fit
 from .fitting.running import fit as fit
+from .fitting.subjects import Fits as Fits
 from .io.sample_files import read_sample as read_sample
 from .plots.disc_plots import plot_disc as plot_disc
 from .plots.law_plots import plot_landings as plot_landings, plot_paths as plot_paths

@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ import pandas as pd
 
 from levymc import checks
 from levymc.checks import Flags, Floats
-from levymc.compare.fitting.statement import Statement
+from levymc.compare.fitting.statement import MAX_FREE, Dependence, Statement
 from levymc.compare.io.advice import in_python
 from levymc.compare.io.reading import Reading
-from levymc.compare.io.sample_files import sample_frame
+from levymc.compare.io.sample_files import CLOCK_SLACK, sample_frame
 from levymc.errors import InputError, did_you_mean, shown, warn
+from levymc.model.regions.region import number_text
 from levymc.pde.likelihood.layouts import sides_of
 from levymc.simulator.sample import Sample
 
@@ -29,26 +31,52 @@ _WILD = 5.0
 class Observations(NamedTuple):
     """A side of 0 is one that is not known. `labels` are those of the table's rows.
 
-    The likelihood is conditioned on a time within the `window`.
+    The likelihood is conditioned on a time within the `window`, whose end may differ by trial. `longest` is of the times
+    that are not wild, and `spread` is their interquartile range. A trial is cut at its entry in `deadlines`.
     """
 
     times: Floats
     sides: Floats
     exited: Flags
     conditions: Mapping[str, Floats]
-    labels: Sequence[Any]
-    window: tuple[float, float] = (0.0, math.inf)
+    labels: Any
+    window: tuple[float, Any]
+    deadlines: Any
+    longest: float
+    spread: float
+    weights: Floats | None = None
 
     @property
-    def longest(self) -> float:
-        """Of the times that are not wild."""
-        median, late = np.quantile(self.times, [0.5, 0.95], method="lower")
-        return float(self.times[self.times <= late + _WILD * (late - median or math.inf)].max())
+    def count(self) -> float:
+        return self.times.size if self.weights is None else float(self.weights.sum())
 
     @property
-    def spread(self) -> float:
-        """The interquartile range of the times, or something like it where that is 0."""
-        return float(np.ptp(np.quantile(self.times, [0.25, 0.75]))) or float(self.times.max()) / 10
+    def has_window(self) -> bool:
+        return self.window[0] > 0 or not (isinstance(self.window[1], float) and self.window[1] == math.inf)
+
+    def at(self, rows: Any) -> "Observations":
+        def taken(values: Any) -> Any:
+            return values[rows] if np.ndim(values) else values
+
+        conditions = {name: values[rows] for name, values in self.conditions.items()}
+        window = self.window[0], taken(self.window[1])
+        own = (self.times[rows], self.sides[rows], self.exited[rows], conditions, self.labels[rows], window)
+        return Observations(*own, taken(self.deadlines), self.longest, self.spread)
+
+    def thinned(self, count: int) -> "Observations":
+        """About so many trials that stand for all. The fastest and the slowest, on which most hangs, are all kept.
+
+        The rest are taken evenly, in the order of their conditions, sides and times.
+        """
+        order, few = (
+            np.argsort(self.times),
+            [values for values in self.conditions.values() if np.unique(values[:200]).size < 20],
+        )
+        ends, middle = np.append(order[: count // 5], order[-count // 20 :]), order[count // 5 : -count // 20]
+        middle = middle[np.lexsort([self.sides[middle], *(values[middle] for values in few)])]
+        chosen = middle[((np.arange(kept := count - ends.size) + 0.5) * (middle.size / kept)).astype(int)]
+        weights = np.append(np.ones(ends.size), np.full(kept, middle.size / kept))
+        return self.at(np.append(ends, chosen))._replace(weights=weights)
 
     def grouped(self, names: Sequence[str]) -> list[tuple[dict[str, float], np.typing.NDArray[np.intp]]]:
         """Each combination of these conditions that occurs, with its rows."""
@@ -58,7 +86,7 @@ class Observations(NamedTuple):
         return [(dict(zip(names, np.ravel(key).tolist(), strict=True)), rows) for key, rows in groups.items()]
 
 
-def table_of(data: object, t_max: float) -> pd.DataFrame:
+def table_of(data: object, t_max: float | str) -> pd.DataFrame:
     """By the rules for a file. A table from `read_sample` keeps its account, unless it has lost rows since."""
     if isinstance(data, Sample):
         data = {name: column for name, column in data.columns(positions=False).items() if name in ROLES}
@@ -70,7 +98,7 @@ def table_of(data: object, t_max: float) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame) and not data.columns.is_unique:
         raise InputError("data must have no two columns of one name")
     try:
-        table = sample_frame(data, Reading(), t_max)
+        table = sample_frame(data, Reading(), math.inf if isinstance(t_max, str) else t_max)
     except InputError as error:
         raise InputError(in_python(str(error)).replace("read the file with", "use read_sample with")) from None
     if "time" not in table.attrs["columns"]:
@@ -78,7 +106,74 @@ def table_of(data: object, t_max: float) -> pd.DataFrame:
     rows = getattr(data, "attrs", {}).get("rows")
     if isinstance(rows, dict) and rows.get("read", 0) - sum(rows.get("left_out", {}).values()) == len(table):
         table.attrs = {name: data.attrs[name] for name in ("columns", "rows")}  # type: ignore[attr-defined]
+    if isinstance(t_max, str):
+        t_max = _column("t_max", t_max, table)
+        _refuse(table, ~((deadlines := _numbers(table, t_max)) > 0), t_max, "a deadline above 0")
+        exited, attrs = table["exited"] & ~(table["time"] >= deadlines * (1 - CLOCK_SLACK)), table.attrs
+        table = table.assign(exited=exited, side=table["side"].where(exited))
+        table.attrs = attrs | {"columns": attrs["columns"] | {"t_max": t_max}}
     return table
+
+
+def deadlines_of(table: pd.DataFrame, t_max: float | str) -> Any:
+    """One for all, or one for each trial."""
+    return _numbers(table, table.attrs["columns"]["t_max"]) if isinstance(t_max, str) else t_max
+
+
+def _column(argument: str, name: Any, table: pd.DataFrame) -> str:
+    """The column of that name, in any letter case."""
+    found = [each for each in table if each == name] or [
+        each for each in table if str(each).lower() == str(name).lower()
+    ]
+    if not isinstance(name, str) or len(found) != 1:
+        raise InputError(
+            f"{argument} names {shown(name)}, which is no column.{did_you_mean(str(name), map(str, table))}"
+        )
+    return str(found[0])
+
+
+def _refuse(table: pd.DataFrame, bad: Flags, name: str, allowed: str) -> None:
+    if bad.any():
+        more = f" ({bad.sum():,} rows are like this)" if bad.sum() > 1 else ""
+        value = table[name].iloc[[int(bad.argmax())]].tolist()[0]
+        raise InputError(
+            f"row {table.index[int(bad.argmax())]} of the data{more}: {name} must be {allowed}, not {shown(value)}"
+        )
+
+
+def _numbers(table: pd.DataFrame, name: str) -> Floats:
+    if table[name].dtype.kind in "fiub" and isinstance(table[name].dtype, np.dtype):
+        return np.asarray(table[name].to_numpy(float))
+    values = pd.to_numeric(table[name].astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
+    _refuse(table, np.isnan(values) & table[name].notna().to_numpy(), name, "a number")
+    return np.asarray(values)
+
+
+def level_columns(table: pd.DataFrame, depends_on: Any) -> dict[str, tuple[str, ...]]:
+    """For each name, the columns that it depends on."""
+    if not isinstance(depends_on, Mapping | None):
+        raise InputError(
+            f'depends_on must be a dict of names and columns, as in {{"a": "block"}}, not {shown(depends_on)}'
+        )
+    listed = {name: each if checks.is_list(each) and len(each) else [each] for name, each in (depends_on or {}).items()}
+    return {str(name): tuple(_column("depends_on", each, table) for each in own) for name, own in listed.items()}
+
+
+def levels_of(table: pd.DataFrame, columns: tuple[str, ...]) -> tuple[Floats, Dependence]:
+    """The number of each row's level. Levels are in the order of their numbers, or of the alphabet."""
+    words = {}
+    for name in columns:
+        _refuse(table, table[name].isna().to_numpy(), name, "a level, in words or numbers")
+        codes, values = pd.factorize(table[name])
+        if len(values) > MAX_FREE:
+            raise InputError(f"depends_on names {name!r}, which has {len(values):,} levels. Use it as a regressor")
+        texts = [number_text(each) if checks.is_number(each) else str(each).strip() for each in values.tolist()]
+        is_numeric = all(map(checks.is_number, values.tolist()))
+        order = sorted(set(texts), key=float if is_numeric else str)
+        words[name] = pd.Categorical(np.array(texts)[codes], order)
+    groups = pd.DataFrame(words).groupby(list(columns), observed=True)
+    levels = tuple(key if isinstance(key, tuple) else (key,) for key in groups.size().index)
+    return groups.ngroup().to_numpy(float), Dependence(columns, levels)
 
 
 def window_of(window: Any) -> tuple[float, float]:
@@ -90,11 +185,12 @@ def window_of(window: Any) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
-def is_kept(table: pd.DataFrame, t_max: float, window: tuple[float, float]) -> Flags:
+def is_kept(table: pd.DataFrame, t_max: float | str, window: tuple[float, float]) -> Flags:
     """If a trial was cut inside the window, nobody knows whether it would have ended there. The later trials then stay
     too, as unfinished."""
     times, exited = table["time"].to_numpy(), table["exited"].to_numpy()
-    times = np.fmin(times, t_max if t_max < math.inf else np.max(times, initial=0, where=np.isfinite(times)))
+    deadlines, longest = deadlines_of(table, t_max), np.max(times, initial=0, where=np.isfinite(times))
+    times = np.fmin(times, np.where(deadlines < math.inf, deadlines, longest))
     is_open = (~exited & (window[0] <= times) & (times < window[1])).any()
     return np.asarray(
         (window[0] <= times)
@@ -102,7 +198,7 @@ def is_kept(table: pd.DataFrame, t_max: float, window: tuple[float, float]) -> F
     )
 
 
-def account_of(table: pd.DataFrame, t_max: float, window: tuple[float, float]) -> dict[str, Any]:
+def account_of(table: pd.DataFrame, t_max: float | str, window: tuple[float, float]) -> dict[str, Any]:
     rows, outside = table.attrs["rows"], int((~is_kept(table, t_max, window)).sum())
     left_out = rows["left_out"] | ({"outside the window": outside} if outside else {})
     return {"columns": table.attrs["columns"], "rows": rows | {"left_out": left_out}}
@@ -132,32 +228,14 @@ def in_models_case(table: pd.DataFrame, params: Collection[str], free: object) -
 
 
 def subject_columns(table: pd.DataFrame, by: Any) -> list[str]:
-    names = list(by) if checks.is_list(by) else [by]
-    for name in (name for name in names or [by] if not isinstance(name, str) or name not in table):
-        raise InputError(f"by names {shown(name)}, which is no column.{did_you_mean(str(name), map(str, table))}")
-    return names
+    return [_column("by", name, table) for name in (by if checks.is_list(by) and len(by) else [by])]
 
 
 def observations_of(
-    table: pd.DataFrame, statement: Statement, t_max: float, window: tuple[float, float]
+    table: pd.DataFrame, statement: Statement, t_max: float | str, window: tuple[float, float]
 ) -> Observations:
-    """`table` is from `table_of`."""
-    if (table := table[is_kept(table, t_max, window)]).empty:
-        raise InputError("no trial is inside the window, whose times are in the same unit as the data's")
-
-    def refuse(bad: Flags, name: str, allowed: str) -> None:
-        if bad.any():
-            more = f" ({bad.sum():,} rows are like this)" if bad.sum() > 1 else ""
-            value = table[name].iloc[[int(bad.argmax())]].tolist()[0]
-            raise InputError(
-                f"row {table.index[int(bad.argmax())]} of the data{more}: {name} must be {allowed}, not {shown(value)}"
-            )
-
-    def numbers(name: str) -> Floats:
-        values = pd.to_numeric(table[name].astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
-        refuse(np.isnan(values) & table[name].notna().to_numpy(), name, "a number")
-        return np.asarray(values)
-
+    """`table` is from `table_of`, and has only the rows that are kept."""
+    refuse, numbers, deadlines = partial(_refuse, table), partial(_numbers, table), deadlines_of(table, t_max)
     times, sides, exited = numbers("time"), numbers("side"), table["exited"].to_numpy()
     if not (times[exited] > 0).any():
         raise InputError("no trial exited at a time above 0, so there is nothing to fit")
@@ -173,13 +251,18 @@ def observations_of(
     conditions = {name: numbers(name) for name in statement.conditions}
     for name, values in conditions.items():
         refuse(~np.isfinite(values), name, "a finite number")
+    conditions |= {name: levels_of(table, each.columns)[0] for name, each in statement.dependent.items()}
     if exited.all():  # timeouts were left out, or never happened
-        _refuse_clipped(times, t_max)
-        window = window[0], min(window[1], t_max)
+        _refuse_clipped(times, float(np.max(deadlines)))
+        last, deadlines = np.minimum(window[1], deadlines), math.inf
     else:
-        times, exited = _cut(*_cut(times, exited, t_max), window[1])
-        window = window[0], math.inf
-    return Observations(times, np.nan_to_num(sides) * exited, exited, conditions, table.index, window)
+        times, exited = _cut(*_cut(times, exited, deadlines), window[1])
+        last, deadlines = math.inf, np.minimum(window[1], deadlines)
+    median, late = np.quantile(times, [0.5, 0.95], method="lower")
+    longest = float(times[times <= late + _WILD * (late - median or math.inf)].max())
+    spread = float(np.ptp(np.quantile(times, [0.25, 0.75]))) or float(times.max()) / 10
+    sides = np.nan_to_num(sides) * exited
+    return Observations(times, sides, exited, conditions, table.index, (window[0], last), deadlines, longest, spread)
 
 
 def _refuse_clipped(times: Floats, t_max: float) -> None:
@@ -203,11 +286,10 @@ def _sides_of_landings(landings: Floats, statement: Statement) -> Floats:
     return np.sign(landings - (low + high) / 2)
 
 
-def _cut(times: Floats, exited: Flags, t_max: float) -> tuple[Floats, Flags]:
+def _cut(times: Floats, exited: Flags, t_max: Any) -> tuple[Floats, Flags]:
     """With a time for each unfinished trial. A trial that went on past `t_max` counts as cut there."""
+    times, exited = np.where(t_max < math.inf, np.fmin(times, t_max), times), exited & (times <= t_max)
     is_untimed = ~np.isfinite(times)
-    if t_max < math.inf:
-        return np.fmin(times, t_max), exited & (times <= t_max)
     if is_untimed.any():
         longest = float(times[~is_untimed].max())
         warn(

@@ -9,15 +9,18 @@ import pandas as pd
 
 from levymc import checks
 from levymc.compare.estimators.task import SimulationOptions
-from levymc.compare.fitting.likelihood import LEAST_CONTAMINANT
-from levymc.compare.fitting.search import Maximum
+from levymc.compare.fitting.after.simulating import simulated
+from levymc.compare.fitting.after.testing import RatioTest, held_values, ratio_test
+from levymc.compare.fitting.after.uncertainty import ProfileLikelihood, cutoff, errors_at
+from levymc.compare.fitting.climbing.search import Maximum, maximum
+from levymc.compare.fitting.request import Request
 from levymc.compare.fitting.statement import WIDTH, Statement
-from levymc.compare.fitting.uncertainty import ProfileLikelihood, cutoff, errors_at
+from levymc.compare.fitting.terms.likelihood import LEAST_CONTAMINANT
 from levymc.compare.reports import pages, records, text
 from levymc.compare.rows.verdict import Tolerances
 from levymc.compare.workers.threads import one_blas_thread
 from levymc.errors import collected_warnings
-from levymc.simulator.kernel import runner
+from levymc.simulator.kernel import runner, seeds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
 
 # An error in the log likelihood that is worth a warning.
 _NOTABLE = 0.05
+PLOTS = ("densities", "quantiles")
 
 
 class Fit:
@@ -35,18 +39,17 @@ class Fit:
     Attributes:
         values: The free values, by name.
         std_errors: Theirs, from the observed information: NaN on a bound, and infinity if not identified.
-        problem: The model, with those values.
-        log_likelihood: At the maximum, and `aic` is Akaike's criterion from it.
+        problem: The model, with those values. A name that has one for each level has the first.
+        log_likelihood: At the maximum, and `aic` and `bic` are Akaike's and Schwarz's criteria from it.
         converged: Whether separate starts met at the maximum.
         held: The params that were neither free nor conditions, with their values.
         trials: How many were fitted. `rows` says how many were read and left out, and `columns` which were taken.
         notes: Whatever casts doubt on the fit. Each was also a warning.
     """
 
-    def __init__(
-        self, found: Maximum, account: Mapping[str, Any], options: dict[str, Any], notes: Sequence[str]
-    ) -> None:
-        self.rows, self.columns, self._options = account["rows"], account["columns"], options
+    def __init__(self, found: Maximum, request: Request, table: pd.DataFrame, notes: Sequence[str] = ()) -> None:
+        account, self._found, self._request, self._table = request.account(table), found, request, table
+        self.rows, self.columns = account["rows"], account["columns"]
         self._iterate, self._errors, statement = (
             found.iterate,
             errors_at(found.iterate),
@@ -55,9 +58,11 @@ class Fit:
         self.values = dict(zip(statement.free, found.iterate.point.tolist(), strict=True))
         self.std_errors = dict(zip(statement.free, self._errors.standard.tolist(), strict=True))
         with collected_warnings():
-            self.problem = statement.model.replace(**self.values)
+            self.problem = statement.model.replace(**statement.values(found.iterate.point))
+        self._options = request.options(statement)
         self.log_likelihood, self.aic = found.total, 2 * len(self.values) - 2 * found.total
         self.converged, self.trials = found.has_converged, found.iterate.terms.size
+        self.bic = len(self.values) * math.log(self.trials) - 2 * found.total
         self._rivals, self.held = (*found.rivals, *found.variants), statement.held
         self.notes = [*notes, *self._doubts(found)]
         self._intervals: dict[tuple[str, float], tuple[float, float]] = {}
@@ -78,7 +83,9 @@ class Fit:
                 else "it has little or no effect. Hold it"
             )
             yield f"these data can't identify {', '.join(unidentified)}: {advice} fixed"
-        for name in (name for name in names[errors.is_on_bound].tolist() if name != WIDTH or self.values[name]):
+        for name in (
+            name for name in names[errors.is_on_bound].tolist() if name.partition("[")[0] != WIDTH or self.values[name]
+        ):
             yield (
                 f"{name} sits on its bound, {self.values[name]:.6g}, so it has no standard error, and the others' "
                 "may be too small. Use intervals"
@@ -100,7 +107,7 @@ class Fit:
                 f"row {data.labels[lost[0]]} of the data, with the time {data.times[lost[0]]:.6g},{more} is all but "
                 "impossible under the fit, and counts as a contaminant. Set contaminant, or a window"
             )
-        if not found.error < _NOTABLE:
+        if not found.error < _NOTABLE * max(self.trials / 1000, 1) ** 0.5:
             yield f"the law is too sharp for the grids, so the log likelihood may be off by {found.error:.2g}"
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
@@ -129,6 +136,46 @@ class Fit:
         """Whether its `interval` holds this value, which takes only one fit."""
         most = cutoff(self._errors, list(self.values).index(name), level)
         return any(profile.deviance(value, most) <= most for profile in self._profiles(name, level))
+
+    def test(
+        self,
+        values: Mapping[str, float] | None = None,
+        /,
+        *,
+        bootstrap: int | None = None,
+        seed: seeds.Seed = 0,
+        **named: float,
+    ) -> RatioTest:
+        """The likelihood ratio test that some free values are these, as in `test(alpha=2)`. It fits again with them held.
+
+        A name with a value for each level is held in all of them; `test({"a[speed]": 1})` holds one.
+
+        Args:
+            values: As a dict, or by name.
+            bootstrap: The most experiments to simulate from the held fit, for the statistic's law; 0 for none.
+            seed: Of those experiments.
+        """
+        held = held_values(
+            self._iterate.likelihood.statement, {**checks.instance("values", values or {}, dict, "a dict"), **named}
+        )
+        most = None if bootstrap is None else checks.whole("bootstrap", bootstrap, least=0, most=100_000)
+        with one_blas_thread():
+            result, null = ratio_test(self._found, held, most, seeds.resolved(seed))
+            with collected_warnings():
+                return result._replace(null=Fit(null, self._request, self._table))
+
+    def simulate(self, *, seed: seeds.Seed | None = None, threads: int | None = None) -> pd.DataFrame:
+        """A table like the trials that were fitted, with the `time`, `side` and `exited` of simulated paths.
+
+        Each row keeps its conditions and its deadline. A time outside the window is drawn again.
+        """
+        likelihood, table = self._iterate.likelihood, self._request.kept(self._table)
+        seed, threads = seeds.resolved(seed), runner.thread_count(threads)
+        drawn = simulated(likelihood.statement, self._iterate.point, likelihood.data, seed, threads)
+        sides = np.where(drawn.sides == 0, np.nan, drawn.sides)
+        table = table.assign(time=drawn.times, side=sides, exited=drawn.exited).drop(columns="landing", errors="ignore")
+        table.attrs = {}
+        return table
 
     def _records(self, level: float | None = None) -> list[dict[str, Any]]:
         """With a level, each has its interval."""
@@ -164,7 +211,9 @@ class Fit:
             cells.append(
                 cell | {"bounds": text.stated((bounds[0], "2*delay") if is_tied else bounds), "note": row["note"]}
             )
-        ending = f"log likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}, {self.trials:,} trials"
+        ending = (
+            f"log likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}, {self.trials:,} trials"
+        )
         verdict = "converged" if self.converged else "not converged"
         return text.Summary(
             statement_text(statement, self._options),
@@ -182,7 +231,7 @@ class Fit:
     def _document(self, level: float | None = None, **more: Any) -> str:
         totals = {
             name: getattr(self, name)
-            for name in ("values", "std_errors", "log_likelihood", "aic", "converged", "trials", "notes", "held")
+            for name in ("values", "std_errors", "log_likelihood", "aic", "bic", "converged", "trials", "notes", "held")
         }
         options = self._options | {"rows": self.rows, "columns": self.columns} | ({"level": level} if level else {})
         return records.document(self.problem, None, self._records(level), **totals, options=options, **more)
@@ -191,24 +240,27 @@ class Fit:
         """Strict JSON: the fitted problem, the table as `rows`, the attributes, and the `options` of the fit."""
         return self._document()
 
-    def _figure(self) -> "Figure":
-        from levymc.compare.plots.fit_plots import fit_figure
+    def _figure(self, kind: str = "densities", ax: "Axes | None" = None, *, is_shown: bool = False) -> "Figure":
+        from levymc.compare.plots import fit_plots, quantile_plots
 
-        return fit_figure(self._iterate.likelihood, self._iterate.point)
+        if checks.choice("kind", kind, PLOTS) == "quantiles":
+            return quantile_plots.quantile_figure([({}, self._iterate)], ax, is_shown=is_shown)
+        return fit_plots.fit_figure(self._iterate.likelihood, self._iterate.point, ax, is_shown=is_shown)
 
     def to_html(self) -> str:
         """One self-contained page, with the table and the plot."""
         arguments = ", ".join(f"{name}={value!r}" for name, value in self._options.items() if name != "conditions")
         return pages.page(self._summary(), self._figure(), f"compare.fit({self.problem!r}, data, {arguments})")
 
-    def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw each side's histogram under the fitted density, with a panel for each condition.
+    def plot(self, kind: Any = "densities", ax: "Axes | None" = None) -> "Figure":
+        """Draw the trials against the fit. An `ax` may also stand in the place of the kind.
 
-        Exits to the left hang below the axis. On a given `ax`, or past twelve conditions, they are all pooled.
+        Args:
+            kind: "densities" has each side's histogram under the fitted density, with a panel for each condition. Exits
+                to the left hang below the axis. "quantiles" is the quantile-probability plot.
+            ax: On this, or past twelve conditions, the densities are all pooled.
         """
-        from levymc.compare.plots.fit_plots import fit_figure
-
-        return fit_figure(self._iterate.likelihood, self._iterate.point, ax, is_shown=True)
+        return self._figure(*(kind, ax) if isinstance(kind, str) else ("densities", kind), is_shown=True)
 
     def check(
         self,
@@ -225,7 +277,7 @@ class Fit:
 
         That checks the numerics, and not how well the model suits the data. The arguments are those of `validate`.
         """
-        from levymc.compare.fitting.checking import checked_law
+        from levymc.compare.fitting.after.checking import checked_law
 
         simulation = SimulationOptions(paths, None, threads, max_steps)
         return checked_law(
@@ -233,22 +285,23 @@ class Fit:
         )
 
 
-def fit_options(statement: Statement, t_max: float, window: tuple[float, float]) -> dict[str, Any]:
-    limits: dict[str, Any] = {"t_max": t_max} if t_max < math.inf else {}
-    limits |= {"window": window} if window != (0, math.inf) else {}
-    more = {"free": dict(statement.free), "restarts": statement.restarts, "conditions": statement.conditions}
-    return dict(statement.settings) | limits | more
+def fitted(request: Request, table: pd.DataFrame) -> Fit:
+    with collected_warnings() as notes:
+        likelihood = request.likelihood(table)
+    with one_blas_thread(), collected_warnings():  # those of a point on the way say nothing of the result
+        return Fit(maximum(likelihood), request, table, notes)
 
 
 def statement_text(statement: Statement, options: Mapping[str, Any]) -> str:
     """The model, less the values that are fitted or that the data give."""
-    model = text.problem_line(records.plain(statement.model), [*statement.free, *statement.model.params])
+    model = text.problem_line(records.plain(statement.model), [*statement.bases, *statement.model.params])
     names = [
         name
-        for name in ("delay", "delay_width", "contaminant", "t_max", "window")
+        for name in ("x0_width", "drift_sd", "delay", "delay_width", "contaminant", "t_max", "window")
         if options.get(name) not in (None, 0, WIDTH)
     ]
     parts = [text.assignments_text({name: options[name] for name in ("x0", *names)})]
     parts += [f"conditions: {', '.join(statement.conditions)}"] * bool(statement.conditions)
+    parts += [f"{name} by {' and '.join(each.columns)}" for name, each in statement.dependent.items()]
     parts += [f"held: {text.assignments_text(statement.held)}"] * bool(statement.held)
     return f"{model}\n{'; '.join(parts)}"

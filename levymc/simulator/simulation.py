@@ -133,6 +133,19 @@ def trajectory(
     return np.minimum(trace[:, 0], end.times[0, 0]), trace[:, 1:].reshape(-1, *np.shape(x0)).copy()
 
 
+def paths_from(run: Run, stepper: Stepper, starts: Floats, seed: seeds.Seed, threads: int) -> tuple[Floats, Floats]:
+    """The time and the landing of a path from each start. One that is censored has an infinite time."""
+
+    def ends(_: range, chunk: "Chunk") -> tuple[Floats, Floats]:
+        times, landings = censored(run, chunk)[0][:2]
+        return np.where(is_censored(times, landings), np.inf, times)[0], landings[0]
+
+    paths, budget = range(len(starts)), runner.steps_a_path(runner.MAX_STEPS, len(starts))
+    parts = runner.run_chunks(stepper.machine(run), seed, paths, ends, threads, budget, threads, starts)
+    times, landings = map(np.concatenate, zip(*parts, strict=True))
+    return times, landings
+
+
 def censored(run: Run, chunk: "Chunk") -> tuple["Chunk", int]:
     """A chunk in which no path passes for having left when it has only sunk towards a wall, or gone off towards an
     infinite one; and how many went off."""

@@ -71,7 +71,7 @@ class Propagator:
                 later.append(np.append(parts.real.sum(0), later[-1][size:] + (step / _POLES @ parts).real @ outlets))
             yield (rows := np.array(later))
             rows, step = rows[::2], 2 * step
-        power = self._matrix(outlets)
+        power = self.matrix(outlets)
         while True:
             # Squaring doubles the rounding in a row's sum, which would soon outweigh a rare exit.
             power /= power.sum(axis=1, keepdims=True)
@@ -81,7 +81,7 @@ class Propagator:
                 rows = rows[::2]
             power = power @ power
 
-    def _matrix(self, outlets: Floats) -> Floats:
+    def matrix(self, outlets: Floats) -> Floats:
         """That of one step, with the outlets as states that keep what they get."""
         size, step, generator = len(outlets), self.step, cast(LineOperator, self.operator).matrix()
         matrix = np.zeros((size + outlets.shape[1],) * 2)

@@ -60,7 +60,9 @@ class Cells:
         terms = np.empty((POINTS, *doubled.shape))
         terms[0], terms[1] = masses.T, masses.T * doubled / 2
         for degree in range(2, POINTS):
-            np.subtract(np.multiply(doubled, terms[degree - 1], out=terms[degree]), terms[degree - 2], out=terms[degree])
+            np.subtract(
+                np.multiply(doubled, terms[degree - 1], out=terms[degree]), terms[degree - 2], out=terms[degree]
+            )
         return np.asarray(terms.sum(axis=1).T @ _FROM_CHEBYSHEV)
 
     @cached_property

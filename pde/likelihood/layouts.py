@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.errors import InputError
 from levymc.model.process import Process
 from levymc.model.regions.domain import Domain, clipped_inside
 from levymc.model.regions.region import Target
 from levymc.pde.core.method import Scope
 from levymc.pde.core.refinement import REFINEMENT, Refinement, refine
 from levymc.pde.jumps.registry import local_at
-from levymc.pde.likelihood.passage import Passage
+from levymc.pde.likelihood.passage import Passage, require_inside, spread_start
 from levymc.pde.likelihood.timed import TimedLayout
 from levymc.pde.tanh_sinh.grid import Depths
 from levymc.pde.tanh_sinh.grids import Grids
@@ -56,8 +55,10 @@ class Layout:
     def refined(self) -> "Layout":
         return replace(self, level=self.level + 1)
 
-    def law(self, process: Process, x0: float, horizon: float) -> Passage:
+    def law(self, process: Process, x0: float, horizon: float, width: float = 0.0) -> Passage:
+        """The start is uniform over this `width`."""
         grids, shrink, axis = Grids(process), REFINEMENT**-self.level, process.axis
+        require_inside(axis.region, x0, width)
         pairs = zip(self.refinement.stretches, axis.intervals, strict=True)
         grids.refinement = self.refinement._replace(
             stretches=[stretch.moved_to(interval) for stretch, interval in pairs]
@@ -66,7 +67,11 @@ class Layout:
         operator = grids.operator(_FIRST_SPACING * shrink, depths)
         with np.errstate(all="ignore"):
             return Passage(
-                operator, [*(self.targets or sides_of(axis.region).values())], x0, self.step * shrink, horizon
+                operator,
+                [*(self.targets or sides_of(axis.region).values())],
+                spread_start(x0, width, operator.masses),
+                self.step * shrink,
+                horizon,
             )
 
 
@@ -77,8 +82,7 @@ def layout_for(process: Process, x0: float, horizon: float, *, is_timed: bool = 
     grids = Grids(process, 1e-6)
     axis, region = grids.axis, grids.axis.region
     grids.tails.require_no_lingering("a likelihood")
-    if not region.contains(x0):
-        raise InputError(f"x0 must be inside the domain for the exit time to have a density, not {x0:g}")
+    require_inside(region, x0, 0.0)
     reach = float(np.abs(region.wall_places - x0).min())
     near = clipped_inside(region.reach_of(region.interval_at(x0)), x0 + reach * np.linspace(-0.7, 0.7, 8))
     scale = max(scale for stretch in grids.refinement.stretches for scale in stretch.scales)

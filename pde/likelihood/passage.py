@@ -5,12 +5,15 @@ share that is yet to. So neither a rare exit nor a far tail loses digits.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
+from levymc.errors import InputError
+from levymc.model.regions.domain import Domain
 from levymc.model.regions.region import Target
 from levymc.pde.core.operator import LineOperator
 from levymc.pde.core.propagator import Propagator
@@ -56,20 +59,22 @@ class _Curves:
 
 
 class Passage:
-    """The law up to the time `horizon`. A column is the index of one of the `targets`, which don't overlap.
+    """The law from the masses at the `start`, up to the time `horizon`. A column is the index of one of the `targets`, which don't overlap.
 
     `probabilities` are those of the targets, and `peak` is the highest density of any.
     """
 
-    def __init__(self, operator: LineOperator, targets: list[Target], x0: float, step: float, horizon: float) -> None:
+    def __init__(
+        self, operator: LineOperator, targets: list[Target], start: Floats, step: float, horizon: float
+    ) -> None:
         size, exits = operator.grid.size, operator.exits
         rates = [exits.rate_into(target) for target in targets]
         rest = np.maximum(exits.exiting - sum(rates), 0)
         rates += [rest] * bool((rest > 1e-9 * exits.exiting).any())
         chances = np.transpose([operator.solve(rate) for rate in rates])
-        self.probabilities, self.nodes, self.columns = operator.masses(x0) @ chances, size, len(rates)
+        self.probabilities, self.nodes, self.columns = start @ chances, size, len(rates)
         gone, staying = [], []
-        tables = Propagator(operator, step).doubling(operator.masses(x0), np.transpose([*rates, exits.lost]), ROWS)
+        tables = Propagator(operator, step).doubling(start, np.transpose([*rates, exits.lost]), ROWS)
         for number, rows in enumerate(tables):
             masses, self.end = rows[:, :size], step * 2.0**number * _LAST_READ
             left = np.abs(masses).sum(axis=1, keepdims=True)
@@ -130,3 +135,16 @@ class Passage:
     def cdf(self, t: Floats, columns: Columns) -> Floats:
         """The probability of leaving by then, into a target."""
         return self._gone(np.clip(t, 0, self.end), columns)[0]
+
+
+def spread_start(x0: float, width: float, masses: Callable[[float], Floats]) -> Floats:
+    """Those of a start that is uniform over this width."""
+    if not width:
+        return masses(x0)
+    return np.asarray(_WEIGHTS @ np.array([masses(x0 + width / 2 * node) for node in _NODES]) / 2)
+
+
+def require_inside(region: Domain, x0: float, width: float) -> None:
+    if not region.contains(x0 + width * np.linspace(-0.5, 0.5, 65)).all():
+        start = f"{x0:g} ± {width / 2:g}" if width else f"{x0:g}"
+        raise InputError(f"x0 must be inside the domain for the exit time to have a density, not {start}")

@@ -1,17 +1,16 @@
 """The law of the time and the side where something changes in time, on steps that a fit holds still."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.errors import InputError
 from levymc.model.process import Process
 from levymc.model.regions.region import Target
 from levymc.pde.core.method import Scope
-from levymc.pde.likelihood.passage import NARROW, Columns, Passage
+from levymc.pde.likelihood.passage import NARROW, Columns, Passage, require_inside, spread_start
 from levymc.pde.timed.grids import TimedGrids
 from levymc.pde.timed.history import History, start_at
 from levymc.pde.timed.stepping.generator import Generator
@@ -71,8 +70,7 @@ class TimedLayout:
     @classmethod
     def of(cls, process: Process, x0: float, horizon: float) -> "TimedLayout":
         (region := process.axes[0].region).require_exits("a likelihood")
-        if not region.contains(x0):
-            raise InputError(f"x0 must be inside the domain for the exit time to have a density, not {x0:g}")
+        require_inside(region, x0, 0.0)
         unit = (on := TimedGrids(process)).crossing_time
         return cls(process, x0, horizon := max(horizon, 2e-3 * unit), on.layout(Scope(None, x0, horizon)), unit)
 
@@ -84,22 +82,22 @@ class TimedLayout:
     def refined(self) -> "TimedLayout":
         return replace(self, level=self.level + 1)
 
-    def law(self, process: Process, x0: float, horizon: float) -> TimedPassage:
-        if (process, x0) == (self.process, self.x0) and horizon <= self.horizon:
+    def law(self, process: Process, x0: float, horizon: float, width: float = 0.0) -> TimedPassage:
+        if (process, x0, width) == (self.process, self.x0, 0) and horizon <= self.horizon:
             return self._own[0]
-        if not process.axes[0].region.contains(x0):
-            raise InputError(f"x0 must be inside the domain for the exit time to have a density, not {x0:g}")
+        require_inside(process.axes[0].region, x0, width)
         schedule = Schedule(process, (), self.unit)
-        return self._law(
-            Generator(self.refinement.moved_to(process), schedule, self.level), x0, self._mesh(process, schedule)
-        )[0]
+        generator = Generator(self.refinement.moved_to(process), schedule, self.level)
+        return self._law(generator, x0, width, self._mesh(process, schedule))[0]
 
     def _law(
-        self, generator: Generator, x0: float, mesh: list[Panel] | None = None
+        self, generator: Generator, x0: float, width: float = 0.0, mesh: list[Panel] | None = None
     ) -> tuple[TimedPassage, History, Schedule]:
         region = generator.layout.process.axes[0].region
         sides = [region.anywhere] if region.has_gaps else [region.target(w.side) for w in region.outermost if w.absorbs]
-        history = History(generator, start_at(generator, x0), targets := self.targets or sides, mesh)
+        history = History(
+            generator, spread_start(x0, width, partial(start_at, generator)), targets := self.targets or sides, mesh
+        )
         with np.errstate(all="ignore"):
             return TimedPassage(history, len(targets), generator.grid.size, self.horizon), history, generator.schedule
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from levymc import checks
-from levymc.checks import Flags
+from levymc.checks import Flags, Floats
 from levymc.errors import WorkLimitError
 from levymc.simulator.kernel import seeds
 
@@ -52,6 +52,7 @@ def run_chunks(
     threads: int,
     step_budget: float,
     pieces: int = 16,
+    starts: Floats | None = None,
 ) -> Iterator[T]:
     """What `digest` makes of each chunk, in order. Memory does not grow with the number of paths.
 
@@ -61,7 +62,7 @@ def run_chunks(
     size = math.ceil(np.clip(max(len(paths) / pieces, min(len(paths) / 2, _MIDDLE)), _SMALLEST, _LARGEST))
 
     def work(part: range) -> T:
-        chunk = machine.run(key, part, step_budget, stop)
+        chunk = machine.run(key, part, step_budget, stop, **{} if starts is None else {"starts": starts[part]})
         if chunk is None:
             raise WorkLimitError(
                 f"paths need more than {step_budget:.3g} steps each, which is past the limit on work",

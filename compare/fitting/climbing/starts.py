@@ -9,8 +9,9 @@ import numpy as np
 from scipy.stats import qmc
 
 from levymc.checks import Floats
-from levymc.compare.fitting.likelihood import Likelihood
-from levymc.compare.fitting.optimising import placed
+from levymc.compare.fitting.climbing.optimising import placed
+from levymc.compare.fitting.statement import WIDTH
+from levymc.compare.fitting.terms.likelihood import Likelihood
 from levymc.errors import InputError
 
 # Each start from the design is the best of this many points of a Sobol sequence.
@@ -26,8 +27,9 @@ _QUARTILES = 1.349
 def starts(likelihood: Likelihood) -> Iterator[Floats]:
     """Without end. They have a fixed seed, so a fit depends on its data alone."""
     statement, own = likelihood.statement, likelihood.statement.start
-    if (index := statement.width_index) is not None and own[index] == 0:
-        own[index] = min(_WIDTH * likelihood.spread, statement.bounds[1, index])
+    for index, name in enumerate(statement.bases):
+        if name == statement.settings[WIDTH] and own[index] == 0:
+            own[index] = min(_WIDTH * likelihood.spread, statement.bounds[1, index])
     yield own
     if likelihood.is_delay_free:
         # Half of the times' variance is the delay's, which is a twelfth of its width squared.
@@ -38,7 +40,9 @@ def starts(likelihood: Likelihood) -> Iterator[Floats]:
     design, failures = qmc.Sobol(own.size + 1, seed=0), 0
     while failures < _DRAWS:
         found = []
-        for *shares, share in design.random(_DRAWS):
+        for *shares, share in design.random(_DRAWS)[
+            :, [*map(statement.bases.index, statement.bases), -1]
+        ]:  # levels alike
             with suppress(InputError):  # not every point within the bounds need be a model
                 point = _timed(
                     likelihood, np.minimum(low + statement.scales * shares, high), 2 * share * likelihood.spread

@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from scipy.special import chdtri
 
 from levymc.checks import Flags, Floats
-from levymc.compare.fitting.edges import other_kinds
-from levymc.compare.fitting.likelihood import LEAST_CONTAMINANT
-from levymc.compare.fitting.optimising import Iterate, local_maximum
+from levymc.compare.fitting.climbing.edges import other_kinds
+from levymc.compare.fitting.climbing.optimising import Iterate, local_maximum
+from levymc.compare.fitting.terms.likelihood import LEAST_CONTAMINANT
 from levymc.errors import InputError, warn
 
 # The scores are dependent if their correlations have an eigenvalue below this. Finite differences leave about 1e-11.
@@ -50,7 +50,9 @@ class Errors(NamedTuple):
 def errors_at(iterate: Iterate) -> Errors:
     likelihood, point = iterate.likelihood, iterate.point
     sharp = likelihood.is_sharp(point)
-    is_sharp = np.asarray(iterate.slopes(likelihood.leads, likelihood.leads(point))[sharp].any(axis=0))
+    is_sharp = np.asarray(
+        iterate.slopes(likelihood.leads, likelihood.leads(point), likelihood.timing)[sharp].any(axis=0)
+    )
     is_unidentified, redundant = _dependence(iterate)
     is_unidentified &= (is_held := iterate.bounds[0] == iterate.bounds[1]) == 0  # as is a width of 0
     names = np.flatnonzero(~redundant & ~is_held)

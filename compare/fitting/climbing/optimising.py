@@ -9,16 +9,17 @@ it is held at 0, or kept clear of it.
 
 import math
 import warnings
+from collections.abc import Collection
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize import lsq_linear, minimize
+from scipy.optimize import minimize, nnls
 
 from levymc.checks import Flags, Floats
-from levymc.compare.fitting.likelihood import Likelihood
 from levymc.compare.fitting.statement import WIDTH
+from levymc.compare.fitting.terms.likelihood import Likelihood
 from levymc.errors import InputError
 
 _STEP = 1e-4  # of a finite difference for a score, in standard errors
@@ -58,7 +59,7 @@ class Iterate:
             widest = 2 * likelihood.setting("delay", self.point).min()
             self.point[index] = max(min(self.point[index], widest), bounds[0, index])
         self.steps = _FIRST_STEP * likelihood.statement.scales if steps is None else steps
-        self.held = likelihood.trials(self.point).has_begun if held is None else held
+        self.held = likelihood.has_begun(self.point) if held is None else held
         self.terms = likelihood.terms(self.point, self.held)
         self.total, self.movable = float(self.terms.sum()), np.flatnonzero(bounds[0] < bounds[1])
 
@@ -68,12 +69,12 @@ class Iterate:
         point = np.clip(point, *self.bounds)
         return Iterate(self.likelihood, point, self.limits, steps, self.held if holding else None)
 
-    def slopes(self, function: Any, here: Floats) -> Floats:
+    def slopes(self, function: Any, here: Floats, among: Collection[int] | None = None) -> Floats:
         """Of each of its values: a column for each name. A step goes the other way from a bound or a bad model."""
-        slopes = np.zeros((here.size, self.point.size))
-        for index in self.movable:
+        slopes = np.zeros((self.point.size, here.size)).T
+        for index in (index for index in self.movable if among is None or index in among):
             for step in (self.steps[index], -self.steps[index]):
-                moved = self.point + step * (np.arange(self.point.size) == index)
+                (moved := self.point.copy())[index] += step
                 if self.bounds[0, index] <= moved[index] <= self.bounds[1, index]:
                     with suppress(InputError):
                         slopes[:, index] = (function(moved) - here) / (moved - self.point)[index]
@@ -85,10 +86,18 @@ class Iterate:
         return self.slopes(lambda point: self.likelihood.terms(point, self.held), self.terms)
 
     @cached_property
+    def centred(self) -> Floats:
+        """The scores less their mean, so that the squares add up to their spread."""
+        if (weights := self.likelihood.weights) is None:
+            return np.asarray(self.scores - self.scores.mean(axis=0))
+        return np.asarray(
+            (self.scores / weights[:, None] - self.scores.sum(axis=0) / weights.sum()) * weights[:, None] ** 0.5
+        )
+
+    @cached_property
     def information(self) -> Floats:
         """The scores' spread, and that of a law that is uniform over the bounds, which keeps it positive."""
-        centred = self.scores - self.scores.mean(axis=0)
-        return np.asarray(centred.T @ centred + np.diag(12 / self.likelihood.statement.scales**2))
+        return np.asarray(self.centred.T @ self.centred + np.diag(12 / self.likelihood.statement.scales**2))
 
     @property
     def alone(self) -> Floats:
@@ -111,7 +120,7 @@ class Iterate:
         rows = rows[np.argsort(leads[rows], kind="stable")]
         names = self.likelihood.statement.read_by("delay")
         levels = [values[rows] for name, values in self.likelihood.data.conditions.items() if name in names]
-        firsts = np.unique([np.zeros(rows.size), *levels], axis=1, return_index=True)[1] if rows.size else rows
+        firsts = np.unique(levels, axis=1, return_index=True)[1] if rows.size and levels else np.arange(rows.size)[:1]
         return rows[np.sort(firsts)[:_GUARDED]]
 
     @cached_property
@@ -126,7 +135,7 @@ class Iterate:
         is_tied, margin = self.likelihood.statement.settings[WIDTH] == WIDTH, _MARGIN * self.likelihood.spread
         here, axes = others(self.point), np.eye(self.point.size)
         room = [self.point - self.bounds[0], self.bounds[1] - self.point, here]
-        return np.concatenate(room), np.vstack([axes, -axes, self.slopes(others, here)])
+        return np.concatenate(room), np.vstack([axes, -axes, self.slopes(others, here, self.likelihood.timing)])
 
     @cached_property
     def pressures(self) -> tuple[Floats, float]:
@@ -136,8 +145,7 @@ class Iterate:
         multipliers, is_active = np.zeros(room.size), room < _ACTIVE * np.linalg.norm(turned, axis=1)
         rest = float(np.linalg.norm(gradient))
         if is_active.any() and self.movable.size:
-            found = lsq_linear(turned[is_active].T, -gradient, (0, np.inf), "bvls")
-            multipliers[is_active], rest = found.x, float(np.linalg.norm(found.fun))
+            multipliers[is_active], rest = nnls(turned[is_active].T, -gradient)
         return multipliers, rest**2 / 2
 
     @property
@@ -190,7 +198,7 @@ def _round(first: Iterate, gain: float) -> Iterate:
     allowed = (iterate for iterate in visited.values() if (leads(iterate.point)[first._guarded] >= 0).all())
     best = max(allowed, key=lambda iterate: iterate.total, default=first)
     # A trial that the delay has moved back past counts from now on.
-    is_same = np.array_equal(first.likelihood.trials(best.point).has_begun, best.held)
+    is_same = np.array_equal(first.likelihood.has_begun(best.point), best.held)
     return best if is_same else best.near(best.point, holding=False)
 
 
@@ -229,14 +237,14 @@ def _moves(iterate: Iterate, tried: set[int]) -> list[tuple[float, int, Floats]]
     rows = [*order[is_lost[order]][-_NEIGHBOURS:], *order[(is_sharp & iterate.held)[order]][1:_NEIGHBOURS]]
     pushing = iterate.pressures[0][: 2 * point.size].reshape(2, -1).sum(axis=0) > 0
     whitening = iterate.whitening(iterate.movable[~pushing[iterate.movable]])
-    slopes, gradient, moves = iterate.slopes(likelihood.leads, leads), iterate.scores.sum(axis=0), []
+    slopes, gradient, moves = iterate.slopes(likelihood.leads, leads, likelihood.timing), iterate.scores.sum(axis=0), []
     for row in (row for row in rows if row not in tried):
         turned = slopes[row] @ whitening
         if not (variance := float(turned @ turned)):
             continue
         wanted = (2 * _MARGIN if is_sharp[row] else _RISE) * likelihood.spread
         earlier = (wanted if is_sharp[row] else max(wanted, leads[row] + wanted)) - leads[row]
-        move, is_alike = whitening @ turned * earlier / variance, np.isclose(slopes, slopes[row]).all(axis=1)
+        move, is_alike = whitening @ turned * earlier / variance, (np.abs(slopes - slopes[row]) < 1e-5).all(axis=1)
         shifted = likelihood.terms(point, shift=-earlier)
         changes = is_alike & (is_lost | (is_sharp & (leads + earlier < 0)))
         gain = gradient @ move - earlier**2 / variance / 2 + (shifted - iterate.terms)[changes].sum()
@@ -255,7 +263,7 @@ def placed(likelihood: Likelihood, point: Floats, limits: Floats, earlier: float
         return np.array([likelihood.leads(point).mean(), likelihood.trials(point).widths.mean()])
 
     here, point = timing(point), point.copy()
-    names = [k for k, name in enumerate(statement.free) if name in likelihood.timing_names and np.ptp(limits[:, k])]
+    names = [k for k in likelihood.timing_alone if limits[0, k] < limits[1, k]]
     steps = np.eye(point.size)[names] * _FIRST_STEP * statement.scales
     steps *= np.where(point + steps > limits[1], -1, 1)
     slopes = np.reshape([timing(point + step) - here for step in steps], (-1, 2)).T

@@ -6,16 +6,16 @@ That has a maximum for each set of fast trials that come before the delay, and t
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.fitting import edges
-from levymc.compare.fitting.likelihood import Likelihood
-from levymc.compare.fitting.optimising import Iterate, local_maximum, optimised
-from levymc.compare.fitting.starts import starts
+from levymc.compare.fitting.climbing import edges
+from levymc.compare.fitting.climbing.optimising import Iterate, local_maximum, optimised
+from levymc.compare.fitting.climbing.starts import starts
+from levymc.compare.fitting.terms.likelihood import Likelihood
 from levymc.errors import InputError
 
 # An optimisation on the rough likelihood ends when a step would gain less than this,
@@ -36,6 +36,8 @@ _MOST_GRIDS = 3
 _APART = 2.0
 # One that is lower by this much is no rival.
 _OUTDONE = 4.0
+# The search takes this many trials, if there are over twice as many.
+_THINNED = 2000
 
 
 class Maximum(NamedTuple):
@@ -54,18 +56,39 @@ class Maximum(NamedTuple):
     @property
     def is_explained(self) -> bool:
         """Whether most trials are likelier under the model than as contaminants. If not, the likelihood is flat."""
-        return bool(
-            (self.iterate.terms > self.iterate.likelihood.background(self.iterate.point) + np.log(2)).mean() > 0.5
-        )
+        iterate, weights = self.iterate, self.iterate.likelihood.weights
+        gains = (iterate.terms - iterate.likelihood.background(iterate.point)) / (1 if weights is None else weights)
+        return bool(np.average(gains > np.log(2), weights=weights) > 0.5)
 
 
-def maximum(likelihood: Likelihood) -> Maximum:
+def maximum(likelihood: Likelihood, first: Sequence[Floats] = ()) -> Maximum:
+    """Any points that come `first` are starts too."""
+    if likelihood.data.times.size <= 2 * _THINNED or not likelihood.statement.free:
+        found = _searched(likelihood, first)
+    else:  # the search is among some that stand for all, and only its end is on every trial
+        found = _carried(_searched(likelihood.of(likelihood.data.thinned(_THINNED)), first), likelihood)
+    if not likelihood.is_tabulated or not found.is_explained:
+        return found
+    if likelihood.trusts(doubt := likelihood.doubt(found.iterate.point)):
+        return found._replace(error=found.error + doubt)
+    return _carried(found, Likelihood(likelihood.statement, likelihood.data, is_general=True))
+
+
+def _carried(found: Maximum, likelihood: Likelihood) -> Maximum:
+    """To another likelihood, which is nearly the same."""
+    likelihood.settle(point := found.iterate.point)
+    best = _settled(Iterate(likelihood, point, likelihood.statement.bounds, found.iterate.steps))
+    rivals, variants = (tuple(Iterate(likelihood, x.point, x.limits, x.steps) for x in each) for each in found[-2:])
+    return best._replace(has_converged=found.has_converged, rivals=rivals, variants=variants)
+
+
+def _searched(likelihood: Likelihood, first: Sequence[Floats]) -> Maximum:
     statement, polished = likelihood.statement, list[tuple[Iterate, Maximum]]()
     if not statement.free:
         return (found := _polished(likelihood, statement.start))._replace(has_converged=found.is_explained)
-    tops, reached = _rough_tops(likelihood.rough), list[float]()
+    tops, reached = _rough_tops(likelihood.rough, first), list[float]()
     waiting = sorted(
-        islice(tops, 1 + likelihood.is_delay_free + statement.restarts), key=lambda iterate: -iterate.total
+        islice(tops, 1 + len(first) + likelihood.is_delay_free + statement.restarts), key=lambda iterate: -iterate.total
     )
     for _ in range(_RETRIES + 1):
         for top in waiting:
@@ -102,19 +125,20 @@ def maximum(likelihood: Likelihood) -> Maximum:
 
 def _is_apart(iterate: Iterate, point: Floats) -> bool:
     """Along a ridge of equal height, it is all one maximum."""
-    centred, move = iterate.scores - iterate.scores.mean(axis=0), point - iterate.point
+    centred, move = iterate.centred, point - iterate.point
     errors = np.linalg.norm(iterate.whitening(iterate.movable), axis=1)
     return bool(np.linalg.norm(centred @ move) > _APART and (np.abs(move) > _APART * errors)[iterate.movable].any())
 
 
-def _rough_tops(likelihood: Likelihood) -> Iterator[Iterate]:
+def _rough_tops(likelihood: Likelihood, first: Sequence[Floats]) -> Iterator[Iterate]:
     """One for each start. Only a fault in the model's own values is an error."""
-    for number, point in enumerate(starts(likelihood)):
+    for number, point in enumerate(chain(first, starts(likelihood))):
         with suppress(*[InputError] * bool(number)):
             likelihood.lay_out(point)
             iterate = optimised(Iterate(likelihood, point, likelihood.statement.bounds), _ROUGH_GAIN)
-            likelihood.lay_out(iterate.point)  # the first grid was for a point that may be far away
-            iterate = optimised(iterate.near(iterate.point), _ROUGH_GAIN)
+            if not likelihood.is_tabulated:  # the first grid was for a point that may be far away
+                likelihood.lay_out(iterate.point)
+                iterate = optimised(iterate.near(iterate.point), _ROUGH_GAIN)
             iterate.scores  # noqa: B018 (they are for the rough likelihood, and these grids)
             yield iterate
 
@@ -130,10 +154,17 @@ def _polished(likelihood: Likelihood, point: Floats, known: Sequence[Maximum] = 
         ):
             return found
     iterate, *others = edges.explored(first)
+    return _settled(iterate)._replace(rivals=tuple(others))
+
+
+def _settled(iterate: Iterate) -> Maximum:
+    """On grids that suit the maximum itself."""
+    likelihood = iterate.likelihood
+    is_exact = likelihood.is_tabulated and all(group.weights is None for group in likelihood.groups)
     for _ in range(_MOST_GRIDS):
-        iterate = local_maximum(iterate.near(iterate.point), GAIN)
-        total, error = likelihood.settle(iterate.point)
+        iterate = local_maximum(iterate if is_exact else iterate.near(iterate.point), GAIN)
+        total, error = (iterate.total, 0.0) if is_exact else likelihood.settle(iterate.point)
         if abs(total - iterate.total) < _MOVED + error:
             break
-    (iterate := iterate.near(iterate.point)).scores  # noqa: B018 (they are for these grids)
-    return Maximum(iterate, total, error, rivals=tuple(others))
+    (iterate := iterate if is_exact else iterate.near(iterate.point)).scores  # noqa: B018 (they are for these grids)
+    return Maximum(iterate, total, error)

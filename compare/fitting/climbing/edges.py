@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.compare.fitting.optimising import Iterate, local_maximum, optimised, placed
+from levymc.compare.fitting.climbing.optimising import Iterate, local_maximum, optimised, placed
 from levymc.errors import InputError
 
 # These optimisations end when a step would gain less than this.
@@ -71,7 +71,7 @@ def _against(iterate: Iterate, lead: float, width: float | None) -> Floats:
     on the true one the early trials would be lost before it had the jumps to explain them."""
     likelihood, limits = iterate.likelihood, iterate.limits.copy()
     point = placed(likelihood, iterate.point, limits, _TOUCHING * likelihood.spread - lead, width)
-    is_timing = [name in likelihood.timing_names for name in likelihood.statement.free]
+    is_timing = likelihood.timing_alone
     limits[:, is_timing] = point[is_timing]
     with suppress(InputError):
         point = optimised(Iterate(likelihood.rough, point, limits), _ROUGH).point

@@ -1,0 +1,64 @@
+"""The law of the trials that share their conditions."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+from levymc.checks import Flags, Floats
+from levymc.compare.fitting.statement import Statement
+from levymc.errors import InputError, collected_warnings
+from levymc.model.problem import Problem
+from levymc.pde.likelihood.trials import Trials
+
+
+class Condition(ABC):
+    """It is asked about the same trials every time. `levels` are the conditions that they share, and `own` has each
+    trial's value of any others that it takes."""
+
+    def __init__(
+        self,
+        statement: Statement,
+        levels: Mapping[str, float],
+        own: Mapping[str, Floats],
+        sides: Floats,
+        horizon: float,
+    ) -> None:
+        self.statement, self.levels, self._own, self._sides, self._horizon = statement, levels, own, sides, horizon
+
+    @abstractmethod
+    def terms(self, point: Floats, trials: Trials, counted: Flags, *, is_rough: bool) -> Floats:
+        """Each trial's log density, or log survival. It may be anything for one that is not `counted`."""
+
+    @abstractmethod
+    def log_survival(self, point: Floats, t: Floats, widths: Floats, *, is_rough: bool) -> Floats:
+        """Of each trial, at a time of its own."""
+
+    @abstractmethod
+    def cdf(self, point: Floats, t: Floats, column: int) -> tuple[Floats, Floats]:
+        """Of the first trial's exit by one side, if the drift and the start did not vary; and its error."""
+
+    def lay_out(self, point: Floats) -> None:  # noqa: B027
+        """Hold the first grid that suits this point."""
+
+    def refined(self, point: Floats) -> "Condition | None":
+        """On the next grid, if there is one that is worth trying."""
+        return None
+
+    def doubt(self, point: Floats, trials: Trials) -> float:
+        """The error in a term that refining does not show."""
+        return 0.0
+
+    def problem(self, point: Floats) -> tuple[Problem, float]:
+        """With its start."""
+        values = self.statement.values(point, self.levels)
+        with collected_warnings():
+            return self.statement.model.replace(**values), float(self.statement.setting("x0", values))
+
+    def _spreads(self, values: Mapping[str, Any]) -> list[float]:
+        """Of the drift, and of the start."""
+        found = [float(self.statement.setting(name, values)) for name in ("drift_sd", "x0_width")]
+        for name, value in zip(("drift_sd", "x0_width"), found, strict=True):
+            if not 0 <= value < math.inf:
+                raise InputError(f"{name} must be finite and not negative, not {value:g}")
+        return found

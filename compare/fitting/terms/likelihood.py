@@ -1,0 +1,254 @@
+"""Each trial's term in the log likelihood: its law, after a delay, among contaminants and within a window."""
+
+import math
+from collections.abc import Callable, Mapping
+from copy import copy
+from functools import cached_property, partial
+from operator import methodcaller
+from typing import Any, Self
+
+import numpy as np
+
+from levymc.checks import Flags, Floats
+from levymc.compare.fitting.observations import Observations
+from levymc.compare.fitting.statement import LAW, Statement
+from levymc.compare.fitting.terms.condition import Condition
+from levymc.compare.fitting.terms.general import GeneralCondition
+from levymc.compare.fitting.terms.groups import Group, groups_of
+from levymc.compare.fitting.terms.plain import PlainCondition, is_plain, own_conditions
+from levymc.errors import InputError
+from levymc.pde.likelihood.layouts import sides_of
+from levymc.pde.likelihood.trials import Trials
+
+# The share of contaminants is never less than this, so that no one trial can rule out a point.
+LEAST_CONTAMINANT = 1e-9
+_ROUGH_CONTAMINANT = 0.01  # the least share, in a rough likelihood
+_ROUGH_WIDTH = 0.2  # there, the width of a delay that has none, as a share of the times' spread
+_SUM_AGREED = 2e-3  # a grid is fine enough when the next changes a group's sum by less than this
+_TERM_AGREED = 5e-3  # and no term by more than this
+_CHECKED_LAWS = 2  # of the table's, those with the most trials are held against the solver
+# A width that may be 0 is either that, or at least this share of the times' spread,
+_NARROWEST = 0.02
+# or of that many spreads over the number of trials. Between the two it spans a trial or so, and has no maximum.
+_NARROWEST_TRIALS = 10
+# Past the times that are not wild, contaminants thin out as one over the square of the time. That tail has this share
+# of them,
+_WILD_SHARE = 0.01
+# and at least this share of all trials, so that no wild time pulls on the fit.
+_LEAST_WILD = 1e-4
+# The chance of a time within the window is not taken as less than this, below which it would be rounding.
+_LEAST_WITHIN = 1e-5
+_TRUSTED = 0.03  # the error that the table may leave in the sum of a thousand terms
+_REMEMBERED = 32
+
+
+class Likelihood:
+    """Where the model allows, its laws are read from a table, unless it `is_general`.
+
+    Some trials may stand for several, by their weights; each term is then times its weight.
+    """
+
+    def __init__(self, statement: Statement, data: Observations, *, is_general: bool = False) -> None:
+        self.statement, self.data, self._is_rough = statement, data, False
+        self.is_tabulated = not is_general and is_plain(statement)
+        self.longest, self.spread, self.signs = data.longest, data.spread, list(sides_of(statement.model.region))
+        self.is_wild, self.weights = data.times > self.longest, data.weights
+        self.least_width = min(_NARROWEST, _NARROWEST_TRIALS / data.count) * self.spread
+        self._horizon = 1.5 * max(data.times.max(), np.nan_to_num(data.window[1], posinf=0).max())
+        names = [name for name in data.conditions if name in statement.read_by(*LAW)]
+        self._own = own_conditions(statement, names) if self.is_tabulated else []
+        shared = [name for name in names if name not in self._own]
+        self.groups = list(groups_of(data, shared, statement.dependent, self.condition))
+        self.has_jumps = statement.model.process.axes[0].has_jumps or "alpha" in (
+            *statement.bases,
+            *statement.dependent,
+        )
+        self.timing = statement.moving("delay", "delay_width")
+        self.is_delay_free = bool(self.timing)
+        # The free values that move the delay, and leave the law as it is.
+        self.timing_alone = [index for index in self.timing if index not in statement.moving(*LAW)]
+        self._sharing, self._memory = statement.moving("contaminant"), dict[object, Any]()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "rough"} | {"_memory": {}}
+
+    def condition(self, levels: Mapping[str, float], rows: Any) -> Condition:
+        own = {name: self.data.conditions[name][rows] for name in self._own}
+        kind = PlainCondition if self.is_tabulated else GeneralCondition
+        return kind(self.statement, levels, own, self.data.sides[rows], self._horizon)
+
+    def of(self, data: Observations) -> "Likelihood":
+        """For other trials."""
+        return Likelihood(self.statement, data, is_general=not self.is_tabulated)
+
+    @cached_property
+    def rough(self) -> Self:
+        """A smoother one on the same grids, in which outliers count for little and the delay has a width."""
+        vars(rough := copy(self)).update(_is_rough=True, _memory={})
+        return rough
+
+    def _remembered(self, compute: Callable[[Floats], Any], point: Floats, moving: list[int]) -> Any:
+        """What depends on only some of the free values."""
+        if (key := (compute.__name__, point[moving].tobytes())) not in self._memory:
+            if len(self._memory) > _REMEMBERED:
+                self._memory.clear()
+            self._memory[key] = compute(point)
+        return self._memory[key]
+
+    def setting(self, name: str, point: Floats) -> Floats:
+        """The "delay", "delay_width" or "contaminant" of each trial."""
+        given = self.statement.setting(name, self.statement.values(point, self.data.conditions))
+        most = 1 if name == "contaminant" else math.inf
+        low, high = (given, given) if isinstance(given, float) else (np.min(given), np.max(given))
+        if not 0 <= low <= high < most:
+            allowed = "0 or more, and below 1" if most == 1 else "finite and not negative"
+            raise InputError(f"{name} must be {allowed}, not {high if low >= 0 else low:g}")
+        return np.full(self.data.times.shape, given, dtype=float)
+
+    def trials(self, point: Floats) -> Trials:
+        return self._timed(point)[0]
+
+    def _timed(self, point: Floats) -> tuple[Trials, Flags, Flags]:
+        """With those that `have_begun`, and those that are sharp."""
+        found: tuple[Trials, Flags, Flags] = self._remembered(self._timed_afresh, point, self.timing)
+        return found
+
+    def _timed_afresh(self, point: Floats) -> tuple[Trials, Flags, Flags]:
+        widths, data = self.setting("delay_width", point), self.data
+        if self._is_rough and self.is_delay_free:
+            widths[widths == 0] = _ROUGH_WIDTH * self.spread
+        trials = Trials(data.times - self.setting("delay", point), data.sides, data.exited, widths)
+        return trials, trials.has_begun, (widths == 0) & data.exited & (self.has_jumps and self.is_delay_free)
+
+    def has_begun(self, point: Floats) -> Flags:
+        return self._timed(point)[1]
+
+    def leads(self, point: Floats) -> Floats:
+        """How long after the least delay each trial came."""
+        trials = self.trials(point)
+        return trials.times + trials.widths / 2
+
+    def is_sharp(self, point: Floats) -> Flags:
+        """The trials whose term jumps as the delay passes them: with jumps, the density at t = 0 is not 0."""
+        return self._timed(point)[2]
+
+    def contaminant(self, point: Floats) -> Floats:
+        return np.asarray(self._remembered(self._contaminants, point, self._sharing)[0])
+
+    def _contaminants(self, point: Floats) -> tuple[Floats, Floats]:
+        """Their share; and that times their density at each trial, or their survival."""
+        least = _ROUGH_CONTAMINANT if self._is_rough and not self._sharing else LEAST_CONTAMINANT
+        data, share = self.data, np.maximum(self.setting("contaminant", point), least)
+        t = np.maximum(data.times, self.longest)
+        later = np.maximum(_WILD_SHARE * share, _LEAST_WILD) * self.longest / t
+        density = np.where(self.is_wild, later / t, share / self.longest) * np.where(data.sides == 0, 1, 0.5)
+        lasting = np.where(self.is_wild, later, share * np.maximum(1 - data.times / self.longest, LEAST_CONTAMINANT))
+        return share, np.where(data.exited, density, lasting)
+
+    def background(self, point: Floats) -> Floats:
+        """Each trial's term if it could only be a contaminant."""
+        return self._finished(self._remembered(self._contaminants, point, self._sharing)[1], point, 0.0)
+
+    def _finished(self, densities: Floats, point: Floats, shift: float) -> Floats:
+        terms = np.log(densities / self.within(point, shift) if self.data.has_window else densities)
+        return terms if self.weights is None else terms * self.weights
+
+    def _by_group(self, read: Callable[[Any, Condition], Floats]) -> Floats:
+        if not self.groups[1:]:
+            return self.groups[0].read(partial(read, self.groups[0].rows))
+        found = np.empty(self.data.times.shape)
+        for group in self.groups:
+            found[group.rows] = group.read(partial(read, group.rows))
+        return found
+
+    def within(self, point: Floats, shift: float = 0.0) -> Floats:
+        """For each trial, the chance that its time is within the window."""
+        (low, high), trials = self.data.window, self.trials(point)
+        delays = self.setting("delay", point) + shift
+
+        def lasting(t: Floats) -> Any:
+            def read(rows: Any, condition: Condition) -> Floats:
+                return condition.log_survival(point, t[rows], trials.widths[rows], is_rough=self._is_rough)
+
+            return np.exp(self._by_group(read))
+
+        is_open, earliest = np.isinf(high), low - delays
+        first = lasting(earliest) if (earliest + trials.widths / 2 > 0).any() else 1.0
+        last = 0.0 if np.all(is_open) else lasting(np.where(is_open, 0, high) - delays) * ~is_open
+        share, covered = self.contaminant(point), (np.minimum(high, self.longest) - low) / self.longest
+        return np.asarray(np.sqrt(((1 - share) * (first - last) + share * covered) ** 2 + _LEAST_WITHIN**2))
+
+    def terms(self, point: Floats, held: Flags | None = None, *, shift: float = 0.0) -> Floats:
+        """`held` says which sharp trials count as after the delay, wherever it is. `shift` is added to the delay."""
+        trials, counted, is_sharp = self._timed(point)
+        if shift:
+            counted = (trials := trials._replace(times=trials.times - shift)).has_begun
+        counted = counted if held is None or not is_sharp.any() else np.where(is_sharp, held, counted)
+
+        def read(rows: Any, condition: Condition) -> Floats:
+            part = trials if isinstance(rows, slice) else Trials._make(column[rows] for column in trials)
+            return condition.terms(point, part, counted[rows], is_rough=self._is_rough)
+
+        share, noise = self._remembered(self._contaminants, point, self._sharing)
+        return self._finished(
+            np.exp(np.minimum(self._by_group(read), 600)) * counted * (1 - share) + noise, point, shift
+        )
+
+    def lay_out(self, point: Floats) -> None:
+        """Hold the first grid that suits this point."""
+        for group in self.groups:
+            for condition in group.conditions:
+                condition.lay_out(point)
+
+    def settle(self, point: Floats) -> tuple[float, float]:
+        """Hold grids and polynomials that the next ones agree with here.
+
+        Gives the sum on those next ones, and a bound on its error.
+        """
+        self.lay_out(point)
+        terms, error = self.terms(point), 0.0
+
+        def higher(group: Group) -> Group | None:
+            for condition in found.conditions if (found := group.of_higher_degree(self.condition)) else ():
+                condition.lay_out(point)
+            return found
+
+        total = float(terms.sum())
+        for refined in (higher, methodcaller("on_finer_grids", point)):
+            waiting, changes = dict(enumerate(self.groups)), dict[int, Floats]()
+            while waiting := {k: finer for k in waiting if (finer := refined(self.groups[k]))}:
+                before = self.groups.copy()
+                for index, finer in waiting.items():
+                    self.groups[index] = finer
+                finer_terms = self.terms(point)
+                for index in list(waiting):
+                    rows = before[index].rows
+                    changes[index] = change = (finer_terms - terms)[rows]
+                    if (
+                        abs(change.sum()) < _SUM_AGREED * max(change.size / 1000, 1)
+                        and np.abs(change).max() < _TERM_AGREED
+                    ):
+                        self.groups[index], finer_terms[rows] = before[index], terms[rows]
+                        del waiting[index]
+                    total += float(change.sum())
+                terms = finer_terms
+            error += sum(max(abs(change.sum()), np.abs(change).max()) for change in changes.values())
+        return total, error + (0.0 if self.is_tabulated else self.doubt(point))
+
+    def doubt(self, point: Floats) -> float:
+        """The error in the sum that refining does not show. The table's is its difference from the solver."""
+        trials, doubts = self.trials(point), []
+        for group in sorted(self.groups, key=lambda group: -trials.times[group.rows].size):
+            if not self.is_tabulated or len(doubts) < _CHECKED_LAWS or not self.is_sure(point, [group]):
+                part = Trials._make(column[group.rows] for column in trials)
+                doubts.append(max(each.doubt(point, part) for each in group.conditions[:_CHECKED_LAWS]))
+        return max(doubts) * self.data.count
+
+    def trusts(self, doubt: float) -> bool:
+        """Whether the table will do, with this doubt. If not, the solver must take over."""
+        return bool(doubt < _TRUSTED * max(self.data.count / 1000, 1) ** 0.5)
+
+    def is_sure(self, point: Floats, groups: list[Group] | None = None) -> bool:
+        """Whether its laws are in the part of the table that needs no check."""
+        conditions = (each for group in groups or self.groups for each in group.conditions)
+        return all(isinstance(each, PlainCondition) and each.is_sure(point) for each in conditions)
