@@ -96,14 +96,17 @@ class Statement:
     def values(self, point: Floats, levels: Mapping[str, Any] = {}) -> dict[str, Any]:
         """Of alpha, every param and every free field, at one trial's conditions or at an array of them.
 
-        By default, those are the first levels.
+        By default, those are the first levels. For several points, in rows, each free value is a column.
         """
-        values = {"alpha": self.model.alpha, **self.model.params, **dict(zip(self.free, point.tolist(), strict=True))}
-        values.update(levels)
-        for name, each in self._level_names.items():
-            own = [self.pinned[key] if key in self.pinned else values.pop(key) for key in each]
-            number = levels.get(name, 0)
-            values[name] = np.take(own, number.astype(np.intp)) if np.ndim(number) else own[int(number)]
+        each = point.tolist() if point.ndim == 1 else point.T[:, :, None]
+        values = {"alpha": self.model.alpha, **self.model.params, **dict(zip(self.free, each, strict=True)), **levels}
+        for name, keys in self._level_names.items():
+            own, number = (
+                [self.pinned[key] if key in self.pinned else values.pop(key) for key in keys],
+                levels.get(name, 0),
+            )
+            is_array = isinstance(number, np.ndarray)
+            values[name] = sum(value * (number == k) for k, value in enumerate(own)) if is_array else own[int(number)]
         return values
 
     @cached_property

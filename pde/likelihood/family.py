@@ -42,22 +42,38 @@ FLOOR = -650.0  # no logarithm is less
 _SPACING, _DEPTHS = 0.085, Depths(17, 22)
 _ROWS = 32  # equal steps in each octave and those before it
 _ROUNDING = 1e-14  # the share of the largest density at a time below which the others are rounding
+_POWERS = np.arange(POINTS)
 _SWITCH = 0.15  # the series of images serves up to this time, and that of modes after it
 
 
 class Weights(NamedTuple):
     """For each point, a row of weights on the table's entries in a `span`."""
 
-    span: slice
+    span: tuple[int, int, int]
     matrix: Floats
 
 
-def _weights(places: Floats, size: int, points: int = POINTS, stride: int = 1) -> Weights:
-    indices, weights = lagrange(places / stride, (size - 1) // stride + 1, points)
-    first, last = int(indices[:, 0].min()), int(indices[:, -1].max())
-    matrix = np.zeros((places.size, last + 1 - first))
-    matrix[np.arange(places.size)[:, None], indices - first] = weights
-    return Weights(slice(first * stride, last * stride + 1, stride), matrix)
+@cache
+def to_weights(points: int) -> Floats:
+    """From the powers of a place's distance from the middle of so many entries, to their weights."""
+    return np.linalg.inv(np.vander(np.arange(points) - (points - 1) / 2, increasing=True)).T
+
+
+@lru_cache(maxsize=32)
+def _weights(places: tuple[float, ...], size: int, is_rough: bool, stride: int) -> Weights:
+    """A rough one takes fewer entries, this far apart."""
+    points, stride = (POINTS - 2, stride) if is_rough else (POINTS, 1)
+    last = (size - 1) // stride
+    places = tuple(min(max(place / stride, 0), last) for place in places)
+    firsts = [min(max(int(place) + 1 - points // 2, 0), last + 1 - points) for place in places]
+    offsets = np.array([place - first - (points - 1) / 2 for place, first in zip(places, firsts, strict=True)])
+    weights, least = offsets[:, None] ** _POWERS[:points] @ to_weights(points).T, min(firsts)
+    span = (least * stride, (max(firsts) + points - 1) * stride + 1, stride)
+    if max(firsts) == least:
+        return Weights(span, weights)
+    matrix = np.zeros((len(places), max(firsts) + points - least))
+    np.put_along_axis(matrix, np.add.outer(firsts, np.arange(points) - least), weights, axis=1)
+    return Weights(span, matrix)
 
 
 def drift_places(drifts: Floats) -> Floats:
@@ -83,12 +99,10 @@ def log_densities(alpha: float, drifts: Floats, starts: Floats, *, is_rough: boo
     """By side, with the left first; by drift, by start, and at the `TIMES`. A rough one takes a ninth of the table."""
     if alpha == 2:
         return gaussian(drifts, 0.0, starts)
-    gap, thinned = max(2 - alpha, _LEAST_GAP), (POINTS - 2, 3) if is_rough else ()
-    by_alpha = _weights(np.array([_alpha_place(gap)]), _ALPHAS, *thinned)
-    by_drift = _weights(drift_places(drifts), DRIFTS.size, *thinned)
-    by_start = _weights(logit(starts) / _START_STEP + _STARTS, _SHARES.size)
-    spans = by_alpha.span, by_drift.span
-    slab = _slab(*(span.indices(DRIFTS.size) for span in (*spans, by_start.span)), by_alpha.matrix.tobytes())
+    by_alpha = _weights((_alpha_place(max(2 - alpha, _LEAST_GAP)),), _ALPHAS, is_rough, 3)
+    by_drift = _weights(tuple(drift_places(drifts).tolist()), DRIFTS.size, is_rough, 3)
+    by_start = _weights(tuple((logit(starts) / _START_STEP + _STARTS).tolist()), _SHARES.size, is_rough, 2)
+    slab = _slab(by_alpha.span, by_drift.span, by_start.span, by_alpha.matrix.tobytes())
     logs = by_start.matrix @ slab
     logs = (by_drift.matrix @ logs.reshape(2, slab.shape[1], -1)).reshape(2, drifts.size, starts.size, -1)
     if 2 - alpha >= _LEAST_GAP:
@@ -100,7 +114,8 @@ def log_densities(alpha: float, drifts: Floats, starts: Floats, *, is_rough: boo
 @lru_cache(maxsize=12)
 def _slab(alphas: tuple[int, ...], drifts: tuple[int, ...], starts: tuple[int, ...], weights: bytes) -> Floats:
     """At one alpha. Steps in the other values ask for the same one again and again."""
-    return np.tensordot(np.frombuffer(weights), _block(alphas, drifts, starts), 1)
+    block = _block(alphas, drifts, starts)
+    return np.reshape(np.frombuffer(weights) @ block.reshape(len(block), -1), block.shape[1:])
 
 
 @lru_cache(maxsize=12)
@@ -169,22 +184,26 @@ np.put_along_axis(
 def gaussian(drifts: Floats, spread: float, starts: Floats) -> Floats:
     """The same at alpha = 2, where a drift that is normal with this `spread` has a closed form too."""
     distances = np.array([starts, 1 - starts])[:, None, :, None]
-    towards, widening = np.multiply.outer([-1, 1], drifts)[..., None, None], 1 + spread * spread / 2 * TIMES
-    exponent = (spread * spread / 8 * distances + towards / 2) * distances - towards * towards / 4 * TIMES
+    halves = np.array([drifts / -2, drifts / 2])[..., None, None]
+    exponent = (spread * spread / 8 * distances + halves) * distances - halves * halves * TIMES
+    if not spread:
+        return np.asarray(exponent + _driftless(starts.tobytes()))
+    widening = 1 + spread * spread / 2 * TIMES
     return np.asarray(exponent / widening + (_driftless(starts.tobytes()) - np.log(widening) / 2))
 
 
 _EARLY, _LATE = TIMES[TIMES < _SWITCH], TIMES[TIMES >= _SWITCH]
+_QUARTERS, _NORMS = 1 / (4 * _EARLY), np.log(4 * np.pi * _EARLY**3) / 2
 _IMAGES, _MODES = np.array([-4.0, -2.0, 2.0]), np.pi * np.arange(1.0, 5)
 _DECAYS = np.exp(-np.outer(_MODES**2 - np.pi**2, _LATE))
 
 
 @lru_cache(maxsize=12)
 def _driftless(starts: bytes) -> Floats:
-    distances = np.array([np.frombuffer(starts), 1 - np.frombuffer(starts)])[..., None]
+    distances = np.array([own := np.frombuffer(starts), 1 - own])[..., None]
     others = distances + _IMAGES
-    fades = np.exp(np.maximum((distances**2 - others**2)[..., None] / (4 * _EARLY), -60))
+    fades = np.exp(np.maximum((distances**2 - others**2)[..., None] * _QUARTERS, -60))
     images = distances + (others[..., None, :] @ fades)[..., 0, :]
-    early = np.log(images) - distances**2 / (4 * _EARLY) - np.log(4 * np.pi * _EARLY**3) / 2
+    early = np.log(images) - distances**2 * _QUARTERS - _NORMS
     late = np.log((2 * _MODES * np.sin(_MODES * distances)) @ _DECAYS) - np.pi**2 * _LATE
     return np.concatenate([early, late], axis=-1)[:, None]

@@ -4,15 +4,14 @@ The mixture is taken on the table's times, and for a few drifts. So a trial cost
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
-from levymc.pde.algebra.stencils import lagrange
 from levymc.pde.likelihood import family
 from levymc.pde.likelihood.family import DRIFTS, FIRST_TIME, FLOOR, POINTS, TIME_STEP, TIMES
 from levymc.pde.likelihood.passage import NARROW
@@ -21,15 +20,13 @@ Indices = NDArray[np.intp]
 _REACH = 4.8  # a normal drift is followed for this many standard deviations
 _HERMITE = np.polynomial.hermite_e.hermegauss(9)
 _RESOLVED = 1.15  # the table's own drifts integrate one whose deviation is this many times their spacing
-_MIDDLE = (POINTS - 1) / 2
-# From the powers of a place's distance from the middle of some entries, to their weights.
-_TO_WEIGHTS = np.linalg.inv(np.vander(np.arange(POINTS) - _MIDDLE, increasing=True)).T
+_MIDDLE, _HALF = (POINTS - 1) / 2, POINTS // 2
 _SHARES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
-# From logarithms at the times, to those at Gauss's points between them; and the logarithms of those points' weights.
-_PLACES = (np.arange(TIMES.size - 1) + (_SHARES[:, None] + 1) / 2).ravel()
-_TO_GAUSS = np.zeros((_PLACES.size, TIMES.size))
-np.put_along_axis(_TO_GAUSS, *lagrange(_PLACES, TIMES.size, POINTS), axis=1)
-_LOG_WEIGHTS = np.log(FIRST_TIME * TIME_STEP / 2 * _WEIGHTS.repeat(TIMES.size - 1)) + TIME_STEP * _PLACES
+# From logarithms at the times around a cell, to those at Gauss's points in it; and the logarithms of their weights.
+_TO_GAUSS = family.to_weights(POINTS) @ (_SHARES / 2) ** np.arange(POINTS)[:, None]
+_LOG_WEIGHTS = np.log(TIMES[:-1, None] * TIME_STEP / 2 * _WEIGHTS) + TIME_STEP * (_SHARES + 1) / 2
+# Past the last time a logarithm goes on straight in the time: by these many times its last change.
+_BEYOND = np.expm1(TIME_STEP * np.arange(1, _HALF)) / -np.expm1(-TIME_STEP)
 
 
 class Stencil(NamedTuple):
@@ -46,25 +43,27 @@ def stencil(places: Floats, size: int) -> Stencil:
     np.multiply(powers[1], powers[1], out=powers[2])
     np.multiply(powers[1:3], powers[2], out=powers[3:5])
     np.multiply(powers[1:4], powers[4], out=powers[5:])
-    return Stencil(first, _TO_WEIGHTS @ powers)
+    return Stencil(first, family.to_weights(POINTS) @ powers)
 
 
 class Drifts(NamedTuple):
-    """The `centres` at which a law is held. Each trial has one of them, by its `number`; or else it lies between them,
-    and that is the first of those that have `weights`."""
+    """Each trial has one of the drifts at which a law is held, by its entry in `numbers`; or else it lies between them,
+    and that is the first of those that have `weights`, which have a first axis for those."""
 
-    centres: tuple[float, ...]
     numbers: Indices
     weights: Floats | None = None
 
-    @classmethod
-    def between(cls, drifts: Floats) -> "Drifts":
-        first, weights = stencil(np.clip(family.drift_places(drifts), 0, DRIFTS.size - 1), DRIFTS.size)
-        least = int(first.min())
-        return cls(tuple(DRIFTS[least : first.max() + POINTS].tolist()), first - least, weights)
-
     def of(self, rows: Any) -> "Drifts":
-        return Drifts(self.centres, self.numbers[rows], None if self.weights is None else self.weights[:, rows])
+        return Drifts(self.numbers[..., rows], None if self.weights is None else self.weights[..., rows])
+
+
+def between(drifts: Floats) -> tuple[Floats, Drifts]:
+    """Those of the table's drifts that surround these, and the places of these among them."""
+    first, weights = stencil(np.clip(family.drift_places(drifts.ravel()), 0, DRIFTS.size - 1), DRIFTS.size)
+    least = int(first.min())
+    return DRIFTS[least : first.max() + POINTS], Drifts(
+        (first - least).reshape(drifts.shape), weights.reshape(-1, *drifts.shape)
+    )
 
 
 @cache
@@ -106,66 +105,72 @@ def _mean(weights: Floats, logs: Floats) -> Floats:
     return logs[..., 0, :] if weights.shape == (1,) else np.log(weights @ np.exp(np.maximum(logs, FLOOR)))
 
 
-class Mixture:
-    """On (0, 1), with epsilon = 1. A trial's side is 0 for the left, 1 for the right, and 2 for either.
+@lru_cache(maxsize=24)
+def mixed(
+    alpha: float, centres: tuple[float, ...], spread: float, start: float, width: float, is_rough: bool
+) -> Floats:
+    """The logarithm of the density by side, mean drift and time."""
+    if alpha == 2:
+        points, weights = _starts(alpha, start, width)
+        return _mean(weights, family.gaussian(np.array(centres), spread, points))
+    if not spread:
+        return _over_starts(alpha, np.array(centres).tobytes(), start, width, is_rough)
+    drifts, weights = _normal(np.array(centres), spread)
+    return _mean(weights, _over_starts(alpha, drifts.tobytes(), start, width, is_rough))
 
-    Each trial's time may have a uniform shift of some width, centred on 0.
+
+class Mixtures:
+    """Several laws that are `mixed`, which are read together: times have a row for each, and a column for each trial.
+
+    A trial's side is 0 for the left, 1 for the right, and 2 for either. Its time may have a uniform shift of some width,
+    centred on 0.
     """
 
-    def __init__(
-        self, alpha: float, centres: tuple[float, ...], spread: float, start: float, width: float, is_rough: bool
-    ) -> None:
-        if alpha == 2:
-            points, weights = _starts(alpha, start, width)
-            logs = _mean(weights, family.gaussian(np.array(centres), spread, points))
-        else:
-            drifts, weights = _normal(np.array(centres), spread) if spread else (np.array(centres), None)
-            logs = _over_starts(alpha, drifts.tobytes(), start, width, is_rough)
-            logs = logs if weights is None else _mean(weights, logs)
-        self._logs, self._count = logs, len(centres)
+    def __init__(self, laws: Sequence[Floats]) -> None:
+        """A law may be there several times."""
+        distinct = {id(each): each for each in laws}
+        self._numbers = np.array([[[*distinct].index(id(each))] for each in laws])
+        self._logs = np.array([*distinct.values()])
 
     @cached_property
     def _densities(self) -> Floats:
-        return np.concatenate([self._logs, np.logaddexp(*self._logs)[None]])
+        return np.concatenate([self._logs, np.logaddexp(self._logs[:, :1], self._logs[:, 1:])], axis=1)
 
     @cached_property
     def _shares(self) -> tuple[Floats, float]:
         """The logarithms of what has left by each side, and then of what is yet to; and the time at which those are
         about equal. A window takes the lesser, so that nothing cancels."""
-        both = np.stack(_integrals(self._logs))
-        both = np.concatenate([both, both[:, :1] + both[:, 1:]], axis=1)
-        return np.log(both), float(TIMES[np.argmax(both[0, 2].sum(axis=0) > both[1, 2].sum(axis=0))])
+        both = np.empty((len(self._logs), 2, 3, *self._logs.shape[2:]))
+        both[:, 0, :2], both[:, 1, :2] = _integrals(self._logs)
+        np.add(both[:, :, 0], both[:, :, 1], out=both[:, :, 2])
+        middle = TIMES[np.argmax(both[0, 0, 2].sum(axis=0) > both[0, 1, 2].sum(axis=0))]
+        return np.log(both).reshape(len(both), 6, *both.shape[3:]), float(middle)
 
     @cached_property
     def _stays(self) -> Floats:
         """The logarithm of the integral of survival from each time on."""
-        return np.log(_integrals(self._shares[0][1, 2])[1])
+        return np.log(_integrals(self._shares[0][:, 5:])[1])
 
     def _read(self, table: Floats, parts: Indices | int, drifts: Drifts, t: Floats) -> Floats:
-        """Of a table by part, drift and time. It is level before its first time, and goes on straight after its last."""
-        within = np.minimum(np.maximum(t, FIRST_TIME), TIMES[-1])
-        first, weights = stencil(np.log(within) / TIME_STEP - math.log(FIRST_TIME) / TIME_STEP, TIMES.size)
-        rows, flat = parts * self._count + drifts.numbers, table.reshape(-1)
+        """Of a table by law, part, drift and time. It is level before its first time, and straight after its last.
+
+        The times may have a further axis in front.
+        """
+        within = np.clip(t, FIRST_TIME, TIMES[-1])
+        first, weights = stencil(np.log(within / FIRST_TIME).ravel() / TIME_STEP, TIMES.size)
+        rows, flat = (self._numbers * table.shape[1] + parts) * table.shape[2] + drifts.numbers, table.reshape(-1)
+        first = (rows * TIMES.size + first.reshape(t.shape)).ravel()
         if drifts.weights is None:
-            windows = as_strided(flat, (flat.size - POINTS + 1, POINTS), (8, 8))[rows * TIMES.size + first]
-            values = np.einsum("nk,kn->n", windows, weights)
+            values = np.einsum("kn,kn->n", flat.take(first + _OFFSETS), weights).reshape(t.shape)
         else:
             shape = flat.size - (POINTS - 1) * (TIMES.size + 1), POINTS, POINTS
-            windows = as_strided(flat, shape, (8, 8 * TIMES.size, 8))[rows * TIMES.size + first]
-            values = np.einsum(
-                "nj,jn->n", np.einsum("njk,nk->nj", windows, np.ascontiguousarray(weights.T)), drifts.weights
-            )
+            windows = np.ndarray(shape, float, flat, 0, (8, 8 * TIMES.size, 8))[first]
+            by_drift = np.einsum("njk,nk->nj", windows, np.ascontiguousarray(weights.T))
+            values = np.einsum("...j,j...->...", by_drift.reshape(*t.shape, POINTS), drifts.weights)
         if t.max(initial=0) > TIMES[-1]:
-            last = table.reshape(-1, TIMES.size)[rows + (drifts.weights is not None) * (POINTS // 2), -2:]
-            values += np.minimum(last[:, 1] - last[:, 0], 0) / (TIMES[-1] - TIMES[-2]) * (t - within) * (t > within)
+            last = table.reshape(-1, TIMES.size)[rows + (drifts.weights is not None) * _HALF, -2:]
+            values += np.minimum(last[..., 1] - last[..., 0], 0) / (TIMES[-1] - TIMES[-2]) * (t - within) * (t > within)
         return np.asarray(values)
-
-    def _between(self, table: Floats, parts: Indices, drifts: Drifts, early: Floats, late: Floats) -> Floats:
-        """At the two ends of each window, in rows."""
-        twice = Drifts(
-            drifts.centres, np.tile(drifts.numbers, 2), None if drifts.weights is None else np.tile(drifts.weights, 2)
-        )
-        return self._read(table, np.concatenate([parts, parts]), twice, np.concatenate([early, late])).reshape(2, -1)
 
     def log_density(self, t: Floats, sides: Indices, drifts: Drifts, widths: Floats) -> Floats:
         is_wide = widths > 10 * NARROW * np.maximum(t, FIRST_TIME)
@@ -173,37 +178,40 @@ class Mixture:
             points = self._read(self._densities if sides.max(initial=0) > 1 else self._logs, sides, drifts, t)
             if not is_wide.any():
                 return points
-        (table, middle), early, late = self._shares, t - widths / 2, t + widths / 2
-        ends = np.exp(self._between(table, sides + 3 * (is_late := early > middle), drifts, early, late))
-        ends *= np.clip([early, late], 0, FIRST_TIME) / FIRST_TIME if not is_late.all() else 1
-        logs = np.log(np.abs(ends[1] - ends[0]) / np.maximum(widths, 1e-300) + 1e-300)
+        (table, middle), ends = self._shares, t + _ENDS * widths
+        shares = np.exp(self._read(table, sides + 3 * (ends[0] > middle), drifts, ends))
+        shares *= np.clip(ends / FIRST_TIME, 0, 1)
+        logs = np.log(np.abs(shares[1] - shares[0]) / (widths + 1e-300) + 1e-300)
         return logs if is_all else np.where(is_wide, logs, points)
 
     def log_survival(self, t: Floats, drifts: Drifts, widths: Floats) -> Floats:
-        is_wide = widths > 100 * NARROW * np.maximum(t, FIRST_TIME)
-        logs = self._read(self._shares[0], 5, drifts, t) * (t > 0)
+        logs = np.zeros(t.shape)
+        if not (is_wide := widths > 100 * NARROW * np.maximum(t, FIRST_TIME)).all():
+            logs = self._read(self._shares[0], 5, drifts, t) * (t > 0)
         if is_wide.any():
-            early, late = t - widths / 2, t + widths / 2
-            ends = np.exp(self._between(self._stays, 0 * drifts.numbers, drifts, early, late))
-            ends += np.maximum(FIRST_TIME - np.array([early, late]), 0)
-            logs = np.where(is_wide, np.log(np.abs(ends[0] - ends[1]) / np.maximum(widths, 1e-300) + 1e-300), logs)
+            ends = t + _ENDS * widths
+            stays = np.exp(self._read(self._stays, 0, drifts, ends)) + np.maximum(FIRST_TIME - ends, 0)
+            logs = np.where(is_wide, np.log(np.abs(stays[0] - stays[1]) / (widths + 1e-300) + 1e-300), logs)
         return np.minimum(logs, 0)
 
     def cdf(self, t: Floats, sides: Indices, drifts: Drifts) -> Floats:
         return np.exp(self._read(self._shares[0], sides, drifts, t))
 
 
+_ENDS, _OFFSETS = np.array([-0.5, 0.5])[:, None, None], np.arange(POINTS)[:, None]
+
+
 def _integrals(logs: Floats) -> tuple[Floats, Floats]:
     """Of the exponential along the last axis: from 0 to each time, and from each time on."""
-    logs = np.maximum(logs, FLOOR)
-    flat = np.exp(logs.reshape(-1, TIMES.size) @ _TO_GAUSS.T + _LOG_WEIGHTS).reshape(*logs.shape[:-1], 3, -1)
-    cells = np.empty((*logs.shape[:-1], TIMES.size + 1))
-    cells[..., 0], cells[..., 1:-1] = (
-        np.exp(logs[..., 0]) * FIRST_TIME,
-        flat[..., 0, :] + flat[..., 1, :] + flat[..., 2, :],
-    )
-    cells[..., -1] = np.exp(logs[..., -1]) * (TIMES[-1] - TIMES[-2]) / np.maximum(logs[..., -2] - logs[..., -1], 1)
-    return np.cumsum(cells[..., :-1], axis=-1), np.cumsum(cells[..., :0:-1], axis=-1)[..., ::-1]
-
-
-mixture = lru_cache(maxsize=24)(Mixture)
+    flat = logs.reshape(-1, TIMES.size)
+    padded, cells = np.empty((len(flat), TIMES.size + POINTS - 2)), np.empty((len(flat), TIMES.size + 1))
+    padded[:, _HALF - 1 : 1 - _HALF], fall = flat, np.maximum(flat[:, -2:-1] - flat[:, -1:], 1e-3)
+    padded[:, : _HALF - 1], padded[:, 1 - _HALF :] = flat[:, :1], flat[:, -1:] - fall * _BEYOND
+    np.maximum(padded, FLOOR, out=padded)
+    windows = np.ndarray((len(flat), TIMES.size - 1, POINTS), float, padded, 0, (padded.strides[0], 8, 8))
+    between = (windows.reshape(-1, POINTS) @ _TO_GAUSS).reshape(len(flat), -1, 3) + _LOG_WEIGHTS
+    cells[:, 1:-1] = np.exp(np.maximum(between, FLOOR, out=between), out=between) @ np.ones(3)
+    cells[:, 0] = np.exp(padded[:, 0]) * FIRST_TIME
+    cells[:, -1] = np.exp(padded[:, -_HALF]) * (TIMES[-1] - TIMES[-2]) / np.maximum(fall[:, 0], 1)
+    gone, staying = np.cumsum(cells[:, :-1], axis=1), np.cumsum(cells[:, :0:-1], axis=1)[:, ::-1]
+    return gone.reshape(logs.shape), staying.reshape(logs.shape)

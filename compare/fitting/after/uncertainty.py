@@ -1,6 +1,5 @@
 """How well a maximum pins down each value: standard errors, what is not identified, and profile intervals."""
 
-import itertools
 import math
 from contextlib import suppress
 from functools import cache
@@ -95,14 +94,19 @@ def _observed_information(iterate: Iterate, names: np.typing.NDArray[np.intp]) -
         if own < reach and inward.any():
             centre += inward * (reach - own) / (inward @ normal)
 
-    def bend(step: Floats) -> float:
-        return 2 * middle - iterate.near(centre + step).total - iterate.near(centre - step).total
-
+    first, second = np.triu_indices(names.size, 1)
+    moves = np.vstack([steps, steps[first] - steps[second]])
     with suppress(InputError):
-        middle = iterate.near(centre).total
-        bends = np.diag([bend(step) for step in steps]).reshape(names.size, names.size)
-        for i, j in itertools.combinations(range(names.size), 2):
-            bends[i, j] = bends[j, i] = (bends[i, i] + bends[j, j] - bend(steps[i] - steps[j])) / 2
+        points = np.clip(np.vstack([centre, centre + moves, centre - moves]), *iterate.bounds)
+        middle, *others = np.concatenate(
+            [
+                iterate.likelihood.terms(each, iterate.held).sum(axis=1)
+                for each in np.array_split(points, 1 + len(points) // 12)
+            ]
+        )
+        along = 2 * middle - np.reshape(others, (2, -1)).sum(axis=0)
+        bends = np.diag(along[: names.size])
+        bends[first, second] = bends[second, first] = (along[first] + along[second] - along[names.size :]) / 2
         if (np.linalg.eigvalsh(bends) > 0).all():
             return np.asarray(bends / np.outer(steps.sum(axis=1), steps.sum(axis=1)))
     return iterate.information[np.ix_(names, names)]

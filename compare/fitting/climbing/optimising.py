@@ -7,6 +7,7 @@ Other choices of those trials are then tried in turn. A width that is free to be
 it is held at 0, or kept clear of it.
 """
 
+import itertools
 import math
 import warnings
 from collections.abc import Collection
@@ -59,7 +60,7 @@ class Iterate:
             widest = 2 * likelihood.setting("delay", self.point).min()
             self.point[index] = max(min(self.point[index], widest), bounds[0, index])
         self.steps = _FIRST_STEP * likelihood.statement.scales if steps is None else steps
-        self.held = likelihood.has_begun(self.point) if held is None else held
+        self.held = likelihood.trials(self.point).has_begun if held is None else held
         self.terms = likelihood.terms(self.point, self.held)
         self.total, self.movable = float(self.terms.sum()), np.flatnonzero(bounds[0] < bounds[1])
 
@@ -70,16 +71,22 @@ class Iterate:
         return Iterate(self.likelihood, point, self.limits, steps, self.held if holding else None)
 
     def slopes(self, function: Any, here: Floats, among: Collection[int] | None = None) -> Floats:
-        """Of each of its values: a column for each name. A step goes the other way from a bound or a bad model."""
-        slopes = np.zeros((self.point.size, here.size)).T
-        for index in (index for index in self.movable if among is None or index in among):
-            for step in (self.steps[index], -self.steps[index]):
-                (moved := self.point.copy())[index] += step
-                if self.bounds[0, index] <= moved[index] <= self.bounds[1, index]:
-                    with suppress(InputError):
-                        slopes[:, index] = (function(moved) - here) / (moved - self.point)[index]
-                        break
-        return slopes
+        """Of each of its values: a column for each name. It takes points in rows.
+
+        A step goes the other way from a bound or a bad model.
+        """
+        slopes, names = np.zeros((self.point.size, here.size)), [k for k in self.movable if among is None or k in among]
+        steps = np.where(self.point + self.steps <= self.bounds[1], self.steps, -self.steps)
+        moved = self.point + np.diag(steps)
+        try:
+            slopes[names] = (function(moved[names]) - here) / steps[names, None] if names else 0
+        except InputError:
+            for index, sign in itertools.product(names, (-1, 1)):
+                with suppress(InputError):
+                    point = np.clip(self.point + sign * (moved[index] - self.point), *self.bounds)
+                    if step := (point - self.point)[index]:
+                        slopes[index] = (function(point[None])[0] - here) / step
+        return slopes.T
 
     @cached_property
     def scores(self) -> Floats:
@@ -130,7 +137,8 @@ class Iterate:
 
         def others(point: Floats) -> Floats:
             leads, times = self.likelihood.leads(point), self.likelihood.data.times
-            return np.append((times - leads).min() if is_tied else 1.0, leads[self._guarded] - margin)
+            least = (times - leads).min(axis=-1, keepdims=True) if is_tied else np.ones((*leads.shape[:-1], 1))
+            return np.concatenate([least, leads[..., self._guarded] - margin], axis=-1)
 
         is_tied, margin = self.likelihood.statement.settings[WIDTH] == WIDTH, _MARGIN * self.likelihood.spread
         here, axes = others(self.point), np.eye(self.point.size)
@@ -198,7 +206,7 @@ def _round(first: Iterate, gain: float) -> Iterate:
     allowed = (iterate for iterate in visited.values() if (leads(iterate.point)[first._guarded] >= 0).all())
     best = max(allowed, key=lambda iterate: iterate.total, default=first)
     # A trial that the delay has moved back past counts from now on.
-    is_same = np.array_equal(first.likelihood.has_begun(best.point), best.held)
+    is_same = np.array_equal(first.likelihood.trials(best.point).has_begun, best.held)
     return best if is_same else best.near(best.point, holding=False)
 
 
@@ -240,16 +248,22 @@ def _moves(iterate: Iterate, tried: set[int]) -> list[tuple[float, int, Floats]]
     slopes, gradient, moves = iterate.slopes(likelihood.leads, leads, likelihood.timing), iterate.scores.sum(axis=0), []
     for row in (row for row in rows if row not in tried):
         turned = slopes[row] @ whitening
-        if not (variance := float(turned @ turned)):
-            continue
-        wanted = (2 * _MARGIN if is_sharp[row] else _RISE) * likelihood.spread
-        earlier = (wanted if is_sharp[row] else max(wanted, leads[row] + wanted)) - leads[row]
-        move, is_alike = whitening @ turned * earlier / variance, (np.abs(slopes - slopes[row]) < 1e-5).all(axis=1)
-        shifted = likelihood.terms(point, shift=-earlier)
-        changes = is_alike & (is_lost | (is_sharp & (leads + earlier < 0)))
-        gain = gradient @ move - earlier**2 / variance / 2 + (shifted - iterate.terms)[changes].sum()
-        moves.append((float(gain), int(row), point + move))
-    return moves
+        if variance := float(turned @ turned):
+            wanted = (2 * _MARGIN if is_sharp[row] else _RISE) * likelihood.spread
+            earlier = (wanted if is_sharp[row] else max(wanted, leads[row] + wanted)) - leads[row]
+            moves.append((int(row), earlier, variance, whitening @ turned * earlier / variance))
+    if not moves:
+        return []
+    # Only the fastest trials can change sides.
+    early = order[: max(np.flatnonzero(np.isin(order, rows)).max() + 1, 1)]
+    shifts = -np.array([earlier for _, earlier, *_ in moves])[:, None]
+    gains = likelihood.terms(np.tile(point, (len(moves), 1)), shift=shifts)[:, early] - iterate.terms[early]
+    found = []
+    for (row, earlier, variance, move), own in zip(moves, gains, strict=True):
+        is_alike = (np.abs(slopes[early] - slopes[row]) < 1e-5).all(axis=1)
+        changes = is_alike & (is_lost | (is_sharp & (leads + earlier < 0)))[early]
+        found.append((float(gradient @ move - earlier**2 / variance / 2 + own[changes].sum()), row, point + move))
+    return found
 
 
 def placed(likelihood: Likelihood, point: Floats, limits: Floats, earlier: float, width: float | None = None) -> Floats:

@@ -1,6 +1,5 @@
 """Where the optimisations of a fit begin: at the model's values, at the data's moments, and all over the bounds."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from contextlib import suppress
@@ -39,17 +38,28 @@ def starts(likelihood: Likelihood) -> Iterator[Floats]:
     low = np.where(np.isfinite(high - low), low, np.maximum(low, statement.start - statement.scales / 2))
     design, failures = qmc.Sobol(own.size + 1, seed=0), 0
     while failures < _DRAWS:
-        found = []
+        points = []
         for *shares, share in design.random(_DRAWS)[
             :, [*map(statement.bases.index, statement.bases), -1]
         ]:  # levels alike
             with suppress(InputError):  # not every point within the bounds need be a model
-                point = _timed(
-                    likelihood, np.minimum(low + statement.scales * shares, high), 2 * share * likelihood.spread
-                )
-                found.append((float(likelihood.terms(point).sum()), point))
-        failures += not found
-        yield from (point for _, point in itertools.islice(sorted(found, key=lambda each: -each[0]), 1))
+                point = np.minimum(low + statement.scales * shares, high)
+                points.append(_timed(likelihood, point, 2 * share * likelihood.spread))
+        totals = _totals(likelihood, np.array(points)) if points else np.empty(0)
+        failures += not np.isfinite(totals).any()
+        yield from [points[totals.argmax()]] if np.isfinite(totals).any() else ()
+
+
+def _totals(likelihood: Likelihood, points: Floats) -> Floats:
+    """Minus infinity for a point that is no model."""
+    try:
+        return np.asarray(likelihood.terms(points).sum(axis=1))
+    except InputError:
+        return (
+            np.concatenate([_totals(likelihood, each[None]) for each in points])
+            if points[1:].size
+            else np.full(1, -np.inf)
+        )
 
 
 def _timed(likelihood: Likelihood, point: Floats, width: float) -> Floats:

@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from levymc.checks import Flags, Floats
 from levymc.compare.fitting.statement import Statement
 from levymc.errors import InputError, collected_warnings
@@ -27,11 +29,14 @@ class Condition(ABC):
         self.statement, self.levels, self._own, self._sides, self._horizon = statement, levels, own, sides, horizon
 
     @abstractmethod
-    def terms(self, point: Floats, trials: Trials, counted: Flags, *, is_rough: bool) -> Floats:
-        """Each trial's log density, or log survival. It may be anything for one that is not `counted`."""
+    def terms(self, points: Floats, trials: Trials, counted: Flags, *, is_rough: bool) -> Floats:
+        """Each trial's log density, or log survival. It may be anything for one that is not `counted`.
+
+        The result has a row for each of the points, and so have the times, their widths and the flags.
+        """
 
     @abstractmethod
-    def log_survival(self, point: Floats, t: Floats, widths: Floats, *, is_rough: bool) -> Floats:
+    def log_survival(self, points: Floats, t: Floats, widths: Floats, *, is_rough: bool) -> Floats:
         """Of each trial, at a time of its own."""
 
     @abstractmethod
@@ -55,10 +60,15 @@ class Condition(ABC):
         with collected_warnings():
             return self.statement.model.replace(**values), float(self.statement.setting("x0", values))
 
-    def _spreads(self, values: Mapping[str, Any]) -> list[float]:
+    def _spreads(self, values: Mapping[str, Any]) -> list[Any]:
         """Of the drift, and of the start."""
-        found = [float(self.statement.setting(name, values)) for name in ("drift_sd", "x0_width")]
-        for name, value in zip(("drift_sd", "x0_width"), found, strict=True):
-            if not 0 <= value < math.inf:
-                raise InputError(f"{name} must be finite and not negative, not {value:g}")
-        return found
+        return [within_range(name, self.statement.setting(name, values)) for name in ("drift_sd", "x0_width")]
+
+
+def within_range(name: str, values: Any) -> Any:
+    """Those of a setting that can't be negative."""
+    low, high = (values.min(), values.max()) if isinstance(values, np.ndarray) else (values, values)
+    if not 0 <= low <= high < (1 if name == "contaminant" else math.inf):
+        allowed = "0 or more, and below 1" if name == "contaminant" else "finite and not negative"
+        raise InputError(f"{name} must be {allowed}, not {high if low >= 0 else low:g}")
+    return values

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -87,13 +88,17 @@ class GeneralCondition(Condition):
         matrix, weights = _normal_rule(self._drifts)
         return np.asarray(logsumexp(matrix @ np.maximum([first, *others], -700), axis=0, b=weights))
 
-    def terms(self, point: Floats, trials: Trials, counted: Flags, *, is_rough: bool) -> Floats:
-        signs = list(sides_of(self.statement.model.region))
-        return self._mixed(point, lambda law: log_terms(law, signs, trials, counted))
+    def terms(self, points: Floats, trials: Trials, counted: Flags, *, is_rough: bool) -> Floats:
+        signs, found = list(sides_of(self.statement.model.region)), []
+        for point, t, widths, own in zip(points, trials.times, trials.widths, counted, strict=True):
+            part = trials._replace(times=t, widths=widths)
+            found.append(self._mixed(point, partial(log_terms, signs=signs, trials=part, counted=own)))
+        return np.array(found)
 
-    def log_survival(self, point: Floats, t: Floats, widths: Floats, *, is_rough: bool) -> Floats:
-        rows = slice(None if np.ptp(t) or np.ptp(widths) else 1)
-        return self._mixed(point, lambda law: law.log_survival(t[rows], widths[rows])) + 0 * t
+    def log_survival(self, points: Floats, t: Floats, widths: Floats, *, is_rough: bool) -> Floats:
+        rows = slice(None if np.ptp(t, axis=1).any() or np.ptp(widths, axis=1).any() else 1)
+        reads = (methodcaller("log_survival", *each) for each in zip(t[:, rows], widths[:, rows], strict=True))
+        return np.array([*map(self._mixed, points, reads)]) + 0 * t
 
     def cdf(self, point: Floats, t: Floats, column: int) -> tuple[Floats, Floats]:
         layouts = self.layout, self.layout.refined()

@@ -42,7 +42,7 @@ class Group:
     def read(self, logs: Callable[[Condition], Floats]) -> Floats:
         if self.weights is None:
             return logs(self.conditions[0])
-        return np.asarray(np.einsum("kn,kn->n", self.weights, np.maximum([*map(logs, self.conditions)], -700)))
+        return np.asarray(np.einsum("kn,kpn->pn", self.weights, np.maximum([*map(logs, self.conditions)], -700)))
 
     def on_finer_grids(self, point: Floats) -> "Group | None":
         finer = [each.refined(point) for each in self.conditions]

@@ -1,6 +1,5 @@
 """Each trial's term in the log likelihood: its law, after a delay, among contaminants and within a window."""
 
-import math
 from collections.abc import Callable, Mapping
 from copy import copy
 from functools import cached_property, partial
@@ -12,11 +11,10 @@ import numpy as np
 from levymc.checks import Flags, Floats
 from levymc.compare.fitting.observations import Observations
 from levymc.compare.fitting.statement import LAW, Statement
-from levymc.compare.fitting.terms.condition import Condition
+from levymc.compare.fitting.terms.condition import Condition, within_range
 from levymc.compare.fitting.terms.general import GeneralCondition
 from levymc.compare.fitting.terms.groups import Group, groups_of
 from levymc.compare.fitting.terms.plain import PlainCondition, is_plain, own_conditions
-from levymc.errors import InputError
 from levymc.pde.likelihood.layouts import sides_of
 from levymc.pde.likelihood.trials import Trials
 
@@ -39,7 +37,7 @@ _LEAST_WILD = 1e-4
 # The chance of a time within the window is not taken as less than this, below which it would be rounding.
 _LEAST_WITHIN = 1e-5
 _TRUSTED = 0.03  # the error that the table may leave in the sum of a thousand terms
-_REMEMBERED = 32
+_AT_ONCE = 12_000  # terms, in all of the points that are taken together
 
 
 class Likelihood:
@@ -47,6 +45,9 @@ class Likelihood:
 
     Some trials may stand for several, by their weights; each term is then times its weight.
     """
+
+    _timed: tuple[object, Any] = None, None  # the last point's trials
+    _noise: tuple[Floats, Floats] | None = None  # the contaminants, if they are not free
 
     def __init__(self, statement: Statement, data: Observations, *, is_general: bool = False) -> None:
         self.statement, self.data, self._is_rough = statement, data, False
@@ -67,10 +68,10 @@ class Likelihood:
         self.is_delay_free = bool(self.timing)
         # The free values that move the delay, and leave the law as it is.
         self.timing_alone = [index for index in self.timing if index not in statement.moving(*LAW)]
-        self._sharing, self._memory = statement.moving("contaminant"), dict[object, Any]()
+        self._sharing = bool(statement.moving("contaminant"))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "rough"} | {"_memory": {}}
+        return {name: value for name, value in vars(self).items() if name not in ("rough", "_timed", "_noise")}
 
     def condition(self, levels: Mapping[str, float], rows: Any) -> Condition:
         own = {name: self.data.conditions[name][rows] for name in self._own}
@@ -84,44 +85,22 @@ class Likelihood:
     @cached_property
     def rough(self) -> Self:
         """A smoother one on the same grids, in which outliers count for little and the delay has a width."""
-        vars(rough := copy(self)).update(_is_rough=True, _memory={})
+        vars(rough := copy(self)).update(_is_rough=True, _timed=(None, None), _noise=None)
         return rough
 
-    def _remembered(self, compute: Callable[[Floats], Any], point: Floats, moving: list[int]) -> Any:
-        """What depends on only some of the free values."""
-        if (key := (compute.__name__, point[moving].tobytes())) not in self._memory:
-            if len(self._memory) > _REMEMBERED:
-                self._memory.clear()
-            self._memory[key] = compute(point)
-        return self._memory[key]
-
     def setting(self, name: str, point: Floats) -> Floats:
-        """The "delay", "delay_width" or "contaminant" of each trial."""
+        """The "delay", "delay_width" or "contaminant" of each trial; for several points, in rows."""
         given = self.statement.setting(name, self.statement.values(point, self.data.conditions))
-        most = 1 if name == "contaminant" else math.inf
-        low, high = (given, given) if isinstance(given, float) else (np.min(given), np.max(given))
-        if not 0 <= low <= high < most:
-            allowed = "0 or more, and below 1" if most == 1 else "finite and not negative"
-            raise InputError(f"{name} must be {allowed}, not {high if low >= 0 else low:g}")
-        return np.full(self.data.times.shape, given, dtype=float)
+        return np.asarray(within_range(name, given) + np.zeros((*point.shape[:-1], self.data.times.size)))
 
     def trials(self, point: Floats) -> Trials:
-        return self._timed(point)[0]
-
-    def _timed(self, point: Floats) -> tuple[Trials, Flags, Flags]:
-        """With those that `have_begun`, and those that are sharp."""
-        found: tuple[Trials, Flags, Flags] = self._remembered(self._timed_afresh, point, self.timing)
+        if self._timed[0] != (key := (point.shape, point.tobytes())):
+            widths, data = self.setting("delay_width", point), self.data
+            if self._is_rough and self.is_delay_free:
+                widths[widths == 0] = _ROUGH_WIDTH * self.spread
+            self._timed = key, Trials(data.times - self.setting("delay", point), data.sides, data.exited, widths)
+        found: Trials = self._timed[1]
         return found
-
-    def _timed_afresh(self, point: Floats) -> tuple[Trials, Flags, Flags]:
-        widths, data = self.setting("delay_width", point), self.data
-        if self._is_rough and self.is_delay_free:
-            widths[widths == 0] = _ROUGH_WIDTH * self.spread
-        trials = Trials(data.times - self.setting("delay", point), data.sides, data.exited, widths)
-        return trials, trials.has_begun, (widths == 0) & data.exited & (self.has_jumps and self.is_delay_free)
-
-    def has_begun(self, point: Floats) -> Flags:
-        return self._timed(point)[1]
 
     def leads(self, point: Floats) -> Floats:
         """How long after the least delay each trial came."""
@@ -130,69 +109,81 @@ class Likelihood:
 
     def is_sharp(self, point: Floats) -> Flags:
         """The trials whose term jumps as the delay passes them: with jumps, the density at t = 0 is not 0."""
-        return self._timed(point)[2]
+        return np.asarray((self.trials(point).widths == 0) & self.data.exited & (self.has_jumps and self.is_delay_free))
 
     def contaminant(self, point: Floats) -> Floats:
-        return np.asarray(self._remembered(self._contaminants, point, self._sharing)[0])
+        return self._contaminants(point)[0]
 
     def _contaminants(self, point: Floats) -> tuple[Floats, Floats]:
         """Their share; and that times their density at each trial, or their survival."""
+        if self._noise:
+            return self._noise
         least = _ROUGH_CONTAMINANT if self._is_rough and not self._sharing else LEAST_CONTAMINANT
+        point = point if self._sharing or point.ndim == 1 else point[0]
         data, share = self.data, np.maximum(self.setting("contaminant", point), least)
         t = np.maximum(data.times, self.longest)
-        later = np.maximum(_WILD_SHARE * share, _LEAST_WILD) * self.longest / t
+        later = np.maximum(_WILD_SHARE * share, _LEAST_WILD) * (self.longest / t)
         density = np.where(self.is_wild, later / t, share / self.longest) * np.where(data.sides == 0, 1, 0.5)
         lasting = np.where(self.is_wild, later, share * np.maximum(1 - data.times / self.longest, LEAST_CONTAMINANT))
-        return share, np.where(data.exited, density, lasting)
+        found = share, np.where(data.exited, density, lasting)
+        self._noise = None if self._sharing else found
+        return found
 
     def background(self, point: Floats) -> Floats:
         """Each trial's term if it could only be a contaminant."""
-        return self._finished(self._remembered(self._contaminants, point, self._sharing)[1], point, 0.0)
+        return np.asarray(self._finished(self._contaminants(point)[1][None], point[None], 0.0)[0])
 
-    def _finished(self, densities: Floats, point: Floats, shift: float) -> Floats:
-        terms = np.log(densities / self.within(point, shift) if self.data.has_window else densities)
+    def _finished(self, densities: Floats, points: Floats, shift: Any) -> Floats:
+        terms = np.log(densities / self._within(points, shift) if self.data.has_window else densities)
         return terms if self.weights is None else terms * self.weights
 
-    def _by_group(self, read: Callable[[Any, Condition], Floats]) -> Floats:
+    def _by_group(self, read: Callable[[Any, Condition], Floats], count: int) -> Floats:
         if not self.groups[1:]:
             return self.groups[0].read(partial(read, self.groups[0].rows))
-        found = np.empty(self.data.times.shape)
+        found = np.empty((count, self.data.times.size))
         for group in self.groups:
-            found[group.rows] = group.read(partial(read, group.rows))
+            found[:, group.rows] = group.read(partial(read, group.rows))
         return found
 
-    def within(self, point: Floats, shift: float = 0.0) -> Floats:
+    def _within(self, points: Floats, shift: Any) -> Floats:
         """For each trial, the chance that its time is within the window."""
-        (low, high), trials = self.data.window, self.trials(point)
-        delays = self.setting("delay", point) + shift
+        (low, high), trials = self.data.window, self.trials(points)
+        delays = self.setting("delay", points) + shift
 
         def lasting(t: Floats) -> Any:
             def read(rows: Any, condition: Condition) -> Floats:
-                return condition.log_survival(point, t[rows], trials.widths[rows], is_rough=self._is_rough)
+                return condition.log_survival(points, t[:, rows], trials.widths[:, rows], is_rough=self._is_rough)
 
-            return np.exp(self._by_group(read))
+            return np.exp(self._by_group(read, len(points)))
 
         is_open, earliest = np.isinf(high), low - delays
         first = lasting(earliest) if (earliest + trials.widths / 2 > 0).any() else 1.0
         last = 0.0 if np.all(is_open) else lasting(np.where(is_open, 0, high) - delays) * ~is_open
-        share, covered = self.contaminant(point), (np.minimum(high, self.longest) - low) / self.longest
+        share, covered = self._contaminants(points)[0], (np.minimum(high, self.longest) - low) / self.longest
         return np.asarray(np.sqrt(((1 - share) * (first - last) + share * covered) ** 2 + _LEAST_WITHIN**2))
 
-    def terms(self, point: Floats, held: Flags | None = None, *, shift: float = 0.0) -> Floats:
-        """`held` says which sharp trials count as after the delay, wherever it is. `shift` is added to the delay."""
-        trials, counted, is_sharp = self._timed(point)
-        if shift:
-            counted = (trials := trials._replace(times=trials.times - shift)).has_begun
-        counted = counted if held is None or not is_sharp.any() else np.where(is_sharp, held, counted)
+    def terms(self, point: Floats, held: Flags | None = None, *, shift: Any = 0.0) -> Floats:
+        """`held` says which sharp trials count as after the delay, wherever it is. `shift` is added to the delay.
+
+        Several points, in rows, cost far less together than one by one. The shifts may then be a column.
+        """
+        points = point if point.ndim > 1 else point[None]
+        if len(points) > (most := max(_AT_ONCE // self.data.times.size, 1)):
+            parts = (slice(first, first + most) for first in range(0, len(points), most))
+            return np.vstack([self.terms(points[k], held, shift=shift[k] if np.ndim(shift) else shift) for k in parts])
+        trials = self.trials(points)
+        trials = trials._replace(times=trials.times - shift) if np.any(shift) else trials
+        counted = trials.has_begun
+        if held is not None and self.has_jumps and self.is_delay_free and not trials.widths.all():
+            counted = np.where(self.is_sharp(points), held, counted)
 
         def read(rows: Any, condition: Condition) -> Floats:
-            part = trials if isinstance(rows, slice) else Trials._make(column[rows] for column in trials)
-            return condition.terms(point, part, counted[rows], is_rough=self._is_rough)
+            part = trials if isinstance(rows, slice) else Trials._make(column[..., rows] for column in trials)
+            return condition.terms(points, part, counted[:, rows], is_rough=self._is_rough)
 
-        share, noise = self._remembered(self._contaminants, point, self._sharing)
-        return self._finished(
-            np.exp(np.minimum(self._by_group(read), 600)) * counted * (1 - share) + noise, point, shift
-        )
+        (share, noise), own = self._contaminants(points), np.minimum(self._by_group(read, len(points)), 600)
+        terms = self._finished(np.exp(own) * counted * (1 - share) + noise, points, shift)
+        return terms if point.ndim > 1 else terms[0]
 
     def lay_out(self, point: Floats) -> None:
         """Hold the first grid that suits this point."""

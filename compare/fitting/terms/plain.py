@@ -7,7 +7,7 @@ at no further cost.
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from levymc.model.fields import COEFFICIENTS
 from levymc.model.problem import Problem
 from levymc.pde.likelihood import family
 from levymc.pde.likelihood.layouts import refined
-from levymc.pde.likelihood.mixture import Drifts, Mixture, mixture
+from levymc.pde.likelihood.mixture import Drifts, Mixtures, between, mixed
 from levymc.pde.likelihood.trials import Trials
 
 _FEW = 6  # up to this many distinct drifts each get a law of their own
@@ -61,17 +61,19 @@ def plain_values(statement: Statement, values: Mapping[str, Any]) -> tuple[Any, 
 
 
 class _Scaled(NamedTuple):
-    """On (0, 1), with epsilon = 1. Times are multiplied by the `rate`."""
+    """On (0, 1), with epsilon = 1. Times are multiplied by the `rate`. Each has a row for each of some points."""
 
-    alpha: float
+    alpha: Floats
     drifts: Floats
-    spread: float
-    start: float
-    width: float
-    rate: float
+    spread: Floats
+    start: Floats
+    width: Floats
+    rate: Floats
 
 
 class PlainCondition(Condition):
+    _last: tuple[object, Any] = None, None
+
     @cached_property
     def _distinct(self) -> tuple[Mapping[str, Any], Any]:
         """The conditions of the drift: their distinct values, with each trial's number; or if those are many, None."""
@@ -87,73 +89,73 @@ class PlainCondition(Condition):
     def _parts(self) -> Any:
         return np.where(self._sides == 0, 2, self._sides > 0)
 
-    def _scaled(self, point: Floats) -> _Scaled:
-        statement, values = self.statement, self.statement.values(point, self._distinct[0])
-        (alpha, low, high, drift, noise), x0 = plain_values(statement, values), statement.setting("x0", values)
-        drifts, (spread, width) = np.array(drift, dtype=float, ndmin=1), self._spreads(values)
-        is_model = 1e-100 < noise < 1e100 and 1e-30 < high - low < 1e30 and math.isfinite(drifts.sum())
-        if not (is_model and alpha >= family.LEAST_ALPHA):
-            self.problem(point)  # whose own message says more
-            raise InputError("the model has no law here, or one that is beyond the table of laws")
-        if not (low < x0 - width / 2 and x0 + width / 2 < high):
-            start = f"{x0:g} ± {width / 2:g}" if width else f"{x0:g}"
-            raise InputError(f"x0 must be inside the domain for the exit time to have a density, not {start}")
-        rate = float(noise / (length := float(high - low)) ** alpha)
-        return _Scaled(
-            alpha, drifts / (rate * length), spread / (rate * length), float(x0 - low) / length, width / length, rate
-        )
+    def _scaled(self, points: Floats) -> _Scaled:
+        statement, values, zeros = self.statement, self.statement.values(points, self._distinct[0]), 0 * points[:, :1]
+        zeros = zeros if zeros.size else np.zeros((len(points), 1))
+        (alpha, low, high, drifts, noise), (spread, width) = plain_values(statement, values), self._spreads(values)
+        x0, length, alpha = statement.setting("x0", values) - low + zeros, high - low + zeros, alpha + zeros
+        if not ((noise * length > 0) & (length > 0) & (alpha >= family.LEAST_ALPHA)).all():
+            self._refuse(points, "the model has no law here, or one that is beyond the table of laws")
+        if not (np.minimum(x0, length - x0) > width / 2).all():
+            start = f"{np.ravel(x0 + low)[0]:g}" + f" ± {np.ravel(width)[0] / 2:g}" * bool(np.any(width))
+            self._refuse(points, f"x0 must be inside the domain for the exit time to have a density, not {start}")
+        speed = noise * length ** (1 - alpha)
+        scaled = _Scaled(alpha, drifts / speed, spread / speed, x0 / length, width / length, speed / length)
+        if not math.isfinite(scaled.drifts.sum() + scaled.rate.sum()):
+            self._refuse(points, "the drift or the noise is not finite")
+        return scaled
 
-    def _law(self, point: Floats, *, is_rough: bool) -> tuple[Mixture, Drifts, float]:
-        """With the factor on times. Steps in the delay ask for the same one again and again."""
-        if (key := (point[self._moving].tobytes(), is_rough)) not in self._kept:
-            scaled, numbers = self._scaled(point), self._distinct[1]
+    def _refuse(self, points: Floats, reason: str) -> NoReturn:
+        self.problem(points[0])  # whose own message says more
+        raise InputError(reason)
+
+    def _laws(self, points: Floats, *, is_rough: bool) -> tuple[Mixtures, Drifts, Floats]:
+        """With the factors on times. The window and the trials ask for the same ones."""
+        if self._last[0] != (key := (points.tobytes(), is_rough)):
+            scaled, numbers = self._scaled(points), self._distinct[1]
             if numbers is None:
-                drifts = Drifts.between(scaled.drifts + 0 * self._sides)
+                shared, drifts = between(scaled.drifts + 0 * self._sides)
+                centres = [tuple(shared.tolist())] * len(points)
             else:
-                drifts = Drifts(tuple(scaled.drifts.tolist()), numbers * (scaled.drifts.size > 1))
-            if len(self._kept) > 2 * len(self._moving):
-                del self._kept[next(iter(self._kept))]
-            self._kept[key] = mixture(scaled.alpha, drifts.centres, *scaled[2:5], is_rough), drifts, scaled.rate
-        return self._kept[key]
-
-    @cached_property
-    def _moving(self) -> list[int]:
-        return self.statement.moving(*LAW)
-
-    @cached_property
-    def _kept(self) -> dict[object, tuple[Mixture, Drifts, float]]:
-        return {}
+                centres, drifts = [*map(tuple, scaled.drifts.tolist())], Drifts(numbers * (scaled.drifts.shape[1] > 1))
+            others = np.hstack([scaled.alpha, *scaled[2:5]]).tolist()
+            laws = [mixed(alpha, own, *rest, is_rough) for own, (alpha, *rest) in zip(centres, others, strict=True)]
+            self._last = key, (Mixtures(laws), drifts, scaled.rate)
+        found: tuple[Mixtures, Drifts, Floats] = self._last[1]
+        return found
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_kept"}
+        return {name: value for name, value in vars(self).items() if name != "_last"}
 
-    def terms(self, point: Floats, trials: Trials, counted: Flags, *, is_rough: bool) -> Floats:
-        law, drifts, rate = self._law(point, is_rough=is_rough)
+    def terms(self, points: Floats, trials: Trials, counted: Flags, *, is_rough: bool) -> Floats:
+        laws, drifts, rate = self._laws(points, is_rough=is_rough)
         t, widths = rate * trials.times, rate * trials.widths
-        terms = law.log_density(t, self._parts, drifts, widths) + math.log(rate)
+        terms = laws.log_density(t, self._parts, drifts, widths) + np.log(rate)
         if not trials.exited.all():
             rows = np.flatnonzero(~trials.exited)
-            terms[rows] = law.log_survival(t[rows], drifts.of(rows), widths[rows])
+            terms[:, rows] = laws.log_survival(t[:, rows], drifts.of(rows), widths[:, rows])
         return terms
 
-    def log_survival(self, point: Floats, t: Floats, widths: Floats, *, is_rough: bool) -> Floats:
-        law, drifts, rate = self._law(point, is_rough=is_rough)
-        if np.ptp(t) or np.ptp(widths) or drifts.weights is not None:
-            return law.log_survival(rate * t, drifts, rate * widths)
-        each = np.arange(len(drifts.centres))
-        return law.log_survival(rate * t[0 * each], Drifts(drifts.centres, each), rate * widths[0 * each])[
-            drifts.numbers
-        ]
+    def log_survival(self, points: Floats, t: Floats, widths: Floats, *, is_rough: bool) -> Floats:
+        laws, drifts, rate = self._laws(points, is_rough=is_rough)
+        if drifts.weights is not None or (t != t[:, :1]).any() or (widths != widths[:, :1]).any():
+            return laws.log_survival(rate * t, drifts, rate * widths)
+        each = np.arange(drifts.numbers.max() + 1)
+        return laws.log_survival(rate * t[:, 0 * each], Drifts(each), rate * widths[:, 0 * each])[:, drifts.numbers]
+
+    def _at(self, point: Floats) -> tuple[float, Floats, float, float, float, float]:
+        alpha, drifts, *others = self._scaled(point[None])
+        spread, start, width, rate = (each.item() for each in others)
+        return alpha.item(), drifts[0], spread, start, width, rate
 
     def cdf(self, point: Floats, t: Floats, column: int) -> tuple[Floats, Floats]:
-        scaled, numbers = self._scaled(point), np.zeros(t.size, np.intp)
-        centres = (float(scaled.drifts[0]),)
-        law = mixture(scaled.alpha, centres, 0.0, scaled.start, 0.0, False)
-        return law.cdf(scaled.rate * t, numbers + column, Drifts(centres, numbers)), np.full(t.size, 1e-4)
+        (alpha, drifts, _, start, _, rate), zeros = self._at(point), np.zeros(t.size, np.intp)
+        law = Mixtures([mixed(alpha, (float(drifts[0]),), 0.0, start, 0.0, False)])
+        return law.cdf(rate * t[None], zeros + column, Drifts(zeros))[0], np.full(t.size, 1e-4)
 
     def is_sure(self, point: Floats) -> bool:
         """Whether the table is known to be within about 1e-4 here. Near alpha = 1, a drift makes a front too sharp."""
-        alpha, drifts, spread, start, width, _ = self._scaled(point)
+        alpha, drifts, spread, start, width, _ = self._at(point)
         fastest = np.abs(drifts).max() + 2 * spread
         is_smooth = alpha == 2 or (
             alpha >= 1 and fastest < 2 + 25 * (alpha - 1) and min(start, 1 - start) - width / 2 > 0.08
@@ -162,10 +164,10 @@ class PlainCondition(Condition):
 
     def doubt(self, point: Floats, trials: Trials) -> float:
         """From the solver's own law, at the fastest drift that is usual, and at the times of some of the trials."""
-        alpha, drifts, spread, start, width, rate = self._scaled(point)
+        alpha, drifts, spread, start, width, rate = self._at(point)
         if not family.is_covered(alpha, drifts, start + np.array([-width, width]) / 2):
             return math.inf
-        if alpha == 2 or not (rows := np.flatnonzero(trials.exited & (trials.times > 0))).size:
+        if self.is_sure(point) or alpha == 2 or not (rows := np.flatnonzero(trials.exited & (trials.times > 0))).size:
             return 0.0
         rows = rows[:: 1 + rows.size // _CHECKED]
         t, sides, widths = rate * trials.times[rows], self._parts[rows] % 2, rate * trials.widths[rows]
@@ -174,7 +176,8 @@ class PlainCondition(Condition):
         with collected_warnings():
             span = max(float(t.min()), family.FIRST_TIME), float((t + widths).max())
             solved = refined(Problem(alpha, (0, 1), centres[0]).process, start, *span, _AGREED).finer
-        ours = mixture(alpha, centres, 0.0, start, 0.0, False).log_density(t, sides, Drifts(centres, 0 * sides), widths)
+        law = Mixtures([mixed(alpha, centres, 0.0, start, 0.0, False)])
+        ours = law.log_density(t[None], sides, Drifts(0 * sides), widths[None])[0]
         logs = solved.log_density(t, sides, widths)
         # Errors of either sign mostly cancel in a sum. One at a trial that this drift would hardly give counts for less.
         errors = (ours - logs) * np.exp(np.minimum(logs - np.quantile(logs, 0.7) + 5, 0))
