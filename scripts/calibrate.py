@@ -24,7 +24,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from calibration import balls, forms, hostile, intervals, jump_laws, open_systems, rates, recovery, timed
+from calibration import balls, experiments, forms, hostile, intervals, jump_laws, open_systems, rates, recovery, timed
 from calibration.runs import cases, hostile_run, run
 from joblib import Parallel, delayed
 
@@ -73,8 +73,8 @@ def arguments():
         "--groups",
         nargs="+",
         default=["basic", "hard", "general"],
-        help="also rare, slow, open, inside, system, hostile, recovery, forms, intervals, jumps, time, balls and "
-        "open-systems",
+        help="also rare, slow, open, inside, system, hostile, recovery, forms, intervals, jumps, time, balls, "
+        "open-systems and experiments",
     )
     parser.add_argument("--longest", type=float, default=math.inf, help="skip problems logged as slower, in seconds")
     parser.add_argument("--jobs", type=int, default=-1)
@@ -100,7 +100,7 @@ def main():
                 print(json.dumps(record), file=log)
     faults = recovery.calibrate(options) if "recovery" in options.groups else []
     drawn = {"forms": forms, "intervals": intervals, "jumps": jump_laws, "time": timed, "balls": balls}
-    drawn["open-systems"] = open_systems
+    drawn |= {"open-systems": open_systems, "experiments": experiments}
     for name, group in drawn.items():
         faults += group.calibrate(options) if name in options.groups else []
     if "hostile" in options.groups and not options.runs:

@@ -58,7 +58,7 @@ class LogLikelihood:
 
     def _terms(self, point: Floats) -> Floats:
         first = self._first
-        if first.is_sure(point) and all(group.weights is None for group in first.groups):
+        if first.is_exact and first.is_sure(point):
             return first.terms(point)
         # Grids and polynomials are chosen afresh, so that a result does not depend on those before it.
         with one_blas_thread(), collected_warnings():

@@ -67,7 +67,8 @@ class Statement:
 
     @property
     def start(self) -> Floats:
-        return np.clip(np.array([self.model.changeable[name] for name in self.bases], dtype=float), *self.bounds)
+        values = self.model.changeable
+        return np.clip(np.array([values[name] for name in self.bases], dtype=float), *self.bounds)
 
     @cached_property
     def scales(self) -> Floats:

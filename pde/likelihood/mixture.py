@@ -37,13 +37,12 @@ class Stencil(NamedTuple):
 
 
 def stencil(places: Floats, size: int) -> Stencil:
-    first = np.minimum(np.maximum(places - (POINTS // 2 - 1), 0), size - POINTS).astype(np.intp)
-    powers = np.empty((POINTS, places.size))
+    powers, first = np.empty((POINTS, places.size)), np.floor(places - (_HALF - 1)).clip(0, size - POINTS)
     powers[0], powers[1] = 1, places - first - _MIDDLE
     np.multiply(powers[1], powers[1], out=powers[2])
     np.multiply(powers[1:3], powers[2], out=powers[3:5])
     np.multiply(powers[1:4], powers[4], out=powers[5:])
-    return Stencil(first, family.to_weights(POINTS) @ powers)
+    return Stencil(first.astype(np.intp), family.to_weights(POINTS) @ powers)
 
 
 class Drifts(NamedTuple):

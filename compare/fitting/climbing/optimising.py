@@ -1,7 +1,8 @@
 """One local maximum of a likelihood whose grids are held still.
 
-SLSQP works in coordinates that are whitened by the outer product of the trials' scores (Berndt, Hall, Hall and
-Hausman, Ann. Econ. Soc. Meas. 3, 1974, 653), so that its first steps are nearly Newton's. Where the likelihood jumps as
+Each step is Newton's, within linear constraints. Its curvature is the outer product of the trials' scores (Berndt, Hall,
+Hall and Hausman, Ann. Econ. Soc. Meas. 3, 1974, 653), corrected by the last few steps. That takes half of the
+evaluations that SLSQP does, which keeps the curvature that it began with. Where the likelihood jumps as
 the delay passes a trial, the trials after the delay are held, and the delay is constrained to stay before them.
 Other choices of those trials are then tried in turn. A width that is free to be 0 is optimised on one of two branches:
 it is held at 0, or kept clear of it.
@@ -9,14 +10,13 @@ it is held at 0, or kept clear of it.
 
 import itertools
 import math
-import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize, nnls
+from scipy.optimize import nnls
 
 from levymc.checks import Flags, Floats
 from levymc.compare.fitting.statement import WIDTH
@@ -26,8 +26,13 @@ from levymc.errors import InputError
 _STEP = 1e-4  # of a finite difference for a score, in standard errors
 _FIRST_STEP = 1e-7  # the same before any is known, as a share of the value's scale
 _ACTIVE = 0.01  # a constraint is active within this many standard errors
-_ROUNDS = 8  # of whitening afresh
-_ITERATIONS = 20  # of SLSQP in each
+_ROUNDS = 8  # of counting afresh the trials that come after the delay
+_ITERATIONS = 80  # in each
+_MEMORY = 5  # the earlier steps that correct the curvature,
+_LOCAL = 6.0  # unless the last was longer than this many standard errors
+_STALLS = 2  # steps that gain next to nothing, after which no more are taken
+_TRIES = 7  # points along one step
+_UNDERSHOT = 0.8  # a step that gains this share of what its slope would is tried longer
 _GUARDED = 30  # the most trials that the delay is constrained to precede
 _MARGIN = 1e-8  # by which it precedes them, as a share of the times' spread
 _NEIGHBOURS = 8  # trials on each side of the delay, beside which it is also tried
@@ -93,41 +98,43 @@ class Iterate:
         return self.slopes(lambda point: self.likelihood.terms(point, self.held), self.terms)
 
     @cached_property
+    def gradient(self) -> Floats:
+        return np.asarray(self.scores.sum(axis=0))
+
+    @cached_property
     def centred(self) -> Floats:
         """The scores less their mean, so that the squares add up to their spread."""
         if (weights := self.likelihood.weights) is None:
-            return np.asarray(self.scores - self.scores.mean(axis=0))
-        return np.asarray(
-            (self.scores / weights[:, None] - self.scores.sum(axis=0) / weights.sum()) * weights[:, None] ** 0.5
-        )
+            return np.asarray(self.scores - self.gradient / len(self.scores))
+        return np.asarray((self.scores / weights[:, None] - self.gradient / weights.sum()) * weights[:, None] ** 0.5)
 
     @cached_property
     def information(self) -> Floats:
         """The scores' spread, and that of a law that is uniform over the bounds, which keeps it positive."""
         return np.asarray(self.centred.T @ self.centred + np.diag(12 / self.likelihood.statement.scales**2))
 
-    @property
+    @cached_property
     def alone(self) -> Floats:
         """Each value's standard error if the others were known."""
         return np.asarray(self.information.diagonal() ** -0.5)
 
-    def whitening(self, names: Any) -> Floats:
+    def whitening(self, names: Any, curvature: Floats | None = None) -> Floats:
         """W, for which `W W'` is the covariance of these values when the others are held."""
-        sizes = self.alone[names]
-        values, vectors = np.linalg.eigh(self.information[np.ix_(names, names)] * np.outer(sizes, sizes))
+        sizes, curvature = self.alone[names], self.information[np.ix_(names, names)] if curvature is None else curvature
+        values, vectors = np.linalg.eigh(curvature * sizes * sizes[:, None])
         matrix = np.zeros((self.point.size, sizes.size))
         matrix[names] = sizes[:, None] * vectors / np.sqrt(np.maximum(values, 1e-12))
         return matrix
 
     @cached_property
-    def _guarded(self) -> Any:
+    def guarded(self) -> Any:
         """For each distinct delay, the first trial that is held to come after it."""
-        leads = self.likelihood.leads(self.point)
-        rows = np.flatnonzero(self.likelihood.is_sharp(self.point) & self.held)
-        rows = rows[np.argsort(leads[rows], kind="stable")]
+        if not (rows := np.flatnonzero(self.likelihood.is_sharp(self.point) & self.held)).size:
+            return rows
+        rows = rows[np.argsort(self.likelihood.leads(self.point)[rows], kind="stable")]
         names = self.likelihood.statement.read_by("delay")
         levels = [values[rows] for name, values in self.likelihood.data.conditions.items() if name in names]
-        firsts = np.unique(levels, axis=1, return_index=True)[1] if rows.size and levels else np.arange(rows.size)[:1]
+        firsts = np.unique(levels, axis=1, return_index=True)[1] if levels else [0]
         return rows[np.sort(firsts)[:_GUARDED]]
 
     @cached_property
@@ -138,7 +145,7 @@ class Iterate:
         def others(point: Floats) -> Floats:
             leads, times = self.likelihood.leads(point), self.likelihood.data.times
             least = (times - leads).min(axis=-1, keepdims=True) if is_tied else np.ones((*leads.shape[:-1], 1))
-            return np.concatenate([least, leads[..., self._guarded] - margin], axis=-1)
+            return np.concatenate([least, leads[..., self.guarded] - margin], axis=-1)
 
         is_tied, margin = self.likelihood.statement.settings[WIDTH] == WIDTH, _MARGIN * self.likelihood.spread
         here, axes = others(self.point), np.eye(self.point.size)
@@ -149,7 +156,7 @@ class Iterate:
     def pressures(self) -> tuple[Floats, float]:
         """The Lagrange multiplier of each constraint, and what a Newton step along them would gain."""
         (room, normals), whitening = self.constraints, self.whitening(self.movable)
-        gradient, turned = self.scores.sum(axis=0) @ whitening, normals @ whitening
+        gradient, turned = self.gradient @ whitening, normals @ whitening
         multipliers, is_active = np.zeros(room.size), room < _ACTIVE * np.linalg.norm(turned, axis=1)
         rest = float(np.linalg.norm(gradient))
         if is_active.any() and self.movable.size:
@@ -161,53 +168,82 @@ class Iterate:
         return np.asarray(np.abs(self.point - self.bounds).min(axis=0) <= 1e-3 * self.alone)
 
 
-def optimised(iterate: Iterate, gain: float) -> Iterate:
-    """Uphill, until a step would gain less than this."""
-    for _ in range(_ROUNDS):
-        if not iterate.movable.size or iterate.pressures[1] < gain:
+def optimised(iterate: Iterate, gain: float, is_known: Callable[[Iterate], bool] = lambda _: False) -> Iterate:
+    """Uphill, until a step would gain less than this, or the way on `is_known`."""
+    for _ in range(_ROUNDS if iterate.movable.size else 0):
+        iterate = _climbed(iterate, gain, is_known)
+        # A trial that the delay has moved back past counts from now on.
+        if np.array_equal(begun := iterate.likelihood.trials(iterate.point).has_begun, iterate.held):
             break
-        before, iterate = iterate, _round(iterate, gain)
-        if iterate.total < before.total + gain:
+        if not iterate.likelihood.is_sharp(iterate.point).any():
+            iterate.held = begun
             break
+        iterate = iterate.near(iterate.point, holding=False)
     return iterate
 
 
-def _round(first: Iterate, gain: float) -> Iterate:
-    whitening, (room, normals) = first.whitening(first.movable), first.constraints
-    sizes = np.linalg.norm(normals @ whitening, axis=1)
-    is_limit = np.isfinite(room) & (sizes > 0)
-    room, normals = room[is_limit] / sizes[is_limit], normals[is_limit] @ whitening / sizes[is_limit, None]
-    visited = {np.zeros(first.movable.size).tobytes(): first}
+def _climbed(iterate: Iterate, gain: float, is_known: Callable[[Iterate], bool]) -> Iterate:
+    names, pairs, stalls = iterate.movable, list[tuple[Floats, Floats]](), 0
+    for _ in range(_ITERATIONS):
+        curvature, gradient = iterate.information[np.ix_(names, names)], iterate.gradient[names]
+        for move, fall in pairs:  # Broyden, Fletcher, Goldfarb and Shanno's update, with Powell's damping
+            bend = move @ (pushed := curvature @ move)
+            share = min(0.8 * bend / max(bend - move @ fall, 1e-300), 1)
+            fall = share * fall + (1 - share) * pushed
+            curvature = curvature + np.outer(fall, fall / (move @ fall)) - np.outer(pushed, pushed / bend)
+        move, foreseen = _newton_step(iterate, curvature)
+        if not foreseen >= gain or (later := _along(iterate, move)) is None:
+            if not pairs or iterate.pressures[1] < 3 * gain or (stalls := stalls + 1) > _STALLS:
+                break
+            pairs = []
+            continue
+        before, iterate = iterate, later
+        if is_known(iterate) or (stalls := stalls + (iterate.total < before.total + gain / 4)) > _STALLS:
+            break
+        move = (iterate.point - before.point)[names]
+        is_short = move @ curvature @ move < _LOCAL**2
+        pairs = [*pairs[-_MEMORY:] * bool(is_short), (move, gradient - iterate.gradient[names])]
+    return iterate
 
-    def at(y: Floats) -> Iterate | None:
-        if y.tobytes() not in visited:
-            with suppress(InputError):  # as for a start that has left the domain
-                visited[y.tobytes()] = first.near(first.point + whitening @ np.nan_to_num(y))
-        return visited.get(y.tobytes())
 
-    def loss(y: Floats) -> float:
-        return first.total - iterate.total if (iterate := at(y)) else 100.0 + first.terms.size
-
-    def slope(y: Floats) -> Floats:
-        return -iterate.scores.sum(axis=0) @ whitening if (iterate := at(y)) else y
-
-    limits = {"type": "ineq", "fun": lambda y: room + normals @ y, "jac": lambda _: normals}
-    options = {"maxiter": _ITERATIONS, "ftol": gain}
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        minimize(
-            loss,
-            np.zeros(first.movable.size),
-            jac=slope,
-            method="SLSQP",
-            constraints=[limits][: room.size],
-            options=options,
+def _newton_step(iterate: Iterate, curvature: Floats) -> tuple[Floats, float]:
+    """With the gain that it foresees. It is the nearest point to the free step that the constraints allow, which is a
+    problem of least squares in their multipliers (Lawson and Hanson, Solving Least Squares Problems, 1974, 23.4)."""
+    whitening, (room, normals) = iterate.whitening(iterate.movable, curvature), iterate.constraints
+    free, turned = iterate.gradient @ whitening, normals @ whitening
+    sizes, step = np.sqrt((turned * turned).sum(axis=1)), free
+    if (room + turned @ free < 0)[sizes > 0].any():
+        is_limit, scale = (sizes > 0) & (room < 3 * sizes * (length := np.linalg.norm(free))), max(float(length), 1e-6)
+        system = (
+            np.column_stack([turned, -(np.maximum(room, 0) + turned @ free) / scale])[is_limit] / sizes[is_limit, None]
         )
-    leads = first.likelihood.leads
-    allowed = (iterate for iterate in visited.values() if (leads(iterate.point)[first._guarded] >= 0).all())
-    best = max(allowed, key=lambda iterate: iterate.total, default=first)
-    # A trial that the delay has moved back past counts from now on.
-    is_same = np.array_equal(first.likelihood.trials(best.point).has_begun, best.held)
-    return best if is_same else best.near(best.point, holding=False)
+        residual = system.T @ nnls(system.T, last := np.eye(free.size + 1)[-1], maxiter=200)[0] - last
+        step = free - scale * residual[:-1] / min(residual[-1], -1e-300)
+    return whitening @ step, float(step @ (free - step / 2))
+
+
+def _along(first: Iterate, move: Floats) -> Iterate | None:
+    """A higher point in this direction, if there is one."""
+    slope, share, best = float(first.gradient @ move), 1.0, None
+    room, normals = first.constraints
+    longest = float(np.min(room / np.maximum(-normals @ move, 1e-300)))
+    for _ in range(_TRIES):
+        gain, later = -math.inf, None
+        with suppress(InputError):  # as for a start that has left the domain
+            later = first.near(first.point + share * move)
+            gain = (
+                later.total - first.total if (first.likelihood.leads(later.point)[first.guarded] >= 0).all() else gain
+            )
+        if gain > (0 if best is None else best.total - first.total):
+            best = later
+            if gain < _UNDERSHOT * share * slope or longest < 1.5 * share:
+                break
+            share = min(3 * share, longest)
+        elif best:
+            break
+        else:  # to the top of a parabola, within reason
+            share *= min(max(share * slope / (2 * (share * slope - gain)), 0.15), 0.5)
+    return best
 
 
 def local_maximum(iterate: Iterate, gain: float) -> Iterate:
@@ -245,7 +281,7 @@ def _moves(iterate: Iterate, tried: set[int]) -> list[tuple[float, int, Floats]]
     rows = [*order[is_lost[order]][-_NEIGHBOURS:], *order[(is_sharp & iterate.held)[order]][1:_NEIGHBOURS]]
     pushing = iterate.pressures[0][: 2 * point.size].reshape(2, -1).sum(axis=0) > 0
     whitening = iterate.whitening(iterate.movable[~pushing[iterate.movable]])
-    slopes, gradient, moves = iterate.slopes(likelihood.leads, leads, likelihood.timing), iterate.scores.sum(axis=0), []
+    slopes, gradient, moves = iterate.slopes(likelihood.leads, leads, likelihood.timing), iterate.gradient, []
     for row in (row for row in rows if row not in tried):
         turned = slopes[row] @ whitening
         if variance := float(turned @ turned):

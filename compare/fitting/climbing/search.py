@@ -38,6 +38,7 @@ _APART = 2.0
 _OUTDONE = 4.0
 # The search takes this many trials, if there are over twice as many.
 _THINNED = 2000
+_FOR_STARTS = 50  # the rough one takes this many for each free value
 
 
 class Maximum(NamedTuple):
@@ -86,7 +87,7 @@ def _searched(likelihood: Likelihood, first: Sequence[Floats]) -> Maximum:
     statement, polished = likelihood.statement, list[tuple[Iterate, Maximum]]()
     if not statement.free:
         return (found := _polished(likelihood, statement.start))._replace(has_converged=found.is_explained)
-    tops, reached = _rough_tops(likelihood.rough, first), list[float]()
+    tops, reached = _rough_tops(_for_starts(likelihood).rough, first), list[float]()
     waiting = sorted(
         islice(tops, 1 + len(first) + likelihood.is_delay_free + statement.restarts), key=lambda iterate: -iterate.total
     )
@@ -106,7 +107,8 @@ def _searched(likelihood: Likelihood, first: Sequence[Floats]) -> Maximum:
             break
         waiting = list(islice(tops, 1))
     best = max((found for _, found in polished), key=lambda found: found.total)
-    likelihood.settle(best.iterate.point)
+    if not likelihood.is_exact:
+        likelihood.settle(best.iterate.point)
     rivals, variants = [best.iterate], list[Iterate]()
     others = [
         iterate for _, found in polished for iterate in (found.iterate, *found.rivals) if iterate is not best.iterate
@@ -130,22 +132,45 @@ def _is_apart(iterate: Iterate, point: Floats) -> bool:
     return bool(np.linalg.norm(centred @ move) > _APART and (np.abs(move) > _APART * errors)[iterate.movable].any())
 
 
+def _for_starts(likelihood: Likelihood) -> Likelihood:
+    """With a table of laws, the cost is in the trials, and a few hundred show the way."""
+    count = _FOR_STARTS * max(len(likelihood.statement.free), 5)
+    is_worth = likelihood.is_tabulated and likelihood.weights is None and likelihood.data.times.size > 1.5 * count
+    return likelihood.of(likelihood.data.thinned(count)) if is_worth else likelihood
+
+
 def _rough_tops(likelihood: Likelihood, first: Sequence[Floats]) -> Iterator[Iterate]:
     """One for each start. Only a fault in the model's own values is an error."""
+    tops: list[Iterate] = []
+
+    def reached(iterate: Iterate) -> Iterate | None:
+        return next(
+            (top for top in tops if abs(top.total - iterate.total) < 1 and not _is_apart(top, iterate.point)), None
+        )
+
     for number, point in enumerate(chain(first, starts(likelihood))):
         with suppress(*[InputError] * bool(number)):
-            likelihood.lay_out(point)
-            iterate = optimised(Iterate(likelihood, point, likelihood.statement.bounds), _ROUGH_GAIN)
-            if not likelihood.is_tabulated:  # the first grid was for a point that may be far away
-                likelihood.lay_out(iterate.point)
-                iterate = optimised(iterate.near(iterate.point), _ROUGH_GAIN)
-            iterate.scores  # noqa: B018 (they are for the rough likelihood, and these grids)
-            yield iterate
+            iterate = Iterate(_laid_out(likelihood, point), point, likelihood.statement.bounds)
+            for _ in range(1 if likelihood.is_tabulated else 2):  # the first grid was for a point that may be far away
+                iterate = optimised(iterate, _ROUGH_GAIN, lambda each: bool(reached(each)))
+                if not likelihood.is_tabulated:
+                    iterate = Iterate(
+                        _laid_out(likelihood, iterate.point), iterate.point, iterate.limits, iterate.steps
+                    )
+            tops.append(reached(iterate) or iterate)
+            tops[-1].scores  # noqa: B018 (they are for the rough likelihood, and these grids)
+            yield tops[-1]
+
+
+def _laid_out(likelihood: Likelihood, point: Floats) -> Likelihood:
+    likelihood.lay_out(point)
+    return likelihood
 
 
 def _polished(likelihood: Likelihood, point: Floats, known: Sequence[Maximum] = ()) -> Maximum:
     """One of those that are `known`, if the optimisation ends on a maximum that led to it."""
-    likelihood.settle(point)
+    if not likelihood.is_exact:
+        likelihood.settle(point)
     first = local_maximum(Iterate(likelihood, point, likelihood.statement.bounds), edges.GAIN)
     for found in known:
         if any(
@@ -159,8 +184,7 @@ def _polished(likelihood: Likelihood, point: Floats, known: Sequence[Maximum] = 
 
 def _settled(iterate: Iterate) -> Maximum:
     """On grids that suit the maximum itself."""
-    likelihood = iterate.likelihood
-    is_exact = likelihood.is_tabulated and all(group.weights is None for group in likelihood.groups)
+    likelihood, is_exact = iterate.likelihood, iterate.likelihood.is_exact
     for _ in range(_MOST_GRIDS):
         iterate = local_maximum(iterate if is_exact else iterate.near(iterate.point), GAIN)
         total, error = (iterate.total, 0.0) if is_exact else likelihood.settle(iterate.point)

@@ -60,6 +60,9 @@ class Likelihood:
         self._own = own_conditions(statement, names) if self.is_tabulated else []
         shared = [name for name in names if name not in self._own]
         self.groups = list(groups_of(data, shared, statement.dependent, self.condition))
+        self.is_exact = self.is_tabulated and all(
+            each.weights is None for each in self.groups
+        )  # with nothing to settle
         self.has_jumps = statement.model.process.axes[0].has_jumps or "alpha" in (
             *statement.bases,
             *statement.dependent,
@@ -90,7 +93,8 @@ class Likelihood:
 
     def setting(self, name: str, point: Floats) -> Floats:
         """The "delay", "delay_width" or "contaminant" of each trial; for several points, in rows."""
-        given = self.statement.setting(name, self.statement.values(point, self.data.conditions))
+        if isinstance(given := self.statement.settings[name], str):
+            given = self.statement.setting(name, self.statement.values(point, self.data.conditions))
         return np.asarray(within_range(name, given) + np.zeros((*point.shape[:-1], self.data.times.size)))
 
     def trials(self, point: Floats) -> Trials:
