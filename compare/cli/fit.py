@@ -9,6 +9,7 @@ from levymc.compare.cli.output import STATUS, Output, write_records
 from levymc.compare.cli.settings import Settings, assignments
 from levymc.compare.fitting.result import Fit
 from levymc.compare.fitting.running import fit
+from levymc.compare.fitting.statement import WIDTH
 from levymc.compare.io.sample_files import sample_frame
 from levymc.compare.reports import records, text
 from levymc.compare.rows.verdict import INCONCLUSIVE
@@ -25,8 +26,24 @@ def run(given: dict[str, Any]) -> int:
     x0 = settings["x0"][0] if isinstance(settings["x0"], list) and len(settings["x0"]) == 1 else settings["x0"]
     model, level = settings.problem(), checks.proportion("level", settings.get("level", 0.95))
     has_intervals, has_check = (checks.flag(name, settings.get(name, False)) for name in ("intervals", "check"))
-    data = sample_frame(settings.paths_files(), settings.reading(), checks.time_limit(settings.get("t_max")))
-    options = settings.some("delay", "delay_width", "contaminant", "t_max", "window", "restarts", "n_jobs", "by")
+    t_max = settings.get("t_max")
+    data = sample_frame(
+        settings.paths_files(), settings.reading(), checks.time_limit(None if isinstance(t_max, str) else t_max)
+    )
+    options = settings.some("delay", "delay_width", "drift_sd", "x0_width", "contaminant", "t_max", "window")
+    options |= settings.some("restarts", "n_jobs", "by")
+    typed = assignments("--depends-on", given["depends_on"], "a=instruction")
+    options["depends_on"] = settings.filed.get("depends_on", {}) | {
+        name: text.split(",") for name, text in typed.items()
+    }
+    typed = assignments("--test", given["test"], "alpha=2")
+    held = {name: number_or_text(value) for name, value in typed.items()} or settings.filed.get("test")
+    for name in (
+        name for name in held or () if name.partition("[")[0] not in (*(k.partition("[")[0] for k in free), WIDTH)
+    ):
+        raise InputError(f"--test holds {name!r}, which is not free")
+    if "bootstrap" in settings and not held:
+        raise InputError("--bootstrap is used only with --test")
     if "by" in settings:
         checks.refuse_unsupported("--by", {"--check": has_check}, instead="a file of one subject")
         options |= {"intervals": level if has_intervals else None, "progress": False}
@@ -35,9 +52,22 @@ def run(given: dict[str, Any]) -> int:
     for message in warnings:
         if message not in getattr(result, "notes", ()):  # those are printed below the table
             warn(message, UserWarning)
+    test = result.test(held, **settings.some("bootstrap", "seed")) if held else None
     if isinstance(result, Fit):
-        return _deliver(result, output, level if has_intervals else None, settings if has_check else None)
-    return _deliver_subjects(result, output)
+        status = _deliver(result, test, output, level if has_intervals else None, settings if has_check else None)
+    else:
+        status = _deliver_subjects(result, test, output)
+    if path := given["simulate_file"]:
+        write_records(path, _plain(result.simulate(**settings.some("seed"))))
+    if path := given["quantiles_file"]:
+        from levymc.compare.plots.drawing import save
+
+        save(result._figure("quantiles"), path)
+    return status
+
+
+def _plain(table: Any) -> list[dict[str, Any]]:
+    return list(table.astype(object).where(table.notna(), None).to_dict("records"))
 
 
 def _bounds(typed: dict[str, str]) -> dict[str, list[Any]]:
@@ -47,13 +77,16 @@ def _bounds(typed: dict[str, str]) -> dict[str, list[Any]]:
     return {name: [number_or_text(end.strip()) for end in pair.split(":")] for name, pair in typed.items()}
 
 
-def _deliver(result: Fit, output: Output, level: float | None, check: Settings | None) -> int:
+def _deliver(result: Fit, test: Any, output: Output, level: float | None, check: Settings | None) -> int:
     summary, report = result._summary(level), None if check is None else result.check(**check.some("seed"))
     ending = summary.conclusion
-    more = {}
+    more: dict[str, Any] = {}
+    if test is not None:
+        ending += f"\n{test}"
+        more["test"] = test._asdict() | {"null": test.null.values}
     if report is not None:
         ending += f"\nthe fitted law, against simulated paths: {report._summary().conclusion}"
-        more = {"check": json.loads(report.to_json())}
+        more["check"] = json.loads(report.to_json())
     output.deliver(
         summary._replace(conclusion=ending),
         lambda: result._document(level, **more),
@@ -63,28 +96,31 @@ def _deliver(result: Fit, output: Output, level: float | None, check: Settings |
     return STATUS.get(report.verdict if report else None) or (0 if result.converged else STATUS[INCONCLUSIVE])
 
 
-def _deliver_subjects(table: Any, output: Output) -> int:
-    listed, options = table.astype(object).where(table.notna(), None).to_dict("records"), table.attrs["options"]
+def _deliver_subjects(table: Any, tests: Any, output: Output) -> int:
+    options = table.attrs["options"]
+    listed = _plain(
+        table
+        if tests is None
+        else table.merge(tests[[*options["by"], "statistic", "pvalue"]], how="left", on=options["by"])
+    )
     account = {name: table.attrs[name] for name in ("rows", "columns")}
     notes, cells = list(dict.fromkeys(filter(None, table.note))), []
     for row in listed:
         cell = {name: text.stated(row[name]) for name in options["by"]}
         cell |= {name: _value_text(row, name) for name in options["free"]}
         cell["log likelihood"] = "-" if row["log_likelihood"] is None else f"{row['log_likelihood']:.2f}"
+        cell |= {} if tests is None else {"p": "-" if row["pvalue"] is None else f"{row['pvalue']:.2g}"}
         mark = f" [{notes.index(row['note']) + 1}]" if row["note"] else ""
         cells.append(cell | {"trials": f"{row['trials']:,}", "converged": ("yes" if row["converged"] else "no") + mark})
 
-    def figure() -> Any:
-        from levymc.compare.plots.fit_plots import subjects_figure
-
-        return subjects_figure(table, options["by"], list(options["free"]))
-
-    shared = text.problem_line(table.attrs["problem"], [*options["free"], *options["conditions"]])
+    shared = text.problem_line(
+        table.attrs["problem"], [*(name.partition("[")[0] for name in options["free"]), *options["conditions"]]
+    )
     ending = f"{table.converged.sum():,} of {len(table):,} subjects converged\n{text.account_text(table.attrs)}"
     output.deliver(
         text.Summary(shared, cells, [f"[{n}] {note}" for n, note in enumerate(notes, 1)], ending),
         lambda: records.document(table.attrs["problem"], None, listed, options=options | account),
-        figure,
+        lambda: table._figure("values"),
         lambda path: write_records(path, listed),
     )
     return 0 if table.converged.all() else STATUS[INCONCLUSIVE]

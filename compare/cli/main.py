@@ -140,7 +140,11 @@ def sweep(**given: Any) -> int:
 @options.value("--delay", metavar="EXPR", help="What is added to each exit time. [0]")
 @options.value("--delay-width", metavar="EXPR", help="The width over which that is uniform. [fitted with a free delay]")
 @options.value("--contaminant", metavar="EXPR", help="The share of trials that are uniform noise. [0]")
-@options.together(options.reading, options.t_max)
+@options.value("--drift-sd", metavar="EXPR", help="The standard deviation of the drift from trial to trial. [0]")
+@options.value("--x0-width", metavar="EXPR", help="The width over which the start is uniform. [0]")
+@click.option("--depends-on", metavar="NAME=COLUMN", multiple=True, help="Fit NAME for each level. Repeatable.")
+@options.together(options.reading)
+@options.value("--t-max", metavar="T", help="The deadline, or the column that has each trial's. [none]")
 @options.value("--window", metavar="LO HI", nargs=2, help="Fit only the trials between these times, in seconds.")
 @options.value("--restarts", metavar="N", help="Further climbs, from values spread over the bounds. [1]")
 @click.option("--by", metavar="COLUMN", multiple=True, help="Fit each of its values apart. Repeatable.")
@@ -148,6 +152,16 @@ def sweep(**given: Any) -> int:
 @click.option("--intervals/--no-intervals", default=None, help="Also give profile likelihood intervals.")
 @options.value("--level", metavar="P", help="Their confidence level. [0.95]")
 @click.option("--check/--no-check", default=None, help="Test the fitted law against simulated paths.")
+@click.option(
+    "--test", metavar="NAME=VALUE", multiple=True, help="Test that it has this value. Repeatable: all at once."
+)
+@options.value("--bootstrap", metavar="N", help="Take that test's law from up to N simulated experiments. [0]")
+@click.option(
+    "--simulate", "simulate_file", type=options.PATH, metavar="FILE", help="Write trials from the fit, as .csv."
+)
+@click.option(
+    "--quantiles", "quantiles_file", type=options.PATH, metavar="FILE", help="Write the quantile-probability plot."
+)
 @options.together(options.seed, options.output("the table as .csv, .json or .html"))
 def fit(**given: Any) -> int:
     """Fit a model to observed exit times, by maximum likelihood.

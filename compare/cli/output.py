@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from levymc.compare.reports.report import Report
 
 STATUS: dict[str | None, int] = {DISAGREE: 1, INCONCLUSIVE: 3}
+_PICTURES = (".png", ".pdf", ".svg")
 
 
 def write_records(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
@@ -46,11 +47,14 @@ class Output:
     def __init__(self, given: Mapping[str, Any], suffixes: Sequence[str] = (".csv", ".json", ".html")) -> None:
         self._out, self._plot, self._as_json = given["out"], given["plot"], given["as_json"]
         inputs = [path.resolve() for path in (*given.get("paths_files", ()), given.get("problem_file")) if path]
-        for option, path, allowed in (("--out", self._out, suffixes), ("--plot", self._plot, (".png", ".pdf", ".svg"))):
-            if path is not None:
-                files.require_writable(option, path, allowed)
-                if path.resolve() in inputs:
-                    raise InputError(f"{option} {path} would overwrite the input")
+        taken = {"out": suffixes, "plot": _PICTURES, "simulate": (".csv",), "quantiles": _PICTURES}
+        paths = {name: path for name in taken if isinstance(path := given.get(f"{name}_file", given.get(name)), Path)}
+        for name, path in paths.items():
+            files.require_writable(f"--{name}", path, taken[name])
+            if path.resolve() in inputs:
+                raise InputError(f"--{name} {path} would overwrite the input")
+        if len({path.resolve() for path in paths.values()}) < len(paths):
+            raise InputError(f"{' and '.join(f'--{name}' for name in paths)} must each have a file of their own")
 
     @property
     def writes_csv(self) -> bool:

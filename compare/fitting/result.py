@@ -142,23 +142,24 @@ class Fit:
         values: Mapping[str, float] | None = None,
         /,
         *,
-        bootstrap: int | None = None,
+        bootstrap: int = 0,
         seed: seeds.Seed = 0,
         **named: float,
     ) -> RatioTest:
-        """The likelihood ratio test that some free values are these, as in `test(alpha=2)`. It fits again with them held.
+        """The likelihood ratio test that some free values are these, as in `test(alpha=2)`. It takes one more fit.
 
         A name with a value for each level is held in all of them; `test({"a[speed]": 1})` holds one.
 
         Args:
             values: As a dict, or by name.
-            bootstrap: The most experiments to simulate from the held fit, for the statistic's law; 0 for none.
+            bootstrap: To take the statistic's law from up to this many experiments, simulated from the held fit. By
+                default it is χ², or on a bound a mixture of those.
             seed: Of those experiments.
         """
         held = held_values(
             self._iterate.likelihood.statement, {**checks.instance("values", values or {}, dict, "a dict"), **named}
         )
-        most = None if bootstrap is None else checks.whole("bootstrap", bootstrap, least=0, most=100_000)
+        most = checks.whole("bootstrap", bootstrap, least=0, most=100_000)
         with one_blas_thread():
             result, null = ratio_test(self._found, held, most, seeds.resolved(seed))
             with collected_warnings():

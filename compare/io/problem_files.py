@@ -31,7 +31,7 @@ KEYS = (
 # Those of the table [fit]. `levymc fit` lays them over the others.
 _FIT_KEYS = (
     *("x0", "free", "delay", "delay_width", "contaminant", "t_max", "window", "restarts", "by", "n_jobs"),
-    *("intervals", "level", "check", "seed", *OPTIONS),
+    *("drift_sd", "x0_width", "depends_on", "test", "bootstrap", "intervals", "level", "check", "seed", *OPTIONS),
 )
 # Keys that are usual names for a param too. Any other is taken for one only if an expression names it.
 _ALSO_PARAMS = (
@@ -103,6 +103,9 @@ def _fit_table(path: Path, table: dict[str, Any]) -> dict[str, Any]:
         raise InputError(f"{path}: [fit] has the unknown key {key!r}.{advice or ' Bounds belong under [fit.free].'}")
     if not isinstance(keyed.get("free", {}), dict):
         raise InputError(f"{path}: free must be a table of bounds, such as alpha = [1, 2] under [fit.free]")
+    for key, example in {"depends_on": 'a = "instruction"', "test": "alpha = 2"}.items():
+        if not isinstance(keyed.get(key, {}), dict):
+            raise InputError(f"{path}: {key} must be a table, such as {example} under [fit.{key}]")
     return keyed
 
 

@@ -36,7 +36,7 @@ _WILD_SHARE = 0.01
 _LEAST_WILD = 1e-4
 # The chance of a time within the window is not taken as less than this, below which it would be rounding.
 _LEAST_WITHIN = 1e-5
-_TRUSTED = 0.03  # the error that the table may leave in the sum of a thousand terms
+_TRUSTED, _TRUSTED_IF_DEAR = 0.03, 0.5  # the error that the table may leave in the sum of a thousand terms
 _AT_ONCE = 12_000  # terms, in all of the points that are taken together
 
 
@@ -240,8 +240,14 @@ class Likelihood:
         return max(doubts) * self.data.count
 
     def trusts(self, doubt: float) -> bool:
-        """Whether the table will do, with this doubt. If not, the solver must take over."""
-        return bool(doubt < _TRUSTED * max(self.data.count / 1000, 1) ** 0.5)
+        """Whether the table will do, with this doubt. If not, the solver must take over.
+
+        Where the drift varies, that takes minutes, so more is let pass, and stated.
+        """
+        varies = self.statement.settings["drift_sd"] or any(
+            np.unique(self.data.conditions[k]).size > 12 for k in self._own
+        )
+        return bool(doubt < (_TRUSTED_IF_DEAR if varies else _TRUSTED) * max(self.data.count / 1000, 1) ** 0.5)
 
     def is_sure(self, point: Floats, groups: list[Group] | None = None) -> bool:
         """Whether its laws are in the part of the table that needs no check."""

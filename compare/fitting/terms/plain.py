@@ -24,7 +24,6 @@ from levymc.pde.likelihood.trials import Trials
 
 _FEW = 6  # up to this many distinct drifts each get a law of their own
 _CHECKED = 200  # trials at which the table is held against the solver
-_AGREED = 2e-3  # for which two grids of the solver need agree no better than this
 
 
 def is_plain(statement: Statement) -> bool:
@@ -163,7 +162,7 @@ class PlainCondition(Condition):
         return is_smooth and family.is_covered(alpha, drifts, start + np.array([-width, width]) / 2)
 
     def doubt(self, point: Floats, trials: Trials) -> float:
-        """From the solver's own law, at the fastest drift that is usual, and at the times of some of the trials."""
+        """From the solver's own law, at a middling drift and a fast one, and at the times of some of the trials."""
         alpha, drifts, spread, start, width, rate = self._at(point)
         if not family.is_covered(alpha, drifts, start + np.array([-width, width]) / 2):
             return math.inf
@@ -171,14 +170,19 @@ class PlainCondition(Condition):
             return 0.0
         rows = rows[:: 1 + rows.size // _CHECKED]
         t, sides, widths = rate * trials.times[rows], self._parts[rows] % 2, rate * trials.widths[rows]
-        drift = float(drifts[np.argsort(np.abs(drifts))[drifts.size * 9 // 10]])
-        centres = (drift + math.copysign(spread, drift),)
-        with collected_warnings():
-            span = max(float(t.min()), family.FIRST_TIME), float((t + widths).max())
-            solved = refined(Problem(alpha, (0, 1), centres[0]).process, start, *span, _AGREED).finer
-        law = Mixtures([mixed(alpha, centres, 0.0, start, 0.0, False)])
-        ours = law.log_density(t[None], sides, Drifts(0 * sides), widths[None])[0]
-        logs = solved.log_density(t, sides, widths)
-        # Errors of either sign mostly cancel in a sum. One at a trial that this drift would hardly give counts for less.
-        errors = (ours - logs) * np.exp(np.minimum(logs - np.quantile(logs, 0.7) + 5, 0))
+        usual = drifts[np.argsort(np.abs(drifts))[(drifts.size * np.array([0.5, 0.95])).astype(int)]]
+        middle, fast = (usual + np.copysign([0, 1.5 * spread], usual)).tolist()
+        off = {drift: _off(alpha, drift, start, t, sides, widths) for drift in {middle, fast}}
+        errors = 0.8 * off[middle] + 0.2 * off[fast]
+        # Errors of either sign mostly cancel in a sum.
         return abs(float(errors.mean())) + float(np.sqrt(np.mean(errors**2) / trials.times.size))
+
+
+def _off(alpha: float, drift: float, start: float, t: Floats, sides: Any, widths: Floats) -> Floats:
+    """The table's log densities less the solver's. One at a trial that this drift would hardly give counts for less."""
+    with collected_warnings():
+        span = max(float(t.min()), family.FIRST_TIME), float((t + widths).max())
+        logs = refined(Problem(alpha, (0, 1), drift).process, start, *span).finer.log_density(t, sides, widths)
+    law = Mixtures([mixed(alpha, (drift,), 0.0, start, 0.0, False)])
+    errors = law.log_density(t[None], sides, Drifts(0 * sides), widths[None])[0] - logs
+    return np.asarray(errors * np.exp(np.minimum(logs - np.quantile(logs, 0.7) + 5, 0)))
