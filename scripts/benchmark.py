@@ -31,6 +31,7 @@ PARTS = (
     "space",
     "systems",
     "likelihood",
+    "fits",
 )
 
 

@@ -28,7 +28,7 @@ def run(given: dict[str, Any]) -> int:
     has_intervals, has_check = (checks.flag(name, settings.get(name, False)) for name in ("intervals", "check"))
     t_max = settings.get("t_max")
     data = sample_frame(
-        settings.paths_files(), settings.reading(), checks.time_limit(None if isinstance(t_max, str) else t_max)
+        settings.paths_files(), settings.reading(), t_max if isinstance(t_max, str) else checks.time_limit(t_max)
     )
     options = settings.some("delay", "delay_width", "drift_sd", "x0_width", "contaminant", "t_max", "window")
     options |= settings.some("restarts", "n_jobs", "by")

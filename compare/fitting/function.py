@@ -19,7 +19,8 @@ from levymc.model.problem import Problem
 
 
 class LogLikelihood:
-    """Call it on the free values: a dict, or a sequence in the order of `names`. A dict may leave some at their `start`.
+    """Call it on the free values: a dict, or a sequence in the order of `names`. A dict may leave some at their
+    `start`.
 
     It is -inf outside the `bounds`, and wherever the values state no model. Equal values always give equal results.
     """

@@ -14,7 +14,7 @@ from levymc.checks import Flags, Floats
 from levymc.compare.fitting.statement import MAX_FREE, Dependence, Statement
 from levymc.compare.io.advice import in_python
 from levymc.compare.io.reading import Reading
-from levymc.compare.io.sample_files import CLOCK_SLACK, sample_frame
+from levymc.compare.io.sample_files import sample_frame
 from levymc.errors import InputError, did_you_mean, shown, warn
 from levymc.model.regions.region import number_text
 from levymc.pde.likelihood.layouts import sides_of
@@ -31,8 +31,8 @@ _WILD = 5.0
 class Observations(NamedTuple):
     """A side of 0 is one that is not known. `labels` are those of the table's rows.
 
-    The likelihood is conditioned on a time within the `window`, whose end may differ by trial. `longest` is of the times
-    that are not wild, and `spread` is their interquartile range. A trial is cut at its entry in `deadlines`.
+    The likelihood is conditioned on a time within the `window`, whose end may differ by trial. `longest` is of the
+    times that are not wild, and `spread` is their interquartile range. A trial is cut at its entry in `deadlines`.
     """
 
     times: Floats
@@ -47,7 +47,8 @@ class Observations(NamedTuple):
     weights: Floats | None = None
 
     @property
-    def count(self) -> float:
+    def weight(self) -> float:
+        """The number of trials that these stand for."""
         return self.times.size if self.weights is None else float(self.weights.sum())
 
     @property
@@ -98,26 +99,21 @@ def table_of(data: object, t_max: float | str) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame) and not data.columns.is_unique:
         raise InputError("data must have no two columns of one name")
     try:
-        table = sample_frame(data, Reading(), math.inf if isinstance(t_max, str) else t_max)
+        table = sample_frame(data, Reading(), t_max)
     except InputError as error:
         raise InputError(in_python(str(error)).replace("read the file with", "use read_sample with")) from None
     if "time" not in table.attrs["columns"]:
         raise InputError("data needs a column 'time'. Rename one, or name it to read_sample as time_column")
     rows = getattr(data, "attrs", {}).get("rows")
     if isinstance(rows, dict) and rows.get("read", 0) - sum(rows.get("left_out", {}).values()) == len(table):
-        table.attrs = {name: data.attrs[name] for name in ("columns", "rows")}  # type: ignore[attr-defined]
-    if isinstance(t_max, str):
-        t_max = _column("t_max", t_max, table)
-        _refuse(table, ~((deadlines := _numbers(table, t_max)) > 0), t_max, "a deadline above 0")
-        exited, attrs = table["exited"] & ~(table["time"] >= deadlines * (1 - CLOCK_SLACK)), table.attrs
-        table = table.assign(exited=exited, side=table["side"].where(exited))
-        table.attrs = attrs | {"columns": attrs["columns"] | {"t_max": t_max}}
+        columns = table.attrs["columns"] | data.attrs["columns"]  # type: ignore[attr-defined]
+        table.attrs = {"columns": columns, "rows": rows}
     return table
 
 
 def deadlines_of(table: pd.DataFrame, t_max: float | str) -> Any:
     """One for all, or one for each trial."""
-    return _numbers(table, table.attrs["columns"]["t_max"]) if isinstance(t_max, str) else t_max
+    return _numbers(table, _column("t_max", t_max, table)) if isinstance(t_max, str) else t_max
 
 
 def _column(argument: str, name: Any, table: pd.DataFrame) -> str:

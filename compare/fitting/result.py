@@ -83,9 +83,8 @@ class Fit:
                 else "it has little or no effect. Hold it"
             )
             yield f"these data can't identify {', '.join(unidentified)}: {advice} fixed"
-        for name in (
-            name for name in names[errors.is_on_bound].tolist() if name.partition("[")[0] != WIDTH or self.values[name]
-        ):
+        bound = names[errors.is_on_bound & ~errors.is_unidentified].tolist()
+        for name in (name for name in bound if name.partition("[")[0] != WIDTH or self.values[name]):
             yield (
                 f"{name} sits on its bound, {self.values[name]:.6g}, so it has no standard error, and the others' "
                 "may be too small. Use intervals"

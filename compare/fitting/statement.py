@@ -68,7 +68,7 @@ class Statement:
     @property
     def start(self) -> Floats:
         values = self.model.changeable
-        return np.clip(np.array([values[name] for name in self.bases], dtype=float), *self.bounds)
+        return np.array([values[name] for name in self.bases], dtype=float).clip(self.bounds[0], self.bounds[1])
 
     @cached_property
     def scales(self) -> Floats:

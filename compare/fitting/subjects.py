@@ -23,27 +23,27 @@ _TOTALS = ("log_likelihood", "aic", "bic", "trials", "converged", "note")
 _TESTED = ("statistic", "pvalue", "df", "method", "note")
 
 
-class _Plots(PlotAccessor):
+class _Plots(PlotAccessor):  # type: ignore[misc]  # pandas has no types
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         """`plot("quantiles")` and `plot("values")` are ours. Anything else is a DataFrame's."""
         if arguments and isinstance(arguments[0], str) and arguments[0] in ("quantiles", "values"):
-            return self._parent._figure(arguments[0], is_shown=True)  # type: ignore[attr-defined]
+            return self._parent._figure(arguments[0], is_shown=True)
         return super().__call__(*arguments, **named)
 
 
-class Fits(pd.DataFrame):
+class Fits(pd.DataFrame):  # type: ignore[misc]
     """A DataFrame with a row for each subject. Whatever is made from it is a plain one.
 
     `fits` has the `Fit` of each subject that has one, by its value in the column `by`, or a tuple for several columns.
     `plot("quantiles")` has a panel for each subject, and `plot("values")` one for each free name.
     """
 
-    _metadata: ClassVar[list[str]] = ["fits", "_workers"]  # type: ignore[misc]
+    _metadata: ClassVar[list[str]] = ["fits", "_workers"]
     fits: dict[Any, Fit]
     _workers: tuple[int, bool]
 
     @property
-    def plot(self) -> _Plots:  # type: ignore[override]
+    def plot(self) -> _Plots:
         return _Plots(self)
 
     def _labels(self, key: Any) -> dict[str, Any]:

@@ -93,20 +93,25 @@ def read_sample(
         raise InputError(advice.in_python(str(error))) from None
 
 
-def sample_frame(given: Any, reading: Reading, t_max: float = math.inf) -> "pd.DataFrame":
-    """`read_sample`, whose messages name the options of the command line. A trial at `t_max` is unfinished."""
+def sample_frame(given: Any, reading: Reading, t_max: float | str = math.inf) -> "pd.DataFrame":
+    """`read_sample`, whose messages name the options of the command line.
+
+    A trial at `t_max` is unfinished. That may name a column, which is then in seconds, as the times are.
+    """
     import pandas as pd
 
     parts, frames = read_paths(given, reading), []
     for part in parts:
         frame: dict[str, Any] = {"time": np.nan, "side": np.nan, "exited": None} | part.columns
-        frame |= {"exited": (exited := _usable(part, t_max)), "side": np.where(exited, frame["side"], np.nan)}
+        deadlines = _deadlines(part, t_max, reading) if isinstance(t_max, str) else t_max
+        frame |= {"exited": (exited := _usable(part, deadlines)), "side": np.where(exited, frame["side"], np.nan)}
         frame |= {"file": part.source} if isinstance(given, list | tuple) else {}
-        for place in (place for place in range(len(part.table.header)) if place not in part.places.values()):
+        taken = [place for role, place in part.places.items() if role != "t_max"]
+        for place in (place for place in range(len(part.table.header)) if place not in taken):
             name = part.table.header[place] or f"unnamed_{place + 1}"
             while name in frame:
                 name += "_in_file"
-            frame[name] = values_in(part.table.columns[place])
+            frame[name] = deadlines if place == part.places.get("t_max") else values_in(part.table.columns[place])
         frames.append(pd.DataFrame(frame, part.table.places if hasattr(given, "columns") else None, copy=False))
     result = pd.concat(frames, ignore_index=True) if frames[1:] else frames[0]
     result.attrs = account_of(parts)
@@ -194,7 +199,17 @@ def _read_sides(part: Paths, reading: Reading, is_cut: Flags) -> Flags:
     return np.asarray(np.array([key in timeouts for key in keys], dtype=bool)[indices] & ~np.isnan(sides).all())
 
 
-def _usable(part: Paths, t_max: float) -> Flags:
+def _deadlines(part: Paths, name: str, reading: Reading) -> Floats:
+    if not (found := columns_called(name, part.table.header)):
+        raise InputError(f"t_max names {shown(name)}, which is no column.{did_you_mean(name, part.table.header)}")
+    part.places["t_max"] = found[0]
+    values, bad, fault = numbers_in(part.table.columns[found[0]])
+    part.refuse(bad, "t_max", fault)
+    part.refuse(~(values > 0), "t_max", "must be a deadline above 0")
+    return values / reading.per_second
+
+
+def _usable(part: Paths, t_max: Floats | float) -> Flags:
     """Whether each path exited, if every row makes sense. Our own column `side` may be empty throughout."""
     ones, table, places = np.ones(len(part.table.places)), part.table, part.places
     flags, times, sides = (part.columns.get(role, ones) for role in ("exited", "time", "side"))

@@ -85,7 +85,7 @@ def mean_density(likelihood: Likelihood, point: Floats, rows: Any, t: Floats, si
     if firsts.size > _MOST_TRIALS:
         firsts, counts = (
             np.lexsort(keys)[(rows.size * (np.arange(_MOST_TRIALS) + 0.5) / _MOST_TRIALS).astype(int)],
-            np.ones(_MOST_TRIALS),
+            np.ones(_MOST_TRIALS, np.intp),
         )
     times, alike = np.tile(t, firsts.size), data.at(rows[firsts].repeat(t.size))
     own = likelihood.of(alike._replace(times=times, sides=side + 0 * times, exited=np.ones(times.size, np.bool_)))

@@ -1,11 +1,11 @@
 """Every law of a constant drift and symmetric stable noise between two walls, from one table.
 
-By scaling, the interval is (0, 1) and epsilon is 1. That leaves alpha, the drift, the start and the time. The table holds
-the logarithm of the density of exits to the right; those to the left are its mirror image. The backward equation gives
-every start and time at once, so it is filled in one alpha and drift at a time, as each is first needed.
+By scaling, the interval is (0, 1) and epsilon is 1. That leaves alpha, the drift, the start and the time. The table
+holds the logarithm of the density of exits to the right; those to the left are its mirror image. The backward equation
+gives every start and time at once, so it is filled in one alpha and drift at a time, as each is first needed.
 
-Early densities vanish like `2 - alpha`, so alphas crowd towards 2, where a series takes over (Navarro and Fuss, J. Math.
-Psychol. 53, 2009, 222).
+Early densities vanish like `2 - alpha`, so alphas crowd towards 2, where a series takes over (Navarro and Fuss, J.
+Math. Psychol. 53, 2009, 222).
 """
 
 import math
@@ -158,7 +158,7 @@ def _entry(alpha: int, drift: int) -> Floats:
     whole = sum(weight[:, None] * term.matrix for weight, term in zip(weights, factor.terms, strict=True))
     exits = leaps + sum(weight * term.onto_walls for weight, term in zip(weights, factor.terms, strict=True))
     power = Propagator(_Generator(whole), step).matrix(np.empty((factor.size, 0))).T  # type: ignore[arg-type]
-    rows, tables = (exits @ power)[None], []
+    rows, tables = (exits @ power)[None], list[Floats]()
     while len(tables) <= _OCTAVES + 1:
         # Row k is for k + 1 steps, and `power` is for as many steps as there are rows.
         rows = np.concatenate([rows, (rows.reshape(-1, factor.size) @ power).reshape(rows.shape)])

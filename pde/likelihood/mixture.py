@@ -121,8 +121,8 @@ def mixed(
 class Mixtures:
     """Several laws that are `mixed`, which are read together: times have a row for each, and a column for each trial.
 
-    A trial's side is 0 for the left, 1 for the right, and 2 for either. Its time may have a uniform shift of some width,
-    centred on 0.
+    A trial's side is 0 for the left, 1 for the right, and 2 for either. Its time may have a uniform shift of some
+    width, centred on 0.
     """
 
     def __init__(self, laws: Sequence[Floats]) -> None:

@@ -59,7 +59,8 @@ class _Curves:
 
 
 class Passage:
-    """The law from the masses at the `start`, up to the time `horizon`. A column is the index of one of the `targets`, which don't overlap.
+    """The law from the masses at the `start`, up to the time `horizon`. A column is the index of one of the `targets`,
+    which don't overlap.
 
     `probabilities` are those of the targets, and `peak` is the highest density of any.
     """

@@ -80,9 +80,7 @@ def ratio_test(
         if null.total > top + _HIGHER:
             top = maximum(Likelihood(statement, likelihood.data), [point]).total
     if top > found.total + _HIGHER:
-        warn(
-            f"the test found a free maximum that is higher than the fit's by {top - found.total:.2g}. Take more restarts"
-        )
+        warn(f"the test found a maximum that is higher than the fit's by {top - found.total:.2g}. Take more restarts")
     statistic = _statistic(top, null)
     is_held = np.array([name not in null.iterate.likelihood.statement.free for name in statement.free])
     df, on_bounds = int(is_held.sum()), int((is_held & (point == statement.bounds).any(axis=0)).sum())

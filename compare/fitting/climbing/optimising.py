@@ -1,11 +1,11 @@
 """One local maximum of a likelihood whose grids are held still.
 
-Each step is Newton's, within linear constraints. Its curvature is the outer product of the trials' scores (Berndt, Hall,
-Hall and Hausman, Ann. Econ. Soc. Meas. 3, 1974, 653), corrected by the last few steps. That takes half of the
-evaluations that SLSQP does, which keeps the curvature that it began with. Where the likelihood jumps as
-the delay passes a trial, the trials after the delay are held, and the delay is constrained to stay before them.
-Other choices of those trials are then tried in turn. A width that is free to be 0 is optimised on one of two branches:
-it is held at 0, or kept clear of it.
+Each step is Newton's, within linear constraints. Its curvature is the outer product of the trials' scores (Berndt,
+Hall, Hall and Hausman, Ann. Econ. Soc. Meas. 3, 1974, 653), corrected by the last few steps. That takes half of the
+evaluations that SLSQP does, which keeps the curvature that it began with. Where the likelihood jumps as the delay
+passes a trial, the trials after the delay are held, and the delay is constrained to stay before them. Other choices of
+those trials are then tried in turn. A width that is free to be 0 is optimised on one of two branches: it is held at 0,
+or kept clear of it.
 """
 
 import itertools
@@ -187,8 +187,8 @@ def _climbed(iterate: Iterate, gain: float, is_known: Callable[[Iterate], bool])
     for _ in range(_ITERATIONS):
         curvature, gradient = iterate.information[np.ix_(names, names)], iterate.gradient[names]
         for move, fall in pairs:  # Broyden, Fletcher, Goldfarb and Shanno's update, with Powell's damping
-            bend = move @ (pushed := curvature @ move)
-            share = min(0.8 * bend / max(bend - move @ fall, 1e-300), 1)
+            bend = float(move @ (pushed := curvature @ move))
+            share = min(0.8 * bend / max(bend - float(move @ fall), 1e-300), 1)
             fall = share * fall + (1 - share) * pushed
             curvature = curvature + np.outer(fall, fall / (move @ fall)) - np.outer(pushed, pushed / bend)
         move, foreseen = _newton_step(iterate, curvature)
@@ -218,7 +218,7 @@ def _newton_step(iterate: Iterate, curvature: Floats) -> tuple[Floats, float]:
             np.column_stack([turned, -(np.maximum(room, 0) + turned @ free) / scale])[is_limit] / sizes[is_limit, None]
         )
         residual = system.T @ nnls(system.T, last := np.eye(free.size + 1)[-1], maxiter=200)[0] - last
-        step = free - scale * residual[:-1] / min(residual[-1], -1e-300)
+        step = free - scale * residual[:-1] / min(float(residual[-1]), -1e-300)
     return whitening @ step, float(step @ (free - step / 2))
 
 

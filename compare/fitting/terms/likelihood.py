@@ -54,7 +54,7 @@ class Likelihood:
         self.is_tabulated = not is_general and is_plain(statement)
         self.longest, self.spread, self.signs = data.longest, data.spread, list(sides_of(statement.model.region))
         self.is_wild, self.weights = data.times > self.longest, data.weights
-        self.least_width = min(_NARROWEST, _NARROWEST_TRIALS / data.count) * self.spread
+        self.least_width = min(_NARROWEST, _NARROWEST_TRIALS / data.weight) * self.spread
         self._horizon = 1.5 * max(data.times.max(), np.nan_to_num(data.window[1], posinf=0).max())
         names = [name for name in data.conditions if name in statement.read_by(*LAW)]
         self._own = own_conditions(statement, names) if self.is_tabulated else []
@@ -232,12 +232,12 @@ class Likelihood:
 
     def doubt(self, point: Floats) -> float:
         """The error in the sum that refining does not show. The table's is its difference from the solver."""
-        trials, doubts = self.trials(point), []
+        trials, doubts = self.trials(point), list[float]()
         for group in sorted(self.groups, key=lambda group: -trials.times[group.rows].size):
             if not self.is_tabulated or len(doubts) < _CHECKED_LAWS or not self.is_sure(point, [group]):
                 part = Trials._make(column[group.rows] for column in trials)
                 doubts.append(max(each.doubt(point, part) for each in group.conditions[:_CHECKED_LAWS]))
-        return max(doubts) * self.data.count
+        return max(doubts) * self.data.weight
 
     def trusts(self, doubt: float) -> bool:
         """Whether the table will do, with this doubt. If not, the solver must take over.
@@ -247,7 +247,7 @@ class Likelihood:
         varies = self.statement.settings["drift_sd"] or any(
             np.unique(self.data.conditions[k]).size > 12 for k in self._own
         )
-        return bool(doubt < (_TRUSTED_IF_DEAR if varies else _TRUSTED) * max(self.data.count / 1000, 1) ** 0.5)
+        return bool(doubt < (_TRUSTED_IF_DEAR if varies else _TRUSTED) * max(self.data.weight / 1000, 1) ** 0.5)
 
     def is_sure(self, point: Floats, groups: list[Group] | None = None) -> bool:
         """Whether its laws are in the part of the table that needs no check."""

@@ -136,5 +136,5 @@ def test_an_interval_goes_on_where_a_width_explains_a_later_delay():
     result = fit(data, model, delay="t0", free={"t0": (0, 1)})
     high = result.interval("t0")[1]
     assert data.time.min() < high < 0.33
-    held = fit(data, model, delay=high, free={"delay_width": (0, 0.5)})
+    held = fit(data, MODEL.replace(alpha=1.3, a=1.2, v=1), delay=high, free={"delay_width": (0, 0.5)})
     assert 3.7 < 2 * (result.log_likelihood - held.log_likelihood) < 6.2

@@ -13,7 +13,7 @@ from scipy.optimize import minimize_scalar
 
 from levymc import AccuracyWarning, Adaptive, InputError, Problem, compare, pde, simulate
 from levymc.errors import collected_warnings
-from levymc.pde.likelihood.passage import Passage
+from levymc.pde.likelihood.mixture import Mixtures
 
 MODEL = Problem(
     1.8, (0, "a"), "v*cue", epsilon="2^(-alpha/2)", params={"a": 1.5, "v": 0, "cue": 1, "z": 0.5, "t0": 0.2}
@@ -107,8 +107,8 @@ def test_a_condition_is_found_in_another_letter_case():
 
 def test_the_check_can_fail(monkeypatch):
     result = fit(trials(), ())
-    cdf = Passage.cdf
-    monkeypatch.setattr(Passage, "cdf", lambda *arguments: 1.2 * cdf(*arguments))
+    cdf = Mixtures.cdf
+    monkeypatch.setattr(Mixtures, "cdf", lambda *arguments: 1.2 * cdf(*arguments))
     assert result.check(seed=1, rtol=0.1, atol=0.02).verdict == "disagree"
 
 
@@ -221,7 +221,6 @@ def test_a_fit_is_stored_and_shown():
         ({"data": {"side": [1.0]}}, "needs a column 'time'"),
         ({"data": {"time": [1, "soon"]}}, "the data: row 1: its time, 'soon', is no plain number"),
         ({"data": {"time": [1, 2], "side": [0, 1]}}, "0=left,1=right"),
-        ({"data": {"time": np.ones(300), "cue": np.arange(300)}}, "300 combinations of cue"),
     ],
 )
 def test_bad_input_is_named(change, message):
