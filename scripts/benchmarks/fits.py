@@ -26,16 +26,15 @@ def trials(alpha, count, seed):
     return pd.DataFrame({"time": paths.times + 0.3, "side": np.sign(paths.landings - 0.72), "theta": theta})
 
 
-def ours(data, alpha=1.8, *, has_regressor=False):
+def ours(data, alpha=1.8, *, has_regressor=False, **options):
     params, free = (
         START | ({"b": 0, "theta": 0} if has_regressor else {}),
         FREE | ({"alpha": (1, 2)} if alpha < 2 else {}),
     )
     model = Problem(alpha, (0, "a"), "v + b*theta" if has_regressor else "v", epsilon="2^(-alpha/2)", params=params)
     with collected_warnings():
-        return compare.fit(
-            model, data, x0="z*a", delay="t0", free=free | ({"b": (-4, 4)} if has_regressor else {})
-        ).values
+        free = free | ({"b": (-4, 4)} if has_regressor else {})
+        return compare.fit(model, data, x0="z*a", delay="t0", free=free, **options).values
 
 
 def by_series(data):
@@ -66,8 +65,8 @@ def by_pyddm(data):
     sample = pyddm.Sample.from_pandas_dataframe(
         data.assign(right=data.side > 0)[["time", "right"]].astype(float), "time", "right"
     )
-    bounds = {"v": FREE["v"], "B": (0.15, 2.5), "x": (-0.8, 0.8), "t0": FREE["t0"]}
-    model = pyddm.gddm("v", 1, "B", "t0", "x", parameters=bounds, T_dur=math.ceil(data.time.max()) + 0.1)
+    bounds = {"v": FREE["v"], "B": (0.15, 2.5), "start": (-0.8, 0.8), "t0": FREE["t0"]}
+    model = pyddm.gddm("v", 1, "B", "t0", "start", parameters=bounds, T_dur=math.ceil(data.time.max()) + 0.1)
     model.fit(sample, verbose=False, fitparams={"seed": 1})
     return {"v": float(model.parameters()["drift"]["drift"])}
 
@@ -89,9 +88,12 @@ def run(settings):
     yield compared("at α = 2, against a fit by the series", (gaussian, partial(each_set, by_series, 2)), 5, most=10)
     if settings.quick:
         return
-    measure, regressed = "at α = 2: PyDDM against us", partial(each_set, partial(ours, has_regressor=True), 1.6)
-    peer = partial(each_set, by_pyddm, 2, sets=1), partial(gaussian, sets=1)
-    yield compared(measure, peer, 1, least=20) if find_spec("pyddm") else Result(measure, None)
+    # PyDDM's delay has no width, which we fit by default.
+    for which, options in {"the same model": {"delay_width": 0}, "our default, with a spread of delays": {}}.items():
+        measure = f"at α = 2: PyDDM against {which}"
+        pair = partial(each_set, by_pyddm, 2), partial(each_set, partial(ours, alpha=2, **options), 2)
+        yield compared(measure, pair, 1, least=20) if find_spec("pyddm") else Result(measure, None)
+    regressed = partial(each_set, partial(ours, has_regressor=True), 1.6)
     yield compared("α free: a regressor in every row, against none", (regressed, plain), 2, most=5)
     yield compared(
         "α free: 100,000 trials against 1,000", (partial(each_set, ours, 1.6, 100_000, 2), plain), 2, most=10
