@@ -106,8 +106,8 @@ def table_of(data: object, t_max: float | str) -> pd.DataFrame:
         raise InputError("data needs a column 'time'. Rename one, or name it to read_sample as time_column")
     rows = getattr(data, "attrs", {}).get("rows")
     if isinstance(rows, dict) and rows.get("read", 0) - sum(rows.get("left_out", {}).values()) == len(table):
-        columns = table.attrs["columns"] | data.attrs["columns"]  # type: ignore[attr-defined]
-        table.attrs = {"columns": columns, "rows": rows}
+        deadline = {role: name for role, name in table.attrs["columns"].items() if role == "t_max"}
+        table.attrs = {"columns": data.attrs["columns"] | deadline, "rows": rows}  # type: ignore[attr-defined]
     return table
 
 
