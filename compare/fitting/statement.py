@@ -20,8 +20,9 @@ MAX_FREE = 40
 MAX_RESTARTS = 1000
 # The name under which the width of a free delay is fitted, if none is given.
 WIDTH = "delay_width"
+SPREADS = "drift_sd", "x0_width"  # of what varies from trial to trial
 # The fields and the settings that a trial's law depends on.
-LAW = (*FIELDS, *SHARED, "x0", "x0_width", "drift_sd")
+LAW = (*FIELDS, *SHARED, "x0", *SPREADS)
 # What a field's value can be, whatever its bounds.
 _RANGES = {"alpha": (0.0, 2.0), "skew": (-1.0, 1.0)} | dict.fromkeys(
     ("diffusion", "epsilon", "tempering"), (0.0, math.inf)

@@ -12,6 +12,7 @@ from scipy.special import chdtri
 from levymc.checks import Flags, Floats
 from levymc.compare.fitting.climbing.edges import other_kinds
 from levymc.compare.fitting.climbing.optimising import Iterate, local_maximum
+from levymc.compare.fitting.statement import SPREADS
 from levymc.compare.fitting.terms.likelihood import LEAST_CONTAMINANT
 from levymc.errors import InputError, warn
 
@@ -54,6 +55,8 @@ def errors_at(iterate: Iterate) -> Errors:
     )
     is_unidentified, redundant = _dependence(iterate)
     is_unidentified &= (is_held := iterate.bounds[0] == iterate.bounds[1]) == 0  # as is a width of 0
+    spreads = likelihood.statement.moving(*SPREADS)
+    is_unidentified[spreads] &= ~iterate.on_bounds[spreads]  # whose scores vanish at 0
     names = np.flatnonzero(~redundant & ~is_held)
     covariance = np.zeros((point.size,) * 2)
     covariance[np.ix_(names, names)] = np.linalg.inv(_observed_information(iterate, names))

@@ -19,7 +19,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from levymc.checks import Flags, Floats
-from levymc.compare.fitting.statement import WIDTH
+from levymc.compare.fitting.statement import SPREADS, WIDTH
 from levymc.compare.fitting.terms.likelihood import Likelihood
 from levymc.errors import InputError
 
@@ -39,6 +39,7 @@ _NEIGHBOURS = 8  # trials on each side of the delay, beside which it is also tri
 _WORTH_TRYING = -0.7  # the least foreseen gain for which such a move is made
 _FAILURES = 2  # moves that gain nothing, after which no more are made
 _MOST_MOVES = 12
+_SPREAD = 0.04  # a spread is tried this share of its scale above its bound
 # Where the density rises from 0, the delay is moved this share of the spread before a trial that is to count.
 _RISE = 0.08
 
@@ -61,6 +62,8 @@ class Iterate:
         if index is not None and limits[0, index] < likelihood.least_width < limits[1, index]:
             bounds[:, index] = (likelihood.least_width, limits[1, index]) if point[index] > 0 else 0
         self.likelihood, self.bounds, self.point = likelihood, bounds, np.clip(point, *bounds)
+        for bound in bounds:  # a step onto one is off by its rounding
+            np.copyto(self.point, bound, where=np.abs(self.point - bound) < 1e-13 * likelihood.statement.scales)
         if index is not None and likelihood.statement.settings[WIDTH] == WIDTH:
             widest = 2 * likelihood.setting("delay", self.point).min()
             self.point[index] = max(min(self.point[index], widest), bounds[0, index])
@@ -256,6 +259,7 @@ def local_maximum(iterate: Iterate, gain: float) -> Iterate:
             iterate.likelihood, placed(iterate.likelihood, best.point, iterate.limits, 0.0, 0.0), iterate.limits
         )
         best = max(best, optimised(narrow, gain), key=lambda each: each.total + 10 * gain * (each is not best))
+    best = _spread_out(best, gain)
     for _ in range(_MOST_MOVES if iterate.likelihood.is_delay_free else 0):
         foreseen, row, point = max(_moves(best, tried), key=lambda move: move[0], default=(-math.inf, 0, best.point))
         if foreseen < _WORTH_TRYING or failures == _FAILURES:
@@ -266,6 +270,18 @@ def local_maximum(iterate: Iterate, gain: float) -> Iterate:
             if (other := optimised(best.near(point, holding=False), gain)).total > best.total + gain:
                 best, failures = other, failures - 1
     return best
+
+
+def _spread_out(iterate: Iterate, gain: float) -> Iterate:
+    """A drift or a start that varies acts through the square of its spread. So the slope at 0 is 0, whether or not that
+    is a maximum, and only a step away can tell."""
+    for index in iterate.likelihood.statement.moving(*SPREADS):
+        (low, high), point = iterate.bounds[:, index], iterate.point.copy()
+        point[index] = low + _SPREAD * min(iterate.likelihood.statement.scales[index], high - low)
+        with suppress(InputError):
+            if iterate.point[index] < point[index] and (wider := iterate.near(point)).total > iterate.total:
+                iterate = optimised(wider, gain)
+    return iterate
 
 
 def _moves(iterate: Iterate, tried: set[int]) -> list[tuple[float, int, Floats]]:

@@ -113,6 +113,15 @@ def test_a_regressor_and_levels_in_words_are_recovered(fitted):
     assert "a by instruction" in repr(fitted)
 
 
+def test_a_spread_that_starts_at_zero_does_not_stay_there(data):
+    """The regressor is left out, so the drift varies by 0.7."""
+    model = Problem(2, (0, "a"), "v", params={"a": 1.5, "v": 0, "t0": 0.2, "sv": 0}, **SCALE)
+    options = OPTIONS | {"drift_sd": "sv", "free": {"a": (0.3, 5), "v": (-6, 6), "t0": (0, 1), "sv": (0, 4)}}
+    first, second = (compare.fit(model.replace(sv=sv), data, restarts=0, **options) for sv in (0, 1))
+    assert first.values["sv"] == pytest.approx(second.values["sv"], abs=0.02)
+    assert first.values["sv"] > 0.2
+
+
 def test_the_callable_is_what_the_fit_maximised(fitted, data):
     f = pickle.loads(pickle.dumps(compare.likelihood(MODEL, data, free=FREE, **OPTIONS)))
     assert f.names == list(TRUTH)
