@@ -23,12 +23,12 @@ FREE = {"a": (0.3, 5), "v": (-6, 6), "b": (-4, 4), "t0": (0, 1)}
 TRUTH = {"a[accuracy]": 1.8, "a[speed]": 1.1, "v": 0.8, "b": 0.7, "t0": 0.3}
 
 
-def by_loop(count, seed):
+def by_loop(count, seed, slope=0.7):
     """Euler's steps, with the walls moved in by the mean overshoot."""
     rng, dt = np.random.default_rng(seed), 1e-3
     data = pd.DataFrame({"theta": rng.normal(size=count), "instruction": rng.choice(["speed", "accuracy"], count)})
     reach = np.where(data.instruction == "speed", 0.55, 0.9) - 0.5826 * math.sqrt(dt)
-    x, times, drifts = np.zeros(count), np.full(count, 0.3), 0.8 + 0.7 * data.theta.to_numpy()
+    x, times, drifts = np.zeros(count), np.full(count, 0.3), 0.8 + slope * data.theta.to_numpy()
     while (inside := np.abs(x) < reach).any():
         x, times = x + inside * (drifts * dt + math.sqrt(dt) * rng.normal(size=count)), times + inside * dt
     return data.assign(time=times, side=np.sign(x))
@@ -113,13 +113,14 @@ def test_a_regressor_and_levels_in_words_are_recovered(fitted):
     assert "a by instruction" in repr(fitted)
 
 
-def test_a_spread_that_starts_at_zero_does_not_stay_there(data):
-    """The regressor is left out, so the drift varies by 0.7."""
+def test_a_spread_that_starts_at_zero_does_not_stay_there():
+    """The regressor is left out, so the drift varies by its slope."""
+    data = by_loop(600, 1, slope=2)
     model = Problem(2, (0, "a"), "v", params={"a": 1.5, "v": 0, "t0": 0.2, "sv": 0}, **SCALE)
     options = OPTIONS | {"drift_sd": "sv", "free": {"a": (0.3, 5), "v": (-6, 6), "t0": (0, 1), "sv": (0, 4)}}
     first, second = (compare.fit(model.replace(sv=sv), data, restarts=0, **options) for sv in (0, 1))
     assert first.values["sv"] == pytest.approx(second.values["sv"], abs=0.02)
-    assert first.values["sv"] > 0.2
+    assert abs(first.values["sv"] - 2) < 3.5 * first.std_errors["sv"] < 2
 
 
 def test_the_callable_is_what_the_fit_maximised(fitted, data):
