@@ -1,6 +1,7 @@
 """One answer against the other. Data runs from estimates to a report, and from there to text, files and plots.
 
 validation, positions  `validate`; `validate_density`
+estimation             `estimate`
 rows/                  what a row compares, the solver's side of it, and its verdict
 estimators/            evidence from paths
 statistics/            tallies and intervals

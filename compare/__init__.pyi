@@ -1,3 +1,4 @@
+from .estimation import estimate as estimate
 from .fitting.after.testing import RatioTest as RatioTest
 from .fitting.function import LogLikelihood as LogLikelihood, likelihood as likelihood
 from .fitting.result import Fit as Fit

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 from levymc import checks
 from levymc.compare.estimators.gathering import gather, what_ran
-from levymc.compare.estimators.task import SimulationOptions, Task, by_groups, margin_for, run_for
-from levymc.compare.reports.commands import validate_command
-from levymc.compare.reports.curves import curves_of
+from levymc.compare.estimators.task import STRAY, SimulationOptions, Task, by_groups, margin_for, run_for
+from levymc.compare.reports.commands import command_for
+from levymc.compare.reports.curves import Curves, curves_of
 from levymc.compare.reports.law_summary import simulated_summaries
 from levymc.compare.reports.records import options_of
 from levymc.compare.reports.report import Report
@@ -17,7 +17,7 @@ from levymc.compare.rows.expected import checked_expectations, expectations_for
 from levymc.compare.rows.horizons import chosen_limit, unjudged_mean, why_unbounded
 from levymc.compare.rows.observables import MEAN, Observable, Survival, distinct, escapes
 from levymc.compare.rows.references import References
-from levymc.compare.rows.verdict import Finding, Tolerances, judged
+from levymc.compare.rows.verdict import Finding, Row, Tolerances, judged
 from levymc.compare.statistics.evidence import Evidence, Known
 from levymc.errors import InputError, warnings_once
 from levymc.model.expectation import Expectation
@@ -43,6 +43,7 @@ class Request:
     simulation: SimulationOptions | None
     t_max: float | None = None
     expectations: Any = None
+    stray: float = STRAY
 
     def __post_init__(self) -> None:
         vars(self)["expectations"] = checked_expectations(self.expectations)
@@ -110,18 +111,30 @@ def validate(
         targets, checks.flag("laws", laws), method, Tolerances(rtol, atol, level), simulation, t_max, expectations
     )
     on, seed = discretised(problem, method, request.expectations.values()), seeds.resolved(seed)
-    references = References(on, starts := problem.region.starts(x0))
+    references = References(on, problem.region.starts(x0))
     findings = findings_for(problem, references, seed, request)
-    rows = judged(findings, request.tolerances)
-    method = method and recorded_method(problem, method)
+    return reported("validate", problem, references, seed, request, findings, judged(findings, request.tolerances))
+
+
+def reported(
+    function: str,
+    problem: Model,
+    references: References,
+    seed: seeds.Seed,
+    request: Request,
+    findings: Sequence[Finding],
+    rows: Sequence[Row],
+) -> Report:
+    """Of the public `function` that was called."""
+    simulation, starts, region = cast(SimulationOptions, request.simulation), references.starts, problem.region
+    method = request.method and recorded_method(problem, request.method)
     options = options_of(request.tolerances, simulation, method, request.t_max, request.expectations)
-    labels = [target.label for target in problem.region.targets(targets)] if problem.region.has_exits else ["right"]
-    summaries = simulated_summaries(problem, references.with_laws(starts), rows, seed, simulation) if laws else []
-    command = validate_command(problem, starts, seed, labels, options | {"laws": laws})
-    curves = curves_of(references, rows, summaries, expectations_for(problem, request.expectations))
-    return Report(
-        problem, seed, rows, options, command, request.tolerances, curves, what_ran(findings, simulation), summaries
-    )
+    labels = [target.label for target in region.targets(request.targets)] if region.has_exits else ["right"]
+    summaries = simulated_summaries(problem, references.with_laws(starts) * request.laws, rows, seed, simulation)
+    command = command_for(function, problem, starts, seed, labels, options | {"laws": request.laws})
+    costs, ran = expectations_for(problem, request.expectations), what_ran(findings, simulation)
+    curves = curves_of(references, rows, summaries, costs) if any(row.verdict for row in rows) else Curves()
+    return Report(problem, seed, rows, options, command, request.tolerances, curves, ran, summaries)
 
 
 def findings_for(
@@ -133,7 +146,7 @@ def findings_for(
         process.region.require_exits("a verdict on exits")
     cause = tails.why_unbounded() or tails.why_unbounded(2 if request.laws else 1)
     wanted = [(x0, [*_observables(references, x0, request, bool(cause)), *costs]) for x0 in references.starts]
-    margin, findings = margin or margin_for(request.tolerances, sum(len(each) for _, each in wanted)), []
+    margin, findings = margin or margin_for(request.tolerances, sum(len(each) for _, each in wanted), request.stray), []
     for x0, observables in wanted if simulation else ():
         cast(SimulationOptions, simulation).check(run_for(process, x0, observables), observables)
     for x0, observables in wanted:
@@ -142,7 +155,7 @@ def findings_for(
         if simulation is not None:
             errors = [error for _, error in solved]
             task = Task(Run(process, x0), observables, simulation, seed, request.tolerances, errors, margin)
-            evidence = simulated(references, task)
+            evidence = simulated(references, replace(task, stray=request.stray))
         own = [finding(*parts, x0) for parts in zip(observables, solved, evidence, strict=True)]
         if cause and observables[0].t is not None and process.region.contains(x0):
             own[0] = own[0]._replace(note=unjudged_mean(references, x0, cause))

@@ -52,6 +52,20 @@ def validate(**given: Any) -> int:
 
 
 @cli.command()
+@options.together(options.problem, options.estimation)
+@options.output(_REPORTS)
+def estimate(**given: Any) -> int:
+    """Estimate by simulated paths alone, to a tolerance.
+
+    The exit status is 3 if an interval is wider than that.
+
+    \b
+    levymc estimate --alpha 1.5 --domain -1 1 --drift 0.5 --x0 0.3 --rtol 0.02 --seed 1
+    """
+    return _run("estimate", given)
+
+
+@cli.command()
 @options.together(options.problem, options.expectation, options.method)
 @options.value("--t", "times", metavar="T", multiple=True, help="A time for the survival. Repeatable. [the mean]")
 @options.output("the profiles as .csv, or the table as .json or .html")

@@ -90,7 +90,7 @@ reading = together(
 )
 level = value("--level", metavar="P", help="Confidence level of the intervals. [0.99]")
 standard = together(
-    value("--rtol", metavar="R", help="Relative tolerance that 'agree' certifies. [0.01]"),
+    value("--rtol", metavar="R", help="Relative tolerance. [0.01]"),
     value("--atol", metavar="R", help="Absolute tolerance for a probability. [0.001]"),
     level,
 )
@@ -124,7 +124,8 @@ expectation = together(
     value("--terminal", metavar="EXPR", help="What a path that is still inside is paid then. [0]"),
 )
 # All that `validate` and `sweep` share, but for the problem.
-validation = together(standard, laws, expectation, estimator, simulation, t_max, method)
+estimation = together(standard, laws, expectation, estimator, simulation, t_max)
+validation = together(estimation, method)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else.")
 
 

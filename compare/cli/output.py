@@ -93,4 +93,4 @@ class Output:
             lambda path: write_records(path, report._records()),
             command,
         )
-        return STATUS.get(report.verdict, 0)
+        return STATUS.get(INCONCLUSIVE if report._loose else report.verdict, 0)

@@ -209,7 +209,11 @@ class CoupledLevels(Sampler):
         return bool(self.stepper.order) and len(self.levels) < _MOST_LEVELS and is_affordable
 
     def is_enough(self, growths: Floats) -> bool:
-        return not self.pilot or growths.max() <= 1.02
+        if not self.pilot or growths.max() > 1.02:
+            return not self.pilot
+        # With few paths, an interval is wider than its standard error says.
+        reaches = [(bounds := each.bounds(self.task.risk)).high / 2 - bounds.low / 2 for each in self.evidence()]
+        return self.task.stray > 1 or bool((reaches <= self._goals(self.evidence())).all())
 
     def grow(self, growths: Floats) -> None:
         needed, limit = self.steps_for(growths), self.task.max_steps

@@ -8,14 +8,14 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
 
 from levymc import progress
 from levymc.checks import Floats
 from levymc.compare.estimators.plan import FIRST_LEVELS, OutOfReachError, Sampler, follow_plan
-from levymc.compare.estimators.task import STRAY, Task
+from levymc.compare.estimators.task import Task
 from levymc.compare.statistics.evidence import REFINEMENT, Replicated
 from levymc.compare.statistics.replicated import (
     LINEAR,
@@ -54,7 +54,10 @@ class ReplicatedLevels(Sampler):
         self, task: Task, first: EnsembleLevel, lasting: Floats | float = 0.0, is_worth: Callable[[float], bool] = bool
     ) -> None:
         self._task, self._levels, self._lasting, self._is_worth = task, [first], lasting, is_worth
-        self._risk, self._numbers = float(2 * ndtr(STRAY - task.margin)), itertools.count(1)
+        self._numbers, self._sampling_load = (
+            itertools.count(1),
+            partial(sampling_load, risk=task.risk, stray=task.stray),
+        )
         self._cost = self._steps = 0.0
         self._has_grown = False
         self._found = [Replicated(math.nan, math.nan, math.inf, 0.0, 2, False, sampler=first.name)] * len(
@@ -147,7 +150,7 @@ class ReplicatedLevels(Sampler):
 
     def _load(self, run: Replicates) -> Floats:
         """What the ensembles would take if every level were like this run. Much of what is unsettled goes by itself."""
-        sampling = sampling_load(_ERROR_FACTOR * run.values, run.grain, self._risk, STRAY)
+        sampling = self._sampling_load(_ERROR_FACTOR * run.values, run.grain)
         return (sampling + _ALLOWANCE_FACTOR * (allowance(run) - unsettled(run))) / run.goals
 
     def loads(self) -> Callable[[Floats], Floats]:
@@ -160,7 +163,7 @@ class ReplicatedLevels(Sampler):
 
     def is_enough(self, growths: Floats) -> bool:
         runs = self._extrapolation
-        total = sampling_load(runs.values, runs.grain, self._risk, STRAY) + runs.step_load(1) + self._lasting
+        total = self._sampling_load(runs.values, runs.grain) + runs.step_load(1) + self._lasting
         return bool(((total + runs.combined(allowance) + runs.combined(unsettled)) / runs.fine.goals).max() <= 1)
 
     def grow(self, growths: Floats) -> None:

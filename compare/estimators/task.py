@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from levymc import checks
 from levymc.checks import Floats
@@ -105,6 +106,12 @@ class Task:
     errors: Sequence[float]
     margin: float
     shares: Floats | float = 1.0  # of each goal, that which this task may use
+    stray: float = STRAY  # the part of the margin that is not the interval's own
+
+    @property
+    def risk(self) -> float:
+        """Of each row's interval."""
+        return float(2 * ndtr(self.stray - self.margin))
 
     @cached_property
     def threads(self) -> int:
@@ -135,9 +142,9 @@ class Task:
         return [Known(math.nan, advice=advice)] * len(self.observables) if bias > self.tolerances.rtol / 3 else []
 
 
-def margin_for(tolerances: Tolerances, rows: int) -> float:
+def margin_for(tolerances: Tolerances, rows: int, stray: float = STRAY) -> float:
     """How many standard errors must fit in the tolerance."""
-    return normal_quantile(tolerances.risk(rows)) + STRAY
+    return normal_quantile(tolerances.risk(rows)) + stray
 
 
 def by_groups(keys: Sequence[Any], gather: Callable[[Any, list[int]], Sequence[Evidence]]) -> list[Evidence]:

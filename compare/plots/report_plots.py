@@ -150,7 +150,11 @@ class ReportPlots:
     def _with_difference(
         self, ax: Axes, rows: Sequence[Row], places: list[float], widths: Floats, labels: tuple[str, str]
     ) -> None:
-        """`widths` are the tolerances, and `labels` are for the two axes."""
+        """`widths` are the tolerances, and `labels` are for the two axes. Rows with no verdict have no difference."""
+        if not self.rows[0].verdict:
+            drawing.error_bars(ax, places, rows, color=drawing.COLOURS[0], marker="o")
+            ax.set(xlabel=labels[0], ylabel=labels[1])
+            return
         if not ax.lines or self.has_claims:
             ax.plot(places, [row.reference for row in rows], "k+", markersize=9, label="reference", zorder=4)
         # A curve that is all but flat, as with weak noise, must not be magnified past the tolerance.

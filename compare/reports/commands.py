@@ -57,19 +57,19 @@ def python_call(function: str, problem: Model, **arguments: Any) -> str:
     return f"compare.{function}({problem!r}, {', '.join(listed)})"
 
 
-def validate_command(
-    problem: Model, starts: Sequence[Any], seed: Seed, targets: list[str], options: Mapping[str, Any]
+def command_for(
+    function: str, problem: Model, starts: Sequence[Any], seed: Seed, targets: list[str], options: Mapping[str, Any]
 ) -> str:
-    """A command line, unless the problem or the seed can be stated only in Python."""
+    """For "validate" or "estimate": a command line, unless the problem or the seed can be stated only in Python."""
     costs, rest = options.get("expectations", {}), {k: v for k, v in options.items() if k != "expectations"}
     terms = costs[Expected.quantity].terms if Expected.quantity in costs else {}
     has_options = bool(targets) and len(costs) == bool(terms) and not any(map(callable, terms.values()))
     if not (has_options and _can_be_typed(problem, seed)):
         aims = {"targets": targets} if problem.region.has_exits else {}
-        return python_call("validate", problem, x0=list(starts), seed=seed, **aims, **options)
+        return python_call(function, problem, x0=list(starts), seed=seed, **aims, **options)
     words: list[Any] = [word for x0 in starts for word in ("--x0", x0)]
     words += [word for target in targets if targets != ["right"] for word in ("--target", target)]
-    return _typed("validate", problem, [*words, *_flags({**terms, "seed": seed, **rest})])
+    return _typed(function, problem, [*words, *_flags({**terms, "seed": seed, **rest})])
 
 
 def density_command(problem: Model, x0: Any, t: float, seed: Seed, bins: Any, options: Mapping[str, Any]) -> str:

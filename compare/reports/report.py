@@ -9,7 +9,7 @@ from levymc.compare.reports.curves import Curves, curves_of
 from levymc.compare.reports.law_summary import LawSummary
 from levymc.compare.rows.expected import expectations_for
 from levymc.compare.rows.references import References
-from levymc.compare.rows.verdict import INCONCLUSIVE, Row, Tolerances, worst
+from levymc.compare.rows.verdict import Row, Tolerances, worst
 from levymc.errors import InputError, collected_warnings
 from levymc.model.statement import Model
 from levymc.pde.core.method import Method
@@ -57,9 +57,14 @@ class Report:
         self._stated, self._rows, self._sketches = records.plain(problem), list(rows), list(sketches)
 
     @property
-    def verdict(self) -> str:
-        """That of the worst row: "agree", "disagree" or "inconclusive"."""
-        return worst(row.verdict for row in self._rows) or INCONCLUSIVE
+    def verdict(self) -> str | None:
+        """That of the worst row: "agree", "disagree" or "inconclusive". From `estimate`, it is None."""
+        return worst(row.verdict for row in self._rows)
+
+    @property
+    def _loose(self) -> int:
+        """How many rows have no verdict, and an interval that is wider than the tolerance."""
+        return sum(not (row.verdict or self._tolerances.is_met(row)) for row in self._rows)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -72,7 +77,12 @@ class Report:
         return records.row_records(self._rows)
 
     def _summary(self) -> text.Summary:
-        conclusion = text.conclusion(self.verdict, self.options, records.plain(self.seed), self.samplers)
+        conclusion = text.conclusion(
+            self.verdict or ("loose" if self._loose else "estimated"),
+            self.options,
+            records.plain(self.seed),
+            self.samplers,
+        )
         stated = text.problem_line(self._stated, self.options.get("conditions", ()))
         return text.Summary(stated, *text.cells(self._rows), conclusion)
 
@@ -81,7 +91,8 @@ class Report:
 
         if not isinstance(self._curves, Curves):
             method, self._curves = self._curves or records.method_from(self.options), Curves()
-            if self.problem is not None and "conditions" not in self.options:  # each of those has its own curves
+            # Each condition has curves of its own.
+            if self.problem is not None and self.verdict and "conditions" not in self.options:
                 with collected_warnings():
                     references = References(discretised(self.problem, method))
                     costs = expectations_for(self.problem, records.expectations_from(self.options))

@@ -17,6 +17,8 @@ _MEANINGS = {
     "agree": "every reference is within the tolerance of the truth",
     "disagree": "a reference lies outside its interval",
     "inconclusive": "nothing is refuted, and not everything is confirmed",
+    "estimated": "every interval's half-width is within the tolerance",
+    "loose": "some interval is wider than the tolerance",
 }
 
 
@@ -91,7 +93,7 @@ def cells(rows: Sequence[Row]) -> tuple[list[dict[str, str]], list[str]]:
                 "estimate": estimate,
                 "interval": "-" if math.isnan(row.estimate) else f"[{low}, {high}]",
                 "bias": short(row.bias),
-                "verdict": f"{row.verdict or ''} {mark}".strip() or "-",
+                "verdict" if rows[0].verdict else "note": f"{row.verdict or ''} {mark}".strip() or "-",
             }
         )
     filled = [name for name in table[0] if any(row[name] != "-" for row in table)]

@@ -9,7 +9,6 @@ import math
 from levymc.compare.rows.observables import MEAN, Observable
 from levymc.compare.rows.references import References
 from levymc.errors import collected_warnings
-from levymc.pde.quantities.timed_law import law_of
 
 # The limit is the time by which this share has left, of the paths that ever do.
 _LEFT = 0.75
@@ -23,7 +22,7 @@ _FEWEST = 1e-6
 def why_unbounded(references: References, observable: Observable) -> str:
     """The advice for a row that has no variance; or nothing, if it has one."""
     cause = observable.why_no_variance(references.on.tails)
-    instead = ". validate(t_max=) judges the paths up to a time" if observable.power else ""
+    instead = ". With t_max, the paths count up to a time" if observable.power else ""
     return cause and f"no simulation bounds this, since {cause}{instead}"
 
 
@@ -31,6 +30,8 @@ def unjudged_mean(references: References, x0: float, cause: str) -> str:
     """The note on a row that stands in for the mean."""
     with collected_warnings():
         mean = references(MEAN, x0)[0]
+    if math.isnan(mean):
+        return f"no simulation bounds the mean itself: {cause}"
     return f"the mean itself, {mean:.8g}, was not judged: {cause}"
 
 
@@ -39,11 +40,10 @@ def chosen_limit(references: References, x0: float) -> float:
     if not references.process.region.contains(x0):
         return 1.0
     with collected_warnings():  # any time will do, and the rows warn for themselves
-        law = law_of(references.on.hurried(), x0) if references.process.is_timed else references.time_law(x0)
-        scale = references.on.time_scale.longest
+        law = references.rough_law(x0)
         ever = law.cdf(math.inf)
         if ever < _FEWEST:
-            return float(f"{10 * scale:.1g}")
+            return float(f"{10 * references.time_scale(x0):.1g}")
         tails = references.on.tails
         if tails.tail_index < _HEAVIEST and not tails.may_stay:
             return float(f"{_LATER * law.ppf(_EARLY):.2g}")

@@ -57,6 +57,13 @@ class References:
     def profile(self, observable: Observable) -> Solution:
         return self._profile(observable.up_to(None))
 
+    def rough_law(self, x0: Any) -> Any:
+        """Of the time: enough to choose times by."""
+        return law_of(self.on.hurried(), x0) if self.process.is_timed else self.time_law(x0)
+
+    def time_scale(self, x0: Any) -> float:
+        return self.on.time_scale.longest
+
     def density(self, x0: Any, t: float) -> Any:
         return self._density(x0 if t < math.inf else 0.0, t)  # the stationary law has no start
 

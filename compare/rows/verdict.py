@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from levymc import checks
 from levymc.compare.rows.observables import is_time
@@ -30,6 +30,10 @@ class Tolerances:
 
     def tolerance(self, quantity: str, value: float) -> float:
         return max(self.rtol * abs(value), 0.0 if is_time(quantity) else self.atol)
+
+    def is_met(self, row: "Row") -> bool:
+        """By the half-width of its interval."""
+        return (row.high - row.low) / 2 <= self.tolerance(row.quantity, row.estimate)
 
     def risk(self, rows: int) -> float:
         """Each row's share of the chance of a false alarm (Bonferroni)."""
@@ -82,13 +86,32 @@ def judged(findings: Sequence[Finding], tolerances: Tolerances) -> list[Row]:
     return [_row(finding, tolerances, risk) for finding in findings]
 
 
+def estimated(findings: Sequence[Finding], tolerances: Tolerances) -> list[Row]:
+    """With no reference and no verdict. A note says why an interval is wider than the tolerance."""
+    rows = []
+    for finding in findings:
+        bounds = cast(Evidence, finding.evidence).bounds(tolerances.risk(len(findings)))
+        row = Row(*finding[:-2], *bounds[:-1])
+        why = (
+            ""
+            if tolerances.is_met(row)
+            else _why_unsettled(0.0, bounds, tolerances.tolerance(row.quantity, row.estimate))
+        )
+        rows.append(_remarked(row.noting(why), finding))
+    return rows
+
+
+def _remarked(row: Row, finding: Finding) -> Row:
+    return row.noting(finding.evidence.remark if isinstance(finding.evidence, Sampled) else "").noting(finding.note)
+
+
 def _row(finding: Finding, tolerances: Tolerances, risk: float) -> Row:
     if finding.evidence is None:
         return Row(*finding[:-2], note=finding.note)
     bounds = finding.evidence.bounds(risk)
     tolerance = tolerances.tolerance(finding.quantity, finding.reference)
     row = Row(*finding[:-2], *bounds[:-1], *decide(finding.reference, finding.reference_error, bounds, tolerance))
-    return row.noting(finding.evidence.remark if isinstance(finding.evidence, Sampled) else "").noting(finding.note)
+    return _remarked(row, finding)
 
 
 def decide(reference: float, error: float, bounds: Bounds, tolerance: float) -> tuple[str, str]:
@@ -115,7 +138,7 @@ def decide(reference: float, error: float, bounds: Bounds, tolerance: float) -> 
 
 
 def _why_unsettled(error: float, bounds: Bounds, tolerance: float) -> str:
-    if math.isnan(bounds.estimate) or (bounds.advice and error < tolerance / 2):
+    if math.isnan(bounds.estimate) or (bounds.advice and error <= tolerance / 2):
         return bounds.advice
     if not error < tolerance / 2:
         return (
