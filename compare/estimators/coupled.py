@@ -211,7 +211,7 @@ class CoupledLevels(Sampler):
     def is_enough(self, growths: Floats) -> bool:
         if not self.pilot or growths.max() > 1.02:
             return not self.pilot
-        # With few paths, an interval is wider than its standard error says.
+        # With few paths, an interval is wider than its standard error says. A verdict's margin has room for that.
         reaches = [(bounds := each.bounds(self.task.risk)).high / 2 - bounds.low / 2 for each in self.evidence()]
         return self.task.stray > 1 or bool((reaches <= self._goals(self.evidence())).all())
 

@@ -27,6 +27,7 @@ class Sampler(ABC):
 
     bias_share: float  # the most of a goal that the bias should take: more, if a further level is dear
     is_settled = True  # whether all that is left to lessen is sampling error and the bias of the step
+    must_grow = True  # whether the runs that began its levels are too rough to be the last
 
     @abstractmethod
     def begin(self) -> None:
@@ -79,7 +80,7 @@ def follow_plan(sampler: Sampler) -> str:
         while True:
             growths = growths_of(sampler)
             is_biased = sampler.bias_load(is_sure=True).max() > sampler.bias_share and sampler.can_refine(growths)
-            if has_grown and not is_biased and sampler.is_enough(growths):
+            if (has_grown or not sampler.must_grow) and not is_biased and sampler.is_enough(growths):
                 return ""
             # If sampling has its share and the goal is still missed, the bias is in the way, or its sampling error is.
             if has_grown and sampler.is_settled and growths.max() <= 1:

@@ -1,7 +1,7 @@
 """The multilevel plan's levels as independent ensembles. Each starts from where the one before it has settled.
 
-Once the bias is small enough, the last three step sizes each run at a size that was chosen beforehand. Those runs are
-the evidence, and all before them is the burn-in.
+The evidence is the last run at each of the last three step sizes, whose size was chosen beforehand. All before it is
+the burn-in.
 """
 
 import itertools
@@ -48,7 +48,7 @@ class ReplicatedLevels(Sampler):
     """`lasting` bounds a further absolute bias in each row. `is_worth(cost)` is asked before each run, with all that
     will then have been spent."""
 
-    bias_share = 0.6
+    bias_share, must_grow = 0.6, False
 
     def __init__(
         self, task: Task, first: EnsembleLevel, lasting: Floats | float = 0.0, is_worth: Callable[[float], bool] = bool
@@ -67,6 +67,8 @@ class ReplicatedLevels(Sampler):
     def evidence(self) -> list[Replicated]:
         """On each observable. Where that falls short of the goal, its advice says why."""
         lack, found = follow_plan(self), []
+        if not lack:
+            self._keep_evidence()
         runs = [level.last for level in self._levels if hasattr(level, "last")][-2:]
         for row, (each, observable) in enumerate(zip(self._found, self._task.observables, strict=True)):
             if all(run.is_reached[row] for run in runs) and (lack or each.bias < math.inf):
@@ -169,6 +171,8 @@ class ReplicatedLevels(Sampler):
     def grow(self, growths: Floats) -> None:
         self._require_reached()
         for level, growth in zip(self._levels, growths.tolist(), strict=True):
+            if growth <= 1 and self._unsettled(level).max() < _NOTABLE:
+                continue
             level.enlarge(min(max(growth, 1), level.most_growth))
             self._has_grown |= growth > 4
             is_unsettled = self._unsettled(level).max() > self._load(level.last).max() / 2

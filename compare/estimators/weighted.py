@@ -20,14 +20,16 @@ from levymc.simulator.steppers.adaptive import Adaptive
 if TYPE_CHECKING:
     from levymc.simulator.weighted.level import WeightedLevel
 
-# The longest step. With two more it ends at 1/80, inside the range of first order.
-_COARSEST = Adaptive(0.2)
-_LADDER_STEPS = (
-    7.0  # measured: multilevel Monte Carlo takes this many times the steps of plain paths at its first level
-)
+# By the least relative standard error that is aimed at: the replicates, the walkers a bin, and the longest step.
+# Sixteen make Student's interval little wider than the normal's, and fewer leave more walkers for each lattice. Two
+# more step sizes end inside the range of first order.
+_SIZES = {0.012: (8, 11, 0.4), 0.0035: (8, 20, 0.2), 0.0: (16, 20, 0.2)}
+# Measured: multilevel Monte Carlo takes this many times the steps of plain paths at its first level,
+_LADDER_STEPS = 7.0
 _LADDER_COST = 1.4  # and each of them costs this much more
 _TABULATED_COST = 4.0  # measured: other laws than the stable one slow those steps this much more than an ensemble's
-_LEAST = 2.5e7  # no ensemble costs much less than this many steps
+_LADDER_LEAST = 6e6  # and its scouts and its pilot cost this many steps
+_LEAST_RUNS = 6  # no ensemble costs less than this many of its first runs
 _PATIENCE = 2.0  # one that has begun may cost this many times what it would save
 # With more steps a path than this, plain paths give up, and find nothing out.
 _HOPELESS = runner.MAX_STEPS / FEWEST_PATHS
@@ -53,18 +55,20 @@ def by_weighted_ensemble(task: Task, walk: Callable[[], object]) -> list[Evidenc
     # Bins can't cover an infinite interval, so a reflecting wall stands where walkers would hardly ever be.
     if (bounded := search(task.run).for_bins(_BEYOND)) is None:
         return None
-    from levymc.simulator.weighted.level import WeightedLevel
+    from levymc.simulator.weighted.level import Size, WeightedLevel
 
     own = replace(task.part(np.flatnonzero(is_own).tolist()), seed=seeds.child(task.seed, WALKERS))
-    stepper = resolving(own, options.stepper if isinstance(options.stepper, Adaptive) else _COARSEST)
-    targets, is_rough = [each.target for each in own.observables], own.goals(np.ones(sum(is_own))).min() > _ROUGH
-    first = WeightedLevel(
-        replace(bounded, t_max=math.inf), targets, stepper, seeds.child(own.seed, 0), is_rough=is_rough
-    )
+    goal, targets = own.goals(np.ones(sum(is_own))).min(), [each.target for each in own.observables]
+    replicates, walkers, longest = next(size for least, size in _SIZES.items() if goal / own.margin >= least)
+    stepper = resolving(own, options.stepper if isinstance(options.stepper, Adaptive) else Adaptive(longest))
+    size = Size(replicates, walkers, is_rough=goal > _ROUGH)
+    first = WeightedLevel(replace(bounded, t_max=math.inf), targets, stepper, seeds.child(own.seed, 0), size)
     first.unseen += _BEYOND * len(task.run.process.region.open_walls)
 
+    least = _LEAST_RUNS * first.cost
+
     def is_worth(cost: float) -> bool:
-        is_cheaper = _saving(task, own, first) > max(_LEAST, cost / _PATIENCE)
+        is_cheaper = _saving(task, own, first) > max(least, cost / _PATIENCE)
         return options.estimator == POPULATION or (is_cheaper and (cost < _BEFORE_WALK or not walk()))
 
     found = ReplicatedLevels(own, first, is_worth=is_worth).evidence()
@@ -80,7 +84,9 @@ def _saving(task: Task, own: Task, first: "WeightedLevel") -> float:
     if not hasattr(first, "last"):
         return math.inf
     # They start from the chosen stepper too, or else from a shorter step.
-    steps_a_path = float(first.masses.sum()) * (1 if task.options.stepper else _COARSEST.fraction / COARSEST.fraction)
+    steps_a_path = float(first.masses.sum()) * (
+        1 if task.options.stepper else first.stepper.fraction / COARSEST.fraction
+    )
     steps = _LADDER_STEPS * task.margin**2 * steps_a_path
     # How many plain paths would put one standard error inside every goal.
     paths = (first.variances / np.maximum(own.goals(first.last.values.mean(axis=1)), RANGE[0]) ** 2).max()
@@ -89,7 +95,7 @@ def _saving(task: Task, own: Task, first: "WeightedLevel") -> float:
     if steps_a_path > _HOPELESS or steps * max(paths, others) > task.max_steps:
         return math.inf
     cost = _LADDER_COST * (1 if task.run.process.axis.is_stable else _TABULATED_COST)
-    return float(cost * steps * max(paths - others, 0))
+    return float(cost * steps * max(paths - others, 0) + _LADDER_LEAST * (not others))
 
 
 def _by_whole_paths(task: Task) -> list[Evidence]:

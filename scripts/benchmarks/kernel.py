@@ -13,7 +13,7 @@ from levymc.compare.rows.observables import MEAN
 from levymc.compare.rows.verdict import Tolerances
 from levymc.simulator.kernel import seeds
 from levymc.simulator.scales.cores import Run
-from levymc.simulator.weighted.level import WeightedLevel
+from levymc.simulator.weighted.level import Size, WeightedLevel
 
 ALPHA, DT = 1.5, 1e-3
 PROBLEM = Problem(ALPHA, (-1, 1), "-x")
@@ -31,7 +31,7 @@ def pairs(paths):
 
 def population(work):
     """Whole runs of a settled population, with their tallies and their chain. A unit is one walker's round."""
-    level = WeightedLevel(RUN, [None], Adaptive(0.004), seeds.resolved(1), is_rough=True)
+    level = WeightedLevel(RUN, [None], Adaptive(0.004), seeds.resolved(1), Size(16, 20, is_rough=True))
     level.enlarge(work)
 
     def rounds():

@@ -104,7 +104,6 @@ def calibrate(options):
         rejected = sum(x["pvalue"] <= 1 - LEVEL for x in resumed(options, group, each, options.sets))
         print(f"{group}: test(alpha=2) rejects {rejected} of {options.sets}")
         is_loose = binomtest(rejected, options.sets, 1 - LEVEL, alternative="greater").pvalue < SIGNIFICANCE
-        faults += [f"the test's {group} is off"] * (
-            is_loose if group == "size" else rejected <= LEAST_POWER * options.sets
-        )
+        if is_loose if group == "size" else rejected <= LEAST_POWER * options.sets:
+            faults.append(f"the test's {group} is off")
     return faults

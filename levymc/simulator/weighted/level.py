@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -24,8 +24,6 @@ from levymc.simulator.weighted.outlets import outlets_for
 from levymc.simulator.weighted.rounds import Rounds, Tallies
 from levymc.simulator.weighted.walkers import Counts, Walkers
 
-# Enough for Student's interval to be little wider than the normal's. More would make each lattice smaller.
-_REPLICATES = 16
 # The bins follow the features that steps this many times shorter than the first would follow.
 _FINER = 16
 # Replicates share their set-up, on one thread, while they take fewer steps than this together.
@@ -35,8 +33,8 @@ _BRIEF = 2e5
 _ROUND_COST = 5.0  # measured, in the steps of a plain path: a walker's round
 _RUN_COST = 5e5  # a run's overhead
 _PAIR_COST = 150.0  # that for each pair of bins
-_FIRST_WALKERS = 20  # a bin, on average
 _FEWEST = np.array([[8], [2]])  # of each kind in any bin
+_IN_WALKERS = 0.7  # measured: this power of the work is best spent on walkers
 _MOST_WALKERS = 2**16  # past this many in all, only the rounds grow
 # Measured: for the same importance, scouts err this much more than ordinary walkers, whose outcomes are smooth.
 _ROUGHNESS = np.array([[1.0], [30.0]])
@@ -47,28 +45,37 @@ _FEWEST_ROUNDS = 10
 _TRANSIENT_LEFT = 0.5
 
 
+class Size(NamedTuple):
+    """Of the first runs. `is_rough` says that they are too small for fine bins to pay."""
+
+    replicates: int
+    walkers: int  # a bin, on average
+    is_rough: bool
+
+
 class WeightedLevel(EnsembleLevel):
     """For each target its probability, or for None the mean exit time.
 
     The replicates share their bins and the number of walkers in each, and no random numbers. Each run sets the bins'
-    masses for the next, and shares out the walkers. `is_rough` says that they will be too small for fine bins to pay.
+    masses for the next, and shares out the walkers.
     """
 
-    name, error_power, most_growth, is_cumulative = "population", 0.8, 32.0, False
+    name, error_power, most_growth, is_cumulative = "population", 0.8, 8.0, False
     variances: Floats  # of one plain path's values
 
     def __init__(
-        self, run: Run, targets: Sequence[Target | None], stepper: Adaptive, seed: seeds.Seed, *, is_rough: bool
+        self, run: Run, targets: Sequence[Target | None], stepper: Adaptive, seed: seeds.Seed, size: Size
     ) -> None:
         self.spec, self._targets, self.stepper, self._seed, self._runs = run, targets, stepper, seed, 0
+        self._size = size
         self._axis = axis = run.process.axis
         self._machine, self._work, self.unseen = stepper.machine(run), 1.0, TABLE_ERROR
         lengths, origin = search(run).limit(stepper.fraction / _FINER).lengths, self._machine.origin
-        self.bins = bins_for(axis, run.x0, lengths, stepper.resolution_for(axis), origin, is_rough=is_rough)
+        self.bins = bins_for(axis, run.x0, lengths, stepper.resolution_for(axis), origin, is_rough=size.is_rough)
         self._outlets = outlets_for(axis, [each for each in targets if each], self.bins.middles)
         self._shifted = self.bins.from_origin(origin)
         # The walkers begin in every bin alike, so that even the first run knows the way out.
-        self._walkers = Walkers.one_to_a_bin(self._shifted, _REPLICATES)
+        self._walkers = Walkers.one_to_a_bin(self._shifted, self._size.replicates)
         self.masses = np.ones(self.bins.left.size)  # the steps that a path takes in each bin
         self._importance = np.outer([1, 0], self.masses)  # by kind of walker and bin
 
@@ -87,7 +94,7 @@ class WeightedLevel(EnsembleLevel):
     @property
     def _growth(self) -> float:
         """In walkers, which make the lattices finer. The rest goes into rounds, so that a run's ends matter less."""
-        return min(math.sqrt(self._work), _MOST_WALKERS / _FIRST_WALKERS / self.masses.size)
+        return min(self._work**_IN_WALKERS, _MOST_WALKERS / self._size.walkers / self.masses.size)
 
     @property
     def _rounds(self) -> tuple[int, int]:
@@ -99,12 +106,12 @@ class WeightedLevel(EnsembleLevel):
         """A lattice of m has a variance of about 1/m², so the best m goes as the importance to the power 2/3."""
         kinds = np.array([[1], [self._axis.has_jumps]])
         shares = (self._importance * _ROUGHNESS) ** (2 / 3) * kinds
-        walkers = _FIRST_WALKERS * self.masses.size * self._growth
+        walkers = self._size.walkers * self.masses.size * self._growth
         return np.asarray(lattices.nearest_sizes(np.maximum(walkers * shares / shares.sum(), _FEWEST)) * kinds)
 
     @property
     def steps(self) -> int:
-        return int(self._counts.sum()) * sum(self._rounds) * _REPLICATES
+        return int(self._counts.sum()) * sum(self._rounds) * self._size.replicates
 
     @property
     def cost(self) -> float:
@@ -128,16 +135,18 @@ class WeightedLevel(EnsembleLevel):
 
     def _tallies(self, threads: int, advance: progress.Advance) -> Tallies:
         self._runs += 1
-        keys, rounds = seeds.keys(seeds.child(self._seed, self._runs), (_REPLICATES, 2)), self._rounds
-        first, steps = self._walkers.with_masses(self.masses), self.steps / _REPLICATES
+        keys, rounds = seeds.keys(seeds.child(self._seed, self._runs), (self._size.replicates, 2)), self._rounds
+        first, steps = self._walkers.with_masses(self.masses), self.steps / self._size.replicates
         run = Rounds(self._machine, self._shifted, self._outlets, self._counts, first, keys)
         if self._runs == 1:
             run.tally(range(1), (0, 0))  # compiles here, where Ctrl-C can interrupt it
-        if steps * _REPLICATES < _BRIEF:
-            advance(run.tally(range(_REPLICATES), rounds) * steps)
+        if steps * self._size.replicates < _BRIEF:
+            advance(run.tally(range(self._size.replicates), rounds) * steps)
         else:
-            each = int(np.clip(_GROUP_STEPS / steps, 1, math.ceil(_REPLICATES / threads)))
-            groups = (range(_REPLICATES)[number : number + each] for number in range(0, _REPLICATES, each))
+            each = int(np.clip(_GROUP_STEPS / steps, 1, math.ceil(self._size.replicates / threads)))
+            groups = (
+                range(self._size.replicates)[number : number + each] for number in range(0, self._size.replicates, each)
+            )
             for count in runner.on_threads(partial(run.tally, rounds=rounds), groups, threads, run.stop):
                 advance(count * steps)
         self._walkers = run.last

@@ -31,7 +31,7 @@ class Moves:
 
     def __init__(self, tallies: Tallies, bins: Bins, outlets: Outlets) -> None:
         self._bins, self._axis, self._samples = bins, outlets.axis, tallies.samples.sum(axis=0)
-        self._own_walls, self._absorbing = outlets.landings[:2], outlets.axis.region.wall_places
+        self._landings, self._absorbing = outlets.landings, outlets.axis.region.wall_places
         self.mass = tallies.masses.sum(axis=0)
         self.flows, self.exits = tallies.flows.sum(axis=0) / self.mass[:, None], tallies.exits.sum(axis=0) / self.mass
         self.lengths = np.nan_to_num(tallies.spreads.sum(axis=0) / tallies.crossings.sum(axis=0), nan=1)
@@ -79,18 +79,20 @@ class Moves:
             is_unseen = np.where(is_at_wall, out == 0, (seen[ORDINARY] == 0) & (is_light | (seen[SCOUT] + out == 0)))
             guess = is_unseen * (own > 0) * _MISSED / self._samples[ORDINARY] ** 2
             guesses[own, neighbours] += guess * ~is_at_wall
-            guessed_exits[side] = guess * is_at_wall * np.isin(self._own_walls[side], self._absorbing)
+            guessed_exits[side] = guess * is_at_wall * np.isin(self._landings[side], self._absorbing)
         return guesses, guessed_exits
 
     def of_one_walker(self) -> Floats:
         """What one more walker that made each move would add to its chance. Jumps may have missed a narrow bin."""
         samples, chances = np.maximum(self._samples[..., None], 1), np.zeros(self.flows.shape[1:])
         narrowness = np.fmin(self._bins.widths / np.abs(self._bins.middles - self._bins.middles[:, None]), 1)
-        for sign, is_ahead, out in zip(_SIDES, self._is_ahead, self._out, strict=True):
+        for sign, is_ahead in zip(_SIDES, self._is_ahead, strict=True):
+            # An exit into a gap does not pass the bins beyond it.
+            out = np.einsum("ob,obc->bc", self.exits, sign * self._landings[..., None] > sign * self._bins.middles)
             farther = np.cumsum(self.flows[..., ::-sign], axis=2)[..., ::-sign]
             ordinary = np.minimum(_WARP_WEIGHT * farther[ORDINARY] ** (2 / 3), 1) / samples[ORDINARY]
-            scout = _SCOUT_WEIGHT * np.minimum(farther[SCOUT] + out[:, None], SCOUTED) / samples[SCOUT]
+            scout = _SCOUT_WEIGHT * np.minimum(farther[SCOUT] + out, SCOUTED) / samples[SCOUT]
             # The whole chance of the move is bounded too, since a stable law has no spikes in its tails.
-            most = (farther.sum(axis=0) + out[:, None]) * narrowness
+            most = (farther.sum(axis=0) + out) * narrowness
             chances += is_ahead * np.minimum(np.maximum(ordinary, scout * self._axis.has_jumps), most)
         return chances

@@ -18,6 +18,8 @@ from levymc.simulator.weighted.stepping import kernel, spreading, stages
 from levymc.simulator.weighted.stepping.resampling import crowd_of
 from levymc.simulator.weighted.walkers import Counts, Walkers, by_bin
 
+_ACROSS = 0.01  # the stable tail's constant is more than this, unless alpha is all but 2
+
 
 class Tallies(NamedTuple):
     """Of one run. Each is by replicate, and last by bin. A share is how far along its bin a walker is, from 0 to 1."""
@@ -55,6 +57,9 @@ class Rounds:
                 self._settings |= spreading.settings(law, axis.region.cores[-1][1])
             centre, below, above = distribution_of(law if axis.dimensions == 1 else subordinator(law))
             self._settings |= {
+                stages.ACROSS: _ACROSS
+                * (axis.dimensions == 1)
+                * float(bins.right.max() - bins.left.min()) ** -law.alpha,
                 stages.LAW_CENTRE: centre,
                 stages.SHARE_BELOW: below.share,
                 stages.SHARE_ABOVE: above.share,

@@ -10,7 +10,7 @@ from levymc import Adaptive, Problem, pde
 from levymc.simulator.scales.cores import Run
 from levymc.simulator.weighted import lattices
 from levymc.simulator.weighted.elimination import eliminated
-from levymc.simulator.weighted.level import WeightedLevel
+from levymc.simulator.weighted.level import Size, WeightedLevel
 from levymc.simulator.weighted.stepping import resampling
 
 
@@ -79,7 +79,7 @@ def test_resampling_gives_every_walker_its_weight_on_average_and_keeps_them_in_o
     ids=label,
 )
 def test_bins_cover_the_domain_and_no_edge_parts_a_well(problem):
-    bins = WeightedLevel(Run(problem.process, 0.3), [None], Adaptive(0.2), 1, is_rough=False).bins
+    bins = WeightedLevel(Run(problem.process, 0.3), [None], Adaptive(0.2), 1, Size(16, 20, is_rough=False)).bins
     assert 40 < bins.left.size <= 402
     assert (bins.widths[1:] > 0).all()
     gaps = [(end, start) for end, start in zip(bins.right[1:-1], bins.left[2:], strict=True) if end != start]
@@ -92,7 +92,7 @@ def test_bins_cover_the_domain_and_no_edge_parts_a_well(problem):
 
 def runs(problem, x0, fraction, count, rounds=40):
     """The mean exit time by each run, its transient and its imbalance, as each sets the masses for the next."""
-    level = WeightedLevel(Run(problem.process, x0), [None], Adaptive(fraction), 1, is_rough=False)
+    level = WeightedLevel(Run(problem.process, x0), [None], Adaptive(fraction), 1, Size(16, 20, is_rough=False))
     level.enlarge(8)
     level.length = rounds * fraction
     for _ in range(count):

@@ -24,6 +24,7 @@ PART = at.Part(adaptive.PART, banks=2)
 START_REACH = PART.setting()  # the REACH of every walker
 TABLES = PART.setting()  # where they begin, in the order of their numbers below
 LAW_CENTRE, SHARE_BELOW, SHARE_ABOVE = (PART.setting() for _ in range(3))
+ACROSS = PART.setting()  # about the chance of a jump across the whole domain, over eps dt
 CUT = PART.setting()  # the point past which the chance of landing is wanted
 PARENT, SHARE = PART.row(), PART.row()  # X before the noise, and how far along its bin that is
 INVERSE_WIDTH = PART.row()  # of that bin
@@ -181,11 +182,12 @@ def _ordinary_chances(block: Block) -> None:
 def spread_scouts(block: Block, *, is_cut: bool = True) -> None:
     """On each side, the chance of a longer jump is spread in its logarithm, and most densely towards the wall.
 
-    If it `is_cut`, none passes that.
+    If it `is_cut`, none passes that. Where no jump can leave, they reach across the domain, and not to the last float.
     """
     v = fma(uniform(block[JUMP_POINT].as_words()), 2, -1)
     least = minimum(where(v < 0, block[OUT_BELOW], block[OUT_ABOVE]), SCOUTED if is_cut else 0.0)
-    unit = fma(block[OUT_BELOW] + block[OUT_ABOVE], 0.1, _TINY)
+    across = block.setting(ACROSS) * block[at.EPSILON] * block[at.DT]
+    unit = fma(maximum(block[OUT_BELOW] + block[OUT_ABOVE], across), 0.1, _TINY)
     span = log2(1 + (SCOUTED - least) / unit)
     grown = unit * exp2(span * v * v)
     tail = least + maximum(grown - unit, _TINY)
