@@ -13,6 +13,7 @@ from levymc.checks import Floats
 from levymc.compare.estimators.gathering import gather, what_ran
 from levymc.compare.estimators.replicated import ReplicatedLevels
 from levymc.compare.estimators.task import SimulationOptions, Task, margin_for, run_for
+from levymc.compare.estimators.weighted import stationary_shares
 from levymc.compare.reports.commands import density_command
 from levymc.compare.reports.curves import curves_of
 from levymc.compare.reports.records import options_of
@@ -178,7 +179,7 @@ def _edges(law: Density, bins: Any, *, is_alone: bool) -> list[float]:
 
 
 def _settled(references: References, task: Task, edges: Sequence[Floats], shares: Floats) -> list[Evidence]:
-    """Time averages of Fleming–Viot ensembles. The solver's `shares` serve only to find the burn-in."""
+    """By weighted walkers if they can, or by Fleming–Viot ensembles. The solver's `shares` only find their burn-in."""
     run, chosen = replace(task.run, is_timed=False), task.options.stepper
     stepper, task = (
         chosen if isinstance(chosen, Adaptive) else _COARSEST,
@@ -186,6 +187,8 @@ def _settled(references: References, task: Task, edges: Sequence[Floats], shares
     )
     if unknown := task.untrusted(stepper):
         return unknown
+    if not run.process.region.has_exits and (weighted := stationary_shares(replace(task, run=run), edges[0])):
+        return weighted
     needed = _FORGOTTEN * np.array([task.tolerances.tolerance(Position.quantity, share) for share in shares])
     if (found := _burn_in(references, run.x0, edges, shares, needed)) is None:
         advice = "paths forget their start too slowly for a simulation to reach the stationary law"

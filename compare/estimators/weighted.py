@@ -1,12 +1,13 @@
 """The weighted ensemble as an estimator, and when "auto" prefers it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from levymc.checks import Floats
 from levymc.compare.estimators.replicated import ReplicatedLevels
 from levymc.compare.estimators.stepping import COARSEST, FEWEST_PATHS, WALKERS, Multilevel, out_of_reach, resolving
 from levymc.compare.estimators.task import LADDER, POPULATION, Task, by_groups
@@ -18,6 +19,7 @@ from levymc.simulator.scales.search import search
 from levymc.simulator.steppers.adaptive import Adaptive
 
 if TYPE_CHECKING:
+    from levymc.simulator.weighted.chain import Aim
     from levymc.simulator.weighted.level import WeightedLevel
 
 # By the least relative standard error that is aimed at: the replicates, the walkers a bin, and the longest step.
@@ -52,19 +54,9 @@ def by_weighted_ensemble(task: Task, walk: Callable[[], object]) -> list[Evidenc
     options, is_own = task.options, [each.is_total for each in task.observables]
     if options.estimator == LADDER or options.needs_ladder or not any(is_own):
         return None
-    # Bins can't cover an infinite interval, so a reflecting wall stands where walkers would hardly ever be.
-    if (bounded := search(task.run).for_bins(_BEYOND)) is None:
-        return None
-    from levymc.simulator.weighted.level import Size, WeightedLevel
-
     own = replace(task.part(np.flatnonzero(is_own).tolist()), seed=seeds.child(task.seed, WALKERS))
-    goal, targets = own.goals(np.ones(sum(is_own))).min(), [each.target for each in own.observables]
-    replicates, walkers, longest = next(size for least, size in _SIZES.items() if goal / own.margin >= least)
-    stepper = resolving(own, options.stepper if isinstance(options.stepper, Adaptive) else Adaptive(longest))
-    size = Size(replicates, walkers, is_rough=goal > _ROUGH)
-    first = WeightedLevel(replace(bounded, t_max=math.inf), targets, stepper, seeds.child(own.seed, 0), size)
-    first.unseen += _BEYOND * len(task.run.process.region.open_walls)
-
+    if (first := _first_level(own, [each.target for each in own.observables], _BEYOND)) is None:
+        return None
     least = _LEAST_RUNS * first.cost
 
     def is_worth(cost: float) -> bool:
@@ -77,6 +69,35 @@ def by_weighted_ensemble(task: Task, walk: Callable[[], object]) -> list[Evidenc
         if not knows_more or _saving(task, own, first) < math.inf or walk():
             return None
     return by_groups(is_own, lambda is_total, rows: found if is_total else _by_whole_paths(task.part(rows)))
+
+
+def stationary_shares(task: Task, edges: Floats) -> list[Evidence] | None:
+    """Between these edges, for one variable that nothing absorbs. None if the ensemble can't bound them all."""
+    from levymc.simulator.weighted.chain import Stay
+
+    # Unlike a path's time, a share may lie wholly beyond the wall that stands in.
+    beyond = min(_BEYOND, task.goals(np.zeros(edges.size + 1)).min() / 100 or _BEYOND**2)
+    stays = list(map(Stay, [*edges.tolist(), math.inf]))
+    if (first := _first_level(task, stays, beyond)) is None:
+        return None
+    found: list[Any] = ReplicatedLevels(task, first, lasting=2 * beyond).evidence()
+    return found if all(each.bias < math.inf for each in found) else None
+
+
+def _first_level(task: Task, aims: "Sequence[Aim]", beyond: float) -> "WeightedLevel | None":
+    """Bins can't cover an infinite interval, so a reflecting wall stands where walkers spend only the share
+    `beyond`."""
+    if (bounded := search(task.run).for_bins(beyond)) is None:
+        return None
+    from levymc.simulator.weighted.level import Size, WeightedLevel
+
+    goal, chosen = task.goals(np.ones(len(aims))).min(), task.options.stepper
+    replicates, walkers, longest = next(size for least, size in _SIZES.items() if goal / task.margin >= least)
+    stepper = resolving(task, chosen if isinstance(chosen, Adaptive) else Adaptive(longest))
+    size = Size(replicates, walkers, is_rough=goal > _ROUGH)
+    first = WeightedLevel(replace(bounded, t_max=math.inf), aims, stepper, seeds.child(task.seed, 0), size)
+    first.unseen += beyond * len(task.run.process.region.open_walls)
+    return first
 
 
 def _saving(task: Task, own: Task, first: "WeightedLevel") -> float:

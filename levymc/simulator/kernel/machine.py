@@ -89,7 +89,12 @@ class Machine:
         self._kernel, self.spec, self._banks, self._redraw, axes = kernel, run, len(sizes), redraw, run.process.axes
         self._timing, (held, t_max) = Timing(run) if run.has_clock else None, held_still(run)
         self._walls = list(
-            map(partial(walls_for, t_max=t_max), held.axes, far_walls_of(held), np.ravel(run.x0).tolist())
+            map(
+                partial(walls_for, t_max=t_max, walled=run.walled),
+                held.axes,
+                far_walls_of(held),
+                np.ravel(run.x0).tolist(),
+            )
         )
         self._table, self.origin = np.array([walls.table for walls in self._walls]), self._walls[0].origin
         self._frames = frames = range(0, len(axes) * at.FRAME, at.FRAME)

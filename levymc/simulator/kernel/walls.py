@@ -33,7 +33,7 @@ class Walls(NamedTuple):
     ends: Floats
 
 
-def walls_for(axis: Axis, far_walls: list[FarWall], x0: float, t_max: float) -> Walls:
+def walls_for(axis: Axis, far_walls: list[FarWall], x0: float, t_max: float, walled: Axis | None) -> Walls:
     region = axis.region
     reach = np.array([region.reach_of(each) for each in region.intervals])
     origin, ends, stops = _origin(np.array(region.intervals), x0), reach.copy(), [-math.inf, math.inf]
@@ -51,7 +51,9 @@ def walls_for(axis: Axis, far_walls: list[FarWall], x0: float, t_max: float) -> 
                 x0 = wall.anchor + 0.99 * (place - wall.anchor)
         elif not wall.absorbs:
             margins[-side, side] = wall.outward * min(wall.length / 2, math.inf if axis.is_uniform else wall.unit)
-        if far[wall].stops if wall.is_open else not wall.absorbs:
+        if walled and wall.is_open:
+            place = walled.region.outermost[side].place
+        if (walled or far[wall].stops) if wall.is_open else not wall.absorbs:
             ends[-side, side], stops[side] = wall.outward * math.inf, place - origin
     inside = np.nextafter(reach, reach[:, ::-1]) + np.array([_INSET, -_INSET])
     table = np.hstack([ends - origin, inside, paced - origin, margins])

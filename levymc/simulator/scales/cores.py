@@ -31,7 +31,8 @@ class Run:
     """Paths of a process from `x0`, until they leave or until `t_max`. They integrate the `running` terms.
 
     If it `is_timed`, steps are also short beside `t_max`, so that refining them refines a run of any length. If it
-    `has_overshoots`, the landings beside a wall get their true law.
+    `has_overshoots`, the landings beside a wall get their true law. If it is `walled`, paths are stopped at that
+    axis's walls, which stand in for infinite ones; their steps are as they would be without.
     """
 
     process: Process
@@ -40,6 +41,7 @@ class Run:
     running: Running = ()
     is_timed: bool = False
     has_overshoots: bool = True
+    walled: Axis | None = None
 
     def __post_init__(self) -> None:
         if self.process.region.open_walls:

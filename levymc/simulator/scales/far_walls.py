@@ -264,4 +264,4 @@ def walled_in(run: Run, share: float) -> Run | None:
             return None
         walls[-side, side], reflecting[side] = wall.at(enough[0]), True
     part = axis.region.part(tuple(map(tuple, walls.tolist())), reflecting)
-    return replace(run, process=run.process.on(part))
+    return replace(run, walled=run.process.on(part).axis) if axis.region.open_walls else run

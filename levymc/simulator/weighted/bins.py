@@ -24,6 +24,7 @@ _FEW = 40  # but for a rough answer, so few get no more if jumps outrun the drif
 _DOUBT = 0.15
 _EVEN = 16  # bins across an interval
 _PER_FACTOR = 2.0  # for each factor of e in the distance to a wall, the start or an equilibrium
+_PER_CUT = 4.0  # between two cuts
 _PER_FEATURE = 3.0  # across the length of a feature
 # A barrier has one for each factor of e by which it thins the paths, up to this many times what the rest ask for. Weak
 # jumps have a barrier too narrow to matter in every well.
@@ -69,13 +70,20 @@ class Bins(NamedTuple):
         return self._replace(left=self.left - origin, right=self.right - origin)
 
 
-def bins_for(axis: Axis, x0: float, lengths: Floats, resolution: float, origin: float, *, is_rough: bool) -> Bins:
+def to_nearest_wall(axis: Axis, x0: float) -> float:
+    """That absorbs; or if none does, the width of the domain."""
+    return float(min(np.abs(axis.region.wall_places - x0), default=axis.region.widest))
+
+
+def bins_for(
+    axis: Axis, x0: float, lengths: Floats, resolution: float, origin: float, cuts: Floats, *, is_rough: bool
+) -> Bins:
     """`lengths` are a `StepLimit`'s, and `resolution` is the least length that matters at a wall.
 
-    No bin is so narrow that it would round to nothing when measured from `origin`.
+    No bin spans one of the `cuts`, or is so narrow that it would round to nothing when measured from `origin`.
     """
     with np.errstate(all="ignore"):
-        counted = [_counted(axis, interval, x0, lengths, resolution) for interval in axis.intervals]
+        counted = [_counted(axis, interval, x0, lengths, resolution, cuts) for interval in axis.intervals]
     asked = sum(each.counts[-1] for each in counted)
     is_easy = is_rough and asked <= _FEW and all(each.is_mixed for each in counted)
     share = 1.0 if is_easy else min(max(math.sqrt(_ENOUGH / asked), 1), _MOST / asked)
@@ -84,10 +92,11 @@ def bins_for(axis: Axis, x0: float, lengths: Floats, resolution: float, origin: 
         spacing = counts[-1] / math.ceil(share * counts[-1])
         numbers = np.arange(1, counts[-1] / spacing - 0.5)
         # An edge through a well would part it in two that weak noise seldom joins.
-        numbers = np.setdiff1d(numbers, np.round(np.interp(wells, x, counts) / spacing))
+        own = cuts[(x[0] < cuts) & (cuts < x[-1])]
+        numbers = np.setdiff1d(numbers, np.round(np.interp(np.append(wells, own), x, counts) / spacing))
         inner = np.interp(numbers * spacing, counts, x)
         room = np.minimum(np.diff(inner, prepend=x[0]), x[-1] - inner)
-        inner = inner[room > _LEAST_FLOATS * np.spacing(np.abs(inner) + abs(origin))]
+        inner = np.union1d(inner[room > _LEAST_FLOATS * np.spacing(np.abs(inner) + abs(origin))], own)
         parts.append(np.array([np.append(x[0], inner), np.append(inner, x[-1])]))
     left, right = np.hstack(parts)
     return Bins(left, right, _DOUBT * math.exp(min(max(asked / _MOST - 1, 0), 50)))
@@ -100,9 +109,9 @@ class _Counted(NamedTuple):
     is_mixed: bool  # whether jumps cross half of it faster than the drift does
 
 
-def _counted(axis: Axis, interval: Interval, x0: float, lengths: Floats, resolution: float) -> _Counted:
+def _counted(axis: Axis, interval: Interval, x0: float, lengths: Floats, resolution: float, cuts: Floats) -> _Counted:
     a, b = interval
-    to_wall = float(np.abs(axis.region.wall_places - x0).min())
+    to_wall = to_nearest_wall(axis, x0)
     least = NEAREST * min(b - a, 1)
     edges = _grid(interval, [a, b, x0], max(min(least, to_wall / 1000), 1e-100 * least), lengths[0])
     zeros, attracts = _equilibria(axis, edges[1:-1])
@@ -117,6 +126,9 @@ def _counted(axis: Axis, interval: Interval, x0: float, lengths: Floats, resolut
     if lengths.size:
         length = np.interp(x, *lengths)
         density = np.fmax(density, _PER_FEATURE / length * (length < np.minimum(x - a, b - x) / 2))
+    if (cuts := cuts[np.isfinite(cuts)])[1:].size:
+        beyond = np.maximum(np.maximum(cuts[0] - x, x - cuts[-1]), 0)
+        density = np.maximum(density, _PER_CUT / (np.interp(x, cuts, np.gradient(cuts)) + beyond))
     density = np.clip(_climbs(axis, edges, x0, local) / widths, density, _STEEPEST * density)
     if zeros.size:
         nearest, gaps = np.searchsorted((zeros[1:] + zeros[:-1]) / 2, x), np.diff([a, *zeros, b])
@@ -170,9 +182,8 @@ def _climbs(axis: Axis, edges: Floats, x0: float, local: Local) -> Floats:
     heights, from_foot = _from_foot(rises, drift), _from_foot(widths, drift) + widths
     potential, start = np.cumsum(-np.sign(drift) * rises), int(np.searchsorted(edges[1:-1], x0))
     sides = zip((potential[start::-1], potential[start:]), edges[[0, -1]], strict=True)
-    easiest = min(
-        float((side - np.minimum.accumulate(side)).max()) for side, wall in sides if wall in axis.region.wall_places
-    )
+    barriers = [(wall, float((side - np.minimum.accumulate(side)).max())) for side, wall in sides]
+    easiest = min((height for wall, height in barriers if wall in axis.region.wall_places), default=0.0)
     tail = math.pi * from_foot * local.over_jumps(lambda measure: measure.law.density(np.copysign(from_foot, -drift)))
     by_jumps = _ABOVE_JUMPS + np.log1p(np.abs(drift) / from_foot / tail)
     return np.asarray(np.clip(np.fmin(easiest + _ABOVE_EXIT, by_jumps) - heights, 0, rises) * (length > 0))

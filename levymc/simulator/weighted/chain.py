@@ -26,6 +26,20 @@ from levymc.simulator.weighted.stepping.stages import SCOUTED
 
 # A path's chance of sinking towards a wall that it never reaches must be below this.
 _SUNK = 1e-6
+# For the stationary law, the chain's paths end at random, after this many steps on average: far past any burn-in.
+_LIFE = 1e60
+
+
+class Stay(NamedTuple):
+    """Where nothing absorbs: the share of the time that paths spend below `high`, and above the aim before it.
+
+    The last is infinite.
+    """
+
+    high: float
+
+
+Aim = Target | Stay | None  # for a target its probability, and for None the mean exit time
 
 
 class Solution(NamedTuple):
@@ -41,22 +55,31 @@ class Solution(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def solved(tallies: Tallies, bins: Bins, outlets: Outlets, targets: Sequence[Target | None]) -> tuple[Floats, Solution]:
-    """The steps that a path takes in each bin; and each target's probability, or for None the mean exit time."""
+def solved(tallies: Tallies, bins: Bins, outlets: Outlets, aims: Sequence[Aim]) -> tuple[Floats, Solution]:
+    """The steps that a path takes in each bin, and what is aimed at."""
+    if stays := [aim for aim in aims if isinstance(aim, Stay)]:  # a table's least chance is not quite 0
+        tallies = tallies._replace(exits=0 * tallies.exits)
     moves, count = Moves(tallies, bins, outlets), len(tallies.masses)
     # What each quantity gains at each outlet, and what it gained by the steps from each bin.
-    is_time = np.array([target is None for target in targets])
-    prizes = np.array([target.holds(outlets.landings) if target else 0 * moves.exits for target in targets], float)
+    is_time, lost = np.array([aim is None for aim in aims]), tallies.exits.sum(axis=1)
+    prizes = np.array(
+        [aim.holds(outlets.landings) if isinstance(aim, Target) else 0 * moves.exits for aim in aims], float
+    )
     gains = np.einsum("qob,rob->qrb", prizes, tallies.exits) + np.multiply.outer(is_time, tallies.times)
+    chances = moves.chances
+    if stays:
+        spent = tallies.below * (moves.mass.sum() / tallies.times.sum() / _LIFE)
+        gains, lost = np.diff(spent, axis=1, prepend=0).swapaxes(0, 1), spent[:, -1]
+        chances[:, -1] += lost.sum(axis=0) / moves.mass
     pooled = gains.sum(axis=1) / moves.mass + np.einsum("qob,ob->qb", prizes, moves.guessed_exits)
-    visits, differences = eliminated(moves.chances, pooled, moves.mass)
+    visits, differences = eliminated(chances, pooled, moves.mass)
     if (moves.exits * visits)[sunk := np.isin(outlets.landings, traps(Process.of(outlets.axis)))].sum() > _SUNK:
         raise sinking(outlets.landings[sunk][0])
     # Each quantity's value from each bin, and how a move from bin to bin changes it. A bin's tallies count by `scales`,
     # which are all alike once the ensemble has settled.
     totals, changes, scales = differences[:, :-1, -1], -differences[:, :-1, :-1], visits / moves.mass
     effects = np.einsum("qrb,b->qr", gains, scales) + np.einsum("rbc,qbc->qr", moves.weights, changes * scales[:, None])
-    effects -= np.einsum("rb,qb->qr", tallies.exits.sum(axis=1), totals * scales)
+    effects -= np.einsum("rb,qb->qr", lost, totals * scales)
     # A bin that weight reached only in the last round has next to no mass, and a scale that means nothing.
     scales = visits / np.maximum(moves.mass, tallies.flows.sum(axis=(0, 1, 2)) / 2)
     corrections, transients = _shifts_within(tallies, moves, bins, changes, scales)

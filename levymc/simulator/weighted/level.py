@@ -19,7 +19,7 @@ from levymc.simulator.scales.search import search
 from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.weighted import lattices
 from levymc.simulator.weighted.bins import bins_for
-from levymc.simulator.weighted.chain import solved
+from levymc.simulator.weighted.chain import Aim, Stay, solved
 from levymc.simulator.weighted.outlets import outlets_for
 from levymc.simulator.weighted.rounds import Rounds, Tallies
 from levymc.simulator.weighted.walkers import Counts, Walkers
@@ -54,25 +54,22 @@ class Size(NamedTuple):
 
 
 class WeightedLevel(EnsembleLevel):
-    """For each target its probability, or for None the mean exit time.
-
-    The replicates share their bins and the number of walkers in each, and no random numbers. Each run sets the bins'
+    """The replicates share their bins and the number of walkers in each, and no random numbers. Each run sets the bins'
     masses for the next, and shares out the walkers.
     """
 
     name, error_power, most_growth, is_cumulative = "population", 0.8, 8.0, False
     variances: Floats  # of one plain path's values
 
-    def __init__(
-        self, run: Run, targets: Sequence[Target | None], stepper: Adaptive, seed: seeds.Seed, size: Size
-    ) -> None:
-        self.spec, self._targets, self.stepper, self._seed, self._runs = run, targets, stepper, seed, 0
+    def __init__(self, run: Run, aims: Sequence[Aim], stepper: Adaptive, seed: seeds.Seed, size: Size) -> None:
+        self.spec, self._aims, self.stepper, self._seed, self._runs = run, aims, stepper, seed, 0
         self._size = size
-        self._axis = axis = run.process.axis
+        self._axis = axis = run.walled or run.process.axis
         self._machine, self._work, self.unseen = stepper.machine(run), 1.0, TABLE_ERROR
         lengths, origin = search(run).limit(stepper.fraction / _FINER).lengths, self._machine.origin
-        self.bins = bins_for(axis, run.x0, lengths, stepper.resolution_for(axis), origin, is_rough=size.is_rough)
-        self._outlets = outlets_for(axis, [each for each in targets if each], self.bins.middles)
+        marks = np.array([each.high for each in aims if isinstance(each, Stay)])
+        self.bins = bins_for(axis, run.x0, lengths, stepper.resolution_for(axis), origin, marks, is_rough=size.is_rough)
+        self._outlets = outlets_for(axis, [each for each in aims if isinstance(each, Target)], self.bins.middles, marks)
         self._shifted = self.bins.from_origin(origin)
         # The walkers begin in every bin alike, so that even the first run knows the way out.
         self._walkers = Walkers.one_to_a_bin(self._shifted, self._size.replicates)
@@ -118,7 +115,7 @@ class WeightedLevel(EnsembleLevel):
         return _ROUND_COST * self.steps + _RUN_COST + _PAIR_COST * self.masses.size**2
 
     def run(self, goals_at: Callable[[Floats], Floats], threads: int, advance: progress.Advance) -> None:
-        visits, found = solved(self._tallies(threads, advance), self.bins, self._outlets, self._targets)
+        visits, found = solved(self._tallies(threads, advance), self.bins, self._outlets, self._aims)
         # A quantity whose chain overflowed counts as 0, and as not reached.
         is_finite = np.array([all(np.isfinite(part[row]).all() for part in found) for row in range(len(found.values))])
         is_finite &= (np.abs(found.values) < RANGE[1]).all(axis=1)

@@ -12,7 +12,7 @@ from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.machine import Machine
 from levymc.simulator.kernel.noise.isotropic import subordinator
 from levymc.simulator.weighted import lattices
-from levymc.simulator.weighted.bins import Bins
+from levymc.simulator.weighted.bins import Bins, to_nearest_wall
 from levymc.simulator.weighted.outlets import Outlets
 from levymc.simulator.weighted.stepping import kernel, spreading, stages
 from levymc.simulator.weighted.stepping.resampling import crowd_of
@@ -30,6 +30,7 @@ class Tallies(NamedTuple):
     crossings: Floats  # that, times the chance that a step so long would end in the next bin
     spreads: Floats  # that again, times the step's length in bins, up to 1
     exits: Floats  # by outlet
+    below: Floats  # by mark: the weight times the time that it spent below that
     flows: Floats  # by kind of walker, and the bins from which and to which the weight went
     arrivals: Floats  # the weight that arrived, times its share
     growth: Floats  # how the weight changed over the run; and how weight times share did
@@ -47,10 +48,10 @@ class Rounds:
     ) -> None:
         self._machine, self._bins, self._outlets, self._counts = machine, bins, outlets, counts
         self._first, self._keys, axis = first, keys, outlets.axis
-        size, kinds = bins.left.size, kernel.OUTLETS + len(outlets.landings)
+        size, kinds = bins.left.size, kernel.OUTLETS + len(outlets.landings) + outlets.marks.size
         has_stand_in = not all(law.is_finite or type(law) is StableLaw for law, _ in axis.jumps)
         self._points = lattices.points_for(counts, min(axis.has_jumps + axis.has_diffusion + has_stand_in, 2))
-        reach = np.abs(axis.region.wall_places - machine.spec.x0).min() / (axis.region.widest / 2)
+        reach = to_nearest_wall(axis, machine.spec.x0) / (machine.spec.process.axis.region.widest / 2)
         self._settings, tables = {stages.START_REACH: math.log2(reach), stages.TABLES: machine.size}, [normal_sizes()]
         for law in (law for law, _ in axis.jumps if isinstance(law, StableLaw)):
             if axis.dimensions > 1:
@@ -73,13 +74,16 @@ class Rounds:
 
     def tally(self, group: range, rounds: tuple[int, int]) -> int:
         """Run these replicates, and count them. With no rounds, that only compiles the kernel."""
-        machine, bins, (_, kinds, size) = self._machine, self._bins, self._sums.shape
+        machine, bins, outlets, (_, kinds, size) = self._machine, self._bins, self._outlets, self._sums.shape
         crowd = crowd_of(bins.left, bins.inverse_widths, self._counts, self._first.homes.shape[1])
         job, slots = machine.job(None, self.stop, self._tables), crowd.homes.size
         job.buffer[list(self._settings)] = list(self._settings.values())
         settled, sums = self._first.followers(size, slots, len(group)), np.zeros((len(group) + 1, kinds, slots))
-        spare, cuts = settled.states[0].copy(), self._outlets.cuts - machine.origin
-        unread = kernel.Ledger(cuts, self._outlets.is_outside, np.zeros((2, size, size)), np.zeros(size), sums[-1])
+        spare, cuts, marks = (
+            settled.states[0].copy(),
+            *(each - machine.origin for each in (outlets.cuts, outlets.marks)),
+        )
+        unread = kernel.Ledger(cuts, outlets.is_outside, marks, np.zeros((2, size, size)), np.zeros(size), sums[-1])
 
         def advanced(old: Walkers, new: Walkers, ledger: kernel.Ledger, key: Any, count: int) -> bool:
             status = kernel.run(
@@ -103,5 +107,6 @@ class Rounds:
     def tallies(self, rounds: int) -> Tallies:
         """Once every replicate has been tallied for so many rounds."""
         sums, samples = self._sums, np.tile(self._counts * float(rounds), (len(self._keys), 1, 1))
-        rest = sums[:, kernel.OUTLETS :], self._flows, self._arrivals, self._growth, samples
+        exits, below = np.split(sums[:, kernel.OUTLETS :], [len(self._outlets.landings)], axis=1)
+        rest = exits, below, self._flows, self._arrivals, self._growth, samples
         return Tallies._make([*sums[:, : kernel.OUTLETS].swapaxes(0, 1), *rest])

@@ -19,7 +19,7 @@ from levymc.simulator.weighted.stepping import leaping, resampling, spreading, s
 from levymc.simulator.weighted.stepping.resampling import BEFORE, DT, ORDINARY, SCOUT, WEIGHT, Crowd, X
 
 # `Ledger.sums` has a row for each of the stages' sums. Then come the outlets: the two walls of the bin's own interval,
-# each stretch that the cuts make, and every wall.
+# each stretch that the cuts make, and every wall. Last is the time below each mark.
 OUTLETS = len(stages.SUMMED)
 _BANK = at.BANK_0
 
@@ -29,6 +29,7 @@ class Ledger(NamedTuple):
 
     cuts: Any  # the walls and the ends of the targets, in order
     is_outside: Any  # for the stretch before each cut, and the one after the last
+    marks: Any
     flows: Any
     arrivals: Any  # by bin: weight times its share of the way along
     sums: Any
@@ -189,6 +190,10 @@ def _unload(buffer: Any, crowd: Crowd, ledger: Ledger, slots: Any, kind: int, yo
     stages.sums(buffer, _BANK, homes.size)
     for index, row in enumerate(stages.SUMMED):
         _add(ledger.sums[index], slots, buffer[_BANK + row :])
+    for index in range(ledger.marks.size):
+        buffer[stages.CUT] = ledger.marks[index]
+        stages.stay(buffer, _BANK, homes.size)
+        _add(ledger.sums[index - ledger.marks.size], slots, buffer[_BANK + at.SCRATCH_0 :])
 
 
 @entry

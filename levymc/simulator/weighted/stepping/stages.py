@@ -233,6 +233,13 @@ def _time(block: Block) -> None:
     block[TIME] = fma(block[LEAVING], 0.5, block[WEIGHT]) * block[at.DT]
 
 
+def _stay(block: Block) -> None:
+    """The time for which the drift from this step's noise to the next keeps the walker's weight below CUT."""
+    before, x = block[adaptive.BEFORE], block[at.X]
+    share = clip((block.setting(CUT) - minimum(before, x)) / maximum(abs(x - before), _TINY), 0.0, 1.0)
+    block[at.SCRATCH_0] = fma(block[WEIGHT], block[at.DT], block[TIME]) * share * 0.5
+
+
 def _sums(block: Block) -> None:
     block[MASS] = mass = block[WEIGHT] + block[LEAVING]
     length = abs(block[at.X] - block[PARENT]) * block[INVERSE_WIDTH]
@@ -246,4 +253,4 @@ pass_cut, tail, leave = stage(_pass_cut), stage(_size_of_cut, _tail), stage(_lea
 keep_below, keep_above = stage(_keep_below), stage(_keep_above)
 ordinary_chances, scouts_chances = stage(_ordinary_chances), stage(spread_scouts)
 jump, end, time, sums = stage(_odds, _size, _jump), stage(_end), stage(_time), stage(_sums)
-increment = stage(_odds, _size, _keep_increment)
+increment, stay = stage(_odds, _size, _keep_increment), stage(_stay)
