@@ -14,7 +14,7 @@ from levymc.checks import Floats
 
 # Extrapolating the bias takes two step sizes, and bounding what that leaves takes a third.
 FIRST_LEVELS = 3
-# However much the bias may take, sampling is not refined below this share of the goal.
+# However much the bias may take, sampling is not refined below this share of the goal, or what is meant to be left.
 _LEAST_ROOM = 0.4
 
 
@@ -27,7 +27,7 @@ class Sampler(ABC):
 
     bias_share: float  # the most of a goal that the bias should take: more, if a further level is dear
     is_settled = True  # whether all that is left to lessen is sampling error and the bias of the step
-    must_grow = True  # whether the runs that began its levels are too rough to be the last
+    stops_early = False  # whether `is_enough` weighs the bias too, and may be asked of any runs
 
     @abstractmethod
     def begin(self) -> None:
@@ -63,7 +63,8 @@ class Sampler(ABC):
 
 def growths_of(sampler: Sampler) -> Floats:
     """The factor on each level's work that fits every goal at the least cost."""
-    room, costs = np.maximum(1 - sampler.bias_load(is_sure=False), _LEAST_ROOM)[:, None], sampler.costs
+    least = min(_LEAST_ROOM, 1 - sampler.bias_share)
+    room, costs = np.maximum(1 - sampler.bias_load(is_sure=False), least)[:, None], sampler.costs
     growths, loads = np.ones((len(room), costs.size)), sampler.loads()
     for _ in range(12):  # the variance for a unit of work may itself fall with the work, so this is iterated
         variances = loads(work := np.maximum(growths, 1)) ** 2 * work
@@ -80,7 +81,7 @@ def follow_plan(sampler: Sampler) -> str:
         while True:
             growths = growths_of(sampler)
             is_biased = sampler.bias_load(is_sure=True).max() > sampler.bias_share and sampler.can_refine(growths)
-            if (has_grown or not sampler.must_grow) and not is_biased and sampler.is_enough(growths):
+            if ((has_grown and not is_biased) or sampler.stops_early) and sampler.is_enough(growths):
                 return ""
             # If sampling has its share and the goal is still missed, the bias is in the way, or its sampling error is.
             if has_grown and sampler.is_settled and growths.max() <= 1:

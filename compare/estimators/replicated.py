@@ -48,7 +48,7 @@ class ReplicatedLevels(Sampler):
     """`lasting` bounds a further absolute bias in each row. `is_worth(cost)` is asked before each run, with all that
     will then have been spent."""
 
-    bias_share, must_grow = 0.6, False
+    bias_share, stops_early = 0.72, True
 
     def __init__(
         self, task: Task, first: EnsembleLevel, lasting: Floats | float = 0.0, is_worth: Callable[[float], bool] = bool
