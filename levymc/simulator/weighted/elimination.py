@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
+from levymc.simulator.kernel.jit import entry, inner
 
 # Stands for the chance of leaving a state that has no way out.
 _LEAST = 1e-280
@@ -30,21 +31,45 @@ def eliminated(chances: Floats, gains: Floats, likely_visits: Floats) -> tuple[F
 
 def _in_order(chances: Floats, gains: Floats, order: NDArray[np.intp]) -> tuple[Floats, Floats]:
     size, with_exit = order.size, np.append(order, order.size)
-    chances, gains, source = chances[np.ix_(order, with_exit)], gains[:, order], (order == 0).astype(float)
-    pivots = np.empty(size)
-    for state in range(size):
-        later = slice(state + 1, None)
-        pivots[state] = max(chances[state, later].sum(), _LEAST)
-        chances[state, later] /= pivots[state]
-        gains[:, state] /= pivots[state]
-        chances[later, later] += np.multiply.outer(chances[later, state], chances[state, later])
-        gains[:, later] += np.multiply.outer(gains[:, state], chances[later, state])
-        source[later] += source[state] * chances[state, state + 1 : -1]
-    visits, differences = np.empty(size), np.zeros((len(gains), size + 1, size + 1))
-    for state in reversed(range(size)):
-        later = slice(state + 1, None)
-        visits[state] = (source[state] + (visits[later] * chances[later, state]).sum()) / pivots[state]
-        own = gains[:, state, None] + np.einsum("k,qkj->qj", chances[state, later], differences[:, later, later])
-        differences[:, state, later], differences[:, later, state] = own, -own
+    visits, differences = (order == 0).astype(float), np.zeros((len(gains), size + 1, size + 1))
+    ordered = map(np.ascontiguousarray, (chances[np.ix_(order, with_exit)], gains[:, order]))
+    _eliminate(*ordered, visits, differences)
     back = np.argsort(with_exit)
     return visits[back[:-1]], differences[:, back][:, :, back]
+
+
+@inner
+def _add(totals: Floats, factor: float, values: Floats) -> None:
+    for index in range(totals.size):
+        totals[index] += factor * values[index]
+
+
+@entry
+def _eliminate(chances: Floats, gains: Floats, visits: Floats, differences: Floats) -> None:
+    """In place. The `visits` begin as the source, and each pivot takes its place on the diagonal."""
+    size = visits.size
+    for state in range(size):
+        onward, pivot = chances[state][state + 1 :], 0.0
+        for chance in onward:
+            pivot += chance
+        chances[state, state] = pivot = max(pivot, _LEAST)
+        for index in range(onward.size):
+            onward[index] /= pivot
+        for row in range(len(gains)):
+            gains[row, state] /= pivot
+        for later in range(state + 1, size):
+            _add(chances[later][state + 1 :], chances[later, state], onward)
+            visits[later] += visits[state] * chances[state, later]
+            for row in range(len(gains)):
+                gains[row, later] += gains[row, state] * chances[later, state]
+    for state in range(size - 1, -1, -1):
+        for later in range(state + 1, size):
+            visits[state] += visits[later] * chances[later, state]
+        visits[state] /= chances[state, state]
+        for row in range(len(gains)):
+            own = differences[row]
+            for later in range(state + 1, size + 1):
+                _add(own[state][state + 1 :], chances[state, later], own[later][state + 1 :])
+            for later in range(state + 1, size + 1):
+                own[state, later] += gains[row, state]
+                own[later, state] = -own[state, later]
