@@ -27,7 +27,6 @@ class Sampler(ABC):
 
     bias_share: float  # the most of a goal that the bias should take: more, if a further level is dear
     is_settled = True  # whether all that is left to lessen is sampling error and the bias of the step
-    stops_early = False  # whether `is_enough` weighs the bias too, and may be asked of any runs
 
     @abstractmethod
     def begin(self) -> None:
@@ -53,8 +52,13 @@ class Sampler(ABC):
     def refine(self) -> None:
         """Go on to shorter steps."""
 
-    @abstractmethod
-    def is_enough(self, growths: Floats) -> bool: ...
+    def is_done(self) -> bool:
+        """Whether its intervals fit the goals as they are, if it can tell without a plan."""
+        return False
+
+    def is_enough(self, growths: Floats) -> bool:
+        """Whether it may stop, once it has grown by the plan and its bias is within its share."""
+        return False
 
     @abstractmethod
     def grow(self, growths: Floats) -> None:
@@ -79,9 +83,11 @@ def follow_plan(sampler: Sampler) -> str:
         sampler.begin()
         has_grown = False
         while True:
+            if sampler.is_done():
+                return ""
             growths = growths_of(sampler)
             is_biased = sampler.bias_load(is_sure=True).max() > sampler.bias_share and sampler.can_refine(growths)
-            if ((has_grown and not is_biased) or sampler.stops_early) and sampler.is_enough(growths):
+            if has_grown and not is_biased and sampler.is_enough(growths):
                 return ""
             # If sampling has its share and the goal is still missed, the bias is in the way, or its sampling error is.
             if has_grown and sampler.is_settled and growths.max() <= 1:

@@ -48,7 +48,7 @@ class ReplicatedLevels(Sampler):
     """`lasting` bounds a further absolute bias in each row. `is_worth(cost)` is asked before each run, with all that
     will then have been spent."""
 
-    bias_share, stops_early = 0.72, True
+    bias_share = 0.72
 
     def __init__(
         self, task: Task, first: EnsembleLevel, lasting: Floats | float = 0.0, is_worth: Callable[[float], bool] = bool
@@ -60,9 +60,7 @@ class ReplicatedLevels(Sampler):
         )
         self._cost = self._steps = 0.0
         self._has_grown = False
-        self._found = [Replicated(math.nan, math.nan, math.inf, 0.0, 2, False, sampler=first.name)] * len(
-            task.observables
-        )
+        self._kept: tuple[EnsembleLevel, Extrapolation] | None = None
 
     def evidence(self) -> list[Replicated]:
         """On each observable. Where that falls short of the goal, its advice says why."""
@@ -70,7 +68,7 @@ class ReplicatedLevels(Sampler):
         if not lack:
             self._keep_evidence()
         runs = [level.last for level in self._levels if hasattr(level, "last")][-2:]
-        for row, (each, observable) in enumerate(zip(self._found, self._task.observables, strict=True)):
+        for row, (each, observable) in enumerate(zip(self._found(), self._task.observables, strict=True)):
             if all(run.is_reached[row] for run in runs) and (lack or each.bias < math.inf):
                 found.append(replace(each, advice=lack))
                 continue
@@ -163,7 +161,7 @@ class ReplicatedLevels(Sampler):
     def costs(self) -> Floats:
         return np.array([level.cost for level in self._levels])
 
-    def is_enough(self, growths: Floats) -> bool:
+    def is_done(self) -> bool:
         runs = self._extrapolation
         total = self._sampling_load(runs.values, runs.grain) + runs.step_load(1) + self._lasting
         return bool(((total + runs.combined(allowance) + runs.combined(unsettled)) / runs.fine.goals).max() <= 1)
@@ -180,11 +178,19 @@ class ReplicatedLevels(Sampler):
         self._keep_evidence()
 
     def _keep_evidence(self) -> None:
-        finest, runs, observables = self._levels[-1], self._extrapolation, self._task.observables
+        self._kept = self._levels[-1], self._extrapolation
+
+    def _found(self) -> list[Replicated]:
+        observables = self._task.observables
+        if self._kept is None:
+            return [Replicated(math.nan, math.nan, math.inf, 0.0, 2, False, sampler=self._levels[0].name)] * len(
+                observables
+            )
+        finest, runs = self._kept
         unseen = (finest.stepper.hidden_bias(finest.spec).total + finest.unseen) * np.abs(runs.values.mean(axis=1))
         atols, are_probabilities = (
             self._task.goals(np.zeros(len(observables))),
             [not each.power for each in observables],
         )
         found = runs.evidence(unseen + self._lasting, atols, are_probabilities)
-        self._found = [replace(each, sampler=finest.name) for each in found]
+        return [replace(each, sampler=finest.name) for each in found]

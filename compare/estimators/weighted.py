@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 # By the least relative standard error that is aimed at: the replicates, the walkers a bin, and the longest step.
 # Sixteen make Student's interval little wider than the normal's, and fewer leave more walkers for each lattice. Two
 # more step sizes end inside the range of first order.
-_SIZES = {0.012: (8, 11, 0.4), 0.0035: (8, 20, 0.2), 0.0: (16, 20, 0.2)}
+_SIZES = {0.012: (6, 11, 0.4), 0.0035: (8, 20, 0.2), 0.0: (16, 20, 0.2)}
 # Measured: multilevel Monte Carlo takes this many times the steps of plain paths at its first level,
 _LADDER_STEPS = 7.0
 _LADDER_COST = 1.4  # and each of them costs this much more

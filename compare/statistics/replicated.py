@@ -21,7 +21,8 @@ _WIDENING = 0.3  # the share of atol that is then added
 
 
 def std_errors(values: Floats) -> Floats:
-    return np.asarray(values.std(axis=1, ddof=1) / math.sqrt(values.shape[1]))
+    centred = values - values.sum(axis=1, keepdims=True) / (count := values.shape[1])
+    return np.asarray(np.sqrt((centred * centred).sum(axis=1) / (count * (count - 1))))
 
 
 def unsettled(run: Replicates) -> Floats:
@@ -36,7 +37,7 @@ def allowance(run: Replicates) -> Floats:
 
     The pooled estimate has less variance than one replicate, but gets a replicate's, as they share a burn-in.
     """
-    finite = run.values.var(axis=1, ddof=1) / np.maximum(np.abs(run.values.mean(axis=1)), RANGE[0])
+    finite = std_errors(run.values) ** 2 * run.values.shape[1] / np.maximum(np.abs(run.values.mean(axis=1)), RANGE[0])
     transients, errors = np.abs(run.transients.mean(axis=1)), std_errors(run.transients)
     # A transient beyond its noise may be a slow one, of which the correction misses more. It counts twice.
     return np.asarray(transients + errors + np.maximum(transients - 2 * errors, 0) + run.imbalances + finite)

@@ -4,6 +4,8 @@ A poor choice makes an ensemble slow to settle, and does not change what it sett
 """
 
 import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -39,26 +41,27 @@ _ABOVE_EXIT = 40  # a climb matters up to e to this power above the easiest way 
 _ABOVE_JUMPS = 8  # or up to e to this power above where a jump is the likelier way up
 
 
-class Bins(NamedTuple):
+@dataclass(frozen=True)
+class Bins:
     """Their edges. Bin 0 is the start, a point that no walker enters. The rest cover the domain from left to right."""
 
     left: Floats
     right: Floats
     doubt: float  # the relative error in how fast their chain spreads
 
-    @property
+    @cached_property
     def widths(self) -> Floats:
         return self.right - self.left
 
-    @property
+    @cached_property
     def inverse_widths(self) -> Floats:
         return np.append(0, 1 / self.widths[1:])
 
-    @property
+    @cached_property
     def middles(self) -> Floats:
         return self.left + self.widths / 2
 
-    @property
+    @cached_property
     def neighbours(self) -> NDArray[np.intp]:
         """The bin to the left of each, and the bin to the right; or its own number where there is none."""
         is_joined, own = self.left[2:] == self.right[1:-1], np.tile(np.arange(self.left.size), (2, 1))
@@ -67,7 +70,7 @@ class Bins(NamedTuple):
         return own
 
     def from_origin(self, origin: float) -> "Bins":
-        return self._replace(left=self.left - origin, right=self.right - origin)
+        return replace(self, left=self.left - origin, right=self.right - origin)
 
 
 def to_nearest_wall(axis: Axis, x0: float) -> float:

@@ -73,7 +73,8 @@ def solved(tallies: Tallies, bins: Bins, outlets: Outlets, aims: Sequence[Aim]) 
         chances[:, -1] += lost.sum(axis=0) / moves.mass
     pooled = gains.sum(axis=1) / moves.mass + np.einsum("qob,ob->qb", prizes, moves.guessed_exits)
     visits, differences = eliminated(chances, pooled, moves.mass)
-    if (moves.exits * visits)[sunk := np.isin(outlets.landings, traps(Process.of(outlets.axis)))].sum() > _SUNK:
+    places = traps(Process.of(outlets.axis))
+    if len(places) and (moves.exits * visits)[sunk := np.isin(outlets.landings, places)].sum() > _SUNK:
         raise sinking(outlets.landings[sunk][0])
     # Each quantity's value from each bin, and how a move from bin to bin changes it. A bin's tallies count by `scales`,
     # which are all alike once the ensemble has settled.

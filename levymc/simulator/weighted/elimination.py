@@ -32,8 +32,7 @@ def eliminated(chances: Floats, gains: Floats, likely_visits: Floats) -> tuple[F
 def _in_order(chances: Floats, gains: Floats, order: NDArray[np.intp]) -> tuple[Floats, Floats]:
     size, with_exit = order.size, np.append(order, order.size)
     visits, differences = (order == 0).astype(float), np.zeros((len(gains), size + 1, size + 1))
-    ordered = map(np.ascontiguousarray, (chances[np.ix_(order, with_exit)], gains[:, order]))
-    _eliminate(*ordered, visits, differences)
+    _eliminate(chances[np.ix_(order, with_exit)].copy(), gains[:, order].copy(), visits, differences)
     back = np.argsort(with_exit)
     return visits[back[:-1]], differences[:, back][:, :, back]
 

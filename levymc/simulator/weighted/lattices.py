@@ -24,16 +24,18 @@ def _sequence(first: int, second: int) -> list[int]:
 
 # Fibonacci's and Lucas's numbers: for these, m times the golden ratio gives the best lattices in the plane.
 _SIZES = np.array(sorted(_sequence(2, 3) + _sequence(7, 11)))
+_BETWEEN = np.sqrt(_SIZES[1:] * _SIZES[:-1])
 
 
 def nearest_sizes(wanted: Floats) -> NDArray[np.int64]:
-    return np.asarray(_SIZES[np.searchsorted(np.sqrt(_SIZES[1:] * _SIZES[:-1]), wanted)])
+    return np.asarray(_SIZES[np.searchsorted(_BETWEEN, wanted)])
 
 
 def points_for(counts: NDArray[np.int64], noises: int) -> NDArray[np.uint64]:
     """For every slot, given the walkers of each kind in each bin."""
-    lattices = [_points(int(count), noises) for count in counts.flat if count]
-    return np.hstack([lattice + _OFFSETS * np.uint64(number) for number, lattice in enumerate(lattices)])
+    sizes = counts[counts > 0]
+    lattices = np.concatenate([_points(size, noises) for size in sizes.tolist()], axis=1)
+    return np.asarray(lattices + _OFFSETS * np.arange(sizes.size, dtype=np.uint64).repeat(sizes))
 
 
 @cache

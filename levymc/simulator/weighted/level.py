@@ -75,6 +75,7 @@ class WeightedLevel(EnsembleLevel):
         self._walkers = Walkers.one_to_a_bin(self._shifted, self._size.replicates)
         self.masses = np.ones(self.bins.left.size)  # the steps that a path takes in each bin
         self._importance = np.outer([1, 0], self.masses)  # by kind of walker and bin
+        self._share_out()
 
     def refined(self, factor: int, seed: seeds.Seed) -> Self:
         """Steps grow more numerous everywhere but at the start. Its first run is short, yet keeps the masses sound."""
@@ -83,10 +84,12 @@ class WeightedLevel(EnsembleLevel):
         finer.stepper, finer._seed, finer._work = self.stepper.refined(factor), seed, max(self._work / 4, 1)
         finer._machine, finer._walkers = finer.stepper.machine(self.spec), self._walkers.refined(factor, self._shifted)
         finer.masses = np.append(1, self.masses[1:] * factor)
+        finer._share_out()
         return finer
 
     def enlarge(self, factor: float) -> None:
         self._work *= factor
+        self._share_out()
 
     @property
     def _growth(self) -> float:
@@ -98,13 +101,14 @@ class WeightedLevel(EnsembleLevel):
         rounds = max(_ROUNDS * self.length / self.stepper.fraction, _FEWEST_ROUNDS) * self._work / self._growth
         return math.ceil(rounds / 8), math.ceil(rounds)
 
-    @property
-    def _counts(self) -> Counts:
+    def _share_out(self) -> None:
         """A lattice of m has a variance of about 1/m², so the best m goes as the importance to the power 2/3."""
         kinds = np.array([[1], [self._axis.has_jumps]])
         shares = (self._importance * _ROUGHNESS) ** (2 / 3) * kinds
         walkers = self._size.walkers * self.masses.size * self._growth
-        return np.asarray(lattices.nearest_sizes(np.maximum(walkers * shares / shares.sum(), _FEWEST)) * kinds)
+        self._counts: Counts = np.asarray(
+            lattices.nearest_sizes(np.maximum(walkers * shares / shares.sum(), _FEWEST)) * kinds
+        )
 
     @property
     def steps(self) -> int:
@@ -127,6 +131,7 @@ class WeightedLevel(EnsembleLevel):
         self.masses, self.variances = np.clip(np.nan_to_num(visits), *RANGE), found.variances
         if (importance := (found.importance / goals[:, None, None]).max(axis=0)).any():
             self._importance = importance
+            self._share_out()
         transients, imbalances = found.transients * _TRANSIENT_LEFT, found.imbalances * self.bins.doubt
         self.last = Replicates(found.values, transients, imbalances, found.grain + found.guessed, is_reached, goals)
 
@@ -135,11 +140,10 @@ class WeightedLevel(EnsembleLevel):
         keys, rounds = seeds.keys(seeds.child(self._seed, self._runs), (self._size.replicates, 2)), self._rounds
         first, steps = self._walkers.with_masses(self.masses), self.steps / self._size.replicates
         run = Rounds(self._machine, self._shifted, self._outlets, self._counts, first, keys)
-        if self._runs == 1:
-            run.tally(range(1), (0, 0))  # compiles here, where Ctrl-C can interrupt it
         if steps * self._size.replicates < _BRIEF:
             advance(run.tally(range(self._size.replicates), rounds) * steps)
         else:
+            run.tally(range(1), (0, 0))  # compiles here, where Ctrl-C can interrupt it
             each = int(np.clip(_GROUP_STEPS / steps, 1, math.ceil(self._size.replicates / threads)))
             groups = (
                 range(self._size.replicates)[number : number + each] for number in range(0, self._size.replicates, each)

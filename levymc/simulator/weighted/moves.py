@@ -34,7 +34,7 @@ class Moves:
         self._landings, self._absorbing = outlets.landings, outlets.axis.region.wall_places
         self.mass = tallies.masses.sum(axis=0)
         self.flows, self.exits = tallies.flows.sum(axis=0) / self.mass[:, None], tallies.exits.sum(axis=0) / self.mass
-        self.lengths = np.nan_to_num(tallies.spreads.sum(axis=0) / tallies.crossings.sum(axis=0), nan=1)
+        self.lengths = np.fmin(tallies.spreads.sum(axis=0) / tallies.crossings.sum(axis=0), 1)
         # For the left and the right: which bins lie that way from each, and its chance of leaving that way.
         number = np.arange(self.mass.size)
         apart = (number - number[:, None]) * (np.outer(number, number) > 0)
@@ -79,7 +79,7 @@ class Moves:
             is_unseen = np.where(is_at_wall, out == 0, (seen[ORDINARY] == 0) & (is_light | (seen[SCOUT] + out == 0)))
             guess = is_unseen * (own > 0) * _MISSED / self._samples[ORDINARY] ** 2
             guesses[own, neighbours] += guess * ~is_at_wall
-            guessed_exits[side] = guess * is_at_wall * np.isin(self._landings[side], self._absorbing)
+            guessed_exits[side] = guess * is_at_wall * (self._landings[side, :, None] == self._absorbing).any(axis=1)
         return guesses, guessed_exits
 
     def of_one_walker(self) -> Floats:

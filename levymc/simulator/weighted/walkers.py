@@ -40,7 +40,7 @@ class Walkers(NamedTuple):
         """Room for those that follow these, in so many bins and slots."""
         states = np.empty((replicates, size + slots, COLUMNS))
         states[:, :size] = self.states[0, :size]
-        return Walkers(states, np.tile(np.arange(size + slots), (replicates, 1)))
+        return Walkers(states, np.arange(size + slots)[None].repeat(replicates, axis=0))
 
     def with_masses(self, masses: Floats) -> "Walkers":
         states, size = self.states.copy(), masses.size

@@ -45,8 +45,9 @@ def crowd_of(lefts: Any, inverse_widths: Any, counts: Any, walkers: int) -> Crow
     """For bins with these `counts` of each kind, to be filled at first from so many walkers."""
     size, slots = lefts.size, int(counts.sum())
     keys = np.append(lefts[1:], np.full(WIDTH, np.nan))
-    firsts = np.lib.stride_tricks.sliding_window_view(np.append(0, np.cumsum(counts)), size + 1)[::size].copy()
-    homes, most = np.repeat(np.tile(np.arange(size, dtype=np.uint32), 2), counts.ravel()), max(walkers, size + slots)
+    ends = np.append(0, counts.cumsum())
+    firsts = np.array([ends[: size + 1], ends[size:]])
+    homes, most = (np.arange(2 * size, dtype=np.uint32) % size).repeat(counts.ravel()), max(walkers, size + slots)
     by_walker = np.empty(slots + 1, np.int32), np.empty(most, np.uint32), np.empty(most)
     weights = np.zeros(firsts[ORDINARY, -1]), np.empty((2, size)), np.zeros(size)
     by_slot = homes, np.array([lefts[homes], inverse_widths[homes]])
