@@ -24,7 +24,20 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from calibration import balls, experiments, forms, hostile, intervals, jump_laws, open_systems, rates, recovery, timed
+from calibration import (
+    balls,
+    estimates,
+    experiments,
+    forms,
+    hostile,
+    intervals,
+    jump_laws,
+    open_systems,
+    rates,
+    recovery,
+    stationary,
+    timed,
+)
 from calibration.runs import cases, hostile_run, run
 from joblib import Parallel, delayed
 
@@ -74,7 +87,7 @@ def arguments():
         nargs="+",
         default=["basic", "hard", "general"],
         help="also rare, slow, open, inside, system, hostile, recovery, forms, intervals, jumps, time, balls, "
-        "open-systems and experiments",
+        "open-systems, stationary, estimates and experiments",
     )
     parser.add_argument("--longest", type=float, default=math.inf, help="skip problems logged as slower, in seconds")
     parser.add_argument("--jobs", type=int, default=-1)
@@ -100,7 +113,12 @@ def main():
                 print(json.dumps(record), file=log)
     faults = recovery.calibrate(options) if "recovery" in options.groups else []
     drawn = {"forms": forms, "intervals": intervals, "jumps": jump_laws, "time": timed, "balls": balls}
-    drawn |= {"open-systems": open_systems, "experiments": experiments}
+    drawn |= {
+        "open-systems": open_systems,
+        "experiments": experiments,
+        "estimates": estimates,
+        "stationary": stationary,
+    }
     for name, group in drawn.items():
         faults += group.calibrate(options) if name in options.groups else []
     if "hostile" in options.groups and not options.runs:
