@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from levymc.checks import Floats
 from levymc.errors import UndefinedError, collected_warnings, warn
@@ -103,6 +102,8 @@ def _answer(
         return curves[-1]
 
     def gap(finer: Curve, coarser: Curve) -> float:
+        from scipy.ndimage import maximum_filter1d
+
         x = finer.grid.checkpoints
         is_clear = np.abs(x[:, None] - region.wall_places).min(axis=1, initial=math.inf) > _CLEARANCE * region.widest
         x = x[is_clear & (region.cores[0][0] <= x) & (x <= region.cores[-1][1])]

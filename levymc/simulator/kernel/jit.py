@@ -14,6 +14,8 @@ from numba.core.compiler import Compiler
 from levymc.errors import InputError, warn
 
 F = TypeVar("F", bound=Callable[..., Any])
+# An argument that says whether a part of the kernel is needed. numba compiles no branch that a None rules out.
+Part = bool | None
 
 # No fastmath: it reorders range reductions into wrong answers and removes tests for NaN.
 # No reference counts: the kernel allocates nothing, and they cost an atomic operation a call.
@@ -29,8 +31,9 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """A file that is damaged, or can't be written, costs a compilation and no more."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import all that it can compile, which takes a quarter of a second, and no entry needs."""
         try:
-            return super().load_overload(signature, context)
+            return getattr(self, "_load_overload", super().load_overload)(signature, context)
         except Exception as error:
             self._complain("is damaged", error)
             with suppress(OSError):

@@ -9,7 +9,7 @@ from typing import Any
 
 from levymc.simulator.kernel import lanes, layout as at, loops
 from levymc.simulator.kernel.coefficients import interpreter
-from levymc.simulator.kernel.jit import entry, inner, shared
+from levymc.simulator.kernel.jit import Part, entry, inner, shared
 from levymc.simulator.kernel.lanes import Job
 from levymc.simulator.kernel.noise import brownian, isotropic, leaps, stable
 from levymc.simulator.kernel.noise.stable import JUMP
@@ -104,9 +104,12 @@ def _stop(buffer: Any, active: int) -> None:
 
 
 @shared
-def plan_and_drift(buffer: Any, programs: Any, end: int, active: int) -> None:
-    """Choose the next step, and drift to its midpoint. `end` is that of the last frame."""
-    if buffer[at.HAS_CLOCK]:
+def plan_and_drift(buffer: Any, programs: Any, end: int, active: int, leaping: Part, timed: Part) -> None:
+    """Choose the next step, and drift to its midpoint. `end` is that of the last frame.
+
+    `leaping` is for other laws of jumps and for balls, and `timed` for a clock.
+    """
+    if timed is not None and buffer[at.HAS_CLOCK]:
         clock.at_beginning(buffer[end - at.FRAME :], _BANK, active)
     interpreter.run(buffer, programs, lanes.DRIFT_PROGRAM, active)
     if programs[lanes.NOISE_PROGRAM, 0, 0]:
@@ -129,15 +132,16 @@ def plan_and_drift(buffer: Any, programs: Any, end: int, active: int) -> None:
             stages.choose_in_full(buffer[frame:], _BANK, active)
         else:
             stages.choose(buffer[frame:], _BANK, active)
-        for number in range(int(buffer[frame + leaps.LAWS])):
-            leaps.take_in_hand(buffer[frame:], number)
-            stages.shorten(buffer[frame:], _BANK, active)
-    if buffer[at.OTHER_DIMENSIONS]:
+        if leaping is not None:
+            for number in range(int(buffer[frame + leaps.LAWS])):
+                leaps.take_in_hand(buffer[frame:], number)
+                stages.shorten(buffer[frame:], _BANK, active)
+    if leaping is not None and buffer[at.OTHER_DIMENSIONS]:
         stages.shorten_radial(buffer, _BANK, active)
     last = end - 2 * at.FRAME
     for frame in range(-last, last + 1, at.FRAME):  # to the last two variables, and back
         stages.agree(buffer[last - abs(frame) :], _BANK, active)
-    if buffer[at.HAS_CLOCK]:
+    if timed is not None and buffer[at.HAS_CLOCK]:
         clock.plan(buffer, programs, end, active)
     else:
         for frame in range(0, end, at.FRAME):
@@ -203,7 +207,7 @@ def _reset(buffer: Any, lane: int) -> None:
 @inner
 def _advance(job: Job, active: int, work: int) -> bool:
     buffer, end = job.buffer, lanes.end_of(job)
-    plan_and_drift(buffer, job.programs, end, active)
+    plan_and_drift(buffer, job.programs, end, active, True, True)
     if buffer[at.EARNS]:  # for as long as the drift has just run, at the rate in the middle of its way
         interpreter.run(buffer, job.programs, lanes.EARNING_PROGRAM, active)
         stages.earn(buffer, _BANK, active)

@@ -8,7 +8,7 @@ from numpy import uint64
 
 from levymc.simulator.kernel import lanes, layout as at
 from levymc.simulator.kernel.coefficients import interpreter
-from levymc.simulator.kernel.jit import entry, inner
+from levymc.simulator.kernel.jit import Part, entry, inner
 from levymc.simulator.kernel.lanes import Job
 from levymc.simulator.kernel.noise import leaps
 from levymc.simulator.kernel.noise.stable import CAUCHY_SKEW
@@ -112,7 +112,7 @@ def _leap(job: Job, ledger: Ledger, slots: Any, is_tallied: bool) -> None:
 
 
 @inner
-def _kick(job: Job, ledger: Ledger, slots: Any, kind: int, stream: Any, turn: Any) -> bool:
+def _kick(job: Job, ledger: Ledger, slots: Any, kind: int, stream: Any, turn: Any, leaps_too: Part) -> bool:
     """Scouts take the laws in turn, the stable one last."""
     buffer, count = job.buffer, slots.stop - slots.start
     scouted = turn if kind == SCOUT and turn < buffer[leaps.LAWS] else -1
@@ -121,25 +121,28 @@ def _kick(job: Job, ledger: Ledger, slots: Any, kind: int, stream: Any, turn: An
         adaptive_stages.set_evaluation_point(buffer, _BANK, count)
         interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, count)
     if buffer[at.HAS_GAUSSIAN]:
-        if buffer[at.OTHER_DIMENSIONS]:
-            adaptive_stages.bend(buffer, _BANK, count)
-        leaping.gaussians(buffer, job.words, count, stream)
+        if leaps_too is None:
+            stages.gaussians(buffer, _BANK, count)
+        else:
+            if buffer[at.OTHER_DIMENSIONS]:
+                adaptive_stages.bend(buffer, _BANK, count)
+            leaping.gaussians(buffer, job.words, count, stream)
         stages.diffuse(buffer, _BANK, count)
         if buffer[at.HAS_STOPS]:
             stages.mirror(buffer, _BANK, count)
-        if buffer[at.OTHER_DIMENSIONS]:
+        if leaps_too is not None and buffer[at.OTHER_DIMENSIONS]:
             spreading.bend_within(buffer, _BANK, count)
         if kind == ORDINARY:
             _add(ledger.sums[OUTLETS], slots, buffer[_BANK + stages.TO_LOW :])
             _add(ledger.sums[OUTLETS + 1], slots, buffer[_BANK + stages.TO_HIGH :])
-    if buffer[leaps.LAWS]:
+    if leaps_too is not None and buffer[leaps.LAWS]:
         for place in range(_BANK, _BANK + count * (kind == SCOUT)):
             buffer[place + stages.WEIGHT] *= buffer[leaps.LAWS] + buffer[at.HAS_JUMPS]
             buffer[place + stages.LEAVING] = 0.0  # the ordinary walkers have counted it
         outermost = job.walls[0, 0, lanes.WALL_LOW], job.walls[0, -1, lanes.WALL_HIGH]
         leaping.gather(buffer, job.words, count, outermost, stream, scouted)
         _leap(job, ledger, slots, kind == ORDINARY or scouted >= 0)
-    if buffer[at.HAS_JUMPS] and buffer[at.OTHER_DIMENSIONS]:
+    if leaps_too is not None and buffer[at.HAS_JUMPS] and buffer[at.OTHER_DIMENSIONS]:
         spreading.gather(buffer, job.words, count, stream, kind == SCOUT)
         _leap(job, ledger, slots, True)
     elif buffer[at.HAS_JUMPS] and scouted < 0:
@@ -159,9 +162,9 @@ def _kick(job: Job, ledger: Ledger, slots: Any, kind: int, stream: Any, turn: An
 
 
 @inner
-def _drift(job: Job, ledger: Ledger, slots: Any) -> bool:
+def _drift(job: Job, ledger: Ledger, slots: Any, leaps_too: Part) -> bool:
     buffer, count = job.buffer, slots.stop - slots.start
-    plan_and_drift(buffer, job.programs, at.FRAME, count)
+    plan_and_drift(buffer, job.programs, at.FRAME, count, leaps_too, None)
     for lane in job.queue[: lanes.enqueue(job, at.EVENTS, count)]:
         place = _BANK + lane
         if lanes.is_broken(job, lane, has_drifted=True):
@@ -197,11 +200,14 @@ def _unload(buffer: Any, crowd: Crowd, ledger: Ledger, slots: Any, kind: int, yo
 
 
 @entry
-def run(job: Job, crowd: Crowd, ledger: Ledger, points: Any, first: Any, last: Any, spare: Any, rounds: int) -> int:
+def run(
+    job: Job, crowd: Crowd, ledger: Ledger, points: Any, first: Any, last: Any, spare: Any, rounds: int, leaps_too: Part
+) -> int:
     """Go on from the `first` walkers, and leave the last round's in `last`. Each holds their states and their bins.
 
     The walkers begin with one for each bin, which stays there for ever. `points` are each slot's two lattice points, to
-    which every round adds fresh shifts. `spare` is as large as the states, for every other round.
+    which every round adds fresh shifts. `spare` is as large as the states, for every other round. `leaps_too` is
+    for other laws of jumps and for balls.
     """
     buffer, bins = job.buffer, crowd.inverse_widths.size
     (walkers, homes), (states, found) = first, last
@@ -219,7 +225,9 @@ def run(job: Job, crowd: Crowd, ledger: Ledger, points: Any, first: Any, last: A
             for slot in range(crowd.firsts[kind, 0], crowd.firsts[kind, -1], at.LANES):
                 slots = slice(slot, min(slot + at.LANES, crowd.firsts[kind, -1]))
                 _load(job, crowd, walkers, points, slots, kind, stream)
-                if not (_kick(job, ledger, slots, kind, stream, turn) and _drift(job, ledger, slots)):
+                if not (
+                    _kick(job, ledger, slots, kind, stream, turn, leaps_too) and _drift(job, ledger, slots, leaps_too)
+                ):
                     return at.BAD_COEFFICIENT
                 _unload(buffer, crowd, ledger, slots, kind, young[bins:][slots], found[bins:][slots])
         if job.stop[0]:
