@@ -32,10 +32,10 @@ from calibration import (
     hostile,
     intervals,
     jump_laws,
+    long_run,
     open_systems,
     rates,
     recovery,
-    stationary,
     timed,
 )
 from calibration.runs import cases, hostile_run, run
@@ -87,7 +87,7 @@ def arguments():
         nargs="+",
         default=["basic", "hard", "general"],
         help="also rare, slow, open, inside, system, hostile, recovery, forms, intervals, jumps, time, balls, "
-        "open-systems, stationary, estimates and experiments",
+        "open-systems, long-run, estimates and experiments",
     )
     parser.add_argument("--longest", type=float, default=math.inf, help="skip problems logged as slower, in seconds")
     parser.add_argument("--jobs", type=int, default=-1)
@@ -117,7 +117,7 @@ def main():
         "open-systems": open_systems,
         "experiments": experiments,
         "estimates": estimates,
-        "stationary": stationary,
+        "long-run": long_run,
     }
     for name, group in drawn.items():
         faults += group.calibrate(options) if name in options.groups else []

@@ -49,6 +49,7 @@ def kernels(worker_id):
     if worker_id == "gw0":
         simulate(problem, 0, paths=1)
         simulate(problem, 0, paths=1, stepper=WalkOnSpheres())
+        simulate(problem, 0, paths=1, stepper=Euler(0.1))
     elif worker_id == "gw1":
         compare.validate(problem, 0, seed=1, rtol=0.3, estimator="population")
-        simulate(problem, 0, paths=1, stepper=Euler(0.1))
+        compare.validate(problem.replace(tempering=1), 0, seed=1, rtol=0.3, estimator="population")

@@ -31,11 +31,11 @@ def cli() -> None:
     """
 
 
-def _run(command: str, given: dict[str, Any]) -> int:
+def _run(module: str, given: dict[str, Any], function: str = "run") -> int:
     from levymc.compare.reports.progress_bar import bars_on_terminal
 
     with bars_on_terminal(), warnings_once():
-        status: int = import_module(f"levymc.compare.cli.{command}").run(given)
+        status: int = getattr(import_module(f"levymc.compare.cli.{module}"), function)(given)
     return status
 
 
@@ -62,7 +62,7 @@ def estimate(**given: Any) -> int:
     \b
     levymc estimate --alpha 1.5 --domain -1 1 --drift 0.5 --x0 0.3 --rtol 0.02 --seed 1
     """
-    return _run("estimate", given)
+    return _run("validate", given, "run_unsolved")
 
 
 @cli.command()

@@ -76,7 +76,7 @@ def stationary_shares(task: Task, edges: Floats) -> list[Evidence] | None:
     from levymc.simulator.weighted.chain import Stay
 
     # Unlike a path's time, a share may lie wholly beyond the wall that stands in.
-    beyond = min(_BEYOND, task.goals(np.zeros(edges.size + 1)).min() / 100 or _BEYOND**2)
+    beyond = min(_BEYOND, task.goals(np.zeros(len(task.observables))).min() / 100 or _BEYOND**2)
     stays = list(map(Stay, [*edges.tolist(), math.inf]))
     if (first := _first_level(task, stays, beyond)) is None:
         return None
@@ -91,7 +91,7 @@ def _first_level(task: Task, aims: "Sequence[Aim]", beyond: float) -> "WeightedL
         return None
     from levymc.simulator.weighted.level import Size, WeightedLevel
 
-    goal, chosen = task.goals(np.ones(len(aims))).min(), task.options.stepper
+    goal, chosen = task.goals(np.ones(len(task.observables))).min(), task.options.stepper
     replicates, walkers, longest = next(size for least, size in _SIZES.items() if goal / task.margin >= least)
     stepper = resolving(task, chosen if isinstance(chosen, Adaptive) else Adaptive(longest))
     size = Size(replicates, walkers, is_rough=goal > _ROUGH)

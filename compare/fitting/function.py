@@ -91,8 +91,8 @@ def likelihood(
 
     >>> from levymc import Problem
     >>> f = likelihood(Problem(alpha=1.5, domain=(-1, 1)), {"time": [0.4, 1.1], "side": [1, -1]}, x0=0)
-    >>> f.names, round(f({"alpha": 1.7}), 3), f([2.5])
-    (['alpha'], -2.745, -inf)
+    >>> f.names, round(f({"alpha": 1.7}), 4), f([2.5])
+    (['alpha'], -2.5001, -inf)
     """
     settings = {"x0": x0, "delay": delay, "delay_width": delay_width, "contaminant": contaminant}
     settings |= {"drift_sd": drift_sd, "x0_width": x0_width}

@@ -204,3 +204,17 @@ def test_positions_are_written_only_when_asked_for(levymc):
     for flag, more in (("", []), ("--positions", ["position"])):
         assert levymc(f"simulate --alpha 1.5 --domain -1 1 --t-max 0.5 --paths 500 --out p.csv {flag}")[0] == 0
         assert list(pd.read_csv("p.csv")) == ["time", "landing", "exited", "steps", *more]
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem(1.5, (-math.inf, math.inf), "-x", skew=1),
+        Problem(2, (-math.inf, math.inf), "x - x^3 + 0.01", 0.03, 0),
+        Problem(0.6, (0, 1), -1, reflect="both"),
+    ],
+    ids=["one-sided jumps", "two wells that paths seldom change", "an atom"],
+)
+def test_weighted_walkers_judge_a_stationary_law(problem):
+    report = compare.validate_density(problem, bins=3, seed=1, rtol=0.05, level=0.999, max_steps=1e8)
+    assert (report.verdict, report.samplers) == ("agree", ["population"])

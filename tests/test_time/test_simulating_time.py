@@ -89,5 +89,4 @@ def test_a_fit_recovers_a_collapsing_threshold(alpha):
     model = Problem(alpha, ("c*t - a", "a - c*t"), 0.8, epsilon=0.5, params={"a": 1, "c": 0.3})
     found = compare.fit(model, plain_loop(alpha, 1000), x0=0, free={"a": (0.5, 3), "c": (0, 2)}, restarts=0)
     for name, truth in (("a", 1.2), ("c", 0.6)):
-        low, high = found.interval(name, level=LEVEL)
-        assert truth - 0.3 < low < truth < high < truth + 0.3
+        assert abs(found.values[name] - truth) < stats.norm.isf((1 - LEVEL) / 2) * found.std_errors[name] < 0.3

@@ -33,7 +33,8 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         """numba would first import all that it can compile, which takes a quarter of a second, and no entry needs."""
         try:
-            return getattr(self, "_load_overload", super().load_overload)(signature, context)
+            load: Any = getattr(self, "_load_overload", super().load_overload)
+            return load(signature, context)
         except Exception as error:
             self._complain("is damaged", error)
             with suppress(OSError):

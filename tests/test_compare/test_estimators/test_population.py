@@ -99,7 +99,8 @@ def test_the_bits_depend_on_neither_the_threads_nor_the_other_starts_nor_who_cho
 
 
 def test_auto_takes_the_ladder_where_that_is_cheaper():
-    auto, ladder = (compare.validate(OU, 0.5, seed=1, rtol=0.1, estimator=each) for each in ("auto", "ladder"))
+    problem = OU.replace(drift="-2*x")  # which needs many bins, and few paths
+    auto, ladder = (compare.validate(problem, 0.5, seed=1, rtol=0.1, estimator=each) for each in ("auto", "ladder"))
     assert (auto.options["estimator"], "by the ladder," in str(auto), auto.samplers) == ("ladder", True, ["ladder"])
     assert auto.table.equals(ladder.table)
 
@@ -185,7 +186,9 @@ def test_a_coefficient_that_fails_between_the_probes_is_blamed():
 
 def test_a_sweep_stores_its_evidence_and_keeps_the_estimators_apart(tmp_path):
     def swept(**options):
-        return compare.sweep(OU, {"epsilon": [1, 1e-6]}, 0.5, seed=1, rtol=0.1, n_jobs=1, store=tmp_path, **options)
+        return compare.sweep(
+            OU.replace(drift="-2*x"), {"epsilon": [1, 1e-6]}, 0.5, seed=1, rtol=0.1, n_jobs=1, store=tmp_path, **options
+        )
 
     first = swept()
     assert (set(first.verdict), first.attrs["estimators"]) == ({"agree"}, ["population", "ladder"])
@@ -212,3 +215,9 @@ def test_across_a_step_in_the_noise_the_allowance_is_that_of_order_one_half():
     mean = compare.validate(problem, -0.27, seed=1, rtol=0.05, estimator="population").table.iloc[0]
     assert mean.verdict == "agree"
     assert abs(mean.estimate - mean.reference) < 0.7 * mean.bias
+
+
+def test_a_trap_beyond_a_gap_takes_few_steps():
+    """The exits into the gap say nothing of how often a jump passes it."""
+    problem = Problem(0.7, [(-2, -0.01), (0, 1)], "-x - 1", epsilon=1e-4)
+    assert compare.validate(problem, 0.5, seed=1, rtol=0.03, max_steps=3e7).verdict == "agree"

@@ -108,7 +108,7 @@ def test_the_mean_and_the_probabilities_are_values_of_one_functional():
         lambda: (
             pde.TanhSinh(1e-9)
             .discretise(System({"x": (v := Variable(1.5, (-1, 1), "y - x")), "y": v}).process)
-            .operator(0)
+            ._coarsest(0)
         ),
     ],
     ids=["tanh-sinh", "trapezoid", "product"],

@@ -43,6 +43,6 @@ def run(number, rtol):
 
 def calibrate(options):
     """Print the rates, and return what misses its target."""
-    runs = resumed(options, "stationary", partial(run, rtol=options.rtol), options.problems or 60)
+    runs = resumed(options, "long-run", partial(run, rtol=options.rtol), options.problems or 60)
     print(aligned([rates.describe(*each) for each in (rates.grouped(runs, "group") | {"stationary": runs}).items()]))
     return rates.drawn_faults(runs, LEAST_AGREEING, "stationary laws")
