@@ -28,17 +28,17 @@ from levymc.simulator.steppers.stepper import Stepper
 # No reference has to fall within the interval, so the plan needs to spare only this many standard errors.
 _STRAY = 0.4
 _SCOUTS, _SCOUT_STEPS = 1000, 1e8  # paths that show which times are worth a row
-_LATER, _LATEST = (
-    8.0,
-    40,
-)  # they are followed this many times longer, at most so many times, until nine in ten have left
+_LIMITS = 1e-12 * 8.0 ** np.arange(60)  # they are followed up to each in turn, until most have left, or no more do
+_BUSY = 30  # steps a path, by which something has happened
 
 
 class _Scouted(NamedTuple):
-    """The law of the time in a few paths, which were followed up to the `last` time."""
+    """The law of the time in a few paths, which were followed up to the `last` time. They were `busy` by an earlier
+    one."""
 
     times: Floats
     last: float
+    busy: float
 
     def cdf(self, t: float) -> float:
         return float(np.mean(self.times <= min(t, self.last)))
@@ -52,7 +52,7 @@ class _Unsolved(References):
 
     def __init__(self, on: Discretisation, starts: Sequence[Any], problem: Model, seed: seeds.Seed) -> None:
         super().__init__(on, starts)
-        self.time_law: Any = cache(lambda x0: _scouted(problem, x0, on.crossing_time, seeds.named(seed, "scouts")))
+        self.time_law: Any = cache(lambda x0: _scouted(problem, x0, seeds.named(seed, "scouts")))
 
     def __call__(self, observable: Observable, x0: Any) -> tuple[float, float]:
         return math.nan, math.nan
@@ -61,16 +61,17 @@ class _Unsolved(References):
         return self.time_law(x0)
 
     def time_scale(self, x0: Any) -> float:
-        return self.on.crossing_time
+        return float(self.time_law(x0).busy)
 
 
-def _scouted(problem: Model, x0: Any, first: float, seed: seeds.Seed) -> _Scouted:
-    law = _Scouted(np.full(_SCOUTS, math.inf), first)
+def _scouted(problem: Model, x0: Any, seed: seeds.Seed) -> _Scouted:
+    law = _Scouted(np.full(_SCOUTS, math.inf), 0.0, _LIMITS[0])
     with suppress(WorkLimitError), collected_warnings():
-        for last in first * _LATER ** np.arange(_LATEST):
+        for last in _LIMITS.tolist():
             paths = simulate(problem, x0, paths=_SCOUTS, seed=seed, t_max=last, threads=1, max_steps=_SCOUT_STEPS)
-            earlier, law = law.cdf(math.inf), _Scouted(np.where(paths.exited, paths.times, math.inf), last)
-            if law.cdf(last) > 0.9 or 0 < law.cdf(last) < 1.01 * earlier:
+            busy = last if paths.steps.mean() < _BUSY else law.busy
+            earlier, law = law.cdf(math.inf), _Scouted(np.where(paths.exited, paths.times, math.inf), last, busy)
+            if law.cdf(last) > 0.9 or 0.02 < law.cdf(last) < 1.01 * earlier:
                 break
     return law
 

@@ -21,6 +21,7 @@ PARTS = (
     "kernel",
     "accuracy",
     "estimators",
+    "hard",
     "scaling",
     "startup",
     "solver",

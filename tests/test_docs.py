@@ -57,7 +57,7 @@ def script(name, *words):
 def test_the_benchmark_runs():
     done = script("benchmark.py", "--quick")
     assert done.returncode == 0, done.stderr
-    assert done.stdout.count("\nmeasure ") == 14
+    assert done.stdout.count("\nmeasure ") == 15
 
 
 @pytest.mark.parametrize("study", sorted((ROOT / "scripts" / "studies").glob("*.py")), ids=lambda path: path.stem)

@@ -23,7 +23,7 @@ from levymc.pde.product.placing.bulk import bulk_of
 from levymc.pde.product.placing.layout import Layout, Placing
 from levymc.pde.product.placing.peaks import LATTICE
 from levymc.pde.product.surface import Surface
-from levymc.pde.product.tails import BoxTails
+from levymc.pde.product.tails import BoxTails, tails_alone
 
 # No grid has more nodes than this: it would take a minute, and a gigabyte.
 MAX_NODES = 250_000
@@ -75,8 +75,8 @@ class ProductGrids(Discretisation):
     @cached_property
     def tails(self) -> BoxTails:
         axis = max(self.process.axes, key=lambda axis: axis.region.has_exits)
-        if len(self.process.axes) > 2 or self.process.is_timed:  # a simulation is then on its own
-            return BoxTails(axis, [], axis.region.has_exits, (), self._coarsest)
+        if len(self.process.axes) > 2 or self.process.is_timed:
+            return BoxTails(axis, [], axis.region.has_exits, (), self._coarsest, tails_alone(self.process))
         rungs = self._marked.rungs(Layout(self._marked.cores), 25.0)
         return BoxTails(axis, [], self._marked.has_exits, rungs, self._coarsest)
 

@@ -5,12 +5,15 @@ Nothing is proved by that, so a moment only ever seems to be infinite.
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from levymc.errors import InputError
+from levymc.model.process import Process
 from levymc.pde.boundary.tail_behaviour import TailBehaviour
 from levymc.pde.product.factors import Mesh
 from levymc.pde.product.operator import ProductOperator
@@ -24,13 +27,27 @@ _FEWEST_LOST = 1e-2  # so a lesser share is only what a cut takes
 _FEWER_LOST = 0.8  # and so is one that falls by this factor from rung to rung
 
 
+def tails_alone(process: Process) -> list[TailBehaviour]:
+    """Of each variable that exits, with the others held still. There are none unless all of those may stray, and have a
+    noise of their own to be read by."""
+    first = process.at(0.0)
+    exiting = [index for index, axis in enumerate(first.axes) if axis.region.has_exits]
+    with suppress(InputError):
+        if all(first.axes[index].region.open_walls for index in exiting):
+            found = [TailBehaviour(first.middle_line(index)[0], []) for index in exiting]
+            return found if all(each.ends for each in found) else []
+    return []
+
+
 @dataclass
 class BoxTails(TailBehaviour):
-    """`operator` gives the coarsest at each of the `rungs`. There are none if no path can stray."""
+    """`operator` gives the coarsest at each of the `rungs`. There are none if no path can stray, or if nothing is
+    solved. Then one of those that exit must have the moment `alone`."""
 
     exits: bool
     rungs: Sequence[int]
     operator: Callable[[int], ProductOperator]
+    alone: Sequence[TailBehaviour] = ()
     _found: dict[int, list[Any]] = field(default_factory=dict)
 
     @cached_property
@@ -57,7 +74,7 @@ class BoxTails(TailBehaviour):
     @np.errstate(all="ignore")
     def is_finite(self, order: int) -> bool:
         if self.may_stay or not self.rungs:
-            return not self.may_stay
+            return not self.may_stay and (not self.alone or any(each.is_finite(order) for each in self.alone))
         if (order := min(order, _MOST_ORDER)) > 1 and not self.is_finite(order - 1):
             return False
         changes, last = [], self._moment(self.rungs[0], order)

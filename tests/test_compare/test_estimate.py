@@ -68,3 +68,11 @@ def test_the_command_repeats_the_call(levymc):
     report = compare.estimate(PUSHED, [0, 0.3], seed=1, rtol=0.1)
     status, output, _ = levymc(report.command.removeprefix("levymc") + " --json --plot means.png")
     assert (status, json.loads(output), json.loads(output)["verdict"]) == (0, json.loads(report.to_json()), None)
+
+
+@pytest.mark.parametrize(("drift", "quantity"), [("-1", "restricted_mean_exit_time"), ("-x", "mean_exit_time")])
+def test_three_variables_are_read_for_heavy_tails(drift, quantity):
+    free = Variable(1.5, (-math.inf, math.inf), "-x")
+    system = System({"x": Variable(1.5, (0, math.inf), drift), "y": free, "z": free})
+    table = compare.estimate(system, (1, 0, 0), seed=1, rtol=0.2, atol=0.05).table
+    assert table.quantity[0] == quantity
