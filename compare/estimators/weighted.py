@@ -29,7 +29,7 @@ _SIZES = {0.012: (6, 11, 0.4), 0.0035: (8, 20, 0.2), 0.0: (16, 20, 0.2)}
 # Measured: multilevel Monte Carlo takes this many times the steps of plain paths at its first level,
 _LADDER_STEPS = 7.0
 _LADDER_COST = 1.4  # and each of them costs this much more
-_TABULATED_COST = 4.0  # measured: other laws than the stable one slow those steps this much more than an ensemble's
+_TABULATED_COST = 4.0  # roughly: other laws than the stable one slow those steps this much more than an ensemble's
 _LADDER_LEAST = 6e6  # and its scouts and its pilot cost this many steps
 _LEAST_RUNS = 6  # no ensemble costs less than this many of its first runs
 _PATIENCE = 2.0  # one that has begun may cost this many times what it would save

@@ -76,6 +76,11 @@ class Axis:
         """Whether its jumps, if it has any, are those of one stable law on the line."""
         return all(type(term.law) is StableLaw for term in self.jumps)
 
+    @property
+    def other_jumps(self) -> list[JumpTerm]:
+        """All but those of a stable law, on the line or in space."""
+        return [term for term in self.jumps if not isinstance(term.law, StableLaw)]
+
     def require_stable(self, who: str) -> None:
         if self.dimensions > 1:
             raise UnsupportedError(f"{who} does not support several dimensions")

@@ -101,7 +101,7 @@ class Machine:
         drifts, noises = dict[int, Coefficient](), dict[int, Coefficient]()
         for frame, axis in zip(frames, axes, strict=True):
             drifts[frame + at.DRIFT] = axis.stated.drift
-            further = [term for term in axis.jumps if not isinstance(term.law, StableLaw)]
+            further = axis.other_jumps
             noises |= {frame + at.EPSILON: axis.jumps[0].rate} if len(further) < len(axis.jumps) else {}
             noises |= {frame + row: term.rate for row, term in zip(leaps.RATES, further, strict=False)}
             noises[frame + at.DIFFUSION] = axis.diffusion
@@ -113,7 +113,7 @@ class Machine:
         self._programs, tables = self._assembler.programs(), _tables(sizes)
         placed, laws, free = {at.EARNS: float(bool(running))}, list[Floats](), self._assembler.size + tables.size
         for frame, axis in zip(frames, axes, strict=True):
-            others = [law for law, _ in axis.jumps if not isinstance(law, StableLaw)]
+            others = [law for law, _ in axis.other_jumps]
             placed |= {frame + leaps.LAWS: len(others), frame + leaps.FIRST_LAW: free - frame}
             own_laws = law_tables(others, axis.region.widest / 2, free - frame)
             laws.append(isotropic.lengths_table(axis.dimensions) if axis.dimensions > 1 else own_laws)

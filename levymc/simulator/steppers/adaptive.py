@@ -130,7 +130,7 @@ class Adaptive(Stepper):
     def hidden_bias(self, run: Run) -> HiddenBias:
         """Across a step in a noise, the steps shorten by fits and starts, and between those the order is 1/2."""
         limit, far = search(run).limit(self.fraction), super().hidden_bias(run)
-        laws = [law for axis in run.process.axes for law, _ in axis.jumps if not isinstance(law, StableLaw)]
+        laws = [law for axis in run.process.axes for law, _ in axis.other_jumps]
         total = limit.unseen + limit.lasting[0] + far.lasting + _STAND_IN * any(not law.is_finite for law in laws)
         return HiddenBias(*max(limit.lasting, far[:2]), total, 0.5 if limit.has_steps else self.order)
 

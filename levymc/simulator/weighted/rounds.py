@@ -67,7 +67,7 @@ class Rounds:
             }
             tables += [below.tails, above.tails, below.sizes, above.sizes]
         self._tables = np.concatenate(tables)
-        self._leaps = axis.dimensions > 1 or not all(type(law) is StableLaw for law, _ in axis.jumps) or None
+        self._leaps = axis.dimensions > 1 or not axis.is_stable or None
         self.last, self.stop = first.followers(size, int(counts.sum()), len(keys)), np.zeros(1, dtype=np.bool_)
         self._flows, self._arrivals, self._sums, self._growth = (
             np.zeros((len(keys), *shape, size)) for shape in ((2, size), (), (kinds,), (2,))

@@ -48,7 +48,7 @@ def distance_of(block: Block, *, has_stops: bool = True) -> Reals:
     return distance if from_centre is None else minimum(distance, from_centre)
 
 
-def _rate(block: Block, distance: Reals, is_driven: bool) -> Reals:
+def _rate(block: Block, distance: Reals, is_full: bool) -> Reals:
     """`eps s^-alpha + |f| / s + d / max(s, 0.3 R)² + L`: how fast the distance to the wall changes by a factor.
 
     It is worked out in rough logarithms. R is capped at the resolution, so that steps shrink in full down to that.
@@ -64,7 +64,7 @@ def _rate(block: Block, distance: Reals, is_driven: bool) -> Reals:
     rate = fma(jumps, block[at.EPSILON], block[STIFFNESS])
     rate = fma(abs(block[at.DRIFT]), rough_exp2(closeness) * inverse_length, rate)
     rate = fma(gaussian * gaussian, block[at.DIFFUSION], rate)
-    if is_driven:
+    if is_full:
         block[CLOSENESS] = closeness
         return maximum(rate, block.setting(DRIVEN_RATE) * rough_exp2(closeness * block.setting(DRIVEN_POWER)))
     return rate
