@@ -24,7 +24,7 @@ def stationary(problem, rtol):
 
 
 def run(settings):
-    rtol, turns = (0.2, 1) if settings.quick else (0.01, 3)
+    rtol, turns = (0.2, 1) if settings.quick else (0.01, 2)
     contestants = {"the stationary law of f = -x": partial(stationary, Problem(1.5, LINE, "-x"), rtol)}
     if not settings.quick:
         contestants["that of f = -x^3, at alpha = 1"] = partial(stationary, Problem(1, LINE, "-x^3"), rtol)

@@ -27,8 +27,8 @@ class Replicates(NamedTuple):
 
 class EnsembleLevel(ABC):
     name: ClassVar[str]  # as a report gives it
-    error_power: ClassVar[float]  # its errors fall as this power of the work
-    most_growth: ClassVar[float]  # of the work, from one run to the next
+    error_power: float  # its errors fall as this power of the work
+    most_growth: float  # of the work, from one run to the next
     is_cumulative: ClassVar[bool]  # whether a run adds to the last one, and does not replace it
 
     spec: Run

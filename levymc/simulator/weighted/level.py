@@ -34,7 +34,9 @@ _ROUND_COST = 5.0  # measured, in the steps of a plain path: a walker's round
 _RUN_COST = 5e5  # a run's overhead
 _PAIR_COST = 150.0  # that for each pair of bins
 _FEWEST = np.array([[8], [2]])  # of each kind in any bin
-_IN_WALKERS = 0.7  # measured: this power of the work is best spent on walkers
+# Measured: the power of the work at which errors fall, the most growth in one go, and the power that is best spent on
+# walkers. The lattices gain less where a step takes several variates, and its exits are sampled.
+_SMOOTH, _SAMPLED = (0.8, 8.0, 0.7), (0.65, 32.0, 0.5)
 _MOST_WALKERS = 2**16  # past this many in all, only the rounds grow
 # Measured: for the same importance, scouts err this much more than ordinary walkers, whose outcomes are smooth.
 _ROUGHNESS = np.array([[1.0], [30.0]])
@@ -58,13 +60,14 @@ class WeightedLevel(EnsembleLevel):
     masses for the next, and shares out the walkers.
     """
 
-    name, error_power, most_growth, is_cumulative = "population", 0.8, 8.0, False
+    name, is_cumulative = "population", False
     variances: Floats  # of one plain path's values
 
     def __init__(self, run: Run, aims: Sequence[Aim], stepper: Adaptive, seed: seeds.Seed, size: Size) -> None:
         self.spec, self._aims, self.stepper, self._seed, self._runs = run, aims, stepper, seed, 0
         self._size = size
         self._axis = axis = run.walled or run.process.axis
+        self.error_power, self.most_growth, self._in_walkers = _SMOOTH if axis.is_stable else _SAMPLED
         self._machine, self._work, self.unseen = stepper.machine(run), 1.0, TABLE_ERROR
         lengths, origin = search(run).limit(stepper.fraction / _FINER).lengths, self._machine.origin
         marks = np.array([each.high for each in aims if isinstance(each, Stay)])
@@ -94,7 +97,7 @@ class WeightedLevel(EnsembleLevel):
     @property
     def _growth(self) -> float:
         """In walkers, which make the lattices finer. The rest goes into rounds, so that a run's ends matter less."""
-        return min(self._work**_IN_WALKERS, _MOST_WALKERS / self._size.walkers / self.masses.size)
+        return min(self._work**self._in_walkers, _MOST_WALKERS / self._size.walkers / self.masses.size)
 
     @property
     def _rounds(self) -> tuple[int, int]:
