@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from references import UNIT, label
 
-from levymc import Euler, InputError, Problem, compare, pde, simulate, trajectory
+from levymc import Adaptive, Euler, InputError, Problem, compare, pde, simulate, trajectory
 
 
 def only_arrays(x):
@@ -33,7 +33,8 @@ def test_an_array_call_that_mixes_its_points_is_not_used(drift, mean):
     problem = Problem(1.5, UNIT, drift)
     assert pde.mean_exit_time(problem)(0.5) == pytest.approx(mean, abs=1e-6)
     # 4 standard errors and the step's bias: a false-alarm rate of 6e-5.
-    assert simulate(problem, 0.5, paths=1000, seed=1, threads=1).times.mean() == pytest.approx(mean, rel=0.14)
+    sample = simulate(problem, 0.5, paths=1000, seed=1, threads=1, stepper=Adaptive(0.03))
+    assert sample.times.mean() == pytest.approx(mean, rel=0.14)
 
 
 def test_a_pointwise_function_is_still_called_on_arrays():

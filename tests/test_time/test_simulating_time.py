@@ -61,7 +61,7 @@ def test_the_referee_catches_walls_that_collapse_too_slowly():
         (COLLAPSING.replace(domain=("-exp(-t/3)", "exp(-t/3)")), "disagree"),
     ):
         sample = simulate(source, 0, paths=20_000, seed=6)
-        paths = {"times": sample.times, "landings": sample.landings}
+        paths = {"times": sample.times, "landings": sample.landings, "method": pde.TanhSinh(1e-3)}
         assert compare.check_sample(COLLAPSING, 0, **paths, rtol=0.1, atol=0.02, level=LEVEL).verdict == verdict
 
 

@@ -131,7 +131,7 @@ def test_every_operator_applies_solves_and_transposes(operator):
         (lambda: pde.moment(SKEWED, 0), levymc.InputError),
     ],
 )
-def test_each_kind_of_failure_has_its_class(ask, kind):
+def test_each_kind_of_failure_has_its_class(ask, kind, small_grids):
     with pytest.raises(levymc.InputError) as caught, warnings.catch_warnings(action="ignore"):
         ask()
     assert caught.type is kind
