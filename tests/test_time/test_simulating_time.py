@@ -7,7 +7,7 @@ import pytest
 from references import OU, TIME_ROWS, UNIT
 from scipy import stats
 
-from levymc import Expectation, Problem, compare, simulate
+from levymc import Expectation, Problem, compare, pde, simulate
 
 INF = math.inf
 LEVEL = 0.999
