@@ -136,6 +136,11 @@ class WeightedLevel(EnsembleLevel):
             self._importance = importance
             self._share_out()
         transients, imbalances = found.transients * _TRANSIENT_LEFT, found.imbalances * self.bins.doubt
+        if self._outlets.marks.size and hasattr(self, "last"):
+            # A share feels weight that is astray within the bins at first hand, so it may move as far again.
+            moved = self.last.values - found.values
+            noise = moved.std(axis=1, ddof=1) / math.sqrt(moved.shape[1])
+            imbalances = imbalances + np.maximum(np.abs(moved.mean(axis=1)) - 2 * noise, 0)
         self.last = Replicates(found.values, transients, imbalances, found.grain + found.guessed, is_reached, goals)
 
     def _tallies(self, threads: int, advance: progress.Advance) -> Tallies:
