@@ -27,6 +27,7 @@ TABLE_ERROR = 3e-5
 
 # Past this size a heavy tail is a pure power, to 1e-9.
 _POWER_LAW = 32
+FINE_GRID = np.arange((FIRST - 4) * 4 * PER_UNIT, _POWER_LAW * 4 * PER_UNIT + 1) / (4 * PER_UNIT)  # tables come from it
 _LEAST = -100.0  # a light tail counts as 0 below 2 to this power
 _ZERO = -1100.0  # the logarithm that stands for 0
 # An entry is interpolated if rules of degree 3 and 5 agree on it this well, and else integrated.
@@ -67,7 +68,7 @@ def distribution_of(law: StableLaw) -> Distribution:
 @lru_cache(maxsize=1)
 def normal_sizes() -> Floats:
     """`sizes` for the standard normal law, with alpha = 2."""
-    return _for_straight_lines(2 * np.log2(-ndtri(expit(-GRID * math.log(2)) / 2)))
+    return for_straight_lines(2 * np.log2(-ndtri(expit(-GRID * math.log(2)) / 2)))
 
 
 def _side(alpha: float, skew: float, centre: float) -> Side:
@@ -75,27 +76,31 @@ def _side(alpha: float, skew: float, centre: float) -> Side:
     share = float(beyond(np.array([-math.inf]))[0]) if skew else 0.5
     if share <= 0:
         return Side(0.0, np.full(ENTRIES, _ZERO), np.full(ENTRIES, _ZERO))
-    sizes, logs = _tabulated(lambda size: np.maximum(np.log2(beyond(size)), _LEAST))
+    return side_of(_tabulated(lambda size: np.maximum(np.log2(beyond(size)), _LEAST)), share, alpha)
+
+
+def side_of(logs: Floats, share: float, alpha: float) -> Side:
+    """From `log2 p` on the `FINE_GRID`."""
     is_heavy = logs[-1] > _LEAST
-    sizes, logs = np.append(sizes, sizes[-1] + 200), np.append(logs, logs[-1] - 200 * is_heavy)
-    tails = _for_straight_lines(np.interp(GRID, sizes, logs))
+    sizes, logs = np.append(FINE_GRID, FINE_GRID[-1] + 200), np.append(logs, logs[-1] - 200 * is_heavy)
+    tails = for_straight_lines(np.interp(GRID, sizes, logs))
     tails[(tails < _LEAST + 1) & ~is_heavy] = _ZERO
     # Next to the centre, where `share - p` has no digits left, it is taken as proportional to y.
     within = share - 2**logs
     kept = np.arange(np.flatnonzero(within < 1e-6 * share).max(initial=-1) + 1, sizes.size)
     odds = np.maximum.accumulate(np.log2(within[kept]) - logs[kept])
     inverse = np.interp(GRID, odds, sizes[kept]) + alpha * np.minimum(GRID - odds[0], 0)
-    return Side(share, tails, _for_straight_lines(inverse))
+    return Side(share, tails, for_straight_lines(inverse))
 
 
-def _for_straight_lines(values: Floats) -> Floats:
+def for_straight_lines(values: Floats) -> Floats:
     """Entries moved so that the straight lines between them are right on average."""
     return np.asarray(values - np.pad(np.diff(values, 2), 1) / 12)
 
 
-def _tabulated(function: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
-    """A function on a grid four times finer than the tables'. The grid is halved, and most new points interpolated."""
-    x = np.arange(FIRST - 4.0, _POWER_LAW + 1)
+def _tabulated(function: Callable[[Floats], Floats]) -> Floats:
+    """A function on the `FINE_GRID`. A coarse grid is halved, and most new points interpolated."""
+    x = FINE_GRID[:: 4 * PER_UNIT]
     values = function(x)
     while (spacing := x[1] - x[0]) > 1 / PER_UNIT / 4:
         padded = np.concatenate([2 * values[0] - values[2:0:-1], values, 2 * values[-1] - values[-2:-4:-1]])
@@ -105,4 +110,4 @@ def _tabulated(function: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
             between[rough] = function(x[rough] + spacing / 2)
         x, coarse, values = x[0] + np.arange(2 * x.size - 1) * (spacing / 2), values, np.empty(2 * x.size - 1)
         values[::2], values[1::2] = coarse, between
-    return x, values
+    return values

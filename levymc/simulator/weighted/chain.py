@@ -91,7 +91,7 @@ def solved(tallies: Tallies, bins: Bins, outlets: Outlets, aims: Sequence[Aim]) 
     guessed += np.einsum("qob,ob->qb", outlet_stakes, moves.guessed_exits)
     importance = np.einsum("qbc,kbc->qkb", stakes, moves.flows)
     importance[:, ORDINARY] += guessed + np.einsum("qob,ob->qb", outlet_stakes, moves.exits)
-    if not outlets.axis.is_stable:  # then it is scouts that find the rarest exits
+    if outlets.axis.other_jumps:  # then it is scouts that find the rarest exits
         importance[:, SCOUT] += np.einsum("qob,ob->qb", outlet_stakes[:, 2:], np.minimum(moves.exits[2:], SCOUTED))
     variances = np.where(is_time, 2 * (visits * pooled * totals).sum(axis=1), totals[:, 0]) - totals[:, 0] ** 2
     grain, imbalances = (stakes * moves.of_one_walker()).max(axis=(1, 2)), _imbalances(moves, bins, changes, scales)

@@ -67,7 +67,7 @@ class WeightedLevel(EnsembleLevel):
         self.spec, self._aims, self.stepper, self._seed, self._runs = run, aims, stepper, seed, 0
         self._size = size
         self._axis = axis = run.walled or run.process.axis
-        self.error_power, self.most_growth, self._in_walkers = _SMOOTH if axis.is_stable else _SAMPLED
+        self.error_power, self.most_growth, self._in_walkers = _SAMPLED if axis.other_jumps else _SMOOTH
         self._machine, self._work, self.unseen = stepper.machine(run), 1.0, TABLE_ERROR
         lengths, origin = search(run).limit(stepper.fraction / _FINER).lengths, self._machine.origin
         marks = np.array([each.high for each in aims if isinstance(each, Stay)])

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.model.laws import StableLaw
+from levymc.model.laws import IsotropicLaw, StableLaw
+from levymc.simulator.jumps.chords import slopes, squared_lengths
 from levymc.simulator.jumps.distribution import distribution_of, normal_sizes
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.machine import Machine
-from levymc.simulator.kernel.noise.isotropic import subordinator
 from levymc.simulator.weighted import lattices
 from levymc.simulator.weighted.bins import Bins, to_nearest_wall
 from levymc.simulator.weighted.outlets import Outlets
-from levymc.simulator.weighted.stepping import kernel, spreading, stages
+from levymc.simulator.weighted.stepping import kernel, stages
 from levymc.simulator.weighted.stepping.resampling import crowd_of
 from levymc.simulator.weighted.walkers import Counts, Walkers, by_bin
 
@@ -49,23 +49,20 @@ class Rounds:
         self._machine, self._bins, self._outlets, self._counts = machine, bins, outlets, counts
         self._first, self._keys, axis = first, keys, outlets.axis
         size, kinds = bins.left.size, kernel.OUTLETS + len(outlets.landings) + outlets.marks.size
-        has_stand_in = not all(law.is_finite or type(law) is StableLaw for law, _ in axis.jumps)
-        self._points = lattices.points_for(counts, min(axis.has_jumps + axis.has_diffusion + has_stand_in, 2))
+        has_second = not all(law.is_finite or type(law) is StableLaw for law, _ in axis.jumps)
+        self._points = lattices.points_for(counts, min(axis.has_jumps + axis.has_diffusion + has_second, 2))
         reach = to_nearest_wall(axis, machine.spec.x0) / (machine.spec.process.axis.region.widest / 2)
         self._settings, tables = {stages.START_REACH: math.log2(reach), stages.TABLES: machine.size}, [normal_sizes()]
         for law in (law for law, _ in axis.jumps if isinstance(law, StableLaw)):
-            if axis.dimensions > 1:
-                self._settings |= spreading.settings(law, axis.region.cores[-1][1])
-            centre, below, above = distribution_of(law if axis.dimensions == 1 else subordinator(law))
+            centre, below, above = squared_lengths(law) if isinstance(law, IsotropicLaw) else distribution_of(law)
             self._settings |= {
-                stages.ACROSS: _ACROSS
-                * (axis.dimensions == 1)
-                * float(bins.right.max() - bins.left.min()) ** -law.alpha,
+                stages.ACROSS: _ACROSS * float(bins.right.max() - bins.left.min()) ** -law.alpha,
                 stages.LAW_CENTRE: centre,
                 stages.SHARE_BELOW: below.share,
                 stages.SHARE_ABOVE: above.share,
             }
             tables += [below.tails, above.tails, below.sizes, above.sizes]
+            tables += [slopes(axis.dimensions)] if axis.dimensions > 1 else []
         self._tables = np.concatenate(tables)
         self._leaps = axis.dimensions > 1 or not axis.is_stable or None
         self.last, self.stop = first.followers(size, int(counts.sum()), len(keys)), np.zeros(1, dtype=np.bool_)

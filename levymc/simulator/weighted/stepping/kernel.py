@@ -65,21 +65,35 @@ def _add(totals: Any, slots: Any, values: Any) -> None:
 
 
 @inner
-def _jump(job: Job, ledger: Ledger, slots: Any, kind: int) -> None:
+def _tail(job: Job, cut: float, count: int, leaps_too: Part) -> None:
+    """The chance of landing beyond a cut. It is kept if that is an outermost wall."""
+    buffer, is_last = job.buffer, cut == job.walls[0, -1, lanes.WALL_HIGH]
+    buffer[stages.CUT] = cut
+    if leaps_too is not None and buffer[at.OTHER_DIMENSIONS]:
+        spreading.tail(buffer, _BANK, count)
+        if is_last:
+            spreading.keep_outside(buffer, _BANK, count)
+        return
+    stages.tail(buffer, _BANK, count)
+    if cut == job.walls[0, 0, lanes.WALL_LOW]:
+        stages.keep_below(buffer, _BANK, count)
+    if is_last:
+        stages.keep_above(buffer, _BANK, count)
+
+
+@inner
+def _jump(job: Job, ledger: Ledger, slots: Any, kind: int, stream: Any, leaps_too: Part) -> None:
     """Tally the weight that lands outside, and draw a jump that does not pass an outermost wall which absorbs."""
     buffer, count, cuts = job.buffer, slots.stop - slots.start, ledger.cuts
     stages.scale(buffer, _BANK, count)
     if buffer[CAUCHY_SKEW] or buffer[stages.LAW_CENTRE]:
         stages.shift(buffer, _BANK, count)
+    if leaps_too is not None and buffer[at.OTHER_DIMENSIONS]:
+        spreading.choose_lines(buffer, job.words, count, stream)
     for index in range(cuts.size + 1):
         stages.pass_cut(buffer, _BANK, count)
         if index < cuts.size:
-            buffer[stages.CUT] = cuts[index]
-            stages.tail(buffer, _BANK, count)
-            if cuts[index] == job.walls[0, 0, lanes.WALL_LOW]:
-                stages.keep_below(buffer, _BANK, count)
-            if cuts[index] == job.walls[0, -1, lanes.WALL_HIGH]:
-                stages.keep_above(buffer, _BANK, count)
+            _tail(job, cuts[index], count, leaps_too)
         if kind == ORDINARY and ledger.is_outside[index]:
             stages.leave(buffer, _BANK, count)
             _add(ledger.sums[OUTLETS + 2 + index], slots, buffer[_BANK + at.SCRATCH_0 :])
@@ -87,7 +101,10 @@ def _jump(job: Job, ledger: Ledger, slots: Any, kind: int) -> None:
         stages.ordinary_chances(buffer, _BANK, count)
     else:
         stages.scouts_chances(buffer, _BANK, count)
-    stages.jump(buffer, _BANK, count)
+    if leaps_too is not None and buffer[at.OTHER_DIMENSIONS]:
+        spreading.jump(buffer, _BANK, count)
+    else:
+        stages.jump(buffer, _BANK, count)
 
 
 @inner
@@ -142,11 +159,8 @@ def _kick(job: Job, ledger: Ledger, slots: Any, kind: int, stream: Any, turn: An
         outermost = job.walls[0, 0, lanes.WALL_LOW], job.walls[0, -1, lanes.WALL_HIGH]
         leaping.gather(buffer, job.words, count, outermost, stream, scouted)
         _leap(job, ledger, slots, kind == ORDINARY or scouted >= 0)
-    if leaps_too is not None and buffer[at.HAS_JUMPS] and buffer[at.OTHER_DIMENSIONS]:
-        spreading.gather(buffer, job.words, count, stream, kind == SCOUT)
-        _leap(job, ledger, slots, True)
-    elif buffer[at.HAS_JUMPS] and scouted < 0:
-        _jump(job, ledger, slots, kind)
+    if buffer[at.HAS_JUMPS] and scouted < 0:
+        _jump(job, ledger, slots, kind, stream, leaps_too)
         if buffer[at.HAS_STOPS]:
             adaptive_stages.stop(buffer, _BANK, count)
     stages.end(buffer, _BANK, count)

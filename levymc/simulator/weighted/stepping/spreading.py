@@ -1,45 +1,68 @@
 """Isotropic noise, for walkers that carry weights.
 
-A lattice point gives the subordinator's increment, and scouts draw the rarest of those. No table has the chance that
-the radius then passes a wall, so a walker that lands outside gives up its weight, as after a leap.
+A lattice point gives the line along which a walker jumps. The spheres cut that line as walls cut the real one, so the
+chance of each exit comes from a table, and the jump from what is left of it. The tables are of the length's square.
 """
 
-import math
-from functools import partial
 from typing import Any
 
-from levymc.model.laws import JumpLaw
 from levymc.simulator.kernel import lanes, layout as at
 from levymc.simulator.kernel.jit import shared
-from levymc.simulator.kernel.noise import isotropic, leaps
-from levymc.simulator.kernel.noise.stable import JUMP
-from levymc.simulator.kernel.simd.elementary import exp2
+from levymc.simulator.kernel.noise import isotropic
+from levymc.simulator.kernel.noise.streams import uniform
+from levymc.simulator.kernel.simd.elementary import short_exp2, short_log2
 from levymc.simulator.kernel.simd.stage import Block, stage
-from levymc.simulator.kernel.simd.vector import maximum, minimum, where
+from levymc.simulator.kernel.simd.vector import clip, copysign, fma, maximum, minimum, sqrt, where
 from levymc.simulator.weighted.stepping import leaping, stages
-from levymc.simulator.weighted.stepping.stages import GAUSSIAN_POINT
+from levymc.simulator.weighted.stepping.stages import IS_PAST, TAIL
 
 PART = at.Part(leaping.PART, banks=2)
-LOG_RAREST = PART.setting()  # log2 of about the rate of jumps that pass every wall, for eps = 1
-VARIANCE = PART.setting()  # of the isotropic increment, over the tables' variate
-_BANK = at.BANK_0
+COSINE, SINE = PART.row(), PART.row()  # of the line's angle to the radius. Along the line, forwards is outwards
+# Where the line meets the sphere in hand ahead of its middle; and the chance of a jump to behind where it first does.
+AHEAD, BEHIND = PART.row(), PART.row()
+_LONGEST = 1e280  # square of a length
 
 
-def settings(law: JumpLaw, radius: float) -> dict[int, float]:
-    """For walls that lie within this radius. The tables are of the S1 law, whose scale is not the subordinator's."""
-    variance = 2 * math.cos(math.pi * law.index / 4) ** (2 / law.index)
-    return {LOG_RAREST: -law.index * math.log2(2 * radius), VARIANCE: variance}
+def _odds(block: Block) -> None:
+    """The point goes up and down again, which makes the integrand periodic."""
+    v = uniform(block[leaping.POINT].as_words())
+    near = minimum(v, 1 - v)
+    stages.aim(block, stages.SLOPES, short_log2(near / maximum(0.5 - near, 1e-18)))
 
 
-def _rarest(block: Block) -> None:
-    block[stages.OUT_ABOVE] = minimum(exp2(block[stages.LOG_SCALE] + block.setting(LOG_RAREST)), stages.SCOUTED)
-    block[stages.OUT_BELOW] = block[at.X].constant(0)
+def _direction(block: Block) -> None:
+    slope = short_exp2(stages.looked_up(block))
+    block[COSINE], block[SINE] = sqrt(slope / (1 + slope)), sqrt(1 / (1 + slope))
 
 
-def _leap(block: Block) -> None:
-    variance = maximum(block[JUMP], 0.0) * block.setting(VARIANCE) + block[JUMP] * 0  # NaN stays NaN
-    block[leaps.LEAP] = isotropic.change(isotropic.radius_of(block, block[at.X]), *isotropic.increment(block, variance))
-    block[leaps.RESET] = block[at.X].constant(math.inf)
+def _aim_behind(block: Block) -> None:
+    radius = maximum(isotropic.radius_of(block, block[at.X]), 0.0)
+    gap = maximum(block.setting(stages.CUT) - block[at.X], -radius)
+    power, to_middle = gap * fma(radius, 2.0, gap), radius * block[COSINE]
+    square = fma(to_middle, to_middle, power)
+    behind = to_middle + sqrt(maximum(square, 0.0))
+    block[AHEAD] = where(square > 0, power / behind, -behind)
+    stages.aim_at_distance(block, -behind * behind)
+
+
+def _aim_ahead(block: Block) -> None:
+    block[BEHIND] = 1 - block[IS_PAST] - block[TAIL]
+    stages.aim_at_distance(block, block[AHEAD] * abs(block[AHEAD]))
+
+
+def _add_behind(block: Block) -> None:
+    block[TAIL] = block[TAIL] + block[BEHIND]
+
+
+def _keep_outside(block: Block) -> None:
+    block[stages.OUT_BELOW], block[stages.OUT_ABOVE] = block[BEHIND], block[IS_PAST] + (block[TAIL] - block[BEHIND])
+
+
+def _move(block: Block) -> None:
+    square = stages.increment(block)
+    length = copysign(sqrt(clip(abs(square), 0.0, _LONGEST)), square) + square * 0  # NaN stays NaN
+    radius = isotropic.radius_of(block, block[at.X])
+    block[at.X] = block[at.X] + isotropic.change(radius, length * block[COSINE], length * block[SINE])
 
 
 def _bend_within(block: Block) -> None:
@@ -47,29 +70,12 @@ def _bend_within(block: Block) -> None:
     block[at.X] = where(x < block[at.HIGH], x, block[at.X])
 
 
-bend_within, _scale, _leaps = stage(_bend_within), stage(_rarest), stage(_leap)
-_scouts_chances = stage(partial(stages.spread_scouts, is_cut=False))
-_along, _sideways = (leaping.copying(at.SCRATCH_0, row) for row in (isotropic.ALONG, isotropic.SIDEWAYS))
+bend_within, keep_outside, _directions = stage(_bend_within), stage(_keep_outside), stage(_odds, _direction)
+tail = stage(_aim_behind, stages.read_tail, _aim_ahead, stages.read_tail, _add_behind)
+jump = stage(stages.aim_at_odds, stages.read_size, _move)
 
 
 @shared
-def gather(buffer: Any, words: Any, count: int, stream: Any, is_scout: bool) -> None:
-    """Put the change of the radius in LEAP."""
-    stages.scale(buffer, _BANK, count)
-    stages.shift(buffer, _BANK, count)
-    _scale(buffer, _BANK, count)
-    if is_scout:
-        _scouts_chances(buffer, _BANK, count)
-    else:
-        stages.ordinary_chances(buffer, _BANK, count)
-    stages.increment(buffer, _BANK, count)
-    for number in range(3):
-        is_free = number == 0 and not buffer[at.HAS_GAUSSIAN]
-        leaping.take_points(words, count, GAUSSIAN_POINT, number + 1, stream, is_free)
-        leaping.plain_normals(buffer, _BANK, count)
-        if number == 0:
-            _along(buffer, _BANK, count)
-        elif number == 1:
-            _sideways(buffer, _BANK, count)
-    isotropic.rest(buffer, _BANK, count)
-    _leaps(buffer, _BANK, count)
+def choose_lines(buffer: Any, words: Any, count: int, stream: Any) -> None:
+    leaping.take_points(words, count, stages.GAUSSIAN_POINT, 0, stream, not buffer[at.HAS_GAUSSIAN])
+    _directions(buffer, at.BANK_0, count)

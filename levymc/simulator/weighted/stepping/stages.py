@@ -41,21 +41,22 @@ BELOW, ABOVE = PART.row(), PART.row()  # the chances of a jump below, and above,
 _NORMAL_SIZES = 0.0
 _TAILS = 1.0  # for below the centre; the table for above follows it
 _SIZES = 3.0  # likewise
+SLOPES = 5.0  # of a direction in space
 # Scouts draw the jumps that have less than this chance of being passed, on either side. The others draw the rest.
 # Scouts' weights don't sum exactly, so a larger share would shake the bins' masses; a smaller one leaves too much out.
 SCOUTED = 6e-5
 _TINY = 1e-300
 
 
-def _aim(block: Block, table: Reals | float, argument: Reals) -> None:
-    """At the entry of a table before this argument, for `_looked_up`."""
+def aim(block: Block, table: Reals | float, argument: Reals) -> None:
+    """At the entry of a table before this argument, for `looked_up`."""
     place = maximum((argument - FIRST) * PER_UNIT, 0.0)
     cell = elementary.floor(minimum(place, ENTRIES - 2))
     block.aim(at.SCRATCH_2, cell + block.setting(TABLES) + table * ENTRIES)
     block[at.SCRATCH_0] = place - cell
 
 
-def _looked_up(block: Block) -> Reals:
+def looked_up(block: Block) -> Reals:
     """Along a straight line between entries, and on past the last."""
     left, right = block.neighbours(at.SCRATCH_2)
     return fma(right - left, block[at.SCRATCH_0], left)
@@ -87,11 +88,11 @@ def _begin(block: Block) -> None:
 
 def _normal_odds(block: Block, row: int, strength: float) -> None:
     tail, block[at.SCRATCH_1] = warped(block, row, strength)
-    _aim(block, _NORMAL_SIZES, short_log2(maximum(0.5 - tail, _TINY) / tail))
+    aim(block, _NORMAL_SIZES, short_log2(maximum(0.5 - tail, _TINY) / tail))
 
 
 def _normal(block: Block) -> None:
-    size = short_exp2(_looked_up(block) * 0.5)
+    size = short_exp2(looked_up(block) * 0.5)
     block[at.SCRATCH_0] = copysign(size, block[at.SCRATCH_1])
 
 
@@ -139,14 +140,17 @@ def _size_of_cut(block: Block) -> None:
     # If every jump goes one way, whatever passes the other wall has crept onto it.
     cut, heading = block.setting(CUT), block.setting(at.HEADING)
     cut = where(heading >= 1, maximum(cut, block[at.LOW]), where(heading <= -1, minimum(cut, block[at.HIGH]), cut))
-    distance = cut - block[at.X] - block[SHIFT]
+    aim_at_distance(block, cut - block[at.X] - block[SHIFT])
+
+
+def aim_at_distance(block: Block, distance: Reals) -> None:
     block[IS_PAST] = where(distance < 0, 1.0, 0.0)
     size = stable.size_of(block, short_log2(abs(distance)), block[LOG_SCALE])
-    _aim(block, _TAILS + 1 - block[IS_PAST], size)
+    aim(block, _TAILS + 1 - block[IS_PAST], size)
 
 
-def _tail(block: Block) -> None:
-    block[TAIL] = short_exp2(_looked_up(block)) * fma(block[IS_PAST], -2, 1)
+def read_tail(block: Block) -> None:
+    block[TAIL] = short_exp2(looked_up(block)) * fma(block[IS_PAST], -2, 1)
 
 
 def _leave(block: Block) -> None:
@@ -170,6 +174,7 @@ def _ordinary_chances(block: Block) -> None:
     # Where even the longest of these jumps is shorter than the Gaussian step, a second warp would add only noise.
     variance = block[at.DIFFUSION] * block[at.DT]
     longest = stable.log_length_of(block, block[LOG_SCALE], -math.log2(SCOUTED))
+    longest *= where(block.setting(at.OTHER_DIMENSIONS) > 0, 0.5, 1.0)  # in space, that is of its square
     strength = where(
         variance > 0, elementary.rough_exp2(clip(fma(elementary.rough_log2(variance), -0.5, longest), -60, 0)), 1.0
     )
@@ -179,13 +184,13 @@ def _ordinary_chances(block: Block) -> None:
     block[WEIGHT] = block[WEIGHT] * width
 
 
-def spread_scouts(block: Block, *, is_cut: bool = True) -> None:
+def _scouts_chances(block: Block) -> None:
     """On each side, the chance of a longer jump is spread in its logarithm, and most densely towards the wall.
 
-    If it `is_cut`, none passes that. Where no jump can leave, they reach across the domain, and not to the last float.
+    None passes that. Where no jump can leave, they reach across the domain, and not to the last float.
     """
     v = fma(uniform(block[JUMP_POINT].as_words()), 2, -1)
-    least = minimum(where(v < 0, block[OUT_BELOW], block[OUT_ABOVE]), SCOUTED if is_cut else 0.0)
+    least = minimum(where(v < 0, block[OUT_BELOW], block[OUT_ABOVE]), SCOUTED)
     across = block.setting(ACROSS) * block[at.EPSILON] * block[at.DT]
     unit = fma(maximum(block[OUT_BELOW] + block[OUT_ABOVE], across), 0.1, _TINY)
     span = log2(1 + (SCOUTED - least) / unit)
@@ -196,30 +201,26 @@ def spread_scouts(block: Block, *, is_cut: bool = True) -> None:
     block[LEAVING] = v.constant(0)  # the ordinary walkers have counted it
 
 
-def _odds(block: Block) -> None:
+def aim_at_odds(block: Block) -> None:
     below, above = block[BELOW], block[ABOVE]
     is_above = where(below < above, below - block.setting(SHARE_BELOW), block.setting(SHARE_ABOVE) - above) > 0
     beyond = where(is_above, above, below)
     within = where(is_above, block.setting(SHARE_ABOVE), block.setting(SHARE_BELOW)) - beyond
     block[at.SCRATCH_1] = side = where(is_above, 1.0, 0.0)
-    _aim(block, side + _SIZES, short_log2(maximum(within, _TINY) / beyond))
+    aim(block, side + _SIZES, short_log2(maximum(within, _TINY) / beyond))
 
 
-def _size(block: Block) -> None:
-    block[JUMP] = stable.log_length_of(block, _looked_up(block), block[LOG_SCALE])
+def read_size(block: Block) -> None:
+    block[JUMP] = stable.log_length_of(block, looked_up(block), block[LOG_SCALE])
 
 
-def _increment(block: Block) -> Reals:
+def increment(block: Block) -> Reals:
     jump = copysign(short_exp2(block[JUMP]), block[at.SCRATCH_1] - 0.5) + block[SHIFT]
     return where(block[LOG_SCALE] <= math.inf, clip(jump, -1e300, 1e300), math.nan)
 
 
 def _jump(block: Block) -> None:
-    block[at.X] = block[at.X] + _increment(block)
-
-
-def _keep_increment(block: Block) -> None:
-    block[JUMP] = _increment(block)
+    block[at.X] = block[at.X] + increment(block)
 
 
 def _end(block: Block) -> None:
@@ -249,8 +250,8 @@ def _sums(block: Block) -> None:
 
 begin, diffuse, scale, shift = stage(_begin), stage(_diffuse), stage(_scale), stage(_shift)
 gaussians, mirror = normals(GAUSSIAN_POINT), stage(_mirror)
-pass_cut, tail, leave = stage(_pass_cut), stage(_size_of_cut, _tail), stage(_leave)
+pass_cut, tail, leave = stage(_pass_cut), stage(_size_of_cut, read_tail), stage(_leave)
 keep_below, keep_above = stage(_keep_below), stage(_keep_above)
-ordinary_chances, scouts_chances = stage(_ordinary_chances), stage(spread_scouts)
-jump, end, time, sums = stage(_odds, _size, _jump), stage(_end), stage(_time), stage(_sums)
-increment, stay = stage(_odds, _size, _keep_increment), stage(_stay)
+ordinary_chances, scouts_chances = stage(_ordinary_chances), stage(_scouts_chances)
+jump, end, time, sums = stage(aim_at_odds, read_size, _jump), stage(_end), stage(_time), stage(_sums)
+stay = stage(_stay)
