@@ -83,7 +83,7 @@ class ReplicatedLevels(Sampler):
         return np.asarray(np.minimum(self._task.goals(estimates), most))
 
     def _run(self, level: EnsembleLevel, lack: str) -> None:
-        task, before = self._task, self._unsettled(level).max() if hasattr(level, "last") else math.inf
+        task, before = self._task, getattr(level, "last", None)
         self._cost, self._steps = self._cost + level.cost, self._steps + level.steps
         if self._steps > task.max_steps or not self._is_worth(self._cost):
             raise OutOfReachError(
@@ -93,7 +93,9 @@ class ReplicatedLevels(Sampler):
             raise OutOfReachError(f"the population {_UNSETTLED}, and longer runs hardly help. Rely on the solver")
         with progress.task(f"running a population from x0 = {task.run.x0:g}", level.steps) as advance:
             level.run(self._goals_at, task.threads, advance)
-        if self._unsettled(level).max() > max(before / 2, _NOTABLE):  # it should have fallen fast
+        # It should have fallen fast, from whatever the last run's noise may have hidden.
+        most = _ALLOWANCE_FACTOR * (allowance(before) / before.goals).max() if before else math.inf
+        if self._unsettled(level).max() > max(most / 2, _NOTABLE):
             level.length *= 2
 
     def _settle(self, level: EnsembleLevel, lack: str) -> None:

@@ -8,6 +8,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy.special import exprel
 
 from levymc.checks import Floats
 from levymc.errors import UnresolvedError
@@ -66,6 +67,13 @@ class Tail:
     def beyond(self) -> Floats:
         """The rate of the jumps that are longer than each edge."""
         return np.append(np.cumsum(self._moments[0, ::-1])[::-1], 0)
+
+    def rate_beyond(self, logs: Floats) -> Floats:
+        """The same for any lengths, which are given by their logarithms."""
+        cell = np.clip(np.searchsorted(self.logs, logs, "right") - 1, 0, self.growth.size - 1)
+        rest, growth = np.clip((self.logs[cell + 1] - logs) / np.diff(self.logs)[cell], 0, 1), self.growth[cell]
+        shares = rest * exprel(-growth * rest) / exprel(-growth)
+        return np.asarray(self.beyond[cell + 1] + self._moments[0, cell] * shares)
 
     def on_grid(self, values: Floats) -> Floats:
         return np.asarray(values[np.searchsorted(self.logs, GRID)])

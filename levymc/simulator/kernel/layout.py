@@ -14,9 +14,9 @@ LANES = 128
 MASK_WORDS = LANES // 64
 
 # After the settings come two masks, with one bit a lane.
-EVENTS = 56  # lanes for which the last stage needs scalar attention
+EVENTS = 64  # lanes for which the last stage needs scalar attention
 DONE = EVENTS + MASK_WORDS  # lanes whose path has ended
-BANK_0 = 64
+BANK_0 = 72
 BANK_SIZE = 63 * LANES
 BANK_1 = BANK_0 + BANK_SIZE
 FRAME = BANK_1 + BANK_SIZE

@@ -22,7 +22,6 @@ from levymc.simulator.weighted.moves import Moves
 from levymc.simulator.weighted.outlets import Outlets
 from levymc.simulator.weighted.rounds import Tallies
 from levymc.simulator.weighted.stepping.resampling import ORDINARY, SCOUT
-from levymc.simulator.weighted.stepping.stages import SCOUTED
 
 # A path's chance of sinking towards a wall that it never reaches must be below this.
 _SUNK = 1e-6
@@ -91,8 +90,7 @@ def solved(tallies: Tallies, bins: Bins, outlets: Outlets, aims: Sequence[Aim]) 
     guessed += np.einsum("qob,ob->qb", outlet_stakes, moves.guessed_exits)
     importance = np.einsum("qbc,kbc->qkb", stakes, moves.flows)
     importance[:, ORDINARY] += guessed + np.einsum("qob,ob->qb", outlet_stakes, moves.exits)
-    if outlets.axis.other_jumps:  # then it is scouts that find the rarest exits
-        importance[:, SCOUT] += np.einsum("qob,ob->qb", outlet_stakes[:, 2:], np.minimum(moves.exits[2:], SCOUTED))
+    importance[:, SCOUT] += np.einsum("qob,ob->qb", outlet_stakes, tallies.scouted.sum(axis=0) / moves.mass)
     variances = np.where(is_time, 2 * (visits * pooled * totals).sum(axis=1), totals[:, 0]) - totals[:, 0] ** 2
     grain, imbalances = (stakes * moves.of_one_walker()).max(axis=(1, 2)), _imbalances(moves, bins, changes, scales)
     return visits, Solution(values, count * transients, imbalances, grain, guessed.sum(axis=1), variances, importance)

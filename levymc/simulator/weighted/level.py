@@ -35,8 +35,8 @@ _RUN_COST = 5e5  # a run's overhead
 _PAIR_COST = 150.0  # that for each pair of bins
 _FEWEST = np.array([[8], [2]])  # of each kind in any bin
 # Measured: the power of the work at which errors fall, the most growth in one go, and the power that is best spent on
-# walkers. The lattices gain less where a step takes several variates, and its exits are sampled.
-_SMOOTH, _SAMPLED = (0.8, 8.0, 0.7), (0.65, 32.0, 0.5)
+# walkers. The lattices gain less with leaps, of which only a step's longest is on them.
+_SMOOTH, _SAMPLED = (0.8, 8.0, 0.7), (0.7, 16.0, 0.75)
 _MOST_WALKERS = 2**16  # past this many in all, only the rounds grow
 # Measured: for the same importance, scouts err this much more than ordinary walkers, whose outcomes are smooth.
 _ROUGHNESS = np.array([[1.0], [30.0]])

@@ -14,8 +14,9 @@ from levymc.simulator.kernel.machine import Machine
 from levymc.simulator.weighted import lattices
 from levymc.simulator.weighted.bins import Bins, to_nearest_wall
 from levymc.simulator.weighted.outlets import Outlets
-from levymc.simulator.weighted.stepping import kernel, stages
-from levymc.simulator.weighted.stepping.resampling import crowd_of
+from levymc.simulator.weighted.passing import passing_rates
+from levymc.simulator.weighted.stepping import kernel, leaping, stages
+from levymc.simulator.weighted.stepping.resampling import SCOUT, crowd_of
 from levymc.simulator.weighted.walkers import Counts, Walkers, by_bin
 
 _ACROSS = 0.01  # the stable tail's constant is more than this, unless alpha is all but 2
@@ -30,6 +31,7 @@ class Tallies(NamedTuple):
     crossings: Floats  # that, times the chance that a step so long would end in the next bin
     spreads: Floats  # that again, times the step's length in bins, up to 1
     exits: Floats  # by outlet
+    scouted: Floats  # the part of those that scouts found
     below: Floats  # by mark: the weight times the time that it spent below that
     flows: Floats  # by kind of walker, and the bins from which and to which the weight went
     arrivals: Floats  # the weight that arrived, times its share
@@ -63,16 +65,24 @@ class Rounds:
             }
             tables += [below.tails, above.tails, below.sizes, above.sizes]
             tables += [slopes(axis.dimensions)] if axis.dimensions > 1 else []
+        unit, ends = axis.region.widest / 2, np.array([-math.inf, *outlets.cuts, math.inf]) - machine.origin
+        self._settings |= {
+            leaping.PASSING: machine.size + sum(map(len, tables)),
+            leaping.LOG_UNIT: math.log2(unit),
+            leaping.LOW_CUT: ends[int(outlets.is_outside[0])],
+            leaping.HIGH_CUT: ends[-1 - int(outlets.is_outside[-1])],
+        }
+        tables += [passing_rates(law, unit) for law, _ in axis.other_jumps]
         self._tables = np.concatenate(tables)
         self._leaps = axis.dimensions > 1 or not axis.is_stable or None
         self.last, self.stop = first.followers(size, int(counts.sum()), len(keys)), np.zeros(1, dtype=np.bool_)
         self._flows, self._arrivals, self._sums, self._growth = (
-            np.zeros((len(keys), *shape, size)) for shape in ((2, size), (), (kinds,), (2,))
+            np.zeros((len(keys), *shape, size)) for shape in ((2, size), (), (kinds, 2), (2,))
         )
 
     def tally(self, group: range, rounds: tuple[int, int]) -> int:
         """Run these replicates, and count them. With no rounds, that only compiles the kernel."""
-        machine, bins, outlets, (_, kinds, size) = self._machine, self._bins, self._outlets, self._sums.shape
+        machine, bins, outlets, (_, kinds, _, size) = self._machine, self._bins, self._outlets, self._sums.shape
         crowd = crowd_of(bins.left, bins.inverse_widths, self._counts, self._first.homes.shape[1])
         job, slots = machine.job(None, self.stop, self._tables), crowd.homes.size
         job.buffer[list(self._settings)] = list(self._settings.values())
@@ -98,13 +108,15 @@ class Rounds:
             ):
                 return 0
         own = slice(group.start, group.stop)
-        self._sums[own] = by_bin(crowd.homes, sums[:-1].reshape(-1, slots), size).reshape(-1, kinds, size)
+        owners = np.arange(2 * size).repeat(self._counts.ravel())  # each slot's kind and bin
+        self._sums[own] = by_bin(owners, sums[:-1].reshape(-1, slots), 2 * size).reshape(-1, kinds, 2, size)
         self._growth[own] = self.last.of(own).moments(bins) - settled.moments(bins)
         return len(group)
 
     def tallies(self, rounds: int) -> Tallies:
         """Once every replicate has been tallied for so many rounds."""
-        sums, samples = self._sums, np.tile(self._counts * float(rounds), (len(self._keys), 1, 1))
-        exits, below = np.split(sums[:, kernel.OUTLETS :], [len(self._outlets.landings)], axis=1)
-        rest = exits, below, self._flows, self._arrivals, self._growth, samples
+        sums, samples = self._sums.sum(axis=2), np.tile(self._counts * float(rounds), (len(self._keys), 1, 1))
+        outlets = slice(kernel.OUTLETS, kernel.OUTLETS + len(self._outlets.landings))
+        exits = sums[:, outlets], self._sums[:, outlets, SCOUT]
+        rest = *exits, sums[:, outlets.stop :], self._flows, self._arrivals, self._growth, samples
         return Tallies._make([*sums[:, : kernel.OUTLETS].swapaxes(0, 1), *rest])

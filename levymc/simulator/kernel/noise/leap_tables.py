@@ -54,15 +54,16 @@ def _table(law: JumpLaw, unit: float) -> Floats:
 
 def _cuts(measure: Tabulated) -> Floats:
     """For each rate, the shortest cut that leaves no more long jumps than that."""
-    law, rates = measure.law, 2 ** (np.arange(-leaps.MIDDLE_CUT, leaps.MIDDLE_CUT + 1) / 2)
+    law, rates = measure.law, 2 ** (np.arange(-leaps.MIDDLE_CUT, leaps.MIDDLE_CUT + 1) / leaps.CUTS_PER_OCTAVE)
     chosen = np.minimum(np.searchsorted(-measure.longer, -rates), LENGTHS.size - 1) * (not law.is_finite)
     _, rightwards, mean, variance, third, plain_mean = (each[chosen] for each in measure.cut)
-    deviation = np.sqrt(variance)
+    deviation, swing = np.sqrt(variance), LENGTHS[chosen]
     with np.errstate(all="ignore"):
         lean = third / variance / deviation / 3
         if law.index < 1 and not (law.goes(-1) and law.goes(1)):  # the stand-in must not go against the jumps
             lean = np.copysign(np.maximum(np.abs(lean), deviation / np.abs(plain_mean)), third)
-    return np.column_stack([measure.longer[chosen], rightwards, mean, deviation, np.nan_to_num(lean)])
+            swing = 0 * swing
+    return np.column_stack([measure.longer[chosen], rightwards, mean, deviation, np.nan_to_num(lean), swing])
 
 
 def _step_rates(measure: Tabulated, unit: float) -> Floats:

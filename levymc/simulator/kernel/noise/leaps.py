@@ -10,6 +10,8 @@ The two paths of a pair are offered the same jumps at the greater of their rates
 import math
 from typing import Any
 
+import numpy as np
+
 from levymc.model.jumps import MAX_LAWS
 from levymc.simulator.kernel import lanes, layout as at
 from levymc.simulator.kernel.jit import inner, shared
@@ -35,15 +37,17 @@ _FIRST_RATE = RATES[0]
 # A law's table begins with these: where the next law's begins, its one size or its one point, and whether it has
 # infinitely many jumps. For each side, left first, there follow where its cells begin and how many there are.
 NEXT, SIZE, POINT, IS_INFINITE, CELLS, COUNTS, HEADER = 0, 1, 2, 3, 4, 6, 8
-# Then comes an entry for each rate of long jumps, in powers of √2 to each side of 1. It has these columns.
-MIDDLE_CUT = 400
-LONG, RIGHTWARDS, MEAN, DEVIATION, LEAN, COLUMNS = range(6)
-# Then the rate at which it moves a path by each length, in the same powers of the unit of the step rule.
+# Then comes an entry for each rate of long jumps, so many for each factor of 2 to each side of 1. It has these columns.
+CUTS_PER_OCTAVE, MIDDLE_CUT = 4, 800
+# SWING is how far the stand-in may go to each side of its mean whatever its lean: the cut's length, or 0.
+LONG, RIGHTWARDS, MEAN, DEVIATION, LEAN, SWING, COLUMNS = range(7)
+# Then the rate at which it moves a path by each length, in powers of √2 times the unit of the step rule.
 STEP_RATES = HEADER + (2 * MIDDLE_CUT + 1) * COLUMNS
 MIDDLE_LENGTH = 700
 # The stand-in's coefficient of variation is held within these. The least makes it Gaussian to four digits.
 _LEAST_LEAN = 1e-4
 _MOST_LEAN = 3.0
+RISE = 8  # the first stride of a cut that rises
 _MOST_JUMPS = 1e7  # in one step
 _FIRST_UNIFORM = 16  # of a lane's scalar stream. The earlier ones are for its exit
 
@@ -53,21 +57,23 @@ def _choose_cut(block: Block) -> None:
     dt = where((dt > 0) & (dt < math.inf), dt, 0.0)
     block[OWN] = own = where(dt > 0, block[OWN] * dt, 0.0)
     block[OTHER] = other = where(dt > 0, block[OTHER] * dt, 0.0)
-    level = (block.setting(LOG_COUNT) - rough_log2(maximum(maximum(own, other), 1e-200))) * 2
-    block[ENTRY] = fma(floor(clip(level, -MIDDLE_CUT, MIDDLE_CUT)) + MIDDLE_CUT, COLUMNS, HEADER) + block.setting(LAW)
+    level = (block.setting(LOG_COUNT) - rough_log2(maximum(maximum(own, other), 1e-200))) * CUTS_PER_OCTAVE
+    block[ENTRY] = fma(
+        floor(clip(level, 2 * RISE - MIDDLE_CUT, MIDDLE_CUT)) + MIDDLE_CUT, COLUMNS, HEADER
+    ) + block.setting(LAW)
 
 
 def _normal(block: Block) -> None:
     block[at.SCRATCH_0] = sqrt(block[at.SCRATCH_1] * 2) * sin_pi(block[at.SCRATCH_0] - 0.5)
 
 
-def _short_jumps(block: Block, time: Reals, has_spread: bool) -> Reals:
-    """It is NaN for a rate that is negative."""
-    root, mean = sqrt(time), time * block.gather(block[ENTRY] + MEAN)
+def short_jumps(block: Block, time: Reals, has_spread: bool, kept: Reals | float = 1.0) -> Reals:
+    """With only the share `kept` of their variance. It is NaN for a rate that is negative."""
+    root, mean = sqrt(time * kept), time * block.gather(block[ENTRY] + MEAN)
     if not has_spread:
         return fma(root, 0.0, mean)
     signed = block.gather(block[ENTRY] + LEAN)
-    lean = maximum(abs(signed) / maximum(root, 1e-300), _LEAST_LEAN)
+    lean = maximum(abs(signed) / maximum(root * kept, 1e-300), _LEAST_LEAN)
     held = minimum(lean, _MOST_LEAN)
     variance = log2(fma(held, held, 1.0)) * LN2
     ratio = exp(fma(copysign(sqrt(variance), signed), block[at.SCRATCH_0], variance * -0.5))
@@ -76,7 +82,7 @@ def _short_jumps(block: Block, time: Reals, has_spread: bool) -> Reals:
 
 def _adding(row: int, bank: int, *, has_spread: bool) -> Any:
     def add(block: Block) -> None:
-        block.of_bank(bank)[LEAP] = block.of_bank(bank)[LEAP] + _short_jumps(block, block[row], has_spread)
+        block.of_bank(bank)[LEAP] = block.of_bank(bank)[LEAP] + short_jumps(block, block[row], has_spread)
 
     return stage(add)
 
@@ -90,7 +96,7 @@ def _apply(block: Block) -> None:
 
 
 cut, _normals = stage(_choose_cut), stage(draw_two, begin_log, exponential, _normal)
-own_spread, _other_spread = _adding(OWN, at.BANK_0, has_spread=True), _adding(OTHER, at.BANK_1, has_spread=True)
+_own_spread, _other_spread = _adding(OWN, at.BANK_0, has_spread=True), _adding(OTHER, at.BANK_1, has_spread=True)
 own_mean, _other_mean = _adding(OWN, at.BANK_0, has_spread=False), _adding(OTHER, at.BANK_1, has_spread=False)
 _uniforms, apply = stage(lambda block: draw(block, at.SCRATCH_0, at.SCRATCH_1)), stage(_apply)
 
@@ -139,28 +145,40 @@ def add_jump(buffer: Any, law: int, place: int, size: float) -> None:
         buffer[place + LEAP] += size
 
 
+@inner
+def _may_cut(buffer: Any, entry: int, left: float, right: float) -> bool:
+    return (rate_towards(buffer, entry, False) >= left) & (rate_towards(buffer, entry, True) >= right)
+
+
 @shared
-def long_jumps(buffer: Any, stream: Any, law: int, lane: int, is_right: bool, least: float) -> None:
+def long_jumps(buffer: Any, stream: Any, law: int, lane: int, is_right: bool, rarest: Any, stride: int) -> None:
     """Longest first (LePage's series), from the first's chance of being passed, in SCRATCH_0, and its direction.
 
-    A jump is left out if a step expects fewer than `least` longer ones.
+    On each side, those that are passed at less than its `rarest` rate are left out. The cut rises towards the first,
+    in a binary search that begins with `stride` entries. That leaves more to the stand-in.
     """
-    place = at.BANK_0 + lane
+    place, (left, right) = at.BANK_0 + lane, rarest
     entry, most = int(buffer[place + ENTRY]), max(buffer[place + OWN], buffer[place + OTHER])
     arrival, used = -math.log1p(-buffer[place + at.SCRATCH_0]), _FIRST_UNIFORM
-    expected = most * buffer[entry + LONG]
-    if expected > _MOST_JUMPS:
+    rest = buffer[entry + LONG] - left - right
+    if most * rest > _MOST_JUMPS:
         buffer[place + LEAP], arrival = math.nan, math.inf
-    while arrival < expected:
-        rate = arrival / expected * rate_towards(buffer, entry, is_right)
-        if rate * most > least:
-            size, share = size_at(buffer, law, is_right, rate), hashed_uniform(stream, used) * most
-            if share < buffer[place + OWN]:
-                add_jump(buffer, law, place, size)
-            if share < buffer[place + OTHER]:
-                add_jump(buffer, law, place + at.BANK_SIZE, size)
-        is_right = hashed_uniform(stream, used + 1) * buffer[entry + LONG] < buffer[entry + RIGHTWARDS]
-        arrival, used = arrival - math.log(hashed_uniform(stream, used + 2)), used + 3
+    while arrival < most * rest:
+        left += arrival / (most * rest) * (rate_towards(buffer, entry, False) - left)
+        right += arrival / (most * rest) * (rate_towards(buffer, entry, True) - right)
+        size, share = size_at(buffer, law, is_right, right if is_right else left), hashed_uniform(stream, used) * most
+        if share < buffer[place + OWN]:
+            add_jump(buffer, law, place, size)
+        if share < buffer[place + OTHER]:
+            add_jump(buffer, law, place + at.BANK_SIZE, size)
+        while stride:
+            entry -= stride * COLUMNS * _may_cut(buffer, entry - stride * COLUMNS, left, right)
+            stride //= 2
+        rest = buffer[entry + LONG] - left - right
+        is_right = hashed_uniform(stream, used + 1) * rest < buffer[entry + RIGHTWARDS] - right
+        chance, used = hashed_uniform(stream, used + 2), used + 3
+        arrival = -math.log1p(-chance) if chance < most * rest else math.inf
+    buffer[place + ENTRY] = entry
 
 
 @inner
@@ -183,7 +201,7 @@ def gather(buffer: Any, words: Any, active: int) -> None:
         cut(buffer, bank, active)
         if buffer[law + IS_INFINITE]:
             _normals(buffer, bank, active)
-            own_spread(buffer, bank, active)
+            _own_spread(buffer, bank, active)
             if buffer[at.PAIRED]:
                 _other_spread(buffer, bank, active)
         else:
@@ -195,7 +213,7 @@ def gather(buffer: Any, words: Any, active: int) -> None:
             entry, stream = int(buffer[place + ENTRY]), words[place + STATE_0]
             if buffer[place + at.SCRATCH_0] < max(buffer[place + OWN], buffer[place + OTHER]) * buffer[entry + LONG]:
                 is_right = buffer[place + at.SCRATCH_1] * buffer[entry + LONG] < buffer[entry + RIGHTWARDS]
-                long_jumps(buffer, stream, law, place - bank, is_right, 0.0)
+                long_jumps(buffer, stream, law, place - bank, is_right, (0.0, 0.0), np.int64(0))
 
 
 @inner

@@ -108,6 +108,20 @@ def _jump(job: Job, ledger: Ledger, slots: Any, kind: int, stream: Any, leaps_to
 
 
 @inner
+def _gather(job: Job, ledger: Ledger, slots: Any, kind: int, stream: Any, scouted: int) -> None:
+    """Draw the leaps, and tally the weight that one alone takes past an outermost cut."""
+    buffer, count = job.buffer, slots.stop - slots.start
+    leaping.gather(job, count, stream, scouted)
+    if kind == ORDINARY:
+        for stretch, row in ((0, leaping.OUT_LOW), (ledger.cuts.size, leaping.OUT_HIGH)):
+            _add(ledger.sums[OUTLETS + 2 + stretch], slots, buffer[_BANK + row :])
+            _add(buffer[_BANK + stages.LEAVING :], slice(0, count), buffer[_BANK + row :])
+    else:
+        for place in range(_BANK, _BANK + count):
+            buffer[place + stages.WEIGHT] *= buffer[leaps.LAWS] + buffer[at.HAS_JUMPS]
+
+
+@inner
 def _leap(job: Job, ledger: Ledger, slots: Any, is_tallied: bool) -> None:
     """Move the walkers by their leaps. One that lands outside gives up its weight, and stays where it was."""
     buffer, walls = job.buffer, job.walls[0]
@@ -133,32 +147,28 @@ def _kick(job: Job, ledger: Ledger, slots: Any, kind: int, stream: Any, turn: An
     """Scouts take the laws in turn, the stable one last."""
     buffer, count = job.buffer, slots.stop - slots.start
     scouted = turn if kind == SCOUT and turn < buffer[leaps.LAWS] else -1
+    is_tallied = kind == ORDINARY or scouted >= 0  # the stable law's scouts part from the others only at its jump
     stages.begin(buffer, _BANK, count)
     if buffer[at.NOISE_VARIES]:
         adaptive_stages.set_evaluation_point(buffer, _BANK, count)
         interpreter.run(buffer, job.programs, lanes.NOISE_PROGRAM, count)
     if buffer[at.HAS_GAUSSIAN]:
-        if leaps_too is None:
-            stages.gaussians(buffer, _BANK, count)
-        else:
-            if buffer[at.OTHER_DIMENSIONS]:
-                adaptive_stages.bend(buffer, _BANK, count)
-            leaping.gaussians(buffer, job.words, count, stream)
+        stages.gaussians(buffer, _BANK, count)
+    if leaps_too is not None and buffer[leaps.LAWS]:
+        _gather(job, ledger, slots, kind, stream, scouted)
+    if buffer[at.HAS_GAUSSIAN]:
+        if leaps_too is not None and buffer[at.OTHER_DIMENSIONS]:
+            adaptive_stages.bend(buffer, _BANK, count)
         stages.diffuse(buffer, _BANK, count)
         if buffer[at.HAS_STOPS]:
             stages.mirror(buffer, _BANK, count)
         if leaps_too is not None and buffer[at.OTHER_DIMENSIONS]:
             spreading.bend_within(buffer, _BANK, count)
-        if kind == ORDINARY:
+        if is_tallied:
             _add(ledger.sums[OUTLETS], slots, buffer[_BANK + stages.TO_LOW :])
             _add(ledger.sums[OUTLETS + 1], slots, buffer[_BANK + stages.TO_HIGH :])
     if leaps_too is not None and buffer[leaps.LAWS]:
-        for place in range(_BANK, _BANK + count * (kind == SCOUT)):
-            buffer[place + stages.WEIGHT] *= buffer[leaps.LAWS] + buffer[at.HAS_JUMPS]
-            buffer[place + stages.LEAVING] = 0.0  # the ordinary walkers have counted it
-        outermost = job.walls[0, 0, lanes.WALL_LOW], job.walls[0, -1, lanes.WALL_HIGH]
-        leaping.gather(buffer, job.words, count, outermost, stream, scouted)
-        _leap(job, ledger, slots, kind == ORDINARY or scouted >= 0)
+        _leap(job, ledger, slots, is_tallied)
     if buffer[at.HAS_JUMPS] and scouted < 0:
         _jump(job, ledger, slots, kind, stream, leaps_too)
         if buffer[at.HAS_STOPS]:

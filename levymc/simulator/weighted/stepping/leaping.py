@@ -1,7 +1,8 @@
 """The jumps of any law but the stable one, for walkers that carry weights.
 
-They come from the tables of `leaps`, longest first, and a lattice point gives the longest. Ordinary walkers leave out
-the jumps whose chance of being passed is below `SCOUTED`. A scout adds one of those, and takes its chance as a weight.
+They come from the tables of `leaps`, longest first, and a lattice point gives the longest. Those that alone would pass
+an outermost cut are not drawn: their chance is taken from the weight. Ordinary walkers also leave out the jumps whose
+chance of being passed is below `SCOUTED`. A scout adds one of those, and takes its chance as a weight.
 """
 
 import math
@@ -11,36 +12,106 @@ from typing import Any
 import numpy as np
 
 from levymc.simulator.kernel import lanes, layout as at
-from levymc.simulator.kernel.jit import inner, shared
+from levymc.simulator.kernel.jit import inner
+from levymc.simulator.kernel.lanes import Job
 from levymc.simulator.kernel.noise import leaps
 from levymc.simulator.kernel.noise.streams import split_mix, uniform
+from levymc.simulator.kernel.simd.elementary import exp, floor, short_exp2, short_log2
 from levymc.simulator.kernel.simd.stage import Block, stage
-from levymc.simulator.kernel.simd.vector import maximum, minimum, sqrt, where
+from levymc.simulator.kernel.simd.vector import Reals, clip, fma, maximum, minimum, sqrt, where
+from levymc.simulator.weighted import passing
 from levymc.simulator.weighted.stepping import stages
-from levymc.simulator.weighted.stepping.stages import GAUSSIAN_POINT, JUMP_POINT, SCOUTED, WEIGHT
+from levymc.simulator.weighted.stepping.stages import GAUSSIAN_POINT, JUMP_POINT, NORMAL, SCOUTED, WEIGHT
 
 PART = at.Part(stages.PART, banks=2)
+PASSING, LOG_UNIT = PART.setting(), PART.setting()  # where the tables of `passing` begin; and log2 of their unit
+TABLE = PART.setting()  # that of the law and the side in hand
+LOW_CUT, HIGH_CUT = PART.setting(), PART.setting()  # beyond these, all is outside and alike. Each may be infinite
+# For the law in hand, on the left and the right: how many jumps a step expects past those; and the rate of all that
+# ordinary walkers leave out.
+PAST, RAREST = (PART.row(), PART.row()), (PART.row(), PART.row())
+OUT_LOW, OUT_HIGH = PART.row(), PART.row()  # the weight that all the laws take past each
 POINT = PART.row()  # the lattice point in hand
-NORMAL = PART.row()  # the variate of the first law's stand-in, where that is drawn with the Gaussian part
-_BANK = at.BANK_0
+IDLE = PART.row()  # from -1 to 1, where that point lies among those that give no long jump; or NaN
+KEPT, VARIANCE = PART.row(), PART.row()  # of the stand-in, the share of its variance that is not even; and that part
+_BANK, (_PAST_LOW, _PAST_HIGH), (_RAREST_LOW, _RAREST_HIGH) = at.BANK_0, PAST, RAREST
 # Noises past the lattice's own two have these multiples of its first coordinate. No size of lattice has one of them
 # as a factor.
 _MULTIPLES = np.array([53, 59, 67, 71, 73, 79, 83, 97, 101, 103, 109, 127, 131, 137], dtype=np.uint64)
 # Scouts spread their jumps down to a tenth of the chance of passing the wall. If none passes it, down to this share.
 _BOUNDED = 1e-6
-_RAREST = 1e-45
+_LEAST = 1e-45
+_MOST_EVEN = 0.6  # share of the stand-in's variance
+
+
+def _aim_past(block: Block, side: int) -> None:
+    x = fma(sqrt(block[at.DIFFUSION] * block[at.DT]), block[NORMAL], block[at.X] + block[leaps.LEAP])
+    distance = block.setting(HIGH_CUT) - x if side else x - block.setting(LOW_CUT)
+    octaves = short_log2(maximum(distance, 1e-300)) - block.setting(LOG_UNIT) + passing.OCTAVES
+    place = clip(octaves * passing.PER_OCTAVE, 0.0, passing.CELLS - 0.5)
+    block.aim(at.SCRATCH_2, fma(floor(place) + side * passing.CELLS, 2.0, block.setting(TABLE)))
+    block[at.SCRATCH_0] = place - floor(place)
+
+
+def _sides(block: Block) -> tuple[Reals, Reals]:
+    """The rates of long jumps to the left, and to the right."""
+    rate, rightwards = (block.gather(block[leaps.ENTRY] + column) for column in (leaps.LONG, leaps.RIGHTWARDS))
+    return rate - rightwards, rightwards
+
+
+def _past(block: Block, side: int) -> None:
+    block[PAST[side]] = short_exp2(stages.looked_up(block))
+
+
+def _leave_out(block: Block) -> None:
+    """Take from the weight the chance of any jump that is left out."""
+    own, weight = block[leaps.OWN], block[WEIGHT]
+    for past, rarest, rate in zip(PAST, RAREST, _sides(block), strict=True):
+        block[rarest] = minimum(maximum(block[past], SCOUTED / own), rate)
+        block[past] = minimum(block[past], rate) * own
+    past = block[PAST[0]] + block[PAST[1]]
+    each = weight * where(past < 1e-4, fma(past, -0.5, 1), (1 - exp(-past)) / past)
+    block[OUT_LOW], block[OUT_HIGH] = (
+        fma(each, block[PAST[0]], block[OUT_LOW]),
+        fma(each, block[PAST[1]], block[OUT_HIGH]),
+    )
+    block[WEIGHT] = fma(each, -past, weight) * (1 - fma(block[RAREST[0]] + block[RAREST[1]], own, -past))
 
 
 def _longest(block: Block, strength: float) -> None:
     """The chance that a step has a longer jump than its longest, and whether that goes right."""
     near, side = stages.warped(block, POINT, strength)
     below, above = where(side < 0, near, 1 - near), where(side < 0, 1 - near, near)
-    rate, rightwards = (block.gather(block[leaps.ENTRY] + column) for column in (leaps.LONG, leaps.RIGHTWARDS))
-    is_right = above * rate < rightwards
-    block[at.SCRATCH_0] = where(is_right, above / rightwards, below / maximum(rate - rightwards, 1e-300)) * rate
+    left, right = (rate - block[rarest] for rate, rarest in zip(_sides(block), RAREST, strict=True))
+    is_right = above * (left + right) < right
+    block[at.SCRATCH_0] = where(is_right, above / right, below / maximum(left, 1e-300)) * (left + right)
     block[at.SCRATCH_1] = where(is_right, 1.0, 0.0)
-    scouted = minimum(rightwards * block[leaps.OWN], SCOUTED) + minimum((rate - rightwards) * block[leaps.OWN], SCOUTED)
-    block[WEIGHT] = block[WEIGHT] * (1 - scouted)
+    expected = (left + right) * block[leaps.OWN]
+    some = where(expected < 1e-4, expected * fma(expected, -0.5, 1), 1 - exp(-expected))
+    block.flag(block[at.SCRATCH_0] < some)
+    idle = (below - some * left / maximum(left + right, 1e-300)) / (1 - some)
+    block[IDLE] = where(block[at.SCRATCH_0] < some, math.nan, fma(idle, 2, -1))
+
+
+def _even_part(block: Block) -> None:
+    """In a step with no long jump, the idle point draws a part of the stand-in, evenly out to the cut.
+
+    The increment then has no gap where long jumps begin, and a gap would be most of the lattice's error.
+    """
+    swing, deviation = (block.gather(block[leaps.ENTRY] + column) for column in (leaps.SWING, leaps.DEVIATION))
+    variance, is_idle = block[leaps.OWN] * deviation * deviation, abs(block[IDLE]) < 2
+    share = where(is_idle, minimum(swing * swing / (3 * variance), _MOST_EVEN), 0.0)
+    block[leaps.LEAP] = block[leaps.LEAP] + where(is_idle, sqrt(3 * share * variance) * block[IDLE], 0.0)
+    block[KEPT], block[VARIANCE] = 1 - share, variance * (1 - share)
+
+
+def _stand_in(block: Block) -> None:
+    block[leaps.LEAP] = block[leaps.LEAP] + leaps.short_jumps(block, block[leaps.OWN], True, block[KEPT])
+
+
+def _begin(block: Block) -> None:
+    block[leaps.LEAP] = block[OUT_LOW] = block[OUT_HIGH] = block[at.X].constant(0)
+    block[leaps.RESET] = block[at.X].constant(math.inf)
 
 
 def _spread(block: Block) -> None:
@@ -48,16 +119,11 @@ def _spread(block: Block) -> None:
 
 
 def _rotate(block: Block) -> None:
-    """Two independent normal variates become two others, whose weighted sum rests on the one in SCRATCH_0 alone."""
-    deviation = block.gather(block[leaps.ENTRY] + leaps.DEVIATION)
-    gaussian, short = maximum(block[at.DIFFUSION] * block[at.DT], 1e-300), block[leaps.OWN] * deviation * deviation
+    """Two independent normal variates become two others, whose weighted sum rests on the one in NORMAL alone."""
+    gaussian, short = maximum(block[at.DIFFUSION] * block[at.DT], 1e-300), block[VARIANCE]
     cosine, sine = sqrt(gaussian / (gaussian + short)), sqrt(short / (gaussian + short))
-    main, other = block[at.SCRATCH_0], block[NORMAL]
-    block[at.SCRATCH_0], block[NORMAL] = cosine * main + sine * other, sine * main - cosine * other
-
-
-def copying(source: int, destination: int) -> Any:
-    return stage(lambda block: block.__setitem__(destination, block[source]))
+    main, other = block[NORMAL], block[at.SCRATCH_0]
+    block[NORMAL], block[at.SCRATCH_0] = cosine * main + sine * other, sine * main - cosine * other
 
 
 def _land(block: Block) -> None:
@@ -67,9 +133,10 @@ def _land(block: Block) -> None:
     block.flag(~lanes.is_inside(block, x))
 
 
-land, _scouts_points, _normals = stage(_land), stage(_spread), stages.normals(POINT)
-plain_normals, _rotated = stages.normals(POINT, 0.0), stage(_rotate)
-_keep_normals, _kept_normals = copying(at.SCRATCH_0, NORMAL), copying(NORMAL, at.SCRATCH_0)
+_beginning, _even, _short_jumps = stage(_begin), stage(_even_part), stage(_stand_in)
+_left_out = stage(*(partial(body, side=side) for side in (0, 1) for body in (_aim_past, _past)), _leave_out)
+land, _scouts_points, _normals = stage(_land), stage(_spread), stages.normals(POINT, at.SCRATCH_0)
+_plain_normals, _rotated = stages.normals(POINT, at.SCRATCH_0, 0.0), stage(_rotate)
 # Scouts are too few for a warp, whose weights would be their greatest noise.
 _longest_warped, _longest_plain = stage(partial(_longest, strength=1.0)), stage(partial(_longest, strength=0.0))
 
@@ -86,63 +153,55 @@ def take_points(words: Any, count: int, row: int, number: int, stream: Any, is_f
 def _scout(buffer: Any, walls: Any, law: int, lane: int) -> None:
     """As for the stable law, the chance of a longer jump is spread in its logarithm, most densely towards the wall."""
     place = _BANK + lane
-    v, own, entry = buffer[place + at.SCRATCH_0], buffer[place + leaps.OWN], int(buffer[place + leaps.ENTRY])
+    v, own = buffer[place + at.SCRATCH_0], buffer[place + leaps.OWN]
     is_right = v > 0
-    most = min(leaps.rate_towards(buffer, entry, is_right) * own, SCOUTED)
+    least = buffer[place + (_PAST_HIGH if is_right else _PAST_LOW)]
+    most = buffer[place + (_RAREST_HIGH if is_right else _RAREST_LOW)] * own - least
     if most > 0:
-        passing = own * leaps.rate_beyond(buffer, law, is_right, abs(walls[int(is_right)] - buffer[place + at.X]))
-        unit = min(max(passing / 10, _RAREST * most), most) if passing > 0 else _BOUNDED * most
+        beyond = own * leaps.rate_beyond(buffer, law, is_right, abs(walls[int(is_right)] - buffer[place + at.X]))
+        unit = min(max(beyond / 10, _LEAST * most), most) if beyond > 0 else _BOUNDED * most
         span = math.log1p(most / unit)
         chance = unit * math.expm1(span * v * v)
-        leaps.add_jump(buffer, law, place, leaps.size_at(buffer, law, is_right, chance / own))
+        leaps.add_jump(buffer, law, place, leaps.size_at(buffer, law, is_right, (least + chance) / own))
         most = (chance + unit) * span * abs(v) * 4
     buffer[place + WEIGHT] *= most
 
 
-@shared
-def gaussians(buffer: Any, words: Any, count: int, stream: Any) -> None:
-    """Put the Gaussian part's variates in SCRATCH_0. It shares its lattice coordinate with the first law's stand-in."""
-    is_shared = buffer[leaps.LAWS] > 0 and buffer[leaps.take_in_hand(buffer, 0) + leaps.IS_INFINITE] > 0
-    if is_shared:
-        leaps.cut(buffer, _BANK, count)
-        take_points(words, count, GAUSSIAN_POINT, 0, stream, False)
-        plain_normals(buffer, _BANK, count)
-        _keep_normals(buffer, _BANK, count)
-    stages.gaussians(buffer, _BANK, count)
-    if is_shared:
-        _rotated(buffer, _BANK, count)
-
-
-@shared
-def gather(buffer: Any, words: Any, count: int, walls: Any, stream: Any, scouted: int) -> None:
+@inner
+def gather(job: Job, count: int, stream: Any, scouted: int) -> None:
     """Put a step's jumps in LEAP. `scouted` is the number of the law that these walkers scout, or else negative."""
-    for place in range(_BANK, _BANK + count):
-        buffer[place + leaps.LEAP], buffer[place + leaps.RESET] = 0.0, math.inf
+    buffer, words = job.buffer, job.words
+    _beginning(buffer, _BANK, count)
     for number in range(int(buffer[leaps.LAWS])):
         law = leaps.take_in_hand(buffer, number)
+        buffer[TABLE], rise = (
+            buffer[PASSING] + number * 4 * passing.CELLS,
+            leaps.RISE * int(buffer[law + leaps.IS_INFINITE]),
+        )
         leaps.cut(buffer, _BANK, count)
-        if buffer[law + leaps.IS_INFINITE]:
-            if number or not buffer[at.HAS_GAUSSIAN]:
-                take_points(words, count, GAUSSIAN_POINT, 2 * number, stream, not number)
-                _normals(buffer, _BANK, count)
-            else:
-                _kept_normals(buffer, _BANK, count)
-            leaps.own_spread(buffer, _BANK, count)
-        else:
-            leaps.own_mean(buffer, _BANK, count)
+        _left_out(buffer, _BANK, count)
         is_free = scouted < 0 and not (number or buffer[at.HAS_JUMPS])
         take_points(words, count, JUMP_POINT, 2 * number + 1, stream, is_free)
         if scouted < 0:
             _longest_warped(buffer, _BANK, count)
         else:
             _longest_plain(buffer, _BANK, count)
-        for lane in range(count):
+        for lane in job.queue[: lanes.enqueue(job, at.EVENTS, count)]:
             place = _BANK + lane
-            expected = buffer[place + leaps.OWN] * buffer[int(buffer[place + leaps.ENTRY]) + leaps.LONG]
-            if buffer[place + at.SCRATCH_0] < expected:
-                is_right = buffer[place + at.SCRATCH_1] > 0
-                leaps.long_jumps(buffer, words[place + POINT], law, lane, is_right, SCOUTED)
+            rarest = buffer[place + _RAREST_LOW], buffer[place + _RAREST_HIGH]
+            leaps.long_jumps(buffer, words[place + POINT], law, lane, buffer[place + at.SCRATCH_1] > 0, rarest, rise)
+        if buffer[law + leaps.IS_INFINITE]:
+            _even(buffer, _BANK, count)
+            take_points(words, count, GAUSSIAN_POINT, 2 * number, stream, not (number or buffer[at.HAS_GAUSSIAN]))
+            if number or not buffer[at.HAS_GAUSSIAN]:
+                _normals(buffer, _BANK, count)
+            else:  # it shares the Gaussian part's coordinate of the lattice
+                _plain_normals(buffer, _BANK, count)
+                _rotated(buffer, _BANK, count)
+            _short_jumps(buffer, _BANK, count)
+        else:
+            leaps.own_mean(buffer, _BANK, count)
         if number == scouted:
             _scouts_points(buffer, _BANK, count)
             for lane in range(count):
-                _scout(buffer, walls, law, lane)
+                _scout(buffer, (job.walls[0, 0, lanes.WALL_LOW], job.walls[0, -1, lanes.WALL_HIGH]), law, lane)

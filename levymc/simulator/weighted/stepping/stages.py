@@ -31,6 +31,7 @@ INVERSE_WIDTH = PART.row()  # of that bin
 WEIGHT, LEAVING = PART.row(), PART.row()  # the weight that goes on, and that which has left in this step
 MASS, DEPARTURE, TIME, CROSSING, SPREAD = SUMMED = tuple(PART.row() for _ in range(5))  # as in `Tallies`
 JUMP_POINT, GAUSSIAN_POINT = PART.row(), PART.row()  # the lattice points, as words
+NORMAL = PART.row()  # the variate of the Gaussian part
 TO_LOW, TO_HIGH = PART.row(), PART.row()  # the weight that the Gaussian part takes to each wall
 LOG_SCALE, SHIFT = PART.row(), PART.row()  # log2(eps dt), and where the jump's centre lies
 TAIL, IS_PAST = PART.row(), PART.row()  # the chance of landing beyond CUT is IS_PAST + TAIL
@@ -91,20 +92,19 @@ def _normal_odds(block: Block, row: int, strength: float) -> None:
     aim(block, _NORMAL_SIZES, short_log2(maximum(0.5 - tail, _TINY) / tail))
 
 
-def _normal(block: Block) -> None:
-    size = short_exp2(looked_up(block) * 0.5)
-    block[at.SCRATCH_0] = copysign(size, block[at.SCRATCH_1])
+def _normal(block: Block, result: int) -> None:
+    block[result] = copysign(short_exp2(looked_up(block) * 0.5), block[at.SCRATCH_1])
 
 
-def normals(row: int, strength: float = 1.0) -> Any:
-    """A stage that puts normal variates in SCRATCH_0, from the lattice points in a row."""
-    return stage(lambda block: _normal_odds(block, row, strength), _normal)
+def normals(points: int, result: int, strength: float = 1.0) -> Any:
+    """A stage that makes a row of normal variates from one of lattice points."""
+    return stage(lambda block: _normal_odds(block, points, strength), lambda block: _normal(block, result))
 
 
 def _diffuse(block: Block) -> None:
     """A Brownian bridge between distances r and r' from a wall touches it with the chance `exp(-2 r r' / (d dt))`."""
     x, variance, weight = block[at.X], block[at.DIFFUSION] * block[at.DT], block[WEIGHT]
-    moved = fma(sqrt(variance), block[at.SCRATCH_0], x)
+    moved = fma(sqrt(variance), block[NORMAL], x)
     rate = -2 / LN2 / maximum(variance, _TINY)
     low = short_exp2(minimum((x - block[at.LOW]) * (moved - block[at.LOW]) * rate, 0.0))
     high = short_exp2(minimum((block[at.HIGH] - x) * (block[at.HIGH] - moved) * rate, 0.0))
@@ -112,7 +112,7 @@ def _diffuse(block: Block) -> None:
     high = where(block.setting(adaptive.HIGH_REBOUND) > 0, 0.0, high)
     each = weight / maximum(low + high, 1.0)
     block[TO_LOW], block[TO_HIGH], block[WEIGHT] = low * each, high * each, weight * maximum(1 - low - high, 0.0)
-    block[LEAVING] = (low + high) * each
+    block[LEAVING] = fma(low + high, each, block[LEAVING])
     block[at.X] = where((moved <= block[at.LOW]) | (moved >= block[at.HIGH]), x, moved)
 
 
@@ -249,7 +249,7 @@ def _sums(block: Block) -> None:
 
 
 begin, diffuse, scale, shift = stage(_begin), stage(_diffuse), stage(_scale), stage(_shift)
-gaussians, mirror = normals(GAUSSIAN_POINT), stage(_mirror)
+gaussians, mirror = normals(GAUSSIAN_POINT, NORMAL), stage(_mirror)
 pass_cut, tail, leave = stage(_pass_cut), stage(_size_of_cut, read_tail), stage(_leave)
 keep_below, keep_above = stage(_keep_below), stage(_keep_above)
 ordinary_chances, scouts_chances = stage(_ordinary_chances), stage(_scouts_chances)
