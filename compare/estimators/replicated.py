@@ -31,6 +31,7 @@ from levymc.simulator.kernel import seeds
 
 _PLANNED = 0.8  # the share of the room that the ensembles' errors are planned to take
 _ROUGH = 2.0  # an ensemble has roughly settled when what is unsettled takes less than this share of the goal
+_UNSETTLED_GROWTH = 2.0  # the most, until it has settled: what has not settled inflates its errors
 _NOTABLE = 0.1  # under this share, that is no reason for longer runs, even if it lingers
 # Halving the steps lessens the bias by 2 at first order, and by 4 at second. It is tried if this factor would do.
 _NEAR = 2.5
@@ -173,9 +174,9 @@ class ReplicatedLevels(Sampler):
         for level, growth in zip(self._levels, growths.tolist(), strict=True):
             if growth <= 1 and self._unsettled(level).max() < _NOTABLE:
                 continue
-            level.enlarge(min(max(growth, 1), level.most_growth))
-            self._has_grown |= growth > 4
             is_unsettled = self._unsettled(level).max() > self._load(level.last).max() / 2
+            level.enlarge(min(max(growth, 1), _UNSETTLED_GROWTH if is_unsettled else level.most_growth))
+            self._has_grown |= growth > 4
             self._run(level, _UNSETTLED if is_unsettled else "is too small for the tolerance")
         self._keep_evidence()
 

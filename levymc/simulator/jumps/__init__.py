@@ -2,6 +2,7 @@
 
 `tabulated` is any law but the stable one, from its `tails`; `kernel/noise/leaps.py` draws from it.
 
-The rest is the stable law's: `stable` has its scales, `distribution` and `zolotarev` its distribution function, `chords`
-that in space, and `wiener_hopf` its overshoots. The vector code that draws from it is in `kernel/noise/stable.py`.
+The rest is the stable law's: `stable` has its scales, `distribution` and `zolotarev` its distribution function,
+`chords` that in space, and `wiener_hopf` its overshoots. The vector code that draws from it is in
+`kernel/noise/stable.py`.
 """
