@@ -15,6 +15,7 @@ from levymc.checks import Flags, Floats
 from levymc.model.process import Axis, Local
 from levymc.model.regions.region import Interval
 from levymc.simulator.jumps.registry import local_at
+from levymc.simulator.scales.cores import Run
 from levymc.simulator.scales.samples import NEAREST
 
 # Finer bins settle sooner, but the chain's cost is the cube of their number.
@@ -24,9 +25,9 @@ _FEW = 40  # but for a rough answer, so few get no more if jumps outrun the drif
 # A bound on `Bins.doubt` where there are as many bins as were asked for; the most that was measured is 0.1. With fewer,
 # each may hide a barrier.
 _DOUBT = 0.15
-_EVEN = 16  # bins across an interval
+_EVEN = 16  # bins across the core of an interval
 _PER_FACTOR = 2.0  # for each factor of e in the distance to a wall, the start or an equilibrium
-_PER_CUT = 4.0  # between two cuts
+_PER_MARK = 4.0  # between two marks
 _PER_FEATURE = 3.0  # across the length of a feature
 # A barrier has one for each factor of e by which it thins the paths, up to this many times what the rest ask for. Weak
 # jumps have a barrier too narrow to matter in every well.
@@ -78,15 +79,17 @@ def to_nearest_wall(axis: Axis, x0: float) -> float:
     return float(min(np.abs(axis.region.wall_places - x0), default=axis.region.widest))
 
 
-def bins_for(
-    axis: Axis, x0: float, lengths: Floats, resolution: float, origin: float, cuts: Floats, *, is_rough: bool
-) -> Bins:
+def bins_for(run: Run, lengths: Floats, resolution: float, origin: float, marks: Floats, *, is_rough: bool) -> Bins:
     """`lengths` are a `StepLimit`'s, and `resolution` is the least length that matters at a wall.
 
-    No bin spans one of the `cuts`, or is so narrow that it would round to nothing when measured from `origin`.
+    No bin spans one of the `marks`, or is so narrow that it would round to nothing when measured from `origin`.
     """
+    axis, x0, cores = run.walled or run.process.axis, run.x0, run.process.axis.region.cores
     with np.errstate(all="ignore"):
-        counted = [_counted(axis, interval, x0, lengths, resolution, cuts) for interval in axis.intervals]
+        counted = [
+            _counted(axis, interval, core, x0, lengths, resolution, marks)
+            for interval, core in zip(axis.intervals, cores, strict=True)
+        ]
     asked = sum(each.counts[-1] for each in counted)
     is_easy = is_rough and asked <= _FEW and all(each.is_mixed for each in counted)
     share = 1.0 if is_easy else min(max(math.sqrt(_ENOUGH / asked), 1), _MOST / asked)
@@ -95,7 +98,7 @@ def bins_for(
         spacing = counts[-1] / math.ceil(share * counts[-1])
         numbers = np.arange(1, counts[-1] / spacing - 0.5)
         # An edge through a well would part it in two that weak noise seldom joins.
-        own = cuts[(x[0] < cuts) & (cuts < x[-1])]
+        own = marks[(x[0] < marks) & (marks < x[-1])]
         numbers = np.setdiff1d(numbers, np.round(np.interp(np.append(wells, own), x, counts) / spacing))
         inner = np.interp(numbers * spacing, counts, x)
         room = np.minimum(np.diff(inner, prepend=x[0]), x[-1] - inner)
@@ -112,7 +115,7 @@ class _Counted(NamedTuple):
     is_mixed: bool  # whether jumps cross half of it faster than the drift does
 
 
-def _counted(axis: Axis, interval: Interval, x0: float, lengths: Floats, resolution: float, cuts: Floats) -> _Counted:
+def _counted(axis: Axis, interval: Interval, core: Interval, x0: float, lengths: Floats, resolution: float, marks: Floats) -> _Counted:
     a, b = interval
     to_wall = to_nearest_wall(axis, x0)
     least = NEAREST * min(b - a, 1)
@@ -125,13 +128,14 @@ def _counted(axis: Axis, interval: Interval, x0: float, lengths: Floats, resolut
         near = min(abs(x0 - wall.place), resolution) if wall.absorbs else wall.unit
         distance = np.abs(x - wall.place)
         scales.append(_eased(distance, near) if wall.absorbs else distance + _REFLECTING * near)
-    density = np.maximum(_EVEN / (b - a), _PER_FACTOR / np.min(scales, axis=0))
+    even = _EVEN / (core[1] - core[0]) * ((core[0] <= x) & (x <= core[1]))
+    density = np.maximum(even, _PER_FACTOR / np.min(scales, axis=0))
     if lengths.size:
         length = np.interp(x, *lengths)
         density = np.fmax(density, _PER_FEATURE / length * (length < np.minimum(x - a, b - x) / 2))
-    if (cuts := cuts[np.isfinite(cuts)])[1:].size:
-        beyond = np.maximum(np.maximum(cuts[0] - x, x - cuts[-1]), 0)
-        density = np.maximum(density, _PER_CUT / (np.interp(x, cuts, np.gradient(cuts)) + beyond))
+    if (marks := marks[np.isfinite(marks)])[1:].size:
+        beyond = np.maximum(np.maximum(marks[0] - x, x - marks[-1]), 0)
+        density = np.maximum(density, _PER_MARK / (np.interp(x, marks, np.gradient(marks)) + beyond))
     density = np.clip(_climbs(axis, edges, x0, local) / widths, density, _STEEPEST * density)
     if zeros.size:
         nearest, gaps = np.searchsorted((zeros[1:] + zeros[:-1]) / 2, x), np.diff([a, *zeros, b])

@@ -71,7 +71,7 @@ class WeightedLevel(EnsembleLevel):
         self._machine, self._work, self.unseen = stepper.machine(run), 1.0, TABLE_ERROR
         lengths, origin = search(run).limit(stepper.fraction / _FINER).lengths, self._machine.origin
         marks = np.array([each.high for each in aims if isinstance(each, Stay)])
-        self.bins = bins_for(axis, run.x0, lengths, stepper.resolution_for(axis), origin, marks, is_rough=size.is_rough)
+        self.bins = bins_for(run, lengths, stepper.resolution_for(axis), origin, marks, is_rough=size.is_rough)
         self._outlets = outlets_for(axis, [each for each in aims if isinstance(each, Target)], self.bins.middles, marks)
         self._shifted = self.bins.from_origin(origin)
         # The walkers begin in every bin alike, so that even the first run knows the way out.
