@@ -32,6 +32,7 @@ from levymc.pde.quantities.position.density import ROUGHER, spreads_at
 from levymc.pde.quantities.position.position_law import Density
 from levymc.simulator.ensembles.fleming_viot import FlemingViot
 from levymc.simulator.kernel import runner, seeds
+from levymc.simulator.scales.search import search
 from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.steppers.stepper import Stepper
 
@@ -187,7 +188,8 @@ def _settled(references: References, task: Task, edges: Sequence[Floats], shares
     )
     if unknown := task.untrusted(stepper):
         return unknown
-    if not run.process.region.has_exits and (weighted := stationary_shares(replace(task, run=run), edges[0])):
+    has_weights = search(run).has_bins and not run.process.region.has_exits
+    if has_weights and (weighted := stationary_shares(replace(task, run=run), edges[0])):
         return weighted
     needed = _FORGOTTEN * np.array([task.tolerances.tolerance(Position.quantity, share) for share in shares])
     if (found := _burn_in(references, run.x0, edges, shares, needed)) is None:

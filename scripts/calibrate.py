@@ -34,6 +34,7 @@ from calibration import (
     jump_laws,
     long_run,
     open_systems,
+    rare_times,
     rates,
     recovery,
     timed,
@@ -87,7 +88,7 @@ def arguments():
         nargs="+",
         default=["basic", "hard", "general"],
         help="also rare, slow, open, inside, system, hostile, recovery, forms, intervals, jumps, time, balls, "
-        "open-systems, long-run, estimates and experiments",
+        "open-systems, long-run, rare-times, estimates and experiments",
     )
     parser.add_argument("--longest", type=float, default=math.inf, help="skip problems logged as slower, in seconds")
     parser.add_argument("--jobs", type=int, default=-1)
@@ -118,6 +119,7 @@ def main():
         "experiments": experiments,
         "estimates": estimates,
         "long-run": long_run,
+        "rare-times": rare_times,
     }
     for name, group in drawn.items():
         faults += group.calibrate(options) if name in options.groups else []

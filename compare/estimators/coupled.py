@@ -208,12 +208,16 @@ class CoupledLevels(Sampler):
         is_affordable = self.steps_for(growths) <= self.task.max_steps * (1 if self.pilot else _STRETCH)
         return bool(self.stepper.order) and len(self.levels) < _MOST_LEVELS and is_affordable
 
-    def is_enough(self, growths: Floats) -> bool:
-        if not self.pilot or growths.max() > 1.02:
-            return not self.pilot
-        # With few paths, an interval is wider than its standard error says. A verdict's margin has room for that.
-        reaches = [(bounds := each.bounds(self.task.risk)).high / 2 - bounds.low / 2 for each in self.evidence()]
-        return self.task.stray > 1 or bool((reaches <= self._goals(self.evidence())).all())
+    def is_done(self, has_grown: bool) -> bool:
+        if not has_grown or self.needs_refining(growths := growths_of(self)):
+            return False
+        return not self.pilot or bool(growths.max() <= 1.02 and (self.task.has_reference or self._intervals_fit()))
+
+    def _intervals_fit(self) -> bool:
+        """With few paths, one is wider than its standard error says. The margin for a reference has room for that."""
+        evidence = self.evidence()
+        bounds = [each.bounds(self.task.risk) for each in evidence]
+        return bool(([each.high / 2 - each.low / 2 for each in bounds] <= self._goals(evidence)).all())
 
     def grow(self, growths: Floats) -> None:
         needed, limit = self.steps_for(growths), self.task.max_steps

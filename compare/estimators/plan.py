@@ -52,13 +52,12 @@ class Sampler(ABC):
     def refine(self) -> None:
         """Go on to shorter steps."""
 
-    def is_done(self) -> bool:
-        """Whether its intervals fit the goals as they are, if it can tell without a plan."""
-        return False
+    def needs_refining(self, growths: Floats) -> bool:
+        return bool(self.bias_load(is_sure=True).max() > self.bias_share) and self.can_refine(growths)
 
-    def is_enough(self, growths: Floats) -> bool:
-        """Whether it may stop, once it has grown by the plan and its bias is within its share."""
-        return False
+    @abstractmethod
+    def is_done(self, has_grown: bool) -> bool:
+        """Whether it may stop. `has_grown` says that its last runs were sized by the plan."""
 
     @abstractmethod
     def grow(self, growths: Floats) -> None:
@@ -82,13 +81,8 @@ def follow_plan(sampler: Sampler) -> str:
     try:
         sampler.begin()
         has_grown = False
-        while True:
-            if sampler.is_done():
-                return ""
-            growths = growths_of(sampler)
-            is_biased = sampler.bias_load(is_sure=True).max() > sampler.bias_share and sampler.can_refine(growths)
-            if has_grown and not is_biased and sampler.is_enough(growths):
-                return ""
+        while not sampler.is_done(has_grown):
+            is_biased = sampler.needs_refining(growths := growths_of(sampler))
             # If sampling has its share and the goal is still missed, the bias is in the way, or its sampling error is.
             if has_grown and sampler.is_settled and growths.max() <= 1:
                 is_biased |= sampler.bias_load(is_sure=False).max() > sampler.bias_share
@@ -99,3 +93,4 @@ def follow_plan(sampler: Sampler) -> str:
                 sampler.refine()
     except OutOfReachError as error:
         return str(error)
+    return ""

@@ -25,6 +25,7 @@ from levymc.compare.statistics.replicated import (
     allowance,
     sampling_load,
     unsettled,
+    with_movement,
 )
 from levymc.simulator.ensembles.level import EnsembleLevel, Replicates
 from levymc.simulator.kernel import seeds
@@ -32,6 +33,7 @@ from levymc.simulator.kernel import seeds
 _PLANNED = 0.8  # the share of the room that the ensembles' errors are planned to take
 _ROUGH = 2.0  # an ensemble has roughly settled when what is unsettled takes less than this share of the goal
 _UNSETTLED_GROWTH = 2.0  # the most, until it has settled: what has not settled inflates its errors
+_MOST_LASTING = 0.45  # of a goal
 _NOTABLE = 0.1  # under this share, that is no reason for longer runs, even if it lingers
 # Halving the steps lessens the bias by 2 at first order, and by 4 at second. It is tried if this factor would do.
 _NEAR = 2.5
@@ -54,7 +56,7 @@ class ReplicatedLevels(Sampler):
     def __init__(
         self, task: Task, first: EnsembleLevel, lasting: Floats | float = 0.0, is_worth: Callable[[float], bool] = bool
     ) -> None:
-        self._task, self._levels, self._lasting, self._is_worth = task, [first], lasting, is_worth
+        self._task, self._levels, self._given, self._is_worth = task, [first], lasting, is_worth
         self._numbers, self._sampling_load = (
             itertools.count(1),
             partial(sampling_load, risk=task.risk, stray=task.stray),
@@ -94,6 +96,10 @@ class ReplicatedLevels(Sampler):
             raise OutOfReachError(f"the population {_UNSETTLED}, and longer runs hardly help. Rely on the solver")
         with progress.task(f"running a population from x0 = {task.run.x0:g}", level.steps) as advance:
             level.run(self._goals_at, task.threads, advance)
+        if before and level.may_move:
+            level.last = with_movement(level.last, before)
+        if before and (level.last.lasting > _MOST_LASTING * level.last.goals).any():
+            raise OutOfReachError("exits are not rare enough for the population to give the law of the time")
         # It should have fallen fast, from whatever the last run's noise may have hidden.
         most = _ALLOWANCE_FACTOR * (allowance(before) / before.goals).max() if before else math.inf
         if self._unsettled(level).max() > max(most / 2, _NOTABLE):
@@ -138,6 +144,10 @@ class ReplicatedLevels(Sampler):
             coarse, middle, fine, self._levels[-1].stepper.hidden_bias(self._levels[-1].spec).least_order
         )
 
+    @property
+    def _lasting(self) -> Floats:
+        return self._given + self._levels[-1].last.lasting
+
     def _unsettled(self, level: EnsembleLevel) -> Floats:
         return _ALLOWANCE_FACTOR * unsettled(level.last) / level.last.goals
 
@@ -164,7 +174,7 @@ class ReplicatedLevels(Sampler):
     def costs(self) -> Floats:
         return np.array([level.cost for level in self._levels])
 
-    def is_done(self) -> bool:
+    def is_done(self, has_grown: bool) -> bool:
         runs = self._extrapolation
         total = self._sampling_load(runs.values, runs.grain) + runs.step_load(1) + self._lasting
         return bool(((total + runs.combined(allowance) + runs.combined(unsettled)) / runs.fine.goals).max() <= 1)
@@ -195,5 +205,5 @@ class ReplicatedLevels(Sampler):
             self._task.goals(np.zeros(len(observables))),
             [not each.power for each in observables],
         )
-        found = runs.evidence(unseen + self._lasting, atols, are_probabilities)
+        found = runs.evidence(unseen + self._given + runs.fine.lasting, atols, are_probabilities)
         return [replace(each, sampler=finest.name) for each in found]

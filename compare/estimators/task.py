@@ -113,6 +113,11 @@ class Task:
         """Of each row's interval."""
         return float(2 * ndtr(self.stray - self.margin))
 
+    @property
+    def has_reference(self) -> bool:
+        """Whether one must fall within each interval."""
+        return self.stray == STRAY
+
     @cached_property
     def threads(self) -> int:
         return runner.thread_count(self.options.threads)

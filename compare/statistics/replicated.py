@@ -43,6 +43,12 @@ def allowance(run: Replicates) -> Floats:
     return np.asarray(transients + errors + np.maximum(transients - 2 * errors, 0) + run.imbalances + finite)
 
 
+def with_movement(run: Replicates, before: Replicates) -> Replicates:
+    """With an allowance for its estimates to move as far again as they did from the run before."""
+    moved = before.values - run.values
+    return run._replace(imbalances=run.imbalances + np.maximum(np.abs(moved.mean(axis=1)) - 2 * std_errors(moved), 0))
+
+
 class Extrapolation(NamedTuple):
     """Each run has steps `REFINEMENT` times shorter than the one before."""
 

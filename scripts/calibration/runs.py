@@ -162,12 +162,12 @@ def hostile_run(number, rtol, estimator):
     }
 
 
-def _findings(problem, x0, seed, tolerances, options, targets=None, t_max=None, t=None, terms=None):
+def _findings(problem, x0, seed, tolerances, options, targets=None, t_max=None, t=None, terms=None, laws=False):
     references = References(discretised(problem, None), [x0])
     if t is not None:
         return position_findings(references, x0, t, None, seed, options, tolerances)
     costs = {"cost": Expectation(**terms)} if terms else None
-    request = Request(() if terms else targets, False, None, tolerances, options, t_max, costs)
+    request = Request(() if terms else targets, laws, None, tolerances, options, t_max, costs)
     return findings_for(problem, references, seed, request)[-1 if terms else 0 :]
 
 

@@ -101,7 +101,8 @@ class FlemingViot(EnsembleLevel):
         values = self._sums / (stages := self._next.stop - self._burnt)
         ones, goals = np.ones(len(values)), goals_at(values.mean(axis=1))
         grain = ones / (_REPLICATES * self._size * stages)
-        self.last = Replicates(values, 0 * values, 0 * ones, grain, ones > 0, np.where(goals > 0, goals, math.inf))
+        goals = np.where(goals > 0, goals, math.inf)
+        self.last = Replicates(values, 0 * values, 0 * ones, grain, 0 * ones, ones > 0, goals)
 
     def _advanced(self, stop: Flags, index: int) -> tuple[Floats, int, Floats, bool]:
         """For one group of ensembles: their positions, the steps, their sums, and whether any particle was copied."""

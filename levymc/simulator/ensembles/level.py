@@ -21,6 +21,7 @@ class Replicates(NamedTuple):
     transients: Floats  # by replicate: the error that may come of weight still shifting within the bins
     imbalances: Floats  # that from weight still flowing between them
     grain: Floats  # the most that one more walker could change the estimate
+    lasting: Floats  # a bound on an error that no work would lessen
     is_reached: Flags  # whether the estimate rests on moves that walkers made
     goals: Floats  # the error that is aimed at, which is infinite where no effort would meet one
 
@@ -35,6 +36,7 @@ class EnsembleLevel(ABC):
     stepper: Adaptive
     unseen: float  # a bound on a relative bias of its own, which no run shows
     last: Replicates
+    may_move = False  # whether its estimates may move again by as much as they did in the last run
     length = 1.0  # how long a run must be in order to settle. The caller raises it.
 
     @abstractmethod

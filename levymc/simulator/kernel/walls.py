@@ -51,9 +51,11 @@ def walls_for(axis: Axis, far_walls: list[FarWall], x0: float, t_max: float, wal
                 x0 = wall.anchor + 0.99 * (place - wall.anchor)
         elif not wall.absorbs:
             margins[-side, side] = wall.outward * min(wall.length / 2, math.inf if axis.is_uniform else wall.unit)
+        is_stop = far[wall].stops if wall.is_open else not wall.absorbs
         if walled and wall.is_open:
-            place = walled.region.outermost[side].place
-        if (walled or far[wall].stops) if wall.is_open else not wall.absorbs:
+            ends[-side, side] = place = (stand_in := walled.region.outermost[side]).place
+            is_stop = not stand_in.absorbs
+        if is_stop:
             ends[-side, side], stops[side] = wall.outward * math.inf, place - origin
     inside = np.nextafter(reach, reach[:, ::-1]) + np.array([_INSET, -_INSET])
     table = np.hstack([ends - origin, inside, paced - origin, margins])

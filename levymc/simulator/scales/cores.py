@@ -13,6 +13,7 @@ from levymc.model.coefficients.survey import survey
 from levymc.model.functional import Running
 from levymc.model.process import Axis, Process
 from levymc.model.regions.domain import Wall
+from levymc.model.regions.region import Target
 from levymc.simulator.jumps.registry import local_at
 
 _NEAREST = 3e-10  # the distance of the first sample, in units of length
@@ -31,8 +32,8 @@ class Run:
     """Paths of a process from `x0`, until they leave or until `t_max`. They integrate the `running` terms.
 
     If it `is_timed`, steps are also short beside `t_max`, so that refining them refines a run of any length. If it
-    `has_overshoots`, the landings beside a wall get their true law. If it is `walled`, paths are stopped at that
-    axis's walls, which stand in for infinite ones; their steps are as they would be without.
+    `has_overshoots`, the landings beside a wall get their true law. If it is `walled`, that axis's walls stand in
+    for infinite ones, and stop paths or lose them; their steps are as they would be without.
     """
 
     process: Process
@@ -46,6 +47,15 @@ class Run:
     def __post_init__(self) -> None:
         if self.process.region.open_walls:
             vars(self)["process"] = _with_cores(self.process)
+
+    @property
+    def lost(self) -> Target | None:
+        """What lies beyond any wall that stands in for an infinite one, and absorbs."""
+        pairs = (
+            zip(self.process.axis.region.outermost, self.walled.region.outermost, strict=True) if self.walled else ()
+        )
+        sides = [stand_in.side for wall, stand_in in pairs if wall.is_open and stand_in.absorbs]
+        return self.walled.region.target(sides) if self.walled and sides else None
 
     @property
     def has_clock(self) -> bool:

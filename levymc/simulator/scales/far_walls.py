@@ -36,6 +36,7 @@ _GAINING = 0.999
 # No sample feels a smaller share of an answer than this.
 _FELT = 1e-4
 _SAFE, _WEAK = 0.8, 0.02  # in several dimensions: the share of the harmonic power that is used, and the pull it allows
+RETURNING = 1e-6  # the chance of coming back from a wall that stands in for an infinite one, and absorbs
 _SURE = 25.0  # a path is lost once its chance of coming back is e to minus this
 
 
@@ -151,18 +152,23 @@ class FarWall:
             raise UnresolvedError(f"{failure}, and paths go there")
         return share
 
-    def chance_of_return(self) -> float:
-        """A bound on it, for a path that is lost: by one long jump against the drift, or by diffusion."""
+    def chances_of_return(self) -> tuple[Floats, Floats]:
+        """Distances, and a bound on that chance for a path that is lost at each: by one long jump against the drift,
+        or by diffusion."""
         (r, local), comes_in = self._sampled, self._axis.jumps_towards(-self.wall.outward)
         drift, diffusion = local[:2]
         with np.errstate(all="ignore"):
-            by_jump = _integrals_beyond(r, local.jump_rate(r) * r / np.maximum(-drift, 0))[-1]
+            by_jump = _integrals_beyond(r, local.jump_rate(r) * r / np.maximum(-drift, 0))
             slopes = np.nan_to_num(2 * drift / diffusion * r, nan=-np.inf)
             log_scale = np.append(0, np.cumsum((slopes[1:] / 2 + slopes[:-1] / 2) * np.diff(np.log(r)))) + np.log(r)
-            by_diffusion = _integrals_beyond(r, np.exp(log_scale - log_scale.max()))[-1]
+            by_diffusion = _integrals_beyond(r, np.exp(log_scale - log_scale.max()))
             if self._axis.has_rough_jumps and not self._inward_rate < -self._noise_rate:
-                return 1.0  # they creep back too
-        return float(np.fmin((by_jump if comes_in else 0.0) + by_diffusion, 1))
+                return r, np.ones(r.size)  # they creep back too
+        return r, np.fmin((by_jump if comes_in else 0.0) + by_diffusion, 1)
+
+    def chance_of_return(self) -> float:
+        """That from the farthest point."""
+        return float(self.chances_of_return()[1][-1])
 
 
 def _integrals_beyond(r: Floats, density: Floats) -> Floats:
@@ -252,16 +258,20 @@ def chance_of_return(run: Run) -> float:
 def walled_in(run: Run, share: float) -> Run | None:
     """With a reflecting wall for each infinite one, beyond which paths spend less than this share of their time.
 
-    None if there is no such place, as without a drift that leads back.
+    If the run has a limit on the time, and the drift leads away for good, the wall absorbs instead. None if there is
+    no place for either.
     """
     axis = run.process.axis
     walls, reflecting = np.array(axis.intervals), list(REFLECTING[axis.region.reflect])
     for far in far_walls(axis):
         wall, side = far.wall, int(far.wall.outward > 0)
-        r, shares = far.shares_beyond(wall.outward * (run.x0 - wall.anchor))
-        enough = r[(shares < share) & (r > 2 * r[0]) & (r < LENGTHS[1] / 2)]
-        if not enough.size:
+        r, shares = far.shares_beyond(start := wall.outward * (run.x0 - wall.anchor))
+        is_enough, reflecting[side] = shares < share, far.stops or run.t_max == math.inf or shares[-1] < math.inf
+        if not reflecting[side]:
+            r, chances = far.chances_of_return()
+            is_enough = (chances < RETURNING) & (r > 2 * start)
+        if not (enough := r[is_enough & (r > 2 * r[0]) & (r < LENGTHS[1] / 2)]).size:
             return None
-        walls[-side, side], reflecting[side] = wall.at(enough[0]), True
+        walls[-side, side] = wall.at(enough[0])
     part = axis.region.part(tuple(map(tuple, walls.tolist())), reflecting)
     return replace(run, walled=run.process.on(part).axis) if axis.region.open_walls else run

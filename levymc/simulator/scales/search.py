@@ -11,7 +11,6 @@ from levymc.model.functional import Running
 from levymc.model.process import Process
 from levymc.simulator.scales import line_limit, system_limit
 from levymc.simulator.scales.cores import Run
-from levymc.simulator.scales.far_walls import walled_in
 from levymc.simulator.scales.samples import BLACK_BOX_SAMPLES
 from levymc.simulator.scales.step_limit import StepLimit, over_time
 from levymc.simulator.scales.system_samples import TRIPLES
@@ -20,6 +19,7 @@ from levymc.simulator.scales.timetable import timetable, travels
 
 class LineSearch(NamedTuple):
     run: Run
+    has_bins: bool = False  # whether a line of bins can hold the state of a path
 
     def limit(self, fraction: float) -> StepLimit:
         return line_limit.line_limit(self.run.process.axis.stated, self.run.running, fraction)
@@ -33,10 +33,6 @@ class LineSearch(NamedTuple):
     def starts(self) -> list[Any]:
         """Those from which a path may last longest, or earn most."""
         return line_limit.line_starts(self.run.process.axis, self.run.running)
-
-    def for_bins(self, share: float) -> Run | None:
-        """The run on a domain that a line of bins can cover, if one holds all but this share of the paths' time."""
-        return walled_in(self.run, share)
 
     @property
     def spacing(self) -> float:
@@ -59,9 +55,6 @@ class BoxSearch(LineSearch):
 
     def starts(self) -> list[Any]:
         return system_limit.system_starts(self.run.process, self.run.running)
-
-    def for_bins(self, share: float) -> None:
-        return None
 
     @property
     def spacing(self) -> float:
@@ -89,9 +82,6 @@ class TimedSearch(LineSearch):
     def starts(self) -> list[Any]:
         return [x0 for x0 in self._held[0].starts() if self.run.process.region.contains(x0)]
 
-    def for_bins(self, share: float) -> None:
-        return None
-
     @property
     def spacing(self) -> float:
         return self._held[0].spacing
@@ -111,4 +101,4 @@ def _held(process: Process, running: Running, t_max: float, x0: Any) -> list[Lin
 def search(run: Run) -> LineSearch:
     if run.has_clock:
         return TimedSearch(run)
-    return (BoxSearch if run.process.is_coupled else LineSearch)(run)
+    return BoxSearch(run) if run.process.is_coupled else LineSearch(run, has_bins=True)

@@ -8,4 +8,5 @@ lattices, walkers   how many walkers a bin may have, and their noise; their stat
 passing             how often the jumps of a tabulated law pass each length
 rounds              one run through the compiled code, which is in `stepping`
 moves, chain        the tallies as a Markov chain; what that says of each quantity
+memoryless          what it says of the law of the time, if exits are rare
 """

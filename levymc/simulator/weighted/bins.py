@@ -115,7 +115,9 @@ class _Counted(NamedTuple):
     is_mixed: bool  # whether jumps cross half of it faster than the drift does
 
 
-def _counted(axis: Axis, interval: Interval, core: Interval, x0: float, lengths: Floats, resolution: float, marks: Floats) -> _Counted:
+def _counted(
+    axis: Axis, interval: Interval, core: Interval, x0: float, lengths: Floats, resolution: float, marks: Floats
+) -> _Counted:
     a, b = interval
     to_wall = to_nearest_wall(axis, x0)
     least = NEAREST * min(b - a, 1)

@@ -51,25 +51,41 @@ class Solution(NamedTuple):
     guessed: Floats  # how much of the estimate rests on moves that no walker made
     variances: Floats  # of one plain path's value
     importance: Floats  # by kind of walker and bin: how much the steps there move the estimate
+    lasting: Floats  # a bound on an error that no work would lessen
+
+
+class Occupation(NamedTuple):
+    """By bin."""
+
+    visits: Floats  # the steps that a path takes there
+    times: Floats  # how long those last
+    offsets: Floats  # for each quantity: its value from there, less that from the start
+
+
+def _by_exits(tallies: Tallies, outlets: Outlets, aims: Sequence[Aim]) -> tuple[Floats, Floats, Floats]:
+    """What each quantity gains at each outlet; what it gained by the steps from each bin; and the weight that ended."""
+    prizes = np.zeros((len(aims), *outlets.landings.shape))
+    for own, aim in zip(prizes, aims, strict=True):
+        own[:] = isinstance(aim, Target) and aim.holds(outlets.landings)
+    times = np.multiply.outer([aim is None for aim in aims], tallies.times)
+    return prizes, np.einsum("qob,rob->qrb", prizes, tallies.exits) + times, tallies.exits.sum(axis=1)
+
+
+def _by_stays(tallies: Tallies, outlets: Outlets, aims: Sequence[Aim]) -> tuple[Floats, Floats, Floats]:
+    """The same, for paths that end at a steady rate. A stay gains those that end in it."""
+    spent = tallies.below * (tallies.masses.sum() / tallies.times.sum() / _LIFE)
+    prizes = np.zeros((len(aims), *outlets.landings.shape))
+    return prizes, np.diff(spent, axis=1, prepend=0).swapaxes(0, 1), spent[:, -1]
 
 
 @np.errstate(all="ignore")
-def solved(tallies: Tallies, bins: Bins, outlets: Outlets, aims: Sequence[Aim]) -> tuple[Floats, Solution]:
-    """The steps that a path takes in each bin, and what is aimed at."""
-    if stays := [aim for aim in aims if isinstance(aim, Stay)]:  # a table's least chance is not quite 0
+def solved(tallies: Tallies, bins: Bins, outlets: Outlets, aims: Sequence[Aim]) -> tuple[Solution, Occupation]:
+    """The aims are all stays, or none is."""
+    if are_stays := bool(outlets.marks.size):  # a table's least chance is not quite 0
         tallies = tallies._replace(exits=0 * tallies.exits)
     moves, count = Moves(tallies, bins, outlets), len(tallies.masses)
-    # What each quantity gains at each outlet, and what it gained by the steps from each bin.
-    is_time, lost = np.array([aim is None for aim in aims]), tallies.exits.sum(axis=1)
-    prizes = np.array(
-        [aim.holds(outlets.landings) if isinstance(aim, Target) else 0 * moves.exits for aim in aims], float
-    )
-    gains = np.einsum("qob,rob->qrb", prizes, tallies.exits) + np.multiply.outer(is_time, tallies.times)
-    chances = moves.chances
-    if stays:
-        spent = tallies.below * (moves.mass.sum() / tallies.times.sum() / _LIFE)
-        gains, lost = np.diff(spent, axis=1, prepend=0).swapaxes(0, 1), spent[:, -1]
-        chances[:, -1] += lost.sum(axis=0) / moves.mass
+    prizes, gains, lost = (_by_stays if are_stays else _by_exits)(tallies, outlets, aims)
+    chances = moves.chances(lost.sum(axis=0))
     pooled = gains.sum(axis=1) / moves.mass + np.einsum("qob,ob->qb", prizes, moves.guessed_exits)
     visits, differences = eliminated(chances, pooled, moves.mass)
     places = traps(Process.of(outlets.axis))
@@ -91,9 +107,12 @@ def solved(tallies: Tallies, bins: Bins, outlets: Outlets, aims: Sequence[Aim]) 
     importance = np.einsum("qbc,kbc->qkb", stakes, moves.flows)
     importance[:, ORDINARY] += guessed + np.einsum("qob,ob->qb", outlet_stakes, moves.exits)
     importance[:, SCOUT] += np.einsum("qob,ob->qb", outlet_stakes, tallies.scouted.sum(axis=0) / moves.mass)
+    is_time = [aim is None for aim in aims]
     variances = np.where(is_time, 2 * (visits * pooled * totals).sum(axis=1), totals[:, 0]) - totals[:, 0] ** 2
     grain, imbalances = (stakes * moves.of_one_walker()).max(axis=(1, 2)), _imbalances(moves, bins, changes, scales)
-    return visits, Solution(values, count * transients, imbalances, grain, guessed.sum(axis=1), variances, importance)
+    errors = count * transients, imbalances, grain, guessed.sum(axis=1)
+    occupation = Occupation(visits, visits * tallies.times.sum(axis=0) / moves.mass, differences[:, :-1, 0])
+    return Solution(values, *errors, variances, importance, 0 * grain), occupation
 
 
 def _shifts_within(tallies: Tallies, moves: Moves, bins: Bins, changes: Floats, scales: Floats) -> Floats:

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,11 +16,13 @@ from levymc.simulator.ensembles.level import RANGE, EnsembleLevel, Replicates
 from levymc.simulator.jumps.distribution import TABLE_ERROR
 from levymc.simulator.kernel import runner, seeds
 from levymc.simulator.scales.cores import Run
+from levymc.simulator.scales.far_walls import RETURNING
 from levymc.simulator.scales.search import search
 from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.weighted import lattices
 from levymc.simulator.weighted.bins import bins_for
 from levymc.simulator.weighted.chain import Aim, Stay, solved
+from levymc.simulator.weighted.memoryless import Memoryless, Until
 from levymc.simulator.weighted.outlets import outlets_for
 from levymc.simulator.weighted.rounds import Rounds, Tallies
 from levymc.simulator.weighted.walkers import Counts, Walkers
@@ -62,23 +65,27 @@ class WeightedLevel(EnsembleLevel):
 
     name, is_cumulative = "population", False
     variances: Floats  # of one plain path's values
+    path_steps: float  # that it would take
 
-    def __init__(self, run: Run, aims: Sequence[Aim], stepper: Adaptive, seed: seeds.Seed, size: Size) -> None:
-        self.spec, self._aims, self.stepper, self._seed, self._runs = run, aims, stepper, seed, 0
-        self._size = size
+    def __init__(self, run: Run, aims: Sequence[Aim | Until], stepper: Adaptive, seed: seeds.Seed, size: Size) -> None:
+        self._horizon, run = run.t_max, replace(run, t_max=math.inf)
+        self.spec, self.stepper, self._seed, self._size, self._runs = run, stepper, seed, size, 0
         self._axis = axis = run.walled or run.process.axis
+        given: Any = aims
+        self._law = Memoryless(given, run.lost, RETURNING) if any(isinstance(each, Until) for each in aims) else None
+        self._aims = aims = self._law.totals if self._law else given
         self.error_power, self.most_growth, self._in_walkers = _SAMPLED if axis.other_jumps else _SMOOTH
         self._machine, self._work, self.unseen = stepper.machine(run), 1.0, TABLE_ERROR
         lengths, origin = search(run).limit(stepper.fraction / _FINER).lengths, self._machine.origin
         marks = np.array([each.high for each in aims if isinstance(each, Stay)])
         self.bins = bins_for(run, lengths, stepper.resolution_for(axis), origin, marks, is_rough=size.is_rough)
+        self.may_move = bool(marks.size)  # a share feels weight that is astray within the bins at first hand
         self._outlets = outlets_for(axis, [each for each in aims if isinstance(each, Target)], self.bins.middles, marks)
         self._shifted = self.bins.from_origin(origin)
         # The walkers begin in every bin alike, so that even the first run knows the way out.
         self._walkers = Walkers.one_to_a_bin(self._shifted, self._size.replicates)
         self.masses = np.ones(self.bins.left.size)  # the steps that a path takes in each bin
-        self._importance = np.outer([1, 0], self.masses)  # by kind of walker and bin
-        self._share_out()
+        self._shares = self._shares_for(np.outer([1, 0], self.masses))
 
     def refined(self, factor: int, seed: seeds.Seed) -> Self:
         """Steps grow more numerous everywhere but at the start. Its first run is short, yet keeps the masses sound."""
@@ -87,12 +94,10 @@ class WeightedLevel(EnsembleLevel):
         finer.stepper, finer._seed, finer._work = self.stepper.refined(factor), seed, max(self._work / 4, 1)
         finer._machine, finer._walkers = finer.stepper.machine(self.spec), self._walkers.refined(factor, self._shifted)
         finer.masses = np.append(1, self.masses[1:] * factor)
-        finer._share_out()
         return finer
 
     def enlarge(self, factor: float) -> None:
         self._work *= factor
-        self._share_out()
 
     @property
     def _growth(self) -> float:
@@ -104,14 +109,18 @@ class WeightedLevel(EnsembleLevel):
         rounds = max(_ROUNDS * self.length / self.stepper.fraction, _FEWEST_ROUNDS) * self._work / self._growth
         return math.ceil(rounds / 8), math.ceil(rounds)
 
-    def _share_out(self) -> None:
+    def _shares_for(self, importance: Floats) -> Floats:
         """A lattice of m has a variance of about 1/m², so the best m goes as the importance to the power 2/3."""
-        kinds = np.array([[1], [self._axis.has_jumps]])
-        shares = (self._importance * _ROUGHNESS) ** (2 / 3) * kinds
-        walkers = self._size.walkers * self.masses.size * self._growth
-        self._counts: Counts = np.asarray(
-            lattices.nearest_sizes(np.maximum(walkers * shares / shares.sum(), _FEWEST)) * kinds
-        )
+        shares = (importance * _ROUGHNESS)[: 1 + self._axis.has_jumps] ** (2 / 3)
+        return np.asarray(shares / shares.sum())
+
+    @property
+    def _counts(self) -> Counts:
+        """Of the walkers of each kind in each bin. Without jumps, there are no scouts."""
+        counts, kinds = np.zeros((2, self.masses.size), np.int64), len(self._shares)
+        wanted = self._size.walkers * self.masses.size * self._growth * self._shares
+        counts[:kinds] = lattices.nearest_sizes(np.maximum(wanted, _FEWEST[:kinds]))
+        return counts
 
     @property
     def steps(self) -> int:
@@ -122,7 +131,8 @@ class WeightedLevel(EnsembleLevel):
         return _ROUND_COST * self.steps + _RUN_COST + _PAIR_COST * self.masses.size**2
 
     def run(self, goals_at: Callable[[Floats], Floats], threads: int, advance: progress.Advance) -> None:
-        visits, found = solved(self._tallies(threads, advance), self.bins, self._outlets, self._aims)
+        found, occupation = solved(self._tallies(threads, advance), self.bins, self._outlets, self._aims)
+        found = self._law.solved(found, occupation) if self._law else found
         # A quantity whose chain overflowed counts as 0, and as not reached.
         is_finite = np.array([all(np.isfinite(part[row]).all() for part in found) for row in range(len(found.values))])
         is_finite &= (np.abs(found.values) < RANGE[1]).all(axis=1)
@@ -131,17 +141,14 @@ class WeightedLevel(EnsembleLevel):
         goals = goals_at(estimates := np.abs(found.values.mean(axis=1)))
         is_reached = is_finite & (found.guessed <= np.maximum(estimates / 2, goals / 10))
         goals = np.where(is_reached & (goals > RANGE[0]), goals, math.inf)
-        self.masses, self.variances = np.clip(np.nan_to_num(visits), *RANGE), found.variances
+        self.masses, self.variances = np.clip(np.nan_to_num(occupation.visits), *RANGE), found.variances
+        lifetime = max(float(occupation.times.sum()), RANGE[0])
+        self.path_steps = float(self.masses.sum()) * min(1.0, self._horizon / lifetime)
         if (importance := (found.importance / goals[:, None, None]).max(axis=0)).any():
-            self._importance = importance
-            self._share_out()
+            self._shares = self._shares_for(importance)
         transients, imbalances = found.transients * _TRANSIENT_LEFT, found.imbalances * self.bins.doubt
-        if self._outlets.marks.size and hasattr(self, "last"):
-            # A share feels weight that is astray within the bins at first hand, so it may move as far again.
-            moved = self.last.values - found.values
-            noise = moved.std(axis=1, ddof=1) / math.sqrt(moved.shape[1])
-            imbalances = imbalances + np.maximum(np.abs(moved.mean(axis=1)) - 2 * noise, 0)
-        self.last = Replicates(found.values, transients, imbalances, found.grain + found.guessed, is_reached, goals)
+        grain = found.grain + found.guessed
+        self.last = Replicates(found.values, transients, imbalances, grain, found.lasting, is_reached, goals)
 
     def _tallies(self, threads: int, advance: progress.Advance) -> Tallies:
         self._runs += 1
@@ -151,7 +158,8 @@ class WeightedLevel(EnsembleLevel):
         if steps * self._size.replicates < _BRIEF:
             advance(run.tally(range(self._size.replicates), rounds) * steps)
         else:
-            run.tally(range(1), (0, 0))  # compiles here, where Ctrl-C can interrupt it
+            if self._runs == 1:
+                run.tally(range(1), (0, 0))  # compiles here, where Ctrl-C can interrupt it
             each = int(np.clip(_GROUP_STEPS / steps, 1, math.ceil(self._size.replicates / threads)))
             groups = (
                 range(self._size.replicates)[number : number + each] for number in range(0, self._size.replicates, each)

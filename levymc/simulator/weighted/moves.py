@@ -43,11 +43,10 @@ class Moves:
         self.weights = self._without_idle(tallies.flows.sum(axis=1))
         self.guesses, self.guessed_exits = self._guessed()
 
-    @property
-    def chances(self) -> Floats:
-        """The chain's, with a last column for the exit."""
+    def chances(self, ended: Floats) -> Floats:
+        """The chain's, with a last column for the end of a path, given the weight that ended in each bin."""
         between = self.weights.sum(axis=0) / self.mass[:, None] + self.guesses
-        return np.column_stack([between, (self.exits + self.guessed_exits).sum(axis=0)])
+        return np.column_stack([between, ended / self.mass + self.guessed_exits.sum(axis=0)])
 
     def _without_idle(self, weights: Floats) -> Floats:
         """Steps much shorter than a bin cross its edges often, and carry a path nowhere.

@@ -151,7 +151,7 @@ def _may_cut(buffer: Any, entry: int, left: float, right: float) -> bool:
 
 
 @shared
-def long_jumps(buffer: Any, stream: Any, law: int, lane: int, is_right: bool, rarest: Any, stride: int) -> None:
+def long_jumps(buffer: Any, stream: Any, law: int, lane: int, is_right: bool, rarest: Any, stride: Any) -> None:
     """Longest first (LePage's series), from the first's chance of being passed, in SCRATCH_0, and its direction.
 
     On each side, those that are passed at less than its `rarest` rate are left out. The cut rises towards the first,

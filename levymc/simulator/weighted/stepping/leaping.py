@@ -63,14 +63,19 @@ def _past(block: Block, side: int) -> None:
     block[PAST[side]] = short_exp2(stages.looked_up(block))
 
 
+def _any_for_each(expected: Reals) -> Reals:
+    """The chance of any jump at all, over the number that is expected."""
+    return where(expected < 1e-4, fma(expected, -0.5, 1), (1 - exp(-expected)) / expected)
+
+
 def _leave_out(block: Block) -> None:
     """Take from the weight the chance of any jump that is left out."""
     own, weight = block[leaps.OWN], block[WEIGHT]
-    for past, rarest, rate in zip(PAST, RAREST, _sides(block), strict=True):
-        block[rarest] = minimum(maximum(block[past], SCOUTED / own), rate)
-        block[past] = minimum(block[past], rate) * own
+    for row, rarest, rate in zip(PAST, RAREST, _sides(block), strict=True):
+        block[rarest] = minimum(maximum(block[row], SCOUTED / own), rate)
+        block[row] = minimum(block[row], rate) * own
     past = block[PAST[0]] + block[PAST[1]]
-    each = weight * where(past < 1e-4, fma(past, -0.5, 1), (1 - exp(-past)) / past)
+    each = weight * _any_for_each(past)
     block[OUT_LOW], block[OUT_HIGH] = (
         fma(each, block[PAST[0]], block[OUT_LOW]),
         fma(each, block[PAST[1]], block[OUT_HIGH]),
@@ -87,7 +92,7 @@ def _longest(block: Block, strength: float) -> None:
     block[at.SCRATCH_0] = where(is_right, above / right, below / maximum(left, 1e-300)) * (left + right)
     block[at.SCRATCH_1] = where(is_right, 1.0, 0.0)
     expected = (left + right) * block[leaps.OWN]
-    some = where(expected < 1e-4, expected * fma(expected, -0.5, 1), 1 - exp(-expected))
+    some = expected * _any_for_each(expected)
     block.flag(block[at.SCRATCH_0] < some)
     idle = (below - some * left / maximum(left + right, 1e-300)) / (1 - some)
     block[IDLE] = where(block[at.SCRATCH_0] < some, math.nan, fma(idle, 2, -1))
