@@ -15,7 +15,7 @@ from levymc.model.coefficients.preparation import prepared, within_reach
 from levymc.model.coefficients.screening import screen
 from levymc.model.coefficients.survey import survey
 from levymc.model.formula import parsing
-from levymc.model.formula.expression import applied, substituted
+from levymc.model.formula.expression import Operation, Tree, applied, substituted
 from levymc.model.formula.limits import leading
 from levymc.model.laws import JumpLaw, StableLaw
 from levymc.model.regions.domain import Domain
@@ -124,7 +124,7 @@ def density_law(given: Any, values: Mapping[str, float], *, is_compensated: bool
     """Raises `InputError` unless it is a Lévy measure, with compensation if it needs that."""
     marks = _marks_of(given) if hasattr(given, "pdf") else ()
     try:
-        found = [_side(direction, _bound(given, values), marks) for direction in (-1, 1)]
+        found = [_side(direction, _bound(given, values, direction), marks) for direction in (-1, 1)]
     except InputError as error:  # a coefficient calls its variable x, and its half-line the domain
         raise InputError(str(error).replace(" inside the domain", "").replace("at x =", "at y =")) from error.__cause__
     if not (sides := tuple(side for side in found if side)):
@@ -143,10 +143,21 @@ def density_law(given: Any, values: Mapping[str, float], *, is_compensated: bool
     return DensityLaw(sides, float(is_compensated))
 
 
-def _bound(given: Any, values: Mapping[str, float]) -> Coefficient:
+def _on_side(tree: Tree, direction: int) -> Tree:
+    """Without its kink at 0, on which a survey would close in for nothing."""
+    if tree == applied("abs", "x"):
+        return "x" if direction > 0 else applied("negative", "x")
+    return (
+        applied(tree.name, *(_on_side(each, direction) for each in tree.operands))
+        if isinstance(tree, Operation)
+        else tree
+    )
+
+
+def _bound(given: Any, values: Mapping[str, float], direction: int) -> Coefficient:
     if isinstance(given, str):
         tree = parsing.parse(given, "density", frozenset([*values, "y"]))
-        return Formula("density", substituted(tree, {**values, "y": "x"}))
+        return Formula("density", _on_side(substituted(tree, {**values, "y": "x"}), direction))
     function: Callable[..., Any] = (lambda y: given.pdf(y)) if hasattr(given, "pdf") else given
     if not callable(function):
         allowed = "an expression in y, a function of y, or a frozen continuous distribution from scipy.stats"

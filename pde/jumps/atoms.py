@@ -93,7 +93,8 @@ class OneSize(Measure):
         cell = np.clip((displacements[rows] <= size).sum(axis=1) - 1, 0, cells.lengths.size - 1)
         distances = np.clip(size - displacements[rows, cell], 0, cells.lengths[cell])
         weights = cells.gathered(cell, distances[:, None], np.ones((cell.size, 1)))
-        return cells.scattered(len(displacements), rows, cell, weights, cells.is_deep[cell])
+        cells.scatter(rates := np.zeros(displacements.shape), rows, cell, weights, cells.is_deep[cell])
+        return rates
 
     def within(self, nodes: Nodes) -> Within:
         size, rates = self.law.size, self.between(nodes.displacements(), nodes)

@@ -5,6 +5,7 @@ in w even where each cell is many times as long as the last. Rates are gathered 
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -21,10 +22,30 @@ _TO_WEIGHTS = np.linalg.inv(legendre.legvander(2 * SHARES - 1, POINTS - 1))
 _FROM_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * SHARES - 1, POINTS - 1))  # the same, from those moments
 # From values on those points to the integral from 0 to each.
 _INTEGRALS = legendre.legval(2 * SHARES - 1, legendre.legint(_TO_WEIGHTS, lbnd=-1)).T / 2
-_QUICK = (legendre.leggauss(5)[0] + 1) / 2, legendre.leggauss(5)[1] / 2
+_SHORT = 5  # points of the shorter rule
+_QUICK = (legendre.leggauss(_SHORT)[0] + 1) / 2, legendre.leggauss(_SHORT)[1] / 2
 _TO_QUICK = legendre.legvander(2 * _QUICK[0] - 1, POINTS - 1) @ _TO_WEIGHTS
 
+_BLOCK = 32  # cells. Measured: fewer cost more calls, and more leave more rows near
+
 Indices = NDArray[np.intp]
+
+
+class Rule(NamedTuple):
+    """Points at some `distances`, and for each a row of weights on nodes."""
+
+    distances: Floats
+    weights: Floats
+
+
+class Block(NamedTuple):
+    """The cells from `first` up to `last`, whose jumps go to these `entries` of the nodes with their ghosts."""
+
+    first: int
+    last: int
+    entries: slice
+    each: Rule  # the shorter one, with a row of distances along each cell
+    whole: Rule  # along the block, for a density that is a polynomial across it
 
 
 class Cells:
@@ -75,26 +96,33 @@ class Cells:
         return np.array([np.where(self.is_deep[:, None, None], linear, weights), linear])
 
     @cached_property
-    def quick(self) -> tuple[Floats, Floats]:
-        """A shorter rule for each cell: its points' distances, and their weights times those of the entries around."""
-        distances, weights = self._rule(*_QUICK)
-        return distances, weights[..., None] * (_TO_QUICK @ self._bases[0])
+    def blocks(self) -> list[Block]:
+        """They are made together, as if cells of no length filled the last."""
+        (distances, weights), count = self._rule(*_QUICK), self.lengths.size
+        weights = weights[..., None] * (_TO_QUICK @ self._bases[0])
+        lengths, distances, weights = (
+            np.concatenate([each, np.zeros((-count % _BLOCK, *each.shape[1:]))]).reshape(-1, _BLOCK, *each.shape[1:])
+            for each in (self.lengths, distances, weights)
+        )
+        banded, ends = np.zeros((*distances.shape, _BLOCK + 2 * K - 1)), np.cumsum(lengths, axis=1)
+        for cell in range(_BLOCK):
+            banded[:, cell, :, cell : cell + 2 * K] = weights[:, cell]
+        banded, starts = banded.reshape(len(banded), _BLOCK * _SHORT, -1), np.pad(ends[:, :-1], ((0, 0), (1, 0)))
+        places = (starts[..., None] + distances).reshape(len(banded), -1) / ends[:, -1:]
+        whole, found = (legendre.legvander(2 * places - 1, POINTS - 1) @ _TO_WEIGHTS).swapaxes(1, 2) @ banded, []
+        for index, first in enumerate(range(0, count, _BLOCK)):
+            size, before = min(_BLOCK, count - first), max(K - 1 - first, 0)
+            entries = slice(first + 1 - K + before, min(first + size + K, count + 1))
+            kept = slice(before, before + entries.stop - entries.start)
+            each = Rule(distances[index, :size], banded[index, : size * _SHORT, kept])
+            found.append(
+                Block(first, first + size, entries, each, Rule(ends[index, -1] * SHARES, whole[index, :, kept]))
+            )
+        return found
 
-    def spread(self, densities: Floats) -> Floats:
-        """From densities by cell, row and quick point: the rates from each row to each node and ghost."""
-        parts, count = np.matmul(self.quick[1].transpose(0, 2, 1), densities.transpose(0, 2, 1)), self.lengths.size
-        rates = np.zeros((count + 2 * K - 1, densities.shape[1]))
-        for k in range(2 * K):
-            rates[k : k + count] += parts[:, k]
-        return np.ascontiguousarray(rates[K - 1 : K + count].T)
-
-    def scattered(self, size: int, rows: Indices, cells: Indices, weights: Floats, is_linear: Flags) -> Floats:
-        """The same for so many rows, from weights on Gauss's points for some pairs of a row and a cell.
-
-        Where a pair `is_linear`, its rates go to the cell's two ends alone, and none is negative.
-        """
-        parts = np.matmul(weights[:, None], self._bases[is_linear.astype(np.intp), cells])[:, 0]
-        width = self.lengths.size + 2 * K - 1
-        places = (rows * width + cells)[:, None] + np.arange(2 * K)
-        rates = np.bincount(places.ravel(), parts.ravel(), size * width).astype(float).reshape(size, width)
-        return rates[:, K - 1 : K + self.lengths.size]
+    def scatter(self, rates: Floats, rows: Indices, cells: Indices, weights: Floats, is_linear: Flags) -> None:
+        """Add to the rates from each row to the nodes and ghosts, from weights on Gauss's points for some pairs of a
+        row and a cell. Where a pair `is_linear`, its rates go to the cell's two ends alone, and none is negative."""
+        parts = np.einsum("pg,pgk->pk", weights, self._bases[is_linear.astype(np.intp), cells])
+        entries = np.clip(cells[:, None] + np.arange(1 - K, K + 1), 0, self.lengths.size)  # ghosts' cells are linear
+        np.add.at(rates.reshape(-1), (rows[:, None] * rates.shape[1] + entries).ravel(), parts.ravel())

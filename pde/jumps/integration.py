@@ -1,8 +1,9 @@
 """Product integration: the solution is interpolated, and the density is not.
 
-A cell that is short beside the density's panels takes Gauss's rule as it stands. Any other is parted at their edges. In
-the two cells beside a node, the solution's Taylor term of first order is taken out and becomes a drift. What is left is
-of second order in the jump, which any Lévy measure integrates.
+Across a block of cells that lies far from a node, a few values give the density. Nearer, a cell that is short beside
+the density's panels takes Gauss's rule as it stands. Any other is parted at their edges. In the two cells beside a
+node, the solution's Taylor term of first order is taken out and becomes a drift. What is left is of second order in the
+jump, which any Lévy measure integrates.
 """
 
 from abc import abstractmethod
@@ -12,22 +13,24 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
-from levymc.checks import Floats
+from levymc.checks import Flags, Floats
 from levymc.pde.algebra.stencils import NODES, OFFSETS, K, lagrange_coefficients
-from levymc.pde.jumps.cells import Cells
+from levymc.pde.jumps.cells import Block, Cells, Indices
 from levymc.pde.jumps.measure import Beyond, Measure, Nodes, Within
 from levymc.pde.jumps.quadrature import POINTS, Panels
 
-_SHORTEST = 1e-9  # jumps below this share of a cell count by their variance alone
 _NEAR = 4  # within this many cells of a node, the density changes too fast for the shorter rule
-_FLAT = 1e-10  # across a cell that is shorter than this share of its distance, a density is taken as constant
+_FAR = 0.25  # across a block that is shorter than this share of its distance, a smooth density is a polynomial
+_SAME = 1e-13  # jumps that differ by less than this share have the same rates
 _ENTRIES = 200_000  # Gauss's points that are held at once
+_PAIRS = 5000  # the same, in pairs of a row and a cell that is parted
 
 
 class ProductIntegration(Measure):
     """`_sides` has the panels of each direction in which it jumps."""
 
     _sides: Mapping[int, Panels]
+    _shortest = 1e-9  # jumps below this share of a cell count by their variance alone
 
     def _side_from(self, direction: int, x: Floats) -> Panels:
         """For jumps from these places, one for each entry of whatever it is then asked."""
@@ -75,40 +78,69 @@ class ProductIntegration(Measure):
 
     def _to_cells(self, displacements: Floats, cells: Cells, *, is_own_line: bool) -> Floats:
         """The rates from each row to the nodes and ghosts, by jumps that pass the cells beside that row's own node."""
-        rates, nodes, size = np.empty(displacements.shape), cells.nodes, len(displacements)
-        is_deep = nodes.is_deep if is_own_line else np.zeros(size, dtype=np.bool_)
+        rates, nodes, size = np.zeros(displacements.shape), cells.nodes, len(displacements)
         x = self._origins(nodes.interval[0] + nodes.from_low[0], displacements[:, 0])
-        for rows in np.array_split(np.arange(size), 1 + size * cells.quick[0].size // _ENTRIES):
-            low, high = displacements[rows, :-1].T, displacements[rows, 1:].T
-            densities, rates[rows] = np.zeros((*low.shape, cells.quick[0].shape[1])), 0
-            apart = np.abs(np.arange(len(low))[:, None] + 0.5 - K - rows) if is_own_line else np.full(low.shape, K * K)
-            is_linear, is_near = is_deep[rows] & (apart < 2 * K), apart < _NEAR
-            for direction in self._sides:
-                near, far = (low, high) if direction > 0 else (-high, -low)
-                side = self._side_from(direction, x[rows])
-                is_own = (near > 0) & (near < side.longest)
-                is_parted = is_own & (is_linear | is_near | side.is_parted(near, far))
-                is_flat = is_own & ~is_parted & (far - near < _FLAT * near)
-                cell, row = np.nonzero(is_flat)
-                middles = (near[is_flat] + far[is_flat])[:, None] / 2
-                densities[is_flat] = self._side_from(direction, x[rows[row]]).density(middles)
-                cell, row = np.nonzero(is_plain := is_own & ~is_parted & ~is_flat)
-                lengths = np.abs(low[is_plain][:, None] + cells.quick[0].take(cell, axis=0))
-                densities[is_plain] = self._side_from(direction, x[rows[row]]).density(lengths)
-                cell, row = np.nonzero(is_parted)
-                owner, lengths, masses = self._side_from(direction, x[rows[row]]).pieces(
-                    near[cell, row], far[cell, row]
-                )
-                cell, row = cell[owner], row[owner]
-                weights = cells.gathered(cell, direction * lengths - low[cell, row, None], masses)
-                rates[rows] += cells.scattered(rows.size, row, cell, weights, is_linear[cell, row])
-            rates[rows] += cells.spread(densities)
-        for end, rest in ((0, nodes.from_low[0]), (-1, nodes.from_high[-1])):  # from the last ghost to the wall
-            jumps = displacements[:, end]
-            rates[:, end] += self._mass_from(
-                x, np.abs(jumps) - rest * (np.sign(jumps) != (1 if end else -1)), rest, jumps
-            )
+        is_near = np.zeros((cells.lengths.size, size), dtype=np.bool_)
+        if is_own_line:  # a deep row's rates must not be negative, as far as its band goes
+            row = np.arange(size)
+            cell = np.clip(row + np.arange(-K, 3 * K)[:, None], 0, len(is_near) - 1)
+            is_near[cell, row] = (np.abs(cell + 0.5 - K - row) < _NEAR) | (nodes.is_deep & ~cells.is_deep[cell])
+        for direction in self._sides:
+            cell, row = self._add_plain(rates, displacements, cells, x, direction, is_near)
+            for part in np.array_split(np.arange(cell.size), 1 + cell.size // _PAIRS):
+                own, rows = cell[part], row[part]
+                weights = self._parted(displacements[rows, [own, own + 1]], cells, own, x[rows], direction)
+                is_linear = nodes.is_deep[rows] & is_near[own, rows] if is_own_line else np.zeros(own.size, np.bool_)
+                cells.scatter(rates, rows, own, weights, is_linear)
+        # From the last ghost at each end to its wall.
+        jumps, rests = displacements[:, [0, -1]], np.array([nodes.from_low[0], nodes.from_high[-1]])
+        near = np.abs(jumps) - rests * (np.sign(jumps) != [-1, 1])
+        rates[:, [0, -1]] += self._mass_from(x[:, None], near, rests, jumps)
         return rates
+
+    def _parted(self, edges: Floats, cells: Cells, cell: Indices, x: Floats, direction: int) -> Floats:
+        """The weights on Gauss's points of each cell, whose two edges lie at these jumps from x."""
+        # The rows beside a wall come in turn, and are all the same distance from a far cell.
+        is_new = (np.diff(cell, prepend=-1) != 0) | (np.abs(np.diff(edges, prepend=0)) > _SAME * np.abs(edges)).any(
+            axis=0
+        )
+        edges, cell = edges[:, is_new], cell[is_new]
+        owner, lengths, masses = self._side_from(direction, x[is_new]).pieces(*(direction * edges)[::direction])
+        weights = cells.gathered(cell[owner], direction * lengths - edges[0, owner, None], masses)
+        return _summed(owner, weights, cell.size)[np.cumsum(is_new) - 1]
+
+    def _add_plain(
+        self, rates: Floats, displacements: Floats, cells: Cells, x: Floats, direction: int, is_near: Flags
+    ) -> tuple[Indices, Indices]:
+        """The jumps in one direction, where the shorter rule serves. Gives the cell and the row of every other pair."""
+        left_out, side = [np.empty((2, 0), np.intp)], self._side_from(direction, x)
+
+        def add(rows: Indices, block: Block, lengths: Floats, weights: Floats, unwanted: Any = None) -> None:
+            if rows.size:
+                densities = self._side_from(direction, x[rows]).density(np.abs(lengths))
+                if unwanted is not None:
+                    densities.transpose(0, 2, 1)[unwanted] = 0
+                rates[rows, block.entries] += densities.reshape(len(weights), -1).T @ weights
+
+        ends = direction * displacements[:, [0, *(block.last for block in cells.blocks)]].T
+        nearest, farthest = (ends[:-1], ends[1:])[::direction]
+        are_met = (farthest > 0) & (nearest < side.longest)
+        are_far = (farthest - nearest < _FAR * nearest) & ~side.is_parted(ends)
+        for block, is_met, is_far in zip(cells.blocks, are_met, are_far, strict=True):
+            rows = np.flatnonzero(is_met & is_far)
+            add(rows, block, displacements[rows, block.first] + block.whole.distances[:, None], block.whole.weights)
+            if not (rows := np.flatnonzero(is_met & ~is_far)).size:
+                continue
+            edges = np.ascontiguousarray(displacements[rows, block.first : block.last + 1].T)
+            near = edges[:-1] if direction > 0 else -edges[1:]
+            is_own, is_parted = (near > 0) & (near < side.longest), is_near[block.first : block.last, rows]
+            is_parted |= self._side_from(direction, x[rows]).is_parted(direction * edges)
+            cell, row = np.nonzero(is_own & is_parted)
+            left_out.append(np.array([block.first + cell, rows[row]]))
+            lengths = edges[:-1, None] + block.each.distances[..., None]
+            add(rows, block, lengths, block.each.weights, np.nonzero(is_parted | ~is_own))
+        cell, row = np.hstack(left_out)
+        return cell, row
 
     def within(self, nodes: Nodes) -> Within:
         cells, rows, deep = Cells(nodes), np.arange(nodes.size), nodes.is_deep
@@ -138,8 +170,16 @@ class ProductIntegration(Measure):
     def _variances(self, side: Panels, cells: Cells, cell: Any, *, is_leftwards: bool) -> Floats:
         """The weights on Gauss's points of the density times `y^2`, for jumps from one end of each cell into it."""
         length = cells.lengths[cell]
-        owner, lengths, masses = side.pieces(_SHORTEST * length, length)
+        owner, lengths, masses = side.pieces(self._shortest * length, length)
         distances = length[owner, None] - lengths if is_leftwards else lengths
-        weights = cells.gathered(cell, length[:, None] * is_leftwards, side.moment(2, 0, _SHORTEST * length)[:, None])
+        weights = cells.gathered(
+            cell, length[:, None] * is_leftwards, side.moment(2, 0, self._shortest * length)[:, None]
+        )
         parts = cells.gathered(cell[owner], distances, masses * lengths**2)
-        return weights + np.column_stack([np.bincount(owner, each, length.size) for each in parts.T])
+        return weights + _summed(owner, parts, length.size)
+
+
+def _summed(owner: Indices, weights: Floats, size: int) -> Floats:
+    """The rows of weights on Gauss's points, added up for each owner."""
+    places = owner[:, None] * POINTS + np.arange(POINTS)
+    return np.asarray(np.bincount(places.ravel(), weights.ravel(), size * POINTS), float).reshape(size, POINTS)

@@ -58,9 +58,10 @@ class Panels:
     def density(self, lengths: Floats) -> Floats:
         return np.asarray(self.side(lengths))
 
-    def is_parted(self, low: Floats, high: Floats) -> Flags:
-        """Whether the density changes too fast between each pair of lengths for a short rule, unless it is a power."""
-        return np.asarray(np.searchsorted(self._parting, high) - np.searchsorted(self._parting, low) > 1)
+    def is_parted(self, edges: Floats) -> Flags:
+        """Whether the density changes too fast from each row of lengths to the next for a short rule, unless it is a
+        power."""
+        return np.asarray(np.abs(np.diff(np.searchsorted(self._parting, edges), axis=0)) > 1)
 
     def _rule(self, low: Floats, width: Floats) -> tuple[Floats, Floats]:
         """Gauss's points and their masses, from `low` to `low + width` within one panel."""
@@ -113,16 +114,16 @@ class Panels:
         edges, table, high = self.edges, self._running[power], low + width
         start, end = np.clip(low, edges[0], edges[-1]), np.clip(high, edges[0], edges[-1])
         first, last = np.searchsorted(edges, start), np.searchsorted(edges, end, "right") - 1
-        is_thin, total = (first > last) | (low == high), np.zeros(low.shape)
+        is_thin = (first > last) | (low == high)
         head = np.where(is_thin, np.where(start == low, width, end - start), edges[first] - start)
-        for origin, length in ((start, head), (edges[last], np.where(is_thin, 0, end - edges[last]))):
-            is_wanted = (length > 0) & (origin < self.longest)
-            lengths, masses = self._rule(origin[is_wanted], length[is_wanted])
-            total[is_wanted] += (masses * lengths**power).sum(axis=-1)
-        before, after = table[:, first], table[:, last]
-        best = (np.abs(before) + np.abs(after)).argmin(axis=0)[None]  # the origin that leaves the least to cancel
-        before, after = (np.take_along_axis(each, best, 0)[0] for each in (before, after))
-        total += np.where(is_thin, 0, after - before)
+        origins, widths = np.array([start, edges[last]]), np.array([head, np.where(is_thin, 0, end - edges[last])])
+        is_wanted, ends = (widths > 0) & (origins < self.longest), np.zeros(origins.shape)
+        lengths, masses = self._rule(origins[is_wanted], widths[is_wanted])
+        ends[is_wanted] = (masses * lengths**power).sum(axis=-1)
+        best = (np.abs(table[:, first]) + np.abs(table[:, last])).argmin(
+            axis=0
+        )  # the origin that leaves the least to cancel
+        total = ends.sum(axis=0) + np.where(is_thin, 0, table[best, last] - table[best, first])
         return np.asarray(total + np.where(low == 0, table[0, 0], 0) - np.where(high == math.inf, table[2, -1], 0))
 
 

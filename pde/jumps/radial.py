@@ -55,16 +55,19 @@ class _Kernel:
         values = series @ polynomial.polyvander(shares.ravel(), 7).T
         self._parabolas = np.linalg.inv(polynomial.polyvander(_POINTS, 2)) @ values.reshape(-1, 3).T
 
-    def per_share(self, shares: Floats) -> Floats:
-        """The density of jumps by these shares of the radius, at a radius of 1."""
-        u, power = np.log1p(np.maximum(shares, -1 + 1e-16)), 1 + self.alpha
-        logs = np.minimum(np.log(np.abs(u)), _LAST)
+    def per_share(self, shares: Floats, direction: int) -> Floats:
+        """The density of jumps in a direction by these shares of the radius, at a radius of 1."""
+        v = np.log1p(shares) if direction > 0 else -np.log1p(-np.minimum(shares, 1 - 1e-16))
+        logs = np.minimum(np.log(v), _LAST)
         place = np.maximum(logs - _FIRST, 0) * (_FINER / _SPACING)
         place -= (cell := place.astype(np.intp))
-        constant, slope, bend = (row.take(cell) for row in self._parabolas)
-        logs *= power
-        logs += np.maximum(power * u, (1 - self.n) * u)
-        return np.asarray(np.exp((bend * place + slope) * place + constant - logs))
+        total = self._parabolas[2].take(cell)
+        for row in self._parabolas[1::-1]:
+            total *= place
+            total += row.take(cell)
+        total -= (1 + self.alpha) * logs
+        total -= (1 + self.alpha if direction > 0 else self.n - 1) * v
+        return np.asarray(np.exp(total))
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class _Side:
     direction: int
 
     def __call__(self, shares: Floats) -> Floats:
-        return self.kernel.per_share(self.direction * shares)
+        return self.kernel.per_share(shares, self.direction)
 
     @property
     def near(self) -> float:
@@ -97,7 +100,7 @@ class _Side:
 
 @dataclass(frozen=True)
 class _Scaled:
-    """A side's panels for jumps from some radii, with which each argument is aligned."""
+    """A side's panels for jumps from some radii, with which each argument's last axis is aligned."""
 
     shares: Panels
     radii: Floats
@@ -108,11 +111,10 @@ class _Scaled:
         return self.shares.index
 
     def density(self, lengths: Floats) -> Floats:
-        radii = self.radii[:, None]
-        return self.shares.density(lengths / radii) * radii ** (-1 - self.index)
+        return self.shares.density(lengths / self.radii) * self.radii ** (-1 - self.index)
 
-    def is_parted(self, low: Floats, high: Floats) -> Flags:
-        return self.shares.is_parted(low / self.radii, high / self.radii)
+    def is_parted(self, edges: Floats) -> Flags:
+        return self.shares.is_parted(edges / self.radii)
 
     def pieces(self, low: Floats, high: Floats) -> Pieces:
         owner, shares, masses = self.shares.pieces(low / self.radii, high / self.radii)
@@ -128,6 +130,7 @@ class Radial(ProductIntegration):
 
     def __init__(self, law: IsotropicLaw) -> None:
         self.law, self._kernel = law, _Kernel(law)
+        self._shortest **= 1 / (3 - law.alpha)  # a power leaves as little of its third moment below this
         self._sides = {direction: _Side(self._kernel, direction).panels() for direction in (-1, 1)}
 
     def _side_from(self, direction: int, x: Floats) -> Any:
@@ -144,7 +147,8 @@ class Radial(ProductIntegration):
         return self.rate(length) / self.law.alpha
 
     def density(self, jumps: Floats, x: Floats) -> Floats:
-        return np.asarray(self._kernel.per_share(jumps / x) * x ** (-1 - self.law.alpha) * (jumps > -x))
+        inwards, outwards = (self._kernel.per_share(np.abs(jumps / x), direction) for direction in (-1, 1))
+        return np.asarray(np.where(jumps > 0, outwards, inwards * (jumps > -x)) * x ** (-1 - self.law.alpha))
 
     def limit(self, wall: Wall) -> Limit:
         return Stable(self.law).limit(wall)

@@ -27,6 +27,7 @@ _FIRST_CALLS = 3
 _LONG_CALL = 256
 _POINTS_COMPARED = 12
 EVERYWHERE, NOWHERE = (-math.inf, math.inf), (math.inf, -math.inf)
+_LARGEST = np.finfo(float).max
 _EARLIER = np.geomspace(1e-16, 1, 4000)
 
 
@@ -93,6 +94,8 @@ class Coefficient(ABC):
         shape = x.shape[: x.ndim - bool(self.variables[1:])]
         x = x.reshape(-1, *x.shape[len(shape) :])
         values = self.unchecked(x)
+        if values.min(initial=0) >= (0 if self.is_never_negative else -_LARGEST) and values.max(initial=0) <= _LARGEST:
+            return values.reshape(shape)
         if (undefined := np.isnan(values)).any():
             values[undefined] = self.unchecked(np.nextafter(x[undefined], np.inf))
         return self._checked(x, values).reshape(shape)
