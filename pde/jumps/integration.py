@@ -30,7 +30,6 @@ class ProductIntegration(Measure):
     """`_sides` has the panels of each direction in which it jumps."""
 
     _sides: Mapping[int, Panels]
-    _shortest = 1e-9  # jumps below this share of a cell count by their variance alone
 
     def _side_from(self, direction: int, x: Floats) -> Panels:
         """For jumps from these places, one for each entry of whatever it is then asked."""
@@ -107,7 +106,7 @@ class ProductIntegration(Measure):
         edges, cell = edges[:, is_new], cell[is_new]
         owner, lengths, masses = self._side_from(direction, x[is_new]).pieces(*(direction * edges)[::direction])
         weights = cells.gathered(cell[owner], direction * lengths - edges[0, owner, None], masses)
-        return _summed(owner, weights, cell.size)[np.cumsum(is_new) - 1]
+        return _summed(owner, weights, cell.size).take(np.cumsum(is_new) - 1, axis=0)
 
     def _add_plain(
         self, rates: Floats, displacements: Floats, cells: Cells, x: Floats, direction: int, is_near: Flags
@@ -170,11 +169,10 @@ class ProductIntegration(Measure):
     def _variances(self, side: Panels, cells: Cells, cell: Any, *, is_leftwards: bool) -> Floats:
         """The weights on Gauss's points of the density times `y^2`, for jumps from one end of each cell into it."""
         length = cells.lengths[cell]
-        owner, lengths, masses = side.pieces(self._shortest * length, length)
+        shortest, variance = side.shortest(length)
+        owner, lengths, masses = side.pieces(shortest, length)
         distances = length[owner, None] - lengths if is_leftwards else lengths
-        weights = cells.gathered(
-            cell, length[:, None] * is_leftwards, side.moment(2, 0, self._shortest * length)[:, None]
-        )
+        weights = cells.gathered(cell, length[:, None] * is_leftwards, variance[:, None])
         parts = cells.gathered(cell[owner], distances, masses * lengths**2)
         return weights + _summed(owner, parts, length.size)
 

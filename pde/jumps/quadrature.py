@@ -24,6 +24,7 @@ _TOLERANCE = 1e-9
 _MISMATCH = 1e-7  # the share by which that series may miss the density anywhere on the panel
 # Where the rate of jumps is less than this share of its largest, no exit time that floats hold depends on it much.
 _NEGLIGIBLE = 1e-120
+_LEFT_OUT = 1e-9  # the third moment that the shortest jumps may lose, over the length times the variance up to it
 _NONE = np.empty(0)
 _ROUGH = 3e-8  # the density has a step or a kink where panels get narrower than this
 _CELLS_A_PANEL = 4  # a short rule serves on a cell that is about this many times shorter than a panel
@@ -107,6 +108,14 @@ class Panels:
                 )
             )
         return tables
+
+    def shortest(self, lengths: Floats) -> tuple[Floats, Floats]:
+        """For each, an edge below which jumps may count by their variance alone; and that variance."""
+        variances = self._running[2][0]
+        allowed = _LEFT_OUT * lengths * variances[np.maximum(np.searchsorted(self.edges, lengths) - 1, 0)]
+        with np.errstate(over="ignore"):
+            edge = np.minimum(np.searchsorted(self.edges * variances, allowed), np.searchsorted(self.edges, lengths))
+        return self.edges[edge := np.maximum(edge - 1, 0)], variances[edge]
 
     def moment(self, power: int, low: Floats | float, width: Floats | float) -> Floats:
         """The integral of `z^power` against the density, from `low` to `low + width`. These may be 0 and infinity."""

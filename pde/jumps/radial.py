@@ -121,6 +121,10 @@ class _Scaled:
         radii = self.radii[owner, None]
         return Pieces(owner, shares * radii, masses * radii**-self.index)
 
+    def shortest(self, lengths: Floats) -> tuple[Floats, Floats]:
+        shares, variances = self.shares.shortest(lengths / self.radii)
+        return shares * self.radii, variances * self.radii ** (2 - self.index)
+
     def moment(self, power: int, low: Floats | float, width: Floats | float) -> Floats:
         return self.shares.moment(power, low / self.radii, width / self.radii) * self.radii ** (power - self.index)
 
@@ -130,7 +134,6 @@ class Radial(ProductIntegration):
 
     def __init__(self, law: IsotropicLaw) -> None:
         self.law, self._kernel = law, _Kernel(law)
-        self._shortest **= 1 / (3 - law.alpha)  # a power leaves as little of its third moment below this
         self._sides = {direction: _Side(self._kernel, direction).panels() for direction in (-1, 1)}
 
     def _side_from(self, direction: int, x: Floats) -> Any:
