@@ -81,10 +81,8 @@ class Extrapolation(NamedTuple):
         """
         coarse, middle, fine = (run.values.mean(axis=1) for run in self[:3])
         before, last, allowance = middle - coarse, fine - middle, self.step_allowance(sigmas)
-        excess, added = REFINEMENT * last - before, REST * (np.abs(last) + np.abs(before) / REFINEMENT**2)
-        # If they shrink faster than at first order, a term of second order would leave a third of this.
-        moved = np.abs(excess) * np.where(excess * before < 0, 1 / (REFINEMENT**2 - 1), REST * 2 / 3)
-        return np.asarray(allowance + np.min([allowance, moved, added], axis=0))
+        moved, added = REST * np.abs(REFINEMENT * last - before), REST * (np.abs(last) + np.abs(before) / REFINEMENT**2)
+        return np.asarray(allowance + np.min([allowance, moved * 2 / 3, added], axis=0))
 
     def evidence(self, unseen: Floats, atols: Floats, are_probabilities: list[bool]) -> list[Replicated]:
         """`unseen` bounds a bias that no run shows."""

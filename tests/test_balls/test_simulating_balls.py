@@ -56,3 +56,10 @@ def test_pairs_whose_noise_varies_and_any_number_of_threads():
     one, two = (compare.validate(problem, 0.3, threads=threads, **options) for threads in (1, 2))
     compare.assert_agrees(one)
     assert np.array_equal(one.table.estimate, two.table.estimate)
+
+
+def test_the_population_finds_a_hole_and_a_far_shell_by_jumps_of_any_rarity():
+    problem = Problem(1.2, (0.3, 2), "1 - x", epsilon=1e-7, dimensions=3)
+    report = compare.validate(problem, 1, targets=["left", (50, 51)], seed=7, rtol=0.05, atol=0, level=LEVEL)
+    compare.assert_agrees(report)
+    assert report.samplers == ["population"]

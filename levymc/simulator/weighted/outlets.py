@@ -29,7 +29,7 @@ def outlets_for(axis: Axis, targets: Sequence[Target], places: Floats, marks: Fl
     cuts = np.unique([*region.wall_places, *ends]) if axis.has_jumps else region.wall_places
     finite = cuts[np.isfinite(cuts)]
     inner = np.clip(cuts, finite.min(initial=walls[0]), finite.max(initial=walls[-1]))
-    stretches = np.concatenate([[-math.inf], inner[1:] / 2 + inner[:-1] / 2, [math.inf]])[: cuts.size + 1]
+    stretches = np.concatenate([[region.least], inner[1:] / 2 + inner[:-1] / 2, [math.inf]])[: cuts.size + 1]
     is_outside = ~(region.contains(stretches) | region.is_behind(stretches))
     is_outside[[0, -1]] |= np.isin([-math.inf, math.inf], cuts)
     high = 2 * np.searchsorted(walls[1::2], places) + 1

@@ -128,17 +128,39 @@ def test_an_estimator_that_is_unknown_or_unused_is_refused():
         compare.sweep(OU, {"alpha": [1]}, 0, simulate=False, estimator="population")
 
 
-def test_rows_about_the_law_of_the_time_stay_with_the_ladder():
+def test_rows_about_the_law_of_the_time_stay_with_the_ladder_if_paths_remember():
     report = compare.validate(Problem(0.5, UNIT, "-x"), 0.5, seed=1, laws=True, rtol=0.05, estimator="population")
     assert (report.verdict, report.options["estimator"]) == ("agree", "population")
     assert "by the ladder and the population," in str(compare.Report.from_json(report.to_json()))
-    table = compare.validate(WEAK, 0.5, seed=1, laws=True).table
+    side_well = WEAK.replace(drift="-x + 2*exp(-((x - 0.8)/0.05)^2)")
+    table = compare.validate(side_well, 0.5, seed=1, laws=True, rtol=0.05).table
     is_of_time = table.quantity.isin(["second_moment", "survival"])
     assert set(table.verdict[~is_of_time]) == {"agree"}
     assert (set(table.verdict[is_of_time]), table.note[is_of_time].str.contains("too long").all()) == (
         {"inconclusive"},
         True,
     )
+
+
+@pytest.mark.parametrize(
+    ("problem", "x0", "options"),
+    [
+        (WEAK, 0.5, {"laws": True}),
+        (WEAK, 0.5, {"t_max": 2e4, "atol": 0}),
+        (brownian(UNIT, "-x", 0.08), 0.4, {"t_max": 3e4, "rtol": 0.05}),
+        (Problem(1.5, (-math.inf, 1), "-x*(1 + x/4)", epsilon=1e-4), 0, {}),
+    ],
+    ids=["laws", "a short time", "a barrier", "a leak to infinity"],
+)
+def test_rare_exits_have_their_law_of_the_time_by_the_population(problem, x0, options):
+    report = compare.validate(problem, x0, seed=1, **options)
+    compare.assert_agrees(report)
+    assert (report.samplers, "survival" in set(report.table.quantity)) == (["population"], True)
+
+
+def test_the_population_tells_a_time_limit_from_one_that_is_a_little_longer():
+    right, later = (compare.validate(WEAK, 0, seed=1, t_max=t).table for t in (2e6, 2.06e6))
+    assert ((later.reference < right.low) | (later.reference > right.high)).all()
 
 
 @pytest.mark.parametrize(

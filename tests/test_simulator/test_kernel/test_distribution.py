@@ -7,7 +7,8 @@ import pytest
 from scipy import special, stats
 
 from levymc import stable_variates
-from levymc.model.laws import StableLaw
+from levymc.model.laws import IsotropicLaw, StableLaw
+from levymc.simulator.jumps.chords import slopes, squared_lengths
 from levymc.simulator.jumps.distribution import GRID, TABLE_ERROR, distribution_of, normal_sizes
 
 LAWS = [(alpha, skew) for alpha in (0.001, 0.5, 0.9, 1, 1 + 1e-7, 1.2, 1.5, 1.999) for skew in (0, -0.6, 1)]
@@ -24,6 +25,21 @@ def test_the_cauchy_and_levy_laws():
     assert tails(cauchy.above) == pytest.approx(np.arctan(2**-SIZES) / math.pi, rel=TABLE_ERROR / 3, abs=0)
     assert tails(levy.above) == pytest.approx(special.erf(2**-SIZES / math.sqrt(2)), rel=TABLE_ERROR / 3, abs=0)
     assert (levy.below.share, tails(levy.below).max()) == (0, 0)
+
+
+@pytest.mark.parametrize("n", [2, 3, 100])
+def test_the_length_and_the_direction_of_a_cauchy_vector(n):
+    """Its square over n has Fisher's law, as has the squared cotangent of its angle to an axis, times n - 1."""
+    side, odds = squared_lengths(IsotropicLaw(1, dimensions=n)).above, np.arange(-20, 20, 0.37)
+    assert 2 * tails(side) == pytest.approx(stats.f(n, 1).sf(4**SIZES / n), rel=TABLE_ERROR / 3, abs=0)
+    cotangents = stats.f(1, n - 1).ppf(special.expit(odds * math.log(2))) / (n - 1)
+    assert 2 ** np.interp(odds, GRID, slopes(n)) == pytest.approx(cotangents, rel=TABLE_ERROR)
+
+
+def test_a_nearly_gaussian_vector_has_the_length_chi():
+    sizes = np.arange(-3, 5, 0.37)
+    found = 2 * tails(squared_lengths(IsotropicLaw(2 - 1e-12, dimensions=3)).above, sizes)
+    assert found == pytest.approx(stats.chi2(3).sf(2**sizes / 2), rel=1e-4)
 
 
 def test_the_normal_law():

@@ -5,10 +5,11 @@ import numba
 import numpy as np
 import pytest
 from references import OU, UNIT, brownian, label
+from scipy import stats
 
-from levymc import Adaptive, Problem, pde
+from levymc import Adaptive, Jumps, Problem, pde
 from levymc.simulator.scales.cores import Run
-from levymc.simulator.weighted import lattices
+from levymc.simulator.weighted import lattices, passing
 from levymc.simulator.weighted.elimination import eliminated
 from levymc.simulator.weighted.level import Size, WeightedLevel
 from levymc.simulator.weighted.stepping import resampling
@@ -88,6 +89,21 @@ def test_bins_cover_the_domain_and_no_edge_parts_a_well(problem):
     drift, inner = problem.process.axis.drift, np.flatnonzero(bins.neighbours[1] > np.arange(bins.left.size))
     reach = np.minimum(bins.widths[inner], bins.widths[inner + 1]) / 100
     assert not ((drift(bins.right[inner] - reach) > 0) & (drift(bins.right[inner] + reach) < 0)).any()
+
+
+@pytest.mark.parametrize(
+    ("law", "closeness"), [(stats.expon(scale=0.3), 1e-3), (stats.uniform(0.2, 0.5), 0.1), (stats.norm(0.5, 1e-4), 1)]
+)
+def test_the_rate_of_passing_a_length_is_a_lower_bound_that_is_close_where_the_tail_is_smooth(law, closeness):
+    ((own, _),) = Problem(domain=UNIT, jumps=Jumps(law)).process.axis.jumps
+    leftwards, rightwards = passing.passing_rates(own, 1.0).reshape(2, -1, 2)
+    lengths = np.geomspace(0.01, 0.68, 5001)
+    cell, share = np.divmod((np.log2(lengths) + passing.OCTAVES) * passing.PER_OCTAVE, 1)
+    low, high = rightwards[cell.astype(int)].T
+    rates, truth = 2 ** (low + share * (high - low)), law.sf(lengths)
+    assert (rates <= truth * (1 + 2e-4) + 1e-40).all()
+    assert (rates >= truth * (1 - closeness)).all()
+    assert not (2**leftwards).any()
 
 
 def runs(problem, x0, fraction, count, rounds=40):
