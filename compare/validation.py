@@ -93,8 +93,8 @@ def validate(
             a system, the bins are its walls.
         max_steps: The limit on the steps from each start. A verdict past it is "inconclusive".
         estimator: "ladder" is multilevel Monte Carlo. "population" is a weighted ensemble, whose cost does not grow
-            with the exit time; it takes no `paths`, and leaves rows about the law of the time to the ladder. "auto"
-            takes the cheaper. The report's `samplers` say which ran.
+            with the exit time; it takes no `paths`, and leaves the law of the time to the ladder unless exits are
+            rare. "auto" takes the cheaper. The report's `samplers` say which ran.
         t_max: Compare paths only up to this time: the mean of `min(tau, t_max)`, the probabilities of landing by
             then, and survival. If an infinite wall leaves the exit time no variance, one is chosen, unless this is
             infinity; the mean is then "inconclusive".

@@ -12,6 +12,7 @@ from levymc.compare.fitting.running import fit
 from levymc.compare.fitting.statement import WIDTH
 from levymc.compare.io.sample_files import sample_frame
 from levymc.compare.reports import records, text
+from levymc.compare.reports.tables import records_in
 from levymc.compare.rows.verdict import INCONCLUSIVE
 from levymc.errors import InputError, collected_warnings, shown, warn
 
@@ -58,16 +59,12 @@ def run(given: dict[str, Any]) -> int:
     else:
         status = _deliver_subjects(result, test, output)
     if path := given["simulate_file"]:
-        write_records(path, _plain(result.simulate(**settings.some("seed"))))
+        write_records(path, records_in(result.simulate(**settings.some("seed"))))
     if path := given["quantiles_file"]:
         from levymc.compare.plots.drawing import save
 
         save(result._figure("quantiles"), path)
     return status
-
-
-def _plain(table: Any) -> list[dict[str, Any]]:
-    return list(table.astype(object).where(table.notna(), None).to_dict("records"))
 
 
 def _bounds(typed: dict[str, str]) -> dict[str, list[Any]]:
@@ -98,7 +95,7 @@ def _deliver(result: Fit, test: Any, output: Output, level: float | None, check:
 
 def _deliver_subjects(table: Any, tests: Any, output: Output) -> int:
     options = table.attrs["options"]
-    listed = _plain(
+    listed = records_in(
         table
         if tests is None
         else table.merge(tests[[*options["by"], "statistic", "pvalue"]], how="left", on=options["by"])

@@ -12,6 +12,7 @@ from levymc.compare.cli.options import number_or_text
 from levymc.compare.cli.output import STATUS, Output, typed_command, write_records
 from levymc.compare.cli.settings import Settings, assignments
 from levymc.compare.reports import records, text
+from levymc.compare.reports.tables import records_in
 from levymc.compare.rows.verdict import VERDICTS, Row, worst
 from levymc.compare.sweeps.cases import MAX_CASES
 from levymc.compare.sweeps.running import sweep
@@ -35,7 +36,7 @@ def run(given: dict[str, Any]) -> int:
     x0 = None if "x0" in grid else settings.starts(problem)
     with on_scheduler(given["scheduler"]) if given["scheduler"] else nullcontext():
         table = sweep(problem, grid, x0, **settings.validation(problem), **settings.some("n_jobs", "store", "simulate"))
-    listed = table.astype(object).where(table.notna(), None).to_dict("records")
+    listed = records_in(table)
     rows = [
         records.row_from({name: each[name] for name in each if name.partition(".")[0] in Row._fields})
         for each in listed

@@ -17,7 +17,7 @@ from levymc.compare.io.reading import Reading
 from levymc.compare.io.sample_files import sample_frame
 from levymc.errors import InputError, did_you_mean, shown, warn
 from levymc.model.regions.region import number_text
-from levymc.pde.likelihood.layouts import sides_of
+from levymc.pde.likelihood.passage import sides_of
 from levymc.simulator.sample import Sample
 
 ROLES = ("time", "side", "exited", "landing")

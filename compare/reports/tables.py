@@ -20,6 +20,11 @@ def frame(records: Sequence[Mapping[str, Any]]) -> "pd.DataFrame":
     return table.astype({"t": float}) if "t" in table else table
 
 
+def records_in(table: "pd.DataFrame") -> list[dict[str, Any]]:
+    """The reverse of `frame`. An empty cell is None."""
+    return list(table.astype(object).where(table.notna(), None).to_dict("records"))
+
+
 def write_csv(file: IO[str], names: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Numbers keep every digit, NaN is an empty cell, and text that looks like a formula gets an apostrophe."""
     # Python quotes a cell for the line endings that it writes, and a spreadsheet ends a row at either.

@@ -62,7 +62,7 @@ class Observable(ABC):
     @property
     def is_total(self) -> bool:
         """Whether it is the whole of a path's time, or the chance of its ever landing in `target`. An ensemble gives
-        these alone."""
+        these however soon paths leave."""
         return not (self.needs_time_law or self.is_amount)
 
     @abstractmethod

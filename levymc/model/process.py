@@ -102,6 +102,11 @@ class Axis:
         """Whether it jumps, and always in this direction."""
         return self.has_jumps and not self.jumps_towards(-direction)
 
+    @property
+    def heading(self) -> int:
+        """The direction of its jumps, if they all go one way; or 0."""
+        return self.jumps_only(1) - self.jumps_only(-1)
+
     def within(self, region: Domain) -> "Axis":
         return replace(self, region=region)
 

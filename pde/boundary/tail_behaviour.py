@@ -29,8 +29,7 @@ class TailBehaviour:
 
     @cached_property
     def _heading(self) -> int:
-        """The direction of the jumps, if they all go one way; or 0."""
-        return self.axis.jumps_only(1) - self.axis.jumps_only(-1) if self.walls else 0
+        return self.axis.heading if self.walls else 0
 
     @cached_property
     def closed(self) -> list[Interval]:

@@ -88,6 +88,7 @@ class Discretisation(ABC):
     solution: ClassVar[type[Solution]] = Profile  # how it gives a functional
     exterior_data: ClassVar[Callable[..., Any]] = ExteriorData  # how it integrates a functional's exterior data
     has_landing_law: ClassVar[bool] = True
+    has_likelihood: ClassVar[bool] = True  # whether `pde.likelihood` takes its processes
     usual_rates: ClassVar[int] = 3  # the decay rates that it gives by default
 
     process: Process

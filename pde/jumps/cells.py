@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import exprel
 
 from levymc.checks import Flags, Floats
+from levymc.pde.algebra.gauss import gauss_rule
 from levymc.pde.algebra.stencils import K, lagrange
 from levymc.pde.jumps.measure import Nodes
 from levymc.pde.jumps.quadrature import POINTS, SHARES, WEIGHTS
@@ -23,7 +24,7 @@ _FROM_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * SHARES - 1, POINTS - 1)
 # From values on those points to the integral from 0 to each.
 _INTEGRALS = legendre.legval(2 * SHARES - 1, legendre.legint(_TO_WEIGHTS, lbnd=-1)).T / 2
 _SHORT = 5  # points of the shorter rule
-_QUICK = (legendre.leggauss(_SHORT)[0] + 1) / 2, legendre.leggauss(_SHORT)[1] / 2
+_QUICK = gauss_rule(_SHORT)
 _TO_QUICK = legendre.legvander(2 * _QUICK[0] - 1, POINTS - 1) @ _TO_WEIGHTS
 
 _BLOCK = 32  # cells. Measured: fewer cost more calls, and more leave more rows near

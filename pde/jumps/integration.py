@@ -106,7 +106,7 @@ class ProductIntegration(Measure):
         edges, cell = edges[:, is_new], cell[is_new]
         owner, lengths, masses = self._side_from(direction, x[is_new]).pieces(*(direction * edges)[::direction])
         weights = cells.gathered(cell[owner], direction * lengths - edges[0, owner, None], masses)
-        return _summed(owner, weights, cell.size).take(np.cumsum(is_new) - 1, axis=0)
+        return np.asarray(_summed(owner, weights, cell.size).take(np.cumsum(is_new) - 1, axis=0))
 
     def _add_plain(
         self, rates: Floats, displacements: Floats, cells: Cells, x: Floats, direction: int, is_near: Flags

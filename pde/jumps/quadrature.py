@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from levymc.checks import Flags, Floats
 from levymc.errors import UnresolvedError
 from levymc.model.densities import Side
+from levymc.pde.algebra.gauss import gauss_rule
 from levymc.pde.jumps.measure import Feature
 
 POINTS = 10  # of Gauss's rule
-SHARES, WEIGHTS = (legendre.leggauss(POINTS)[0] + 1) / 2, legendre.leggauss(POINTS)[1] / 2  # on (0, 1)
+SHARES, WEIGHTS = gauss_rule(POINTS)
 _FIRST_EDGES = np.arange(-232.0, 253.0, 2.0) + 0.3718  # none is at a round length, where a step would go unnoticed
 _TESTED = legendre.leggauss(14)[0]
 _TO_SERIES = np.linalg.inv(legendre.legvander(_TESTED, _TESTED.size - 1)).T

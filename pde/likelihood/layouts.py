@@ -9,12 +9,12 @@ import numpy as np
 
 from levymc.checks import Floats
 from levymc.model.process import Process
-from levymc.model.regions.domain import Domain, clipped_inside
+from levymc.model.regions.domain import clipped_inside
 from levymc.model.regions.region import Target
 from levymc.pde.core.method import Scope
 from levymc.pde.core.refinement import REFINEMENT, Refinement, refine
 from levymc.pde.jumps.registry import local_at
-from levymc.pde.likelihood.passage import Passage, require_inside, spread_start
+from levymc.pde.likelihood.passage import Passage, require_inside, sides_of, spread_start
 from levymc.pde.likelihood.timed import TimedLayout
 from levymc.pde.tanh_sinh.grid import Depths
 from levymc.pde.tanh_sinh.grids import Grids
@@ -33,13 +33,6 @@ AGREED = 2e-4  # two laws agree if their logarithms are this near
 _SMALL = 1e-4  # that is asked of densities down to this share of the peak
 _ENOUGH_NODES = 600  # refining stops past this many, if it has had three grids
 _MOST_LEVELS = 16
-
-
-def sides_of(region: Domain) -> dict[int, Target]:
-    """By its sign, each side on which paths can leave. A domain with gaps has one, 0, for the whole exterior."""
-    if region.has_gaps:
-        return {0: region.anywhere}
-    return {wall.outward: region.target(wall.side) for wall in region.outermost if wall.absorbs}
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,14 @@ The mixture is taken on the table's times, and for a few drifts. So a trial cost
 
 import math
 from collections.abc import Sequence
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from levymc.checks import Floats
+from levymc.pde.algebra.gauss import gauss_rule
 from levymc.pde.likelihood import family
 from levymc.pde.likelihood.family import DRIFTS, FIRST_TIME, FLOOR, POINTS, TIME_STEP, TIMES
 from levymc.pde.likelihood.passage import NARROW
@@ -65,19 +66,14 @@ def between(drifts: Floats) -> tuple[Floats, Drifts]:
     )
 
 
-@cache
-def _legendre(count: int) -> tuple[Floats, Floats]:
-    return np.polynomial.legendre.leggauss(count)
-
-
 def _starts(alpha: float, start: float, width: float) -> tuple[Floats, Floats]:
     """Points and weights. Early densities are steep in the start, above all near a wall, so those are even in its
     logit."""
     if not width:
         return np.array([start]), np.ones(1)
     low, high = (math.log(x / (1 - x)) for x in (start - width / 2, start + width / 2))
-    nodes, weights = _legendre(8 + math.ceil(5 * (high - low)) if alpha == 2 else 3 + math.ceil(2.5 * (high - low)))
-    points = 1 / (1 + np.exp(-(low + high) / 2 - (high - low) / 2 * nodes))
+    shares, weights = gauss_rule(8 + math.ceil(5 * (high - low)) if alpha == 2 else 3 + math.ceil(2.5 * (high - low)))
+    points = 1 / (1 + np.exp(-low - (high - low) * shares))
     weights = weights * points * (1 - points)
     return points, weights / weights.sum()
 

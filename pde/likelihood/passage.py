@@ -138,6 +138,13 @@ class Passage:
         return self._gone(np.clip(t, 0, self.end), columns)[0]
 
 
+def sides_of(region: Domain) -> dict[int, Target]:
+    """By its sign, each side on which paths can leave. A domain with gaps has one, 0, for the whole exterior."""
+    if region.has_gaps:
+        return {0: region.anywhere}
+    return {wall.outward: region.target(wall.side) for wall in region.outermost if wall.absorbs}
+
+
 def spread_start(x0: float, width: float, masses: Callable[[float], Floats]) -> Floats:
     """Those of a start that is uniform over this width."""
     if not width:

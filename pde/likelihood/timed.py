@@ -10,7 +10,7 @@ from levymc.checks import Floats
 from levymc.model.process import Process
 from levymc.model.regions.region import Target
 from levymc.pde.core.method import Scope
-from levymc.pde.likelihood.passage import NARROW, Columns, Passage, require_inside, spread_start
+from levymc.pde.likelihood.passage import NARROW, Columns, Passage, require_inside, sides_of, spread_start
 from levymc.pde.timed.grids import TimedGrids
 from levymc.pde.timed.history import History, start_at
 from levymc.pde.timed.stepping.generator import Generator
@@ -93,11 +93,8 @@ class TimedLayout:
     def _law(
         self, generator: Generator, x0: float, width: float = 0.0, mesh: list[Panel] | None = None
     ) -> tuple[TimedPassage, History, Schedule]:
-        region = generator.layout.process.axes[0].region
-        sides = [region.anywhere] if region.has_gaps else [region.target(w.side) for w in region.outermost if w.absorbs]
-        history = History(
-            generator, spread_start(x0, width, partial(start_at, generator)), targets := self.targets or sides, mesh
-        )
+        targets = self.targets or [*sides_of(generator.layout.process.axes[0].region).values()]
+        history = History(generator, spread_start(x0, width, partial(start_at, generator)), targets, mesh)
         with np.errstate(all="ignore"):
             return TimedPassage(history, len(targets), generator.grid.size, self.horizon), history, generator.schedule
 

@@ -13,8 +13,8 @@ from levymc.model.process import Axis, Process
 from levymc.model.regions.region import Target
 from levymc.model.statement import process_of
 from levymc.pde.core.refinement import how_far_apart, may_be_off
-from levymc.pde.likelihood.layouts import AGREED, Refined, refined, sides_of
-from levymc.pde.likelihood.passage import Passage
+from levymc.pde.likelihood.layouts import AGREED, Refined, refined
+from levymc.pde.likelihood.passage import Passage, sides_of
 from levymc.pde.likelihood.tails import Tails
 
 # A log density is resolved if it is known to this, or past -10 to a tenth of this share of itself.

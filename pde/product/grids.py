@@ -53,6 +53,7 @@ class ProductGrids(Discretisation):
     solution: ClassVar[type[Solution]] = Surface
     exterior_data: ClassVar[Callable[..., Any]] = ProductExterior
     has_landing_law: ClassVar[bool] = False
+    has_likelihood: ClassVar[bool] = False
     usual_rates: ClassVar[int] = 1
     tol: float = 1e-5
 

@@ -100,10 +100,8 @@ class ExitTimeLaw:
             values, errors = self.pdf(t), self.pdf_error(t)
         with np.errstate(all="ignore"):
             logs, doubts = np.log(np.where(errors < np.inf, np.maximum(values, errors), values)), errors / values
-        rows = np.flatnonzero((t >= 0) & (t < np.inf) & ~(doubts < _RELATIVE))
-        if not self._is_inside or not rows.size:
-            return np.asarray(logs)
-        if not (self._on.process.is_timed or self._on.process.is_coupled):
+        rows = np.flatnonzero((t >= 0) & (t < np.inf) & self._is_inside & ~(doubts < _RELATIVE))
+        if rows.size and self._on.has_likelihood:
             axis = self._on.axis
             found, bounds = trials.log_density(axis, self._x0, t[rows], self._target or axis.region.anywhere)
             is_better = ~(doubts[rows] < np.minimum(bounds, _RESOLVED)) & ~np.isnan(found)

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from levymc.checks import Floats, evaluate_elementwise
-from levymc.errors import UndefinedError, warn
+from levymc.errors import UndefinedError
 from levymc.model.functional import Functional
 from levymc.model.regions.region import Target
 from levymc.model.statement import Model
 from levymc.pde.core.method import Discretisation, Method
-from levymc.pde.likelihood import trials
 from levymc.pde.methods import discretised
 from levymc.pde.quantities.time_law import ExitTimeLaw
 from levymc.pde.timed.grids import TimedGrids
@@ -75,16 +74,6 @@ class TimedLaw(ExitTimeLaw):
     def _error(self, t: Floats) -> Floats:
         is_within = (t > 0) & (t < math.inf)
         return np.maximum(super()._error(t), self._where(is_within, t, self._gone.error))
-
-    def _logpdf(self, t: Floats) -> Floats:
-        values, errors = self.pdf(t), self.pdf_error(t)
-        with np.errstate(all="ignore"):
-            logs, doubts = np.log(np.maximum(values, errors)), errors / values
-        for row in np.flatnonzero((t >= 0) & (errors > 0) & ~trials.is_resolved(logs, doubts))[:1]:
-            warn(
-                f"the density at t = {t[row]:.6g} is below what can be resolved, so {logs[row]:.3g} may be far too high"
-            )
-        return np.asarray(logs)
 
 
 def law_of(on: Discretisation, x0: Any, target: Target | None = None) -> ExitTimeLaw:

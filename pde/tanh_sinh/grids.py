@@ -60,6 +60,7 @@ class Grids(Discretisation):
         self.process = self.process.mapped(snapped)
         self._limits = _DENSE if self.axis.has_jumps else _BAND
         self._kept: dict[tuple[float, Depths], TanhSinhOperator] = {}
+        self._lattices: dict[float, Lattice | None] = {}
         self._focused: tuple[object, list[Stretch]] = None, []
 
     @cached_property
@@ -121,7 +122,7 @@ class Grids(Discretisation):
 
     def refined(self, quantity: Quantity[R]) -> Answer[R]:
         start, is_in_time = quantity.scope.start, quantity.scope.time is not None and quantity.scope.focus is None
-        if start is not None and is_in_time and (lattice := lattice_from(self.axis, self.tails.walls, start)):
+        if start is not None and is_in_time and (lattice := self._lattice_from(start)):
             return self._in_time(quantity, lattice)
         depths, answer = self.depths_for(quantity.scope), None
         if quantity.scope.is_relative and self.axis.has_jumps and not depths.at_walls and self.tol < _SMOOTH_GAP:
@@ -130,6 +131,11 @@ class Grids(Discretisation):
         answer = answer or self._refined(quantity, depths)
         assert answer is not None
         return answer
+
+    def _lattice_from(self, start: float) -> Lattice | None:
+        if start not in self._lattices:
+            self._lattices = {start: lattice_from(self.axis, self.tails.walls, start)}
+        return self._lattices[start]
 
     def _in_time(self, quantity: Quantity[R], lattice: Lattice) -> Answer[R]:
         """Only the time steps are refined, each time to less than half."""

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -36,6 +36,7 @@ _LONGEST_UNIT = 1e6
 class TimedGrids(Discretisation):
     """Its steps also follow the `exterior` data, and its grids what is `final`ly paid."""
 
+    has_likelihood: ClassVar[bool] = False
     tol: float = 1e-6
     exterior: Running = field(default=(), kw_only=True)
     final: Running = field(default=(), kw_only=True)

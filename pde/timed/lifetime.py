@@ -61,9 +61,8 @@ def earning(generator: Generator, functional: Functional) -> Callable[[Rates], F
 @np.errstate(all="ignore")
 def lifetime_of(generator: Generator, functional: Functional) -> Lifetime:
     payment, source = Payment(generator, functional), earning(generator, functional)
-    discount = None if functional.discount.constant == 0 else functional.discount
     rows, lost, prize, flux = [(0.0, 1.0, 0.0)], 0.0, float(bool(functional.target)), 0.0
-    march = March(generator, spread(generator)[:, None], True, discount, left=lambda _: rows[-1][1])
+    march = March(generator, spread(generator)[:, None], True, functional.discount, left=lambda _: rows[-1][1])
     is_cut_short = is_dust = False
     potential = math.inf
     for event in march.through(generator.schedule.until(LATEST * generator.schedule.unit)):
@@ -93,7 +92,7 @@ def lifetime_of(generator: Generator, functional: Functional) -> Lifetime:
     rests = np.cumsum(np.append(np.diff(gains), rest)[::-1])[::-1]
     last = int(np.append(rests[1:-1] <= _NEGLIGIBLE * gains[-1], True).argmax()) + 1
     is_endless = has_source and (
-        (lost > _LOST and not discount) or not rest < (math.inf if is_cut_short else gains[-1])
+        (lost > _LOST and functional.discount.constant == 0) or not rest < (math.inf if is_cut_short else gains[-1])
     )
     cause = "some paths never leave, or take too long to" * is_endless
     return Lifetime(float(times[last]), _ROUGH * float(rests[last] / shares[last]), times, np.log(shares), cause)

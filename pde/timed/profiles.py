@@ -122,10 +122,6 @@ def _answer(
     return answer
 
 
-def _discount(functional: Functional) -> Any:
-    return None if functional.discount.constant == 0 else functional.discount
-
-
 @np.errstate(over="ignore", invalid="ignore")
 def _backwards(generator: Generator, payment: Payment, life: Lifetime | None) -> Curve:
     """From the horizon, or from the end of the paths' lifetime. A second column is the chance of lasting until then."""
@@ -143,7 +139,7 @@ def _backwards(generator: Generator, payment: Payment, life: Lifetime | None) ->
         generator,
         values,
         False,
-        _discount(functional),
+        functional.discount,
         lambda rates: (source(rates) + payment(rates))[..., None] * [1, 0],
     )
     march.paid = lambda passing, _: passing.paid(functional)[:, None] * [1, 0]
@@ -179,7 +175,7 @@ def _periodic(generator: Generator, payment: Payment, coarser: Curve | None) -> 
         columns[:, [0, 2]], columns[:, 1] = passing.paid(functional)[:, None], passing.share
         return columns
 
-    march = March(generator, values, False, _discount(functional), source, paid, is_judged=coarser is not None)
+    march = March(generator, values, False, functional.discount, source, paid, is_judged=coarser is not None)
     for _ in march.through([*generator.schedule][::-1]):
         if generator.work > 2 * most_work(generator):
             raise too_long(period)

@@ -18,7 +18,7 @@ from levymc.compare.rows.observables import Escape, Observable
 from levymc.compare.rows.verdict import Tolerances, judged
 from levymc.compare.validation import finding
 from levymc.model.problem import Problem
-from levymc.pde.likelihood.layouts import sides_of
+from levymc.pde.likelihood.passage import sides_of
 from levymc.simulator.kernel import seeds
 from levymc.simulator.scales.cores import Run
 

@@ -13,7 +13,7 @@ from levymc.compare.fitting.terms.plain import is_plain, plain_values
 from levymc.errors import InputError, WorkLimitError, collected_warnings
 from levymc.model.process import Process
 from levymc.model.system import System, Variable
-from levymc.pde.likelihood.layouts import sides_of
+from levymc.pde.likelihood.passage import sides_of
 from levymc.simulator.kernel import seeds
 from levymc.simulator.scales.cores import Run
 from levymc.simulator.simulation import paths_from

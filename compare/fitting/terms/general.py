@@ -19,8 +19,8 @@ from levymc.model.fields import COEFFICIENTS, FIELDS, SHARED
 from levymc.model.formula.expression import applied
 from levymc.model.process import Process
 from levymc.pde.core.refinement import SAFETY
-from levymc.pde.likelihood.layouts import Layout, layout_for, sides_of
-from levymc.pde.likelihood.passage import Passage
+from levymc.pde.likelihood.layouts import Layout, layout_for
+from levymc.pde.likelihood.passage import Passage, sides_of
 from levymc.pde.likelihood.timed import TimedLayout
 from levymc.pde.likelihood.trials import Trials, log_terms
 

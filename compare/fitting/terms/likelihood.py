@@ -15,7 +15,7 @@ from levymc.compare.fitting.terms.condition import Condition, within_range
 from levymc.compare.fitting.terms.general import GeneralCondition
 from levymc.compare.fitting.terms.groups import Group, groups_of
 from levymc.compare.fitting.terms.plain import PlainCondition, is_plain, own_conditions
-from levymc.pde.likelihood.layouts import sides_of
+from levymc.pde.likelihood.passage import sides_of
 from levymc.pde.likelihood.trials import Trials
 
 # The share of contaminants is never less than this, so that no one trial can rule out a point.

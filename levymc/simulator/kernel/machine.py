@@ -260,7 +260,7 @@ def _wall_settings(axis: Axis, walls: Walls) -> dict[int, float]:
 
 def _noise_settings(axis: Axis) -> dict[int, float]:
     settings: dict[int, float] = {
-        at.HEADING: axis.jumps_only(1) - axis.jumps_only(-1),
+        at.HEADING: axis.heading,
         at.OTHER_DIMENSIONS: axis.dimensions - 1,
         at.HAS_GAUSSIAN: axis.has_diffusion,
         at.NOISE_VARIES: any(term.constant is None for term in axis.terms[1:]),

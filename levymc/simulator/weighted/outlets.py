@@ -21,7 +21,7 @@ class Outlets(NamedTuple):
 
 def outlets_for(axis: Axis, targets: Sequence[Target], places: Floats, marks: Floats) -> Outlets:
     """From bins at these places: the two walls of a bin's own interval, each stretch between cuts, and every wall."""
-    region, heading = axis.region, axis.jumps_only(1) - axis.jumps_only(-1)
+    region, heading = axis.region, axis.heading
     walls, first, last = np.ravel(region.intervals), *region.outermost
     ends = [end for target in targets for piece in target.pieces for end in piece if math.isfinite(end)]
     # Nothing leaves past a reflecting wall. If no jump goes that way, its cut is at infinity, for paths that creep.

@@ -17,6 +17,7 @@ from levymc.pde.core.pictures import axes_or_new
 from levymc.pde.core.refinement import ADRIFT, Answer
 from levymc.pde.product.surface import Map, draw_map, mesh_between, read_in_plane
 from levymc.pde.quantities.position.joint_spread import JointSpread
+from levymc.pde.quantities.position.law import PositionLaw
 from levymc.pde.quantities.position.position_law import Density
 from levymc.pde.quantities.position.spread import Spread
 
@@ -26,16 +27,18 @@ if TYPE_CHECKING:
 _LISTED = 49  # points along each side
 
 
-class JointDensity:
+class JointDensity(PositionLaw):
     """The density of a system's paths that are still inside. Its `mass` is their share.
 
     Call it, or `error` or `cdf`, with a number or an array for each variable, in order or by name; arrays broadcast.
     What lies on a reflecting wall is not in it, but among the `atoms` of that variable's `marginal`.
     """
 
+    _answer: Answer[JointSpread] | None
+
     def __init__(self, process: Process, name: str, answer: Answer[JointSpread] | None, factor: float = 1.0) -> None:
-        """The `answer`'s masses are to be multiplied by `factor`. Without one, no path is inside."""
-        self.process, self.name, self._answer, self._factor = process, name, answer, factor
+        super().__init__(process.region, name, answer, factor)
+        self.process = process
 
     @classmethod
     def of(cls, process: Process, name: str, answer: Answer[JointSpread] | None, factor: float = 1.0) -> "JointDensity":
@@ -51,20 +54,8 @@ class JointDensity:
     def __repr__(self) -> str:
         return f"<The {self.name} of {' and '.join(self.process.region.names)}>"
 
-    def __call__(self, /, *point: Any, **named: Any) -> Any:
-        return read_in_plane(self.process.box, self._values, "point", point, named)
-
-    def error(self, /, *point: Any, **named: Any) -> Any:
-        """An estimate of the absolute error of the density, made to err on the large side."""
-        return read_in_plane(self.process.box, self._errors, "point", point, named)
-
-    def cdf(self, /, *point: Any, **named: Any) -> Any:
-        """The share of all paths that is inside, with neither variable greater than at the point."""
-        return read_in_plane(self.process.box, self._below, "point", point, named)
-
-    def cdf_error(self, /, *point: Any, **named: Any) -> Any:
-        """An estimate of the absolute error of `cdf`."""
-        return read_in_plane(self.process.box, self._errors_below, "point", point, named)
+    def _read(self, read: Any, /, *point: Any, **named: Any) -> Any:
+        return read_in_plane(self.process.box, read, "point", point, named)
 
     def marginal(self, name: str) -> Density:
         """The density of one variable, whatever the other is."""
@@ -82,20 +73,6 @@ class JointDensity:
                 )
             )
         return found
-
-    @property
-    def mass(self) -> float:
-        return self.marginals[0].mass
-
-    @property
-    def resolution(self) -> float:
-        """0, unless a coefficient is a black box, whose features may be missed if they are narrower than this."""
-        return self.marginals[0].resolution
-
-    @property
-    def rate_of_leaving(self) -> float:
-        """The share of the paths inside that exit in a unit of time."""
-        return self.marginals[0].rate_of_leaving
 
     @cached_property
     def mode(self) -> Point:
@@ -115,19 +92,6 @@ class JointDensity:
         corners = np.array([high, (low[0], high[1]), (high[0], low[1]), low], dtype=float)
         return max(float(self._below(corners) @ [1, -1, -1, 1]), 0.0), float(self._errors_below(corners).sum())
 
-    def _is_known(self, x: Floats) -> checks.Flags:
-        """Inside, and not so far towards an infinite wall that the grid's cut is felt."""
-        is_known = self.process.region.contains(x) & (self._answer is not None)
-        if self._answer is not None:
-            is_known[is_known] = self._answer.best.grid.blind_share(x[is_known]) < math.inf
-        return is_known
-
-    def _values(self, x: Floats) -> Floats:
-        values, known = np.zeros(len(x)), self._is_known(x)
-        if self._answer is not None:
-            values[known] = np.maximum(self._answer.best.density(x[known]), 0) * self._factor
-        return values
-
     @np.errstate(all="ignore")
     def _errors(self, x: Floats) -> Floats:
         errors, inside = np.zeros(len(x)), self.process.region.contains(x)
@@ -142,11 +106,6 @@ class JointDensity:
         is_adrift = (found > ADRIFT * (here + answer.best.typical)) & (not answer.has_settled)
         errors[inside] = np.where(is_adrift | np.isnan(found), math.inf, found * self._factor)
         return errors
-
-    def _below(self, x: Floats) -> Floats:
-        if self._answer is None:
-            return np.zeros(len(x))
-        return np.clip(self._answer.best.below(x) * self._factor, 0, self.mass)
 
     @cached_property
     def _largest_error_below(self) -> float:

@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from levymc.checks import Floats
-from levymc.pde.core.refinement import relative_gap
 from levymc.pde.product.factors import Mesh, ProductGrid
+from levymc.pde.quantities.position.spread import gap_between, median_by_mass
 
 _SMALL = 0.1  # two grids must agree relatively down to this share of the typical density
-_SLACK = 10.0  # to this many times the method's tolerance
-_GONE = 1e-4  # where paths exit, they need not agree on a mass that is this many times less than a whole
 
 
 @dataclass(frozen=True)
@@ -62,22 +60,11 @@ class JointSpread:
     @cached_property
     def typical(self) -> float:
         """The median, by mass, of the density."""
-        order = np.argsort(np.abs(self._values))
-        masses = np.cumsum(np.abs(self.masses[order]))
-        return (
-            abs(float(self._values[order[np.searchsorted(masses, masses[-1] / 2)]]))
-            if masses[-1] < math.inf
-            else math.nan
-        )
+        return median_by_mass(np.abs(self._values), self.masses)
 
     def gap(self, coarser: "JointSpread", *, has_exits: bool) -> float:
-        x, gone = self.grid.checkpoints, _GONE * has_exits
-        values, area = self.density(x), math.prod(np.ptp(each) for each in x)
-        in_mass = relative_gap(self.below(x), coarser.below(x), abs(self.mass) + gone)
-        return (
-            max(relative_gap(values, coarser.density(x), np.abs(values) + _SMALL * self.typical + gone / area), in_mass)
-            / _SLACK
-        )
+        x = self.grid.checkpoints
+        return gap_between(self, coarser, x, _SMALL * self.typical, math.prod(np.ptp(each) for each in x), has_exits)
 
     def mode(self) -> Floats:
         """The highest point. Of some that are all but equally high, it is the first."""

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from levymc import checks
 from levymc.checks import Floats, evaluate_elementwise
 from levymc.errors import warn
 from levymc.model.process import Axis, Process
@@ -18,6 +17,7 @@ from levymc.pde.core.method import Focus
 from levymc.pde.core.pictures import axes_or_new, lines_on, mark_atoms
 from levymc.pde.core.refinement import ROUNDING, Answer
 from levymc.pde.quantities.position import sharpness
+from levymc.pde.quantities.position.law import PositionLaw
 from levymc.pde.quantities.position.spread import Spread
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ _MARGIN = 0.25  # its margin there, as a share of the rest
 _ADRIFT = 0.3
 
 
-class Density:
+class Density(PositionLaw):
     """The density of the paths that are still inside. Call it, or `error` or `cdf`, on a number or an array.
 
     Attributes:
@@ -39,9 +39,11 @@ class Density:
             at a wall counts only if it holds a thousandth of the mass above the highest hump.
     """
 
+    _answer: Answer[Spread] | None
+
     def __init__(self, axis: Axis, name: str, answer: Answer[Spread] | None, factor: float = 1.0) -> None:
-        """The `answer`'s masses are to be multiplied by `factor`. Without one, no path is inside."""
-        self.axis, self.name, self._answer, self._factor = axis, name, answer, factor
+        super().__init__(axis.region, name, answer, factor)
+        self.axis = axis
 
     @classmethod
     def of(cls, process: Process, name: str, answer: Answer[Spread] | None, factor: float = 1.0) -> "Density":
@@ -77,29 +79,8 @@ class Density:
     def __repr__(self) -> str:
         return f"<The {self.name}>"
 
-    def __call__(self, x: Any) -> Any:
-        return evaluate_elementwise("x", x, self._values)
-
-    def error(self, x: Any) -> Any:
-        """An estimate of the absolute error of the density at `x`, made to err on the large side."""
-        return evaluate_elementwise("x", x, self._errors)
-
-    def cdf(self, x: Any) -> Any:
-        """The share of all paths that is inside, and at or to the left of `x`. It rises to `mass`."""
-        return evaluate_elementwise("x", x, self._below)
-
-    def cdf_error(self, x: Any) -> Any:
-        """An estimate of the absolute error of `cdf` at `x`. At infinity it is that of `mass`."""
-        return evaluate_elementwise("x", x, self._errors_below)
-
-    @property
-    def resolution(self) -> float:
-        """0, unless a coefficient is a black box, whose features may be missed if they are narrower than this."""
-        return self._answer.resolution if self._answer else 0.0
-
-    @property
-    def mass(self) -> float:
-        return float(np.clip(self._answer.best.mass * self._factor, 0, 1)) if self._answer else 0.0
+    def _read(self, read: Any, /, x: Any) -> Any:
+        return evaluate_elementwise("x", x, read)
 
     @property
     def atoms(self) -> dict[float, float]:
@@ -115,25 +96,6 @@ class Density:
     def mode_error(self) -> float:
         """An estimate of the absolute error of `mode`."""
         return float(self._answer.error_of(Spread.mode) + 1e-9 * self.axis.region.widest) if self._answer else 0.0
-
-    @property
-    def rate_of_leaving(self) -> float:
-        """The share of the paths inside that exit in a unit of time."""
-        best = self._answer.best if self._answer else None
-        return best.exiting / best.mass if best else math.nan
-
-    def _is_known(self, x: Floats) -> checks.Flags:
-        """Inside, and not so far towards an infinite wall that the grid's cut is felt."""
-        is_known = self.axis.region.contains(x) & (self._answer is not None)
-        if self._answer is not None:
-            is_known[is_known] = self._answer.best.grid.blind_share(x[is_known]) < math.inf
-        return is_known
-
-    def _values(self, x: Floats) -> Floats:
-        values, known = np.zeros(x.shape), self._is_known(x)
-        if self._answer is not None:
-            values[known] = np.maximum(self._answer.best.density(x[known]), 0) * self._factor
-        return values
 
     def _errors(self, x: Floats) -> Floats:
         errors, known = np.zeros(x.shape), self._is_known(x)
@@ -157,9 +119,6 @@ class Density:
         errors *= self._factor
         errors[is_far] = 10 * self._errors_below(x[is_far]) / np.abs(x[is_far])
         return np.where(np.isnan(errors), math.inf, errors)
-
-    def _below(self, x: Floats) -> Floats:
-        return np.clip(self._answer.best.below(x) * self._factor, 0, self.mass) if self._answer else np.zeros(x.shape)
 
     def _errors_below(self, x: Floats) -> Floats:
         if self._answer is None:

@@ -1,8 +1,7 @@
 """Where a density is sharp, and how fine a grid it needs there.
 
-Noise damps the wavenumber k at the rate `d k²/2`, plus that at which jumps move a path by 1/k,
- while the drift squeezes it to higher ones. A grid must
-hold every k that has not yet been damped to nothing.
+Noise damps the wavenumber k at the rate `d k²/2`, plus that at which jumps move a path by 1/k, while the drift
+squeezes it to higher ones. A grid must hold every k that has not yet been damped to nothing.
 """
 
 import math

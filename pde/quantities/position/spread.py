@@ -32,6 +32,19 @@ _TIE = 1e-6
 _NOTABLE = 1e-3
 
 
+def gap_between(finer: Any, coarser: Any, x: Any, small: float, size: float, has_exits: bool) -> float:
+    """Of two grids' laws at some points, in a region of this `size`. Below `small`, densities count absolutely."""
+    values, gone = finer.density(x), _GONE * has_exits
+    in_mass = relative_gap(finer.below(x), coarser.below(x), abs(finer.mass) + gone)
+    return max(relative_gap(values, coarser.density(x), np.abs(values) + small + gone / size), in_mass) / _SLACK
+
+
+def median_by_mass(values: Floats, masses: Floats) -> float:
+    order = np.argsort(values)
+    below = np.cumsum(np.abs(masses[order]))
+    return abs(float(values[order[np.searchsorted(below, below[-1] / 2)]])) if below[-1] < math.inf else math.nan
+
+
 class _Spike(NamedTuple):
     """A density of `factor * r^power` at the distance r from a wall, where the power is negative."""
 
@@ -132,18 +145,10 @@ class Spread:
     @cached_property
     def typical(self) -> float:
         """The median, by mass, of the density at the checked points."""
-        x = self._checked
-        values = self.density(x)
-        order = np.argsort(values)
-        masses = np.cumsum((np.abs(values) * np.gradient(x))[order])
-        return abs(float(values[order][np.searchsorted(masses, masses[-1] / 2)])) if masses[-1] < math.inf else math.nan
+        return median_by_mass(values := self.density(self._checked), values * np.gradient(self._checked))
 
     def gap(self, coarser: "Spread", *, has_exits: bool) -> float:
-        x, gone = self._checked, _GONE * has_exits
-        values = self.density(x)
-        least = _SMALL * self.typical + gone / self.axis.region.span
-        in_mass = relative_gap(self.below(x), coarser.below(x), abs(self.mass) + gone)
-        return max(relative_gap(values, coarser.density(x), np.abs(values) + least), in_mass) / _SLACK
+        return gap_between(self, coarser, self._checked, _SMALL * self.typical, self.axis.region.span, has_exits)
 
     def mode(self, tie: float = 0.0) -> float:
         """The largest atom; or else the highest point, and of those within `tie` of it the leftmost."""

@@ -74,6 +74,7 @@ class March:
     step: float = math.inf  # the next to be tried
 
     def __post_init__(self) -> None:
+        self.discount = None if self.discount is None or self.discount.constant == 0 else self.discount
         grid, cores = self.generator.grid, self.generator.region.cores
         is_near = (cores[0][0] <= self.generator.places) & (self.generator.places <= cores[-1][1])
         self._weights = np.ones(grid.size) if self.are_masses else grid.widths * is_near

@@ -1,15 +1,15 @@
 """What a path is paid as it leaves; and what a wall that jumps does to the paths that it passes."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
-from scipy.special import roots_legendre
 
 from levymc.checks import Floats
 from levymc.errors import UnsupportedError
 from levymc.model.expectation import held_at
 from levymc.model.formula.expression import names_in
 from levymc.model.functional import Functional
+from levymc.pde.algebra.gauss import gauss_rule
 from levymc.pde.algebra.stencils import K, lagrange
 from levymc.pde.boundary.creeping import is_blurred
 from levymc.pde.boundary.walls import walls_of
@@ -102,7 +102,7 @@ class Passing:
         new = np.full(2, region.bounds_at(self._t).mean()) if is_shut else new
         cuts = line.numbers((new[(old[0] < new) & (new < old[1])] - shift) / scale)
         edges = np.union1d(np.arange(-K, line.size + K), np.add.outer(cuts, [0, *_GRADED, *-_GRADED]))
-        nodes, weights = _gauss()
+        nodes, weights = gauss_rule(_GAUSS)
         numbers = (edges[:-1, None] + np.outer(np.diff(edges), nodes)).ravel()
         indices, shares = lagrange(numbers + 2 * K, line.size + 4 * K, 2 * K)
         averages = np.zeros((numbers.size, line.size + 4 * K))
@@ -135,9 +135,3 @@ def passing(generator: Generator, before: float, after: float, *, is_shut: bool 
     places = np.nan_to_num(generator.region.bounds_at([before, after]), posinf=0, neginf=0)
     has_jumped = is_shut or np.abs(np.diff(places)).max() > _STILL * generator.region.at(before).widest
     return Passing(generator, before, after, is_shut=is_shut) if has_jumped else None
-
-
-@cache
-def _gauss() -> tuple[Floats, Floats]:
-    nodes, weights = roots_legendre(_GAUSS)
-    return (nodes + 1) / 2, weights / 2
