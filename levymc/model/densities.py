@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -15,7 +15,7 @@ from levymc.model.coefficients.preparation import prepared, within_reach
 from levymc.model.coefficients.screening import screen
 from levymc.model.coefficients.survey import survey
 from levymc.model.formula import parsing
-from levymc.model.formula.expression import Operation, Tree, applied, substituted
+from levymc.model.formula.expression import Operation, Tree, applied, parity, substituted
 from levymc.model.formula.limits import leading
 from levymc.model.laws import JumpLaw, StableLaw
 from levymc.model.regions.domain import Domain
@@ -38,7 +38,8 @@ class Side:
     """The jumps in one `direction`. Their density at the length z goes as `z^(-1-power)`, where the power is `near`
     as z falls to 0, and `far` as it grows.
 
-    `marks` are lengths at which something is known to happen. One that `is_smooth` has no feature to be found.
+    `marks` are lengths at which something is known to happen. One that `is_smooth` has no feature to be found. One that
+    `is_mirrored` reads the coefficient of the other side.
     """
 
     direction: int
@@ -48,13 +49,22 @@ class Side:
     longest: float = _LONGEST
     marks: tuple[float, ...] = ()
     is_smooth: bool = field(default=False, compare=False)
+    is_mirrored: bool = False
+
+    @property
+    def mirrored(self) -> "Side":
+        return replace(self, direction=-self.direction, is_mirrored=not self.is_mirrored)
+
+    @property
+    def _sign(self) -> int:
+        return -self.direction if self.is_mirrored else self.direction
 
     def __call__(self, z: Floats) -> Floats:
         """The density at these lengths, in an array of any shape."""
         if z.size and z.min() >= _SHORTEST and z.max() <= self.longest:
-            return self.coefficient.near(z if self.direction > 0 else -z)
+            return self.coefficient.near(z if self._sign > 0 else -z)
         within = np.clip(z, _SHORTEST, self.longest)
-        values = self.coefficient.near(self.direction * within)
+        values = self.coefficient.near(self._sign * within)
         if (is_beyond := (within != z) & (values > 0)).any():
             ratios = z[is_beyond] / within[is_beyond]
             with np.errstate(all="ignore"):
@@ -66,7 +76,7 @@ class Side:
         """Lengths in order, between which an expression hides nothing; and the `marks`."""
         if self.is_smooth:
             return np.empty(0)
-        found = survey(self.coefficient, region := _half_line(self.direction), region.intervals[0])
+        found = survey(self.coefficient, region := _half_line(self._sign), region.intervals[0])
         for low, high in found.unproved:
             first, last = np.clip(np.abs([low, high]), _SHORTEST, _LONGEST)
             if self(np.geomspace(first, last, 4000)).any():
@@ -89,6 +99,11 @@ class DensityLaw(JumpLaw):
     @property
     def is_finite(self) -> bool:
         return all(side.near < 0 for side in self.sides)
+
+    @property
+    def is_even(self) -> bool:
+        """Whether that is proved."""
+        return any(side.is_mirrored for side in self.sides)
 
     def fall_towards(self, direction: float) -> float:
         return next((side.far for side in self.sides if side.direction * direction > 0), math.inf)
@@ -117,6 +132,8 @@ def tempered(law: StableLaw, left: float, right: float) -> JumpLaw:
         both = applied("exp", applied("+", power, applied("*", -rate * direction, "x")))
         density = Formula("density", applied("*", float(law.factor(direction)), both), plain=EVERYWHERE)
         sides.append(Side(direction, density, law.alpha, math.inf if rate else law.alpha, is_smooth=True))
+    if left == right and not law.skew:
+        sides[0] = sides[1].mirrored
     return DensityLaw(tuple(sides), math.inf if law.alpha >= 1 else 0.0)
 
 
@@ -124,7 +141,8 @@ def density_law(given: Any, values: Mapping[str, float], *, is_compensated: bool
     """Raises `InputError` unless it is a Lévy measure, with compensation if it needs that."""
     marks = _marks_of(given) if hasattr(given, "pdf") else ()
     try:
-        found = [_side(direction, _bound(given, values, direction), marks) for direction in (-1, 1)]
+        is_even = isinstance(given, str) and parity(_tree(given, values)) > 0
+        found = [_side(each, _bound(given, values, each), marks) for each in ((1,) if is_even else (-1, 1))]
     except InputError as error:  # a coefficient calls its variable x, and its half-line the domain
         raise InputError(str(error).replace(" inside the domain", "").replace("at x =", "at y =")) from error.__cause__
     if not (sides := tuple(side for side in found if side)):
@@ -140,13 +158,20 @@ def density_law(given: Any, values: Mapping[str, float], *, is_compensated: bool
                 f"density grows as |y|^{-1 - side.near:.6g} just {which} of 0, so its short jumps have no sum. "
                 "Give compensated=True, which takes off the mean of those shorter than 1"
             )
-    return DensityLaw(sides, float(is_compensated))
+    return DensityLaw((sides[0].mirrored, *sides) if is_even else sides, float(is_compensated))
+
+
+def _sign_on_side(test: Tree, direction: int) -> int:
+    """That of a test which compares y with 0. For any other it is 0."""
+    return direction * {applied("-", "x", 0.0): 1, applied("-", 0.0, "x"): -1}.get(test, 0)  # type: ignore[arg-type]
 
 
 def _on_side(tree: Tree, direction: int) -> Tree:
-    """Without its kink at 0, on which a survey would close in for nothing."""
+    """Without its kink or its step at 0, on which a survey would close in for nothing."""
     if tree == applied("abs", "x"):
         return "x" if direction > 0 else applied("negative", "x")
+    if isinstance(tree, Operation) and tree.name == "where" and (sign := _sign_on_side(tree.operands[0], direction)):
+        return _on_side(tree.operands[1 if sign > 0 else 2], direction)
     return (
         applied(tree.name, *(_on_side(each, direction) for each in tree.operands))
         if isinstance(tree, Operation)
@@ -154,10 +179,13 @@ def _on_side(tree: Tree, direction: int) -> Tree:
     )
 
 
+def _tree(text: str, values: Mapping[str, float]) -> Tree:
+    return substituted(parsing.parse(text, "density", frozenset([*values, "y"])), {**values, "y": "x"})
+
+
 def _bound(given: Any, values: Mapping[str, float], direction: int) -> Coefficient:
     if isinstance(given, str):
-        tree = parsing.parse(given, "density", frozenset([*values, "y"]))
-        return Formula("density", _on_side(substituted(tree, {**values, "y": "x"}), direction))
+        return Formula("density", _on_side(_tree(given, values), direction))
     function: Callable[..., Any] = (lambda y: given.pdf(y)) if hasattr(given, "pdf") else given
     if not callable(function):
         allowed = "an expression in y, a function of y, or a frozen continuous distribution from scipy.stats"

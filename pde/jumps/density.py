@@ -1,6 +1,7 @@
 """A law with any density: its scales, and what it acts like at a wall."""
 
 import math
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -10,11 +11,12 @@ from levymc.checks import Floats
 from levymc.model.densities import DensityLaw
 from levymc.model.regions.domain import Wall
 from levymc.pde.jumps.integration import ProductIntegration
-from levymc.pde.jumps.measure import LEAST_INDEX, Feature, Limit
+from levymc.pde.jumps.measure import LEAST_INDEX, Feature, Limit, Nodes, Within
 from levymc.pde.jumps.quadrature import POINTS, Quadrature
 
 _HEAVIEST_LIGHT = 1.99  # stands for a fall of 2, at which the variance diverges as a logarithm
 _FAR = 1e50  # the length at which a power law's factor is read, and its inverse
+_SAME_PLACE = 1e-12  # nodes whose distances from the walls differ by less than this share are mirror images
 _ROUNDING = 1e-12  # a mean that is less than this share of its two sides is 0
 
 
@@ -23,7 +25,17 @@ class Density(ProductIntegration):
     _sides: dict[int, Quadrature]
 
     def __init__(self, law: DensityLaw) -> None:
-        self.law, self._sides = law, {side.direction: Quadrature(side) for side in law.sides}
+        quadratures = [Quadrature(side) for side in law.sides if not side.is_mirrored] * (1 + law.is_even)
+        self.law, self._sides = law, {side.direction: each for side, each in zip(law.sides, quadratures, strict=True)}
+
+    def within(self, nodes: Nodes) -> Within:
+        """Where the law and the nodes are both even, jumps to the left are the mirror image of those to the right."""
+        is_even = np.allclose(nodes.from_low, nodes.from_high[::-1], _SAME_PLACE, 0) and self.law.is_even
+        if not (is_even and np.array_equal(nodes.is_deep, nodes.is_deep[::-1])):
+            return super().within(nodes)
+        (right := copy(self))._sides = {1: self._sides[1]}
+        rates, drift, diffusion = super(Density, right).within(nodes)
+        return Within(rates + rates[::-1, ::-1], drift - drift[::-1], diffusion + diffusion[::-1])
 
     @cached_property
     def features(self) -> list[Feature]:

@@ -161,7 +161,7 @@ class ProductIntegration(Measure):
             else:  # a diffusion would carry paths against the jumps, so these go to the next node with their mean
                 mean = side.moment(1, 0, length) * deep
                 rates[rows, rows + K + direction] += mean / length
-                drift += direction * (self._short_mean(direction, 0.0, x) - short) * deep
+                drift -= direction * mean
         band = rows[:, None], rows[:, None] + K + OFFSETS
         rates[band] += moments[:, 2:] @ lagrange_coefficients(-K, K)[:, 2:].T
         return Within(rates, drift, diffusion)

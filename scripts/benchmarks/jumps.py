@@ -13,6 +13,7 @@ LAWS = {
     "stable": lambda k: {"alpha": 1.5},
     "tempered": lambda k: {"alpha": 1.5, "tempering": k},
     "double exponential": lambda k: {"jumps": Jumps("exp(-2*k*abs(y))", rate=5)},
+    "Kou's": lambda k: {"jumps": Jumps("where(y > 0, exp(-3*k*y), exp(2*k*y)/2)", rate=5)},
 }
 
 

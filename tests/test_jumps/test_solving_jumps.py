@@ -36,6 +36,15 @@ def test_a_faint_tempering_gives_the_stable_law(alpha):
     assert faint == pytest.approx(plain, rel=1e-7)
 
 
+@pytest.mark.parametrize("density", ["exp(-2*abs(y))", "exp(-(y/2)^2)/abs(y)^1.5", "exp(-y*y)*cos(y)^2"])
+def test_an_even_law_has_the_same_answer_however_it_is_written(density):
+    plain, hidden = (
+        pde.mean_exit_time(Problem(domain=UNIT, drift="0.3 - x", diffusion=0.1, jumps=Jumps(each)))([-0.5, 0.9])
+        for each in (density, density + "*exp(y - y)")
+    )
+    assert plain == pytest.approx(hidden, rel=1e-10)
+
+
 def test_kous_model():
     assert pde.mean_exit_time(KOU)(0) == pytest.approx(3.5356073512, rel=1e-9)
     assert pde.exit_time_law(KOU, 0).cdf(1) == pytest.approx(0.25584304, abs=1e-8)

@@ -132,3 +132,20 @@ def test_a_store_tells_distributions_apart_and_knows_one_again(tmp_path):
         compare.sweep(problem, {"drift": [0]}, 0, simulate=False, store=tmp_path)
     table = compare.read_store(tmp_path)
     assert table[table.quantity == "mean_exit_time"].reference.nunique() == len(table) / 2 == 2
+
+
+@pytest.mark.parametrize(
+    ("density", "function"),
+    [
+        ("exp(-abs(y - 1))", lambda y: np.exp(-abs(y - 1))),
+        ("exp(-y^4 + y^3)", lambda y: np.exp(-(y**4) + y**3)),
+        ("exp(-y^2)*(2 + y/cosh(y))", lambda y: np.exp(-(y**2)) * (2 + y / np.cosh(y))),
+        ("exp(-abs(-3*y))/abs(y)^0.5", lambda y: np.exp(-abs(3 * y)) / abs(y) ** 0.5),
+        ("where(y > 0, exp(-3*y), exp(y))", lambda y: np.where(y > 0, np.exp(-3 * y), np.exp(y))),
+        ("where(y <= 0, exp(y), exp(-3*y))", lambda y: np.where(y > 0, np.exp(-3 * y), np.exp(y))),
+        ("where(0 > y, exp(y), 0)", lambda y: np.where(y < 0, np.exp(y), 0)),
+    ],
+)
+def test_each_side_has_the_density_as_it_is_written(density, function):
+    law, y = Problem(domain=(-1, 1), jumps=Jumps(density)).process.axis.jumps[0].law, np.array([-2, -0.3, 0.3, 2])
+    assert law.density(y) == pytest.approx(function(y), rel=1e-12)

@@ -83,6 +83,22 @@ def names_in(tree: Tree) -> set[str]:
     return {tree} if isinstance(tree, str) else set()
 
 
+def parity(tree: Tree) -> int:
+    """1 if its form proves it even in its one variable, -1 if odd, and otherwise 0."""
+    if not isinstance(tree, Operation):
+        return -1 if isinstance(tree, str) else 1
+    first, *others = parities = list(map(parity, tree.operands))
+    if tree.name in ("*", "/", "negative"):
+        return math.prod(parities)
+    if tree.name in ("+", "-"):
+        return first * (first == others[0])
+    if tree.name in ("abs", "cos", "cosh"):
+        return abs(first)
+    if tree.name == "^" and isinstance(power := tree.operands[1], float) and power.is_integer():
+        return first if power % 2 else abs(first)
+    return int(min(parities) > 0)
+
+
 def substituted(tree: Tree, names: Mapping[str, Tree]) -> Tree:
     """With a number, or another name, in place of each of these names."""
     if isinstance(tree, Operation):
