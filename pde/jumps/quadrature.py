@@ -130,9 +130,8 @@ class Panels:
         is_wanted, ends = (widths > 0) & (origins < self.longest), np.zeros(origins.shape)
         lengths, masses = self._rule(origins[is_wanted], widths[is_wanted])
         ends[is_wanted] = (masses * lengths**power).sum(axis=-1)
-        best = (np.abs(table[:, first]) + np.abs(table[:, last])).argmin(
-            axis=0
-        )  # the origin that leaves the least to cancel
+        # From the origin that leaves the least to cancel.
+        best = (np.abs(table[:, first]) + np.abs(table[:, last])).argmin(axis=0)
         total = ends.sum(axis=0) + np.where(is_thin, 0, table[best, last] - table[best, first])
         return np.asarray(total + np.where(low == 0, table[0, 0], 0) - np.where(high == math.inf, table[2, -1], 0))
 
