@@ -48,13 +48,17 @@ _UNSETTLED = "has not settled"
 
 
 class ReplicatedLevels(Sampler):
-    """`lasting` bounds a further absolute bias in each row. `is_worth(cost)` is asked before each run, with all that
-    will then have been spent."""
+    """`lasting` bounds a further absolute bias in each row. `is_worth(cost, shortening)` is asked before each run, with
+    all that will then have been spent, and the factor by which bias has shortened the steps past the first levels'."""
 
     bias_share = 0.72
 
     def __init__(
-        self, task: Task, first: EnsembleLevel, lasting: Floats | float = 0.0, is_worth: Callable[[float], bool] = bool
+        self,
+        task: Task,
+        first: EnsembleLevel,
+        lasting: Floats | float = 0.0,
+        is_worth: Callable[[float, float], bool] = lambda *_: True,
     ) -> None:
         self._task, self._levels, self._given, self._is_worth = task, [first], lasting, is_worth
         self._numbers, self._sampling_load = (
@@ -62,7 +66,7 @@ class ReplicatedLevels(Sampler):
             partial(sampling_load, risk=task.risk, stray=task.stray),
         )
         self._cost = self._steps = 0.0
-        self._has_grown = False
+        self._has_grown, self._longest = False, first.stepper.fraction
         self._kept: tuple[EnsembleLevel, Extrapolation] | None = None
 
     def evidence(self) -> list[Replicated]:
@@ -88,7 +92,8 @@ class ReplicatedLevels(Sampler):
     def _run(self, level: EnsembleLevel, lack: str) -> None:
         task, before = self._task, getattr(level, "last", None)
         self._cost, self._steps = self._cost + level.cost, self._steps + level.steps
-        if self._steps > task.max_steps or not self._is_worth(self._cost):
+        shortening = self._longest / self._levels[0].stepper.fraction
+        if self._steps > task.max_steps or not self._is_worth(self._cost, shortening):
             raise OutOfReachError(
                 f"the population {lack} within max_steps = {task.max_steps:.1e}. Raise max_steps or rtol"
             )

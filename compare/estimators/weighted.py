@@ -99,8 +99,9 @@ def _while_cheaper(
 ) -> list[Replicated]:
     least = _LEAST_RUNS * first.cost
 
-    def is_worth(cost: float) -> bool:
-        is_cheaper = saving() > max(least, cost / _PATIENCE)
+    def is_worth(cost: float, shortening: float) -> bool:
+        """Whole paths would need shorter steps too."""
+        is_cheaper = saving() * shortening > max(least, cost / _PATIENCE)
         return task.options.estimator == POPULATION or (is_cheaper and (cost < _BEFORE_WALK or not walk()))
 
     return ReplicatedLevels(replace(task, seed=seeds.child(task.seed, WALKERS)), first, is_worth=is_worth).evidence()

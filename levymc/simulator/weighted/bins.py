@@ -25,7 +25,7 @@ _FEW = 40  # but for a rough answer, so few get no more if jumps outrun the drif
 # A bound on `Bins.doubt` where there are as many bins as were asked for; the most that was measured is 0.1. With fewer,
 # each may hide a barrier.
 _DOUBT = 0.15
-_EVEN = 16  # bins across the core of an interval
+_EVEN = 16  # bins across an interval, and across its core
 _PER_FACTOR = 2.0  # for each factor of e in the distance to a wall, the start or an equilibrium
 _PER_MARK = 4.0  # between two marks
 _PER_FEATURE = 3.0  # across the length of a feature
@@ -130,7 +130,7 @@ def _counted(
         near = min(abs(x0 - wall.place), resolution) if wall.absorbs else wall.unit
         distance = np.abs(x - wall.place)
         scales.append(_eased(distance, near) if wall.absorbs else distance + _REFLECTING * near)
-    even = _EVEN / (core[1] - core[0]) * ((core[0] <= x) & (x <= core[1]))
+    even = _EVEN / np.where((core[0] <= x) & (x <= core[1]), min(core[1] - core[0], b - a), b - a)
     density = np.maximum(even, _PER_FACTOR / np.min(scales, axis=0))
     if lengths.size:
         length = np.interp(x, *lengths)
