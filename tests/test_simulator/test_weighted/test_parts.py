@@ -9,6 +9,7 @@ from scipy import stats
 
 from levymc import Adaptive, Jumps, Problem, pde
 from levymc.simulator.scales.cores import Run
+from levymc.simulator.scales.far_walls import walled_in
 from levymc.simulator.weighted import lattices, passing
 from levymc.simulator.weighted.elimination import eliminated
 from levymc.simulator.weighted.level import Size, WeightedLevel
@@ -89,6 +90,14 @@ def test_bins_cover_the_domain_and_no_edge_parts_a_well(problem):
     drift, inner = problem.process.axis.drift, np.flatnonzero(bins.neighbours[1] > np.arange(bins.left.size))
     reach = np.minimum(bins.widths[inner], bins.widths[inner + 1]) / 100
     assert not ((drift(bins.right[inner] - reach) > 0) & (drift(bins.right[inner] + reach) < 0)).any()
+
+
+def test_bins_are_fine_in_the_core_and_walkers_can_cross_those_beyond_it():
+    run = walled_in(Run(Problem(0.5, (-np.inf, 1), "-sinh(x)").process, 0.2), 1e-5)
+    bins = WeightedLevel(run, [None], Adaptive(0.2), 1, Size(16, 20, is_rough=False)).bins
+    ((low, high),) = run.process.axis.region.cores
+    assert bins.widths[bins.left > low].max() < (high - low) / 16
+    assert bins.widths.max() < (high - bins.left.min()) / 16
 
 
 @pytest.mark.parametrize(
