@@ -79,13 +79,12 @@ class Cells:
         growth, doubled = self._growth[cells], np.clip(distances.T / self.lengths[cells], 0, 1, order="C")
         doubled *= np.expm1(growth)
         doubled = np.log1p(doubled, out=doubled) * (4 / growth) - 2  # twice the place, on (-1, 1)
-        terms = np.empty((POINTS, *doubled.shape))
-        terms[0], terms[1] = masses.T, masses.T * doubled / 2
-        for degree in range(2, POINTS):
-            np.subtract(
-                np.multiply(doubled, terms[degree - 1], out=terms[degree]), terms[degree - 2], out=terms[degree]
-            )
-        return np.asarray(terms.sum(axis=1).T @ _FROM_CHEBYSHEV)
+        moments, term = np.empty((POINTS, cells.size)), masses.T.copy()
+        later, ones = term * doubled / 2, np.ones(len(term))
+        for moment in moments:  # Chebyshev's recurrence
+            np.matmul(ones, term, out=moment)
+            term, later = later, np.subtract(doubled * later, term, out=term)
+        return np.asarray(moments.T @ _FROM_CHEBYSHEV)
 
     @cached_property
     def _bases(self) -> Floats:

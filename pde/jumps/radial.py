@@ -31,6 +31,7 @@ _SPACING = 0.05  # in log v, at which it is computed
 _FINER = 32  # polynomials of degree 7 make a table this many times finer, which is read by parabolas
 _POINTS = 0.5 + np.sqrt(3) / 4 * np.arange(-1, 2)  # through which those pass
 _TOLD = 37.0  # the mean over W leaves out e to minus this
+_CENTRAL = 14.0  # within e to minus this of the centre, the density of a jump inwards is a polynomial
 _UNCOMPENSATED = 0.9  # below this alpha, short jumps are summed as they come
 _CUTS = {-1: 0.5, 1: 1.0}  # otherwise the shares up to these are summed together. Both are a factor of 2
 
@@ -57,16 +58,21 @@ class _Kernel:
 
     def per_share(self, shares: Floats, direction: int) -> Floats:
         """The density of jumps in a direction by these shares of the radius, at a radius of 1."""
-        v = np.log1p(shares) if direction > 0 else -np.log1p(-np.minimum(shares, 1 - 1e-16))
+        v = np.log1p(shares) if direction > 0 else -np.log1p(np.maximum(-shares, 1e-16 - 1))
         logs = np.minimum(np.log(v), _LAST)
-        place = np.maximum(logs - _FIRST, 0) * (_FINER / _SPACING)
-        place -= (cell := place.astype(np.intp))
-        total = self._parabolas[2].take(cell)
+        place = np.maximum(logs, _FIRST)
+        place -= _FIRST
+        place *= _FINER / _SPACING
+        cell = place.astype(np.intp)
+        place -= cell
+        total = self._parabolas[2].take(cell, mode="clip")  # which is faster than checking the bounds
         for row in self._parabolas[1::-1]:
             total *= place
-            total += row.take(cell)
-        total -= (1 + self.alpha) * logs
-        total -= (1 + self.alpha if direction > 0 else self.n - 1) * v
+            total += row.take(cell, mode="clip")
+        logs *= 1 + self.alpha
+        v *= 1 + self.alpha if direction > 0 else self.n - 1
+        total -= logs
+        total -= v
         return np.asarray(np.exp(total))
 
 
@@ -94,7 +100,7 @@ class _Side:
         short, middle = np.arange(curved - 2, -230, -2.0)[::-1], np.arange(curved, 2.0, 0.7)
         if self.direction > 0:
             return Panels(self, np.concatenate([short, middle, np.arange(middle[-1] + 2, 345, 2.0)]))
-        rests = np.exp(-np.arange(0.7, min(32, 280 / n), min(1.5, 8 / n)))
+        rests = np.exp(-np.arange(0.7, min(_CENTRAL, 280 / n), min(1.5, 8 / n)))
         return Panels(self, np.concatenate([short, middle[middle < -0.8], np.log1p(-rests), [0.0]]))
 
 

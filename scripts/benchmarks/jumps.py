@@ -33,7 +33,7 @@ def validate(law, **options):
 
 def run(settings):
     loose = {"rtol": 0.3, "atol": 0.1} if settings.quick else {}
-    for name, task, rounds in (("the solver", solve, 15), ("validate", partial(validate, **loose), 5)):
+    for name, task, rounds in (("the solver", solve, 15), ("validate", partial(validate, **loose), 15)):
         seconds = by_turns({law: partial(task, law) for law in LAWS}, settings.size(rounds))
         for law in list(LAWS)[1:]:
             detail = " against ".join(f"{np.median(seconds[each]):.2g} s" for each in (law, "stable"))
