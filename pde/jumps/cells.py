@@ -79,11 +79,12 @@ class Cells:
         growth, doubled = self._growth[cells], np.clip(distances.T / self.lengths[cells], 0, 1, order="C")
         doubled *= np.expm1(growth)
         doubled = np.log1p(doubled, out=doubled) * (4 / growth) - 2  # twice the place, on (-1, 1)
-        moments, term = np.empty((POINTS, cells.size)), masses.T.copy()
-        later, ones = term * doubled / 2, np.ones(len(term))
-        for moment in moments:  # Chebyshev's recurrence
+        moments, earlier = np.empty((POINTS, cells.size)), masses.T.copy()
+        term, ones = earlier * doubled / 2, np.ones(len(earlier))
+        moments[:2] = ones @ earlier, ones @ term
+        for moment in moments[2:]:  # Chebyshev's recurrence
+            earlier, term = term, np.subtract(doubled * term, earlier, out=earlier)
             np.matmul(ones, term, out=moment)
-            term, later = later, np.subtract(doubled * later, term, out=term)
         return np.asarray(moments.T @ _FROM_CHEBYSHEV)
 
     @cached_property

@@ -30,7 +30,7 @@ class Density(ProductIntegration):
 
     def within(self, nodes: Nodes) -> Within:
         """Where the law and the nodes are both even, jumps to the left are the mirror image of those to the right."""
-        is_even = np.allclose(nodes.from_low, nodes.from_high[::-1], _SAME_PLACE, 0) and self.law.is_even
+        is_even = self.law.is_even and np.allclose(nodes.from_low, nodes.from_high[::-1], _SAME_PLACE, 0)
         if not (is_even and np.array_equal(nodes.is_deep, nodes.is_deep[::-1])):
             return super().within(nodes)
         (right := copy(self))._sides = {1: self._sides[1]}

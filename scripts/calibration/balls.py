@@ -1,16 +1,12 @@
 """Drawn balls, shells and outsides of balls: how often does the solver's answer get "agree"?"""
 
 import math
-from functools import partial
 
 import numpy as np
 
 from calibration import rates
-from calibration.resuming import resumed
-from calibration.runs import recorded
+from calibration.drawing import judged, labels, tabled
 from levymc import Problem
-from levymc.compare.estimators.task import SimulationOptions
-from levymc.compare.reports.text import aligned
 
 LEAST_AGREEING, MAX_STEPS = 0.85, 5e8
 KINDS = ("ball", "shell", "outside", "held outside", "reflecting shell", "rare")
@@ -50,12 +46,11 @@ def drawn(number):
 
 def run(number, rtol):
     problem, x0, targets = drawn(number)
-    record = recorded(problem, x0, rtol, SimulationOptions(threads=1, max_steps=MAX_STEPS), None, targets=targets)
-    return record | {"number": number, "problem": f"ball {number}", "group": KINDS[number % len(KINDS)]}
+    record = judged(problem, x0, rtol, MAX_STEPS, targets=targets)
+    return record | labels(number, "ball", KINDS)
 
 
 def calibrate(options):
     """Print the rates, and return what misses its target."""
-    runs = resumed(options, "balls", partial(run, rtol=options.rtol), options.problems or 60)
-    print(aligned([rates.describe(*each) for each in (rates.grouped(runs, "group") | {"balls": runs}).items()]))
+    runs = tabled(options, "balls", run, 60)
     return rates.drawn_faults(runs, LEAST_AGREEING, "balls")

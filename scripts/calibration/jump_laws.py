@@ -5,17 +5,13 @@ The kinds take turns. Those from `narrow` on are hostile. Every problem is scale
 
 import math
 import time
-from functools import partial
 
 import numpy as np
 from scipy import stats
 
 from calibration import rates
-from calibration.resuming import resumed
-from calibration.runs import recorded
+from calibration.drawing import judged, labels, tabled
 from levymc import Jumps, Problem, pde
-from levymc.compare.estimators.task import SimulationOptions
-from levymc.compare.reports.text import aligned
 from levymc.compare.rows.verdict import Tolerances, decide
 from levymc.compare.statistics.evidence import Bounds
 from levymc.errors import collected_warnings
@@ -79,14 +75,13 @@ def drawn(number, factor=1.0):
 
 def run(number, rtol):
     (problem, x0), begun = drawn(number), time.process_time()
-    record = recorded(problem, x0, rtol, SimulationOptions(threads=1, max_steps=MAX_STEPS), None)
+    record = judged(problem, x0, rtol, MAX_STEPS)
     record["wrong"] = []
     for factor in WRONG:
         wrong = drawn(number, factor)[0]
         with collected_warnings():
             record["wrong"].append([pde.mean_exit_time(wrong)(x0), pde.escape_probability(wrong)(x0)])
-    kind, seconds = KINDS[number % len(KINDS)], time.process_time() - begun
-    return record | {"number": number, "problem": f"law {number}", "group": kind, "seconds": seconds}
+    return record | labels(number, "law", KINDS) | {"seconds": time.process_time() - begun}
 
 
 def _wrong_verdicts(record):
@@ -100,8 +95,7 @@ def _wrong_verdicts(record):
 
 def calibrate(options):
     """Print the rates, and return what misses its target."""
-    runs = resumed(options, "jumps", partial(run, rtol=options.rtol), options.problems or 150)
-    print(aligned([rates.describe(*each) for each in (rates.grouped(runs, "group") | {"jumps": runs}).items()]))
+    runs = tabled(options, "jumps", run, 150)
     wrong = [each for record in runs for each in _wrong_verdicts(record)]
     print(f"jumps: of {len(wrong)} values for a wrong rate, {wrong.count('agree')} got 'agree'")
     return rates.drawn_faults(runs, LEAST_AGREEING, "laws") + ["a wrong rate got 'agree'"] * ("agree" in wrong)

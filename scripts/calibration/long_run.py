@@ -1,16 +1,12 @@
 """Drawn stationary laws of one variable: how often does the solver's get "agree"?"""
 
 import math
-from functools import partial
 
 import numpy as np
 
 from calibration import rates
-from calibration.resuming import resumed
-from calibration.runs import recorded
+from calibration.drawing import judged, labels, tabled
 from levymc import Jumps, Problem
-from levymc.compare.estimators.task import SimulationOptions
-from levymc.compare.reports.text import aligned
 
 LEAST_AGREEING, MAX_STEPS = 0.85, 5e8
 KINDS = ("one well", "steep", "two wells", "between walls", "half-line", "radial")
@@ -37,12 +33,11 @@ def drawn(number):
 
 
 def run(number, rtol):
-    record = recorded(drawn(number), 0.5, rtol, SimulationOptions(threads=1, max_steps=MAX_STEPS), None, t=math.inf)
-    return record | {"number": number, "problem": f"stationary {number}", "group": KINDS[number % len(KINDS)]}
+    record = judged(drawn(number), 0.5, rtol, MAX_STEPS, t=math.inf)
+    return record | labels(number, "stationary", KINDS)
 
 
 def calibrate(options):
     """Print the rates, and return what misses its target."""
-    runs = resumed(options, "long-run", partial(run, rtol=options.rtol), options.problems or 60)
-    print(aligned([rates.describe(*each) for each in (rates.grouped(runs, "group") | {"stationary": runs}).items()]))
+    runs = tabled(options, "long-run", run, 60, "stationary")
     return rates.drawn_faults(runs, LEAST_AGREEING, "stationary laws")

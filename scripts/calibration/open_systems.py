@@ -1,16 +1,12 @@
 """Drawn systems with infinite or reflecting walls: how often does the solver's answer get "agree"?"""
 
-from functools import partial
 from math import inf
 
 import numpy as np
 
 from calibration import rates
-from calibration.resuming import resumed
-from calibration.runs import recorded
+from calibration.drawing import judged, labels, tabled
 from levymc import Jumps, System, Variable
-from levymc.compare.estimators.task import SimulationOptions
-from levymc.compare.reports.text import aligned
 
 LEAST_AGREEING, MAX_STEPS = 0.85, 5e8
 LINE = (-inf, inf)
@@ -83,12 +79,11 @@ def drawn(number):
 
 def run(number, rtol):
     system, x0, asked = drawn(number)
-    record = recorded(system, x0, rtol, SimulationOptions(threads=1, max_steps=MAX_STEPS), None, **asked)
-    return record | {"number": number, "problem": f"system {number}", "group": KINDS[number % len(KINDS)]}
+    record = judged(system, x0, rtol, MAX_STEPS, **asked)
+    return record | labels(number, "system", KINDS)
 
 
 def calibrate(options):
     """Print the rates, and return what misses its target."""
-    runs = resumed(options, "open-systems", partial(run, rtol=options.rtol), options.problems or 60)
-    print(aligned([rates.describe(*each) for each in (rates.grouped(runs, "group") | {"open systems": runs}).items()]))
+    runs = tabled(options, "open-systems", run, 60, "open systems")
     return rates.drawn_faults(runs, LEAST_AGREEING, "systems")

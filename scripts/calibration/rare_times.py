@@ -1,16 +1,12 @@
 """Drawn wells with rare exits, judged up to a time or with their laws: how often does the solver get "agree"?"""
 
 import math
-from functools import partial
 
 import numpy as np
 
 from calibration import rates
-from calibration.resuming import resumed
-from calibration.runs import recorded
+from calibration.drawing import judged, labels, tabled
 from levymc import Jumps, Problem, pde
-from levymc.compare.estimators.task import SimulationOptions
-from levymc.compare.reports.text import aligned
 
 LEAST_AGREEING, MAX_STEPS = 0.85, 3e8
 KINDS = ("weak jumps", "barrier", "leaking", "half-line", "other jumps", "ball", "a side well", "laws")
@@ -40,14 +36,13 @@ def drawn(number):
 
 def run(number, rtol):
     problem, x0, asked = drawn(number)
-    record = recorded(problem, x0, rtol, SimulationOptions(threads=1, max_steps=MAX_STEPS), None, **asked)
-    return record | {"number": number, "problem": f"rare {number}", "group": KINDS[number % len(KINDS)]}
+    record = judged(problem, x0, rtol, MAX_STEPS, **asked)
+    return record | labels(number, "rare", KINDS)
 
 
 def calibrate(options):
     """Print the rates, and return what misses its target."""
-    runs = resumed(options, "rare-times", partial(run, rtol=options.rtol), options.problems or 64)
-    print(aligned([rates.describe(*each) for each in (rates.grouped(runs, "group") | {"rare-times": runs}).items()]))
+    runs = tabled(options, "rare-times", run, 64)
     # Paths remember a side well for long. Those problems are there to be declined, and no such run need agree.
     least = LEAST_AGREEING * (1 - 1 / len(KINDS))
     return rates.drawn_faults(runs, least, "rare exits up to a time")

@@ -4,17 +4,12 @@ The kinds take turns, each under a noise that is drawn too. Every problem is sca
 """
 
 import math
-import time
-from functools import partial
 
 import numpy as np
 
 from calibration import rates
-from calibration.resuming import resumed
-from calibration.runs import recorded
+from calibration.drawing import judged, labels, tabled
 from levymc import Jumps, Problem
-from levymc.compare.estimators.task import SimulationOptions
-from levymc.compare.reports.text import aligned
 
 LEAST_AGREEING, MAX_STEPS = 0.9, 1e9
 
@@ -76,14 +71,12 @@ def drawn(number):
 
 
 def run(number, rtol):
-    (problem, x0), begun = drawn(number), time.process_time()
-    record = recorded(problem, x0, rtol, SimulationOptions(threads=1, max_steps=MAX_STEPS), None)
-    kind, seconds = KINDS[number % len(KINDS)], time.process_time() - begun
-    return record | {"number": number, "problem": f"timed {number}", "group": kind, "seconds": seconds}
+    problem, x0 = drawn(number)
+    record = judged(problem, x0, rtol, MAX_STEPS)
+    return record | labels(number, "timed", KINDS)
 
 
 def calibrate(options):
     """Print the rates, and return what misses its target."""
-    runs = resumed(options, "time", partial(run, rtol=options.rtol), options.problems or 100)
-    print(aligned([rates.describe(*each) for each in (rates.grouped(runs, "group") | {"time": runs}).items()]))
+    runs = tabled(options, "time", run, 100)
     return rates.drawn_faults(runs, LEAST_AGREEING, "problems in time")
