@@ -27,7 +27,7 @@ def test_several_laws_beside_the_stable_one(estimator):
     compare.assert_agrees(compare.validate(MIXED, 0.2, seed=2, rtol=0.05, level=LEVEL, estimator=estimator))
 
 
-def test_a_diffusion_and_a_stand_in_that_share_a_lattice_stay_independent():
+def test_a_diffusion_beside_a_skewed_stand_in():
     problem = Problem(1.8, UNIT, "-x", diffusion=0.5, epsilon=0.3, skew=0.5, tempering=1)
     compare.assert_agrees(compare.validate(problem, 0.5, seed=9, rtol=0.05, level=LEVEL, estimator="population"))
 

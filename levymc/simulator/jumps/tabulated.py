@@ -29,6 +29,7 @@ class Cut(NamedTuple):
     variance: Floats
     third: Floats
     plain_mean: Floats
+    fourth: Floats
 
 
 class Tabulated(Measure):
@@ -44,13 +45,13 @@ class Tabulated(Measure):
         parts = np.zeros((len(Cut._fields), GRID.size))
         for direction, tail in self.tails.items():
             parts[int(direction > 0)] = tail.on_grid(tail.beyond)
-            with np.errstate(invalid="ignore"):  # a plain mean may diverge on both sides
+            with np.errstate(invalid="ignore", over="ignore"):  # a plain mean may diverge on both sides
                 odd = direction * np.array([tail.mean_below(law.compensated_within), tail.below(3), tail.below(1)])
                 parts[[2, 4, 5]] += odd
-            parts[3] += tail.below(2)
+                parts[[3, 6]] += tail.below(2), tail.below(4)
         if isinstance(law, FixedSize):
             size, is_short = law.size, abs(law.size) < LENGTHS
-            parts[int(size > 0)], parts[2:] = ~is_short, np.outer([size, size**2, size**3, size], is_short)
+            parts[int(size > 0)], parts[2:] = ~is_short, np.outer(np.power(size, [1, 2, 3, 1, 4]), is_short)
             parts[2] -= size * (abs(size) < law.compensated_within)
         elif not self.tails:
             parts[1] = 1.0

@@ -6,6 +6,7 @@ masses, and that power places a jump within its cell.
 
 import math
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from scipy.special import exprel
@@ -46,7 +47,8 @@ class Tail:
                 np.abs(growth) > _STEEPEST
             )
             is_open &= (weights > _NEGLIGIBLE * largest) & (high - low > _NARROWEST)
-            moments = [(values * z**power) @ _BOOLE * (high - low) for power in range(4)]
+            with np.errstate(over="ignore"):
+                moments = [each @ _BOOLE * (high - low) for each in accumulate([z] * 4, np.multiply, initial=values)]
             done.append(np.array([low, np.clip(growth, -_STEEPEST, _STEEPEST), *moments])[:, ~is_open])
             middle = (low + high)[is_open] / 2
             low, high = np.append(low[is_open], middle), np.append(middle, high[is_open])
@@ -80,7 +82,8 @@ class Tail:
 
     def below(self, power: int) -> Floats:
         """For each length of the `GRID`, the integral of `z^power` over the shorter jumps."""
-        return self.on_grid(np.cumsum(np.append(self._past(power, 0), self._moments[power])))
+        with np.errstate(over="ignore"):
+            return self.on_grid(np.cumsum(np.append(self._past(power, 0), self._moments[power])))
 
     def mean_below(self, compensated_within: float) -> Floats:
         """The same for the first power, less what compensation takes off."""

@@ -129,6 +129,7 @@ def _shifts_within(tallies: Tallies, moves: Moves, bins: Bins, changes: Floats, 
     between = np.where(np.sign(behind) * np.sign(ahead) > 0, 2 / (1 / behind + 1 / ahead), 0)
     slopes = bins.widths * np.nan_to_num(np.where(left == own, ahead, np.where(right == own, behind, between)))
     by_steps = tallies.arrivals - tallies.departures - (tallies.flows.sum(axis=(1, 2)) - tallies.masses) * means
+    by_steps -= tallies.strays * bins.inverse_widths  # their mean is 0, so this only takes away their noise
     shifts = scales * np.array([by_steps, tallies.growth[:, 1] - tallies.growth[:, 0] * means])
     # A net flow from a neighbour arrives near the edge, and counts by the scale of the bin that it came from.
     for sign, others in ((-1, left), (1, right)):

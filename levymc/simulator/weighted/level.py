@@ -37,9 +37,9 @@ _ROUND_COST = 5.0  # measured, in the steps of a plain path: a walker's round
 _RUN_COST = 5e5  # a run's overhead
 _PAIR_COST = 150.0  # that for each pair of bins
 _FEWEST = np.array([[8], [2]])  # of each kind in any bin
-# Measured: the power of the work at which errors fall, the most growth in one go, and the power that is best spent on
-# walkers. The lattices gain less with leaps, of which only a step's longest is on them.
-_SMOOTH, _SAMPLED = (0.8, 8.0, 0.7), (0.7, 16.0, 0.75)
+# Measured: the most growth of the work in one go, and the power of it that is best spent on walkers. Leaps begin with
+# larger errors, since only a step's longest is on the lattice.
+_SMOOTH, _SAMPLED = (8.0, 0.7), (16.0, 0.75)
 _MOST_WALKERS = 2**16  # past this many in all, only the rounds grow
 # Measured: for the same importance, scouts err this much more than ordinary walkers, whose outcomes are smooth.
 _ROUGHNESS = np.array([[1.0], [30.0]])
@@ -63,7 +63,7 @@ class WeightedLevel(EnsembleLevel):
     masses for the next, and shares out the walkers.
     """
 
-    name, is_cumulative = "population", False
+    name, is_cumulative, error_power = "population", False, 0.8
     variances: Floats  # of one plain path's values
     path_steps: float  # that it would take
 
@@ -74,7 +74,7 @@ class WeightedLevel(EnsembleLevel):
         given: Any = aims
         self._law = Memoryless(given, run.lost, RETURNING) if any(isinstance(each, Until) for each in aims) else None
         self._aims = aims = self._law.totals if self._law else given
-        self.error_power, self.most_growth, self._in_walkers = _SAMPLED if axis.other_jumps else _SMOOTH
+        self.most_growth, self._in_walkers = _SAMPLED if axis.other_jumps else _SMOOTH
         self._machine, self._work, self.unseen = stepper.machine(run), 1.0, TABLE_ERROR
         lengths, origin = search(run).limit(stepper.fraction / _FINER).lengths, self._machine.origin
         marks = np.array([each.high for each in aims if isinstance(each, Stay)])

@@ -18,6 +18,7 @@ from levymc.simulator.jumps.tails import Tail
 PER_OCTAVE = 32
 OCTAVES = 24  # to each side of the unit
 CELLS = 2 * OCTAVES * PER_OCTAVE
+SIZE = 4 * CELLS
 _NEVER = -1100.0  # the logarithm that stands for 0
 
 

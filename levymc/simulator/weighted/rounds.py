@@ -13,6 +13,7 @@ from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.machine import Machine
 from levymc.simulator.weighted import lattices
 from levymc.simulator.weighted.bins import Bins, to_nearest_wall
+from levymc.simulator.weighted.bodies import bodies
 from levymc.simulator.weighted.outlets import Outlets
 from levymc.simulator.weighted.passing import passing_rates
 from levymc.simulator.weighted.stepping import kernel, leaping, stages
@@ -30,6 +31,7 @@ class Tallies(NamedTuple):
     times: Floats  # that, times the step's duration
     crossings: Floats  # that, times the chance that a step so long would end in the next bin
     spreads: Floats  # that again, times the step's length in bins, up to 1
+    strays: Floats  # the weight, times how far it went by the noise that no lattice evens out. Its mean is 0
     exits: Floats  # by outlet
     scouted: Floats  # the part of those that scouts found
     below: Floats  # by mark: the weight times the time that it spent below that
@@ -72,7 +74,7 @@ class Rounds:
             leaping.LOW_CUT: ends[int(outlets.is_outside[0])],
             leaping.HIGH_CUT: ends[-1 - int(outlets.is_outside[-1])],
         }
-        tables += [passing_rates(law, unit) for law, _ in axis.other_jumps]
+        tables += [each for law, _ in axis.other_jumps for each in (passing_rates(law, unit), bodies(law))]
         self._tables = np.concatenate(tables)
         self._leaps = axis.dimensions > 1 or not axis.is_stable or None
         self.last, self.stop = first.followers(size, int(counts.sum()), len(keys)), np.zeros(1, dtype=np.bool_)

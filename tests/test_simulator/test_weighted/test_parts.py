@@ -8,9 +8,11 @@ from references import OU, UNIT, brownian, label
 from scipy import stats
 
 from levymc import Adaptive, Jumps, Problem, pde
+from levymc.simulator.kernel.noise import leaps
+from levymc.simulator.kernel.noise.leap_tables import cuts_of
 from levymc.simulator.scales.cores import Run
 from levymc.simulator.scales.far_walls import walled_in
-from levymc.simulator.weighted import lattices, passing
+from levymc.simulator.weighted import bodies, lattices, passing
 from levymc.simulator.weighted.elimination import eliminated
 from levymc.simulator.weighted.level import Size, WeightedLevel
 from levymc.simulator.weighted.stepping import resampling
@@ -115,6 +117,21 @@ def test_the_rate_of_passing_a_length_is_a_lower_bound_that_is_close_where_the_t
     assert not (2**leftwards).any()
 
 
+@pytest.mark.parametrize(("alpha", "skew"), [(1.9, 0), (1.5, 0.5), (1.2, -0.3)])
+def test_a_steps_body_has_the_cumulants_of_the_short_jumps(alpha, skew):
+    ((law, _),) = Problem(alpha, UNIT, skew=skew, tempering=1e-9).process.axis.jumps
+    time, row = 2 ** (-40.5 / 4), bodies.bodies(law).reshape(-1, bodies.COLUMNS)[leaps.MIDDLE_CUT + 40]
+    cut, _, trimmed, growth, constant, rising, falling = row
+    length = cuts_of(law)[int(cut - leaps.HEADER) // leaps.COLUMNS, leaps.LENGTH]
+    both = law.density(np.array([-1.0, 1.0])).sum() * time
+    second, third, fourth = (both * length ** (k - alpha) / (k - alpha) for k in (2, 3, 4))
+    grown = np.exp(growth * stats.norm.ppf(trimmed + (1 - 2 * trimmed) * (np.arange(100_000) + 0.5) / 100_000))
+    body, idle = constant + rising * grown - falling / grown, np.exp(-both * length**-alpha / alpha)
+    assert (body.mean(), body.var()) == pytest.approx((0, 1), abs=1e-5)
+    assert stats.skew(body) == pytest.approx(skew * third / second**1.5, abs=0.01)
+    assert idle * stats.kurtosis(body) - 1.5 * (1 - idle) == pytest.approx(fourth / second**2, abs=0.05)
+
+
 def runs(problem, x0, fraction, count, rounds=40):
     """The mean exit time by each run, its transient and its imbalance, as each sets the masses for the next."""
     level = WeightedLevel(Run(problem.process, x0), [None], Adaptive(fraction), 1, Size(16, 20, is_rough=False))
@@ -142,3 +159,10 @@ def test_a_population_settles_in_a_few_runs_and_until_then_shows_that_it_has_not
     assert abs(values[0] - 1) > 0.05
     assert abs(values[2:] - 1).max() < 0.005
     assert (abs(values - 1) < transients + imbalances + 0.002).all()
+
+
+def test_a_long_jump_that_short_ones_bring_back_is_no_exit():
+    """Taken for exits, such jumps shorten this mean by 4% to 6%. Its sampling error is about 0.03%."""
+    problem = Problem(0.7, UNIT, "-x", tempering=1)
+    *_, (mean, _, _) = runs(problem, 0.5, 0.05, 3, rounds=20)
+    assert mean == pytest.approx(pde.mean_exit_time(problem)(0.5), rel=0.015)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 
@@ -39,9 +40,8 @@ def law_tables(laws: Sequence[JumpLaw], unit: float, first: int) -> Floats:
 
 @lru_cache(maxsize=16)
 def _table(law: JumpLaw, unit: float) -> Floats:
-    measure, header = measure_of(law), np.zeros(leaps.HEADER)
-    assert isinstance(measure, Tabulated)
-    parts = [header, _cuts(measure).ravel(), _step_rates(measure, unit)]
+    measure, header = cast(Tabulated, measure_of(law)), np.zeros(leaps.HEADER)
+    parts = [header, cuts_of(law).ravel(), _step_rates(measure, unit)]
     for direction, tail in measure.tails.items():
         count, side = int(np.count_nonzero(tail.beyond)), int(direction > 0)
         header[leaps.CELLS + side], header[leaps.COUNTS + side] = sum(map(len, parts)), count
@@ -52,18 +52,24 @@ def _table(law: JumpLaw, unit: float) -> Floats:
     return np.concatenate(parts)
 
 
-def _cuts(measure: Tabulated) -> Floats:
+def is_one_way(law: JumpLaw) -> bool:
+    """Whether its paths never go back, so that the stand-in must not."""
+    return law.index < 1 and not (law.goes(-1) and law.goes(1))
+
+
+@lru_cache(maxsize=16)
+def cuts_of(law: JumpLaw) -> Floats:
     """For each rate, the shortest cut that leaves no more long jumps than that."""
-    law, rates = measure.law, 2 ** (np.arange(-leaps.MIDDLE_CUT, leaps.MIDDLE_CUT + 1) / leaps.CUTS_PER_OCTAVE)
+    measure = cast(Tabulated, measure_of(law))
+    rates = 2 ** (np.arange(-leaps.MIDDLE_CUT, leaps.MIDDLE_CUT + 1) / leaps.CUTS_PER_OCTAVE)
     chosen = np.minimum(np.searchsorted(-measure.longer, -rates), LENGTHS.size - 1) * (not law.is_finite)
-    _, rightwards, mean, variance, third, plain_mean = (each[chosen] for each in measure.cut)
-    deviation, swing = np.sqrt(variance), LENGTHS[chosen]
+    _, rightwards, mean, variance, third, plain_mean, _ = (each[chosen] for each in measure.cut)
+    deviation = np.sqrt(variance)
     with np.errstate(all="ignore"):
         lean = third / variance / deviation / 3
-        if law.index < 1 and not (law.goes(-1) and law.goes(1)):  # the stand-in must not go against the jumps
+        if is_one_way(law):
             lean = np.copysign(np.maximum(np.abs(lean), deviation / np.abs(plain_mean)), third)
-            swing = 0 * swing
-    return np.column_stack([measure.longer[chosen], rightwards, mean, deviation, np.nan_to_num(lean), swing])
+    return np.column_stack([measure.longer[chosen], rightwards, mean, deviation, np.nan_to_num(lean), LENGTHS[chosen]])
 
 
 def _step_rates(measure: Tabulated, unit: float) -> Floats:

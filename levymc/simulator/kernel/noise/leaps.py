@@ -39,8 +39,7 @@ _FIRST_RATE = RATES[0]
 NEXT, SIZE, POINT, IS_INFINITE, CELLS, COUNTS, HEADER = 0, 1, 2, 3, 4, 6, 8
 # Then comes an entry for each rate of long jumps, so many for each factor of 2 to each side of 1. It has these columns.
 CUTS_PER_OCTAVE, MIDDLE_CUT = 4, 800
-# SWING is how far the stand-in may go to each side of its mean whatever its lean: the cut's length, or 0.
-LONG, RIGHTWARDS, MEAN, DEVIATION, LEAN, SWING, COLUMNS = range(7)
+LONG, RIGHTWARDS, MEAN, DEVIATION, LEAN, LENGTH, COLUMNS = range(7)
 # Then the rate at which it moves a path by each length, in powers of √2 times the unit of the step rule.
 STEP_RATES = HEADER + (2 * MIDDLE_CUT + 1) * COLUMNS
 MIDDLE_LENGTH = 700
@@ -52,28 +51,31 @@ _MOST_JUMPS = 1e7  # in one step
 _FIRST_UNIFORM = 16  # of a lane's scalar stream. The earlier ones are for its exit
 
 
+def entry_for(block: Block, log_rate: Reals) -> Reals:
+    """The number of the entry for this rate of long jumps, in log2. It leaves room for the cut to rise."""
+    return floor(clip(log_rate * CUTS_PER_OCTAVE, 2 * RISE - MIDDLE_CUT, MIDDLE_CUT)) + MIDDLE_CUT
+
+
 def _choose_cut(block: Block) -> None:
     dt = block[at.DT]
     dt = where((dt > 0) & (dt < math.inf), dt, 0.0)
     block[OWN] = own = where(dt > 0, block[OWN] * dt, 0.0)
     block[OTHER] = other = where(dt > 0, block[OTHER] * dt, 0.0)
-    level = (block.setting(LOG_COUNT) - rough_log2(maximum(maximum(own, other), 1e-200))) * CUTS_PER_OCTAVE
-    block[ENTRY] = fma(
-        floor(clip(level, 2 * RISE - MIDDLE_CUT, MIDDLE_CUT)) + MIDDLE_CUT, COLUMNS, HEADER
-    ) + block.setting(LAW)
+    entry = entry_for(block, block.setting(LOG_COUNT) - rough_log2(maximum(maximum(own, other), 1e-200)))
+    block[ENTRY] = fma(entry, COLUMNS, HEADER) + block.setting(LAW)
 
 
 def _normal(block: Block) -> None:
     block[at.SCRATCH_0] = sqrt(block[at.SCRATCH_1] * 2) * sin_pi(block[at.SCRATCH_0] - 0.5)
 
 
-def short_jumps(block: Block, time: Reals, has_spread: bool, kept: Reals | float = 1.0) -> Reals:
-    """With only the share `kept` of their variance. It is NaN for a rate that is negative."""
-    root, mean = sqrt(time * kept), time * block.gather(block[ENTRY] + MEAN)
+def short_jumps(block: Block, time: Reals, has_spread: bool) -> Reals:
+    """From the normal variate in SCRATCH_0. It is NaN for a rate that is negative."""
+    root, mean = sqrt(time), time * block.gather(block[ENTRY] + MEAN)
     if not has_spread:
         return fma(root, 0.0, mean)
     signed = block.gather(block[ENTRY] + LEAN)
-    lean = maximum(abs(signed) / maximum(root * kept, 1e-300), _LEAST_LEAN)
+    lean = maximum(abs(signed) / maximum(root, 1e-300), _LEAST_LEAN)
     held = minimum(lean, _MOST_LEAN)
     variance = log2(fma(held, held, 1.0)) * LN2
     ratio = exp(fma(copysign(sqrt(variance), signed), block[at.SCRATCH_0], variance * -0.5))
@@ -151,16 +153,18 @@ def _may_cut(buffer: Any, entry: int, left: float, right: float) -> bool:
 
 
 @shared
-def long_jumps(buffer: Any, stream: Any, law: int, lane: int, is_right: bool, rarest: Any, stride: Any) -> None:
+def long_jumps(buffer: Any, stream: Any, law: int, lane: int, is_right: bool, rarest: Any, stride: Any) -> float:
     """Longest first (LePage's series), from the first's chance of being passed, in SCRATCH_0, and its direction.
 
     On each side, those that are passed at less than its `rarest` rate are left out. The cut rises towards the first,
     in a binary search that begins with `stride` entries. That leaves more to the stand-in.
+
+    It returns about how far the later jumps go beyond their mean, in a form whose own mean is exactly 0.
     """
     place, (left, right) = at.BANK_0 + lane, rarest
     entry, most = int(buffer[place + ENTRY]), max(buffer[place + OWN], buffer[place + OTHER])
     arrival, used = -math.log1p(-buffer[place + at.SCRATCH_0]), _FIRST_UNIFORM
-    rest = buffer[entry + LONG] - left - right
+    rest, surplus = buffer[entry + LONG] - left - right, 0.0
     if most * rest > _MOST_JUMPS:
         buffer[place + LEAP], arrival = math.nan, math.inf
     while arrival < most * rest:
@@ -175,10 +179,15 @@ def long_jumps(buffer: Any, stream: Any, law: int, lane: int, is_right: bool, ra
             entry -= stride * COLUMNS * _may_cut(buffer, entry - stride * COLUMNS, left, right)
             stride //= 2
         rest = buffer[entry + LONG] - left - right
+        if used == _FIRST_UNIFORM:
+            surplus = most * (rest - 2 * (buffer[entry + RIGHTWARDS] - right))
+        else:
+            surplus += 1.0 if is_right else -1.0
         is_right = hashed_uniform(stream, used + 1) * rest < buffer[entry + RIGHTWARDS] - right
         chance, used = hashed_uniform(stream, used + 2), used + 3
         arrival = -math.log1p(-chance) if chance < most * rest else math.inf
     buffer[place + ENTRY] = entry
+    return float(surplus * buffer[entry + LENGTH])
 
 
 @inner

@@ -119,6 +119,7 @@ def _gather(job: Job, ledger: Ledger, slots: Any, kind: int, stream: Any, scoute
     else:
         for place in range(_BANK, _BANK + count):
             buffer[place + stages.WEIGHT] *= buffer[leaps.LAWS] + buffer[at.HAS_JUMPS]
+            buffer[place + stages.STRAY] = 0.0
 
 
 @inner

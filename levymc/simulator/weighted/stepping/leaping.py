@@ -1,8 +1,9 @@
 """The jumps of any law but the stable one, for walkers that carry weights.
 
-They come from the tables of `leaps`, longest first, and a lattice point gives the longest. Those that alone would pass
-an outermost cut are not drawn: their chance is taken from the weight. Ordinary walkers also leave out the jumps whose
-chance of being passed is below `SCOUTED`. A scout adds one of those, and takes its chance as a weight.
+They come from the tables of `leaps`, longest first, and a lattice point gives the longest. Those that would pass an
+outermost cut, whatever the short ones do, are not drawn: their chance is taken from the weight. Ordinary walkers also
+leave out the jumps whose chance of being passed is below `SCOUTED`. A scout adds one of those, and takes its chance as
+a weight.
 """
 
 import math
@@ -16,24 +17,25 @@ from levymc.simulator.kernel.jit import inner
 from levymc.simulator.kernel.lanes import Job
 from levymc.simulator.kernel.noise import leaps
 from levymc.simulator.kernel.noise.streams import split_mix, uniform
-from levymc.simulator.kernel.simd.elementary import exp, floor, short_exp2, short_log2
+from levymc.simulator.kernel.simd.elementary import exp, floor, rough_log2, short_exp2, short_log2, sin_pi
 from levymc.simulator.kernel.simd.stage import Block, stage
 from levymc.simulator.kernel.simd.vector import Reals, clip, fma, maximum, minimum, sqrt, where
-from levymc.simulator.weighted import passing
+from levymc.simulator.weighted import bodies, passing
 from levymc.simulator.weighted.stepping import stages
-from levymc.simulator.weighted.stepping.stages import GAUSSIAN_POINT, JUMP_POINT, NORMAL, SCOUTED, WEIGHT
+from levymc.simulator.weighted.stepping.stages import GAUSSIAN_POINT, JUMP_POINT, NORMAL, SCOUTED, STRAY, WEIGHT
 
 PART = at.Part(stages.PART, banks=2)
-PASSING, LOG_UNIT = PART.setting(), PART.setting()  # where the tables of `passing` begin; and log2 of their unit
-TABLE = PART.setting()  # that of the law and the side in hand
+PASSING, LOG_UNIT = PART.setting(), PART.setting()  # where the laws' tables begin; and log2 of the unit in `passing`
+TABLE = PART.setting()  # where those of the law in hand do: that of `passing`, and then that of `bodies`
 LOW_CUT, HIGH_CUT = PART.setting(), PART.setting()  # beyond these, all is outside and alike. Each may be infinite
 # For the law in hand, on the left and the right: how many jumps a step expects past those; and the rate of all that
 # ordinary walkers leave out.
 PAST, RAREST = (PART.row(), PART.row()), (PART.row(), PART.row())
 OUT_LOW, OUT_HIGH = PART.row(), PART.row()  # the weight that all the laws take past each
 POINT = PART.row()  # the lattice point in hand
-IDLE = PART.row()  # from -1 to 1, where that point lies among those that give no long jump; or NaN
-KEPT, VARIANCE = PART.row(), PART.row()  # of the stand-in, the share of its variance that is not even; and that part
+BODY, MARGIN = PART.row(), PART.row()  # where the row of `bodies` for its step begins, and that column
+# Among the points that give no long jump, the share that lies beyond this one, with the sign of its side; or else NaN.
+IDLE = PART.row()
 _BANK, (_PAST_LOW, _PAST_HIGH), (_RAREST_LOW, _RAREST_HIGH) = at.BANK_0, PAST, RAREST
 # Noises past the lattice's own two have these multiples of its first coordinate. No size of lattice has one of them
 # as a factor.
@@ -41,13 +43,19 @@ _MULTIPLES = np.array([53, 59, 67, 71, 73, 79, 83, 97, 101, 103, 109, 127, 131, 
 # Scouts spread their jumps down to a tenth of the chance of passing the wall. If none passes it, down to this share.
 _BOUNDED = 1e-6
 _LEAST = 1e-45
-_MOST_EVEN = 0.6  # share of the stand-in's variance
+
+
+def _cut_at_body(block: Block) -> None:
+    number = leaps.entry_for(block, -rough_log2(maximum(block[leaps.OWN], 1e-200)))
+    block[BODY] = row = fma(number, bodies.COLUMNS, passing.SIZE) + block.setting(TABLE)
+    block[leaps.ENTRY] = block.gather(row + bodies.CUT) + block.setting(leaps.LAW)
+    block[MARGIN] = block.gather(row + bodies.MARGIN)
 
 
 def _aim_past(block: Block, side: int) -> None:
     x = fma(sqrt(block[at.DIFFUSION] * block[at.DT]), block[NORMAL], block[at.X] + block[leaps.LEAP])
     distance = block.setting(HIGH_CUT) - x if side else x - block.setting(LOW_CUT)
-    octaves = short_log2(maximum(distance, 1e-300)) - block.setting(LOG_UNIT) + passing.OCTAVES
+    octaves = short_log2(maximum(distance + block[MARGIN], 1e-300)) - block.setting(LOG_UNIT) + passing.OCTAVES
     place = clip(octaves * passing.PER_OCTAVE, 0.0, passing.CELLS - 0.5)
     block.aim(at.SCRATCH_2, fma(floor(place) + side * passing.CELLS, 2.0, block.setting(TABLE)))
     block[at.SCRATCH_0] = place - floor(place)
@@ -94,24 +102,37 @@ def _longest(block: Block, strength: float) -> None:
     expected = (left + right) * block[leaps.OWN]
     some = expected * _any_for_each(expected)
     block.flag(block[at.SCRATCH_0] < some)
-    idle = (below - some * left / maximum(left + right, 1e-300)) / (1 - some)
-    block[IDLE] = where(block[at.SCRATCH_0] < some, math.nan, fma(idle, 2, -1))
+    leftwards = some * left / maximum(left + right, 1e-300)
+    below, above = maximum(below - leftwards, 1e-300), maximum(above - (some - leftwards), 1e-300)
+    block[IDLE] = where(block[at.SCRATCH_0] < some, math.nan, where(below < above, -below, above) / (1 - some))
 
 
-def _even_part(block: Block) -> None:
-    """In a step with no long jump, the idle point draws a part of the stand-in, evenly out to the cut.
-
-    The increment then has no gap where long jumps begin, and a gap would be most of the lattice's error.
-    """
-    swing, deviation = (block.gather(block[leaps.ENTRY] + column) for column in (leaps.SWING, leaps.DEVIATION))
-    variance, is_idle = block[leaps.OWN] * deviation * deviation, abs(block[IDLE]) < 2
-    share = where(is_idle, minimum(swing * swing / (3 * variance), _MOST_EVEN), 0.0)
-    block[leaps.LEAP] = block[leaps.LEAP] + where(is_idle, sqrt(3 * share * variance) * block[IDLE], 0.0)
-    block[KEPT], block[VARIANCE] = 1 - share, variance * (1 - share)
+def _aim_short(block: Block) -> None:
+    """At a normal variate from the idle point; or beside a long jump, from a point of its own with no warp."""
+    own, trimmed = uniform(block[POINT].as_words()), block.gather(block[BODY] + bodies.TRIMMED)
+    signed = where(abs(block[IDLE]) < 1, block[IDLE], where(own < 0.5, -own, 1 - own))
+    stages.aim_at_normal(block, fma(abs(signed), 1 - trimmed * 2, trimmed), signed)
 
 
-def _stand_in(block: Block) -> None:
-    block[leaps.LEAP] = block[leaps.LEAP] + leaps.short_jumps(block, block[leaps.OWN], True, block[KEPT])
+def _short_normal(block: Block) -> None:
+    block[at.SCRATCH_0] = stages.normal(block)
+
+
+def _body(block: Block) -> Reals:
+    """Beside a long jump it is a sine wave, bent to the right skewness: no variate is smoother on a lattice."""
+    growth, constant, rising, falling = (block.gather(block[BODY] + k) for k in range(bodies.GROWTH, bodies.COLUMNS))
+    deviation, lean = (block.gather(block[leaps.ENTRY] + column) for column in (leaps.DEVIATION, leaps.LEAN))
+    grown, root, v = exp(growth * block[at.SCRATCH_0]), sqrt(block[leaps.OWN]), uniform(block[POINT].as_words())
+    sine, bend = sin_pi(fma(minimum(v, 1 - v), 2, -0.5)), clip(lean * 2 / maximum(root, 1e-300), -1.0, 1.0)
+    wave = fma(sine, math.sqrt(2), bend * fma(sine * sine, 2, -1)) / sqrt(fma(bend * bend, 0.5, 1))
+    return where(abs(block[IDLE]) < 1, fma(rising, grown, constant) - falling / grown, wave) * deviation * root
+
+
+def _stand_in(block: Block, is_one_way: bool) -> None:
+    mean = leaps.short_jumps(block, block[leaps.OWN], False)
+    stray = leaps.short_jumps(block, block[leaps.OWN], True) - mean if is_one_way else _body(block)
+    block[leaps.LEAP] = block[leaps.LEAP] + mean + stray
+    block[STRAY] = block[STRAY] + where(abs(block[IDLE]) < 1, 0.0, stray * block[WEIGHT])
 
 
 def _begin(block: Block) -> None:
@@ -123,14 +144,6 @@ def _spread(block: Block) -> None:
     block[at.SCRATCH_0] = uniform(block[JUMP_POINT].as_words()) * 2 - 1
 
 
-def _rotate(block: Block) -> None:
-    """Two independent normal variates become two others, whose weighted sum rests on the one in NORMAL alone."""
-    gaussian, short = maximum(block[at.DIFFUSION] * block[at.DT], 1e-300), block[VARIANCE]
-    cosine, sine = sqrt(gaussian / (gaussian + short)), sqrt(short / (gaussian + short))
-    main, other = block[NORMAL], block[at.SCRATCH_0]
-    block[NORMAL], block[at.SCRATCH_0] = cosine * main + sine * other, sine * main - cosine * other
-
-
 def _land(block: Block) -> None:
     """Flags the walkers that would leave their interval. They stay, and SCRATCH_0 has where they would land."""
     x = lanes.stopped(block, where(block[leaps.RESET] < math.inf, block[leaps.RESET], block[at.X] + block[leaps.LEAP]))
@@ -138,10 +151,10 @@ def _land(block: Block) -> None:
     block.flag(~lanes.is_inside(block, x))
 
 
-_beginning, _even, _short_jumps = stage(_begin), stage(_even_part), stage(_stand_in)
+_beginning, _bodies, _short_normals = stage(_begin), stage(_cut_at_body), stage(_aim_short, _short_normal)
+_one_way, _both_ways = stage(partial(_stand_in, is_one_way=True)), stage(partial(_stand_in, is_one_way=False))
 _left_out = stage(*(partial(body, side=side) for side in (0, 1) for body in (_aim_past, _past)), _leave_out)
-land, _scouts_points, _normals = stage(_land), stage(_spread), stages.normals(POINT, at.SCRATCH_0)
-_plain_normals, _rotated = stages.normals(POINT, at.SCRATCH_0, 0.0), stage(_rotate)
+land, _scouts_points = stage(_land), stage(_spread)
 # Scouts are too few for a warp, whose weights would be their greatest noise.
 _longest_warped, _longest_plain = stage(partial(_longest, strength=1.0)), stage(partial(_longest, strength=0.0))
 
@@ -179,11 +192,10 @@ def gather(job: Job, count: int, stream: Any, scouted: int) -> None:
     _beginning(buffer, _BANK, count)
     for number in range(int(buffer[leaps.LAWS])):
         law = leaps.take_in_hand(buffer, number)
-        buffer[TABLE], rise = (
-            buffer[PASSING] + number * 4 * passing.CELLS,
-            leaps.RISE * int(buffer[law + leaps.IS_INFINITE]),
-        )
+        buffer[TABLE] = buffer[PASSING] + number * (passing.SIZE + bodies.SIZE)
+        rise = leaps.RISE * int(buffer[law + leaps.IS_INFINITE])
         leaps.cut(buffer, _BANK, count)
+        _bodies(buffer, _BANK, count)
         _left_out(buffer, _BANK, count)
         is_free = scouted < 0 and not (number or buffer[at.HAS_JUMPS])
         take_points(words, count, JUMP_POINT, 2 * number + 1, stream, is_free)
@@ -194,16 +206,16 @@ def gather(job: Job, count: int, stream: Any, scouted: int) -> None:
         for lane in job.queue[: lanes.enqueue(job, at.EVENTS, count)]:
             place = _BANK + lane
             rarest = buffer[place + _RAREST_LOW], buffer[place + _RAREST_HIGH]
-            leaps.long_jumps(buffer, words[place + POINT], law, lane, buffer[place + at.SCRATCH_1] > 0, rarest, rise)
-        if buffer[law + leaps.IS_INFINITE]:
-            _even(buffer, _BANK, count)
+            is_right = buffer[place + at.SCRATCH_1] > 0
+            surplus = leaps.long_jumps(buffer, words[place + POINT], law, lane, is_right, rarest, rise)
+            buffer[place + STRAY] += surplus * buffer[place + WEIGHT]
+        if rise:
             take_points(words, count, GAUSSIAN_POINT, 2 * number, stream, not (number or buffer[at.HAS_GAUSSIAN]))
-            if number or not buffer[at.HAS_GAUSSIAN]:
-                _normals(buffer, _BANK, count)
-            else:  # it shares the Gaussian part's coordinate of the lattice
-                _plain_normals(buffer, _BANK, count)
-                _rotated(buffer, _BANK, count)
-            _short_jumps(buffer, _BANK, count)
+            _short_normals(buffer, _BANK, count)
+            if buffer[int(buffer[TABLE]) + passing.SIZE + bodies.GROWTH]:
+                _both_ways(buffer, _BANK, count)
+            else:
+                _one_way(buffer, _BANK, count)
         else:
             leaps.own_mean(buffer, _BANK, count)
         if number == scouted:

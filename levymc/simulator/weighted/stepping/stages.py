@@ -7,7 +7,6 @@ Each increment comes from one lattice point, by the inverse of its distribution 
 """
 
 import math
-from typing import Any
 
 from levymc.simulator.jumps.distribution import ENTRIES, FIRST, PER_UNIT
 from levymc.simulator.kernel import lanes, layout as at
@@ -29,7 +28,7 @@ CUT = PART.setting()  # the point past which the chance of landing is wanted
 PARENT, SHARE = PART.row(), PART.row()  # X before the noise, and how far along its bin that is
 INVERSE_WIDTH = PART.row()  # of that bin
 WEIGHT, LEAVING = PART.row(), PART.row()  # the weight that goes on, and that which has left in this step
-MASS, DEPARTURE, TIME, CROSSING, SPREAD = SUMMED = tuple(PART.row() for _ in range(5))  # as in `Tallies`
+MASS, DEPARTURE, TIME, CROSSING, SPREAD, STRAY = SUMMED = tuple(PART.row() for _ in range(6))  # as in `Tallies`
 JUMP_POINT, GAUSSIAN_POINT = PART.row(), PART.row()  # the lattice points, as words
 NORMAL = PART.row()  # the variate of the Gaussian part
 TO_LOW, TO_HIGH = PART.row(), PART.row()  # the weight that the Gaussian part takes to each wall
@@ -84,21 +83,26 @@ def _begin(block: Block) -> None:
     block[SHARE] = (x - block[SHARE]) * block[INVERSE_WIDTH]  # it has held the bin's left edge
     block[adaptive.DISTANCE] = adaptive.distance_of(block)
     block[adaptive.REACH], block[PARENT] = block.setting(START_REACH), x
-    block[LEAVING], block[TAIL], block[IS_PAST] = x.constant(0), x.constant(0), x.constant(1)
+    block[LEAVING] = block[STRAY] = block[TAIL] = x.constant(0)
+    block[IS_PAST] = x.constant(1)
 
 
-def _normal_odds(block: Block, row: int, strength: float) -> None:
-    tail, block[at.SCRATCH_1] = warped(block, row, strength)
+def aim_at_normal(block: Block, tail: Reals, side: Reals) -> None:
+    """For `normal`: at the variate that has this chance of being passed, and the sign of `side`."""
+    block[at.SCRATCH_1] = side
     aim(block, _NORMAL_SIZES, short_log2(maximum(0.5 - tail, _TINY) / tail))
 
 
-def _normal(block: Block, result: int) -> None:
-    block[result] = copysign(short_exp2(looked_up(block) * 0.5), block[at.SCRATCH_1])
+def normal(block: Block) -> Reals:
+    return copysign(short_exp2(looked_up(block) * 0.5), block[at.SCRATCH_1])
 
 
-def normals(points: int, result: int, strength: float = 1.0) -> Any:
-    """A stage that makes a row of normal variates from one of lattice points."""
-    return stage(lambda block: _normal_odds(block, points, strength), lambda block: _normal(block, result))
+def _normal_odds(block: Block) -> None:
+    aim_at_normal(block, *warped(block, GAUSSIAN_POINT))
+
+
+def _normal(block: Block) -> None:
+    block[NORMAL] = normal(block)
 
 
 def _diffuse(block: Block) -> None:
@@ -249,7 +253,7 @@ def _sums(block: Block) -> None:
 
 
 begin, diffuse, scale, shift = stage(_begin), stage(_diffuse), stage(_scale), stage(_shift)
-gaussians, mirror = normals(GAUSSIAN_POINT, NORMAL), stage(_mirror)
+gaussians, mirror = stage(_normal_odds, _normal), stage(_mirror)
 pass_cut, tail, leave = stage(_pass_cut), stage(_size_of_cut, read_tail), stage(_leave)
 keep_below, keep_above = stage(_keep_below), stage(_keep_above)
 ordinary_chances, scouts_chances = stage(_ordinary_chances), stage(_scouts_chances)
