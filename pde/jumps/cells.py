@@ -5,16 +5,18 @@ in w even where each cell is many times as long as the last. Rates are gathered 
 """
 
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial.polynomial import polyvander
 from numpy.typing import NDArray
 from scipy.special import exprel
 
 from levymc.checks import Flags, Floats
 from levymc.pde.algebra.gauss import gauss_rule
-from levymc.pde.algebra.stencils import K, lagrange
+from levymc.pde.algebra.stencils import K, lagrange_coefficients
 from levymc.pde.jumps.measure import Nodes
 from levymc.pde.jumps.quadrature import POINTS, SHARES, WEIGHTS
 
@@ -23,30 +25,38 @@ _TO_WEIGHTS = np.linalg.inv(legendre.legvander(2 * SHARES - 1, POINTS - 1))
 _FROM_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * SHARES - 1, POINTS - 1))  # the same, from those moments
 # From values on those points to the integral from 0 to each.
 _INTEGRALS = legendre.legval(2 * SHARES - 1, legendre.legint(_TO_WEIGHTS, lbnd=-1)).T / 2
+_FROM_POWERS = lagrange_coefficients(1 - K, K)[1:].T  # from those of a place in a cell to its entries' weights
 _SHORT = 5  # points of the shorter rule
 _QUICK = gauss_rule(_SHORT)
 _TO_QUICK = legendre.legvander(2 * _QUICK[0] - 1, POINTS - 1) @ _TO_WEIGHTS
 
-_BLOCK = 32  # cells. Measured: fewer cost more calls, and more leave more rows near
+_BLOCK = 16  # cells. Measured: fewer cost more calls, and more leave more rows near
 
 Indices = NDArray[np.intp]
 
 
 class Rule(NamedTuple):
-    """Points at some `distances`, and for each a row of weights on nodes."""
+    """For each block: points at some `distances`, and for each point a row of weights on the block's entries."""
 
     distances: Floats
     weights: Floats
 
 
-class Block(NamedTuple):
-    """The cells from `first` up to `last`, whose jumps go to these `entries` of the nodes with their ghosts."""
+class Blocks(NamedTuple):
+    """Runs of cells, as if cells of no length filled the last. The jumps into one go to K - 1 entries before it, its
+    own, and K - 1 after it."""
 
-    first: int
-    last: int
-    entries: slice
+    edges: Indices  # a row of entries for each
     each: Rule  # the shorter one, with a row of distances along each cell
     whole: Rule  # along the block, for a density that is a polynomial across it
+
+    def add(self, rates: Floats, blocks: Indices, rows: Indices, densities: Floats, rule: Rule) -> None:
+        """From a column of densities at the rule's points, for each pair of a block and a row."""
+        bounds = [0, *(np.flatnonzero((np.diff(blocks) != 0) | (np.diff(rows) != 1)) + 1).tolist(), rows.size]
+        for start, stop in pairwise(bounds):  # a run of rows
+            block, row, first = blocks[start], rows[start], blocks[start] * _BLOCK + 1 - K
+            own = rates[row : row + stop - start, max(first, 0) : first + rule.weights.shape[2]]
+            own += densities[:, start:stop].T @ rule.weights[block, :, max(-first, 0) : rates.shape[1] - first]
 
 
 class Cells:
@@ -89,41 +99,38 @@ class Cells:
 
     @cached_property
     def _bases(self) -> Floats:
-        """For each cell and point, the weights of the 2K entries around the cell: of high order, and linear."""
-        linear = np.zeros((*self.distances.shape, 2 * K))
-        linear[..., K] = self.distances / self.lengths[:, None]
-        linear[..., K - 1] = 1 - linear[..., K]
-        weights = lagrange(K - 1 + self.numbers[0].ravel(), 2 * K, 2 * K)[1].reshape(linear.shape)
-        return np.array([np.where(self.is_deep[:, None, None], linear, weights), linear])
+        """For each cell and point, the weights of the 2K entries around the cell. In a deep cell they are linear."""
+        bases = (polyvander(self.numbers[0].ravel(), 2 * K - 1) @ _FROM_POWERS).reshape(-1, POINTS, 2 * K)
+        bases[self.is_deep] = self._linear(np.flatnonzero(self.is_deep))
+        return np.asarray(bases)
+
+    def _linear(self, cells: Indices) -> Floats:
+        bases, shares = np.zeros((cells.size, POINTS, 2 * K)), self.distances[cells] / self.lengths[cells, None]
+        bases[..., K - 1], bases[..., K] = 1 - shares, shares
+        return bases
 
     @cached_property
-    def blocks(self) -> list[Block]:
-        """They are made together, as if cells of no length filled the last."""
+    def blocks(self) -> Blocks:
         (distances, weights), count = self._rule(*_QUICK), self.lengths.size
-        weights = weights[..., None] * (_TO_QUICK @ self._bases[0])
+        weights = weights[..., None] * (_TO_QUICK @ self._bases)
         lengths, distances, weights = (
             np.concatenate([each, np.zeros((-count % _BLOCK, *each.shape[1:]))]).reshape(-1, _BLOCK, *each.shape[1:])
             for each in (self.lengths, distances, weights)
         )
         banded, ends = np.zeros((*distances.shape, _BLOCK + 2 * K - 1)), np.cumsum(lengths, axis=1)
-        for cell in range(_BLOCK):
-            banded[:, cell, :, cell : cell + 2 * K] = weights[:, cell]
+        cell = np.arange(_BLOCK)[:, None]
+        banded[:, cell, :, cell + np.arange(2 * K)] = weights.transpose(1, 3, 0, 2)
         banded, starts = banded.reshape(len(banded), _BLOCK * _SHORT, -1), np.pad(ends[:, :-1], ((0, 0), (1, 0)))
         places = (starts[..., None] + distances).reshape(len(banded), -1) / ends[:, -1:]
-        whole, found = (legendre.legvander(2 * places - 1, POINTS - 1) @ _TO_WEIGHTS).swapaxes(1, 2) @ banded, []
-        for index, first in enumerate(range(0, count, _BLOCK)):
-            size, before = min(_BLOCK, count - first), max(K - 1 - first, 0)
-            entries = slice(first + 1 - K + before, min(first + size + K, count + 1))
-            kept = slice(before, before + entries.stop - entries.start)
-            each = Rule(distances[index, :size], banded[index, : size * _SHORT, kept])
-            found.append(
-                Block(first, first + size, entries, each, Rule(ends[index, -1] * SHARES, whole[index, :, kept]))
-            )
-        return found
+        whole = (legendre.legvander(2 * places - 1, POINTS - 1) @ _TO_WEIGHTS).swapaxes(1, 2) @ banded
+        edges = np.minimum(np.arange(0, count, _BLOCK)[:, None] + np.arange(_BLOCK + 1), count)
+        return Blocks(edges, Rule(distances, banded), Rule(ends[:, -1:] * SHARES, whole))
 
     def scatter(self, rates: Floats, rows: Indices, cells: Indices, weights: Floats, is_linear: Flags) -> None:
         """Add to the rates from each row to the nodes and ghosts, from weights on Gauss's points for some pairs of a
         row and a cell. Where a pair `is_linear`, its rates go to the cell's two ends alone, and none is negative."""
-        parts = np.einsum("pg,pgk->pk", weights, self._bases[is_linear.astype(np.intp), cells])
+        bases = self._bases[cells]
+        bases[is_linear] = self._linear(cells[is_linear])
+        parts = np.einsum("pg,pgk->pk", weights, bases)
         entries = np.clip(cells[:, None] + np.arange(1 - K, K + 1), 0, self.lengths.size)  # ghosts' cells are linear
         np.add.at(rates.reshape(-1), (rows[:, None] * rates.shape[1] + entries).ravel(), parts.ravel())

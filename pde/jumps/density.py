@@ -45,9 +45,9 @@ class Density(ProductIntegration):
     @cached_property
     def _rates(self) -> tuple[Floats, Floats, Floats]:
         """The logarithms of some lengths, of `rate` and of `long_rate`."""
-        z = np.unique(np.concatenate([side.edges for side in self._sides.values()]))
-        rates = sum(side.moment(0, z, math.inf) + side.moment(2, 0, z) / z / z for side in self._sides.values())
-        logs, rates = np.log(z), np.maximum(rates, 1e-300)
+        sides = [(np.log(side.edges), np.log(np.maximum(side.rates, 1e-300))) for side in self._sides.values()]
+        logs = np.unique(np.concatenate([own for own, _ in sides]))
+        rates = np.exp([np.interp(logs, *each) for each in sides]).sum(axis=0)
         cells = np.append(np.sqrt(rates[1:]) * np.sqrt(rates[:-1]) * np.diff(logs), rates[-1] / min(self.law.fall, 2))
         return logs, np.log(rates), np.log(np.cumsum(cells[::-1])[::-1])
 

@@ -1,13 +1,15 @@
 """Product integration: the solution is interpolated, and the density is not.
 
 Across a block of cells that lies far from a node, a few values give the density. Nearer, a cell that is short beside
-the density's panels takes Gauss's rule as it stands. Any other is parted at their edges. In the two cells beside a
-node, the solution's Taylor term of first order is taken out and becomes a drift. What is left is of second order in the
-jump, which any Lévy measure integrates.
+the density's panels takes Gauss's rule as it stands. Any other is parted at their edges. Up to a side's `regular`
+length the density is a polynomial, so there a block need only be short, and no cell is parted.
+
+In the two cells beside a node, the solution's Taylor term of first order is taken out and becomes a drift. What is left
+is of second order in the jump, which any Lévy measure integrates.
 """
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from numpy.polynomial.polynomial import polyvander
 
 from levymc.checks import Flags, Floats
 from levymc.pde.algebra.stencils import NODES, OFFSETS, K, lagrange_coefficients
-from levymc.pde.jumps.cells import Block, Cells, Indices
+from levymc.pde.jumps.cells import Cells, Indices
 from levymc.pde.jumps.measure import Beyond, Measure, Nodes, Within
 from levymc.pde.jumps.quadrature import POINTS, Panels
 
@@ -23,6 +25,7 @@ _NEAR = 4  # within this many cells of a node, the density changes too fast for 
 _FAR = 0.25  # across a block that is shorter than this share of its distance, a smooth density is a polynomial
 _SAME = 1e-13  # jumps that differ by less than this share have the same rates
 _ENTRIES = 200_000  # Gauss's points that are held at once
+_BATCH = 40_000  # the same, where that is done so often that they should fit in the cache
 _PAIRS = 5000  # the same, in pairs of a row and a cell that is parted
 
 
@@ -88,7 +91,7 @@ class ProductIntegration(Measure):
             cell, row = self._add_plain(rates, displacements, cells, x, direction, is_near)
             for part in np.array_split(np.arange(cell.size), 1 + cell.size // _PAIRS):
                 own, rows = cell[part], row[part]
-                weights = self._parted(displacements[rows, [own, own + 1]], cells, own, x[rows], direction)
+                weights = self._weights(displacements[rows, [own, own + 1]], cells, own, x[rows], direction)
                 is_linear = nodes.is_deep[rows] & is_near[own, rows] if is_own_line else np.zeros(own.size, np.bool_)
                 cells.scatter(rates, rows, own, weights, is_linear)
         # From the last ghost at each end to its wall.
@@ -97,12 +100,21 @@ class ProductIntegration(Measure):
         rates[:, [0, -1]] += self._mass_from(x[:, None], near, rests, jumps)
         return rates
 
+    def _weights(self, edges: Floats, cells: Cells, cell: Indices, x: Floats, direction: int) -> Floats:
+        """Those on Gauss's points of each cell, whose two edges lie at these jumps from x."""
+        side, weights = self._side_from(direction, x), np.empty((cell.size, POINTS))
+        if (is_regular := np.abs(edges).max(axis=0, initial=0) < side.regular).any():
+            lengths = np.abs(edges[0, is_regular, None] + cells.distances[cell[is_regular]])
+            weights[is_regular] = side.density(lengths) * cells.weights[cell[is_regular]]
+        if (rest := np.flatnonzero(~is_regular)).size:
+            weights[rest] = self._parted(edges[:, rest], cells, cell[rest], x[rest], direction)
+        return weights
+
     def _parted(self, edges: Floats, cells: Cells, cell: Indices, x: Floats, direction: int) -> Floats:
-        """The weights on Gauss's points of each cell, whose two edges lie at these jumps from x."""
+        """The same, from the pieces into which the panels' edges part each cell."""
         # The rows beside a wall come in turn, and are all the same distance from a far cell.
-        is_new = (np.diff(cell, prepend=-1) != 0) | (np.abs(np.diff(edges, prepend=0)) > _SAME * np.abs(edges)).any(
-            axis=0
-        )
+        has_moved = (np.abs(np.diff(edges, prepend=0)) > _SAME * np.abs(edges)).any(axis=0)
+        is_new = has_moved | (np.diff(cell, prepend=-1) != 0)
         edges, cell = edges[:, is_new], cell[is_new]
         owner, lengths, masses = self._side_from(direction, x[is_new]).pieces(*(direction * edges)[::direction])
         weights = cells.gathered(cell[owner], direction * lengths - edges[0, owner, None], masses)
@@ -112,34 +124,32 @@ class ProductIntegration(Measure):
         self, rates: Floats, displacements: Floats, cells: Cells, x: Floats, direction: int, is_near: Flags
     ) -> tuple[Indices, Indices]:
         """The jumps in one direction, where the shorter rule serves. Gives the cell and the row of every other pair."""
-        left_out, side = [np.empty((2, 0), np.intp)], self._side_from(direction, x)
-
-        def add(rows: Indices, block: Block, lengths: Floats, weights: Floats, unwanted: Any = None) -> None:
-            if rows.size:
-                densities = self._side_from(direction, x[rows]).density(np.abs(lengths))
-                if unwanted is not None:
-                    densities.transpose(0, 2, 1)[unwanted] = 0
-                rates[rows, block.entries] += densities.reshape(len(weights), -1).T @ weights
-
-        ends = direction * displacements[:, [0, *(block.last for block in cells.blocks)]].T
+        side, blocks = self._side_from(direction, x), cells.blocks
+        firsts, left_out = blocks.edges[:, 0], [np.empty((2, 0), np.intp)]
+        ends = direction * displacements[:, [*firsts, -1]].T
         nearest, farthest = (ends[:-1], ends[1:])[::direction]
-        are_met = (farthest > 0) & (nearest < side.longest)
-        are_far = (farthest - nearest < _FAR * nearest) & ~side.is_parted(ends)
-        for block, is_met, is_far in zip(cells.blocks, are_met, are_far, strict=True):
-            rows = np.flatnonzero(is_met & is_far)
-            add(rows, block, displacements[rows, block.first] + block.whole.distances[:, None], block.whole.weights)
-            if not (rows := np.flatnonzero(is_met & ~is_far)).size:
-                continue
-            edges = np.ascontiguousarray(displacements[rows, block.first : block.last + 1].T)
-            near = edges[:-1] if direction > 0 else -edges[1:]
-            is_own, is_parted = (near > 0) & (near < side.longest), is_near[block.first : block.last, rows]
-            is_parted |= self._side_from(direction, x[rows]).is_parted(direction * edges)
-            cell, row = np.nonzero(is_own & is_parted)
-            left_out.append(np.array([block.first + cell, rows[row]]))
-            lengths = edges[:-1, None] + block.each.distances[..., None]
-            add(rows, block, lengths, block.each.weights, np.nonzero(is_parted | ~is_own))
+        is_met = (farthest > 0) & (nearest < side.longest)
+        is_far = ~side.is_parted(ends)
+        is_far &= farthest - nearest < _FAR * np.where(farthest < side.regular, side.regular, nearest)
+        is_far &= ~np.logical_or.reduceat(is_near, firsts)
+        for block, row in _batches(is_met & is_far, POINTS):
+            lengths = direction * (displacements[row, firsts[block]] + blocks.whole.distances[block].T)
+            blocks.add(rates, block, row, self._side_from(direction, x[row]).density(lengths), blocks.whole)
+        for block, row in _batches(is_met & ~is_far, blocks.each.distances[0].size):
+            side, entries = self._side_from(direction, x[row]), blocks.edges.T[:, block]
+            edges = displacements[row, entries]
+            near, cell = edges[:-1] if direction > 0 else -edges[1:], entries[:-1]
+            is_own = (near > 0) & (near < side.longest) & (cell < entries[1:])
+            is_parted = is_near[np.minimum(cell, len(is_near) - 1), row] | side.is_parted(direction * edges)
+            chosen = np.nonzero(is_own & is_parted)
+            left_out.append(np.array([cell[chosen], row[chosen[1]]]))
+            lengths = blocks.each.distances.transpose(1, 2, 0).take(block, axis=2)
+            densities = side.density(np.abs(np.add(lengths, edges[:-1, None], out=lengths), out=lengths))
+            np.copyto(densities, 0, where=(is_parted | ~is_own)[:, None])
+            blocks.add(rates, block, row, densities.reshape(-1, row.size), blocks.each)
         cell, row = np.hstack(left_out)
-        return cell, row
+        order = np.lexsort((row, cell))
+        return cell[order], row[order]
 
     def within(self, nodes: Nodes) -> Within:
         cells, rows, deep = Cells(nodes), np.arange(nodes.size), nodes.is_deep
@@ -159,7 +169,8 @@ class ProductIntegration(Measure):
             if side.index >= 1:
                 diffusion += variances.sum(axis=1) * deep
             else:  # a diffusion would carry paths against the jumps, so these go to the next node with their mean
-                mean = side.moment(1, 0, length) * deep
+                is_plain = self.law.is_finite and not self.law.compensated_within
+                mean = (short if is_plain else side.moment(1, 0, length)) * deep
                 rates[rows, rows + K + direction] += mean / length
                 drift -= direction * mean
         band = rows[:, None], rows[:, None] + K + OFFSETS
@@ -169,12 +180,22 @@ class ProductIntegration(Measure):
     def _variances(self, side: Panels, cells: Cells, cell: Any, *, is_leftwards: bool) -> Floats:
         """The weights on Gauss's points of the density times `y^2`, for jumps from one end of each cell into it."""
         length = cells.lengths[cell]
+        if length.max() < side.regular:
+            lengths = np.abs(cells.distances[cell] - length[:, None] * is_leftwards)
+            return np.asarray(side.density(lengths) * lengths**2 * cells.weights[cell])
         shortest, variance = side.shortest(length)
         owner, lengths, masses = side.pieces(shortest, length)
         distances = length[owner, None] - lengths if is_leftwards else lengths
         weights = cells.gathered(cell, length[:, None] * is_leftwards, variance[:, None])
         parts = cells.gathered(cell[owner], distances, masses * lengths**2)
         return weights + _summed(owner, parts, length.size)
+
+
+def _batches(is_chosen: Flags, points: int) -> Iterator[tuple[Indices, Indices]]:
+    """The chosen pairs of a block and a row, in order. Each has so many points."""
+    blocks, rows = np.nonzero(is_chosen)
+    for first in range(0, rows.size, size := _BATCH // points):
+        yield blocks[first : first + size], rows[first : first + size]
 
 
 def _summed(owner: Indices, weights: Floats, size: int) -> Floats:

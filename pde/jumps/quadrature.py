@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 from numpy.typing import NDArray
 
 from levymc.checks import Flags, Floats
@@ -18,19 +18,21 @@ POINTS = 10  # of Gauss's rule
 SHARES, WEIGHTS = gauss_rule(POINTS)
 _FIRST_EDGES = np.arange(-232.0, 253.0, 2.0) + 0.3718  # none is at a round length, where a step would go unnoticed
 _TESTED = legendre.leggauss(14)[0]
-_TO_SERIES = np.linalg.inv(legendre.legvander(_TESTED, _TESTED.size - 1)).T
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_TESTED, _TESTED.size - 1)).T
 # A panel is halved until its series leaves out this share of its largest value. Gauss's rule has a higher degree, and
 # then leaves out about 1e-14.
-_TOLERANCE = 1e-9
+_TOLERANCE = 3e-10
 _MISMATCH = 1e-7  # the share by which that series may miss the density anywhere on the panel
 # Where the rate of jumps is less than this share of its largest, no exit time that floats hold depends on it much.
 _NEGLIGIBLE = 1e-120
 _LEFT_OUT = 1e-9  # the third moment that the shortest jumps may lose, over the length times the variance up to it
 _NONE = np.empty(0)
+_STEEP = 1e-12  # a panel across which the density falls by this factor is cut in eight at once, and not halved
 _ROUGH = 3e-8  # the density has a step or a kink where panels get narrower than this
 _CELLS_A_PANEL = 4  # a short rule serves on a cell that is about this many times shorter than a panel
 _MOST_PANELS = 6000
 _SAMPLED = np.arange(-21, 21, 1 / 400)  # where a black box is tested
+_REGULAR = 2.0 ** np.arange(-30, 30, 0.5)  # the lengths that are tried for `regular`
 _NARROW = 0.1  # a peak is a feature if its width is less than this share of its length
 _FAINT = 1e-9  # unless it holds less than this share of the jumps that are about as long, or longer
 
@@ -46,6 +48,8 @@ class Pieces(NamedTuple):
 class Panels:
     """For a `side`, which gives the density and its powers `near` and `far`. `edges` are lengths, from their `logs`.
     `rough` are those among them at which the density has a step or a kink."""
+
+    regular = 0.0  # from 0 up to this length, the density is one polynomial
 
     def __init__(self, side: Any, logs: Floats, rough: Floats = _NONE) -> None:
         self.side, self.edges, self.rough = side, np.exp(logs), np.exp(rough)
@@ -77,7 +81,7 @@ class Panels:
         first = np.searchsorted(self.edges, low, "right")
         counts = np.where(low < high, np.searchsorted(self.edges, high) - first + 1, 0)
         owner = np.repeat(np.arange(low.size), counts)
-        number = np.arange(owner.size) - (np.cumsum(counts) - counts - first)[owner]
+        number = _counted(counts) + first[owner]
         ends = np.concatenate([[0.0], self.edges, [math.inf]])
         starts = np.maximum(ends[number], low[owner])
         return Pieces(owner, *self._rule(starts, np.minimum(ends[number + 1], high[owner]) - starts))
@@ -109,6 +113,11 @@ class Panels:
                 )
             )
         return tables
+
+    @property
+    def rates(self) -> Floats:
+        """For each edge: that of the longer jumps, and the variance of the shorter over the square of its length."""
+        return np.asarray(self._running[2][0] / self.edges / self.edges - self._running[0][2])
 
     def shortest(self, lengths: Floats) -> tuple[Floats, Floats]:
         """For each, an edge below which jumps may count by their variance alone; and that variance."""
@@ -150,6 +159,21 @@ class Quadrature(Panels):
         if rough.size:  # with edges on them, few panels are needed beside them
             logs = self._resolving(np.union1d(_FIRST_EDGES, rough), marks)
         super().__init__(side, logs, rough)
+        if side.near <= -1:
+            self.regular = self._regular_length()
+            self._parting = self._parting[self._parting > self.regular]
+
+    def _regular_length(self) -> float:
+        """The series that is chosen must also give the density at every point of the panels."""
+        values = self.side(np.outer(_REGULAR, (_TESTED + 1) / 2))
+        series = values @ _TO_SERIES
+        is_resolved = np.abs(series[:, -2:]).max(axis=1) < _TOLERANCE * values.min(axis=1)
+        if not (count := int(np.append(is_resolved, False).argmin())):
+            return 0.0
+        top, lengths = float(_REGULAR[count - 1]), self.panels[0].ravel()
+        lengths = lengths[lengths < top]
+        fitted = chebyshev.chebval(2 * lengths / top - 1, series[count - 1])
+        return top * np.allclose(fitted, self.side(lengths), _TOLERANCE, 0)
 
     def _resolving(self, edges: Floats, marks: Floats) -> Floats:
         low, high, done, largest = edges[:-1], edges[1:], [edges[-1:]], 0.0
@@ -162,11 +186,11 @@ class Quadrature(Panels):
             tested = np.hstack([np.broadcast_to(_TESTED, (low.size, _TESTED.size)), inset - 1, 1 - inset])
             values = self._per_log(middle[:, None] + half[:, None] * tested)
             series, size = values[:, :-2] @ _TO_SERIES, values.max(axis=1)
-            missed = np.abs(legendre.legval(tested[:, -2:].T, series.T, tensor=False) - values[:, -2:].T).max(axis=0)
+            missed = np.abs(chebyshev.chebval(tested[:, -2:].T, series.T, tensor=False) - values[:, -2:].T).max(axis=0)
             owner = np.searchsorted(low, marks, "right") - 1
             seen = np.flatnonzero((owner >= 0) & (np.abs(marks - middle[owner]) < (half * (1 - inset[:, 0]))[owner]))
             own = owner[seen]
-            fitted = legendre.legval((marks[seen] - middle[own]) / half[own], series[own].T, tensor=False)
+            fitted = chebyshev.chebval((marks[seen] - middle[own]) / half[own], series.T[:, own], tensor=False)
             np.maximum.at(missed, own, np.abs(fitted - at_marks[seen]))
             np.maximum.at(size, own, at_marks[seen])
             weights = np.exp(2 * np.minimum(middle, 0))
@@ -177,7 +201,9 @@ class Quadrature(Panels):
             is_open &= (size * weights > _NEGLIGIBLE * largest) & (half > 2 * np.spacing(np.maximum(np.abs(middle), 1)))
             is_open &= np.maximum(np.abs(series[:, -2:]).max(axis=1), missed) > np.minimum(rounding, 1e-5 * size)
             done.append(low[~is_open])
-            low, high = (np.column_stack(pair)[is_open].ravel() for pair in ((low, middle), (middle, high)))
+            parts = np.where(values.min(axis=1) < _STEEP * size, 8, 2)[is_open]
+            owner, number = np.flatnonzero(is_open).repeat(parts), _counted(parts)
+            low, high = (_between(low[owner], high[owner], (number + end) / parts.repeat(parts)) for end in (0, 1))
         return np.sort(np.concatenate(done))
 
     def _per_log(self, logs: Floats) -> Floats:
@@ -200,3 +226,12 @@ class Quadrature(Panels):
             if first < top and width < _NARROW * lengths[top] and width * values[top] > _FAINT * below[first]:
                 found.append(Feature(float(lengths[first] + width / 2), float(width / 2), 0))
         return found
+
+
+def _counted(counts: NDArray[np.intp]) -> NDArray[np.intp]:
+    """From 0 up to each count in turn."""
+    return np.asarray(np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts))
+
+
+def _between(low: Floats, high: Floats, shares: Floats) -> Floats:
+    return np.where(shares < 1, low + (high - low) * shares, high)

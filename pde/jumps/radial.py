@@ -110,7 +110,7 @@ class _Scaled:
 
     shares: Panels
     radii: Floats
-    longest = math.inf
+    longest, regular = math.inf, 0.0
 
     @property
     def index(self) -> float:

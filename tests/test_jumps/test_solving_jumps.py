@@ -119,3 +119,15 @@ def test_jumps_of_one_size_take_erlangs_time_and_land_on_one_point():
         assert (np.abs(law.cdf(t) - stats.gamma(jumps, scale=1 / 3).cdf(t)) <= law.error(t)).all()
         assert law.error(t).max() < 1e-7
         assert pde.landing_law(problem, x0).atoms[landing] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "extra", ["1e-2*exp(-((y - 0.3)/1e-3)^2)", "1e-4*sqrt(abs(y))*exp(-y^2)", "where(abs(y) < 0.1, 1e-2, 0)"]
+)
+def test_a_density_that_is_nearly_a_polynomial_at_first_keeps_its_faint_features(extra):
+    def mean(*densities):
+        return pde.mean_exit_time(Problem(domain=UNIT, diffusion=0.3, jumps=[*map(Jumps, densities)]))(0.2)
+
+    whole, smooth = mean(f"exp(-abs(y)) + {extra}"), mean("exp(-abs(y))")
+    assert whole == pytest.approx(mean("exp(-abs(y))", extra), rel=1e-8)
+    assert whole != pytest.approx(smooth, rel=1e-6)

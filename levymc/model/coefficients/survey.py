@@ -110,7 +110,7 @@ def _survey(tree: Tree, interval: Interval, edges: tuple[float, ...]) -> Survey:
         if np.isnan(value).any():  # if it is no lone 0/0, the points that are kept will refuse the coefficient
             is_closed |= np.isnan(value) & np.isnan(evaluate(tree, {"x": centre + half * _PLACES[0]}))
         points.append((centre[is_closed, None] + half[is_closed, None] * _PLACES).ravel())
-        rounding.append(np.repeat(np.select([is_lost, is_linear], [np.inf, error], 0)[is_closed], _PLACES.size))
+        rounding.append(np.repeat(np.where(is_lost, np.inf, np.where(is_linear, error, 0))[is_closed], _PLACES.size))
         low, high = low[~is_closed], high[~is_closed]
         is_crowded = _is_crowded(low, high, interval)
         dropped.append(np.column_stack([low[is_crowded], high[is_crowded]]))
@@ -121,6 +121,7 @@ def _survey(tree: Tree, interval: Interval, edges: tuple[float, ...]) -> Survey:
     return Survey(x[is_meaningful], errors[is_meaningful], _joined(np.concatenate(dropped)))
 
 
+@lru_cache(maxsize=8)
 def _typical_size(tree: Tree, interval: Interval) -> float:
     """Of the expression, within a unit of length of the interval's point nearest to 0."""
     (a, b), nearest = interval, min(max(0.0, interval[0]), interval[1])
