@@ -6,7 +6,7 @@ from .fitting.running import fit as fit
 from .fitting.subjects import Fits as Fits
 from .io.sample_files import read_sample as read_sample
 from .plots.disc_plots import plot_disc as plot_disc
-from .plots.law_plots import plot_landings as plot_landings, plot_paths as plot_paths
+from .plots.pictures import plot_landings as plot_landings, plot_paths as plot_paths
 from .plots.sweep_plots import plot_sweep as plot_sweep
 from .plots.time_plots import plot_density as plot_density, plot_phases as plot_phases
 from .positions import validate_density as validate_density

@@ -36,9 +36,8 @@ from levymc.simulator.scales.search import search
 from levymc.simulator.steppers.adaptive import Adaptive
 from levymc.simulator.steppers.stepper import Stepper
 
-# By default, bins part at about these shares of the mass.
-_SHARES = np.array([0.03, 0.13, 0.25, 0.375, 0.5, 0.625, 0.75, 0.87, 0.97])
-_JOINT_SHARES = np.array([0.3, 0.7])  # for each of two variables
+# By default, bins part at about these shares of each variable's mass. The key is the number of variables.
+_SHARES = {1: [0.03, 0.13, 0.25, 0.375, 0.5, 0.625, 0.75, 0.87, 0.97], 2: [0.3, 0.7]}
 # Steps shift a reflecting wall a little, so the bin beside one holds at least this share.
 _BY_REFLECTION = 0.25
 # No such edge is nearer to a wall or an atom than this share of the span of the quantiles: steps blur what is nearer.
@@ -122,7 +121,7 @@ def position_findings(
     if t == math.inf and simulation.needs_ladder:
         raise InputError("the stationary law is simulated by Adaptive alone, and takes no paths; leave those out")
     each_bins, marginals = _bins_by_variable(bins, region.names), references.density(x0, t).marginals
-    edges = [_edges(*each, is_alone=not marginals[1:]) for each in zip(marginals, each_bins, strict=True)]
+    edges = [_edges(*each, _SHARES[len(marginals)]) for each in zip(marginals, each_bins, strict=True)]
     if (count := math.prod(len(each) + 1 for each in edges)) > MAX_BINS:
         raise InputError(f"there may be {MAX_BINS:,} bins at most, not {count:,}")
     firsts, lasts = zip(*(each.axis.region.bounds for each in marginals), strict=True)
@@ -150,7 +149,7 @@ def _bins_by_variable(bins: Any, names: Sequence[str]) -> list[Any]:
     return [bins.get(name, 1) for name in names]
 
 
-def _edges(law: Density, bins: Any, *, is_alone: bool) -> list[float]:
+def _edges(law: Density, bins: Any, usual: Sequence[float]) -> list[float]:
     region = law.axis.region
     if checks.is_list(bins):
         edges = np.unique(checks.floats("bins", bins))
@@ -161,7 +160,7 @@ def _edges(law: Density, bins: Any, *, is_alone: bool) -> list[float]:
     if not law.mass > law.cdf_error(math.inf) or count == 1:
         return []
     left, right = (_BY_REFLECTION * (wall.kind == "reflecting") for wall in region.outermost)
-    shares = (_SHARES if is_alone else _JOINT_SHARES) if count is None else np.arange(1, count) / count
+    shares = np.array(usual) if count is None else np.arange(1, count) / count
     edges = law.quantiles(shares[(left <= shares) & (1 - right >= shares)] if count is None else shares)
     blurred = [*(wall.place for wall in region.walls if not wall.is_open), *law.atoms]
     span = float(np.ptp(law.quantiles([0.1, 0.9])))

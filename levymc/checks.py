@@ -109,12 +109,12 @@ def evaluate_elementwise(name: str, given: object, read: Callable[[Floats], Floa
     return values.reshape(points.shape) if points.ndim else float(values[0])
 
 
-def starts(x0: object) -> list[float]:
+def starts(x0: object, name: str = "x0") -> list[float]:
     """One start or several, as a list."""
     given: Any = x0 if is_list(x0) else [x0]
     if len(given) == 0:
-        raise InputError("x0 must hold at least one start, and is empty")
-    return [number("x0", start) for start in given]
+        raise InputError(f"{name} must hold at least one start, and is empty")
+    return [number(name, start) for start in given]
 
 
 def time_limit(t_max: object) -> float:

@@ -4,6 +4,7 @@ import ast
 import collections
 import graphlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -122,3 +123,19 @@ def test_no_package_imports_its_children_and_no_core_its_users():
 def test_no_folder_has_more_than_a_dozen_modules():
     counts = collections.Counter(path.parent for path in SOURCES if not path.stem.startswith("__"))
     assert {folder: count for folder, count in counts.items() if count > 12} == {}
+
+
+# The ways to ask for a Problem, a System or a Box: by a class, by the number of variables, or by what one states.
+ASKING = re.compile(
+    r"""isinstance\(.*\b(Problem|System|Box|Domain|Point|Surface)\b|\.is_coupled|(axes|\.sides|marginals)\[1:\]
+    |len\(\S*(axes|marginals)\)\ (>|==)\ 1\b|\*others\)?,?.*=.*\.axes|"(variables)?"\ (not\ )?in\ |\bPoint\(record""",
+    re.VERBOSE,
+)
+
+
+def test_a_dozen_places_at_most_ask_whether_there_are_several_variables():
+    lines = [(path, line) for path in SOURCES for line in (ROOT / path).read_text("utf-8").splitlines()]
+    asking = [str(path) for path, line in lines if ASKING.search(line) and "paper" not in path.parts]
+    asking.remove("levymc/model/process.py")  # the definition of is_coupled
+    assert 0 < len(asking) <= 12, asking
+    assert all(map(ASKING.search, ["if process.axes[1:]:", "isinstance(x, Box)", "first, *others = process.axes"]))

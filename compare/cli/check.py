@@ -8,7 +8,6 @@ from levymc.compare.cli.output import Output
 from levymc.compare.cli.settings import Settings
 from levymc.compare.io import advice
 from levymc.compare.io.reading import Reading
-from levymc.compare.io.sample_columns import landing_roles
 from levymc.compare.io.sample_files import Paths, account_of, read_paths
 from levymc.compare.referee.outside_paths import PathError
 from levymc.compare.referee.outside_samples import check_sample
@@ -30,8 +29,8 @@ def run(given: dict[str, Any]) -> int:
         columns[role] = np.concatenate([part.columns.get(role, np.ones(len(part.table.places))) for part in parts])
     for part in parts:
         _refuse_missing(part, has_deadline="t_max" in settings)
-    if reading.variables and landing_roles(reading)[0] in columns:
-        columns["landing"] = np.column_stack([columns.pop(role) for role in landing_roles(reading)])
+    if reading.landings[0] in columns:
+        columns["landing"] = np.column_stack([columns.pop(role) for role in reading.landings])
     options |= {_ARGUMENTS[name]: column for name, column in columns.items()}
     try:
         report = check_sample(problem, settings.start(problem), **options)
@@ -48,12 +47,12 @@ def run(given: dict[str, Any]) -> int:
 
 def _for_problem(reading: Reading, problem: Model) -> Reading:
     axis, named = problem.process.axes[0], dict(reading.named)
-    variables = tuple(prefix[:-1] for prefix in problem.parts if prefix)
-    reading = reading._replace(variables=variables, only_landings=() if axis.has_jumps else [*axis.region.wall_places])
-    if variables and "landing" in named:
-        if len(each := named.pop("landing").split(",")) != len(reading.variables):
-            raise InputError(f"--landing-column must name a column for each of {','.join(reading.variables)}")
-        named |= zip(landing_roles(reading), map(str.strip, each), strict=True)
+    walls = () if axis.has_jumps else [*axis.region.wall_places]
+    reading = reading._replace(exits=problem.region.exit_columns, only_landings=walls)
+    if "landing" in named:
+        if len(each := named.pop("landing").split(",", len(reading.landings) - 1)) < len(reading.landings):
+            raise InputError(f"--landing-column must name a column for each of {','.join(problem.region.names)}")
+        named |= zip(reading.landings, map(str.strip, each), strict=True)
     return reading._replace(named=named)
 
 

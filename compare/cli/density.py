@@ -13,9 +13,9 @@ from levymc.compare.reports import records, text
 from levymc.compare.rows.verdict import Row
 from levymc.errors import InputError
 from levymc.model.regions.region import number_text
+from levymc.model.statement import Model
 from levymc.pde.methods import discretised, recorded_method
 from levymc.pde.quantities.position.density import solve_density
-from levymc.pde.quantities.position.position_law import Density
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,10 +42,10 @@ def run(given: dict[str, Any]) -> int:
         return output.deliver_report(report, report.command)
     if unused := [name for name in (*_FOR_CHECKS, "stepper", "dt", "fraction") if given[name] is not None]:
         raise InputError(f"--{unused[0].replace('_', '-')} is used only with --check")
-    on, names = discretised(problem, method), problem.region.names
-    points = [problem.region.start(x) if names[1:] else checks.number("x", x) for x in given["points"]]
+    on = discretised(problem, method)
+    points = [point for x in given["points"] for point in problem.region.points(x, "x")]
     laws = {t: solve_density(on, x0, t) for t in times}
-    rows = [row for t, law in laws.items() for row in _rows(law, x0 if t < math.inf else math.nan, t, points)]
+    rows = [row for t, law in laws.items() for row in _rows(problem, law, x0 if t < math.inf else math.nan, t, points)]
     curves = [each for t, law in laws.items() for each in _curve(law, t)]
     output.deliver(
         text.Summary(text.problem_line(records.plain(problem)), text.solved_cells(rows), [], ""),
@@ -56,17 +56,17 @@ def run(given: dict[str, Any]) -> int:
             options={"method": recorded_method(problem, method)},
             density=curves,
         ),
-        partial(_figure, laws),
+        partial(_figure, laws, x0),
         lambda path: write_records(path, curves),
     )
     return 0
 
 
-def _rows(law: Any, x0: Any, t: float, points: list[Any]) -> list[Row]:
-    first, *others = marginals = law.marginals
-    rows = [Row("mass", None, x0, t, law.mass, first.cdf_error(math.inf))]
-    for each, mode, error in zip(marginals, np.ravel(law.mode), np.ravel(law.mode_error), strict=True):
-        rows.append(Row("mode", each.axis.name if others else None, x0, t, float(mode), float(error)))
+def _rows(problem: Model, law: Any, x0: Any, t: float, points: list[Any]) -> list[Row]:
+    marginals = law.marginals
+    rows = [Row("mass", None, x0, t, law.mass, marginals[0].cdf_error(math.inf))]
+    for prefix, mode, error in zip(problem.parts, np.ravel(law.mode), np.ravel(law.mode_error), strict=True):
+        rows.append(Row("mode", prefix.removesuffix(".") or None, x0, t, float(mode), float(error)))
     for each in marginals:
         name = each.axis.name
         rows += [Row("atom", f"{name} = {number_text(x)}", x0, t, m, each.cdf_error(x)) for x, m in each.atoms.items()]
@@ -85,22 +85,7 @@ def _curve(law: Any, t: float) -> list[dict[str, float]]:
     ]
 
 
-def _figure(laws: dict[float, Density]) -> "Figure":
-    from levymc.compare.plots import drawing
+def _figure(laws: dict[float, Any], x0: Any) -> "Figure":
+    from levymc.compare.plots.pictures import pictures_of
 
-    if any(law.marginals[1:] for law in laws.values()):
-        figure, axes = drawing.panels(len(laws))
-        for ax, law in zip(axes, laws.values(), strict=True):
-            law.plot(ax)
-        return figure
-    figure, (ax,) = drawing.panels(1)
-    for index, (t, law) in enumerate(laws.items()):
-        law.plot(
-            ax,
-            color=drawing.COLOURS[index % len(drawing.COLOURS)],
-            label=f"t = {t:g}" if t < math.inf else "stationary",
-        )
-    if len(laws) > 1:
-        ax.set(ylabel="density", ylim=(0, 1.05 * max(np.nanmax(line.get_ydata()) for line in ax.lines)))
-        ax.legend(fontsize="small")
-    return figure
+    return pictures_of(x0).densities(laws)

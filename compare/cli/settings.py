@@ -85,8 +85,8 @@ class Settings(dict[str, Any]):
 
     def starts(self, problem: Model) -> Sequence[Any]:
         """By default, the middle of each variable's widest core."""
-        first, *others = problem.process.at(0.0).axes
-        sides = problem.process.region.sides if others else [scaled(first).region]
+        first = problem.process.at(0.0)
+        sides = [scaled(first.middle_line(index)[0]).region for index in range(len(first.axes))]
         middles = [np.mean(max(side.cores, key=np.ptp)) for side in sides]
         return problem.region.points(self.get("x0", middles))
 

@@ -64,18 +64,18 @@ def run(given: dict[str, Any]) -> int:
 
 
 def _figure(sample: Sample) -> "Figure":
-    from levymc.compare.plots import drawing, law_plots
+    from levymc.compare.plots import drawing, law_plots, pictures
 
     times = np.where(sample.exited, sample.times, np.inf) if sample.stepper.has_time_law else None
     summary = summary_of(sample.problem, sample.x0, times, None)
     has_landings = np.unique(sample.landings[sample.exited]).size > 2 * MAX_INTERVALS  # not only on the walls
     figure, (first, *axes) = drawing.panels(1 + bool(summary.times) + has_landings, columns=3)
     run = {"seed": sample.seed, "stepper": sample.stepper, "t_max": sample.t_max, "paths": min(len(sample), 6)}
-    law_plots.plot_paths(sample.problem, sample.x0, ax=first, **run)  # type: ignore[arg-type]
+    pictures.plot_paths(sample.problem, sample.x0, ax=first, **run)  # type: ignore[arg-type]
     if summary.times:
         law_plots.survival_curves(axes[0], Curves(), [summary], {})
     if has_landings:
-        law_plots.plot_landings(sample, ax=axes[-1])
+        pictures.plot_landings(sample, ax=axes[-1])
     return figure
 
 

@@ -120,8 +120,8 @@ class Multilevel:
 
 def walk_for(task: Task) -> ScaleWalk | None:
     """The walk on the natural scale, if the task is a hostile diffusion and leaves the choice open."""
-    run, (axis, *others) = task.run, task.run.process.axes
-    if others or run.has_clock or axis.has_jumps or task.options.stepper or task.options.paths:
+    run, axis = task.run, task.run.process.axes[0]
+    if not search(run).has_bins or axis.has_jumps or task.options.stepper or task.options.paths:
         return None
     is_hostile = axis.region.widest > _FAR * max(abs(run.x0), 1) or search(run).limit(COARSEST.fraction).has_features
     return (

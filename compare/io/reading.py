@@ -24,8 +24,17 @@ class Reading(NamedTuple):
     encoding: str | None = None
     comments: tuple[str, ...] = ()
     table: str | None = None
-    variables: Sequence[str] = ()  # of a system, which has a role such as "landing.v" for each
+    exits: Sequence[str] = ("landing", "side")  # the roles that say where a path left. A system's are like "landing.v"
     only_landings: Sequence[float] = ()  # the walls, if paths land nowhere else. They tell unnamed landings from sides
+
+    @property
+    def landings(self) -> list[str]:
+        return [role for role in self.exits if role != "side"]
+
+    @property
+    def variables(self) -> list[str]:
+        """Those that the roles name."""
+        return [role.removeprefix("landing.") for role in self.exits if role.startswith("landing.")]
 
 
 def _listed(value: Any) -> list[Any]:

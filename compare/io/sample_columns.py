@@ -28,10 +28,6 @@ def columns_called(name: str, header: Sequence[str]) -> list[int]:
     return exact or [index for index, each in enumerate(header) if _key(each) == _key(name) != ""]
 
 
-def landing_roles(reading: Reading) -> list[str]:
-    return [f"landing.{name}" for name in reading.variables] or ["landing"]
-
-
 def _matches(reading: Reading, header: Sequence[str], *, by_number: bool = True) -> dict[str, list[int]]:
     keys, found = [_key(name) for name in header], dict[str, list[int]]()
 
@@ -41,10 +37,10 @@ def _matches(reading: Reading, header: Sequence[str], *, by_number: bool = True)
     for role, given in reading.named.items():
         is_number = by_number and given.isdecimal() and 1 <= int(given) <= len(header)
         found[role] = [int(given) - 1] if is_number else [] if given.isdecimal() else columns_called(given, header)
-    for name, role in zip(reading.variables, landing_roles(reading), strict=False):
+    for name, role in zip(reading.variables, reading.landings, strict=False):
         usual = (_key(f"{each}_{name}") for each in _NAMES["landing"].split())
         found.setdefault(role, [header.index(role)] if role in header else free(*usual) or free(_key(name)))
-    for role in (role for role in _NAMES if not (reading.variables and role in ("landing", "side"))):
+    for role in (role for role in _NAMES if role in ("time", "exited", *reading.exits)):
         # Our own pair wins, and a landing says more than a response does.
         count = 1 if role in ("time", "side") and {"time", "side"} <= set(keys) else None
         found.setdefault(role, free(*_NAMES[role].split()[: 2 if role == "side" and found["landing"] else count]))
@@ -60,7 +56,7 @@ def places_in(table: Table, reading: Reading) -> dict[str, int]:
     """The index of the column for each role that the table has."""
     if not any(table.header) and set(reading.named.values()) <= {"none"}:
         return _by_order(table, reading)
-    found, landings = _matches(reading, table.header), landing_roles(reading)
+    found, landings = _matches(reading, table.header), reading.landings
     seen = f"the columns are {', '.join(map(repr, table.header[:12]))}" if any(table.header) else "no column has a name"
     needed = {"side": reading.sides, "time": reading.is_signed} | {k: v != "none" for k, v in reading.named.items()}
     needed |= dict.fromkeys(landings, True) if any(map(found.get, landings)) else {}
@@ -78,10 +74,10 @@ def places_in(table: Table, reading: Reading) -> dict[str, int]:
 
 def _by_order(table: Table, reading: Reading) -> dict[str, int]:
     """Columns with no names are taken in the order that `simulate` writes."""
-    names, count = ["time", *landing_roles(reading), "exited", "steps"], len(table.header)
-    if count > len(names) or 1 < count <= len(reading.variables):
+    names, count = ["time", *reading.landings, "exited", "steps"], len(table.header)
+    if count > len(names) or 1 < count <= len(reading.landings):
         raise InputError(f"it has {count} columns and no names. {NAMING}")
-    values = set(keyed(table.columns[1])[0]) - {MISSING} if count > 1 and not reading.variables else set()
+    values = set(keyed(table.columns[1])[0]) - {MISSING} if count > 1 and "side" in reading.exits else set()
     if not values <= set(reading.only_landings) and all(x in (-1, 0, 1, 2) or isinstance(x, str) for x in values):
         if not reading.sides and values <= {0, 1, 2} and values != {1}:
             raise InputError(

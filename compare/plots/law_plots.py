@@ -1,27 +1,22 @@
-"""Plots of the laws of the exit time and the landing point, and of paths."""
+"""Plots of the laws of the exit time, the landing and the position, and of paths."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from levymc import checks
 from levymc.checks import Floats
-from levymc.compare.plots import drawing, system_plots
+from levymc.compare.plots import drawing
 from levymc.compare.reports.curves import Curves
 from levymc.compare.reports.law_summary import LawSummary, summary_of
 from levymc.model.process import Process
 from levymc.model.regions.domain import Domain
-from levymc.model.statement import Model
 from levymc.pde.boundary.extent import view_of
-from levymc.simulator.kernel import seeds
 from levymc.simulator.sample import Sample
-from levymc.simulator.simulation import trajectory
-from levymc.simulator.steppers.stepper import Stepper
 
-MAX_PATHS = 200
 # Paths are drawn up to this many times their median exit time, if the tail may be heavy.
 _LATER = 10.0
 
@@ -64,33 +59,7 @@ def landing_densities(ax: Axes, curves: Curves, summaries: Sequence[LawSummary],
         ax.set_title(f"off the plot: {', '.join(off_plot)} of the paths", fontsize="medium")
 
 
-def plot_paths(
-    problem: Model,
-    x0: Any,
-    *,
-    paths: int = 6,
-    seed: seeds.Seed | None = None,
-    stepper: Stepper | None = None,
-    t_max: float | None = None,
-    ax: Axes | None = None,
-    **style: Any,
-) -> Axes:
-    """Draw the first `paths` paths of `simulate` up to their exits. `style` goes to `Axes.plot`.
-
-    A landing too far to show, or too late, is drawn as an arrowhead at the edge, and the title counts them. A
-    system's paths are drawn in the plane of its first two variables.
-
-    >>> from levymc import Problem
-    >>> plot_paths(Problem(alpha=1.5, domain=(-1, 1)), x0=0, seed=1).get_xlabel()
-    'time $t$'
-    """
-    seed, count = seeds.resolved(seed), checks.whole("paths", paths, most=MAX_PATHS)
-    traces = [trajectory(problem, x0, seed=seed, index=i, stepper=stepper, t_max=t_max) for i in range(count)]
-    pictures_of(problem).paths(ax := drawing.axes_or_new(ax), problem.process, traces, t_max, style)
-    return ax
-
-
-def _paths_in_time(
+def paths_in_time(
     ax: Axes, process: Process, traces: Sequence[tuple[Floats, Floats]], t_max: float | None, style: dict[str, Any]
 ) -> None:
     region, x0 = process.initial.region, traces[0][1][0]
@@ -133,29 +102,18 @@ def draw_domain(ax: Axes, region: Domain, times: Floats, *, is_filled: bool = Tr
         ax.plot(times, own, color="0.3", linewidth=1 if wall.absorbs else 2, zorder=1, scaley=False)
 
 
-def plot_landings(sample: Sample, *, ax: Axes | None = None, **style: Any) -> Axes:
-    """Draw where a sample's paths landed: the density beyond each outer wall, or for a system the points.
-
-    >>> from levymc import Problem, simulate
-    >>> plot_landings(simulate(Problem(alpha=1.5, domain=(-1, 1)), x0=0, paths=1000, seed=1)).get_ylabel()
-    'landing density'
-    """
-    checks.instance("sample", sample, Sample, "the result of levymc.simulate")
-    pictures_of(sample.problem).landings(ax := drawing.axes_or_new(ax), sample, style)
-    return ax
-
-
-def _landings_by_distance(ax: Axes, sample: Sample, style: dict[str, Any]) -> None:
+def landings_by_distance(ax: Axes, sample: Sample, style: dict[str, Any]) -> None:
     landing_densities(ax, Curves(), [summary_of(sample.problem, sample.x0, None, sample.landings, sample.times)], {})
     for line in ax.lines:
         line.set(**style)
 
 
-class Pictures(NamedTuple):
-    paths: Callable[..., None]
-    landings: Callable[[Axes, Sample, dict[str, Any]], None]
-
-
-def pictures_of(problem: Model) -> Pictures:
-    in_plane = Pictures(system_plots.paths_in_plane, system_plots.landings_in_plane)
-    return in_plane if problem.process.is_coupled else Pictures(_paths_in_time, _landings_by_distance)
+def densities_together(laws: Mapping[float, Any]) -> Figure:
+    """Of the position, by the time."""
+    figure, (ax,) = drawing.panels(1)
+    for (t, law), colour in zip(laws.items(), cycle(drawing.COLOURS)):
+        law.plot(ax, color=colour, label=f"t = {t:g}" if t < np.inf else "stationary")
+    if len(laws) > 1:
+        ax.set(ylabel="density", ylim=(0, 1.05 * max(np.nanmax(line.get_ydata()) for line in ax.lines)))
+        ax.legend(fontsize="small")
+    return figure

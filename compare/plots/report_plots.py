@@ -17,7 +17,6 @@ from levymc.compare.reports.law_summary import LawSummary
 from levymc.compare.rows.observables import Escape, Position, Survival, is_time
 from levymc.compare.rows.verdict import Row, Tolerances
 from levymc.errors import InputError
-from levymc.model.regions.box import Point
 from levymc.model.statement import Model
 from levymc.pde.core.pictures import mark_atoms
 
@@ -75,33 +74,12 @@ class ReportPlots:
         ax = drawing.axes_or_new(ax)
         if quantity == _LANDING:
             law_plots.landing_densities(ax, self.curves, self.summaries, style)
-        elif isinstance(rows[0].x0, Point) and not (quantity == Survival.quantity and self.summaries):
-            self._of_system(ax, rows, style)
-        elif quantity == Position.quantity:
-            self._bins(ax, rows, style)
         else:
-            self._against_start(ax, rows, style)
+            self._draw(ax, rows, style)
         return ax
 
-    def _of_system(self, ax: Axes, rows: Sequence[Row], style: dict[str, Any]) -> None:
-        """Without a map, as with three variables, the starts stand in a row."""
-        first = rows[0]
-        name = drawing.quantity_label(first.quantity, first.target)
-        if (
-            self.problem
-            and first.quantity == Position.quantity
-            and (drawn := self.curves.profiles.get((first.quantity, None)))
-        ):
-            return system_plots.bins_on_map(ax, self.problem.process, drawn, rows, _density_name(first), style)
-        if self.problem and (key := (first.quantity, first.target)) in self.curves.profiles:
-            return system_plots.starts_on_map(ax, self.problem.process, self.curves.profiles[key], rows, name, style)
-        widths = np.array([self.tolerances.tolerance(row.quantity, row.reference) for row in rows])
-        places, label = np.arange(len(rows), dtype=float).tolist(), f"start ({', '.join(first.x0.names)})"
-        self._with_difference(ax, rows, places, widths, (label, name))
-        every = -(-len(rows) // 4)
-        ax.set_xticks(places[::every], [f"{row.x0:.3g}" for row in rows[::every]])
-        ax.set_xlim(-0.5, len(rows) - 0.5)
-        return None
+    def _draw(self, ax: Axes, rows: Sequence[Row], style: dict[str, Any]) -> None:
+        (self._bins if rows[0].quantity == Position.quantity else self._against_start)(ax, rows, style)
 
     def _curve(self, ax: Axes, row: Row, style: dict[str, Any]) -> None:
         if row.quantity == Survival.quantity:
@@ -186,6 +164,30 @@ class ReportPlots:
         ax.legend(fontsize="small", loc="lower center" if any(is_time(row.quantity) for row in rows) else "best")
         below.set_xlabel(labels[0])
         below.set_ylabel("estimate − reference\n(grey: tolerance)", fontsize="small")
+
+
+class SystemReportPlots(ReportPlots):
+    def _draw(self, ax: Axes, rows: Sequence[Row], style: dict[str, Any]) -> None:
+        first, name = rows[0], drawing.quantity_label(rows[0].quantity, rows[0].target)
+        is_position = first.quantity == Position.quantity
+        drawn = self.curves.profiles.get((first.quantity, None if is_position else first.target))
+        if first.quantity == Survival.quantity and self.summaries:
+            self._against_start(ax, rows, style)
+        elif not (self.problem and drawn):
+            self._in_a_row(ax, rows, name)
+        elif is_position:
+            system_plots.bins_on_map(ax, self.problem.process, drawn, rows, _density_name(first), style)
+        else:
+            system_plots.starts_on_map(ax, self.problem.process, drawn, rows, name, style)
+
+    def _in_a_row(self, ax: Axes, rows: Sequence[Row], name: str) -> None:
+        """The starts, where there is no map, as with three variables."""
+        widths = np.array([self.tolerances.tolerance(row.quantity, row.reference) for row in rows])
+        places, label = np.arange(len(rows), dtype=float).tolist(), f"start ({', '.join(rows[0].x0.names)})"
+        self._with_difference(ax, rows, places, widths, (label, name))
+        every = -(-len(rows) // 4)
+        ax.set_xticks(places[::every], [f"{row.x0:.3g}" for row in rows[::every]])
+        ax.set_xlim(-0.5, len(rows) - 0.5)
 
 
 def _density_name(row: Row) -> str:

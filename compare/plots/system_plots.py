@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from levymc.checks import Floats
@@ -113,3 +114,11 @@ def landings_in_plane(ax: Axes, sample: Sample, style: dict[str, Any]) -> None:
         ax.scatter(points[:, 0], points[:, 1], label=f"{face.label}: {face.holds(landings).mean():.1%}", **options)
     ax.legend(fontsize="small", markerscale=3, loc="center", ncols=1 + len(faces) // 8)
     ax.set_title(f"landings; off the plot: {1 - is_shown.mean():.1%} of the paths", fontsize="medium")
+
+
+def densities_apart(laws: Mapping[float, Any]) -> Figure:
+    """Of the position: a map for each time."""
+    figure, axes = drawing.panels(len(laws))
+    for ax, law in zip(axes, laws.values(), strict=True):
+        law.plot(ax)
+    return figure

@@ -51,7 +51,7 @@ def diagnosed(
     more: Iterable[Mistake] = (),
 ) -> list[Row]:
     """The rows, with a note on each "disagree" that names the mistakes that would explain all their numbers."""
-    if not any(row.verdict == DISAGREE for row in rows) or len(problem.process.axes) > 2:
+    if not any(row.verdict == DISAGREE for row in rows) or not references.on.is_solvable:
         return rows
     note = explanation(observed, problem, references, tolerances, more)
     return [row.noting(note) if row.verdict == DISAGREE else row for row in rows]

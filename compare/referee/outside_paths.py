@@ -46,7 +46,9 @@ class OutsidePaths:
 def outside_paths(problem: Model, t_max: float | None, **given: Any) -> OutsidePaths:
     """From `times`, `landings`, `sides` and `exited`, any of which may be None."""
     columns = {
-        name: _points(problem.region.names, values) if name == "landings" else _column(name, values)
+        name: problem.region.from_columns(_landing_columns(problem.region.names, values))
+        if name == "landings"
+        else _column(name, values)
         for name, values in given.items()
         if values is not None
     }
@@ -130,16 +132,16 @@ def _column(name: str, values: Any) -> Floats:
     return array
 
 
-def _points(names: tuple[str, ...], values: Any) -> Floats:
+def _landing_columns(names: tuple[str, ...], values: Any) -> Floats:
     """From an array with a column for each variable; or from a table or a dict, by their names."""
-    if not names[1:]:
-        return _column("landings", values)
     for keys in (names, [f"landing.{name}" for name in names]):
         if hasattr(values, "keys") and set(keys) <= set(values.keys()):
             return np.column_stack([_column(f"landings[{key!r}]", values[key]) for key in keys])
-    array = checks.floats("landings", values, nan=True)
-    if array.ndim != 2 or array.shape[1] != len(names) or not array.size:
-        raise InputError(f"landings must have a column for each of {', '.join(names)}, and has the shape {array.shape}")
+    given = checks.floats("landings", values, nan=True)
+    is_flat = given.ndim == 1 or (given.shape == (1, given.size) and given.size != len(names))
+    array = given.reshape(-1, 1) if is_flat else given
+    if array.shape[1:] != (len(names),) or not array.size:
+        raise InputError(f"landings must have a column for each of {', '.join(names)}, and has the shape {given.shape}")
     return array
 
 

@@ -142,8 +142,7 @@ def _longest_mean(references: References, t: float) -> float:
     if not references.process.region.open_walls:
         return min(float(profile.values.max()), t)
     is_near = np.ones(profile.values.shape, np.bool_)
-    axes = references.process.axes
-    for index, (axis, x) in enumerate(zip(axes, profile.nodes if axes[1:] else [profile.nodes], strict=True)):
+    for index, (axis, x) in enumerate(zip(references.process.axes, profile.lines, strict=True)):
         (low, high), starts = axis.region.bounds, remote_starts(axis)
         low, high = (min(starts) if math.isinf(low) else low), (max(starts) if math.isinf(high) else high)
         np.moveaxis(is_near, index, 0)[(x < low) | (x > high)] = False

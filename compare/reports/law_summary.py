@@ -11,7 +11,7 @@ from levymc.checks import Floats
 from levymc.compare.estimators.task import SimulationOptions
 from levymc.compare.rows.observables import is_built_in
 from levymc.compare.rows.verdict import Row
-from levymc.errors import WorkLimitError
+from levymc.errors import UnsupportedError, WorkLimitError
 from levymc.model.process import Process
 from levymc.model.statement import Model
 from levymc.pde.boundary.extent import view_of
@@ -40,10 +40,10 @@ class LawSummary(NamedTuple):
 
 
 def _distances(process: Process) -> Floats:
-    """There are none for a system, whose landings have no one distance."""
-    if process.axes[1:]:
+    try:
+        view = view_of(process.initial)
+    except UnsupportedError:  # a system's landings have no one distance
         return np.empty(0)
-    view = view_of(process.initial)
     return _EDGES * (view[-1][1] - view[0][0]) / 2
 
 

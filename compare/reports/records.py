@@ -77,13 +77,26 @@ def row_records(rows: Sequence[Row]) -> list[dict[str, Any]]:
     return [row_record(row, names) for row in rows]
 
 
+def start_record(x0: Any) -> Any:
+    """A system's start has a number for each variable, by name."""
+    return x0.named if isinstance(x0, Point) else x0
+
+
+def start_from(record: Any) -> Any:
+    return Point(record) if isinstance(record, dict) else record
+
+
 def row_record(row: Row, names: Sequence[str]) -> dict[str, Any]:
-    """A system's start has a column for each variable."""
-    record: dict[str, Any] = {}
-    for name in names:
-        value = getattr(row, name)
-        record |= {f"{name}.{k}": x for k, x in value.named.items()} if isinstance(value, Point) else {name: value}
-    return record
+    row = row._replace(x0=start_record(row.x0))
+    return _flat({name: getattr(row, name) for name in names})
+
+
+def _flat(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """With dotted names for what is nested."""
+    flat: dict[str, Any] = {}
+    for name, value in record.items():
+        flat |= _flat(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
+    return flat
 
 
 def document(problem: Any, seed: Seed | None, rows: Sequence[Mapping[str, Any]], **more: Any) -> str:
@@ -138,6 +151,4 @@ def row_from(record: Mapping[str, Any]) -> Row:
         checks.choice("verdict", record["verdict"], VERDICTS)
     fields: dict[str, Any] = {name: read(name, value) for name, value in record.items()}
     start = {name.removeprefix("x0."): fields.pop(name) for name in record if name.startswith("x0.")}
-    if start:
-        fields["x0"] = Point(start)
-    return Row(**fields)
+    return Row(**fields | {"x0": start_from(fields.get("x0", start))})

@@ -87,7 +87,7 @@ class Report:
         return text.Summary(stated, *text.cells(self._rows), conclusion)
 
     def _plots(self) -> "ReportPlots":
-        from levymc.compare.plots.report_plots import ReportPlots
+        from levymc.compare.plots.pictures import pictures_of
 
         if not isinstance(self._curves, Curves):
             method, self._curves = self._curves or records.method_from(self.options), Curves()
@@ -97,7 +97,7 @@ class Report:
                     references = References(discretised(self.problem, method))
                     costs = expectations_for(self.problem, records.expectations_from(self.options))
                 self._curves = curves_of(references, self._rows, self._sketches, costs)
-        return ReportPlots(
+        return pictures_of(self._rows[0].x0).report(
             self.problem, self._tolerances, self._rows, self._sketches, self._curves, "against" in self.options
         )
 

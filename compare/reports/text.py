@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from levymc.compare.rows.observables import is_built_in
 from levymc.compare.rows.verdict import DISAGREE, Row
+from levymc.model.fields import SHARED
 from levymc.model.system import parts_of
 
 Cells = Sequence[Mapping[str, str]]
@@ -125,8 +126,8 @@ def problem_line(record: Mapping[str, Any], hidden: Collection[str] = ()) -> str
         left_out = {"params", *(name.removeprefix(prefix) for name in hidden), *["skew"] * (not own.get("skew"))}
         fields = {name: value for name, value in own.items() if name not in left_out}
         lines.append(prefix.replace(".", ": ") + assignments_text(fields))
-    params = ({"period": record["period"]} if "period" in record and "" not in parts_of(record) else {}) | params
-    return (", " if "" in parts_of(record) else "\n").join(filter(None, [*lines, assignments_text(params)]))
+    shared = {name: record[name] for name in SHARED if name in record and name not in own}
+    return ("\n" if lines[1:] else ", ").join(filter(None, [*lines, assignments_text(shared | params)]))
 
 
 def assignments_text(values: Mapping[str, Any]) -> str:

@@ -70,8 +70,8 @@ class Expected(Observable):
         return min(_DISCOUNTED / least if least else math.inf, self.whole.horizon)
 
     def why_no_variance(self, tails: TailBehaviour) -> str:
-        if not (self.whole.is_timed or self.whole.process.axes[1:]):
-            room = min(growth.source_room(self.whole, tails, 2), growth.exterior_room(self.whole, tails, 2))
+        if tails.walls and not self.whole.is_timed:  # what paths do by each wall is known
+            room = min(growth.source_room(self.whole, tails, 2), growth.exterior_room(self.whole, 2))
         elif self.horizon == math.inf and self.whole.source.constant != 0 and (cause := tails.why_unbounded()):
             return cause
         else:

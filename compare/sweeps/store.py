@@ -10,11 +10,11 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from levymc.compare.io import files
+from levymc.compare.reports.records import start_from, start_record
 from levymc.compare.rows.verdict import Finding
 from levymc.compare.statistics.evidence import evidence_from, evidence_record
 from levymc.compare.sweeps.cases import Outcome
 from levymc.errors import InputError, warn
-from levymc.model.regions.box import Point
 from levymc.simulator.kernel import seeds
 
 FORMAT = 1
@@ -31,13 +31,13 @@ def _checksum(content: Any) -> str:
 
 
 def _finding_record(finding: Finding) -> dict[str, Any]:
-    x0 = getattr(finding.x0, "named", finding.x0)
-    return finding._asdict() | {"x0": x0, "evidence": finding.evidence and evidence_record(finding.evidence)}
+    evidence = finding.evidence and evidence_record(finding.evidence)
+    return finding._asdict() | {"x0": start_record(finding.x0), "evidence": evidence}
 
 
 def _finding_from(record: dict[str, Any]) -> Finding:
-    x0 = Point(record["x0"]) if isinstance(record["x0"], dict) else record["x0"]
-    return Finding(**record)._replace(x0=x0, evidence=record["evidence"] and evidence_from(record["evidence"]))
+    evidence = record["evidence"] and evidence_from(record["evidence"])
+    return Finding(**record)._replace(x0=start_from(record["x0"]), evidence=evidence)
 
 
 def outcome_of(content: Mapping[str, Any]) -> Outcome:

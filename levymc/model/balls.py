@@ -9,7 +9,7 @@ from levymc import checks
 from levymc.errors import InputError
 from levymc.model.coefficients import timing
 from levymc.model.coefficients.coefficient import Formula
-from levymc.model.coefficients.composition import composed, widened
+from levymc.model.coefficients.composition import composed
 from levymc.model.formula.expression import applied
 from levymc.model.laws import IsotropicLaw
 from levymc.model.process import Axis
@@ -51,6 +51,6 @@ def radial(axis: Axis, dimensions: int) -> Axis:
         return replace(axis, jumps=jumps, dimensions=dimensions)
     names = max((each.variables for each in (axis.drift, axis.diffusion)), key=len)
     tree = applied("+", "f", applied("/", applied("*", (dimensions - 1) / 2, "d"), "x"))
-    inner = {"f": widened(axis.drift, names), "d": widened(axis.diffusion, names)}
+    inner = {"f": composed(axis.drift, names, {}), "d": composed(axis.diffusion, names, {})}
     drift = composed(Formula("drift", tree, ("x", "f", "d")), names, inner)
     return replace(axis, drift=drift, jumps=jumps, dimensions=dimensions, pull=axis.drift)

@@ -119,16 +119,16 @@ def held_at(functional: Functional, t: float) -> Functional:
 
 
 def exterior_lines(functional: Functional) -> list[Functional]:
-    """Its exterior data along a few lines through the region, each as one variable's."""
+    """Its exterior data along a few lines through the region, each as one variable's, unless they are so already."""
     process = functional.process
-    if not process.axes[1:]:
+    if functional.outside:
         return [functional]
     lines = itertools.product(range(len(process.axes)), crossing(process.region, _CROSSING))
     return [exterior_along(functional, index, point) for index, point in lines]
 
 
 def exterior_along(functional: Functional, index: int, point: Floats) -> Functional:
-    """The exterior data alone, for one of several variables, with the others held at a point."""
+    """The exterior data alone, for one variable, with any others held at a point."""
     line = Process.of(functional.process.axes[index].along(index, point))
     data = replace(Functional.exit_time(line, 0), source=Formula("source", 0.0), name=functional.name)
     return held_at(replace(data, exterior=along(functional.exterior, index, point)), 0.0)

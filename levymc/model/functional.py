@@ -75,10 +75,10 @@ class Functional:
             return self.target.holds(y, t).astype(float)
         for wall in self.outside.open_walls if self.outside else ():
             y = (np.minimum if wall.outward > 0 else np.maximum)(y, self.outside.farthest[wall.outward > 0])  # type: ignore[union-attr]
-        if not self.process.is_coupled:
-            return self.exterior.when(y, t) if self.exterior.is_timed else self.exterior.near(y)
-        points = np.column_stack([np.clip(y, -FARTHEST, FARTHEST), np.broadcast_to(t, len(y))])
-        return self.exterior.near(points[:, : len(self.exterior.variables)])
+        points = np.clip(y, -FARTHEST, FARTHEST)
+        if self.exterior.is_timed:
+            points = np.stack(np.broadcast_arrays(*self.process.region.columns("y", points).values(), t), axis=-1)
+        return self.exterior.near(points)
 
 
 def _constants(process: Process, source: float) -> tuple[Formula, Formula, Formula]:

@@ -92,6 +92,14 @@ class Problem(Model):
     def parts(self) -> dict[str, Any]:
         return {"": self}
 
+    @staticmethod
+    def parts_in(stated: Mapping[str, Any]) -> dict[str, Any]:
+        return {"": stated}
+
+    @classmethod
+    def from_stated(cls, stated: Mapping[str, Any]) -> Self:
+        return cls(**stated)
+
     @property
     def region(self) -> Domain:
         return self.process.axes[0].region

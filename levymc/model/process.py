@@ -15,7 +15,7 @@ from levymc.checks import Floats
 from levymc.errors import UnsupportedError
 from levymc.model.coefficients.coefficient import Coefficient
 from levymc.model.coefficients.composition import along, frozen
-from levymc.model.coefficients.lines import inner_parts
+from levymc.model.coefficients.lines import crossing, inner_parts
 from levymc.model.coefficients.timing import changing_part, signal
 from levymc.model.laws import JumpLaw, StableLaw
 from levymc.model.regions.box import Box
@@ -118,10 +118,10 @@ class Axis:
         return Axis(self.name, self.region.at(t), drift, diffusion, acting, self.dimensions, pull)
 
     def along(self, index: int, point: Floats, *, in_floats: bool = False) -> "Axis":
-        """For variable number `index` of several: as a process of its own, with the others held at a point."""
+        """For variable number `index`: as a process of its own, with the others held at a point."""
         drift, diffusion, *rates = (along(term, index, point, in_floats=in_floats) for term in self.terms)
         jumps = (JumpTerm(law, rate) for (law, _), rate in zip(self.jumps, rates, strict=True) if rate.constant != 0)
-        return Axis("x", self.region, drift, diffusion, tuple(jumps))
+        return replace(self, name="x", drift=drift, diffusion=diffusion, jumps=tuple(jumps))
 
     @property
     def stated(self) -> "Axis":
@@ -205,9 +205,9 @@ class Process:
         return [(owner, each) for owner, each in owned if each.constant is None]
 
     def middle_line(self, index: int, running: Sequence[Coefficient] = ()) -> tuple[Axis, list[Coefficient]]:
-        """One of several variables, with the others held in the middle; and along that line, every coefficient and
+        """One variable, with any others held in the middle; and along that line, every coefficient and
         its inner parts. They are taken in plain floats, which is enough to find scales by."""
-        point, varying = self.box.at_shares(0.5), [each for _, each in self.varying(running)]
+        point, varying = crossing(self.region, [0.5])[0], [each for _, each in self.varying(running)]
         followed = [*varying, *(part for each in varying for part in inner_parts(each))]
         lines = [along(each, index, point, in_floats=True) for each in followed]
         return self.axes[index].along(index, point, in_floats=True), [each for each in lines if each.constant is None]

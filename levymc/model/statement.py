@@ -56,6 +56,15 @@ class Model(Stated, ABC):
     def parts(self) -> dict[str, Any]:
         """What states each variable, by the prefix that its fields have in `replace`."""
 
+    @staticmethod
+    @abstractmethod
+    def parts_in(stated: Mapping[str, Any]) -> dict[str, Any]:
+        """The same, for its `stated` fields."""
+
+    @classmethod
+    @abstractmethod
+    def from_stated(cls, stated: Mapping[str, Any]) -> Self: ...
+
     @abstractmethod
     def changed(self, fields: Mapping[str, Any], params: Mapping[str, float]) -> Self:
         """A copy with these params, and some fields changed. No param hides a field here."""

@@ -102,6 +102,18 @@ class System(Model):
     def parts(self) -> dict[str, Any]:
         return {f"{name}.": variable for name, variable in self.variables.items()}
 
+    @staticmethod
+    def parts_in(stated: Mapping[str, Any]) -> dict[str, Any]:
+        return {f"{name}.": own for name, own in stated["variables"].items()}
+
+    @classmethod
+    def from_stated(cls, stated: Mapping[str, Any]) -> Self:
+        variables = {}
+        for name, own in stated["variables"].items():
+            with _naming(name):
+                variables[name] = Variable(**own)
+        return cls(variables, stated.get("params", {}), stated.get("period"))
+
     @property
     def stated(self) -> dict[str, Any]:
         return {"variables": {name: each.stated for name, each in self.variables.items()}} | self.shared
@@ -118,20 +130,18 @@ class System(Model):
         return f"System({dict(self.variables)!r}{''.join(f', {k}={v!r}' for k, v in self.shared.items() if v)})"
 
 
+def _kind_of(stated: Mapping[str, Any]) -> type[Model]:
+    return System if "variables" in stated else Problem
+
+
 def parts_of(stated: Mapping[str, Any]) -> dict[str, Any]:
     """`Model.parts`, for a model's `stated` fields."""
-    return {f"{name}.": own for name, own in stated["variables"].items()} if "variables" in stated else {"": stated}
+    return _kind_of(stated).parts_in(stated)
 
 
 def from_fields(stated: Mapping[str, Any]) -> Model:
     """The inverse of a model's `stated`."""
-    variables = {}
-    for prefix, own in parts_of(stated).items():
-        if not prefix:
-            return Problem(**own)
-        with _naming(name := prefix[:-1]):
-            variables[name] = Variable(**own)
-    return System(variables, stated.get("params", {}), stated.get("period"))
+    return _kind_of(stated).from_stated(stated)
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from levymc.model.formula.expression import Tree, applied
 from levymc.model.formula.limits import leading
 from levymc.model.functional import Functional
 from levymc.model.regions.domain import Domain, Wall
+from levymc.pde.boundary.extent import scaled
 from levymc.pde.boundary.far_ends import FarEnd
 from levymc.pde.boundary.powers import SLOW, STEEPEST, Power, is_bounded_at, power_of
 from levymc.pde.boundary.scaling import ALIKE, CRITICAL, reach
@@ -166,22 +167,23 @@ def wall_room(functional: Functional, wall: WallBehaviour, order: int) -> Room:
     return _room(chance - growth * (order if growth > 0 else 1), cause, wall, source, discount)
 
 
-def exterior_room(functional: Functional, tails: TailBehaviour, order: int) -> Room:
+def exterior_room(functional: Functional, order: int) -> Room:
     """For the moment of this order of what is paid at the landing."""
-    if functional.process.axes[1:] and functional.exterior.constant is None:
-        lines = (each for each in exterior_lines(functional) if each.outside)
-        rooms = [
-            exterior_room(each, TailBehaviour(each.process.axis, walls_of(each.process.axis)), order) for each in lines
-        ]
-        return min([_AMPLE, *rooms], key=lambda room: room.power)
-    if functional.outside is None:
-        return _AMPLE
+    lines = exterior_lines(functional) if functional.exterior.constant is None else []
+    return min(
+        [_AMPLE, *(_room_outside(each, each.outside, order) for each in lines if each.outside)],
+        key=lambda room: room.power,
+    )
+
+
+def _room_outside(functional: Functional, outside: Domain, order: int) -> Room:
+    tails = TailBehaviour(axis := scaled(functional.process.axis), walls_of(axis))
     # A jump from far out on a half-line lands as far beyond the other wall.
     fars = [(_far(functional, end), end) for end in tails.ends]
     index = min([tails.axis.fall, *(far.reach + far.clock - end.powers.orders["jumps"] for far, end in fars)])
     rooms = [_AMPLE]
-    for wall in functional.outside.walls:
-        found = _unbounded(functional.exterior, functional.outside, wall)
+    for wall in outside.walls:
+        found = _unbounded(functional.exterior, outside, wall)
         if found and wall.is_open:
             rate = f"like |x|^{found.power:.4g}" if found.power < STEEPEST else "faster than any power"
             cause = f"exterior grows {rate} on the {wall.side}, and the landings' tail falls only as |x|^-{index:.4g}"
@@ -205,12 +207,15 @@ def room_by_one_jump(functional: Functional, order: int) -> Room:
     Within a time, one long jump is the likeliest way far out. One variable's may carry another as far.
     """
     held = held_at(functional, 0.0 if functional.process.region.moves else min(functional.horizon, 1.0) * 0.618)
-    (first, *others), process = held.process.axes, functional.process.at(0.0)
-    rooms = [exterior_room(held, TailBehaviour(first, [] if others else walls_of(first)), order)]
-    terms = held.source, functional.terminal, held.exterior if others else None
-    for term, (index, axis) in product(filter(None, terms), enumerate(process.axes)):
-        heavier = [each.fall for each in process.axes if each is not axis and each.region.open_walls]
-        line = along(term, index, crossing(process.region, (0.473, 0.071))[0]) if others else term
+    process, rooms = functional.process.at(0.0), [exterior_room(held, order)]
+    for term, (index, axis) in product(
+        filter(None, (held.source, functional.terminal, held.exterior)), enumerate(process.axes)
+    ):
+        others = [each for each in process.axes if each is not axis]
+        if term is held.exterior and not any(each.region.has_exits for each in others):
+            continue  # it is paid only beyond this variable's own walls
+        heavier = [each.fall for each in others if each.region.open_walls]
+        line = along(term, index, crossing(process.region, (0.473, 0.071))[0])
         for wall in axis.region.open_walls:
             found, fall = power_of(line, wall, axis.region), min([axis.fall_towards(wall.outward), *heavier])
             if fall < math.inf and found.power > 0:
@@ -236,7 +241,7 @@ def cut_power(functional: Functional, tails: TailBehaviour) -> float:
         sizes = [
             power_of(functional.exterior, wall, functional.outside).power for wall in functional.outside.open_walls
         ]
-        powers += [exterior_room(functional, tails, 1).power] * (max(sizes, default=0) > CRITICAL)
+        powers += [exterior_room(functional, 1).power] * (max(sizes, default=0) > CRITICAL)
     return max(min(powers, default=math.inf), 1e-9)
 
 

@@ -112,6 +112,10 @@ class Discretisation(ABC):
             warn(answer.shortfall)
         return answer
 
+    @property
+    def is_solvable(self) -> bool:
+        return True
+
     def require_solvable(self) -> None:  # noqa: B027
         """Raise `UnsupportedError` if it can give nothing at all."""
 

@@ -91,6 +91,11 @@ class Solution(ABC):
             return deepcopy(self._answer.best.grid.points)
         return self._middle()
 
+    @property
+    @abstractmethod
+    def lines(self) -> Sequence[Floats]:
+        """Its nodes, by variable."""
+
     @abstractmethod
     def _middle(self) -> Any: ...
 
@@ -158,6 +163,10 @@ class Profile(Solution):
     def _read(self, read: Callable[[Floats], Floats], /, x: Any) -> Any:
         self.functional.process.initial.region.refuse_behind("x", checks.floats("x", x).ravel())
         return evaluate_elementwise("x", x, read)
+
+    @property
+    def lines(self) -> Sequence[Floats]:
+        return [self.nodes]
 
     @property
     def values(self) -> Floats:

@@ -63,20 +63,24 @@ class ProductGrids(Discretisation):
     def require_densities(self) -> None:
         self.require_solvable()
 
+    @property
+    def is_solvable(self) -> bool:
+        return len(self.process.axes) == 2 and not self.process.is_timed
+
     def require_solvable(self) -> None:
         checks.refuse_unsupported(
             "the solver of a System", {"the time t": self.process.is_timed}, "simulate, or check_solution"
         )
-        if (count := len(self.process.axes)) > 2:
+        if not self.is_solvable:
             raise UnsupportedError(
-                f"the solver does not support more than 2 variables, and this System has {count}; "
+                f"the solver does not support more than 2 variables, and this System has {len(self.process.axes)}; "
                 "use simulate, or check_solution against simulation"
             )
 
     @cached_property
     def tails(self) -> BoxTails:
         axis = max(self.process.axes, key=lambda axis: axis.region.has_exits)
-        if len(self.process.axes) > 2 or self.process.is_timed:
+        if not self.is_solvable:
             return BoxTails(axis, [], axis.region.has_exits, (), self._coarsest, tails_alone(self.process))
         rungs = self._marked.rungs(Layout(self._marked.cores), 25.0)
         return BoxTails(axis, [], self._marked.has_exits, rungs, self._coarsest)
@@ -88,10 +92,8 @@ class ProductGrids(Discretisation):
     def resolution(self) -> float:
         if not self.process.has_black_box(self.running):
             return 0.0
-        is_solved = len(self.process.axes) == 2 and not self.process.is_timed
-        return (
-            math.hypot(*(side.widest for side in (self._placing if is_solved else self).process.region.sides)) / LATTICE
-        )
+        sides = (self._placing if self.is_solvable else self).process.region.sides
+        return math.hypot(*(side.widest for side in sides)) / LATTICE
 
     @property
     def crossing_time(self) -> float:

@@ -75,6 +75,10 @@ class Surface(Solution):
         return cores_of(self.functional.process, self._answer.best) if self._answer else self.functional.process
 
     @property
+    def lines(self) -> Sequence[Floats]:
+        return [*self.nodes]
+
+    @property
     def values(self) -> Floats:
         return self.on(self.nodes)
 

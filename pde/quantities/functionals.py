@@ -121,7 +121,7 @@ def _finite_moment(on: Discretisation, functional: Functional) -> tuple[Discreti
 
 def _finite_expectation(on: Discretisation, functional: Functional) -> tuple[Discretisation | None, str]:
     name, region = functional.name, functional.process.region
-    if not (room := growth.exterior_room(functional, on.tails, 1)).is_enough and room.is_proved:
+    if not (room := growth.exterior_room(functional, 1)).is_enough and room.is_proved:
         raise UndefinedError(f"the {name} has no mean: {room.cause}")
     if room.is_enough and not (room := growth.source_room(functional, on.tails, 1)).is_enough and room.is_proved:
         is_partly_finite = not on.tails.is_finite(2**30) and on.tails.finite_part(2**30)

@@ -1,7 +1,6 @@
 """A coefficient with something else in place of its variables: a number, another name, or another coefficient."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -45,13 +44,15 @@ class _Composed(Coefficient):
         self._outer._refuse(self._points(np.array([x]))[0], value)
 
 
-def composed(outer: Coefficient, variables: tuple[str, ...], inner: Inner) -> Coefficient:
-    """A function of these `variables`. So must each coefficient in `inner` be."""
+def composed(outer: Coefficient, variables: tuple[str, ...], inner: Inner, *, in_floats: bool = False) -> Coefficient:
+    """A function of these `variables`. So must each coefficient in `inner` be. `in_floats` is enough for scales."""
+    if variables == outer.variables and all(name == each for name, each in inner.items()):
+        return outer
     trees = {name: each.tree if isinstance(each, Coefficient) else each for name, each in inner.items()}
     known = {name: tree for name, tree in trees.items() if tree is not None}
     if outer.tree is None or any(name in expression.names_in(outer.tree) for name in trees.keys() - known.keys()):
         return _Composed(outer, variables, inner)
-    plain = EVERYWHERE if all(part.is_plain for part in outer.parts) else NOWHERE
+    plain = EVERYWHERE if in_floats or all(part.is_plain for part in outer.parts) else NOWHERE
     return Formula(outer.name, expression.substituted(outer.tree, known), variables, plain=plain)
 
 
@@ -60,13 +61,7 @@ def frozen(coefficient: Coefficient, t: float) -> Coefficient:
     return composed(coefficient, coefficient.variables[:-1], {TIME: float(t)}) if coefficient.is_timed else coefficient
 
 
-def widened(coefficient: Coefficient, variables: tuple[str, ...]) -> Coefficient:
-    """As a function of more variables, which it ignores."""
-    return coefficient if coefficient.variables == variables else composed(coefficient, variables, {})
-
-
 def along(coefficient: Coefficient, index: int, point: Floats, *, in_floats: bool = False) -> Coefficient:
     """As a function of variable number `index` alone, which is then called x, with the others held at a point."""
     held: dict[str, float | str] = dict(zip(coefficient.variables, point.tolist(), strict=True))
-    line = composed(coefficient, ("x",), held | {coefficient.variables[index]: "x"})
-    return replace(line, plain=EVERYWHERE) if in_floats and isinstance(line, Formula) else line
+    return composed(coefficient, ("x",), held | {coefficient.variables[index]: "x"}, in_floats=in_floats)

@@ -86,12 +86,12 @@ def within_reach(region: R, coefficients: Iterable[Coefficient]) -> R:
     held, sides = [each for each in held if each.constant is None], list(region.sides)
     point = np.array([side.at_shares(0.473)[0] for side in sides])
     for coefficient, (index, side) in itertools.product(held, enumerate(region.sides)):
-        line = along(coefficient, index, point, in_floats=True) if sides[1:] else coefficient
+        line = along(coefficient, index, point, in_floats=True)
         for wall in side.open_walls if line.constant is None else ():
             if (last := _last_value(line, wall)) is not None:
                 failure = f"{coefficient.name} has no finite value past {region.names[index]} = {last:.6g}"
                 sides[index] = sides[index].reaching(wall, last * _SPARE, failure * coefficient.is_opaque)
-    return cast(R, region.with_sides(_jointly(sides, held) if sides[1:] else sides))
+    return cast(R, region.with_sides(_jointly(sides, held)))
 
 
 def _jointly(sides: list[Domain], coefficients: list[Coefficient]) -> list[Domain]:
@@ -101,7 +101,8 @@ def _jointly(sides: list[Domain], coefficients: list[Coefficient]) -> list[Domai
             [side.at_shares(0.473)[0], *(side.farthest[w.outward > 0] for w in side.open_walls)] for side in sides
         ]
         corners = np.array(list(itertools.product(*places)))
-        if all((np.abs(_tried(each, corners)) <= _LARGEST).all() for each in coefficients):
+        corners = corners[(corners != corners[0]).sum(axis=1) > 1]
+        if not corners.size or all((np.abs(_tried(each, corners)) <= _LARGEST).all() for each in coefficients):
             break
         for index, side in enumerate(sides):
             for wall in side.open_walls:

@@ -111,24 +111,24 @@ class Box(Region):
         graded = np.column_stack([x[(share * x.size).astype(int)] for x, share in zip(lines, shares.T, strict=True)])
         return dict(zip(self.names, np.vstack([self.at_shares(shares), graded[:256]]).T, strict=True))
 
-    def start(self, x0: Any) -> Point:
+    def start(self, x0: Any, name: str = "x0") -> Point:
         """From a number for each variable: in a tuple, a list or a dict, or as text with commas between."""
         given = x0
         if isinstance(x0, str):
             given = [_number_or_text(part) for part in x0.strip().strip("()[]").split(",")]
         elif isinstance(x0, Mapping):
-            given = [x0[name] for name in self.names] if set(x0) == set(self.names) else None
+            given = [x0[each] for each in self.names] if set(x0) == set(self.names) else None
         if not checks.is_list(given) or len(given) != len(self.names) or not all(map(checks.is_number, given)):
-            raise InputError(f"x0 must give a number for each of {', '.join(self.names)}, not {shown(x0)}")
-        self.refuse_behind("x0", point := self.point([checks.number("x0", value) for value in given]))
+            raise InputError(f"{name} must give a number for each of {', '.join(self.names)}, not {shown(x0)}")
+        self.refuse_behind(name, point := self.point([checks.number(name, value) for value in given]))
         return point
 
     def point(self, values: Sequence[float]) -> Point:
         return Point(dict(zip(self.names, values, strict=True)))
 
-    def points(self, x0: Any) -> list[Point]:
+    def points(self, x0: Any, name: str = "x0") -> list[Point]:
         is_several = checks.is_list(x0) and len(x0) and not any(map(checks.is_number, x0))
-        return [self.start(each) for each in (x0 if is_several else [x0])]
+        return [self.start(each, name) for each in (x0 if is_several else [x0])]
 
     def columns(self, name: str, points: Any) -> dict[str, Any]:
         return {f"{name}.{each}": np.asarray(points)[..., index][()] for index, each in enumerate(self.names)}

@@ -256,8 +256,12 @@ class Domain(Region):
     def point(self, values: Sequence[float]) -> float:
         return float(values[0])
 
-    def points(self, x0: object) -> list[float]:
-        return checks.starts(x0)
+    def points(self, x0: object, name: str = "x0") -> list[float]:
+        return checks.starts(x0, name)
+
+    @property
+    def exit_columns(self) -> list[str]:
+        return [*super().exit_columns, "side"]
 
     def columns(self, name: str, points: Any) -> dict[str, Any]:
         return {name: points}

@@ -56,7 +56,7 @@ class Region(ABC):
         """From a number for each variable."""
 
     @abstractmethod
-    def points(self, x0: Any) -> list[Any]:
+    def points(self, x0: Any, name: str = "x0") -> list[Any]:
         """One point or several that a public function was given, as a list. They may be anywhere."""
 
     @abstractmethod
@@ -77,6 +77,15 @@ class Region(ABC):
     @abstractmethod
     def columns(self, name: str, points: Any) -> dict[str, Any]:
         """A point or an array of them, as the columns of a table."""
+
+    def from_columns(self, columns: Floats) -> Floats:
+        """Points, from an array that has a column for each variable."""
+        return columns.reshape(len(columns), *self.probes.shape[1:])
+
+    @property
+    def exit_columns(self) -> list[str]:
+        """Those of a table that can say where paths left."""
+        return [*self.columns("landing", self.probes)]
 
     @property
     @abstractmethod

@@ -64,29 +64,23 @@ class Run:
 
 @lru_cache(maxsize=16)
 def _with_cores(process: Process) -> Process:
-    """With several variables, every coefficient is followed along a line through the middle."""
-    first, sides = process.at(0.0), []
-    for index, (axis, side) in enumerate(zip(first.axes, process.region.sides, strict=True)):
-        line, others = first.middle_line(index) if first.axes[1:] else (axis, [])
-        sides.append(side.with_lengths(partial(_length, line, others)))
+    """Every coefficient is followed along a line through the middle."""
+    first, sides = process.at(0.0), list(process.region.sides)
+    for index in (index for index, side in enumerate(sides) if side.open_walls):
+        sides[index] = sides[index].with_lengths(partial(_length, *first.middle_line(index)))
     return process.on(process.region.with_sides(sides))
 
 
-def _length(axis: Axis, others: list[Coefficient], wall: Wall) -> float:
-    """Twice the distance of the last zero of the drift, turn of a coefficient, or change of the fastest term.
-
-    The `others` count for their zeros and turns, however narrow.
-    """
+def _length(axis: Axis, followed: list[Coefficient], wall: Wall) -> float:
+    """Twice the distance of the last zero or turn of any of those, however narrow, or change of the fastest term."""
     unit, limit = max(abs(wall.anchor), 1), axis.region.limit_of(wall) / 2
     nearest = _NEAREST * (abs(wall.anchor) or 1)
     r = np.exp(np.arange(math.log(nearest), math.log(max(min(_FARTHEST * unit, limit), 2 * nearest)), _SPACING))
     local, events = local_at(axis, wall.at(r), is_checked=False), []
     with np.errstate(all="ignore"):
-        events += _zeros(r, local.drift)
-        events += [x for each in (local.drift, local.diffusion, *local.rates) for x in _turns(r, each)]
-        for other in others:
-            own = wall.outward * (survey(other, axis.region, wall.interval).points - wall.anchor)
-            values = other.unchecked(wall.at(own := np.union1d(r, own[(r[0] < own) & (own < r[-1])])))
+        for each in followed:
+            own = wall.outward * (survey(each, axis.region, wall.interval).points - wall.anchor)
+            values = each.unchecked(wall.at(own := np.union1d(r, own[(r[0] < own) & (own < r[-1])])))
             events += _zeros(own, values) + _turns(own, values)
         fastest = np.argmax([np.abs(local.drift) / r, local.diffusion / r / r, local.jump_rate(r)], axis=0)
     last = max(sorted(events)[:_MOST_EVENTS], default=unit)

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import chain
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -180,11 +180,6 @@ def _integrals_beyond(r: Floats, density: Floats) -> Floats:
     return np.asarray(np.cumsum(np.nan_to_num(pieces, nan=np.inf, posinf=np.inf)[::-1])[::-1])
 
 
-@lru_cache(maxsize=16)
-def far_walls(axis: Axis) -> list[FarWall]:
-    return [FarWall(axis, wall) for wall in axis.region.open_walls]
-
-
 class CoupledFarWall(FarWall):
     """One of a variable that others drive. Nothing is sure then, so a path is followed as far as floats go.
 
@@ -204,10 +199,9 @@ class CoupledFarWall(FarWall):
 @lru_cache(maxsize=16)
 def far_walls_of(process: Process) -> list[list[FarWall]]:
     """For each variable."""
-    if not process.axes[1:]:
-        return [far_walls(*process.axes)]
+    kind = CoupledFarWall if process.is_coupled else FarWall
     lines = (process.middle_line(k)[0] if axis.region.open_walls else axis for k, axis in enumerate(process.axes))
-    return [[CoupledFarWall(line, wall) for wall in line.region.open_walls] for line in lines]
+    return [[kind(line, wall) for wall in line.region.open_walls] for line in lines]
 
 
 def held_still(run: Run) -> tuple[Process, float]:
@@ -218,24 +212,23 @@ def held_still(run: Run) -> tuple[Process, float]:
     """
     if not run.process.is_timed:
         return run.process, run.t_max
-    if not run.process.region.open_walls or run.process.axes[1:]:
+    if not run.process.region.open_walls:
         return run.process.at(0.0), run.t_max
     return _held_still(run.process, run.running, run.x0, run.t_max)
 
 
 @lru_cache(maxsize=8)
-def _held_still(process: Process, running: Running, x0: float, t_max: float) -> tuple[Process, float]:
+def _held_still(process: Process, running: Running, x0: Any, t_max: float) -> tuple[Process, float]:
     found, region = [], process.region.at(0.0)
     for t in timetable(process, running, t_max).times:
         with suppress(InputError), np.errstate(all="ignore"):
-            axis = process.at(t).axis.within(region)
-            walls = [FarWall(axis, wall) for wall in region.open_walls]
+            walls = [*chain(*far_walls_of(held := process.at(t).on(region)))]
             losses = [far.sure_loss(x0, t_max) for far in walls if not far.stops]
             reach = sum(abs(far.sure_loss(x0, t_max) or far.place) for far in walls)
-            found.append(((sum(not far.stops for far in walls), reach), bool(losses) and all(losses), axis))
+            found.append(((sum(not far.stops for far in walls), reach), bool(losses) and all(losses), held))
     is_sure = all(each[1] for each in found) and not process.region.moves
-    axis = max(found, key=lambda each: each[0])[2] if found else process.at(0.0).axis
-    return Process.of(axis), t_max if is_sure else min(t_max, 1e300)
+    held = max(found, key=lambda each: each[0])[2] if found else process.at(0.0)
+    return held, t_max if is_sure else min(t_max, 1e300)
 
 
 def stopping_bias(run: Run) -> tuple[float, str]:
@@ -263,7 +256,7 @@ def walled_in(run: Run, share: float) -> Run | None:
     """
     axis = run.process.axis
     walls, reflecting = np.array(axis.intervals), list(REFLECTING[axis.region.reflect])
-    for far in far_walls(axis):
+    for far in far_walls_of(run.process)[0]:
         wall, side = far.wall, int(far.wall.outward > 0)
         r, shares = far.shares_beyond(start := wall.outward * (run.x0 - wall.anchor))
         is_enough, reflecting[side] = shares < share, far.stops or run.t_max == math.inf or shares[-1] < math.inf

@@ -9,10 +9,10 @@ import numpy as np
 from levymc.checks import Floats
 from levymc.model.coefficients.survey import survey
 from levymc.model.functional import Running
-from levymc.model.process import Axis
+from levymc.model.process import Axis, Process
 from levymc.model.regions.region import Interval
 from levymc.simulator.jumps.registry import local_at
-from levymc.simulator.scales.far_walls import far_walls
+from levymc.simulator.scales.far_walls import far_walls_of
 from levymc.simulator.scales.features import Needs, needs_of
 from levymc.simulator.scales.samples import Samples
 from levymc.simulator.scales.singular_walls import SingularWall, singular_walls
@@ -150,7 +150,7 @@ def _beyond_reach(axis: Axis, samples: Samples) -> tuple[float, str]:
     found = 0.0, ""
     for low, high in samples.unproved:
         share = math.inf
-        for far in far_walls(axis):
+        for far in far_walls_of(Process.of(axis))[0]:
             if far.wall.place in (low, high):  # a ripple without end counts for as long as paths are in it
                 r, shares = far.shares_beyond()
                 first = min(abs(low - far.wall.anchor), abs(high - far.wall.anchor))

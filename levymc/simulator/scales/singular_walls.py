@@ -25,7 +25,7 @@ _SPACING = 0.5
 _REGULAR = 0.02
 # Steps follow r in full until what lies deeper is this share of an answer, times the fraction.
 _LEFT_OUT = 0.3
-_ALONG = 32  # points along a wall of a system, of each of two kinds
+_ALONG = 32  # points along a wall, of each of two kinds
 # A decay in `log r` that is slower than this is taken as none.
 _SLOWEST = 1e-9
 
@@ -107,11 +107,10 @@ def traps(process: Process) -> list[list[float]]:
 
 def beside(process: Process, index: int, x: float) -> Floats:
     """Points at which one variable has this value: half with the others in their cores, and half at every scale."""
-    if not process.axes[1:]:
-        return np.array([x])
-    points = np.vstack([process.box.probes[:_ALONG], np.column_stack([*process.box.scan.values()])[-_ALONG:]])
-    points[:, index] = x
-    return points
+    region = process.region
+    columns = np.vstack([np.column_stack([region.probes[:_ALONG]]), np.column_stack([*region.scan.values()])[-_ALONG:]])
+    columns[:, index] = x
+    return region.from_columns(columns)
 
 
 def sinking(wall: float) -> WorkLimitError:

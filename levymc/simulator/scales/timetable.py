@@ -138,7 +138,7 @@ def _followed(process: Process, running: Running, first: float) -> Iterator[_Fol
             with suppress(InputError):  # a black box that fails later on is refused when a path gets there
                 through += lines_through(Box.over_time(process.region, 0, last), side.held_still(part), triples=2**12)
         points = np.array([each[:-1] for each in through] or [np.ravel(process.region.probes[500])])
-        points = points[process.region.contains(points if process.is_coupled else points[:, 0])]
+        points = points[process.region.contains(process.region.from_columns(points))]
         is_stiff = term.name == "drift" and (part.tree is None or len(names_in(part.tree)) > 1)
         size = float(np.median(np.abs(frozen(term, 0.0).unchecked(process.region.probes[::64])))) or 1e-3 / first / unit
         unit *= term.name != "source"

@@ -78,18 +78,19 @@ class Overshoots:
         return self._laws[key]
 
     def _motion(self, index: int, wall: Wall, layer: float) -> Motion | None:
-        """None if the coefficients are not constant across the layer, or in a system along the wall."""
-        axis, is_coupled = self._process.axes[index].stated, self._process.is_coupled
-        points = self._process.region.probes[:16].copy()
+        """None if the coefficients are not constant across the layer, or along the wall."""
+        axis, points = self._process.axes[index].stated, self._process.region.probes[:16].copy()
+        points.reshape(16, -1)[:, index] = clipped_inside(wall.interval, wall.at(layer))
+        is_driven = any(np.ptp(term.near(points)) for term in axis.terms)
         points.reshape(16, -1)[:, index] = clipped_inside(wall.interval, wall.at(layer * np.geomspace(1e-6, 1, 16)))
         local = local_at(axis, points)
         rates = np.array([wall.outward * local.drift / layer, local.diffusion / layer**2, local.jump_rate(layer)])
         if not (rates[2] > 0).all():
             return None
-        # In a system the drift may have either sign along the wall, and is left out if the noise outruns it.
-        rates[0] *= not (is_coupled and (axis.jumps[0].law.index > 1 or local.diffusion.any()))
+        # Where others drive it, the drift may have either sign along the wall, and is left out if the noise outruns it.
+        rates[0] *= not (is_driven and (axis.jumps[0].law.index > 1 or local.diffusion.any()))
         changes = np.ptp(np.log(rates[2]))
         rates /= np.abs(rates).sum(axis=0)  # only their ratios count
-        if np.ptp(rates, axis=1).max() > _CONSTANT or changes > (10 if is_coupled else 1):
+        if np.ptp(rates, axis=1).max() > _CONSTANT or changes > (10 if is_driven else 1):
             return None
         return Motion.in_layer(axis.jumps[0].law, wall.outward, layer, *np.median(rates, axis=1).tolist())
