@@ -1,7 +1,10 @@
+import gc
+
 import matplotlib
 import pytest
 
 matplotlib.use("Agg")
+gc.set_threshold(50_000)  # numba and pandas leave so many objects that frequent collections cost a twentieth
 
 
 @pytest.fixture(autouse=True)

@@ -32,7 +32,8 @@ from levymc.simulator.kernel import runner, seeds
 from levymc.simulator.scales.cores import Run
 from levymc.simulator.steppers.stepper import Stepper
 
-_PATHS = 200_000  # by which a claimed mean that has no variance is tested from below
+_PATHS = (10_000, 200_000)  # by which a claimed mean that has no variance is tested from below
+_PLAINLY = 2.0  # the first are enough if they bound it by this many times the claim, which no chance would do
 _LONGER = 100.0  # they are followed for this many times the claim
 _UNSTATED = (
     "no error was stated: for a grid's numbers give error=, or see whether they converge with compare.convergence"
@@ -162,8 +163,12 @@ def _from_below(task: Task, claims: Sequence[float], row: int, advice: str) -> E
     t = _LONGER * max(claims[row], 0) ** (1 / observable.power) if observable.power else 0
     if not 0 < t < math.inf or (options.stepper and not options.stepper.has_time_law):
         return Known(math.nan, advice=advice)
-    options = replace(options, paths=options.paths or _PATHS, estimator=LADDER)
-    return AtLeast(gather(replace(task.part([row]), observables=[observable.up_to(t)], options=options))[0], advice)
+    restricted = replace(task.part([row]), observables=[observable.up_to(t)])
+    for paths in [options.paths] if options.paths else _PATHS:
+        found = gather(replace(restricted, options=replace(options, paths=paths, estimator=LADDER)))[0]
+        if found.bounds(task.risk).low > _PLAINLY * claims[row]:
+            break
+    return AtLeast(found, advice)
 
 
 def _solved(references: References, observable: Observable, x0: Any) -> Evidence:

@@ -66,7 +66,7 @@ def test_a_noise_that_grows_as_fast_as_the_drift():
 
 
 def test_a_limit_that_is_given_and_its_command(levymc):
-    report = compare.validate(RUIN, 1, t_max=50, laws=True, **LOOSE | {"rtol": 0.25, "atol": 0.04})
+    report = compare.validate(RUIN, 1, t_max=50, laws=True, **LOOSE | {"rtol": 0.1})
     assert (report.verdict, report.options["t_max"], report.table.t.max()) == ("agree", 50, 50)
     status, output, _ = levymc(shlex.join(shlex.split(report.command)[1:]) + " --json")
     assert (status, json.loads(output)["rows"]) == (0, json.loads(report.to_json())["rows"])
@@ -93,10 +93,10 @@ def test_with_no_limit_the_probabilities_alone_are_judged():
 @pytest.mark.filterwarnings("ignore:the mean exit time is infinite")
 def test_claims():
     def verdict(problem, x0, **claim):
-        return compare.check_solution(problem, x0, **claim, **LOOSE | {"rtol": 0.1}).verdict
+        return compare.check_solution(problem, x0, **claim, **LOOSE).verdict
 
     ruin = pde.escape_probability(RUIN)(1)
-    assert [verdict(RUIN, 1, escape_probability=ruin * each) for each in (1, 1.2)] == ["agree", "disagree"]
+    assert [verdict(RUIN, 1, escape_probability=ruin * each) for each in (1, 1.1)] == ["agree", "disagree"]
     # A far wall at 1e6 makes this mean finite.
     assert [verdict(FREE, 0, mean_exit_time=35.7, against=each) for each in ("simulation", "solver")] == [
         "disagree"

@@ -9,6 +9,7 @@ from levymc.checks import Floats
 from levymc.model.laws import IsotropicLaw, StableLaw
 from levymc.simulator.jumps.chords import slopes, squared_lengths
 from levymc.simulator.jumps.distribution import distribution_of, normal_sizes
+from levymc.simulator.jumps.registry import measure_of
 from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.machine import Machine
 from levymc.simulator.weighted import lattices
@@ -60,7 +61,7 @@ class Rounds:
         for law in (law for law, _ in axis.jumps if isinstance(law, StableLaw)):
             centre, below, above = squared_lengths(law) if isinstance(law, IsotropicLaw) else distribution_of(law)
             self._settings |= {
-                stages.ACROSS: _ACROSS * float(bins.right.max() - bins.left.min()) ** -law.alpha,
+                stages.ACROSS: _ACROSS * measure_of(law).rate(float(bins.right.max() - bins.left.min())),
                 stages.LAW_CENTRE: centre,
                 stages.SHARE_BELOW: below.share,
                 stages.SHARE_ABOVE: above.share,

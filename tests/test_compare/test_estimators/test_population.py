@@ -31,7 +31,7 @@ def test_slow_and_rare_rows_agree_by_default(row):
     ids=label,
 )
 def test_slow_diffusions_with_narrow_features(problem, mean):
-    compare.assert_agrees(compare.check_solution(problem, 0, mean_exit_time=mean, error=0.1, seed=1, rtol=0.1))
+    compare.assert_agrees(compare.check_solution(problem, 0, mean_exit_time=mean, error=0.1, seed=1, rtol=0.05))
 
 
 @pytest.mark.parametrize(
