@@ -60,10 +60,11 @@ def test_the_benchmark_runs():
     assert done.stdout.count("\nmeasure ") == 15
 
 
-@pytest.mark.parametrize("study", sorted((ROOT / "scripts" / "studies").glob("*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("study", sorted((ROOT / "scripts" / "studies").glob("[!_]*.py")), ids=lambda path: path.stem)
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_study_runs(study, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [study.name, "--quick", "--out", str(tmp_path / "figure.png")])
+    monkeypatch.syspath_prepend(study.parent)
     status = runpy.run_path(str(study))["main"]()
     assert (bool(status), "agree" in capsys.readouterr().out, (tmp_path / "figure.png").exists()) == (False, True, True)
 

@@ -7,10 +7,11 @@ and ComS, s, shields it from being degraded. The drift carries a cell down to lo
 past 0.85. The maps are the solver's, and the marked starts are simulated. The exit status is 1 if one disagrees.
 """
 
-import argparse
 import sys
 import tomllib
 from pathlib import Path
+
+from _shared import parser_for
 
 from levymc import System, Variable, compare, pde
 from levymc.compare.plots import drawing
@@ -32,10 +33,7 @@ def draw(report):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--out", type=Path, default=Path("competence.png"))
-    parser.add_argument("--quick", action="store_true", help="one loose point, to see that it works")
-    options = parser.parse_args()
+    options = parser_for(__doc__, "competence.png").parse_args()
     starts, tolerance = (STARTS[:1], 0.2) if options.quick else (STARTS, 0.02)
     report = compare.validate(CIRCUIT, starts, seed=1, rtol=tolerance, atol=tolerance / 10)
     drawing.save(draw(report), options.out)

@@ -8,13 +8,13 @@ a delay later. The model is fitted with alpha free, and with alpha = 2, which is
 then tested against simulated paths. The exit status is 1 if one disagrees.
 """
 
-import argparse
 import sys
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from _shared import parser_for
 
 from levymc import Adaptive, InputError, Problem, compare, simulate
 from levymc.compare.plots import drawing
@@ -46,13 +46,11 @@ def fitted(data, conditions, alpha, restarts):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__, "decisions.png")
     parser.add_argument("file", type=Path, nargs="?", help="times in seconds; by default, simulated ones")
     parser.add_argument("--conditions", nargs="*", default=[], help="columns of numbers that the drift depends on")
     for option in ("--sides", "--time-column", "--side-column", "--unfinished"):
         parser.add_argument(option, help="as for levymc check")
-    parser.add_argument("--out", type=Path, default=Path("decisions.png"))
-    parser.add_argument("--quick", action="store_true", help="few trials and a loose check, to see that it works")
     options = parser.parse_args()
     if options.file:
         reading = {name: getattr(options, name) for name in ("sides", "time_column", "side_column", "unfinished")}

@@ -8,12 +8,11 @@ starts that stay below 1.490 until a time, with a given probability. Curves are 
 The exit status is 1 if a point disagrees.
 """
 
-import argparse
 import math
 import sys
-from pathlib import Path
 
 import numpy as np
+from _shared import finished, parser_for
 
 from levymc import Problem, compare, pde
 from levymc.compare.plots import drawing
@@ -57,18 +56,13 @@ def draw_basins(ax, epsilons, starts, rtol):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--out", type=Path, default=Path("gene-switch.png"))
-    parser.add_argument("--quick", action="store_true", help="a few loose points, to see that it works")
-    options = parser.parse_args()
+    options = parser_for(__doc__, "gene-switch.png").parse_args()
     epsilons, count = (EPSILONS[-1:], 3) if options.quick else (EPSILONS, 40)
     figure, (paths, basins) = drawing.panels(2, columns=2)
     draw_paths(paths, epsilons, np.linspace(0, 50, 2 if options.quick else 34))
     starts = DIVIDE * np.sin(np.linspace(0, 1.55, count))
     verdicts = draw_basins(basins, epsilons, starts, 0.2 if options.quick else 0.02)
-    drawing.save(figure, options.out)
-    print(", ".join(f"{verdicts.count(each)} {each}" for each in dict.fromkeys(verdicts)))
-    return int("disagree" in verdicts)
+    return finished(figure, options.out, verdicts)
 
 
 if __name__ == "__main__":

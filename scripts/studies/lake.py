@@ -7,12 +7,11 @@ from the sediment that switches on near x = 1. The lake starts clear, at 0.55, a
 on the other side. Curves are the solver's, and points are simulated. The exit status is 1 if a point disagrees.
 """
 
-import argparse
 import math
 import sys
-from pathlib import Path
 
 import numpy as np
+from _shared import finished, parser_for
 
 from levymc import Problem, compare, pde
 from levymc.compare.plots import drawing
@@ -61,14 +60,9 @@ def draw(curves, points):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--out", type=Path, default=Path("lake.png"))
-    parser.add_argument("--quick", action="store_true", help="a few loose points, to see that it works")
-    options = parser.parse_args()
+    options = parser_for(__doc__, "lake.png").parse_args()
     curves, points = study(options.quick)
-    drawing.save(draw(curves, points), options.out)
-    print(", ".join(f"{count} {verdict}" for verdict, count in points.verdict.value_counts().items()))
-    return int((points.verdict == "disagree").any())
+    return finished(draw(curves, points), options.out, points.verdict)
 
 
 if __name__ == "__main__":

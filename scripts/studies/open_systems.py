@@ -5,12 +5,11 @@
 Curves and colours are the solver's, and points are simulated. The exit status is 1 if anything disagrees.
 """
 
-import argparse
 import sys
 from math import inf
-from pathlib import Path
 
 import numpy as np
+from _shared import finished, parser_for
 
 from levymc import System, Variable, compare, pde
 from levymc.compare.plots import drawing
@@ -53,19 +52,14 @@ def kramers(ax, check, quick):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--out", type=Path, default=Path("open_systems.png"))
-    parser.add_argument("--quick", action="store_true", help="a few loose points, to see that it works")
-    options = parser.parse_args()
+    options = parser_for(__doc__, "open_systems.png").parse_args()
     figure, (left, right) = drawing.panels(2, columns=2)
     check = {"seed": 1, "rtol": 0.5 if options.quick else 0.1, "atol": 0.2 if options.quick else 0.01}
     verdicts = kramers(left, check, options.quick)
     report = compare.validate_density(ECOSYSTEM, method=pde.TanhSinh(0.1) if options.quick else METHOD, **check)
     report.plot(ax=right).set(xlabel="log prey", ylabel="log predator")
     verdicts += report.table.verdict.tolist()
-    drawing.save(figure, options.out)
-    print(", ".join(f"{verdicts.count(verdict)} {verdict}" for verdict in sorted(set(verdicts))))
-    return int("disagree" in verdicts)
+    return finished(figure, options.out, verdicts)
 
 
 if __name__ == "__main__":

@@ -7,12 +7,11 @@ Gaussian noise leaves one hump, at the bottom of the well. Jumps leave two (Chec
 Curves are the solver's, and bins are simulated. The exit status is 1 if a bin disagrees.
 """
 
-import argparse
 import math
 import sys
-from pathlib import Path
 
 import numpy as np
+from _shared import finished, parser_for
 
 from levymc import Problem, compare, pde
 from levymc.compare.plots import drawing
@@ -24,10 +23,7 @@ METHOD = pde.TanhSinh(1e-6)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--out", type=Path, default=Path("quartic.png"))
-    parser.add_argument("--quick", action="store_true", help="a loose check, to see that it works")
-    options = parser.parse_args()
+    options = parser_for(__doc__, "quartic.png").parse_args()
     figure, (curves, checked) = drawing.panels(2, columns=2)
     for alpha, colour in zip(ALPHAS[-1 if options.quick else 0 :], drawing.COLOURS, strict=False):
         law = pde.stationary_density(WELL.replace(alpha=alpha), method=METHOD)
@@ -38,9 +34,7 @@ def main():
     loose = {"rtol": 0.2, "atol": 0.03} if options.quick else {"rtol": 0.02, "atol": 0.002}
     report = compare.validate_density(WELL, bins=EDGES.round(1), seed=1, method=METHOD, **loose)
     report.plot(checked)
-    drawing.save(figure, options.out)
-    print(f"{len(report.table)} bins at alpha = 1: {report.verdict}")
-    return int(report.verdict == "disagree")
+    return finished(figure, options.out, report.table.verdict)
 
 
 if __name__ == "__main__":

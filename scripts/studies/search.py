@@ -5,12 +5,11 @@
 Curves are the solver's, and points are simulated. The exit status is 1 if a point disagrees.
 """
 
-import argparse
 import math
 import sys
-from pathlib import Path
 
 import numpy as np
+from _shared import finished, parser_for
 
 from levymc import Problem, compare, pde
 from levymc.compare.plots import drawing
@@ -25,10 +24,7 @@ SIMULATED = slice(1, 12, 5)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--out", type=Path, default=Path("search.png"))
-    parser.add_argument("--quick", action="store_true", help="a few loose points, to see that it works")
-    options = parser.parse_args()
+    options = parser_for(__doc__, "search.png").parse_args()
     (figure, axes), rows = drawing.panels(len(PANELS), columns=2), []
     check = {"seed": 1, "rtol": 0.3 if options.quick else 0.05, "atol": 0.1 if options.quick else 0.02, "level": 0.999}
     alphas, starts = (ALPHAS[:2], STARTS[:1]) if options.quick else (ALPHAS, STARTS)
@@ -44,10 +40,7 @@ def main():
             rows += own
         ax.set(xlabel="α", ylabel=label)
         ax.legend(fontsize="small")
-    drawing.save(figure, options.out)
-    verdicts = [row.verdict for row in rows]
-    print(", ".join(f"{verdicts.count(verdict)} {verdict}" for verdict in sorted(set(verdicts))))
-    return int("disagree" in verdicts)
+    return finished(figure, options.out, [row.verdict for row in rows])
 
 
 if __name__ == "__main__":

@@ -5,12 +5,11 @@
 Curves are the solver's, and points are simulated. The exit status is 1 if a point disagrees.
 """
 
-import argparse
 import math
 import sys
-from pathlib import Path
 
 import numpy as np
+from _shared import finished, parser_for
 from scipy import stats
 
 from levymc import Expectation, Jumps, Problem, compare, pde
@@ -58,10 +57,7 @@ def simulated(problem, x0, cost, **check):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--out", type=Path, default=Path("time.png"))
-    parser.add_argument("--quick", action="store_true", help="a few loose points, to see that it works")
-    options = parser.parse_args()
+    options = parser_for(__doc__, "time.png").parse_args()
     (figure, axes), rows = drawing.panels(len(PANELS), columns=3), []
     check = {"seed": 1, "rtol": 0.3 if options.quick else 0.05, "atol": 0.01, "level": 0.9995, "method": METHOD}
     for ax, (stated, levels, label, values, (xlabel, ylabel)) in zip(axes, PANELS, strict=True):
@@ -76,10 +72,7 @@ def main():
             rows += own
         ax.set(xlabel=xlabel, ylabel=ylabel, xscale="log" if stated is resonance else "linear")
         ax.legend(fontsize="small")
-    drawing.save(figure, options.out)
-    verdicts = [row.verdict for row in rows]
-    print(", ".join(f"{verdicts.count(verdict)} {verdict}" for verdict in sorted(set(verdicts))))
-    return int("disagree" in verdicts)
+    return finished(figure, options.out, [row.verdict for row in rows])
 
 
 if __name__ == "__main__":
