@@ -144,9 +144,10 @@ class ReplicatedLevels(Sampler):
 
     @property
     def _extrapolation(self) -> Extrapolation:
-        (coarse, middle, fine), finest = (level.last for level in self._levels), self._levels[-1]
-        least_order = finest.stepper.hidden_bias(finest.spec).least_order
-        return Extrapolation(coarse, middle, fine, least_order, finest.unseen_by_step * finest.stepper.fraction)
+        coarse, middle, fine = (level.last for level in self._levels)
+        return Extrapolation(
+            coarse, middle, fine, self._levels[-1].stepper.hidden_bias(self._levels[-1].spec).least_order
+        )
 
     @property
     def _lasting(self) -> Floats:

@@ -56,7 +56,6 @@ class Extrapolation(NamedTuple):
     middle: Replicates
     fine: Replicates
     least_order: float = 1  # the bias may fall as slowly as this power of the step, whatever the runs show
-    least_bias: float = 0.0  # and this share of an estimate may be left of it
 
     @property
     def values(self) -> Floats:
@@ -73,8 +72,7 @@ class Extrapolation(NamedTuple):
     def step_allowance(self, sigmas: float = 1.0) -> Floats:
         befores, lasts = self.middle.values - self.coarse.values, self.fine.values - self.middle.values
         changes = zip(map(Tally.of, befores), map(Tally.of, lasts), strict=True)
-        measured = [step_allowance(*pair, sigmas, least_order=self.least_order) for pair in changes]
-        return np.asarray(np.maximum(measured, self.least_bias * np.abs(self.fine.values.mean(axis=1))))
+        return np.array([step_allowance(*pair, sigmas, least_order=self.least_order) for pair in changes])
 
     def step_load(self, sigmas: float) -> Floats:
         """What the time step takes of a tolerance: its allowance, and the bias that is likely left in the estimate.

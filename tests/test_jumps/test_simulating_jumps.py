@@ -79,10 +79,3 @@ def test_a_fit_recovers_a_rate():
     data = {"time": sample.times, "side": np.sign(sample.landings)}
     low, high = compare.fit(model.replace(params={"r": 1}), data, x0=0, free={"r": (0.5, 8)}).interval("r", level=LEVEL)
     assert 1.6 < low < 2 < high < 2.5
-
-
-def test_a_bias_that_the_first_step_sizes_do_not_show_is_allowed_for():
-    """Their means are 0.49%, 0.28% and 0.25% low, so they seem to have settled, and extrapolation leaves 0.24%."""
-    problem = Problem(domain=UNIT, drift="-x", jumps=Jumps("4*exp(-y - 3*abs(y))/abs(y)"))
-    report = compare.estimate(problem, 0.5, targets=[], seed=1, rtol=0.008, estimator="population")
-    assert report.table.bias[0] > 0.0024 * report.table.estimate[0]

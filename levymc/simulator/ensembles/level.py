@@ -35,7 +35,6 @@ class EnsembleLevel(ABC):
     spec: Run
     stepper: Adaptive
     unseen: float  # a bound on a relative bias of its own, which no run shows
-    unseen_by_step = 0.0  # that times the fraction bounds one that runs at longer steps may not show
     last: Replicates
     may_move = False  # whether its estimates may move again by as much as they did in the last run
     length = 1.0  # how long a run must be in order to settle. The caller raises it.

@@ -18,16 +18,14 @@ from levymc.simulator.jumps.tabulated import LENGTHS, Tabulated
 from levymc.simulator.kernel.noise import leaps
 from levymc.simulator.kernel.noise.leap_tables import cuts_of, is_one_way
 
-# There is a row for each product of a rate and a step, as `leaps` has one for each rate. It gives the CUT's entry; the
-# MARGIN by which a long jump must pass a place for the stand-in not to bring it back; and the chance that is TRIMMED
-# from each tail of the normal variate z. The body has the mean 0 and the variance 1, and is
+# There is a row for each product of a rate and a step, as `leaps` has one for each rate. It gives the CUT's entry, and
+# the chance that is TRIMMED from each tail of the normal variate z. The body has the mean 0 and the variance 1, and is
 # `CONSTANT + RISING exp(GROWTH z) - FALLING exp(-GROWTH z)`. For jumps that go one way, all but the first are 0.
-CUT, MARGIN, TRIMMED, GROWTH, CONSTANT, RISING, FALLING, COLUMNS = range(8)
+CUT, TRIMMED, GROWTH, CONSTANT, RISING, FALLING, COLUMNS = range(7)
 _TIMES = 2 ** ((leaps.MIDDLE_CUT - 0.5 - np.arange(2 * leaps.MIDDLE_CUT + 1)) / leaps.CUTS_PER_OCTAVE)
 SIZE = _TIMES.size * COLUMNS
 _DEVIATIONS = 3.2  # of the stand-in, within the cut. A shorter cut leaves more steps with two noises
 _COUNTS = (0.005, 0.3)  # but a step expects between these many long jumps, to the side that has more
-_SWING = 1.5  # how far the stand-in goes beside a long jump, in its deviations
 _GROWTHS = (0.01, 4.0)
 _NODES, _WEIGHTS = roots_legendre(20)
 _ITERATIONS = 12
@@ -44,8 +42,6 @@ def bodies(law: JumpLaw) -> Floats:
     chosen = np.maximum(chosen, 2 * leaps.RISE)
     table[CUT] = leaps.HEADER + chosen * leaps.COLUMNS
     if not (law.is_finite or is_one_way(law)):
-        risen = cuts[chosen + 1 - 2 * leaps.RISE]
-        table[MARGIN] = _SWING * risen[:, leaps.DEVIATION] * np.sqrt(_TIMES) + np.abs(risen[:, leaps.MEAN]) * _TIMES
         table[TRIMMED] = np.clip(_TIMES * rates[chosen], *_COUNTS)
         table[GROWTH:] = _fitted(table[TRIMMED], *_shapes(law, cuts[chosen]))
     return table.T.ravel()

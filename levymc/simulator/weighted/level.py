@@ -48,10 +48,6 @@ _ROUNDS = 0.4
 _FEWEST_ROUNDS = 10
 # Each value is corrected for its transient, and may be wrong by this share of that. Measured: a fifth to a half.
 _TRANSIENT_LEFT = 0.5
-# A leap past the wall is an exit, though a second long one in that step might bring it back. That bias is of first
-# order, but sets in only once steps are short enough to have two. Measured: at an index of 0, extrapolation leaves up
-# to 0.2 of the fraction. It leaves less as the index nears 2, where the stand-in takes more of the jumps.
-_BROUGHT_BACK = 0.3
 
 
 class Size(NamedTuple):
@@ -79,8 +75,6 @@ class WeightedLevel(EnsembleLevel):
         self._law = Memoryless(given, run.lost, RETURNING) if any(isinstance(each, Until) for each in aims) else None
         self._aims = aims = self._law.totals if self._law else given
         self.most_growth, self._in_walkers = _SAMPLED if axis.other_jumps else _SMOOTH
-        indices = [law.index for law, _ in axis.other_jumps if not law.is_finite]
-        self.unseen_by_step = _BROUGHT_BACK * max((1 - each / 2 for each in indices), default=0)
         self._machine, self._work, self.unseen = stepper.machine(run), 1.0, TABLE_ERROR
         lengths, origin = search(run).limit(stepper.fraction / _FINER).lengths, self._machine.origin
         marks = np.array([each.high for each in aims if isinstance(each, Stay)])

@@ -121,7 +121,7 @@ def test_the_rate_of_passing_a_length_is_a_lower_bound_that_is_close_where_the_t
 def test_a_steps_body_has_the_cumulants_of_the_short_jumps(alpha, skew):
     ((law, _),) = Problem(alpha, UNIT, skew=skew, tempering=1e-9).process.axis.jumps
     time, row = 2 ** (-40.5 / 4), bodies.bodies(law).reshape(-1, bodies.COLUMNS)[leaps.MIDDLE_CUT + 40]
-    cut, _, trimmed, growth, constant, rising, falling = row
+    cut, trimmed, growth, constant, rising, falling = row
     length = cuts_of(law)[int(cut - leaps.HEADER) // leaps.COLUMNS, leaps.LENGTH]
     both = law.density(np.array([-1.0, 1.0])).sum() * time
     second, third, fourth = (both * length ** (k - alpha) / (k - alpha) for k in (2, 3, 4))
@@ -161,8 +161,9 @@ def test_a_population_settles_in_a_few_runs_and_until_then_shows_that_it_has_not
     assert (abs(values - 1) < transients + imbalances + 0.002).all()
 
 
-def test_a_long_jump_that_short_ones_bring_back_is_no_exit():
-    """Taken for exits, such jumps shorten this mean by 4% to 6%. Its sampling error is about 0.03%."""
+def test_the_bias_of_leaps_falls_about_as_the_step_does():
+    """It is 6.1% and 1.8%, each with a sampling error of about 0.03%."""
     problem = Problem(0.7, UNIT, "-x", tempering=1)
-    *_, (mean, _, _) = runs(problem, 0.5, 0.05, 3, rounds=20)
-    assert mean == pytest.approx(pde.mean_exit_time(problem)(0.5), rel=0.015)
+    truth = pde.mean_exit_time(problem)(0.5)
+    coarse, fine = ([*runs(problem, 0.5, fraction, 2, rounds=20)][-1][0] - truth for fraction in (0.05, 0.0125))
+    assert 4 ** (2 / 3) < coarse / fine < 5

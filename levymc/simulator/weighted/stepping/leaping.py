@@ -1,9 +1,11 @@
 """The jumps of any law but the stable one, for walkers that carry weights.
 
-They come from the tables of `leaps`, longest first, and a lattice point gives the longest. Those that would pass an
-outermost cut, whatever the short ones do, are not drawn: their chance is taken from the weight. Ordinary walkers also
-leave out the jumps whose chance of being passed is below `SCOUTED`. A scout adds one of those, and takes its chance as
-a weight.
+They come from the tables of `leaps`, longest first, and a lattice point gives the longest. Those that alone would pass
+an outermost cut are not drawn: their chance is taken from the weight. Ordinary walkers also leave out the jumps whose
+chance of being passed is below `SCOUTED`. A scout adds one of those, and takes its chance as a weight.
+
+So a jump past the wall is an exit, though the rest of its step might bring it back. Drawing those that only the
+stand-in could bring back lessens that bias, but leaves one that falls too slowly for extrapolation to bound.
 """
 
 import math
@@ -33,7 +35,7 @@ LOW_CUT, HIGH_CUT = PART.setting(), PART.setting()  # beyond these, all is outsi
 PAST, RAREST = (PART.row(), PART.row()), (PART.row(), PART.row())
 OUT_LOW, OUT_HIGH = PART.row(), PART.row()  # the weight that all the laws take past each
 POINT = PART.row()  # the lattice point in hand
-BODY, MARGIN = PART.row(), PART.row()  # where the row of `bodies` for its step begins, and that column
+BODY = PART.row()  # where the row of `bodies` for its step begins
 # Among the points that give no long jump, the share that lies beyond this one, with the sign of its side; or else NaN.
 IDLE = PART.row()
 _BANK, (_PAST_LOW, _PAST_HIGH), (_RAREST_LOW, _RAREST_HIGH) = at.BANK_0, PAST, RAREST
@@ -49,13 +51,12 @@ def _cut_at_body(block: Block) -> None:
     number = leaps.entry_for(block, -rough_log2(maximum(block[leaps.OWN], 1e-200)))
     block[BODY] = row = fma(number, bodies.COLUMNS, passing.SIZE) + block.setting(TABLE)
     block[leaps.ENTRY] = block.gather(row + bodies.CUT) + block.setting(leaps.LAW)
-    block[MARGIN] = block.gather(row + bodies.MARGIN)
 
 
 def _aim_past(block: Block, side: int) -> None:
     x = fma(sqrt(block[at.DIFFUSION] * block[at.DT]), block[NORMAL], block[at.X] + block[leaps.LEAP])
     distance = block.setting(HIGH_CUT) - x if side else x - block.setting(LOW_CUT)
-    octaves = short_log2(maximum(distance + block[MARGIN], 1e-300)) - block.setting(LOG_UNIT) + passing.OCTAVES
+    octaves = short_log2(maximum(distance, 1e-300)) - block.setting(LOG_UNIT) + passing.OCTAVES
     place = clip(octaves * passing.PER_OCTAVE, 0.0, passing.CELLS - 0.5)
     block.aim(at.SCRATCH_2, fma(floor(place) + side * passing.CELLS, 2.0, block.setting(TABLE)))
     block[at.SCRATCH_0] = place - floor(place)
