@@ -196,7 +196,8 @@ def gather(job: Job, count: int, stream: Any, scouted: int) -> None:
         buffer[TABLE] = buffer[PASSING] + number * (passing.SIZE + bodies.SIZE)
         rise = leaps.RISE * int(buffer[law + leaps.IS_INFINITE])
         leaps.cut(buffer, _BANK, count)
-        _bodies(buffer, _BANK, count)
+        if rise:
+            _bodies(buffer, _BANK, count)
         _left_out(buffer, _BANK, count)
         is_free = scouted < 0 and not (number or buffer[at.HAS_JUMPS])
         take_points(words, count, JUMP_POINT, 2 * number + 1, stream, is_free)
