@@ -59,12 +59,12 @@ def test_the_walk_declines_what_it_cannot_integrate(problem):
     assert scale_walk(problem.process.axis, 0.5) is None
 
 
+@pytest.mark.parametrize(("claim", "verdict"), [(0.683795, "agree"), (0.81, "disagree")])
 @pytest.mark.parametrize("estimator", ["ladder", "population"])
-def test_paths_held_on_a_jump_in_the_noise(estimator):
+def test_paths_held_on_a_jump_in_the_noise(claim, verdict, estimator):
     problem = Problem(0.5, UNIT, "-sign(x)", epsilon="1.5 + sign(x)")
-    report = compare.check_solution(problem, 0.5, mean_exit_time=0.683795, seed=1, rtol=0.04, estimator=estimator)
-    assert report.verdict == "agree"
-    assert report.table.high[0] < 0.81 * (1 - 0.04)  # so a claim of 0.81 would get "disagree"
+    report = compare.check_solution(problem, 0.5, mean_exit_time=claim, seed=1, rtol=0.04, estimator=estimator)
+    assert report.verdict == verdict
 
 
 def test_a_wall_that_paths_only_just_never_reach():
