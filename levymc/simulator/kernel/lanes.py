@@ -116,17 +116,22 @@ def start(buffer: Any, walls: Any, place: int) -> None:
 
 
 @inner
-def enqueue(job: Job, mask: int, limit: int) -> int:
-    """Move the lanes below `limit` from a mask into the queue, highest first, and count them."""
+def list_lanes(words: Any, mask: int, limit: int, queue: Any) -> int:
+    """Move the lanes below `limit` from a mask into a queue, highest first, and count them."""
     count = 0
     for word in range(at.MASK_WORDS - 1, -1, -1):
-        bits, job.words[mask + word] = job.words[mask + word], 0
+        bits, words[mask + word] = words[mask + word], 0
         while bits:
             bit: Any = 63 - np.int64(leading_zeros(bits))
             bits ^= np.uint64(1) << np.uint64(bit)
-            job.queue[count] = 64 * word + bit
+            queue[count] = 64 * word + bit
             count += 64 * word + bit < limit
     return count
+
+
+@inner
+def enqueue(job: Job, mask: int, limit: int) -> int:
+    return list_lanes(job.words, mask, limit, job.queue)
 
 
 @inner

@@ -17,7 +17,8 @@ MASK_WORDS = LANES // 64
 EVENTS = 64  # lanes for which the last stage needs scalar attention
 DONE = EVENTS + MASK_WORDS  # lanes whose path has ended
 BANK_0 = 72
-BANK_SIZE = 63 * LANES
+BANK_ROWS = 63
+BANK_SIZE = BANK_ROWS * LANES
 BANK_1 = BANK_0 + BANK_SIZE
 FRAME = BANK_1 + BANK_SIZE
 
@@ -29,11 +30,11 @@ class Part:
     """Hands out the places that follow those of the part that it builds on.
 
     Two schemes build on the same part and get the same places, since no run has both. A part that never
-    runs in a pair may spread over the rows of several `banks`.
+    runs in a pair may spread over the `rows` of both banks.
     """
 
-    def __init__(self, after: "Part | None" = None, banks: int = 1) -> None:
-        self._room = banks * BANK_SIZE
+    def __init__(self, after: "Part | None" = None, rows: int = BANK_ROWS) -> None:
+        self._room = rows * LANES
         self._settings: int = after._settings if after else 0
         self._rows: int = after._rows if after else 0
 
@@ -45,7 +46,7 @@ class Part:
     def row(self) -> int:
         """As an offset from a bank's first entry."""
         self._rows += LANES
-        assert self._rows <= self._room, "the banks are full: raise BANK_SIZE"
+        assert self._rows <= self._room, "the rows are full: raise their number"
         return self._rows - LANES
 
 

@@ -114,7 +114,7 @@ class Machine:
         placed, laws, free = {at.EARNS: float(bool(running))}, list[Floats](), self._assembler.size + tables.size
         for frame, axis in zip(frames, axes, strict=True):
             others = [law for law, _ in axis.other_jumps]
-            placed |= {frame + leaps.LAWS: len(others), frame + leaps.FIRST_LAW: free - frame}
+            placed |= {frame + leaps.LAWS: len(others), frame + leaps.TABLES: free - frame}
             own_laws = law_tables(others, axis.region.widest / 2, free - frame)
             laws.append(isotropic.lengths_table(axis.dimensions) if axis.dimensions > 1 else own_laws)
             free += laws[-1].size

@@ -25,7 +25,7 @@ from levymc.simulator.kernel.simd.vector import Reals, clip, copysign, fma, maxi
 ALONG, SIDEWAYS = leaps.RATES[:2]  # normal variates: along the radius, and in one direction across it
 REST = leaps.RATES[2]  # the length of a normal vector in the other n - 2 directions
 ACROSS = leaps.RATES[3]  # the length of the increment across the radius. That along it is in JUMP
-_TABLE = leaps.FIRST_LAW
+_TABLE = leaps.TABLES
 _WIDEST = 8.6  # no normal variate is larger
 _CELLS = 4096
 _MOST_VARIANCE = 1e280

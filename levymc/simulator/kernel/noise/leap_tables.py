@@ -11,6 +11,7 @@ from levymc.checks import Floats
 from levymc.model.laws import FixedSize, JumpLaw, Reset
 from levymc.simulator.jumps.registry import measure_of
 from levymc.simulator.jumps.tabulated import LENGTHS, Tabulated
+from levymc.simulator.kernel import layout as at
 from levymc.simulator.kernel.noise import leaps
 
 # Jumps of one size are lengthened by this share, so that ten of 0.1 get to 1 however they round.
@@ -30,12 +31,11 @@ def long_jumps_at(fraction: float) -> float:
 
 def law_tables(laws: Sequence[JumpLaw], unit: float, first: int) -> Floats:
     """For a buffer in which they begin at `first`. `unit` is that of the step rule."""
-    tables = []
+    tables = [np.zeros(leaps.QUEUE_ROWS * at.LANES * bool(laws))]
     for law in laws:
-        tables.append(table := _table(law, unit).copy())
-        table[[leaps.NEXT, leaps.CELLS, leaps.CELLS + 1]] += first
-        first += table.size
-    return np.concatenate([[], *tables])
+        (table := _table(law, unit).copy())[[leaps.NEXT, leaps.CELLS, leaps.CELLS + 1]] += first + sum(map(len, tables))
+        tables.append(table)
+    return np.concatenate(tables)
 
 
 @lru_cache(maxsize=16)
@@ -45,7 +45,7 @@ def _table(law: JumpLaw, unit: float) -> Floats:
     for direction, tail in measure.tails.items():
         count, side = int(np.count_nonzero(tail.beyond)), int(direction > 0)
         header[leaps.CELLS + side], header[leaps.COUNTS + side] = sum(map(len, parts)), count
-        parts += [tail.beyond[: count + 1], tail.logs[: count + 1], tail.growth[:count]]
+        parts += [tail.beyond[: count + 1], -tail.logs[: count + 1], tail.growth[:count]]
     header[leaps.NEXT], header[leaps.IS_INFINITE] = sum(map(len, parts)), not law.is_finite
     header[leaps.SIZE] = law.size * (1 + _ROUNDED_UP) if isinstance(law, FixedSize) else 0
     header[leaps.POINT] = law.to if isinstance(law, Reset) else math.inf

@@ -11,7 +11,7 @@ from levymc.simulator.kernel import lanes, layout as at, loops
 from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.jit import Part, entry, inner, shared
 from levymc.simulator.kernel.lanes import Job
-from levymc.simulator.kernel.noise import brownian, isotropic, leaps, stable
+from levymc.simulator.kernel.noise import brownian, isotropic, leap_sums, leaps, stable
 from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.noise.streams import STATE_0, hashed_uniform
 from levymc.simulator.kernel.schemes import adaptive_stages as stages, clock, earnings, pairs
@@ -167,7 +167,7 @@ def _kick(buffer: Any, words: Any, active: int, intervals: int) -> None:
         brownian.increment(buffer, _BANK, active)
         brownian.bridge(buffer, _BANK, active)
     if buffer[leaps.LAWS]:
-        leaps.gather(buffer, words, active)
+        leap_sums.gather(buffer, words, active)
     if buffer[at.PAIRED]:
         pairs.take_turns(buffer, active, intervals)
     elif buffer[at.EPSILON_VARIES]:

@@ -7,7 +7,7 @@ from levymc.simulator.kernel import lanes, layout as at, loops
 from levymc.simulator.kernel.coefficients import interpreter
 from levymc.simulator.kernel.jit import entry, inner
 from levymc.simulator.kernel.lanes import Job
-from levymc.simulator.kernel.noise import brownian, isotropic, leaps, stable
+from levymc.simulator.kernel.noise import brownian, isotropic, leap_sums, leaps, stable
 from levymc.simulator.kernel.noise.brownian import WIENER
 from levymc.simulator.kernel.noise.stable import JUMP
 from levymc.simulator.kernel.schemes import clock
@@ -81,7 +81,7 @@ def _move(buffer: Any, words: Any, active: int) -> None:
     if buffer[at.EPSILON_VARIES]:
         stable.apply_epsilon(buffer, bank, active)
     if buffer[leaps.LAWS]:
-        leaps.gather(buffer, words, active)
+        leap_sums.gather(buffer, words, active)
         leaps.apply(buffer, bank, active)
     if buffer[at.OTHER_DIMENSIONS]:
         isotropic.draw_normals(buffer, active)

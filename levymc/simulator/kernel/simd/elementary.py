@@ -50,6 +50,12 @@ def log2(x: Reals) -> Reals:
     return log2_finish(*log2_reduce(x))
 
 
+def log1p(x: Reals) -> Reals:
+    """For a finite x above -1."""
+    s, exponent = log2_reduce(1 + x)
+    return log2_finish(where(abs(exponent) > 0, s, x / (2 + x)), exponent) * LN2
+
+
 def exp2_reduce(x: Reals) -> tuple[Reals, Reals]:
     """`2^n` and `x - n`, for the nearest whole n. The first saturates at 0 and at infinity."""
     x = clip(x, -_BIAS, _BIAS + 1)
@@ -136,19 +142,19 @@ def tan(x: Reals) -> Reals:
     return sin(x) / cos(x)
 
 
-def _expm1(x: Reals) -> Reals:
+def expm1(x: Reals) -> Reals:
     """For x >= 0."""
     whole, rest = exp2_reduce(x * (1 / LN2))
     return fma(minimum(whole, 2.0**1023), rest * polynomial(rest, polynomials.EXP2), whole - 1)
 
 
 def tanh(x: Reals) -> Reals:
-    grown = _expm1(minimum(abs(x) * 2, 40))  # tanh(20) rounds to 1
+    grown = expm1(minimum(abs(x) * 2, 40))  # tanh(20) rounds to 1
     return _keeping_nan(x, copysign(grown / (grown + 2), x))
 
 
 def sinh(x: Reals) -> Reals:
-    grown = _expm1(abs(x))
+    grown = expm1(abs(x))
     return _keeping_nan(x, copysign(0.5 * (grown + minimum(grown / (grown + 1), 1)), x))
 
 

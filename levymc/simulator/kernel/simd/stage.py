@@ -33,6 +33,11 @@ class Block:
     def of_bank(self, bank: int) -> "Block":
         return Block(self.builder, self.buffer, WORD(bank), self.lane)
 
+    def of_bank_at(self, index: int) -> "Block":
+        """The same lanes, in the rows that begin where a setting says."""
+        first = self.builder.fptosi(self.builder.load(self.builder.gep(self.buffer, [WORD(index)])), WORD)
+        return Block(self.builder, self.buffer, first, self.lane)
+
     def _address(self, row: Any) -> Any:
         first = self.builder.gep(self.buffer, [self.builder.add(self.bank, self.lane)])
         entry = self.builder.gep(first, [WORD(row) if isinstance(row, int) else row])

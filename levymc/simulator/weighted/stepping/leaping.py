@@ -17,19 +17,30 @@ import numpy as np
 from levymc.simulator.kernel import lanes, layout as at
 from levymc.simulator.kernel.jit import inner
 from levymc.simulator.kernel.lanes import Job
-from levymc.simulator.kernel.noise import leaps
+from levymc.simulator.kernel.noise import leaps, series
 from levymc.simulator.kernel.noise.streams import split_mix, uniform
-from levymc.simulator.kernel.simd.elementary import exp, floor, rough_log2, short_exp2, short_log2, sin_pi
+from levymc.simulator.kernel.simd.elementary import (
+    exp,
+    expm1,
+    floor,
+    log,
+    log1p,
+    rough_log2,
+    short_exp2,
+    short_log2,
+    sin_pi,
+)
 from levymc.simulator.kernel.simd.stage import Block, stage
 from levymc.simulator.kernel.simd.vector import Reals, clip, fma, maximum, minimum, sqrt, where
 from levymc.simulator.weighted import bodies, passing
 from levymc.simulator.weighted.stepping import stages
 from levymc.simulator.weighted.stepping.stages import GAUSSIAN_POINT, JUMP_POINT, NORMAL, SCOUTED, STRAY, WEIGHT
 
-PART = at.Part(stages.PART, banks=2)
+PART = at.Part(stages.PART, rows=2 * at.BANK_ROWS)
 PASSING, LOG_UNIT = PART.setting(), PART.setting()  # where the laws' tables begin; and log2 of the unit in `passing`
 TABLE = PART.setting()  # where those of the law in hand do: that of `passing`, and then that of `bodies`
 LOW_CUT, HIGH_CUT = PART.setting(), PART.setting()  # beyond these, all is outside and alike. Each may be infinite
+LOW_WALL, HIGH_WALL = PART.setting(), PART.setting()  # the outermost
 # For the law in hand, on the left and the right: how many jumps a step expects past those; and the rate of all that
 # ordinary walkers leave out.
 PAST, RAREST = (PART.row(), PART.row()), (PART.row(), PART.row())
@@ -38,7 +49,7 @@ POINT = PART.row()  # the lattice point in hand
 BODY = PART.row()  # where the row of `bodies` for its step begins
 # Among the points that give no long jump, the share that lies beyond this one, with the sign of its side; or else NaN.
 IDLE = PART.row()
-_BANK, (_PAST_LOW, _PAST_HIGH), (_RAREST_LOW, _RAREST_HIGH) = at.BANK_0, PAST, RAREST
+_BANK = at.BANK_0
 # Noises past the lattice's own two have these multiples of its first coordinate. No size of lattice has one of them
 # as a factor.
 _MULTIPLES = np.array([53, 59, 67, 71, 73, 79, 83, 97, 101, 103, 109, 127, 131, 137], dtype=np.uint64)
@@ -62,29 +73,18 @@ def _aim_past(block: Block, side: int) -> None:
     block[at.SCRATCH_0] = place - floor(place)
 
 
-def _sides(block: Block) -> tuple[Reals, Reals]:
-    """The rates of long jumps to the left, and to the right."""
-    rate, rightwards = (block.gather(block[leaps.ENTRY] + column) for column in (leaps.LONG, leaps.RIGHTWARDS))
-    return rate - rightwards, rightwards
-
-
 def _past(block: Block, side: int) -> None:
     block[PAST[side]] = short_exp2(stages.looked_up(block))
-
-
-def _any_for_each(expected: Reals) -> Reals:
-    """The chance of any jump at all, over the number that is expected."""
-    return where(expected < 1e-4, fma(expected, -0.5, 1), (1 - exp(-expected)) / expected)
 
 
 def _leave_out(block: Block) -> None:
     """Take from the weight the chance of any jump that is left out."""
     own, weight = block[leaps.OWN], block[WEIGHT]
-    for row, rarest, rate in zip(PAST, RAREST, _sides(block), strict=True):
+    for row, rarest, rate in zip(PAST, RAREST, series.sides(block, block[leaps.ENTRY]), strict=True):
         block[rarest] = minimum(maximum(block[row], SCOUTED / own), rate)
         block[row] = minimum(block[row], rate) * own
     past = block[PAST[0]] + block[PAST[1]]
-    each = weight * _any_for_each(past)
+    each = weight * series.any_for_each(past)
     block[OUT_LOW], block[OUT_HIGH] = (
         fma(each, block[PAST[0]], block[OUT_LOW]),
         fma(each, block[PAST[1]], block[OUT_HIGH]),
@@ -96,16 +96,20 @@ def _longest(block: Block, strength: float) -> None:
     """The chance that a step has a longer jump than its longest, and whether that goes right."""
     near, side = stages.warped(block, POINT, strength)
     below, above = where(side < 0, near, 1 - near), where(side < 0, 1 - near, near)
-    left, right = (rate - block[rarest] for rate, rarest in zip(_sides(block), RAREST, strict=True))
+    left, right = (
+        rate - block[rarest] for rate, rarest in zip(series.sides(block, block[leaps.ENTRY]), RAREST, strict=True)
+    )
     is_right = above * (left + right) < right
-    block[at.SCRATCH_0] = where(is_right, above / right, below / maximum(left, 1e-300)) * (left + right)
-    block[at.SCRATCH_1] = where(is_right, 1.0, 0.0)
-    expected = (left + right) * block[leaps.OWN]
-    some = expected * _any_for_each(expected)
-    block.flag(block[at.SCRATCH_0] < some)
+    chance = where(is_right, above / right, below / maximum(left, 1e-300)) * (left + right)
+    block[series.GOES_RIGHT] = where(is_right, 1.0, 0.0)
+    some = series.mark(block, chance, (left + right) * block[leaps.OWN])
     leftwards = some * left / maximum(left + right, 1e-300)
     below, above = maximum(below - leftwards, 1e-300), maximum(above - (some - leftwards), 1e-300)
-    block[IDLE] = where(block[at.SCRATCH_0] < some, math.nan, where(below < above, -below, above) / (1 - some))
+    block[IDLE] = where(chance < some, math.nan, where(below < above, -below, above) / (1 - some))
+
+
+def _count_surplus(block: Block) -> None:
+    block[STRAY] = fma(block[series.SURPLUS], block[WEIGHT], block[STRAY])
 
 
 def _aim_short(block: Block) -> None:
@@ -141,8 +145,28 @@ def _begin(block: Block) -> None:
     block[leaps.RESET] = block[at.X].constant(math.inf)
 
 
-def _spread(block: Block) -> None:
-    block[at.SCRATCH_0] = uniform(block[JUMP_POINT].as_words()) * 2 - 1
+def _in_queue(block: Block) -> Block:
+    """Every scout has a jump, so each has the place of its own lane."""
+    return block.of_bank_at(leaps.TABLES)
+
+
+def _scouts_side(block: Block) -> None:
+    is_right, x = uniform(block[JUMP_POINT].as_words()) > 0.5, block[at.X]
+    distance = abs(where(is_right, block.setting(HIGH_WALL), block.setting(LOW_WALL)) - x)
+    _in_queue(block)[series.SIDE], _in_queue(block)[series.SOUGHT] = where(is_right, 1.0, 0.0), -log(distance)
+    series.begin_search(_in_queue(block), is_by_edge=True)
+
+
+def _scouts_rate(block: Block) -> None:
+    """As for the stable law, the chance of a longer jump is spread in its logarithm, most densely towards the wall."""
+    v, own, queue = fma(uniform(block[JUMP_POINT].as_words()), 2, -1), block[leaps.OWN], _in_queue(block)
+    least, cells = where(v > 0, block[PAST[1]], block[PAST[0]]), series.cells_of(queue)
+    most = where(v > 0, block[RAREST[1]], block[RAREST[0]]) * own - least
+    beyond = own * where(cells > 0, block.gather(queue[series.CELL] - cells - 1), 1.0)
+    unit = where(beyond > 0, clip(beyond / 10, _LEAST * most, most), _BOUNDED * most)
+    chance = unit * expm1((span := log1p(most / unit)) * v * v)
+    block[WEIGHT] = block[WEIGHT] * where(most > 0, (chance + unit) * span * abs(v) * 4, 0.0)
+    queue[series.SOUGHT] = where(most > 0, (least + chance) / own, math.inf)
 
 
 def _land(block: Block) -> None:
@@ -152,10 +176,15 @@ def _land(block: Block) -> None:
     block.flag(~lanes.is_inside(block, x))
 
 
-_beginning, _bodies, _short_normals = stage(_begin), stage(_cut_at_body), stage(_aim_short, _short_normal)
+_beginning, _bodies, _short_normals = (
+    stage(_begin),
+    stage(_cut_at_body),
+    stage(_count_surplus, _aim_short, _short_normal),
+)
 _one_way, _both_ways = stage(partial(_stand_in, is_one_way=True)), stage(partial(_stand_in, is_one_way=False))
 _left_out = stage(*(partial(body, side=side) for side in (0, 1) for body in (_aim_past, _past)), _leave_out)
-land, _scouts_points = stage(_land), stage(_spread)
+land, _scouts_sides, _scouts_rates = stage(_land), stage(_scouts_side), stage(_scouts_rate)
+_joining = series.joining(*RAREST)
 # Scouts are too few for a warp, whose weights would be their greatest noise.
 _longest_warped, _longest_plain = stage(partial(_longest, strength=1.0)), stage(partial(_longest, strength=0.0))
 
@@ -169,34 +198,28 @@ def take_points(words: Any, count: int, row: int, number: int, stream: Any, is_f
 
 
 @inner
-def _scout(buffer: Any, walls: Any, law: int, lane: int) -> None:
-    """As for the stable law, the chance of a longer jump is spread in its logarithm, most densely towards the wall."""
-    place = _BANK + lane
-    v, own = buffer[place + at.SCRATCH_0], buffer[place + leaps.OWN]
-    is_right = v > 0
-    least = buffer[place + (_PAST_HIGH if is_right else _PAST_LOW)]
-    most = buffer[place + (_RAREST_HIGH if is_right else _RAREST_LOW)] * own - least
-    if most > 0:
-        beyond = own * leaps.rate_beyond(buffer, law, is_right, abs(walls[int(is_right)] - buffer[place + at.X]))
-        unit = min(max(beyond / 10, _LEAST * most), most) if beyond > 0 else _BOUNDED * most
-        span = math.log1p(most / unit)
-        chance = unit * math.expm1(span * v * v)
-        leaps.add_jump(buffer, law, place, leaps.size_at(buffer, law, is_right, (least + chance) / own))
-        most = (chance + unit) * span * abs(v) * 4
-    buffer[place + WEIGHT] *= most
+def _scout(buffer: Any, count: int) -> None:
+    _scouts_sides(buffer, _BANK, count)
+    series.halve(buffer, count)
+    _scouts_rates(buffer, _BANK, count)
+    series.find_sizes(buffer, count)
+    for lane in range(count):
+        if buffer[leaps.queue_of(buffer) + series.SOUGHT + lane] < math.inf:
+            series.add_jump(buffer, _BANK + lane, buffer[leaps.queue_of(buffer) + series.SIZE + lane])
 
 
 @inner
 def gather(job: Job, count: int, stream: Any, scouted: int) -> None:
     """Put a step's jumps in LEAP. `scouted` is the number of the law that these walkers scout, or else negative."""
     buffer, words = job.buffer, job.words
+    buffer[LOW_WALL], buffer[HIGH_WALL] = job.walls[0, 0, lanes.WALL_LOW], job.walls[0, -1, lanes.WALL_HIGH]
     _beginning(buffer, _BANK, count)
     for number in range(int(buffer[leaps.LAWS])):
         law = leaps.take_in_hand(buffer, number)
         buffer[TABLE] = buffer[PASSING] + number * (passing.SIZE + bodies.SIZE)
-        rise = leaps.RISE * int(buffer[law + leaps.IS_INFINITE])
+        is_infinite = buffer[law + leaps.IS_INFINITE] > 0
         leaps.cut(buffer, _BANK, count)
-        if rise:
+        if is_infinite:
             _bodies(buffer, _BANK, count)
         _left_out(buffer, _BANK, count)
         is_free = scouted < 0 and not (number or buffer[at.HAS_JUMPS])
@@ -205,13 +228,10 @@ def gather(job: Job, count: int, stream: Any, scouted: int) -> None:
             _longest_warped(buffer, _BANK, count)
         else:
             _longest_plain(buffer, _BANK, count)
-        for lane in job.queue[: lanes.enqueue(job, at.EVENTS, count)]:
-            place = _BANK + lane
-            rarest = buffer[place + _RAREST_LOW], buffer[place + _RAREST_HIGH]
-            is_right = buffer[place + at.SCRATCH_1] > 0
-            surplus = leaps.long_jumps(buffer, words[place + POINT], law, lane, is_right, rarest, rise)
-            buffer[place + STRAY] += surplus * buffer[place + WEIGHT]
-        if rise:
+        jumping = series.pack(buffer, words, count)
+        _joining(buffer, leaps.queue_of(buffer), jumping)
+        series.draw(buffer, words[_BANK + POINT :], jumping, is_infinite)
+        if is_infinite:
             take_points(words, count, GAUSSIAN_POINT, 2 * number, stream, not (number or buffer[at.HAS_GAUSSIAN]))
             _short_normals(buffer, _BANK, count)
             if buffer[int(buffer[TABLE]) + passing.SIZE + bodies.GROWTH]:
@@ -221,6 +241,4 @@ def gather(job: Job, count: int, stream: Any, scouted: int) -> None:
         else:
             leaps.own_mean(buffer, _BANK, count)
         if number == scouted:
-            _scouts_points(buffer, _BANK, count)
-            for lane in range(count):
-                _scout(buffer, (job.walls[0, 0, lanes.WALL_LOW], job.walls[0, -1, lanes.WALL_HIGH]), law, lane)
+            _scout(buffer, count)

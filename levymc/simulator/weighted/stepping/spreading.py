@@ -16,7 +16,7 @@ from levymc.simulator.kernel.simd.vector import clip, copysign, fma, maximum, mi
 from levymc.simulator.weighted.stepping import leaping, stages
 from levymc.simulator.weighted.stepping.stages import IS_PAST, TAIL
 
-PART = at.Part(leaping.PART, banks=2)
+PART = at.Part(leaping.PART, rows=2 * at.BANK_ROWS)
 COSINE, SINE = PART.row(), PART.row()  # of the line's angle to the radius. Along the line, forwards is outwards
 # Where the line meets the sphere in hand ahead of its middle; and the chance of a jump to behind where it first does.
 AHEAD, BEHIND = PART.row(), PART.row()

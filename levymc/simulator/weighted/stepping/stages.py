@@ -19,7 +19,7 @@ from levymc.simulator.kernel.simd.elementary import LN2, exp2, log2, short_exp2,
 from levymc.simulator.kernel.simd.stage import Block, stage
 from levymc.simulator.kernel.simd.vector import Reals, clip, copysign, fma, maximum, minimum, sqrt, where
 
-PART = at.Part(adaptive.PART, banks=2)
+PART = at.Part(adaptive.PART, rows=2 * at.BANK_ROWS)
 START_REACH = PART.setting()  # the REACH of every walker
 TABLES = PART.setting()  # where they begin, in the order of their numbers below
 LAW_CENTRE, SHARE_BELOW, SHARE_ABOVE = (PART.setting() for _ in range(3))
