@@ -1,7 +1,7 @@
 """The multilevel plan's levels as independent ensembles. Each starts from where the one before it has settled.
 
-The evidence is the last run at each of the last three step sizes, whose size was chosen beforehand. All before it is
-the burn-in.
+The evidence is the last run at each of the last three step sizes. One that has settled, and is only a little too small,
+is lengthened. All before it is the burn-in.
 """
 
 import itertools
@@ -33,6 +33,7 @@ from levymc.simulator.kernel import seeds
 _PLANNED = 0.8  # the share of the room that the ensembles' errors are planned to take
 _ROUGH = 2.0  # an ensemble has roughly settled when what is unsettled takes less than this share of the goal
 _UNSETTLED_GROWTH = 2.0  # the most, until it has settled: what has not settled inflates its errors
+_DILUTING = 1.5  # a run that has not quite settled may be kept, if it is to grow by more than this
 _MOST_LASTING = 0.45  # of a goal
 _NOTABLE = 0.1  # under this share, that is no reason for longer runs, even if it lingers
 # Halving the steps lessens the bias by 2 at first order, and by 4 at second. It is tried if this factor would do.
@@ -187,10 +188,12 @@ class ReplicatedLevels(Sampler):
     def grow(self, growths: Floats) -> None:
         self._require_reached()
         for level, growth in zip(self._levels, growths.tolist(), strict=True):
-            if growth <= 1 and self._unsettled(level).max() < _NOTABLE:
+            astray = self._unsettled(level).max()
+            if growth <= 1 and astray < _NOTABLE:
                 continue
-            is_unsettled = self._unsettled(level).max() > self._load(level.last).max() / 2
-            level.enlarge(min(max(growth, 1), _UNSETTLED_GROWTH if is_unsettled else level.most_growth))
+            is_unsettled = astray > self._load(level.last).max() / 2
+            factor = min(max(growth, 1), _UNSETTLED_GROWTH if is_unsettled else level.most_growth)
+            level.enlarge(factor, may_keep=not is_unsettled and (astray < _NOTABLE or growth > _DILUTING))
             self._has_grown |= growth > 4
             self._run(level, _UNSETTLED if is_unsettled else "is too small for the tolerance")
         self._keep_evidence()

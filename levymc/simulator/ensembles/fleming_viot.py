@@ -77,7 +77,7 @@ class FlemingViot(EnsembleLevel):
         del finer.last
         return finer
 
-    def enlarge(self, factor: float) -> None:
+    def enlarge(self, factor: float, *, may_keep: bool = False) -> None:
         more = (self._next.stop - self._burnt) * max(factor - 1, (factor > 1) / 8)
         self._next = range(self._next.stop, self._next.stop + math.ceil(more))
 

@@ -44,8 +44,8 @@ class EnsembleLevel(ABC):
         """With steps this many times shorter, from where these ensembles are."""
 
     @abstractmethod
-    def enlarge(self, factor: float) -> None:
-        """Let the next run leave this many times the work behind `last`."""
+    def enlarge(self, factor: float, *, may_keep: bool = False) -> None:
+        """Let the next run leave this many times the work behind `last`. It `may_keep` the work so far."""
 
     @property
     @abstractmethod

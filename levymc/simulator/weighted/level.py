@@ -39,7 +39,9 @@ _PAIR_COST = 150.0  # that for each pair of bins
 _FEWEST = np.array([[8], [2]])  # of each kind in any bin
 # Measured: the most growth of the work in one go, and the power of it that is best spent on walkers. Leaps begin with
 # larger errors, since only a step's longest is on the lattice.
-_SMOOTH, _SAMPLED = (8.0, 0.7), (16.0, 0.75)
+_SMOOTH, _SAMPLED = (8.0, 0.7), (10.0, 0.9)
+# More rounds lessen the errors more slowly than more walkers do. Measured: up to this growth, they are the cheaper way.
+_MOST_LENGTHENED = 4.0
 _MOST_WALKERS = 2**16  # past this many in all, only the rounds grow
 # Measured: for the same importance, scouts err this much more than ordinary walkers, whose outcomes are smooth.
 _ROUGHNESS = np.array([[1.0], [30.0]])
@@ -58,6 +60,17 @@ class Size(NamedTuple):
     is_rough: bool
 
 
+class _Done(NamedTuple):
+    """A run that more rounds may add to."""
+
+    counts: Counts
+    work: float  # for which those were chosen
+    length: float
+    work_a_round: float
+    rounds: int  # that are in its tallies
+    tallies: Tallies
+
+
 class WeightedLevel(EnsembleLevel):
     """The replicates share their bins and the number of walkers in each, and no random numbers. Each run sets the bins'
     masses for the next, and shares out the walkers.
@@ -66,6 +79,8 @@ class WeightedLevel(EnsembleLevel):
     name, is_cumulative, error_power = "population", False, 0.8
     variances: Floats  # of one plain path's values
     path_steps: float  # that it would take
+    _done: _Done | None = None  # the last run
+    _kept: _Done | None = None  # the same, if the next is to add to it
 
     def __init__(self, run: Run, aims: Sequence[Aim | Until], stepper: Adaptive, seed: seeds.Seed, size: Size) -> None:
         self._horizon, run = run.t_max, replace(run, t_max=math.inf)
@@ -93,11 +108,14 @@ class WeightedLevel(EnsembleLevel):
         del finer.last
         finer.stepper, finer._seed, finer._work = self.stepper.refined(factor), seed, max(self._work / 4, 1)
         finer._machine, finer._walkers = finer.stepper.machine(self.spec), self._walkers.refined(factor, self._shifted)
-        finer.masses = np.append(1, self.masses[1:] * factor)
+        finer.masses, finer._done = np.append(1, self.masses[1:] * factor), None
         return finer
 
-    def enlarge(self, factor: float) -> None:
-        self._work *= factor
+    def enlarge(self, factor: float, *, may_keep: bool = False) -> None:
+        """Estimates that may move are watched from one run to the next, so those runs stay apart."""
+        self._work, done = self._work * factor, self._done
+        if may_keep and done and not self.may_move and self.length == done.length:
+            self._kept = done if self._work <= _MOST_LENGTHENED * done.work else None
 
     @property
     def _growth(self) -> float:
@@ -106,6 +124,9 @@ class WeightedLevel(EnsembleLevel):
 
     @property
     def _rounds(self) -> tuple[int, int]:
+        """Those of the next run that are not tallied, and those that are."""
+        if self._kept:
+            return 0, math.ceil(max(self._work / self._kept.work_a_round - self._kept.rounds, self._kept.rounds / 8))
         rounds = max(_ROUNDS * self.length / self.stepper.fraction, _FEWEST_ROUNDS) * self._work / self._growth
         return math.ceil(rounds / 8), math.ceil(rounds)
 
@@ -117,6 +138,8 @@ class WeightedLevel(EnsembleLevel):
     @property
     def _counts(self) -> Counts:
         """Of the walkers of each kind in each bin. Without jumps, there are no scouts."""
+        if self._kept:
+            return self._kept.counts
         counts, kinds = np.zeros((2, self.masses.size), np.int64), len(self._shares)
         wanted = self._size.walkers * self.masses.size * self._growth * self._shares
         counts[:kinds] = lattices.nearest_sizes(np.maximum(wanted, _FEWEST[:kinds]))
@@ -153,8 +176,9 @@ class WeightedLevel(EnsembleLevel):
     def _tallies(self, threads: int, advance: progress.Advance) -> Tallies:
         self._runs += 1
         keys, rounds = seeds.keys(seeds.child(self._seed, self._runs), (self._size.replicates, 2)), self._rounds
-        first, steps = self._walkers.with_masses(self.masses), self.steps / self._size.replicates
-        run = Rounds(self._machine, self._shifted, self._outlets, self._counts, first, keys)
+        first = self._walkers.with_masses(self.masses)
+        counts, steps = self._counts, self.steps / self._size.replicates
+        run = Rounds(self._machine, self._shifted, self._outlets, counts, first, keys)
         if steps * self._size.replicates < _BRIEF:
             advance(run.tally(range(self._size.replicates), rounds) * steps)
         else:
@@ -166,5 +190,10 @@ class WeightedLevel(EnsembleLevel):
             )
             for count in runner.on_threads(partial(run.tally, rounds=rounds), groups, threads, run.stop):
                 advance(count * steps)
-        self._walkers = run.last
-        return run.tallies(rounds[1])
+        self._walkers, tallies = run.last, run.tallies(rounds[1])
+        if kept := self._kept:
+            tallies = Tallies._make(map(np.add, kept.tallies, tallies))
+            self._done, self._kept = kept._replace(rounds=kept.rounds + rounds[1], tallies=tallies), None
+        else:
+            self._done = _Done(counts, self._work, self.length, self._work / rounds[1], rounds[1], tallies)
+        return tallies

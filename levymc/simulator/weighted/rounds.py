@@ -84,14 +84,18 @@ class Rounds:
         )
 
     def tally(self, group: range, rounds: tuple[int, int]) -> int:
-        """Run these replicates, and count them. With no rounds, that only compiles the kernel."""
+        """Run these replicates, and count them. With no rounds, that only compiles the kernel.
+
+        The untallied rounds may be none if the first walkers are the last of a run with the same counts.
+        """
         machine, bins, outlets, (_, kinds, _, size) = self._machine, self._bins, self._outlets, self._sums.shape
         crowd = crowd_of(bins.left, bins.inverse_widths, self._counts, self._first.homes.shape[1])
         job, slots = machine.job(None, self.stop, self._tables), crowd.homes.size
         job.buffer[list(self._settings)] = list(self._settings.values())
-        settled, sums = self._first.followers(size, slots, len(group)), np.zeros((len(group) + 1, kinds, slots))
+        own, sums = slice(group.start, group.stop), np.zeros((len(group) + 1, kinds, slots))
+        settled = self._first.followers(size, slots, len(group)) if rounds[0] else self._first.of(own)
         spare, cuts, marks = (
-            settled.states[0].copy(),
+            self.last.states[group.start].copy(),
             *(each - machine.origin for each in (outlets.cuts, outlets.marks)),
         )
         unread = kernel.Ledger(cuts, outlets.is_outside, marks, np.zeros((2, size, size)), np.zeros(size), sums[-1])
@@ -105,12 +109,12 @@ class Rounds:
 
         for index, number in enumerate(group):
             ledger = unread._replace(flows=self._flows[number], arrivals=self._arrivals[number], sums=sums[index])
-            if not (
+            if rounds[0]:
                 advanced(self._first.of(number), settled.of(index), unread, self._keys[number, 0], rounds[0])
-                and advanced(settled.of(index), self.last.of(number), ledger, self._keys[number, 1], rounds[1])
+            if self.stop[0] or not advanced(
+                settled.of(index), self.last.of(number), ledger, self._keys[number, 1], rounds[1]
             ):
                 return 0
-        own = slice(group.start, group.stop)
         owners = np.arange(2 * size).repeat(self._counts.ravel())  # each slot's kind and bin
         self._sums[own] = by_bin(owners, sums[:-1].reshape(-1, slots), 2 * size).reshape(-1, kinds, 2, size)
         self._growth[own] = self.last.of(own).moments(bins) - settled.moments(bins)

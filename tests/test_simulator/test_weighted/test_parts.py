@@ -146,6 +146,21 @@ def runs(problem, x0, fraction, count, rounds=40):
         )
 
 
+@pytest.mark.parametrize("may_keep", [True, False])
+def test_a_settled_run_may_be_lengthened_in_place_of_a_new_one(may_keep):
+    """Chance fails a bound less than once in 10,000 seeds."""
+    level = WeightedLevel(Run(Problem(1, UNIT).process, 0), [None], Adaptive(0.02), 1, Size(100, 20, is_rough=False))
+    for _ in range(3):
+        level.run(lambda estimates: estimates / 100, 1, lambda _: None)
+    (before,), steps = level.last.values, level.steps
+    level.enlarge(1.25, may_keep=may_keep)
+    assert (level.steps < steps / 3) == may_keep
+    level.run(lambda estimates: estimates / 100, 1, lambda _: None)
+    (after,) = level.last.values
+    assert (np.corrcoef(before, after)[0, 1] > 0.5) == may_keep
+    assert after.mean() == pytest.approx(before.mean(), abs=6 * stats.sem(before))
+
+
 def test_the_bias_is_of_first_order():
     problem = Problem(1, UNIT)
     coarse, fine = ([*runs(problem, 0, fraction, 3)][-1][0] - 1 for fraction in (0.08, 0.02))
