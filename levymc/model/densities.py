@@ -17,6 +17,7 @@ from levymc.model.coefficients.survey import survey
 from levymc.model.formula import parsing
 from levymc.model.formula.expression import Operation, Tree, applied, parity, substituted
 from levymc.model.formula.limits import leading
+from levymc.model.formula.ranges import range_of
 from levymc.model.laws import JumpLaw, StableLaw
 from levymc.model.regions.domain import Domain
 
@@ -230,6 +231,10 @@ def _side(direction: int, stated: Coefficient, marks: tuple[float, ...]) -> Side
 def _power(density: Coefficient, place: float, direction: int, length: float) -> float:
     """As in a `Side`, at 0 or far out. It is proved for an expression, and otherwise measured up to this length."""
     is_far = math.isinf(place)
+    if density.tree and not is_far:
+        low, high = range_of(density.tree, {"x": (0.0, length) if direction > 0 else (-length, 0.0)})
+        if low > 0 and high < math.inf:  # as for most densities, which then need no series
+            return -1.0
     found = None if density.tree is None else leading(density.tree, place, direction if is_far else -direction)
     if found is not None:
         return (math.inf if is_far else -math.inf) if found.is_zero else round(-1 - found.power, 12)

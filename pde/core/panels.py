@@ -19,6 +19,7 @@ from levymc.model.coefficients.coefficient import Coefficient
 from levymc.model.coefficients.survey import Survey, survey
 from levymc.model.functional import Running
 from levymc.model.process import Axis
+from levymc.model.ragged import numbered
 from levymc.model.regions.domain import Domain, clipped_inside, unit_length
 from levymc.model.regions.region import Interval, Intervals
 from levymc.pde.boundary.far_ends import FarEnd
@@ -234,8 +235,8 @@ def _softened(values: Floats, least: Floats, speed: Floats) -> Floats:
 def _members(low: Floats, high: Floats, x: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """For each of the ordered points `x` that lies in a panel: that panel, and the point's index."""
     first, last = np.searchsorted(x, low), np.searchsorted(x, high)
-    owner = np.repeat(np.arange(low.size), last - first)
-    return owner, np.arange(owner.size) + (last - np.cumsum(last - first))[owner]
+    owner, number = numbered(last - first)
+    return owner, first[owner] + number
 
 
 def _speeds(axis: Axis, interval: Interval, nodes: Floats, width: Floats) -> tuple[Floats, dict[int, Floats]]:

@@ -21,7 +21,7 @@ from levymc.pde.jumps.cells import Cells, Indices
 from levymc.pde.jumps.measure import Beyond, Measure, Nodes, Within
 from levymc.pde.jumps.quadrature import POINTS, Panels
 
-_NEAR = 4  # within this many cells of a node, the density changes too fast for the shorter rule
+_NEAR = 4  # within this many cells of a node, a density that is not regular changes too fast for the shorter rule
 _FAR = 0.25  # across a block that is shorter than this share of its distance, a smooth density is a polynomial
 _SAME = 1e-13  # jumps that differ by less than this share have the same rates
 _ENTRIES = 200_000  # Gauss's points that are held at once
@@ -86,7 +86,9 @@ class ProductIntegration(Measure):
         if is_own_line:  # a deep row's rates must not be negative, as far as its band goes
             row = np.arange(size)
             cell = np.clip(row + np.arange(-K, 3 * K)[:, None], 0, len(is_near) - 1)
-            is_near[cell, row] = (np.abs(cell + 0.5 - K - row) < _NEAR) | (nodes.is_deep & ~cells.is_deep[cell])
+            is_regular = all(_NEAR * cells.lengths.max() < side.regular for side in self._sides.values())
+            reach = 1 if is_regular else _NEAR
+            is_near[cell, row] = (np.abs(cell + 0.5 - K - row) < reach) | (nodes.is_deep & ~cells.is_deep[cell])
         for direction in self._sides:
             cell, row = self._add_plain(rates, displacements, cells, x, direction, is_near)
             for part in np.array_split(np.arange(cell.size), 1 + cell.size // _PAIRS):
@@ -104,8 +106,7 @@ class ProductIntegration(Measure):
         """Those on Gauss's points of each cell, whose two edges lie at these jumps from x."""
         side, weights = self._side_from(direction, x), np.empty((cell.size, POINTS))
         if (is_regular := np.abs(edges).max(axis=0, initial=0) < side.regular).any():
-            lengths = np.abs(edges[0, is_regular, None] + cells.distances[cell[is_regular]])
-            weights[is_regular] = side.density(lengths) * cells.weights[cell[is_regular]]
+            weights[is_regular] = _plain_weights(side, cells, cell[is_regular], edges[0, is_regular], 0)
         if (rest := np.flatnonzero(~is_regular)).size:
             weights[rest] = self._parted(edges[:, rest], cells, cell[rest], x[rest], direction)
         return weights
@@ -181,14 +182,19 @@ class ProductIntegration(Measure):
         """The weights on Gauss's points of the density times `y^2`, for jumps from one end of each cell into it."""
         length = cells.lengths[cell]
         if length.max() < side.regular:
-            lengths = np.abs(cells.distances[cell] - length[:, None] * is_leftwards)
-            return np.asarray(side.density(lengths) * lengths**2 * cells.weights[cell])
+            return _plain_weights(side, cells, cell, -length * is_leftwards, 2)
         shortest, variance = side.shortest(length)
         owner, lengths, masses = side.pieces(shortest, length)
         distances = length[owner, None] - lengths if is_leftwards else lengths
         weights = cells.gathered(cell, length[:, None] * is_leftwards, variance[:, None])
         parts = cells.gathered(cell[owner], distances, masses * lengths**2)
         return weights + _summed(owner, parts, length.size)
+
+
+def _plain_weights(side: Panels, cells: Cells, cell: Indices, to_low_ends: Floats, power: int) -> Floats:
+    """Gauss's rule as it stands, for the density times a power of the length."""
+    lengths = np.abs(to_low_ends[:, None] + cells.distances[cell])
+    return np.asarray(side.density(lengths) * lengths**power * cells.weights[cell])
 
 
 def _batches(is_chosen: Flags, points: int) -> Iterator[tuple[Indices, Indices]]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from levymc.checks import Flags, Floats
 from levymc.errors import UnresolvedError
 from levymc.model.densities import Side
+from levymc.model.ragged import numbered
 from levymc.pde.algebra.gauss import gauss_rule
 from levymc.pde.jumps.measure import Feature
 
@@ -26,6 +27,7 @@ _MISMATCH = 1e-7  # the share by which that series may miss the density anywhere
 # Where the rate of jumps is less than this share of its largest, no exit time that floats hold depends on it much.
 _NEGLIGIBLE = 1e-120
 _LEFT_OUT = 1e-9  # the third moment that the shortest jumps may lose, over the length times the variance up to it
+_THIN = 1e-13  # an interval that is narrower than this share of its length needs no panels
 _NONE = np.empty(0)
 _STEEP = 1e-12  # a panel across which the density falls by this factor is cut in eight at once, and not halved
 _ROUGH = 3e-8  # the density has a step or a kink where panels get narrower than this
@@ -80,8 +82,8 @@ class Panels:
         high = np.minimum(high, self.longest)
         first = np.searchsorted(self.edges, low, "right")
         counts = np.where(low < high, np.searchsorted(self.edges, high) - first + 1, 0)
-        owner = np.repeat(np.arange(low.size), counts)
-        number = _counted(counts) + first[owner]
+        owner, number = numbered(counts)
+        number += first[owner]
         ends = np.concatenate([[0.0], self.edges, [math.inf]])
         starts = np.maximum(ends[number], low[owner])
         return Pieces(owner, *self._rule(starts, np.minimum(ends[number + 1], high[owner]) - starts))
@@ -130,7 +132,10 @@ class Panels:
     def moment(self, power: int, low: Floats | float, width: Floats | float) -> Floats:
         """The integral of `z^power` against the density, from `low` to `low + width`. These may be 0 and infinity."""
         low, width = np.broadcast_arrays(np.asarray(low, dtype=float), np.asarray(width, dtype=float))
-        edges, table, high = self.edges, self._running[power], low + width
+        if (((high := low + width) < self.regular) | (width < _THIN * low)).all():
+            lengths = low[..., None] + width[..., None] * SHARES
+            return np.asarray((self.side(lengths) * lengths**power) @ WEIGHTS * width)
+        edges, table = self.edges, self._running[power]
         start, end = np.clip(low, edges[0], edges[-1]), np.clip(high, edges[0], edges[-1])
         first, last = np.searchsorted(edges, start), np.searchsorted(edges, end, "right") - 1
         is_thin = (first > last) | (low == high)
@@ -186,13 +191,17 @@ class Quadrature(Panels):
             tested = np.hstack([np.broadcast_to(_TESTED, (low.size, _TESTED.size)), inset - 1, 1 - inset])
             values = self._per_log(middle[:, None] + half[:, None] * tested)
             series, size = values[:, :-2] @ _TO_SERIES, values.max(axis=1)
-            missed = np.abs(chebyshev.chebval(tested[:, -2:].T, series.T, tensor=False) - values[:, -2:].T).max(axis=0)
             owner = np.searchsorted(low, marks, "right") - 1
             seen = np.flatnonzero((owner >= 0) & (np.abs(marks - middle[owner]) < (half * (1 - inset[:, 0]))[owner]))
-            own = owner[seen]
-            fitted = chebyshev.chebval((marks[seen] - middle[own]) / half[own], series.T[:, own], tensor=False)
-            np.maximum.at(missed, own, np.abs(fitted - at_marks[seen]))
-            np.maximum.at(size, own, at_marks[seen])
+            # The series is checked by each end, and at the marks.
+            places = np.append(tested[:, -2:], (marks[seen] - middle[owner[seen]]) / half[owner[seen]])
+            own, known = (
+                np.append(np.arange(low.size).repeat(2), owner[seen]),
+                np.append(values[:, -2:], at_marks[seen]),
+            )
+            missed = np.zeros(low.size)
+            np.maximum.at(missed, own, np.abs(chebyshev.chebval(places, series.T[:, own], tensor=False) - known))
+            np.maximum.at(size, own, known)
             weights = np.exp(2 * np.minimum(middle, 0))
             largest = max(largest, float((size * weights).max()))
             # The rounding of a length is magnified by the density's slope.
@@ -201,9 +210,8 @@ class Quadrature(Panels):
             is_open &= (size * weights > _NEGLIGIBLE * largest) & (half > 2 * np.spacing(np.maximum(np.abs(middle), 1)))
             is_open &= np.maximum(np.abs(series[:, -2:]).max(axis=1), missed) > np.minimum(rounding, 1e-5 * size)
             done.append(low[~is_open])
-            parts = np.where(values.min(axis=1) < _STEEP * size, 8, 2)[is_open]
-            owner, number = np.flatnonzero(is_open).repeat(parts), _counted(parts)
-            low, high = (_between(low[owner], high[owner], (number + end) / parts.repeat(parts)) for end in (0, 1))
+            owner, number = numbered(parts := np.where(values.min(axis=1) < _STEEP * size, 8, 2) * is_open)
+            low, high = (_between(low[owner], high[owner], (number + end) / parts[owner]) for end in (0, 1))
         return np.sort(np.concatenate(done))
 
     def _per_log(self, logs: Floats) -> Floats:
@@ -226,11 +234,6 @@ class Quadrature(Panels):
             if first < top and width < _NARROW * lengths[top] and width * values[top] > _FAINT * below[first]:
                 found.append(Feature(float(lengths[first] + width / 2), float(width / 2), 0))
         return found
-
-
-def _counted(counts: NDArray[np.intp]) -> NDArray[np.intp]:
-    """From 0 up to each count in turn."""
-    return np.asarray(np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts))
 
 
 def _between(low: Floats, high: Floats, shares: Floats) -> Floats:

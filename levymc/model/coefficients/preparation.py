@@ -18,6 +18,7 @@ from levymc.model.formula.limits import WALL_TIE
 from levymc.model.formula.ranges import Range, range_of
 from levymc.model.formula.rewriting import rewritten
 from levymc.model.formula.rounding import rounded
+from levymc.model.ragged import numbered
 from levymc.model.regions.box import Box
 from levymc.model.regions.domain import FARTHEST, Domain, Wall
 from levymc.model.regions.region import Interval, Region
@@ -190,9 +191,7 @@ def _solutions(tree: Tree, name: str, x: Floats, levels: Floats) -> Floats:
 
     levels = np.unique(levels)
     ranks = np.searchsorted(levels, evaluate(tree, {name: x}))
-    counts = np.abs(np.diff(ranks))
-    cell = np.repeat(np.arange(counts.size), counts)
-    passed = np.arange(cell.size) - (np.cumsum(counts) - counts)[cell]
+    cell, passed = numbered(np.abs(np.diff(ranks)))
     wanted = levels[np.minimum(ranks[cell], ranks[cell + 1]) + passed]
     roots = find_root(lambda y, level: evaluate(tree, {name: y}) - level, (x[cell], x[cell + 1]), args=(wanted,)).x
     return np.asarray(roots[np.isfinite(roots)])

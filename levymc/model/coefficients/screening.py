@@ -46,7 +46,7 @@ def _screen_line(coefficient: Coefficient, region: Domain, interval: Interval) -
     for wall in region.walls_of(interval):
         if wall.is_open and not coefficient.is_plain:
             _refuse_far_pole(coefficient, region, wall)
-    if coefficient.is_never_negative:
+    if coefficient.is_never_negative and not (coefficient.tree and range_of(coefficient.tree, {"x": interval})[0] >= 0):
         _zoom(coefficient, interval, x, values, sign=-1)
 
 
