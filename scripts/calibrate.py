@@ -87,8 +87,8 @@ def arguments():
         "--groups",
         nargs="+",
         default=["basic", "hard", "general"],
-        help="also rare, slow, open, inside, system, hostile, recovery, forms, intervals, jumps, time, balls, "
-        "open-systems, long-run, rare-times, estimates and experiments",
+        help="also rare, slow, open, inside, system, hostile, recovery, forms, intervals, jumps, short-jumps, "
+        "time, balls, open-systems, long-run, rare-times, estimates and experiments",
     )
     parser.add_argument("--longest", type=float, default=math.inf, help="skip problems logged as slower, in seconds")
     parser.add_argument("--jobs", type=int, default=-1)
@@ -123,6 +123,7 @@ def main():
     }
     for name, group in drawn.items():
         faults += group.calibrate(options) if name in options.groups else []
+    faults += jump_laws.calibrate(options, "short-jumps") if "short-jumps" in options.groups else []
     if "hostile" in options.groups and not options.runs:
         faults += hostile.calibrate(options, rates.SIGNIFICANCE)
     for title, part in rates.grouped(records, "estimator", "rtol").items():

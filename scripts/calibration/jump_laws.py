@@ -1,6 +1,8 @@
 """Drawn jump laws of every kind: how often does the solver's answer get "agree", and does a wrong rate ever get it?
 
 The kinds take turns. Those from `narrow` on are hostile. Every problem is scaled to a domain from 0.2 to 200 long.
+The group `short-jumps` has further laws, all with infinitely many jumps. It is for a tight tolerance, at which the bias
+of their stand-in shows.
 """
 
 import math
@@ -52,6 +54,9 @@ def laws(rng, h):
 
 KINDS = ["tempered", *laws(np.random.default_rng(0), 1.0)]
 
+INFINITE = [KINDS.index(kind) for kind in ("tempered", "variance gamma", "singular", "compensated")]
+FIRST_TURN = 10  # of the kinds, for `short-jumps`. The earlier ones are those of `jumps`
+
 
 def drawn(number, factor=1.0):
     """A problem and a start. The factor multiplies the rate of its jumps."""
@@ -84,6 +89,11 @@ def run(number, rtol):
     return record | labels(number, "law", KINDS) | {"seconds": time.process_time() - begun}
 
 
+def run_infinite(number, rtol):
+    turn, kind = divmod(number, len(INFINITE))
+    return run((FIRST_TURN + turn) * len(KINDS) + INFINITE[kind], rtol) | {"number": number}
+
+
 def _wrong_verdicts(record):
     """On each value for a wrong rate that lies more than twice the tolerance from the true one."""
     for values in record["wrong"]:
@@ -93,9 +103,9 @@ def _wrong_verdicts(record):
                 yield decide(claim, row["error"], Bounds(*row["bounds"][0]), tolerance)[0]
 
 
-def calibrate(options):
+def calibrate(options, group="jumps"):
     """Print the rates, and return what misses its target."""
-    runs = tabled(options, "jumps", run, 150)
+    runs = tabled(options, group, *{"jumps": (run, 150), "short-jumps": (run_infinite, 120)}[group])
     wrong = [each for record in runs for each in _wrong_verdicts(record)]
-    print(f"jumps: of {len(wrong)} values for a wrong rate, {wrong.count('agree')} got 'agree'")
+    print(f"{group}: of {len(wrong)} values for a wrong rate, {wrong.count('agree')} got 'agree'")
     return rates.drawn_faults(runs, LEAST_AGREEING, "laws") + ["a wrong rate got 'agree'"] * ("agree" in wrong)
