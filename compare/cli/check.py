@@ -50,7 +50,8 @@ def _for_problem(reading: Reading, problem: Model) -> Reading:
     walls = () if axis.has_jumps else [*axis.region.wall_places]
     reading = reading._replace(exits=problem.region.exit_columns, only_landings=walls)
     if "landing" in named:
-        if len(each := named.pop("landing").split(",", len(reading.landings) - 1)) < len(reading.landings):
+        each = named.pop("landing").split(",", -1 if reading.landings[1:] else 0)  # a lone name may hold a comma
+        if len(each) != len(reading.landings):
             raise InputError(f"--landing-column must name a column for each of {','.join(problem.region.names)}")
         named |= zip(reading.landings, map(str.strip, each), strict=True)
     return reading._replace(named=named)

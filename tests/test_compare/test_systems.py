@@ -76,6 +76,9 @@ def test_the_command_line(levymc):
     assert levymc(f"simulate {CIRCUIT} --x0 0.5,5 --paths 5000 --seed 5 --out paths.csv --plot paths.png")[0] == 0
     assert Path("paths.csv").read_text().startswith("time,landing.k,landing.s,exited")
     assert levymc(f"check paths.csv {CIRCUIT} --x0 0.5,5 --rtol 0.2 --atol 0.05 --level 0.999")[0] == 0
+    for names in ("2", "2,3,4"):
+        status, _, errors = levymc(f"check paths.csv {CIRCUIT} --x0 0.5,5 --landing-column {names}")
+        assert (status, "a column for each of k,s" in errors) == (2, True)
     status, _, errors = levymc(f"solve {CIRCUIT} --x0 0.3")
     assert (status, "a number for each of k, s" in errors) == (2, True)
 
