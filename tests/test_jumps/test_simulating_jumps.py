@@ -7,7 +7,7 @@ import pytest
 from references import JUMP_ROWS, UNIT
 from scipy import stats
 
-from levymc import Adaptive, Euler, Jumps, Problem, compare, pde, simulate
+from levymc import Adaptive, Euler, InputError, Jumps, Problem, compare, pde, simulate
 
 INF = math.inf
 LEVEL = 0.999
@@ -25,6 +25,25 @@ def test_each_reference_value_gets_agree(row):
 @pytest.mark.parametrize("estimator", ["ladder", "population"])
 def test_several_laws_beside_the_stable_one(estimator):
     compare.assert_agrees(compare.validate(MIXED, 0.2, seed=2, rtol=0.05, level=LEVEL, estimator=estimator))
+
+
+def test_a_population_with_three_laws_needs_few_steps():
+    laws = [Jumps("exp(-abs(y)/0.3)", rate=5), Jumps(size=-0.3, rate=3), Jumps(to=0.1, rate=3)]
+    problem, options = Problem(domain=UNIT, drift="-x", diffusion=0.1, jumps=laws), {"estimator": "population"}
+    compare.assert_agrees(compare.validate(problem, 0.5, seed=1, rtol=0.03, level=LEVEL, max_steps=4e7, **options))
+
+
+def test_one_step_may_hold_many_jumps_both_ways():
+    problem = Problem(domain=(-200, 200), jumps=Jumps("where(y > 0, 2, 1)*exp(-abs(y))", rate=7))
+    sample = simulate(problem, 0, paths=20_000, seed=1, stepper=Euler(1.0), t_max=1)
+    rng = np.random.default_rng(1)
+    exact = rng.gamma(rng.poisson(14, 100_000)) - rng.gamma(rng.poisson(7, 100_000))
+    assert stats.ks_2samp(sample.positions, exact).pvalue > 1e-3
+
+
+def test_a_step_with_countless_jumps_is_refused():
+    with pytest.raises(InputError, match="too large to simulate"):
+        simulate(Problem(domain=UNIT, jumps=Jumps(size=1e-9, rate=1e9)), 0, paths=10, seed=1, stepper=Euler(1.0))
 
 
 def test_a_diffusion_beside_a_skewed_stand_in():

@@ -112,9 +112,8 @@ class WeightedLevel(EnsembleLevel):
         return finer
 
     def enlarge(self, factor: float, *, may_keep: bool = False) -> None:
-        """Estimates that may move are watched from one run to the next, so those runs stay apart."""
         self._work, done = self._work * factor, self._done
-        if may_keep and done and not self.may_move and self.length == done.length:
+        if may_keep and done and self.length == done.length:
             self._kept = done if self._work <= _MOST_LENGTHENED * done.work else None
 
     @property
@@ -194,6 +193,6 @@ class WeightedLevel(EnsembleLevel):
         if kept := self._kept:
             tallies = Tallies._make(map(np.add, kept.tallies, tallies))
             self._done, self._kept = kept._replace(rounds=kept.rounds + rounds[1], tallies=tallies), None
-        else:
+        elif not self.may_move:  # or its estimates are watched from one run to the next, which must then stay apart
             self._done = _Done(counts, self._work, self.length, self._work / rounds[1], rounds[1], tallies)
         return tallies

@@ -4,11 +4,14 @@ They come from the tables of `leaps`, longest first, and a lattice point gives t
 an outermost cut are not drawn: their chance is taken from the weight. Ordinary walkers also leave out the jumps whose
 chance of being passed is below `SCOUTED`. A scout adds one of those, and takes its chance as a weight.
 
-So a jump past the wall is an exit, though the rest of its step might bring it back. Drawing those that only the
+A lattice is poor with many noises. So where a law with finitely many jumps has none, the next law takes over its point.
+
+A jump past the wall is an exit, though the rest of its step might bring it back. Drawing those that only the
 stand-in could bring back lessens that bias, but leaves one that falls too slowly for extrapolation to bound.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -92,9 +95,16 @@ def _leave_out(block: Block) -> None:
     block[WEIGHT] = fma(each, -past, weight) * (1 - fma(block[RAREST[0]] + block[RAREST[1]], own, -past))
 
 
-def _longest(block: Block, strength: float) -> None:
+def _idle_point(block: Block) -> tuple[Reals, Reals]:
+    """As `warped` gives it; or beside a long jump, a point of its own with no warp."""
+    own = uniform(block[POINT].as_words())
+    signed = where(abs(block[IDLE]) < 1, block[IDLE], where(own < 0.5, -own, 1 - own))
+    return abs(signed), signed
+
+
+def _longest(block: Block, point: Callable[[Block], tuple[Reals, Reals]]) -> None:
     """The chance that a step has a longer jump than its longest, and whether that goes right."""
-    near, side = stages.warped(block, POINT, strength)
+    near, side = point(block)
     below, above = where(side < 0, near, 1 - near), where(side < 0, 1 - near, near)
     left, right = (
         rate - block[rarest] for rate, rarest in zip(series.sides(block, block[leaps.ENTRY]), RAREST, strict=True)
@@ -113,10 +123,8 @@ def _count_surplus(block: Block) -> None:
 
 
 def _aim_short(block: Block) -> None:
-    """At a normal variate from the idle point; or beside a long jump, from a point of its own with no warp."""
-    own, trimmed = uniform(block[POINT].as_words()), block.gather(block[BODY] + bodies.TRIMMED)
-    signed = where(abs(block[IDLE]) < 1, block[IDLE], where(own < 0.5, -own, 1 - own))
-    stages.aim_at_normal(block, fma(abs(signed), 1 - trimmed * 2, trimmed), signed)
+    (near, side), trimmed = _idle_point(block), block.gather(block[BODY] + bodies.TRIMMED)
+    stages.aim_at_normal(block, fma(near, 1 - trimmed * 2, trimmed), side)
 
 
 def _short_normal(block: Block) -> None:
@@ -186,7 +194,10 @@ _left_out = stage(*(partial(body, side=side) for side in (0, 1) for body in (_ai
 land, _scouts_sides, _scouts_rates = stage(_land), stage(_scouts_side), stage(_scouts_rate)
 _joining = series.joining(*RAREST)
 # Scouts are too few for a warp, whose weights would be their greatest noise.
-_longest_warped, _longest_plain = stage(partial(_longest, strength=1.0)), stage(partial(_longest, strength=0.0))
+_longest_warped, _longest_plain = (
+    stage(partial(_longest, point=partial(stages.warped, row=POINT, strength=strength))) for strength in (1.0, 0.0)
+)
+_longest_idle = stage(partial(_longest, point=_idle_point))
 
 
 @inner
@@ -214,6 +225,7 @@ def gather(job: Job, count: int, stream: Any, scouted: int) -> None:
     buffer, words = job.buffer, job.words
     buffer[LOW_WALL], buffer[HIGH_WALL] = job.walls[0, 0, lanes.WALL_LOW], job.walls[0, -1, lanes.WALL_HIGH]
     _beginning(buffer, _BANK, count)
+    is_idle = False  # whether the last law's IDLE points are unused
     for number in range(int(buffer[leaps.LAWS])):
         law = leaps.take_in_hand(buffer, number)
         buffer[TABLE] = buffer[PASSING] + number * (passing.SIZE + bodies.SIZE)
@@ -224,7 +236,9 @@ def gather(job: Job, count: int, stream: Any, scouted: int) -> None:
         _left_out(buffer, _BANK, count)
         is_free = scouted < 0 and not (number or buffer[at.HAS_JUMPS])
         take_points(words, count, JUMP_POINT, 2 * number + 1, stream, is_free)
-        if scouted < 0:
+        if is_idle:
+            _longest_idle(buffer, _BANK, count)
+        elif scouted < 0:
             _longest_warped(buffer, _BANK, count)
         else:
             _longest_plain(buffer, _BANK, count)
@@ -242,3 +256,4 @@ def gather(job: Job, count: int, stream: Any, scouted: int) -> None:
             leaps.own_mean(buffer, _BANK, count)
         if number == scouted:
             _scout(buffer, count)
+        is_idle = not is_infinite
