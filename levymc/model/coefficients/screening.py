@@ -41,19 +41,20 @@ def _screen_line(coefficient: Coefficient, region: Domain, interval: Interval) -
     if region.open_walls:  # so that a fault that goes on for ever is named near to where it begins
         coefficient(x[np.abs(x - x[0]) < 100 * region.length_of(interval)])
     x, values = x[: PROBED_SHARES.size], coefficient(x)[: PROBED_SHARES.size]
-    if not _is_bounded(coefficient, interval):
+    bounds = _bounds(coefficient, interval)
+    if not np.isfinite(bounds).all():
         _refuse_pole(coefficient, interval, x, values)
     for wall in region.walls_of(interval):
         if wall.is_open and not coefficient.is_plain:
             _refuse_far_pole(coefficient, region, wall)
-    if coefficient.is_never_negative and not (coefficient.tree and range_of(coefficient.tree, {"x": interval})[0] >= 0):
+    if coefficient.is_never_negative and not (bounds >= 0).all():
         _zoom(coefficient, interval, x, values, sign=-1)
 
 
-def _is_bounded(coefficient: Coefficient, interval: Interval) -> bool:
-    """Whether interval arithmetic proves that at once."""
+def _bounds(coefficient: Coefficient, interval: Interval) -> Floats:
+    """The least and the most of each part, by interval arithmetic. NaN stands for no bound."""
     trees = [part.tree for part in coefficient.parts if isinstance(part, Formula)]
-    return not coefficient.is_opaque and bool(np.isfinite([range_of(tree, {"x": interval}) for tree in trees]).all())
+    return np.array(np.nan if coefficient.is_opaque else [range_of(tree, {"x": interval}) for tree in trees])
 
 
 def _zoom(
