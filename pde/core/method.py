@@ -25,7 +25,8 @@ from levymc.pde.core.refinement import Answer, R
 from levymc.pde.core.solution import Profile, Solution
 from levymc.pde.jumps.registry import local_at
 
-# Places at which a quantity is sharp, each with the spacing that a first grid should have there.
+# Places at which a quantity is sharp, each with the spacing that a first grid should have there. An infinite
+# spacing parts the list: the places between two such belong together, as those along a path do.
 Focus = tuple[tuple[float, float], ...]
 
 

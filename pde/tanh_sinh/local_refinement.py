@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -131,21 +132,29 @@ def evened(region: Domain, stretch: Stretch) -> Stretch:
 
 def focused(stretch: Stretch, focus: Focus, room: float) -> Stretch:
     """With the spacing that a quantity wants at some places, or the nearest to it that fits in the room."""
-    x, wanted = np.reshape(
-        sorted(each for each in focus if stretch.interval[0] < each[0] < stretch.interval[1]), (-1, 2)
-    ).T
-    if not x.size:
+    inside = (each for each in focus if stretch.interval[0] < each[0] < stretch.interval[1])
+    parts = [
+        _filled(sorted(part)) for is_break, part in groupby(inside, lambda each: each[1] == math.inf) if not is_break
+    ]
+    if not parts:
         return stretch
+    x, wanted = (joined := np.hstack(parts))[:, np.argsort(joined[0], kind="stable")]
+    with np.errstate(all="ignore"):
+        density = stretch.mapped(x).slope
+    while (clusters := _clusters(x, wanted, FIRST_SPACING / wanted, density, stretch, room)) is None:
+        wanted = np.maximum(wanted, min(2 * wanted.min(), 1e3 * np.median(wanted[wanted < math.inf]))) * 1.2
+    return replace(stretch, clusters=(*stretch.clusters, *clusters))
+
+
+def _filled(places: Sequence[tuple[float, float]]) -> Floats:
+    """A row of places and one of spacings. Nothing is wanted at its two ends, so that no cluster bridges to another."""
+    x, wanted = np.transpose(places)
     # Between the places of a path, the spacing is that at its ends.
     pieces = np.clip(np.diff(x) / np.maximum(wanted[1:], wanted[:-1]) / 4, 1, 64).astype(int) if x.size > 8 else 1
     numbers = np.append(0, np.cumsum(np.broadcast_to(pieces, x.size - 1)))
     between = np.arange(numbers[-1] + 1)
     x, wanted = np.interp(between, numbers, x), np.exp(np.interp(between, numbers, np.log(wanted)))
-    with np.errstate(all="ignore"):
-        density = stretch.mapped(x).slope
-    while (clusters := _clusters(x, wanted, FIRST_SPACING / wanted, density, stretch, room)) is None:
-        wanted = np.maximum(wanted, min(2 * wanted.min(), 1e3 * np.median(wanted))) * 1.2
-    return replace(stretch, clusters=(*stretch.clusters, *clusters))
+    return np.array([np.pad(x, 1, "edge"), np.pad(wanted, 1, constant_values=math.inf)])
 
 
 def _clusters(

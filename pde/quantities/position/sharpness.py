@@ -42,7 +42,7 @@ def at_wells(axis: Axis) -> Focus:
             least = near.mapped(lambda values: values.min(axis=0))
             damping = least.diffusion * k * k / 4 + least.over_jumps(methodcaller("long_rate", 1 / k))
             is_left = damping < _DAMPED * k * np.abs(near.drift).max(axis=0)
-            found.append((place, _SPACING / float(k[is_left].max(initial=k[0]))))
+            found += [(place, _SPACING / float(k[is_left].max(initial=k[0]))), (place, math.inf)]
     return tuple(found)
 
 

@@ -55,6 +55,15 @@ def test_the_two_humps_of_a_quartic_well():
     assert (p.mode, p.mass, p.cdf(0), p.atoms) == (pytest.approx(-(0.5**0.5)), pytest.approx(1), pytest.approx(0.5), {})
 
 
+def test_each_of_two_wells_has_its_narrow_peak_under_weak_noise():
+    """In the limit, each is Cauchy's law with the scale eps / |f'|. Its mass goes as its distance from the saddle."""
+    p = pde.stationary_density(Problem(1, LINE, "(1 - x^2)*(x - 0.3)", epsilon=1e-4))
+    masses, scales = np.array([0.65, 0.35]), 1e-4 / np.array([2.6, 1.4])
+    for offset in (0, 1, -3):
+        expected = masses * stats.cauchy.pdf(offset) / scales
+        assert p(np.array([-1, 1]) + offset * scales) == pytest.approx(expected, rel=3e-3)
+
+
 @pytest.mark.parametrize("alpha", [0.3, 1, 1.7, 2])
 def test_a_free_flight_between_reflecting_walls(alpha):
     p, law = pde.stationary_density(Problem(alpha, (0, 1), reflect="both")), stats.beta(alpha / 2, alpha / 2)
