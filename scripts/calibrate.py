@@ -32,6 +32,7 @@ from calibration import (
     hostile,
     intervals,
     jump_laws,
+    lattices,
     long_run,
     open_systems,
     rare_times,
@@ -88,7 +89,7 @@ def arguments():
         nargs="+",
         default=["basic", "hard", "general"],
         help="also rare, slow, open, inside, system, hostile, recovery, forms, intervals, jumps, short-jumps, "
-        "time, balls, open-systems, long-run, rare-times, estimates and experiments",
+        "lattices, time, balls, open-systems, long-run, rare-times, estimates and experiments",
     )
     parser.add_argument("--longest", type=float, default=math.inf, help="skip problems logged as slower, in seconds")
     parser.add_argument("--jobs", type=int, default=-1)
@@ -118,6 +119,7 @@ def main():
         "open-systems": open_systems,
         "experiments": experiments,
         "estimates": estimates,
+        "lattices": lattices,
         "long-run": long_run,
         "rare-times": rare_times,
     }

@@ -17,10 +17,12 @@ from levymc.model.coefficients.coefficient import Coefficient
 from levymc.model.coefficients.composition import along, frozen
 from levymc.model.coefficients.lines import crossing, inner_parts
 from levymc.model.coefficients.timing import changing_part, signal
-from levymc.model.laws import JumpLaw, StableLaw
+from levymc.model.laws import FixedSize, JumpLaw, Reset, StableLaw
 from levymc.model.regions.box import Box
 from levymc.model.regions.domain import Domain
 from levymc.model.regions.region import Intervals, Region
+
+_SUMMED = 1e-11  # the share of their length by which rounding may move the sum of many jumps
 
 
 class JumpTerm(NamedTuple):
@@ -109,6 +111,24 @@ class Axis:
 
     def within(self, region: Domain) -> "Axis":
         return replace(self, region=region)
+
+    @property
+    def keeps_to_points(self) -> bool:
+        """Whether a path may move by jumps of fixed sizes alone, and so end exactly on a wall or a target's end."""
+        laws = [law for law, _ in self.jumps]
+        is_idle = self.drift.constant == 0 and not self.has_diffusion and all(law.is_finite for law in laws)
+        return is_idle and any(isinstance(law, FixedSize) and not law.compensated_within for law in laws)
+
+    def with_slack(self) -> "Axis":
+        """With that of its region, if a path may land on one point with a chance above 0."""
+        laws, region = [law for law, _ in self.jumps], self.region
+        points = [law.to for law in laws if isinstance(law, Reset) and not region.contains(law.to)]
+        sizes = [law.size for law in laws if isinstance(law, FixedSize) and self.keeps_to_points]
+        if not (points or sizes):
+            return self
+        summed = _SUMMED * (np.ptp(region.cores) + np.abs(sizes).max()) if sizes else 0.0
+        rounding = 8 * math.ulp(np.abs([*points, *sizes, *region.wall_places]).max())
+        return self.within(replace(region, slack=float(summed + rounding)))
 
     def at(self, t: float) -> "Axis":
         """With its coefficients and walls held as they are at one time."""

@@ -16,7 +16,7 @@ from levymc.model.coefficients.coefficient import names_read
 from levymc.model.coefficients.fingerprint import fingerprint
 from levymc.model.fields import DEFAULTS, FIELDS, checked_params, suggestion
 from levymc.model.laws import StableLaw
-from levymc.model.process import Process
+from levymc.model.process import Axis, Process
 from levymc.model.regions.region import Region
 
 
@@ -77,7 +77,7 @@ class Model(Stated, ABC):
     @cached_property
     def process(self) -> Process:
         """The equation as the engines take it."""
-        process = self._bound()
+        process = self._bound().mapped(Axis.with_slack)
         vars(self)["_functions"] = self._digest_of_functions(process)
         return process
 

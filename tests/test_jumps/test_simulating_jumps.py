@@ -74,6 +74,33 @@ def test_jumps_of_one_size_take_erlangs_time(stepper):
     assert stats.kstest(sample.times, stats.gamma(10, scale=1 / 3).cdf).pvalue > 1e-3
 
 
+@pytest.mark.parametrize(
+    ("problem", "x0", "point"),
+    [
+        (Problem(domain=UNIT, jumps=Jumps(size=0.3)), 0, 1.2),
+        (Problem(domain=(-0.7, 0.1), jumps=Jumps(to=0.3)), 0, 0.3),
+    ],
+)
+def test_a_landing_on_the_end_of_two_targets_is_in_both(problem, x0, point):
+    sample = simulate(problem, x0, paths=100, seed=1, stepper=Euler(1e-4))
+    for target in ((point - 0.1, point), (point, point + 0.1)):
+        assert compare.escape_probability(sample, target).value == 1
+        assert pde.escape_probability(problem, target)(x0) == pytest.approx(1)
+    assert compare.escape_probability(sample, (point + 1e-6, INF)).value == 0
+
+
+def test_a_jump_across_a_gap_that_ends_on_its_far_wall_has_left():
+    problem = Problem(domain=[(0.14, 0.28), (0.42, 0.875)], jumps=Jumps(size=-0.21))
+    assert (simulate(problem, 0.7, paths=100, seed=1, stepper=Euler(1e-4)).landings == 0.28).all()
+
+
+@pytest.mark.parametrize("more", [[], [Jumps("exp(-abs(y))", rate=0.2)]])
+def test_paths_that_keep_to_a_lattice_are_judged_whole(more):
+    problem = Problem(domain=(-3, 3), jumps=[Jumps(size=1, rate=0.5), Jumps(size=-2, rate=1.1), *more])
+    report = compare.validate(problem, 0, seed=1, rtol=0.05, atol=0.01, level=LEVEL)
+    assert (report.verdict, set(report.samplers)) == ("agree", {"ladder"})
+
+
 def test_paths_do_not_depend_on_threads():
     problem = Problem(**JUMP_ROWS[3]["problem"])
     one, two = (simulate(problem, 0.5, paths=9000, seed=5, threads=threads) for threads in (1, 2))

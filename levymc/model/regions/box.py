@@ -165,7 +165,7 @@ class Box(Region):
                 if low >= wall.place if wall.outward > 0 else high <= wall.place:
                     kind = "an infinite" if wall.is_open else "a reflecting"
                     raise InputError(f"target {label} lies on or behind {kind} wall of {name}, where nothing exits")
-        return Target(label, (box,))
+        return Target(label, (tuple(side.widened(*each) for side, each in zip(self.sides, box, strict=True)),))
 
     def _parsed(self, text: str) -> dict[str, Any]:
         if text in ("left", "right"):

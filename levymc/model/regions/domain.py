@@ -93,6 +93,7 @@ class Domain(Region):
     failures: tuple[str, str] = ("", "")
     breakpoints: tuple[float, ...] = ()
     least: float = -math.inf  # no point is lower. For a radius it is 0
+    slack: float = 0.0  # where landings have atoms: one that is this near to a target's end is on it, but for rounding
     names = ("x",)
 
     @classmethod
@@ -307,6 +308,11 @@ class Domain(Region):
     def _joined(self, pieces: Iterable[Interval]) -> list[Interval]:
         return merged(pieces)
 
+    def widened(self, low: float, high: float) -> Interval:
+        """A target's ends, each moved out by the `slack`, unless it is by a wall."""
+        below, above = (bool((np.abs(self.wall_places - end) > 2 * self.slack).all()) for end in (low, high))
+        return low - self.slack * below, high + self.slack * above
+
     def _piece(self, given: Any) -> Target:
         if isinstance(given, str) and given in ("left", "right"):
             if not (wall := self.outermost[given == "right"]).absorbs:
@@ -321,7 +327,7 @@ class Domain(Region):
         if not any(first <= low and high <= last for first, last in self.exterior):
             raise InputError(f"target ({low:g}, {high:g}) lies on or behind a reflecting wall, where nothing exits")
         opening, closing = "(" if math.isinf(low) else "[", ")" if math.isinf(high) else "]"
-        return Target(f"{opening}{number_text(low)}, {number_text(high)}{closing}", ((low, high),))
+        return Target(f"{opening}{number_text(low)}, {number_text(high)}{closing}", (self.widened(low, high),))
 
 
 @lru_cache(maxsize=32)

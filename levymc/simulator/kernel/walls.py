@@ -58,7 +58,9 @@ def walls_for(axis: Axis, far_walls: list[FarWall], x0: float, t_max: float, wal
         if is_stop:
             ends[-side, side], stops[side] = wall.outward * math.inf, place - origin
     inside = np.nextafter(reach, reach[:, ::-1]) + np.array([_INSET, -_INSET])
-    table = np.hstack([ends - origin, inside, paced - origin, margins])
+    # A jump that ends on a wall but for rounding has left.
+    slack = min(region.slack, np.abs(ends - x0).min() / 2) * axis.keeps_to_points
+    table = np.hstack([ends - origin + [slack, -slack], inside, paced - origin, margins])
     return Walls(origin, x0 - origin, table, (stops[0], stops[1]), ends)
 
 

@@ -101,4 +101,7 @@ def _held(process: Process, running: Running, t_max: float, x0: Any) -> list[Lin
 def search(run: Run) -> LineSearch:
     if run.has_clock:
         return TimedSearch(run)
-    return BoxSearch(run) if run.process.is_coupled else LineSearch(run, has_bins=True)
+    if run.process.is_coupled:
+        return BoxSearch(run)
+    # Bins take a quantity to be smooth across each. It has a step at every point that such paths visit.
+    return LineSearch(run, has_bins=not run.process.axis.keeps_to_points)
