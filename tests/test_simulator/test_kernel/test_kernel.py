@@ -135,5 +135,5 @@ def test_parts_claim_places_of_their_own_until_there_are_none():
     first, second = at.Part(at.CORE), at.Part(at.CORE)
     assert first.row() == second.row() == at.SCRATCH_2 + at.LANES
     assert at.Part(first).setting() == at.Part(at.CORE).setting()
-    with pytest.raises(AssertionError, match="banks are full"):
+    with pytest.raises(AssertionError, match="rows are full"):
         [first.row() for _ in range(at.BANK_SIZE // at.LANES)]

@@ -125,7 +125,7 @@ def _size(block: Block) -> None:
     share = minimum((beyond - block[SOUGHT]) / maximum(beyond - block.gather(cell + 1), 1e-320), 1.0)
     share += growth * share * (1 - share) * (0.5 + growth * (1 - 2 * share) / 6)  # the inverse of a power's integral
     size = exp(fma(share, edge - block.gather(cell + count + 2), -edge)) * fma(block[SIDE], 2, -1)
-    block[SIZE] = where(count > 0, size, block.gather(block.setting(leaps.LAW) + leaps.SIZE))
+    block[SIZE] = where(count > 0, size, block.gather(cell + leaps.SIZE))  # with no cells, CELL is at the law's header
 
 
 _by_rate, _halving = stage(partial(begin_search, is_by_edge=False)), stage(_halve)
