@@ -123,7 +123,7 @@ class Axis:
         """With that of its region, if a path may land on one point with a chance above 0."""
         laws, region = [law for law, _ in self.jumps], self.region
         points = [law.to for law in laws if isinstance(law, Reset) and not region.contains(law.to)]
-        sizes = [law.size for law in laws if isinstance(law, FixedSize) and self.keeps_to_points]
+        sizes = [law.size for law in laws if isinstance(law, FixedSize)] if self.keeps_to_points else []
         if not (points or sizes):
             return self
         summed = _SUMMED * (np.ptp(region.cores) + np.abs(sizes).max()) if sizes else 0.0

@@ -28,12 +28,11 @@ class Snapped(FixedSize):
 def snapped(axis: Axis) -> Axis:
     """Paths that move by atoms alone may land exactly on a wall, as in the gambler's ruin. The solution then jumps at
     their very start. A little slack moves its jumps off the start, to the side that leaves the value as it is."""
-    sizes = [abs(law.size) for law, _ in axis.jumps if isinstance(law, FixedSize)]
     if not axis.keeps_to_points:
         return axis
+    slack = _SNAP * min(abs(law.size) for law, _ in axis.jumps if isinstance(law, FixedSize))
     laws = [
-        Snapped(law.size, law.compensated_within, _SNAP * min(sizes)) if isinstance(law, FixedSize) else law
-        for law, _ in axis.jumps
+        Snapped(law.size, law.compensated_within, slack) if isinstance(law, FixedSize) else law for law, _ in axis.jumps
     ]
     return replace(axis, jumps=tuple(term._replace(law=law) for term, law in zip(axis.jumps, laws, strict=True)))
 

@@ -191,17 +191,13 @@ class Quadrature(Panels):
             tested = np.hstack([np.broadcast_to(_TESTED, (low.size, _TESTED.size)), inset - 1, 1 - inset])
             values = self._per_log(middle[:, None] + half[:, None] * tested)
             series, size = values[:, :-2] @ _TO_SERIES, values.max(axis=1)
+            missed = np.abs(chebyshev.chebval(tested[:, -2:].T, series.T, tensor=False) - values[:, -2:].T).max(axis=0)
             owner = np.searchsorted(low, marks, "right") - 1
             seen = np.flatnonzero((owner >= 0) & (np.abs(marks - middle[owner]) < (half * (1 - inset[:, 0]))[owner]))
-            # The series is checked by each end, and at the marks.
-            places = np.append(tested[:, -2:], (marks[seen] - middle[owner[seen]]) / half[owner[seen]])
-            own, known = (
-                np.append(np.arange(low.size).repeat(2), owner[seen]),
-                np.append(values[:, -2:], at_marks[seen]),
-            )
-            missed = np.zeros(low.size)
-            np.maximum.at(missed, own, np.abs(chebyshev.chebval(places, series.T[:, own], tensor=False) - known))
-            np.maximum.at(size, own, known)
+            own = owner[seen]
+            fitted = chebyshev.chebval((marks[seen] - middle[own]) / half[own], series.T[:, own], tensor=False)
+            np.maximum.at(missed, own, np.abs(fitted - at_marks[seen]))
+            np.maximum.at(size, own, at_marks[seen])
             weights = np.exp(2 * np.minimum(middle, 0))
             largest = max(largest, float((size * weights).max()))
             # The rounding of a length is magnified by the density's slope.

@@ -109,11 +109,9 @@ class Rounds:
 
         for index, number in enumerate(group):
             ledger = unread._replace(flows=self._flows[number], arrivals=self._arrivals[number], sums=sums[index])
-            if rounds[0]:
-                advanced(self._first.of(number), settled.of(index), unread, self._keys[number, 0], rounds[0])
-            if self.stop[0] or not advanced(
-                settled.of(index), self.last.of(number), ledger, self._keys[number, 1], rounds[1]
-            ):
+            start, keys = settled.of(index), self._keys[number]
+            has_settled = not rounds[0] or advanced(self._first.of(number), start, unread, keys[0], rounds[0])
+            if not (has_settled and advanced(start, self.last.of(number), ledger, keys[1], rounds[1])):
                 return 0
         owners = np.arange(2 * size).repeat(self._counts.ravel())  # each slot's kind and bin
         self._sums[own] = by_bin(owners, sums[:-1].reshape(-1, slots), 2 * size).reshape(-1, kinds, 2, size)

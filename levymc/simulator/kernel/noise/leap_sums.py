@@ -26,6 +26,7 @@ def _longest(block: Block) -> None:
 _normals, _marking, _joining = stage(draw_two, begin_log, exponential, _normal), stage(_longest), series.joining()
 _own_spread = leaps.adding(leaps.OWN, at.BANK_0, has_spread=True)
 _other_spread = leaps.adding(leaps.OTHER, at.BANK_1, has_spread=True)
+_other_mean = leaps.adding(leaps.OTHER, at.BANK_1, has_spread=False)
 
 
 @shared
@@ -43,7 +44,7 @@ def gather(buffer: Any, words: Any, active: int) -> None:
         else:
             leaps.own_mean(buffer, bank, active)
             if buffer[at.PAIRED]:
-                leaps.other_mean(buffer, bank, active)
+                _other_mean(buffer, bank, active)
         _marking(buffer, bank, active)
         count = series.pack(buffer, words, active)
         _joining(buffer, leaps.queue_of(buffer), count)

@@ -33,7 +33,8 @@ def law_tables(laws: Sequence[JumpLaw], unit: float, first: int) -> Floats:
     """For a buffer in which they begin at `first`. `unit` is that of the step rule."""
     tables = [np.zeros(leaps.QUEUE_ROWS * at.LANES * bool(laws))]
     for law in laws:
-        (table := _table(law, unit).copy())[[leaps.NEXT, leaps.CELLS, leaps.CELLS + 1]] += first + sum(map(len, tables))
+        table = _table(law, unit).copy()
+        table[[leaps.NEXT, leaps.CELLS, leaps.CELLS + 1]] += first + sum(map(len, tables))
         tables.append(table)
     return np.concatenate(tables)
 

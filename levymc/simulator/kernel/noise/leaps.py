@@ -90,7 +90,7 @@ def _apply(block: Block) -> None:
 
 
 cut, apply = stage(_choose_cut), stage(_apply)
-own_mean, other_mean = adding(OWN, at.BANK_0, has_spread=False), adding(OTHER, at.BANK_1, has_spread=False)
+own_mean = adding(OWN, at.BANK_0, has_spread=False)
 
 
 @inner
